@@ -1,0 +1,3 @@
+"""Clinical endpoints of rest tremor."""
+
+__all__: list[str] = []

@@ -1,0 +1,219 @@
+"""Base classes of the steps."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._checks import abridge, check_choice, same_rate
+from ._inputs import as_recordings, as_rows, describe, is_bare, naming
+from ._recording import Recording
+from ._windows import Windows
+
+
+def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
+    """Keep scikit-learn's ``n_features_in_`` contract where ``X`` is a 2-D array."""
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+    elif reset:
+        for stale in ("n_features_in_", "feature_names_in_"):
+            vars(estimator).pop(stale, None)
+
+
+def check_same_channels(
+    rows: Sequence[Recording | Windows], fitted: tuple[str, ...] | None = None
+) -> None:
+    """Raise unless all rows have the channels seen at fit, or else those of the first row."""
+    expected = rows[0].channels if fitted is None else fitted
+    for index, row in enumerate(rows):
+        if row.channels != expected:
+            source = "the first recording has" if fitted is None else "fit saw"
+            raise ValueError(
+                f"{describe(index, row)} has channels {abridge(row.channels)}, but {source} "
+                f"{abridge(expected)}. Start with a ChannelSelector, so that every recording "
+                "has the same channels in the same order."
+            )
+
+
+def check_same_rate(rows: Sequence[Recording | Windows], fitted: float | None = None) -> None:
+    """Raise unless all rows have the rate seen at fit, or else that of the first row."""
+    expected = rows[0].fs if fitted is None else fitted
+    for index, row in enumerate(rows):
+        if not same_rate(row.fs, expected):
+            source = "the first recording is at" if fitted is None else "fit saw"
+            raise ValueError(
+                f"{describe(index, row)} is sampled at {row.fs:g} Hz, but {source} "
+                f"{expected:g} Hz. Start the pipeline with Resampler({expected:g})."
+            )
+
+
+class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A transformer that wraps its own output, since that is not always a table."""
+
+    _stateless: ClassVar[bool] = True
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Fit, then transform.
+
+        Parameters
+        ----------
+        X : recordings or windows
+            A row per recording.
+        y : array-like of shape (n_recordings,) or list of Annotations, optional
+            Passed to ``fit``.
+        **fit_params : dict
+            Passed to ``fit``.
+
+        Returns
+        -------
+        object
+            As ``transform`` returns it.
+        """
+        return self.fit(X, y, **fit_params).transform(X)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept scikit-learn's output setting, which does not change this step's output.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            This step.
+        """
+        check_choice("transform", transform, (None, "default", "pandas", "polars"))
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = not self._stateless
+        tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Base class of steps from recordings to recordings.
+
+    A subclass stores its parameters, including ``fs``, and implements ``_apply``.
+    This class converts and checks the input, names the recording in any
+    ``ValueError``, and returns arrays where it was given arrays.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor.core import Recording, SignalStep
+    >>> class Invert(SignalStep):
+    ...     def __init__(self, *, fs=None):
+    ...         self.fs = fs
+    ...
+    ...     def _apply(self, recording):
+    ...         return Recording(
+    ...             -recording.data, recording.fs, recording.channels, runs=recording.runs
+    ...         )
+    >>> Invert(fs=50).transform(np.ones((1, 3)))
+    array([[-1., -1., -1.]])
+    """
+
+    fs: float | None
+    _needs_rate: ClassVar[bool] = True
+    _checks_channels: ClassVar[bool] = True
+
+    def _check_params(self) -> None:
+        """Raise for parameters that no data could make valid."""
+
+    def _learn(self, recordings: list[Recording]) -> None:
+        """Learn from the training recordings, in steps that are not stateless."""
+
+    def _apply(self, recording: Recording) -> Any:
+        """Transform one recording."""
+        raise NotImplementedError
+
+    def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        return channels
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters and remember the channels.
+
+        Parameters
+        ----------
+        X : list of Recording, of arrays or of DataFrames, or an array
+            A row per recording, each (n_channels, n_samples).
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            This step.
+        """
+        self._check_params()
+        rows = as_rows(X)
+        recordings = as_recordings(rows, self.fs, needs_rate=self._needs_rate)
+        check_table_width(self, X, rows, reset=True)
+        self._learn(recordings)
+        first = recordings[0].channels
+        self.channels_ = first if all(row.channels == first for row in recordings) else None
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Apply the step to each recording.
+
+        Parameters
+        ----------
+        X : list of Recording, of arrays or of DataFrames, or an array
+            A row per recording, each (n_channels, n_samples).
+
+        Returns
+        -------
+        list or ndarray
+            A row per recording. Signals come back as arrays if they came as arrays.
+        """
+        if not self._stateless:
+            check_is_fitted(self)
+        self._check_params()
+        rows = as_rows(X)
+        check_table_width(self, X, rows, reset=False)
+        recordings = as_recordings(rows, self.fs, needs_rate=self._needs_rate)
+        if self._checks_channels and getattr(self, "channels_", None) is not None:
+            check_same_channels(recordings, self.channels_)
+        results = []
+        for index, recording in enumerate(recordings):
+            with naming(index, recording):
+                results.append(self._apply(recording))
+        return self._pack(results, rows)
+
+    def _pack(self, results: list[Any], rows: Any) -> Any:
+        """Return the results in the form that the input had."""
+        if not is_bare(rows):
+            return results
+        if isinstance(rows, list):
+            return [np.array(result.data) for result in results]
+        stacked = np.stack([result.data for result in results])
+        return stacked[:, 0] if rows.ndim == 2 and stacked.shape[1] == 1 else stacked
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the names of the output channels.
+
+        Parameters
+        ----------
+        input_features : sequence of str, optional
+            The input channels. By default, those seen at fit.
+
+        Returns
+        -------
+        ndarray of shape (n_channels,)
+            Channel names.
+        """
+        if input_features is None and not hasattr(self, "channels_"):
+            raise NotFittedError(f"Fit this {type(self).__name__}, so that it sees the channels.")
+        channels = (self.channels_ or ()) if input_features is None else tuple(input_features)
+        return np.array(self._channels_out(channels) if channels else (), dtype=object)

@@ -1,0 +1,62 @@
+"""Running a vectorised function over many recordings' windows, a cache-sized batch at a time."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._inputs import naming
+from ._parallel import thread_map
+from ._windows import Windows
+
+BATCH_VALUES = 2**17
+
+Kernel = Callable[[NDArray[Any], float, tuple[str, ...]], NDArray[Any]]
+_Piece = tuple[int, slice]
+
+
+def map_windows(
+    kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None = None
+) -> list[NDArray[Any]]:
+    """Return ``kernel(values, fs, channels)`` for each recording's windows.
+
+    Short recordings share a batch and long ones are split, so that neither per-row
+    overhead nor the overlap of windows costs much.
+    """
+
+    def run(batch: list[_Piece]) -> list[NDArray[Any]]:
+        parts = [rows[index]._take(which) for index, which in batch]
+        index = batch[0][0]
+        with naming(index, rows[index]):
+            values = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            result = kernel(values, rows[index].fs, rows[index].channels)
+        stops = np.cumsum([len(part) for part in parts]).tolist()
+        return [result[stop - len(part) : stop] for part, stop in zip(parts, stops, strict=True)]
+
+    batches = _plan(rows)
+    pieces: list[list[NDArray[Any]]] = [[] for _ in rows]
+    for batch, results in zip(batches, thread_map(run, batches, n_jobs), strict=True):
+        for (index, _), result in zip(batch, results, strict=True):
+            pieces[index].append(result)
+    return [own[0] if len(own) == 1 else np.concatenate(own) for own in pieces]
+
+
+def _plan(rows: Sequence[Windows]) -> list[list[_Piece]]:
+    batches: list[list[_Piece]] = []
+    kind, room = None, 0
+    for index, row in enumerate(rows):
+        shape = row._window_shape
+        capacity = max(1, BATCH_VALUES // math.prod(shape))
+        dtype = (row._signal if row._values is None else row._values).dtype
+        if kind != (shape, dtype, row.fs, row.channels):
+            kind, room = (shape, dtype, row.fs, row.channels), 0
+        for first in range(0, len(row), capacity):
+            count = min(capacity, len(row) - first)
+            if count > room:
+                batches.append([])
+                room = capacity
+            batches[-1].append((index, slice(first, first + count)))
+            room -= count
+    return batches

@@ -1,0 +1,84 @@
+"""Checks of single values, shared by constructors and estimators."""
+
+import math
+from collections.abc import Collection, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+RATE_TOLERANCE = 1e-3
+
+
+def check_positive(name: str, value: Any, *, integer: bool = False) -> None:
+    """Raise unless ``value`` is a finite number above zero."""
+    kind = Integral if integer else Real
+    if isinstance(value, bool) or not isinstance(value, kind) or not 0 < float(value) < math.inf:
+        raise ValueError(
+            f"{name} must be a positive {'integer' if integer else 'number'}; got {value!r}."
+        )
+
+
+def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+    """Raise unless ``value`` is one of ``choices``."""
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
+
+
+def check_band(band: Any, fs: float, *, name: str = "band") -> tuple[float, float]:
+    """Return ``band`` as (low, high) in Hz, if a signal sampled at ``fs`` can hold it."""
+    try:
+        low, high = (float(edge) for edge in band)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be (low, high) in Hz; got {band!r}.") from None
+    if not 0 <= low < high:
+        raise ValueError(f"{name} must have 0 <= low < high; got {band!r}.")
+    if high > fs / 2 * (1 + RATE_TOLERANCE):
+        raise ValueError(
+            f"{name} reaches {high:g} Hz, above the Nyquist frequency ({fs / 2:g} Hz) of data "
+            f"at {fs:g} Hz. Use a lower band, or data sampled at {2 * high:g} Hz or more."
+        )
+    return low, high
+
+
+def same_rate(first: float, second: float) -> bool:
+    """Tell whether two sampling rates agree, up to the error of a device's clock."""
+    return math.isclose(first, second, rel_tol=RATE_TOLERANCE)
+
+
+def as_float_array(values: Any) -> NDArray[np.floating]:
+    """Convert to float64, but leave float32 as it is."""
+    if np.ma.is_masked(values):
+        values = values.astype(float).filled(np.nan)
+    array = np.asarray(values)
+    if array.dtype.kind in "cmM":
+        kind = "Complex" if array.dtype.kind == "c" else "Date and time"
+        raise ValueError(f"{kind} data not supported: pass the sensor's values as real numbers.")
+    return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
+
+
+def all_finite(array: NDArray[np.floating]) -> bool:
+    """Test for NaN and infinity, without a temporary the size of the array."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return math.isfinite(array.sum()) or bool(np.isfinite(array).all())
+
+
+def looks_transposed(n_channels: int, n_samples: int) -> bool:
+    """Tell whether a shape is far likelier to be (n_samples, n_channels)."""
+    few_samples = n_samples <= 12 < n_channels
+    return few_samples or n_channels > max(200, 4 * n_samples)
+
+
+def abridge(names: Sequence[Any], limit: int = 6) -> str:
+    """Format a list for a message, however long it is."""
+    shown = ", ".join(map(str, names[:limit]))
+    return f"[{shown}]" if len(names) <= limit else f"[{shown}, ... {len(names)} in all]"
+
+
+def check_subset(name: str, values: Any, choices: Collection[str]) -> list[str]:
+    """Return one choice, or several, as a list without repeats."""
+    chosen = list(dict.fromkeys(np.atleast_1d(np.asarray(values, dtype=object))))
+    if not chosen or any(value not in choices for value in chosen):
+        raise ValueError(f"{name} must be one or more of {list(choices)}; got {values!r}.")
+    return chosen

@@ -1,0 +1,183 @@
+"""From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.utils import check_array
+
+from ._channels import parse_channel
+from ._checks import all_finite, check_positive, same_rate
+from ._frozen import read_only
+from ._recording import Recording
+from ._windows import Windows
+
+# Stands in for the rate of bare arrays on steps that do not use one.
+NO_RATE = 1.0
+
+
+def describe(index: int, row: Any = None) -> str:
+    """Name a row of ``X`` for a message."""
+    name = row.name if isinstance(row, Recording | Windows) else None
+    return f"Recording {index}" if name is None else f"Recording {index} ({name})"
+
+
+@contextmanager
+def naming(index: int, row: Any = None) -> Iterator[None]:
+    """Put the row's name in front of any ValueError raised inside."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{describe(index, row)}: {error}") from None
+
+
+def as_rows(X: Any) -> Any:
+    """Return ``X`` as one numeric array of 2 or 3 dimensions, or else as a list of rows."""
+    if issparse(X):
+        raise TypeError("Sparse input is not supported: pass dense recordings.")
+    if isinstance(X, Recording | Windows) or _is_signal_frame(X):
+        raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
+    if isinstance(X, pd.Series | tuple):
+        X = list(X)
+    if isinstance(X, np.ndarray) and X.dtype == object and X.size:
+        if X.ndim == 2 and isinstance(X.flat[0], Windows):
+            return [_join_features(row) for row in X]
+        X = list(X) if X.ndim == 1 else X
+    if isinstance(X, str | PathLike) or (
+        isinstance(X, list) and any(isinstance(row, str | PathLike) for row in X)
+    ):
+        raise TypeError("X holds paths. Read each file with sktremor.read_recording first.")
+    if isinstance(X, list):
+        if not X:
+            raise ValueError("X is empty: pass at least one recording.")
+        if not _is_nested_numbers(X):
+            return X
+    if np.ma.is_masked(X):
+        X = X.astype(float).filled(np.nan)
+    array = check_array(X, dtype=[np.float64, np.float32], allow_nd=True, ensure_all_finite=False)
+    if array.ndim > 3:
+        raise ValueError(f"X must be (n_recordings, n_channels, n_samples); got {array.shape}.")
+    return array
+
+
+def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Recording]:
+    """Convert any accepted ``X`` to recordings; ``fs`` is the rate of bare arrays."""
+    rows = as_rows(X)
+    if fs is not None:
+        check_positive("fs", fs)
+    rate = fs or (None if needs_rate else NO_RATE)
+    if isinstance(rows, np.ndarray):
+        return _array_to_recordings(rows, rate)
+    recordings = []
+    for index, row in enumerate(rows):
+        if not isinstance(row, Recording):
+            with naming(index, row):
+                row = _to_recording(row, fs if isinstance(row, pd.DataFrame) else rate)
+        _check_rate(index, row, fs)
+        recordings.append(row)
+    return recordings
+
+
+def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Windows]:
+    """Convert any accepted ``X`` to windows; a row that is not yet windowed is one window."""
+    rows = as_rows(X)
+    if isinstance(rows, list) and all(isinstance(row, Windows) for row in rows):
+        for index, row in enumerate(rows):
+            _check_rate(index, row, fs)
+        return rows
+    windows, first = [], read_only(np.zeros(1, dtype=np.intp))
+    for index, recording in enumerate(as_recordings(rows, fs, needs_rate=needs_rate)):
+        if len(recording.runs) > 1:
+            raise ValueError(
+                f"{describe(index, recording)} has gaps, so it cannot be one window. "
+                "Put a Windower before this step."
+            )
+        windows.append(Windows._cut(recording, first, recording.runs[:, 1], recording.n_samples))
+    return windows
+
+
+def as_signal_windows(X: Any, fs: float | None = None) -> list[Windows]:
+    """Do as ``as_windows``, but refuse windows of features."""
+    windows = as_windows(X, fs)
+    if any(row.feature_names is not None for row in windows):
+        raise ValueError(
+            "This step needs windows of signal, but got features. Put it straight after the "
+            "Windower; to use two feature sets, join them with FeatureUnion."
+        )
+    return windows
+
+
+def is_bare(rows: Any) -> bool:
+    """Tell whether the result of ``as_rows`` is arrays only, with no rate or names."""
+    return isinstance(rows, np.ndarray) or not any(
+        isinstance(row, Recording | Windows | pd.DataFrame) for row in rows
+    )
+
+
+def _is_signal_frame(X: Any) -> bool:
+    return isinstance(X, pd.DataFrame) and any(
+        parse_channel(str(column)).sensor and parse_channel(str(column)).axis in ("x", "y", "z")
+        for column in X.columns
+    )
+
+
+def _is_nested_numbers(rows: list[Any]) -> bool:
+    return all(np.isscalar(row) for row in rows) or all(
+        isinstance(row, list) and len(row) == len(rows[0]) and row and np.isscalar(row[0])
+        for row in rows
+    )
+
+
+def _to_recording(row: Any, fs: float | None) -> Recording:
+    if isinstance(row, Windows):
+        raise ValueError("it is already cut into windows. Put this step before the Windower.")
+    if isinstance(row, pd.DataFrame):
+        return Recording.from_frame(row, fs)
+    if fs is None:
+        raise ValueError(
+            "a bare array has no sampling rate. Pass fs= to this step, or use Recording(data, fs)."
+        )
+    return Recording(read_only(row) if isinstance(row, np.ndarray) else row, fs)
+
+
+def _array_to_recordings(array: np.ndarray, fs: float | None) -> list[Recording]:
+    if array.ndim == 2:
+        if array.shape[1] <= 12 and len(array) >= 500:
+            raise ValueError(
+                f"X is {len(array)} recordings of {array.shape[1]} samples, so it looks "
+                "transposed. For one recording with time down the rows, pass [X.T]."
+            )
+        array = array[:, None, :]
+    array = read_only(array)
+    faulty = 0 if all_finite(array) else int(np.isfinite(array).all(axis=(1, 2)).argmin())
+    with naming(faulty):
+        template = _to_recording(array[faulty], fs)
+    return [template._replace(data=row) for row in array]
+
+
+def _check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
+    if fs is not None and not same_rate(row.fs, fs):
+        raise ValueError(
+            f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this step has fs={fs:g}. "
+            "Leave fs out, since it is for bare arrays; to change the rate, use Resampler."
+        )
+
+
+def _join_features(parts: Sequence[Windows]) -> Windows:
+    """Merge the columns that a FeatureUnion made of one recording's windows."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part in parts:
+        aligned = len(part) == len(first) and np.allclose(part.end, first.end, 0, 1 / first.fs)
+        if part.feature_names is None or not aligned:
+            raise ValueError(
+                "A FeatureUnion can join only features of the same windows. "
+                "Put one Windower before it, and feature steps inside it."
+            )
+    names = tuple(name for part in parts for name in part.feature_names or ())
+    return first._with_features(np.hstack([part.values for part in parts]), names)

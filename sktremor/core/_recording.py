@@ -1,0 +1,255 @@
+"""One stretch of sensor data, in SI units."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ._channels import Units, default_channels, si_factors
+from ._checks import abridge, all_finite, as_float_array, check_positive, looks_transposed
+from ._frames import parse_frame
+from ._frozen import Frozen
+
+_LARGEST_COPY_BYTES = 2**26
+
+
+class Recording(Frozen):
+    """Evenly sampled sensor channels in SI units, possibly with gaps.
+
+    Parameters
+    ----------
+    data : array-like of shape (n_channels, n_samples)
+        Finite samples; a 1-D array is one channel. float32 stays float32. The array
+        is copied, unless it is read-only or over 64 MiB and already in SI: do not
+        write to such an array afterwards.
+    fs : float
+        Sampling rate in Hz.
+    channels : sequence of str, optional
+        Names of the form ``[location_]sensor_axis``, where the sensor is ``acc``,
+        ``gyro`` or ``mag``. Up to three unnamed channels are ``acc_x``, ``acc_y`` and
+        ``acc_z``, unless ``units`` shows another sensor; more are ``ch0``, ``ch1``, ...
+    units : str, sequence of str or dict, optional
+        The units of ``data``: one, one per channel, or a dict by sensor such as
+        ``{"acc": "g", "gyro": "deg/s"}``. By default, m/s² and rad/s.
+    runs : array-like of shape (n_runs, 2), optional
+        For a recording with gaps: the first sample of each unbroken run, and its
+        time in seconds.
+    name : str, optional
+        Shown in errors and reports.
+    start_time : datetime-like, optional
+        The clock time at 0 s.
+    notes : sequence of str, default=()
+        What was inferred or repaired when the data were read.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_channels, n_samples)
+        Read-only samples in m/s², rad/s and µT.
+    fs : float
+        Sampling rate in Hz.
+    channels : tuple of str
+        Channel names.
+    runs : ndarray of shape (n_runs, 2)
+        First sample and start in seconds of each unbroken run.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import Recording
+    >>> recording = Recording(np.ones((3, 500)), fs=50, units="g")
+    >>> recording
+    Recording(10 s at 50 Hz, channels=[acc_x, acc_y, acc_z])
+    >>> float(recording.data[0, 0])
+    9.80665
+    """
+
+    data: NDArray[np.floating]
+    fs: float
+    channels: tuple[str, ...]
+    runs: NDArray[np.float64]
+    name: str | None
+    start_time: pd.Timestamp | None
+    notes: tuple[str, ...]
+    # Set by steps: whether the values have left SI, and which row an augmented copy came from.
+    _scaled: bool = False
+    _copy_of: int | None = None
+
+    def __init__(
+        self,
+        data: ArrayLike,
+        fs: float,
+        channels: Sequence[str] | None = None,
+        units: Units = None,
+        *,
+        runs: ArrayLike | None = None,
+        name: str | None = None,
+        start_time: Any = None,
+        notes: Sequence[str] = (),
+    ) -> None:
+        if isinstance(data, pd.DataFrame):
+            raise TypeError("Build a Recording from a DataFrame with Recording.from_frame.")
+        check_positive("fs, the sampling rate in Hz,", fs)
+        samples = np.atleast_2d(as_float_array(data))
+        names = _check_channels(samples.shape, channels, units)
+        _check_finite(samples, names)
+        factors = si_factors(names, units)
+        if any(factor != 1 for factor in factors):
+            samples = samples * np.array(factors, dtype=samples.dtype)[:, None]
+        elif samples.flags.writeable and samples.nbytes <= _LARGEST_COPY_BYTES:
+            samples = samples.copy()
+        self._store(
+            data=samples,
+            fs=float(fs),
+            channels=names,
+            runs=_check_runs(runs, samples.shape[1], fs),
+            name=None if name is None else str(name),
+            start_time=None if start_time is None else pd.Timestamp(start_time),
+            notes=tuple(notes),
+        )
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        fs: float | None = None,
+        *,
+        time: str | None = None,
+        units: Units = None,
+        name: str | None = None,
+    ) -> Self:
+        """Build a recording from a table with time down the rows.
+
+        Jittery time stamps are resampled to an even grid. Pauses and missing cells
+        become gaps. ``notes`` lists each such repair.
+
+        Parameters
+        ----------
+        frame : DataFrame of shape (n_samples, n_columns)
+            One column per channel.
+        fs : float, optional
+            Sampling rate in Hz. Needed without time stamps; with them, it must agree.
+        time : str, optional
+            The column of time stamps, as seconds, timedeltas or datetimes. By default,
+            a column or index called ``time``, or an index of datetimes or timedeltas.
+        units : str, sequence of str or dict, optional
+            As for :class:`Recording`.
+        name : str, optional
+            Shown in errors and reports.
+
+        Returns
+        -------
+        Recording
+            The samples in SI units.
+        """
+        return cls(**parse_frame(frame, fs, time), units=units, name=name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the samples as a table.
+
+        Returns
+        -------
+        DataFrame of shape (n_samples, n_channels)
+            SI values, indexed by ``time``: clock time if it is known, else seconds.
+        """
+        index = pd.Index(self.times, name="time")
+        if self.start_time is not None:
+            index = self.start_time + pd.to_timedelta(index, unit="s")
+        return pd.DataFrame(self.data.T, index=index, columns=list(self.channels), copy=True)
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples in each channel."""
+        return self.data.shape[1]
+
+    @property
+    def duration(self) -> float:
+        """Seconds of data, gaps not counted."""
+        return self.n_samples / self.fs
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """The time of each sample in seconds, of shape (n_samples,)."""
+        return np.concatenate(
+            [start + np.arange(run.shape[1]) / self.fs for start, run in self.iter_runs()]
+        )
+
+    def iter_runs(self) -> Iterator[tuple[float, NDArray[np.floating]]]:
+        """Go through the unbroken runs.
+
+        Yields
+        ------
+        start : float
+            The time of the run's first sample, in seconds.
+        samples : ndarray of shape (n_channels, n_run_samples)
+            A view of the run.
+        """
+        for first, stop, start in self._run_bounds():
+            yield start, self.data[:, first:stop]
+
+    def _run_bounds(self) -> list[tuple[int, int, float]]:
+        runs = self.runs.tolist()
+        stops = [int(first) for first, _ in runs[1:]] + [self.n_samples]
+        return [(int(first), stop, start) for (first, start), stop in zip(runs, stops, strict=True)]
+
+    def _with_runs(self, runs: Sequence[tuple[float, NDArray[Any]]], **fields: Any) -> Self:
+        """Copy with other samples, given as ``iter_runs`` yields them."""
+        firsts = np.cumsum([0] + [run.shape[1] for _, run in runs[:-1]])
+        data = runs[0][1] if len(runs) == 1 else np.concatenate([run for _, run in runs], axis=1)
+        table = np.column_stack([firsts, [start for start, _ in runs]]).astype(np.float64)
+        return self._replace(data=data, runs=table, **fields)
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f"{self.name!r}, "
+        gaps = f", gaps={len(self.runs) - 1}" if len(self.runs) > 1 else ""
+        return (
+            f"Recording({name}{self.duration:g} s at {self.fs:g} Hz, "
+            f"channels={abridge(self.channels)}{gaps})"
+        )
+
+
+def _check_channels(
+    shape: tuple[int, ...], channels: Sequence[str] | None, units: Units
+) -> tuple[str, ...]:
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"data must have shape (n_channels, n_samples), not empty; got {shape}.")
+    names = (channels,) if isinstance(channels, str) else channels
+    if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
+        raise ValueError(
+            f"data has {shape[0]} channels of {shape[1]} samples, so it looks transposed. "
+            "Pass (n_channels, n_samples): try data.T."
+        )
+    if names is None:
+        return default_channels(shape[0], units)
+    if len(names) != shape[0] or len(set(names)) != shape[0]:
+        raise ValueError(
+            f"data has {shape[0]} channels, but channels is {abridge(list(names))}. "
+            "Give each channel one name of its own."
+        )
+    return tuple(map(str, names))
+
+
+def _check_finite(samples: NDArray[np.floating], channels: tuple[str, ...]) -> None:
+    if not all_finite(samples):
+        channel, sample = np.argwhere(~np.isfinite(samples))[0]
+        raise ValueError(
+            f"Channel {channels[channel]!r} has NaN or inf at sample {sample}. Remove such "
+            "samples, or use Recording.from_frame, which turns missing cells into gaps."
+        )
+
+
+def _check_runs(runs: ArrayLike | None, n_samples: int, fs: float) -> NDArray[np.float64]:
+    if runs is None:
+        return np.zeros((1, 2))
+    table = np.array(runs, dtype=np.float64)
+    if table.ndim == 2 and table.shape[1] == 2 and len(table) and np.isfinite(table).all():
+        firsts, starts = table.T
+        lengths = np.diff(firsts, append=n_samples)
+        in_order = (lengths > 0).all() and (np.diff(starts) * fs > lengths[:-1] - 1).all()
+        if firsts[0] == 0 and (firsts % 1 == 0).all() and in_order:
+            return table
+    raise ValueError(
+        "runs must list (first sample, start in seconds) for each unbroken run, in order, "
+        "from sample 0 and without overlap, as in [(0, 0.0), (500, 60.0)]."
+    )

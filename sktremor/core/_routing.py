@@ -1,0 +1,50 @@
+"""Getting groups and weights to the estimators that can use them, however deeply nested."""
+
+from typing import Any
+
+from sklearn import config_context
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
+
+
+def is_search(estimator: Any) -> bool:
+    """Tell whether an estimator tunes an inner one by cross-validation."""
+    return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+
+
+def group_params(estimator: Any, groups: Any) -> dict[str, Any]:
+    """Return the fit parameters that carry ``groups`` to each step that takes them."""
+    if isinstance(estimator, Pipeline):
+        return {
+            f"{name}__{key}": value
+            for name, step in estimator.steps
+            if hasattr(step, "fit")
+            for key, value in group_params(step, groups).items()
+        }
+    if is_search(estimator):
+        return group_params(estimator.estimator, groups) | {"groups": groups}
+    return {"groups": groups} if has_fit_parameter(estimator, "groups") else {}
+
+
+def weight_params(estimator: Any, sample_weight: Any) -> dict[str, Any]:
+    """Return the fit parameter that carries ``sample_weight`` to the final estimator."""
+    if isinstance(estimator, Pipeline):
+        name, last = estimator.steps[-1]
+        return {f"{name}__{k}": v for k, v in weight_params(last, sample_weight).items()}
+    if is_search(estimator):
+        return weight_params(estimator.estimator, sample_weight)
+    if not has_fit_parameter(estimator, "sample_weight"):
+        raise ValueError(
+            f"{type(estimator).__name__} takes no sample_weight, so windows cannot be weighted. "
+            "Leave the weights out, or use an estimator that takes them."
+        )
+    return {"sample_weight": sample_weight}
+
+
+def fit_with_groups(estimator: Any, X: Any, y: Any, groups: Any, sample_weight: Any = None) -> Any:
+    """Fit, passing ``groups`` on whether or not the user has set up metadata routing."""
+    params = {} if groups is None else group_params(estimator, groups)
+    if sample_weight is not None:
+        params |= weight_params(estimator, sample_weight)
+    with config_context(enable_metadata_routing=False):
+        return estimator.fit(X, y, **params)

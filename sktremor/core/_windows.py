@@ -1,0 +1,183 @@
+"""One recording, cut into windows."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import as_strided
+from numpy.typing import ArrayLike, NDArray
+
+from ._channels import default_channels
+from ._checks import all_finite, as_float_array, check_positive
+from ._frozen import Frozen, read_only
+from ._recording import Recording
+
+
+class Windows(Frozen):
+    """One recording's windows, of signal or of features.
+
+    :class:`Windower` and the feature steps make these; you rarely need to.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_windows, n_channels, n_samples) or (n_windows, n_features)
+        Signal in SI units, or features.
+    start : array-like of shape (n_windows,)
+        The start of each window in seconds.
+    fs : float
+        Sampling rate of the signal in Hz.
+    names : sequence of str, optional
+        Channel names or feature names.
+    length : float, optional
+        Window length in seconds. Needed for features.
+
+    Attributes
+    ----------
+    start : ndarray of shape (n_windows,)
+        The start of each window in seconds.
+    length : float
+        Window length in seconds.
+    fs : float
+        Sampling rate in Hz.
+    channels : tuple of str
+        The channels of the signal.
+    feature_names : tuple of str or None
+        The name of each feature; None for windows of signal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import Recording, Windower
+    >>> (windows,) = Windower(2.0).transform([Recording(np.zeros((3, 250)), fs=50)])
+    >>> windows.values.shape, windows.start
+    ((4, 3, 100), array([0., 1., 2., 3.]))
+    """
+
+    start: NDArray[np.float64]
+    length: float
+    fs: float
+    channels: tuple[str, ...]
+    feature_names: tuple[str, ...] | None = None
+    name: str | None = None
+    start_time: pd.Timestamp | None = None
+    # Windows of a recording keep its signal and their offsets into it, so that neither gaps
+    # nor pickling multiply the overlap. Others keep ``_values``.
+    _values: NDArray[np.floating] | None = None
+    _signal: NDArray[np.floating]
+    _offsets: NDArray[np.intp]
+    # Features that are equally long spectra of several channels form this many rows.
+    _feature_rows: int = 1
+    _scaled: bool = False
+    _copy_of: int | None = None
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        start: ArrayLike,
+        fs: float,
+        names: Sequence[str] | None = None,
+        *,
+        length: float | None = None,
+    ) -> None:
+        check_positive("fs", fs)
+        array, starts = as_float_array(values), np.array(start, dtype=np.float64)
+        if array.ndim not in (2, 3) or starts.shape != array.shape[:1] or not array.size:
+            raise ValueError(
+                "values must be (n_windows, n_channels, n_samples) or (n_windows, n_features), "
+                f"with one start for each window; got {array.shape} and {starts.shape}."
+            )
+        if not all_finite(array):
+            raise ValueError("values has NaN or inf. Leave those windows out.")
+        if names is not None and len(names) != array.shape[1]:
+            raise ValueError(f"Got {len(names)} names for values of shape {array.shape}.")
+        if array.ndim == 3:
+            channels = default_channels(array.shape[1]) if names is None else tuple(names)
+            self._store(channels=channels, length=array.shape[2] / fs)
+        else:
+            check_positive("length, in seconds,", length)
+            names = [f"x{i}" for i in range(array.shape[1])] if names is None else names
+            self._store(channels=(), feature_names=tuple(names), length=length)
+        self._store(_values=array, start=starts, fs=float(fs))
+
+    @classmethod
+    def _cut(
+        cls, recording: Recording, offsets: NDArray[np.intp], start: NDArray[Any], n_samples: int
+    ) -> Self:
+        windows = object.__new__(cls)
+        windows._store(
+            _signal=recording.data,
+            _offsets=offsets,
+            start=start,
+            length=n_samples / recording.fs,
+            **{
+                field: getattr(recording, field)
+                for field in ("fs", "channels", "name", "start_time", "_scaled", "_copy_of")
+            },
+        )
+        return windows
+
+    @property
+    def values(self) -> NDArray[np.floating]:
+        """The windows, on the first axis: a read-only view, unless gaps force a copy."""
+        return self._take(slice(None))
+
+    @property
+    def end(self) -> NDArray[np.float64]:
+        """The end of each window in seconds, of shape (n_windows,)."""
+        return self.start + self.length
+
+    @property
+    def _window_shape(self) -> tuple[int, ...]:
+        if self._values is not None:
+            return self._values.shape[1:]
+        return len(self.channels), round(self.length * self.fs)
+
+    def _take(self, which: slice | NDArray[Any]) -> NDArray[np.floating]:
+        """Return some windows' values, without touching the others."""
+        if self._values is not None:
+            return self._values[which]
+        offsets, signal, shape = self._offsets[which], self._signal, self._window_shape
+        if len(offsets) == 1:
+            return signal[None, :, offsets[0] : offsets[0] + shape[1]]
+        steps = offsets[1:] - offsets[:-1]
+        if len(steps) and (steps == steps[0]).all():
+            strides = (steps[0] * signal.strides[1], *signal.strides)
+            return as_strided(
+                signal[:, offsets[0] :], (len(offsets), *shape), strides, writeable=False
+            )
+        strides = (signal.strides[1], *signal.strides)
+        every = as_strided(signal, (signal.shape[1] - shape[1] + 1, *shape), strides)
+        return read_only(every[offsets])
+
+    def _subset(self, which: slice | NDArray[Any]) -> Self:
+        if self._values is not None:
+            return self._replace(_values=self._values[which], start=self.start[which])
+        return self._replace(_offsets=self._offsets[which], start=self.start[which])
+
+    def _with_features(self, values: NDArray[Any], names: tuple[str, ...], rows: int = 1) -> Self:
+        return self._replace(
+            _values=values, feature_names=names, _feature_rows=rows, _signal=None, _offsets=None
+        )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __repr__(self) -> str:
+        kind = "channels" if self.feature_names is None else "features"
+        return (
+            f"Windows({len(self)} of {self.length:g} s at {self.fs:g} Hz, "
+            f"{self._window_shape[0]} {kind})"
+        )
+
+
+class WindowsList(list[Windows]):
+    """A list that numpy sees as one column, so that ``FeatureUnion`` can join two."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
+        if dtype is not None and np.dtype(dtype) != object:
+            raise TypeError(
+                "This step needs a table, but got each recording's windows. Pool the features "
+                "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor."
+            )
+        return np.fromiter(self, dtype=object, count=len(self))[:, None]

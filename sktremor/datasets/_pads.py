@@ -1,0 +1,221 @@
+"""The Parkinson's Disease Smartwatch data set (PADS)."""
+
+import json
+from collections.abc import Iterator, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import Bunch
+
+from ..core import Recording
+from ..core._checks import check_choice, check_subset
+
+FS = 100.0
+TASKS = (
+    "Relaxed1",
+    "Relaxed2",
+    "RelaxedTask1",
+    "RelaxedTask2",
+    "StretchHold",
+    "HoldWeight",
+    "DrinkGlas",
+    "CrossArms",
+    "TouchNose",
+    "Entrainment1",
+    "Entrainment2",
+)
+RAW_ONLY_TASKS = ("LiftHold", "PointFinger", "TouchIndex")
+TASK_KINDS = {"rest": TASKS[:4], "posture": TASKS[4:6], "movement": TASKS[6:9]}
+WRISTS = ("left", "right")
+DIAGNOSES = ("HC", "PD", "DD")
+_SENSOR_ROWS = {"acc": slice(0, 3), "gyro": slice(3, 6)}
+_PREPROCESSED_SHAPE = (len(TASKS), len(WRISTS), 6, 976)
+
+_DESCR = """PADS: the Parkinson's Disease Smartwatch data set
+
+Both wrists of healthy controls (HC), people with Parkinson's disease (PD) and people with
+a differential diagnosis (DD), at 100 Hz, during a neurological examination. The study's
+neurologists made the diagnoses.
+
+Varghese et al. 2024, PhysioNet, doi:10.13026/m0w9-zx22. Licence: CC BY-NC-SA 4.0.
+"""
+
+Segments = dict[tuple[str, str], NDArray[np.float32]]
+
+
+def load_pads(
+    path: str | PathLike[str],
+    *,
+    rows: str = "subject",
+    tasks: str | Sequence[str] | None = None,
+    sensors: str | Sequence[str] = ("acc", "gyro"),
+    diagnoses: str | Sequence[str] | None = None,
+    layout: str | None = None,
+) -> Bunch:
+    """Load a local copy of the Parkinson's Disease Smartwatch data set.
+
+    Parameters
+    ----------
+    path : path-like
+        The release's folder, or its ``preprocessed`` folder.
+    rows : {"subject", "task"}, default="subject"
+        A row per subject, with channels such as ``Relaxed1_left_wrist_acc_x`` (132 in
+        all); or a row per subject, segment and wrist, with channels such as ``acc_x``.
+    tasks : str or sequence of str, optional
+        Segments such as ``"Relaxed1"``, both halves of a task such as ``"Relaxed"``, or
+        the kinds ``"rest"``, ``"posture"`` and ``"movement"``. By default, the 11 segments
+        of the preprocessed release; in the raw layout with ``rows="task"``, those of them
+        whose files are there.
+    sensors : str or sequence of str, default=("acc", "gyro")
+        The sensors to keep.
+    diagnoses : str or sequence of str, optional
+        The subjects to keep: ``"HC"``, ``"PD"`` and ``"DD"`` (any other diagnosis), or
+        conditions as the release spells them, such as ``"Essential Tremor"``.
+    layout : {"preprocessed", "raw"}, optional
+        By default, preprocessed if it is there. Raw segments have 1,024 samples, taken
+        as evenly spaced, as the release takes them. :class:`L1TrendFilter` and
+        :class:`Cropper` turn them into the preprocessed 976.
+
+    Returns
+    -------
+    Bunch
+        ``data``, a list of float32 :class:`Recording` in SI units; ``target``, each row's
+        ``"HC"``, ``"PD"`` or ``"DD"``; ``groups``, its subject; ``metadata``, a DataFrame
+        of the subject's details, with ``task`` and ``wrist`` where they apply; ``DESCR``.
+
+    References
+    ----------
+    Varghese et al. 2024, PhysioNet, doi:10.13026/m0w9-zx22 (CC BY-NC-SA 4.0).
+
+    Examples
+    --------
+    >>> from sktremor.datasets import load_pads
+    >>> pads = load_pads("pads", tasks="rest", diagnoses=["HC", "PD"])  # doctest: +SKIP
+    """
+    check_choice("rows", rows, ("subject", "task"))
+    sensors = check_subset("sensors", sensors, _SENSOR_ROWS)
+    folder, raw = _find_layout(Path(path), layout)
+    chosen = _expand_tasks(tasks, TASKS + RAW_ONLY_TASKS if raw else TASKS)
+    people = _choose_people(_read_people(folder, raw), diagnoses)
+    may_lack = raw and rows == "task" and tasks is None
+
+    data, records = [], []
+    for person in people.to_dict("records"):
+        subject = person["subject"]
+        if raw:
+            segments = dict(_read_raw(folder, subject, chosen, may_lack))
+        else:
+            segments = _read_preprocessed(folder, subject, chosen)
+        if rows == "subject":
+            located = {f"{task}_{wrist}_wrist_": own for (task, wrist), own in segments.items()}
+            data.append(_to_recording(located, sensors, subject))
+            records.append(person)
+            continue
+        for (task, wrist), samples in segments.items():
+            data.append(_to_recording({"": samples}, sensors, f"{subject} {task} {wrist}"))
+            records.append(person | {"task": task, "wrist": wrist})
+    if not data:
+        raise FileNotFoundError(f"{folder} has no recordings of these subjects.")
+    metadata = pd.DataFrame(records)
+    return Bunch(
+        data=data,
+        target=metadata["diagnosis"].to_numpy(dtype=str),
+        groups=metadata["subject"].to_numpy(dtype=str),
+        metadata=metadata,
+        DESCR=_DESCR,
+    )
+
+
+def _find_layout(path: Path, layout: str | None) -> tuple[Path, bool]:
+    check_choice("layout", layout, (None, "preprocessed", "raw"))
+    for folder in (path / "preprocessed", path):
+        if layout != "raw" and (folder / "file_list.csv").is_file():
+            return folder, False
+    if layout != "preprocessed" and any((path / "patients").glob("patient_*.json")):
+        return path, True
+    raise FileNotFoundError(
+        f"{path} holds no {layout or 'known'} layout of PADS. Pass the folder that has "
+        "preprocessed/file_list.csv, or patients/ and movement/."
+    )
+
+
+def _expand_tasks(tasks: str | Sequence[str] | None, known: tuple[str, ...]) -> list[str]:
+    if tasks is None:
+        return list(TASKS)
+    names: dict[str, Sequence[str]] = {task: [task] for task in known}
+    names |= {task[:-1]: [task, f"{task[:-1]}2"] for task in known if task.endswith("1")}
+    names |= TASK_KINDS
+    chosen = (task for name in check_subset("tasks", tasks, names) for task in names[name])
+    return list(dict.fromkeys(chosen))
+
+
+def _read_people(folder: Path, raw: bool) -> pd.DataFrame:
+    if raw:
+        files = sorted((folder / "patients").glob("patient_*.json"))
+        people = pd.DataFrame([json.loads(file.read_bytes()) for file in files])
+        people["label"] = [{"Healthy": 0, "Parkinson's": 1}.get(c, 2) for c in people["condition"]]
+    else:
+        people = pd.read_csv(folder / "file_list.csv", dtype={"id": str})
+    people.insert(0, "subject", people.pop("id").astype(str).str.zfill(3))
+    people.insert(1, "diagnosis", np.array(DIAGNOSES)[people["label"]])
+    people = people.drop(columns=["resource_type", "study_id"], errors="ignore")
+    return people.rename(columns={"gender": "sex"})
+
+
+def _choose_people(people: pd.DataFrame, diagnoses: str | Sequence[str] | None) -> pd.DataFrame:
+    if diagnoses is None:
+        return people
+    wanted = check_subset("diagnoses", diagnoses, [*DIAGNOSES, *people["condition"].unique()])
+    return people[people["diagnosis"].isin(wanted) | people["condition"].isin(wanted)]
+
+
+def _read_preprocessed(folder: Path, subject: str, tasks: list[str]) -> Segments:
+    file = folder / "movement" / f"{subject}_ml.bin"
+    values = np.fromfile(file, dtype="<f4")
+    if values.size != np.prod(_PREPROCESSED_SHAPE):
+        raise ValueError(
+            f"{file} has {values.size} values, not {np.prod(_PREPROCESSED_SHAPE)}. "
+            "Download it again."
+        )
+    values = values.reshape(_PREPROCESSED_SHAPE)
+    return {
+        (task, wrist): values[TASKS.index(task), side]
+        for task in tasks
+        for side, wrist in enumerate(WRISTS)
+    }
+
+
+def _read_raw(
+    folder: Path, subject: str, tasks: list[str], may_lack: bool
+) -> Iterator[tuple[tuple[str, str], NDArray[np.float32]]]:
+    for task in tasks:
+        whole = task.rstrip("12")
+        n_rows = 1024 if task == whole else 2048
+        for wrist in WRISTS:
+            file = (
+                folder / "movement" / "timeseries" / f"{subject}_{whole}_{wrist.title()}Wrist.txt"
+            )
+            if not file.is_file():
+                if may_lack:
+                    continue
+                raise FileNotFoundError(
+                    f"{file} is missing. Download it, or pass rows='task' and no tasks to "
+                    "load the segments that are there."
+                )
+            table = pd.read_csv(file, header=None).to_numpy(dtype=np.float32)
+            if table.shape != (n_rows, 7):
+                raise ValueError(f"{file} is {table.shape}, not {(n_rows, 7)}. Download it again.")
+            yield (task, wrist), (table[1024:] if task.endswith("2") else table[:1024])[:, 1:].T
+
+
+def _to_recording(located: dict[str, Any], sensors: Sequence[str], name: str) -> Recording:
+    data = np.vstack([own[_SENSOR_ROWS[sensor]] for own in located.values() for sensor in sensors])
+    channels = [f"{at}{sensor}_{axis}" for at in located for sensor in sensors for axis in "xyz"]
+    try:
+        return Recording(data, FS, channels, {"acc": "g"} if "acc" in sensors else None, name=name)
+    except ValueError as error:
+        raise ValueError(f"PADS recording {name}: {error}") from None

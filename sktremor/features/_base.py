@@ -1,0 +1,226 @@
+"""The base class of feature sets: input checks, batching, threads and pooling."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import get_config
+from sklearn.exceptions import NotFittedError
+
+from ..core import Windows
+from ..core._base import Step, check_same_channels, check_same_rate, check_table_width
+from ..core._batches import map_windows
+from ..core._inputs import as_rows, as_signal_windows, describe, naming
+from ..core._windows import WindowsList
+
+Pool = str | Sequence[str] | None
+
+_POOLS: dict[str, Callable[..., NDArray[Any]]] = {
+    "mean": np.mean,
+    "median": np.median,
+    "std": np.std,
+    "max": np.max,
+    "p90": partial(np.percentile, q=90),
+}
+
+
+class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Base class of feature sets.
+
+    A subclass stores ``pool``, ``fs`` and ``n_jobs`` and implements two methods.
+    ``_compute(values, fs, channels)`` maps an array (n_windows, n_channels, n_samples)
+    to (n_windows, n_features) and must not write to it. ``_names(channels, fs,
+    n_samples)`` returns the features' names, or raises ``ValueError`` for input that
+    the set cannot use.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor.features import FeatureStep
+    >>> class Range(FeatureStep):
+    ...     def _names(self, channels, fs, n_samples):
+    ...         return [f"{channel}_range" for channel in channels]
+    ...
+    ...     def _compute(self, values, fs, channels):
+    ...         return np.ptp(values, axis=-1)
+    >>> Range(fs=50).transform(np.array([[0.0, 2.0, 1.0]]))
+    array([[2.]])
+    """
+
+    # True for sets whose values mean the same at any sampling rate.
+    _mixes_rates: ClassVar[bool] = False
+    _container: str | None = None
+
+    def __init__(
+        self, *, pool: Pool = "mean", fs: float | None = None, n_jobs: int | None = None
+    ) -> None:
+        self.pool = pool
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> Sequence[str]:
+        raise NotImplementedError
+
+    def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
+        raise NotImplementedError
+
+    def _count_rows(self, channels: tuple[str, ...]) -> int:
+        """Return how many equally long rows a convolution should see in the features."""
+        return 1
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the input, and remember its channels and rate.
+
+        Parameters
+        ----------
+        X : list of Windows, or recordings
+            A row per recording. A row that is not windowed is one window.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            This step.
+        """
+        self._pools()
+        rows = as_rows(X)
+        windows = as_signal_windows(rows, self.fs)
+        self.window_features_ = self._check_windows(windows, fitted=False)
+        check_table_width(self, X, rows, reset=True)
+        self.channels_, self.fs_ = windows[0].channels, windows[0].fs
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Compute the features of every window, and pool them by recording.
+
+        Parameters
+        ----------
+        X : list of Windows, or recordings
+            A row per recording. A row that is not windowed is one window.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, n_features), or list of Windows
+            The pooled table; with ``pool=None``, each recording's windows of features.
+        """
+        pools = self._pools()
+        rows = as_rows(X)
+        check_table_width(self, X, rows, reset=False)
+        windows = as_signal_windows(rows, self.fs)
+        names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
+        features = map_windows(self._compute_in_dtype, windows, self.n_jobs)
+        if not pools:
+            n_rows = self._count_rows(windows[0].channels)
+            return WindowsList(
+                row._with_features(values, names, n_rows)
+                for row, values in zip(windows, features, strict=True)
+            )
+        return self._wrap(_pool(features, pools), self._pooled_names(names), X)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """Return the features' names, which end in the statistic if ``pool`` lists several.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored: the names follow from the channels seen at fit.
+
+        Returns
+        -------
+        ndarray of shape (n_features,)
+            Feature names.
+        """
+        if not hasattr(self, "window_features_"):
+            raise NotFittedError(f"Fit this {type(self).__name__}, so that it sees the channels.")
+        return np.array(self._pooled_names(self.window_features_), dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose the container of pooled features.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            Has no effect with ``pool=None``.
+
+        Returns
+        -------
+        self
+            This step.
+        """
+        super().set_output(transform=transform)
+        if transform is not None:
+            self._container = transform
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return super().__sklearn_clone__().set_output(transform=self._container)
+
+    def _compute_in_dtype(
+        self, values: NDArray[Any], fs: float, channels: tuple[str, ...]
+    ) -> NDArray[Any]:
+        return self._compute(values, fs, channels).astype(values.dtype, copy=False)
+
+    def _pools(self) -> tuple[str, ...]:
+        if self.pool is None:
+            return ()
+        pools = tuple(self.pool) if isinstance(self.pool, tuple | list) else (self.pool,)
+        if not pools or any(pool not in _POOLS for pool in pools):
+            raise ValueError(
+                f"pool must be None, one of {list(_POOLS)} or a tuple of them; got {self.pool!r}."
+            )
+        return pools
+
+    def _pooled_names(self, names: tuple[str, ...]) -> list[str]:
+        if self.pool is None or isinstance(self.pool, str):
+            return list(names)
+        return [f"{name}_{pool}" for pool in self.pool for name in names]
+
+    def _check_windows(self, windows: list[Windows], *, fitted: bool) -> tuple[str, ...]:
+        """Return the feature names, which every recording must share."""
+        check_same_channels(windows, self.channels_ if fitted else None)
+        if not self._mixes_rates:
+            check_same_rate(windows, self.fs_ if fitted else None)
+        expected = self.window_features_ if fitted else None
+        seen = set()
+        for index, row in enumerate(windows):
+            if (row.fs, row.length) in seen:
+                continue
+            seen.add((row.fs, row.length))
+            with naming(index, row):
+                names = tuple(self._names(row.channels, row.fs, row._window_shape[1]))
+            if expected is not None and names != expected:
+                raise ValueError(
+                    f"{describe(index, row)} has windows of {row.length:g} s, which give other "
+                    f"features than {'fit saw' if fitted else 'the first recording gives'}. "
+                    "Use one Windower and one rate, and fit again after changing parameters."
+                )
+            expected = names
+        return names
+
+    def _wrap(self, table: NDArray[Any], names: list[str], X: Any) -> Any:
+        container = self._container or get_config()["transform_output"]
+        if container == "pandas":
+            index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+            return pd.DataFrame(table, columns=names, index=index)
+        if container == "polars":
+            import polars
+
+            return polars.DataFrame(table, schema=names, orient="row")
+        return table
+
+
+def _pool(features: list[NDArray[Any]], pools: tuple[str, ...]) -> NDArray[Any]:
+    # Recordings with equally many windows are pooled in one call.
+    by_count: dict[int, list[int]] = {}
+    for index, values in enumerate(features):
+        by_count.setdefault(len(values), []).append(index)
+    dtype = np.result_type(*{values.dtype for values in features})
+    table = np.empty((len(features), features[0].shape[1] * len(pools)), dtype=dtype)
+    for indices in by_count.values():
+        stacked = np.stack([features[index] for index in indices], dtype=np.float64)
+        table[indices] = np.hstack([_POOLS[pool](stacked, axis=1) for pool in pools])
+    return table

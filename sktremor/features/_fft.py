@@ -1,0 +1,124 @@
+"""Spectra as features."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+from ..core._channels import sensor_groups
+from ..core._checks import check_band, check_choice
+from ._base import FeatureStep, Pool
+
+# Far below any sensor's noise, in m/s² or rad/s; it keeps the logarithm of silence finite.
+_SMALLEST_AMPLITUDE = 1e-6
+
+
+class FFTFeatures(FeatureStep):
+    """The amplitude spectrum of each window.
+
+    A window of N samples gives N/2 bins, from the first above 0 Hz to the Nyquist
+    frequency. A sine of peak 1 on a bin reads 1 there.
+
+    Parameters
+    ----------
+    band : (float, float), optional
+        Keep the bins with ``low < frequency <= high``, in Hz.
+    combine : {None, "norm", "power"}, default=None
+        None gives a spectrum per channel. ``"norm"`` gives, per sensor, the spectrum of
+        the axes' Euclidean norm, in which a band-passed 5 Hz tremor appears at 10 Hz.
+        ``"power"`` gives, per sensor, the sum of the axes' squared spectra, which keeps
+        the frequency. Neither depends on orientation.
+    taper : str, optional
+        A window function that :func:`scipy.signal.get_window` knows, such as ``"hann"``.
+    log : bool, default=False
+        Whether to return the base-10 logarithm.
+    pool : str, tuple of str or None, default="mean"
+        How to pool a recording's windows: ``"mean"``, ``"median"``, ``"std"``, ``"max"``,
+        ``"p90"`` or several. None keeps the windows.
+    fs : float, optional
+        Sampling rate in Hz, for bare arrays.
+    n_jobs : int, optional
+        Number of threads.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import FFTFeatures
+    >>> X = np.sin(2 * np.pi * 5 * np.arange(50) / 50)[None]
+    >>> step = FFTFeatures(band=(3, 6), fs=50)
+    >>> step.fit_transform(X).round(3)
+    array([[0., 1., 0.]])
+    >>> step.get_feature_names_out()[1]
+    'acc_x_fft_5.00Hz'
+    """
+
+    def __init__(
+        self,
+        *,
+        band: tuple[float, float] | None = None,
+        combine: str | None = None,
+        taper: str | None = None,
+        log: bool = False,
+        pool: Pool = "mean",
+        fs: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(pool=pool, fs=fs, n_jobs=n_jobs)
+        self.band = band
+        self.combine = combine
+        self.taper = taper
+        self.log = log
+
+    def _bins(self, fs: float, n_samples: int) -> slice:
+        low, high = (0, fs / 2) if self.band is None else check_band(self.band, fs)
+        first, last = (int(edge * n_samples / fs + 1e-9) for edge in (low, high))
+        last = min(last, n_samples // 2)
+        if last <= first:
+            raise ValueError(
+                f"a window of {n_samples} samples (n_features = {n_samples}) has no frequency bin "
+                f"in {low:g}–{high:g} Hz. Use longer windows or a wider band."
+            )
+        return slice(first + 1, last + 1)
+
+    def _sources(self, channels: tuple[str, ...]) -> list[str]:
+        check_choice("combine", self.combine, (None, "norm", "power"))
+        if self.combine is None:
+            return list(channels)
+        return [f"{sensor}_{self.combine}" for sensor in sensor_groups(channels)]
+
+    def _count_rows(self, channels: tuple[str, ...]) -> int:
+        return len(self._sources(channels))
+
+    def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
+        frequencies = fft.rfftfreq(n_samples, 1 / fs)[self._bins(fs, n_samples)]
+        digits = max(2, int(np.ceil(np.log10(2 * n_samples / fs))))
+        return [
+            f"{source}_fft_{frequency:.{digits}f}Hz"
+            for source in self._sources(channels)
+            for frequency in frequencies
+        ]
+
+    def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
+        if self.combine == "norm":
+            values = np.sqrt(_sum_by_sensor(values**2, channels))
+        spectra = amplitude_spectrum(values, self.taper)[..., self._bins(fs, values.shape[-1])]
+        floor = _SMALLEST_AMPLITUDE
+        if self.combine == "power":
+            spectra, floor = _sum_by_sensor(spectra**2, channels), floor**2
+        if self.log:
+            spectra = np.log10(spectra + floor)
+        return spectra.reshape(len(values), -1)
+
+
+def amplitude_spectrum(values: NDArray[Any], taper: str | None = None) -> NDArray[Any]:
+    """Return the spectrum along the last axis, scaled so that a sine of peak 1 reads 1."""
+    if taper is None:
+        return np.abs(fft.rfft(values)) * (2 / values.shape[-1])
+    weights = signal.get_window(taper, values.shape[-1]).astype(values.dtype)
+    centred = values - values.mean(axis=-1, keepdims=True)
+    return np.abs(fft.rfft(centred * weights)) * (2 / weights.sum())
+
+
+def _sum_by_sensor(values: NDArray[Any], channels: tuple[str, ...]) -> NDArray[Any]:
+    return np.stack([values[:, rows].sum(axis=1) for rows in sensor_groups(channels).values()], 1)

@@ -1,0 +1,3 @@
+"""File readers."""
+
+__all__: list[str] = []

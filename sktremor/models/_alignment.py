@@ -1,0 +1,131 @@
+"""Lining up each recording's label, group and weight with its windows."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import check_array
+
+from ..core import Annotations, Windows
+from ..core._checks import all_finite
+from ..core._inputs import as_windows, describe, is_bare
+
+# The task's name when y is one value per recording.
+TARGET = "target"
+
+
+class TrainingSet(NamedTuple):
+    """All training windows, with an entry per window in each array."""
+
+    values: NDArray[np.floating]
+    targets: NDArray[Any]  # (n_windows, n_tasks); class codes are -1 where unknown
+    recording: NDArray[np.intp]
+    groups: NDArray[Any]  # the subject where it is known, else the original recording
+    weight: NDArray[np.float64] | None
+    augmented: NDArray[np.bool_]
+
+
+def to_windows(rows: Any) -> list[Windows]:
+    """Convert the result of ``as_rows``; bare arrays become one window each, at no known time."""
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        if not all_finite(rows):
+            index = int(np.isfinite(rows).all(axis=1).argmin())
+            raise ValueError(f"{describe(index)} has NaN or inf. Impute it or leave it out.")
+        template = Windows(rows[:1], [np.nan], 1.0, length=1.0)
+        return [template._replace(_values=row[None]) for row in rows]
+    windows = as_windows(rows, needs_rate=False)
+    if is_bare(rows):
+        return [row._replace(start=np.full(1, np.nan)) for row in windows]
+    return windows
+
+
+def is_annotated(y: Any) -> bool:
+    """Tell whether ``y`` holds one Annotations per recording."""
+    if isinstance(y, Annotations):
+        raise TypeError("y has an entry per recording. Put a single Annotations in a list.")
+    if not isinstance(y, list | tuple | np.ndarray | pd.Series) or not len(y):
+        return False
+    kinds = {isinstance(entry, Annotations) for entry in y}
+    if len(kinds) > 1:
+        raise ValueError("y mixes Annotations with other values. Use one kind throughout.")
+    return kinds.pop()
+
+
+def check_length(name: str, values: Any, n_recordings: int) -> None:
+    """Raise unless ``values`` has an entry per recording."""
+    if len(values) != n_recordings:
+        raise ValueError(
+            f"X has {n_recordings} recordings, but {name} has {len(values)} entries: "
+            "inconsistent numbers of samples. Give one for each recording, not each window."
+        )
+
+
+def label_windows(table: pd.DataFrame, y: Sequence[Annotations], task: str) -> NDArray[np.int8]:
+    """Return the label of each row of a window table, or -1 where it is unknown."""
+    start, end = table["start"].to_numpy(), table["end"].to_numpy()
+    if np.isnan(start).any():
+        raise ValueError(
+            "Annotations label windows, but this model got bare arrays or pooled features. "
+            "Use a Windower, and pool=None on the feature step."
+        )
+    labels = np.empty(len(table), dtype=np.int8)
+    annotations = list(y)
+    for index, rows in table.groupby("recording").indices.items():
+        own = annotations[index]
+        if task not in own:
+            raise ValueError(
+                f"{describe(index)} has no annotations for {task!r}, only for {list(own.tasks)}. "
+                "Choose one of those, or add the task with an empty list if it never occurs."
+            )
+        labels[rows] = own.label(task, start[rows], end[rows])
+    return labels
+
+
+def locate_windows(windows: Sequence[Windows]) -> pd.DataFrame:
+    """Return the ``recording``, ``start`` and ``end`` of every window."""
+    counts = [len(row) for row in windows]
+    start = np.concatenate([row.start for row in windows])
+    return pd.DataFrame(
+        {
+            "recording": np.repeat(np.arange(len(windows)), counts),
+            "start": start,
+            "end": start + np.repeat([row.length for row in windows], counts),
+        }
+    )
+
+
+def stack_windows(
+    windows: Sequence[Windows], targets: NDArray[Any], groups: Any, sample_weight: Any
+) -> TrainingSet:
+    """Join all windows, and repeat each recording's group and weight for its own."""
+    recording = np.repeat(np.arange(len(windows)), [len(row) for row in windows])
+    augmented = np.array([row._copy_of is not None for row in windows])
+    source = np.array(
+        [i if row._copy_of is None else row._copy_of for i, row in enumerate(windows)]
+    )
+
+    def by_window(name: str, values: NDArray[Any]) -> NDArray[Any]:
+        # A sampler adds rows but no groups or weights, so a copy takes its original's.
+        if augmented.any() and len(values) == (~augmented).sum():
+            return values[source[recording]]
+        check_length(name, values, len(windows))
+        return values[recording]
+
+    weight = None
+    if sample_weight is not None:
+        weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+        if weight.ndim != 1 or (weight < 0).any() or not weight.any():
+            raise ValueError(
+                "sample_weight must be one weight per recording, none negative and not all zero."
+            )
+        weight = by_window("sample_weight", weight.astype(np.float64))
+    return TrainingSet(
+        values=np.concatenate([row.values for row in windows]),
+        targets=targets,
+        recording=recording,
+        groups=source[recording] if groups is None else by_window("groups", np.asarray(groups)),
+        weight=weight,
+        augmented=augmented[recording],
+    )

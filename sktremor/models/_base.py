@@ -1,0 +1,242 @@
+"""Base classes of models that learn from windows and answer for recordings."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags, check_array
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from ..core import Windows
+from ..core._base import check_same_channels, check_same_rate, check_table_width
+from ..core._batches import map_windows
+from ..core._checks import abridge
+from ..core._inputs import as_rows, describe, is_bare
+from ._alignment import (
+    TARGET,
+    TrainingSet,
+    check_length,
+    is_annotated,
+    label_windows,
+    locate_windows,
+    stack_windows,
+    to_windows,
+)
+
+
+class WindowModel(BaseEstimator):
+    """Checks that the windows at prediction are like those at fit."""
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+    channels_: tuple[str, ...] | None
+    fs_: float | None
+
+    def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
+        if not reset:
+            check_is_fitted(self)
+        rows = as_rows(X)
+        check_table_width(self, X, rows, reset=reset)
+        windows, bare = to_windows(rows), is_bare(rows)
+        first = windows[0]
+        if reset:
+            self.window_shape_ = first._window_shape
+            self.channels_, self.fs_ = (None, None) if bare else (first.channels, first.fs)
+            self.window_features_ = None if bare else first.feature_names
+        if not bare:
+            check_same_channels(windows, self.channels_)
+            if first.feature_names is None:
+                check_same_rate(windows, self.fs_)
+        for index, row in enumerate(windows):
+            renamed = not bare and self.window_features_ not in (None, row.feature_names)
+            if row._window_shape != self.window_shape_ or renamed:
+                raise ValueError(
+                    f"{describe(index, row)} has windows of shape {row._window_shape}"
+                    f"{' with other features' if renamed else ''}, but this model takes "
+                    f"{self.window_shape_}. Pass every recording through the same Windower "
+                    "and feature steps."
+                )
+        return windows
+
+    def _check_y_given(self, y: Any) -> None:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+
+    def _check_scores(self, y: Any, n_recordings: int) -> NDArray[np.float64]:
+        """Return ``y`` as one number per recording, for a regressor."""
+        self._check_y_given(y)
+        if is_annotated(y):
+            raise ValueError("A regressor needs one number per recording, not Annotations.")
+        scores = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
+        check_length("y", scores, n_recordings)
+        return scores.astype(np.float64)
+
+    def _by_recording(
+        self, function: Callable[[NDArray[Any]], NDArray[Any]], windows: list[Windows]
+    ) -> list[NDArray[Any]]:
+        return map_windows(lambda values, fs, channels: function(values), windows)
+
+    def _mean_by_recording(
+        self, function: Callable[[NDArray[Any]], NDArray[Any]], X: Any
+    ) -> NDArray[np.float64]:
+        outputs = self._by_recording(function, self._check_X(X, reset=False))
+        return np.stack([own.mean(axis=0, dtype=np.float64) for own in outputs])
+
+    def _window_table(self, X: Any) -> pd.DataFrame:
+        """Return the table of ``predict_windows``."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+class WindowClassifierBase(ClassifierMixin, WindowModel):
+    """Encodes labels, and averages window probabilities over each recording."""
+
+    classes_: NDArray[Any]
+    tasks_: tuple[str, ...]
+
+    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return probabilities of shape (n_windows, n_tasks, n_classes)."""
+        raise NotImplementedError
+
+    def _window_codes(self, windows: list[Windows], proba: NDArray[Any]) -> NDArray[Any]:
+        """Return the decided class codes, of shape (n_windows, n_tasks)."""
+        return proba.argmax(axis=-1)
+
+    def _training_set(
+        self, X: Any, y: Any, groups: Any, sample_weight: Any, tasks: Sequence[str] | None
+    ) -> TrainingSet:
+        """Check the input, and set ``classes_`` and ``tasks_``.
+
+        ``tasks`` picks among those of Annotations, or names the columns of a 2-D ``y``.
+        """
+        self._check_y_given(y)
+        windows = self._check_X(X, reset=True)
+        if is_annotated(y):
+            check_length("y", y, len(windows))
+            self.classes_ = np.array([0, 1])
+            every_task = dict.fromkeys(task for own in y for task in own.tasks)
+            self.tasks_ = tuple(every_task if tasks is None else tasks)
+            table = locate_windows(windows)
+            targets = np.column_stack([label_windows(table, y, task) for task in self.tasks_])
+        else:
+            codes = self._encode(y, tasks)
+            check_length("y", codes, len(windows))
+            targets = np.repeat(codes, [len(row) for row in windows], axis=0)
+        for task, column in zip(self.tasks_, targets.T, strict=True):
+            if len(present := np.unique(column[column >= 0])) < 2:
+                raise ValueError(
+                    f"The training windows have {'one class' if len(present) else 'no class'} for "
+                    f"{task!r}: {abridge(self.classes_[present].tolist())}. Use more subjects, "
+                    "or a split such as StratifiedGroupKFold that trains on every class."
+                )
+        return stack_windows(windows, targets.astype(np.int64), groups, sample_weight)
+
+    def _encode(self, y: Any, tasks: Sequence[str] | None) -> NDArray[np.intp]:
+        labels = check_array(y, ensure_2d=False, dtype=None, input_name="y")
+        if labels.ndim == 2 and labels.shape[1] > 1 and self._takes_label_columns():
+            default = [f"{TARGET}_{column}" for column in range(labels.shape[1])]
+            self.tasks_ = tuple(map(str, tasks or getattr(y, "columns", default)))
+            if len(self.tasks_) != labels.shape[1]:
+                raise ValueError(f"y has {labels.shape[1]} columns for tasks {list(self.tasks_)}.")
+        else:
+            labels = column_or_1d(labels, warn=True)[:, None]
+            self.tasks_ = tuple(tasks) if tasks is not None and len(tasks) == 1 else (TARGET,)
+        check_classification_targets(labels.ravel())
+        self.classes_, codes = np.unique(labels, return_inverse=True)
+        return codes.reshape(labels.shape)
+
+    def _takes_label_columns(self) -> bool:
+        return False
+
+    def predict_proba(self, X: Any) -> Any:
+        """Average the windows' class probabilities over each recording.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, n_classes)
+            Probabilities; with several tasks, a list with such an array for each.
+        """
+        proba = self._mean_by_recording(self._window_proba, X)
+        proba /= proba.sum(axis=-1, keepdims=True)
+        return proba[:, 0] if len(self.tasks_) == 1 else list(proba.swapaxes(0, 1))
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Predict each recording's class from the mean over its windows.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings,), or (n_recordings, n_tasks) for several tasks
+            Classes. For a prediction per window, use :func:`predict_windows`.
+        """
+        codes = self._recording_scores(X).argmax(axis=-1)
+        return self.classes_[codes[:, 0] if len(self.tasks_) == 1 else codes]
+
+    def _recording_scores(self, X: Any) -> NDArray[np.float64]:
+        return self._mean_by_recording(self._window_proba, X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy over recordings or, for Annotations, over windows and tasks.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+        y : array-like of shape (n_recordings,) or list of Annotations
+            The true labels.
+        sample_weight : array-like of shape (n_recordings,), optional
+            Weights of the recordings.
+
+        Returns
+        -------
+        float
+            The share of correct predictions.
+        """
+        if not is_annotated(y):
+            return super().score(X, y, sample_weight)
+        table = self._window_table(X)
+        check_length("y", y, table["recording"].iloc[-1] + 1)
+        truth = np.column_stack([label_windows(table, y, task) for task in self.tasks_])
+        weight = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)
+        known = (truth >= 0) * weight[table["recording"], None]
+        return float(np.average(table[list(self.tasks_)].to_numpy() == truth, weights=known))
+
+    def _window_table(self, X: Any) -> pd.DataFrame:
+        windows = self._check_X(X, reset=False)
+        proba = np.concatenate(self._by_recording(self._window_proba, windows))
+        codes = self._window_codes(windows, proba)
+        columns: dict[str, Any] = {}
+        for index, task in enumerate(self.tasks_):
+            columns |= class_columns(task, self.classes_, codes[:, index], proba[:, index])
+        return locate_windows(windows).assign(**columns)
+
+
+def class_columns(
+    task: str, classes: NDArray[Any], codes: NDArray[Any], proba: NDArray[Any]
+) -> dict[str, NDArray[Any]]:
+    """Return one task's columns of the window table."""
+    if len(classes) == 2:
+        return {task: classes[codes], f"{task}_probability": proba[:, 1]}
+    return {
+        task: classes[codes],
+        f"{task}_probability": proba[np.arange(len(codes)), codes],
+        **{f"{task}_probability_{name}": proba[:, index] for index, name in enumerate(classes)},
+    }

@@ -1,0 +1,283 @@
+"""Any classifier or regressor, trained on windows."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import softmax
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
+from sklearn.utils.metaestimators import available_if
+
+from ..core import Windows
+from ..core._checks import check_choice
+from ..core._routing import fit_with_groups, is_search
+from ._alignment import TARGET, TrainingSet, locate_windows, stack_windows
+from ._base import WindowClassifierBase, WindowModel
+
+
+def _inner_has(method: str) -> Any:
+    return lambda self: hasattr(getattr(self, "estimators_", [self.estimator])[0], method)
+
+
+class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
+    """Train a classifier on all windows, and predict one class for each recording.
+
+    A recording's prediction is the class with the highest mean probability over its
+    windows, or the highest mean decision value if the classifier has no probabilities.
+
+    Parameters
+    ----------
+    estimator : classifier, pipeline or search
+        It sees a row per window, and classes coded from 0. Windows of signal reach it
+        flattened, unless it takes 3-D arrays. A search is given each window's group.
+    task : str, optional
+        The task to learn from Annotations. By default, a copy of ``estimator`` is
+        trained for each task.
+    weighting : {"window", "recording"}, default="window"
+        What counts equally in training. ``"recording"`` stops long recordings from
+        dominating, and needs an estimator that takes ``sample_weight``.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The class labels; 0 and 1 for Annotations.
+    tasks_ : tuple of str
+        The tasks learnt; ``("target",)`` for one label per recording.
+    estimators_ : list of estimators
+        The fitted classifier of each task.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, WindowClassifier, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> cohort = make_cohort(6, duration=20, random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(pool=None), WindowClassifier(GaussianNB()))
+    >>> model.fit(cohort.data, cohort.target).predict(cohort.data).shape
+    (12,)
+    """
+
+    def __init__(
+        self, estimator: Any, *, task: str | None = None, weighting: str = "window"
+    ) -> None:
+        self.estimator = estimator
+        self.task = task
+        self.weighting = weighting
+
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Train on the windows of all recordings.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording. A row of an array is one window.
+        y : array-like of shape (n_recordings,) or list of Annotations
+            The labels.
+        groups : array-like of shape (n_recordings,), optional
+            Subjects, for a search inside. By default, each recording is its own group.
+        sample_weight : array-like of shape (n_recordings,), optional
+            Weights of the recordings.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        tasks = None if self.task is None else [self.task]
+        training = self._training_set(X, y, groups, sample_weight, tasks)
+        self.estimators_ = [
+            _fit_clone(self.estimator, training, codes, codes >= 0, self.weighting)
+            for codes in training.targets.T
+        ]
+        return self
+
+    @property
+    def estimator_(self) -> Any:
+        """The fitted classifier, where there is one task."""
+        if len(self.estimators_) > 1:
+            raise AttributeError(f"There is a classifier for each of {self.tasks_}: estimators_.")
+        return self.estimators_[0]
+
+    @available_if(_inner_has("predict_proba"))
+    def predict_proba(self, X: Any) -> Any:
+        """Average the windows' class probabilities over each recording.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, n_classes)
+            Probabilities; with several tasks, a list with such an array for each.
+        """
+        return super().predict_proba(X)
+
+    @available_if(lambda self: self._has_only_margins())
+    def decision_function(self, X: Any) -> Any:
+        """Average the windows' decision values, for a classifier without probabilities.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings,) for two classes, else (n_recordings, n_classes)
+            Decision values; with several tasks, (n_recordings, n_tasks).
+        """
+        margins = self._mean_by_recording(self._window_margins, X)
+        margins = margins[..., 1] if len(self.classes_) == 2 else margins
+        return margins[:, 0] if len(self.tasks_) == 1 else margins
+
+    def _has_only_margins(self) -> bool:
+        return _inner_has("decision_function")(self) and not _inner_has("predict_proba")(self)
+
+    def _window_margins(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.stack([margins(own, _shape_for(own, values)) for own in self.estimators_], axis=1)
+
+    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
+        each = [probabilities(own, _shape_for(own, values)) for own in self.estimators_]
+        return np.stack(each, axis=1)
+
+    def _recording_scores(self, X: Any) -> NDArray[np.float64]:
+        scores = self._window_margins if self._has_only_margins() else self._window_proba
+        return self._mean_by_recording(scores, X)
+
+    def _window_codes(self, windows: list[Windows], proba: NDArray[Any]) -> NDArray[Any]:
+        # The classifier may have a threshold of its own.
+        def decide(values: NDArray[Any]) -> NDArray[Any]:
+            return np.column_stack(
+                [own.predict(_shape_for(own, values)) for own in self.estimators_]
+            )
+
+        return np.concatenate(self._by_recording(decide, windows)).astype(np.intp)
+
+
+class WindowRegressor(MetaEstimatorMixin, RegressorMixin, WindowModel):
+    """Train a regressor on all windows, and predict the mean over each recording's.
+
+    Parameters
+    ----------
+    estimator : regressor, pipeline or search
+        It sees a row per window. Windows of signal reach it flattened, unless it takes
+        3-D arrays. A search is given each window's group.
+    weighting : {"window", "recording"}, default="window"
+        What counts equally in training. ``"recording"`` stops long recordings from
+        dominating, and needs an estimator that takes ``sample_weight``.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted regressor.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import Ridge
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, Windower, WindowRegressor
+    >>> from sktremor.datasets import make_cohort
+    >>> cohort = make_cohort(6, duration=20, target="severity", random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(pool=None), WindowRegressor(Ridge()))
+    >>> model.fit(cohort.data, cohort.target).predict(cohort.data).shape
+    (12,)
+    """
+
+    def __init__(self, estimator: Any, *, weighting: str = "window") -> None:
+        self.estimator = estimator
+        self.weighting = weighting
+
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Train on the windows of all recordings.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording. A row of an array is one window.
+        y : array-like of shape (n_recordings,)
+            Each recording's score, which all its windows take.
+        groups : array-like of shape (n_recordings,), optional
+            Subjects, for a search inside. By default, each recording is its own group.
+        sample_weight : array-like of shape (n_recordings,), optional
+            Weights of the recordings.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        windows = self._check_X(X, reset=True)
+        scores = np.repeat(self._check_scores(y, len(windows)), [len(row) for row in windows])
+        training = stack_windows(windows, scores[:, None], groups, sample_weight)
+        self.estimator_ = _fit_clone(self.estimator, training, scores, slice(None), self.weighting)
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.float64]:
+        """Predict each recording's score.
+
+        Parameters
+        ----------
+        X : list of Windows, or array
+            A row per recording.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings,)
+            The mean prediction over each recording's windows.
+        """
+        return self._mean_by_recording(self._window_scores, X)
+
+    def _window_scores(self, values: NDArray[Any]) -> NDArray[Any]:
+        return np.ravel(self.estimator_.predict(_shape_for(self.estimator_, values)))
+
+    def _window_table(self, X: Any) -> pd.DataFrame:
+        windows = self._check_X(X, reset=False)
+        scores = np.concatenate(self._by_recording(self._window_scores, windows))
+        return locate_windows(windows).assign(**{TARGET: scores})
+
+
+def margins(classifier: Any, X: Any) -> NDArray[np.float64]:
+    """Return a decision value for each class, of shape (n_rows, n_classes)."""
+    values = np.asarray(classifier.decision_function(X), dtype=np.float64)
+    return np.column_stack([np.zeros_like(values), values]) if values.ndim == 1 else values
+
+
+def probabilities(classifier: Any, X: Any) -> NDArray[Any]:
+    """Return class probabilities, or else scores from 0 to 1 that rank the same way."""
+    if hasattr(classifier, "predict_proba"):
+        return np.asarray(classifier.predict_proba(X))
+    if hasattr(classifier, "decision_function"):
+        return softmax(margins(classifier, X), axis=1)
+    return (classifier.predict(X)[:, None] == classifier.classes_).astype(np.float64)
+
+
+def _fit_clone(
+    estimator: Any, training: TrainingSet, targets: NDArray[Any], known: Any, weighting: str
+) -> Any:
+    check_choice("weighting", weighting, ("window", "recording"))
+    weight = None if training.weight is None else training.weight[known]
+    if weighting == "recording":
+        recording = training.recording[known]
+        share = 1 / np.bincount(recording)[recording]
+        weight = share / share.mean() * (1 if weight is None else weight)
+    values = _shape_for(estimator, training.values[known])
+    return fit_with_groups(clone(estimator), values, targets[known], training.groups[known], weight)
+
+
+def _shape_for(estimator: Any, values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.ndim == 2 or _takes_3d(estimator) else values.reshape(len(values), -1)
+
+
+def _takes_3d(estimator: Any) -> bool:
+    if isinstance(estimator, Pipeline):
+        return _takes_3d(next(step for _, step in estimator.steps if hasattr(step, "fit")))
+    if is_search(estimator):
+        return _takes_3d(estimator.estimator)
+    # aeon and sktime keep their tags apart from scikit-learn's.
+    return hasattr(estimator, "get_class_tag") or get_tags(estimator).input_tags.three_d_array

@@ -1,0 +1,110 @@
+"""Steps that choose or combine channels."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from numbers import Integral
+
+import numpy as np
+
+from ..core import Recording, SignalStep
+from ..core._channels import sensor_groups
+from ..core._checks import abridge
+
+
+class ChannelSelector(SignalStep):
+    """Keep some channels, in the order asked for.
+
+    Parameters
+    ----------
+    channels : str, int or sequence of them, default="acc"
+        Each is a channel's name or index, whole parts of names (``"gyro"``,
+        ``"left_wrist"``, ``"acc_x"``), or a pattern such as ``"left_*_z"``. Each must
+        match at least one channel.
+    fs : float, optional
+        Sampling rate in Hz. This step does not need it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import ChannelSelector, Recording
+    >>> recording = Recording(np.zeros((3, 50)), 50, ["acc_x", "gyro_x", "gyro_y"])
+    >>> ChannelSelector("gyro").transform([recording])[0].channels
+    ('gyro_x', 'gyro_y')
+    """
+
+    _needs_rate = False
+    _checks_channels = False
+
+    def __init__(
+        self, channels: str | int | Sequence[str | int] = "acc", *, fs: float | None = None
+    ) -> None:
+        self.channels = channels
+        self.fs = fs
+
+    def _select(self, channels: tuple[str, ...]) -> list[int]:
+        wanted = self.channels
+        return _match(tuple(wanted) if np.ndim(wanted) else (wanted,), channels)  # type: ignore[arg-type]
+
+    def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(channels[index] for index in self._select(channels))
+
+    def _apply(self, recording: Recording) -> Recording:
+        rows = self._select(recording.channels)
+        adjacent = rows == list(range(rows[0], rows[-1] + 1))
+        data = recording.data[rows[0] : rows[-1] + 1] if adjacent else recording.data[rows]
+        return recording._replace(data=data, channels=self._channels_out(recording.channels))
+
+
+@lru_cache(maxsize=256)
+def _match(wanted: tuple[str | int, ...], channels: tuple[str, ...]) -> list[int]:
+    if not wanted:
+        raise ValueError("channels is empty. Name at least one channel or sensor.")
+    rows: list[int] = []
+    for key in wanted:
+        if isinstance(key, Integral):
+            found = [int(key) % len(channels)] if -len(channels) <= int(key) < len(channels) else []
+        elif key in channels:
+            found = [channels.index(key)]
+        else:
+            found = [i for i, name in enumerate(channels) if fnmatchcase(f"_{name}_", f"*_{key}_*")]
+        if not found:
+            raise ValueError(
+                f"no channel matches {key!r}. Choose from {abridge(channels, 12)}, or name "
+                "the channels with Recording(data, fs, channels=...)."
+            )
+        rows += found
+    return list(dict.fromkeys(rows))
+
+
+class VectorMagnitude(SignalStep):
+    """Replace each sensor's axes by their Euclidean norm, named ``<sensor>_norm``.
+
+    The norm of band-passed axes is a rectified signal, in which a 5 Hz tremor appears
+    at 10 Hz. Use it as a model's input, not to measure amplitude or frequency.
+
+    Parameters
+    ----------
+    fs : float, optional
+        Sampling rate in Hz. This step does not need it.
+
+    Examples
+    --------
+    >>> from sktremor import Recording, VectorMagnitude
+    >>> (norm,) = VectorMagnitude().transform([Recording([[3.0], [4.0], [0.0]], fs=50)])
+    >>> norm.channels, norm.data
+    (('acc_norm',), array([[5.]]))
+    """
+
+    _needs_rate = False
+
+    def __init__(self, *, fs: float | None = None) -> None:
+        self.fs = fs
+
+    def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(f"{sensor}_norm" for sensor in sensor_groups(channels))
+
+    def _apply(self, recording: Recording) -> Recording:
+        groups = sensor_groups(recording.channels).values()
+        norms = np.stack([np.linalg.norm(recording.data[rows], axis=0) for rows in groups])
+        return recording._replace(data=norms, channels=self._channels_out(recording.channels))

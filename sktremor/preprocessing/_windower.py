@@ -1,0 +1,76 @@
+"""Cutting recordings into windows."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from ..core import Recording, SignalStep, Windows
+from ..core._checks import check_positive
+from ..core._windows import WindowsList
+
+
+class Windower(SignalStep):
+    """Cut each recording into one :class:`Windows`, so that rows stay recordings.
+
+    No window spans a gap. Samples after a run's last whole window are not used.
+
+    Parameters
+    ----------
+    length : float, default=2.56
+        Window length in seconds, rounded to whole samples.
+    overlap : float, default=0.5
+        The share of a window that the next one repeats, from 0 up to but not 1.
+    fs : float, optional
+        Sampling rate in Hz, for bare arrays.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import Windower
+    >>> Windower(2.56, fs=50).transform([np.zeros((3, 500)), np.zeros((3, 200))])
+    [Windows(6 of 2.56 s at 50 Hz, 3 channels), Windows(2 of 2.56 s at 50 Hz, 3 channels)]
+    """
+
+    def __init__(self, length: float = 2.56, overlap: float = 0.5, fs: float | None = None) -> None:
+        self.length = length
+        self.overlap = overlap
+        self.fs = fs
+
+    def _check_params(self) -> None:
+        check_positive("length, in seconds,", self.length)
+        if not isinstance(self.overlap, Real) or not 0 <= self.overlap < 1:
+            raise ValueError(
+                f"overlap is a share of the window, from 0 up to but not 1; got {self.overlap!r}."
+            )
+
+    def _size_and_step(self, fs: float) -> tuple[int, int]:
+        size = round(self.length * fs)
+        if size < 1:
+            raise ValueError(f"{self.length:g} s is under a sample at {fs:g} Hz. Raise length.")
+        return size, max(1, round(size * (1 - self.overlap)))
+
+    def _apply(self, recording: Recording) -> Windows:
+        size, step = self._size_and_step(recording.fs)
+        offsets, starts = [], []
+        for first, stop, start in recording._run_bounds():
+            within = np.arange(0, stop - first - size + 1, step)
+            offsets.append(first + within)
+            starts.append(start + within / recording.fs)
+        if not any(map(len, offsets)):
+            longest = max(run.shape[1] for _, run in recording.iter_runs()) / recording.fs
+            raise ValueError(
+                f"its longest unbroken stretch, {longest:g} s, is shorter than a window of "
+                f"{self.length:g} s. Lower the Windower's length (it is in seconds), or leave "
+                "this recording out."
+            )
+        return Windows._cut(recording, np.concatenate(offsets), np.concatenate(starts), size)
+
+    def _pack(self, results: list[Any], rows: Any) -> WindowsList:
+        return WindowsList(results)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = []
+        return tags
