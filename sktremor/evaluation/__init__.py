@@ -1,3 +1,5 @@
 """Scorers, cross-validation by subject, statistics and searches."""
 
-__all__: list[str] = []
+from ._scorers import recording_scorer, window_scorer
+
+__all__ = ["recording_scorer", "window_scorer"]

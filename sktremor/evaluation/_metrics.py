@@ -1,0 +1,241 @@
+"""Metrics for many weightings of the same rows at once.
+
+Each takes the outcomes, each row's unit (its subject, or its fold), and weights of shape
+(n_weightings, n_units). It returns a value per weighting, NaN where that is undefined.
+Rows are summed by unit first, so a thousand resamples cost little more than one.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse, stats
+
+from ._outcomes import Outcomes
+
+Array = NDArray[Any]
+Metric = Callable[[Outcomes, Array, Array], Array]
+
+_BLOCK_UNITS = 128
+_BLOCK_VALUES = 2**21
+
+
+def score_all(metric: Metric, outcomes: Outcomes) -> float:
+    """Score all rows together."""
+    return float(metric(outcomes, np.zeros(len(outcomes), dtype=np.intp), np.ones((1, 1)))[0])
+
+
+def score_each(metric: Metric, outcomes: Outcomes, unit: Array, n_units: int) -> Array:
+    """Score each unit on its own."""
+    scores = np.full(n_units, np.nan)
+    for first in range(0, n_units, _BLOCK_UNITS):
+        size = min(_BLOCK_UNITS, n_units - first)
+        rows = np.flatnonzero((unit >= first) & (unit < first + size))
+        if len(rows):
+            scores[first : first + size] = metric(
+                outcomes.take(rows), unit[rows] - first, np.eye(size)
+            )
+    return scores
+
+
+def mean_defined(values: Array, axis: int = -1) -> Array:
+    """Average what is not NaN, without a warning where nothing is left."""
+    return _ratio(np.nansum(values, axis=axis), (~np.isnan(values)).sum(axis=axis))
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def _means(unit: Array, weights: Array, *columns: Array) -> list[Array]:
+    count = weights @ np.bincount(unit, minlength=weights.shape[1])
+    return [_ratio(weights @ np.bincount(unit, own, weights.shape[1]), count) for own in columns]
+
+
+def _n_classes(outcomes: Outcomes) -> int:
+    if outcomes.classes is None:
+        raise ValueError(
+            "This metric needs classes, but the model is a regressor. Use 'pearson_r', "
+            "'quadratic_kappa' or an error such as 'neg_mean_absolute_error'."
+        )
+    return len(outcomes.classes)
+
+
+def _counts(outcomes: Outcomes, unit: Array, weights: Array) -> tuple[Array, Array, Array, Array]:
+    """Return each class's hits, true rows and predicted rows, and the number of all rows."""
+    shape = (weights.shape[1], _n_classes(outcomes))
+
+    def count(codes: Array, among: Array | None = None) -> Array:
+        return weights @ np.bincount(unit * shape[1] + codes, among, np.prod(shape)).reshape(shape)
+
+    true = count(outcomes.truth)
+    hits = count(outcomes.truth, outcomes.truth == outcomes.predicted)
+    return hits, true, count(outcomes.predicted), true.sum(axis=1, keepdims=True)
+
+
+def _positive_or_mean(outcomes: Outcomes, by_class: Array) -> Array:
+    return by_class[:, outcomes.positive] if by_class.shape[1] == 2 else mean_defined(by_class)
+
+
+def _accuracy(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    hits, _, _, total = _counts(outcomes, unit, weights)
+    return _ratio(hits.sum(axis=1), total[:, 0])
+
+
+def _balanced_accuracy(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    hits, true, _, _ = _counts(outcomes, unit, weights)
+    return mean_defined(_ratio(hits, true))
+
+
+def _one_vs_rest_accuracy(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    # Every error is one class's miss and another's false alarm.
+    return 1 - 2 * (1 - _accuracy(outcomes, unit, weights)) / _n_classes(outcomes)
+
+
+def _sensitivity(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    hits, true, _, _ = _counts(outcomes, unit, weights)
+    return _positive_or_mean(outcomes, _ratio(hits, true))
+
+
+def _specificity(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    hits, true, called, total = _counts(outcomes, unit, weights)
+    return _positive_or_mean(outcomes, 1 - _ratio(called - hits, total - true))
+
+
+def _f1_macro(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    hits, true, called, _ = _counts(outcomes, unit, weights)
+    return mean_defined(_ratio(2 * hits, true + called))
+
+
+def _roc_steps(
+    is_positive: Array, score: Array, unit: Array, weights: Array
+) -> Iterator[tuple[Array, Array]]:
+    """Yield the rise and run of each step of the ROC curve, for a block of weightings."""
+    level = np.unique(-score, return_inverse=True)[1]
+    kind = (np.bincount(level, is_positive) > 0) + 2 * (np.bincount(level, ~is_positive) > 0)
+    # Successive thresholds that pass only one class are a single straight step.
+    step = (np.cumsum((np.diff(kind, prepend=0) != 0) | (kind == 3)) - 1)[level]
+    shape = (step.max() + 1, weights.shape[1])
+    rise, run = (
+        sparse.csr_array((np.ones(rows.sum()), (step[rows], unit[rows])), shape)
+        for rows in (is_positive, ~is_positive)
+    )
+    size = max(1, _BLOCK_VALUES // shape[0])
+    for first in range(0, len(weights), size):
+        block = weights[first : first + size].T
+        positives, negatives = rise @ block, run @ block
+        yield _ratio(positives, positives.sum(axis=0)), _ratio(negatives, negatives.sum(axis=0))
+
+
+def _area(rise: Array, run: Array) -> Array:
+    return (run * (rise.cumsum(axis=0) - rise / 2)).sum(axis=0)
+
+
+def _crossing(rise: Array, run: Array) -> Array:
+    # Sensitivity equals specificity once the curve has travelled a distance of 1.
+    length = rise + run
+    left = 1 - (length.cumsum(axis=0) - length)
+    return (rise * (left / np.where(length == 0, 1, length)).clip(0, 1)).sum(axis=0)
+
+
+def _from_roc(
+    read: Callable[[Array, Array], Array], outcomes: Outcomes, unit: Array, weights: Array
+) -> Array:
+    n_classes, ranking = _n_classes(outcomes), outcomes.ranking()
+    if ranking is None:
+        raise ValueError("A ROC curve needs a model with predict_proba or decision_function.")
+    by_class = []
+    for code in [1] if n_classes == 2 else range(n_classes):
+        blocks = _roc_steps(outcomes.truth == code, ranking[:, code], unit, weights)
+        by_class.append(np.concatenate([read(rise, run) for rise, run in blocks]))
+    return mean_defined(np.array(by_class), axis=0)
+
+
+def _mean_subject_roc_auc(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    if "subject" not in outcomes.origin:
+        raise ValueError(
+            "'mean_subject_roc_auc' needs the subjects, which a scorer is not given. Use it in "
+            "evaluate, or use 'roc_auc' with LeaveOneGroupOut."
+        )
+    pairs, pair = np.unique(
+        outcomes.origin["subject"] * weights.shape[1] + unit, return_inverse=True
+    )
+    areas = score_each(METRICS["roc_auc"], outcomes, pair, len(pairs))
+    defined = ~np.isnan(areas)
+    return _means(pairs[defined] % weights.shape[1], weights, areas[defined])[0]
+
+
+def _numbers(outcomes: Outcomes) -> tuple[Array, Array]:
+    truth, predicted = outcomes.labels()
+    if isinstance(truth[0], str):
+        raise ValueError(
+            f"This metric needs ordered numbers, but the labels are text, such as '{truth[0]}'. "
+            "Code them as 0, 1, 2, ..."
+        )
+    return truth.astype(np.float64), predicted.astype(np.float64)
+
+
+def _moments(first: Array, second: Array, unit: Array, weights: Array) -> list[Array]:
+    """Return the two variances, the covariance, and the difference of the means."""
+    offset = first.mean() - second.mean()
+    a, b = first - first.mean(), second - second.mean()
+    mean_a, mean_b, aa, bb, ab = _means(unit, weights, a, b, a * a, b * b, a * b)
+    # What rounding leaves of a constant's variance must not pass for spread.
+    variances = [
+        np.where(square - mean**2 > 1e-12 * square, square - mean**2, 0)
+        for mean, square in ((mean_a, aa), (mean_b, bb))
+    ]
+    return [*variances, ab - mean_a * mean_b, mean_a - mean_b + offset]
+
+
+def _correlation(first: Array, second: Array, unit: Array, weights: Array) -> Array:
+    variance_a, variance_b, covariance, _ = _moments(first, second, unit, weights)
+    return _ratio(covariance, np.sqrt(variance_a * variance_b)).clip(-1, 1)
+
+
+def _pearson_r(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    return _correlation(*_numbers(outcomes), unit, weights)
+
+
+def _spearman_r(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    values, scores = np.array(_numbers(outcomes)), np.full(len(weights), np.nan)
+    for index, own in enumerate(weights.astype(np.intp)):
+        ranks = stats.rankdata(np.repeat(values, own[unit], axis=1), axis=1)
+        if ranks.size and np.ptp(ranks, axis=1).all():
+            scores[index] = np.corrcoef(ranks)[0, 1]
+    return scores
+
+
+def _quadratic_kappa(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    truth, predicted = _numbers(outcomes)
+    if outcomes.classes is None:
+        truth, predicted = truth.round(), predicted.round()
+    variance_a, variance_b, covariance, shift = _moments(truth, predicted, unit, weights)
+    return _ratio(2 * covariance, (variance_a + variance_b + shift**2).round(14))
+
+
+def _error(power: int, sign: int, outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    truth, predicted = _numbers(outcomes)
+    return sign * _means(unit, weights, np.abs(truth - predicted) ** power)[0] ** (1 / power)
+
+
+METRICS: dict[str, Metric] = {
+    "accuracy": _accuracy,
+    "balanced_accuracy": _balanced_accuracy,
+    "one_vs_rest_accuracy": _one_vs_rest_accuracy,
+    "sensitivity": _sensitivity,
+    "specificity": _specificity,
+    "f1_macro": _f1_macro,
+    "roc_auc": partial(_from_roc, _area),
+    "mean_subject_roc_auc": _mean_subject_roc_auc,
+    "equal_sensitivity_specificity": partial(_from_roc, _crossing),
+    "quadratic_kappa": _quadratic_kappa,
+    "pearson_r": _pearson_r,
+    "spearman_r": _spearman_r,
+    "mean_absolute_error": partial(_error, 1, 1),
+    "neg_mean_absolute_error": partial(_error, 1, -1),
+    "root_mean_squared_error": partial(_error, 2, 1),
+    "neg_root_mean_squared_error": partial(_error, 2, -1),
+}

@@ -1,0 +1,137 @@
+"""From a name, a metric function or a scikit-learn scorer to a metric of stored predictions."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
+from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
+
+from ._metrics import METRICS, Array, Metric
+from ._outcomes import Outcomes
+
+# scikit-learn's metrics say what they take by the name of their second argument.
+_RESPONSES = {
+    "y_score": ("decision_function", "predict_proba"),
+    "y_prob": "predict_proba",
+    "y_proba": "predict_proba",
+}
+
+
+def as_metric(metric: Any) -> Metric:
+    """Resolve one metric."""
+    if isinstance(metric, str):
+        if metric in METRICS:
+            return METRICS[metric]
+        if metric not in (names := get_scorer_names()):
+            close = get_close_matches(metric, list(dict.fromkeys([*METRICS, *names])))
+            hint = f"Did you mean one of {close}?" if close else f"Use one of {list(METRICS)}"
+            raise ValueError(f"Unknown metric {metric!r}. {hint} Any scikit-learn scorer works.")
+        return partial(_by_scorer, get_scorer(metric), True)
+    if not callable(metric):
+        raise TypeError(f"A metric is a name, a function or a scorer; got {metric!r}.")
+    parameters = list(inspect.signature(metric).parameters.values())
+    required = [p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
+    if len(required) < 3:
+        second = parameters[1].name if len(parameters) > 1 else ""
+        metric = make_scorer(metric, response_method=_RESPONSES.get(second, "predict"))
+    return partial(_by_scorer, metric, False)
+
+
+def as_metrics(scoring: Any) -> dict[str, Metric]:
+    """Resolve one metric, several, or a dict of them by name."""
+    if not isinstance(scoring, Mapping):
+        listed = list(scoring) if isinstance(scoring, list | tuple) else [scoring]
+        names = [
+            own if isinstance(own, str) else getattr(own, "__name__", "score") for own in listed
+        ]
+        if len(set(names)) < len(names):
+            raise ValueError(f"The metrics' names repeat: {names}. Pass a dict of them by name.")
+        scoring = dict(zip(names, listed, strict=True))
+    if not scoring:
+        raise ValueError("scoring is empty. Name a metric, or leave scoring out.")
+    return {name: as_metric(metric) for name, metric in scoring.items()}
+
+
+def default_scoring(outcomes: Outcomes) -> list[str]:
+    """Return the metrics that suit this kind of target and model."""
+    if outcomes.classes is None:
+        return ["pearson_r", "mean_absolute_error", "root_mean_squared_error"]
+    rest = ["sensitivity", "specificity"] if len(outcomes.classes) == 2 else ["f1_macro"]
+    ranked = [] if outcomes.ranking() is None else ["roc_auc"]
+    return ["balanced_accuracy", "accuracy", *rest, *ranked]
+
+
+class _Replay(BaseEstimator):
+    """Answers with stored predictions, given row numbers, so that any scorer can read them."""
+
+    def __init__(self, outcomes: Outcomes) -> None:
+        self.outcomes = outcomes
+
+    @property
+    def classes_(self) -> Any:
+        return self.outcomes.classes
+
+    def predict(self, rows: Array) -> Array:
+        predicted = self.outcomes.predicted[rows]
+        return predicted if self.classes_ is None else self.classes_[predicted]
+
+    @available_if(lambda self: self.outcomes.probability is not None)
+    def predict_proba(self, rows: Array) -> Array:
+        return np.asarray(self.outcomes.probability)[rows]
+
+    @available_if(lambda self: self.outcomes.decision is not None)
+    def decision_function(self, rows: Array) -> Array:
+        values = np.asarray(self.outcomes.decision)[rows]
+        return values[:, 1] - values[:, 0] if values.shape[1] == 2 else values
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "regressor" if self.classes_ is None else "classifier"
+        return tags
+
+
+def _as_zero_and_one(outcomes: Outcomes) -> Outcomes:
+    """Recode two classes, since scorers such as ``"f1"`` take the positive one to be 1."""
+    classes = outcomes.classes
+    if classes is None or len(classes) != 2:
+        return outcomes
+    if outcomes.positive == 1:
+        return replace(outcomes, classes=np.arange(2)) if isinstance(classes[0], str) else outcomes
+    probability, decision = (
+        None if values is None else values[:, ::-1]
+        for values in (outcomes.probability, outcomes.decision)
+    )
+    return Outcomes(1 - outcomes.truth, 1 - outcomes.predicted, np.arange(2), probability, decision)
+
+
+def _by_scorer(scorer: Any, named: bool, outcomes: Outcomes, unit: Array, weights: Array) -> Array:
+    outcomes = _as_zero_and_one(outcomes) if named else outcomes
+    model, truth = _Replay(outcomes), outcomes.labels()[0]
+    scores = np.full(len(weights), np.nan)
+    with warnings.catch_warnings():
+        if len(weights) > 1:
+            warnings.simplefilter("ignore")
+        for index, own in enumerate(weights.astype(np.intp)):
+            rows = np.repeat(np.arange(len(truth)), own[unit])
+            try:
+                scores[index] = scorer(model, rows, truth[rows])
+            except ValueError:
+                # A subject or a resample may lack a class; all rows together must be scorable.
+                if weights.shape == (1, 1):
+                    raise
+            except AttributeError as error:
+                if "_Replay" not in str(error):
+                    raise
+                raise ValueError(
+                    f"{scorer!r} needs probabilities or decision values that this model does "
+                    "not give. Choose another metric, or a model with predict_proba."
+                ) from None
+    return scores
