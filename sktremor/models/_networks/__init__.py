@@ -1,0 +1,14 @@
+"""The neural networks. Importing this package loads torch."""
+
+from ._cnn import SkorchCNN, SkorchMultitaskCNN
+from ._lstm import SkorchLSTMRegressor
+from ._lstm_fcn import SkorchCALSTMFCN
+from ._spectral_cnn import SkorchSpectralCNN
+
+__all__ = [
+    "SkorchCALSTMFCN",
+    "SkorchCNN",
+    "SkorchLSTMRegressor",
+    "SkorchMultitaskCNN",
+    "SkorchSpectralCNN",
+]
