@@ -2,8 +2,12 @@
 
 from ._base import FeatureStep
 from ._fft import FFTFeatures
+from ._hssayeni import HssayeniFeatures
+from ._pads import PADSFeatures
 
 __all__ = [
     "FFTFeatures",
     "FeatureStep",
+    "HssayeniFeatures",
+    "PADSFeatures",
 ]

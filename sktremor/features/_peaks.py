@@ -1,0 +1,52 @@
+"""Compiled searches for peaks, over the rows of a 2-D array."""
+
+import numpy as np
+from numba import njit
+
+from ._statistics import Array
+
+# A local maximum with less than this share of the highest is rounding error.
+_NEGLIGIBLE = 1e-12
+
+
+@njit(cache=True, nogil=True)
+def autocorrelation_peaks(autocovariance: Array, n_lags: int) -> Array:
+    """Return the number and sum of the positive peaks, and the first one's height and lag."""
+    out = np.zeros((len(autocovariance), 4))
+    for index in range(len(autocovariance)):
+        row = autocovariance[index]
+        count, total = 0, 0.0
+        for lag in range(n_lags - 2):
+            height = row[lag + 1]
+            peak = (height > 0) & (height > row[lag]) & (height >= row[lag + 2])
+            count += peak
+            total += height * peak
+        if count:
+            lag = 1
+            while not (row[lag] > 0 and row[lag - 1] < row[lag] >= row[lag + 1]):
+                lag += 1
+            out[index, 0], out[index, 1] = count, total / row[0]
+            out[index, 2], out[index, 3] = row[lag] / row[0], lag
+    return out
+
+
+@njit(cache=True, nogil=True)
+def two_highest_peaks(power: Array) -> Array:
+    """Return the bin and height of the highest local maximum, then of the second highest."""
+    out = np.zeros((len(power), 4))
+    last = power.shape[1] - 1
+    for index in range(len(power)):
+        row = power[index]
+        first, first_height, second, second_height = 0, 0.0, 0, 0.0
+        for k in range(1, last + 1):
+            height = row[k]
+            if height > second_height and row[k - 1] < height >= row[min(k + 1, last)]:
+                if height > first_height:
+                    second, second_height = first, first_height
+                    first, first_height = k, height
+                else:
+                    second, second_height = k, height
+        out[index, 0], out[index, 1] = first, first_height
+        if second_height > _NEGLIGIBLE * first_height:
+            out[index, 2], out[index, 3] = second, second_height
+    return out

@@ -1,0 +1,46 @@
+"""Which channels make up a sensor."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core._channels import default_channels, parse_channel, sensor_groups
+
+AXIS_PAIRS = tuple(combinations(range(3), 2))
+
+
+def find_sensors(channels: Sequence[str]) -> dict[str, list[int]]:
+    """Map each sensor to its channels' indices; a bare array's go in consecutive threes."""
+    count = len(channels)
+    if count > 3 and count % 3 == 0 and tuple(channels) == default_channels(count):
+        return {f"sensor{row // 3}": [row, row + 1, row + 2] for row in range(0, count, 3)}
+    return sensor_groups(channels)
+
+
+def find_triaxial(channels: Sequence[str]) -> dict[str, list[int]]:
+    """Do as ``find_sensors``, but insist on three axes for each."""
+    sensors = find_sensors(channels)
+    for sensor, rows in sensors.items():
+        if len(rows) != 3:
+            raise ValueError(
+                f"these features need three axes of each sensor, but {sensor!r} has "
+                f"{[channels[row] for row in rows]}. Pass all three axes, or use a set that "
+                "takes any channels, such as TremorFeatures or FFTFeatures."
+            )
+    return sensors
+
+
+def by_sensor(values: NDArray[Any], channels: Sequence[str]) -> NDArray[Any]:
+    """Arrange (n_windows, n_channels, n_samples) as (n_windows, n_sensors, 3, n_samples)."""
+    order = [row for rows in find_triaxial(channels).values() for row in rows]
+    ordered = values if order == sorted(order) else np.take(values, order, axis=1)
+    return ordered.reshape(len(values), -1, 3, values.shape[-1])
+
+
+def correlation_names(prefix: str, axes: Sequence[str]) -> list[str]:
+    """Name the correlation of each pair of a sensor's three channels."""
+    letters = [parse_channel(axis).axis for axis in axes]
+    return [f"{prefix}_correlation_{letters[i]}{letters[j]}" for i, j in AXIS_PAIRS]

@@ -1,0 +1,60 @@
+"""Spectra along the last axis, and sums over their bands."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, signal
+
+from ._statistics import Array, centre
+
+# Far below any sensor's noise, in squared SI units; it keeps the logarithm of silence finite.
+SMALLEST_POWER = 1e-20
+
+
+def power_spectrum(centred: Array, taper: str | None = None, n_fft: int | None = None) -> Array:
+    """Return the one-sided power in each bin; the bins add up to the variance."""
+    n_samples = centred.shape[-1]
+    n_fft, energy = n_fft or n_samples, float(n_samples)
+    if taper is not None:
+        weights = signal.get_window(taper, n_samples).astype(centred.dtype)
+        centred, energy = centred * weights, float((weights**2).sum())
+    spectrum = fft.rfft(centred, n_fft)
+    return _one_sided(spectrum.real**2 + spectrum.imag**2, n_fft, energy)
+
+
+def power_and_autocovariance(centred: Array) -> tuple[Array, Array]:
+    """Return ``power_spectrum(centred)`` and the sum of products at each lag, there and back."""
+    n_samples = centred.shape[-1]
+    # Padding to twice the length stops lags from wrapping round, and every other bin of the
+    # padded transform is a bin of the plain one.
+    spectrum = fft.rfft(centred, 2 * n_samples)
+    spectrum *= spectrum.conj()
+    power = _one_sided(spectrum.real[..., ::2], n_samples, n_samples)
+    return power, fft.irfft(spectrum)
+
+
+def welch_density(values: Array, fs: float, segment: int) -> Array:
+    """Return the power per hertz, averaged over Hann segments that overlap by half."""
+    segments = sliding_window_view(values, segment, axis=-1)[..., :: segment - segment // 2, :]
+    return power_spectrum(centre(segments), "hann").mean(axis=-2) * (segment / fs)
+
+
+def band_bins(low: float, high: float, fs: float, n_fft: int) -> slice:
+    """Return the bins with ``low <= frequency <= high``, up to the Nyquist frequency."""
+    first, last = math.ceil(low * n_fft / fs - 1e-6), math.floor(high * n_fft / fs + 1e-6)
+    return slice(first, min(last, n_fft // 2) + 1)
+
+
+def power_near(power: Array, middle: Array, reach: float) -> Array:
+    """Sum the bins within ``reach`` bins of each spectrum's ``middle`` bin."""
+    distance = np.abs(np.arange(power.shape[-1]) - middle[..., None])
+    return (power * (distance <= reach + 1e-6)).sum(axis=-1)
+
+
+def _one_sided(squared: Array, n_fft: int, energy: float) -> Array:
+    power = squared * (2 / (n_fft * energy))
+    power[..., 0] /= 2
+    if n_fft % 2 == 0:
+        power[..., -1] /= 2
+    return power
