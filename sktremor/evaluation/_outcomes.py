@@ -116,7 +116,7 @@ def recording_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> Outc
     predicted, origin = predicted.ravel(), {"recording": np.arange(len(truth))}
     if not is_classifier(final):
         return Outcomes(truth.astype(np.float64), predicted.astype(np.float64), origin=origin)
-    classes = _all_classes(final.classes_, truth) if classes is None else classes
+    classes = all_classes(final.classes_, truth) if classes is None else classes
     columns = encode(final.classes_, classes)
     probability = final.predict_proba(X) if hasattr(final, "predict_proba") else None
     decision = margins(final, X) if hasattr(final, "decision_function") else None
@@ -143,7 +143,7 @@ def window_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> dict[st
             scores = table[TARGET].to_numpy(dtype=np.float64)
             return {TARGET: Outcomes(truth.astype(np.float64), scores, origin=origin)}
         if classes is None:
-            classes = _all_classes(getattr(final, "classes_", np.arange(2)), truth)
+            classes = all_classes(getattr(final, "classes_", np.arange(2)), truth)
         codes = encode(truth, classes)
         return {task: _from_table(table, task, final, codes, classes, origin) for task in tasks}
     if not tasks:
@@ -170,7 +170,8 @@ def choose_task(task: str | None, tasks: Sequence[str]) -> str:
     return chosen
 
 
-def _all_classes(learnt: Any, truth: NDArray[Any]) -> NDArray[Any]:
+def all_classes(learnt: Any, truth: NDArray[Any]) -> NDArray[Any]:
+    """Return the sorted classes of the model and of the labels, which must be of one kind."""
     learnt = np.asarray(learnt)
     if isinstance(learnt[0], str) != isinstance(truth[0], str):
         encode(learnt, np.unique(truth))

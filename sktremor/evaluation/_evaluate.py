@@ -1,0 +1,234 @@
+"""Cross-validation by subject."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import is_classifier
+from sklearn.utils import check_random_state
+
+from ..core._checks import check_choice
+from ..models._alignment import check_length, is_annotated
+from ._bootstrap import draw_subjects
+from ._folds import Problem, fit_folds
+from ._outcomes import check_target, choose_task
+from ._results import Comparison, Evaluation, Run
+from ._scoring import as_metrics
+from ._splits import code_subjects, count_rows, make_folds, warn_of_duplicates
+
+
+def evaluate(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any = None,
+    *,
+    scoring: Any = None,
+    level: str | None = None,
+    task: str | None = None,
+    pos_label: Any = None,
+    allow_subject_overlap: bool = False,
+    return_estimator: bool = False,
+    n_resamples: int = 1000,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> Evaluation:
+    """Cross-validate a model on people it has not seen, with intervals over people.
+
+    Metrics are computed on the predictions of all folds together, so a subject with one
+    class does no harm. Leading steps that learn nothing run once, not in every fold.
+    ``groups`` reaches inner searches and early stopping, with or without metadata routing.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A classifier, regressor, pipeline or search. It is cloned for each fold. An inner
+        search whose ``cv`` is a number or None splits by subject.
+    X : recordings or array
+        A row per recording, as ``estimator`` takes them.
+    y : array-like of shape (n_recordings,) or list of Annotations
+        Classes, scores, or labelled intervals.
+    groups : array-like of shape (n_recordings,)
+        The person in each recording.
+    cv : splitter, int or iterable of (train, test), optional
+        By default, :class:`~sklearn.model_selection.LeaveOneGroupOut`. A number gives that
+        many folds of whole subjects, stratified for a classifier. With Annotations, a
+        stratified splitter sees whether the task ever holds in each recording.
+    scoring : str, callable, list or dict, optional
+        Each as for :func:`window_scorer`. By default, the usual ones for the target.
+    level : {"window", "recording", "subject"}, optional
+        What is scored: by default windows for Annotations, else recordings. A subject
+        takes the vote of their recordings, or the mean score. With Annotations, a
+        recording or subject takes the truth and the decision of most of its windows.
+    task : str, optional
+        The task of the Annotations to score. By default the only one, or else ``"tremor"``.
+    pos_label : label, optional
+        The positive one of two classes. By default, the second in sorted order.
+    allow_subject_overlap : bool, default=False
+        Whether to accept a split with a person on both sides, which inflates scores.
+    return_estimator : bool, default=False
+        Whether to keep each fold's fitted model.
+    n_resamples : int, default=1000
+        Resamples of the subjects for the 95% intervals; 0 for no intervals.
+    random_state : int or RandomState, default=0
+        Seeds the resampling. The model and the splitter have their own.
+    n_jobs : int, optional
+        Folds to run at once, on joblib's current backend.
+    verbose : bool, default=True
+        Whether to show progress once the folds have taken two seconds.
+
+    Returns
+    -------
+    Evaluation
+        Pooled ``scores``, ``predictions``, and tables of ``subjects`` and ``folds``.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.evaluation import evaluate
+    >>> cohort = make_cohort(8, duration=20, diagnoses=["HC", "PD"], random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(combine="power", log=True), GaussianNB())
+    >>> evaluate(model, cohort.data, cohort.target, cohort.groups)
+    16 recordings of 8 subjects, 8 folds, positive class 'PD'
+    <BLANKLINE>
+                       score    95% interval
+    balanced_accuracy  ...
+    """
+    problem = _pose([estimator], X, y, groups, cv, level, task, allow_subject_overlap)
+    run = _blank_run(problem, scoring, n_resamples, random_state)
+    by_task, models = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
+    return Evaluation(replace(run, by_task=by_task, estimators=models), scoring, task, pos_label)
+
+
+def compare(
+    estimators: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any = None,
+    *,
+    scoring: Any = None,
+    level: str | None = None,
+    task: str | None = None,
+    pos_label: Any = None,
+    allow_subject_overlap: bool = False,
+    return_estimator: bool = False,
+    n_resamples: int = 1000,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> Comparison:
+    """Evaluate several models on the same folds, with paired intervals of their differences.
+
+    Parameters
+    ----------
+    estimators : dict of str to estimator
+        The models by name. The first is the baseline that the others are compared with.
+    X, y, groups, cv : object
+        As for :func:`evaluate`. The data are split once, even if ``cv`` has no seed.
+    scoring, level, task, pos_label, allow_subject_overlap : object
+        As for :func:`evaluate`.
+    return_estimator, n_resamples, random_state, n_jobs, verbose : object
+        As for :func:`evaluate`.
+
+    Returns
+    -------
+    Comparison
+        One table of ``scores``, and each model's :class:`Evaluation` by name.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_classification
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sktremor.evaluation import compare
+    >>> X, y = make_classification(60, random_state=0)
+    >>> models = {"chance": DummyClassifier(), "bayes": GaussianNB()}
+    >>> result = compare(models, X, y, groups=range(60), cv=5, scoring="accuracy")
+    >>> bool(result.scores.loc[("accuracy", "bayes"), "difference_low"] > 0)
+    True
+    """
+    if not isinstance(estimators, Mapping) or not estimators:
+        raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
+    problem = _pose(list(estimators.values()), X, y, groups, cv, level, task, allow_subject_overlap)
+    run = _blank_run(problem, scoring, n_resamples, random_state)
+    evaluations = {}
+    for name, own in estimators.items():
+        by_task, models = fit_folds(own, problem, return_estimator, n_jobs, verbose, str(name))
+        finished = replace(run, by_task=by_task, estimators=models)
+        evaluations[name] = Evaluation(finished, scoring, task, pos_label)
+    return Comparison(evaluations)
+
+
+def _pose(
+    estimators: list[Any],
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any,
+    level: str | None,
+    task: str | None,
+    allow_overlap: bool,
+) -> Problem:
+    """Check the input and split it."""
+    check_choice("level", level, (None, "window", "recording", "subject"))
+    subjects, codes = code_subjects(groups, count_rows(X))
+    groups, annotated = subjects[codes], is_annotated(y)
+    y = list(y) if annotated else check_target(y)
+    check_length("y", y, len(groups))
+    level = level or ("window" if annotated else "recording")
+    if annotated:
+        tasks = list(dict.fromkeys(name for own in y for name in own.tasks))
+        task = choose_task(task, tasks) if task or "tremor" in tasks else tasks[0]
+        strata = np.array([int(task in own and len(own[task]) > 0) for own in y])
+    elif task is not None and level != "window":
+        raise ValueError("task applies to windows. Leave it out, or pass level='window'.")
+    else:
+        strata = y
+    classes = not annotated and all(map(is_classifier, estimators))
+    if level == "subject" and classes:
+        mixed = pd.Series(y).groupby(groups).nunique() > 1
+        if mixed.any():
+            raise ValueError(
+                f"Subject {mixed.idxmax()} has recordings of several classes, so there is no one "
+                "label for level='subject'. Use level='recording'."
+            )
+    folds = make_folds(cv, X, strata, groups, stratify=classes, allow_overlap=allow_overlap)
+    leaks = allow_overlap and any(np.isin(codes[f.test], codes[f.train]).any() for f in folds)
+    if leaks and level == "subject":
+        raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
+    warn_of_duplicates(X, groups)
+    tested = np.unique(codes[np.concatenate([fold.test for fold in folds])])
+    return Problem(
+        X,
+        y,
+        groups,
+        subjects[tested],
+        tested.searchsorted(codes),
+        folds,
+        level,
+        allow_overlap,
+        leaks,
+    )
+
+
+def _blank_run(problem: Problem, scoring: Any, n_resamples: int, random_state: Any) -> Run:
+    """Check the options of scoring before any time goes into fitting."""
+    if scoring is not None:
+        as_metrics(scoring)
+    draw_subjects(1, n_resamples, 0)
+    notes = []
+    if problem.leaks:
+        notes.append("People were on both sides of the splits: these scores are inflated.")
+    untested = len(problem.y) - len(np.unique(np.concatenate([f.test for f in problem.folds])))
+    if untested:
+        notes.append(f"{untested} recordings were in no test fold.")
+    seed = int(check_random_state(random_state).randint(2**31))
+    return Run({}, problem.subjects, problem.level, n_resamples, seed, tuple(notes))

@@ -1,0 +1,103 @@
+"""Keeping people apart in the cross-validation that an estimator runs inside itself."""
+
+import warnings
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import check_cv
+from sklearn.pipeline import Pipeline
+
+from ..core._routing import group_params
+from ..models._base import WindowModel
+from ._splits import Index, refuse_overlap, split_quietly, splitter_by_subject
+
+GRID_NAMES = ("param_grid", "param_distributions")
+
+
+class SubjectSplitter:
+    """An inner search's ``cv``: a number of folds goes by subject, and a splitter is checked."""
+
+    def __init__(self, cv: Any, stratify: bool, allow_overlap: bool) -> None:
+        self.cv = 5 if cv is None else cv
+        self.stratify = stratify
+        self.allow_overlap = allow_overlap
+
+    def _splitter(self, y: Any, groups: Any) -> Any:
+        stratify = self.stratify and y is not None and np.isscalar(next(iter(y)))
+        if isinstance(self.cv, Integral) and groups is not None and len(set(groups)) < len(groups):
+            return splitter_by_subject(int(self.cv), stratify)
+        return check_cv(self.cv, y if stratify else None, classifier=stratify)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of splits."""
+        return self._splitter(y, groups).get_n_splits(X, y, groups)
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Index, Index]]:
+        """Yield the splits, or raise at one that has a person on both sides."""
+        splitter = self._splitter(y, groups)
+        groups = np.arange(len(y)) if groups is None else np.asarray(groups)
+        for train, test in split_quietly(splitter, X, y, groups):
+            if not self.allow_overlap:
+                refuse_overlap(train, test, groups, f"The inner search's cv={self.cv!r}")
+            yield train, test
+
+    def __repr__(self) -> str:
+        return f"{self.cv!r} (by subject)"
+
+
+def grid_name(estimator: Any) -> str | None:
+    """Return the parameter that holds a search's grid, or None for any other estimator."""
+    return next((name for name in GRID_NAMES if name in vars(estimator)), None)
+
+
+def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -> None:
+    """Make a clone's searches split by subject; ``repeated`` says if anyone has several rows."""
+    if isinstance(estimator, FrozenEstimator) or not hasattr(estimator, "get_params"):
+        return
+    if isinstance(estimator, Pipeline):
+        inner = [step for _, step in estimator.steps]
+    elif grid := grid_name(estimator):
+        estimator.cv = SubjectSplitter(estimator.cv, is_classifier(estimator), allow_overlap)
+        if repeated and "groups" in group_params(estimator.estimator, None):
+            _open_route(estimator, grid)
+        inner = [estimator.estimator]
+    elif isinstance(estimator, WindowModel):
+        inner, repeated = [getattr(estimator, "estimator", None)], True
+    else:
+        inner = []
+        if repeated and not allow_overlap:
+            _warn_if_splits(estimator)
+    for own in inner:
+        guard_inner_splits(own, repeated=repeated, allow_overlap=allow_overlap)
+
+
+def _open_route(search: Any, grid: str) -> None:
+    """Put the model in a pipeline, as a search keeps a bare ``groups`` for its splitter."""
+    spaces = getattr(search, grid)
+    renamed = [
+        {f"model__{key}": values for key, values in space.items()}
+        for space in (spaces if isinstance(spaces, list) else [spaces])
+    ]
+    setattr(search, grid, renamed if isinstance(spaces, list) else renamed[0])
+    search.estimator = Pipeline([("model", search.estimator)])
+    if getattr(search, "resource", "n_samples") != "n_samples":
+        search.resource = f"model__{search.resource}"
+
+
+def _warn_if_splits(estimator: Any) -> None:
+    if group_params(estimator, None):
+        return
+    splitters = [
+        value for key, value in estimator.get_params().items() if key.split("__")[-1] == "cv"
+    ]
+    if any(not isinstance(own, str) for own in splitters):
+        warnings.warn(
+            f"{type(estimator).__name__} cross-validates inside itself without the subjects, so "
+            "it may tune itself to recognise people. The outer scores stay valid. To tune by "
+            "subject, use GridSearchCV.",
+            stacklevel=2,
+        )

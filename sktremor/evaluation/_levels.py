@@ -1,0 +1,35 @@
+"""From windows to recordings, and from recordings to people."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._metrics import Array
+from ._outcomes import Outcomes
+
+
+def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:
+    """Make one row of each recording's or subject's: mean scores, and the commonest class."""
+    _, first, unit, size = np.unique(
+        outcomes.origin[by], return_index=True, return_inverse=True, return_counts=True
+    )
+
+    def mean(values: Array) -> Array:
+        totals = np.zeros((len(size), *values.shape[1:]))
+        np.add.at(totals, unit, values)
+        return (totals.T / size).T
+
+    origin = {key: outcomes.origin[key][first] for key in (by, "subject")}
+    if outcomes.classes is None:
+        return Outcomes(mean(outcomes.truth), mean(outcomes.predicted), origin=origin)
+    probability, decision = (
+        None if values is None else mean(values)
+        for values in (outcomes.probability, outcomes.decision)
+    )
+    one_hot = np.eye(len(outcomes.classes))
+    merged = replace(outcomes, probability=probability, decision=decision, origin=origin)
+    # Votes respect a classifier's own threshold; its scores only settle ties.
+    votes, ranking = mean(one_hot[outcomes.predicted]), merged.ranking()
+    leading = votes == votes.max(axis=1, keepdims=True)
+    predicted = np.where(leading, 0 if ranking is None else ranking, -np.inf).argmax(axis=1)
+    return replace(merged, truth=mean(one_hot[outcomes.truth]).argmax(axis=1), predicted=predicted)

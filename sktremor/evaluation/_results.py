@@ -1,0 +1,258 @@
+"""What ``evaluate`` and ``compare`` return."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._bootstrap import bootstrap, draw_subjects, interval
+from ._metrics import Array, Metric, score_each
+from ._outcomes import Outcomes, choose_task
+from ._scoring import as_metrics, default_scoring
+
+
+@dataclass(frozen=True)
+class Run:
+    """The raw results of a cross-validation, before any metric."""
+
+    by_task: dict[str, Outcomes]
+    subjects: Array  # those tested; ``origin["subject"]`` holds positions in it
+    level: str
+    n_resamples: int
+    seed: int
+    notes: tuple[str, ...] = ()
+    estimators: list[Any] | None = None
+
+
+class _Printable:
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines, table = self._summary()
+        return "\n".join([*lines, "", table.to_string(index_names=False)])
+
+    def _repr_html_(self) -> str:
+        lines, table = self._summary()
+        return f"<p>{'<br>'.join(map(escape, lines))}</p>{table.to_html(index_names=False)}"
+
+
+class Evaluation(_Printable):
+    """Out-of-fold predictions and their scores, as :func:`evaluate` returns them.
+
+    Attributes
+    ----------
+    scores : DataFrame of shape (n_metrics, 3)
+        Each metric's ``score`` over the pooled predictions, and the ``low`` and ``high``
+        ends of its 95% interval. With a repeated splitter, the mean over repeats.
+    predictions : DataFrame
+        A row per tested window, recording or subject and repeat: where it came from,
+        ``y_true``, ``y_pred`` and, if the model gives them, ``probability`` and
+        ``decision``. Those are of the positive class; with more than two classes they are
+        ``probability_<class>`` and ``decision_<class>``.
+    subjects : DataFrame of shape (n_subjects, n_columns)
+        Each subject's number of rows, label or mean score, and metrics. A metric that
+        needs both classes is NaN for a subject with one, and absent if all have one.
+    folds : DataFrame of shape (n_folds, n_metrics)
+        Each fold's scores, as :func:`~sklearn.model_selection.cross_validate` gives them.
+    estimators : list of estimators or None
+        Each fold's fitted model, with ``return_estimator=True``.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sktremor.evaluation import evaluate
+    >>> X, y = [[0], [1], [2], [3]], [0.0, 1.0, 2.0, 3.0]
+    >>> result = evaluate(LinearRegression(), X, y, groups=["a", "b", "c", "d"])
+    >>> round(float(result.scores.loc["pearson_r", "score"]), 3)
+    1.0
+    """
+
+    def __init__(self, run: Run, scoring: Any, task: str | None, pos_label: Any) -> None:
+        self._run, self._scoring, self._pos_label = run, scoring, pos_label
+        self._task = choose_task(task, list(run.by_task))
+        self._outcomes = run.by_task[self._task].with_positive(pos_label)
+        if not len(self._outcomes):
+            raise ValueError("Every window touches an unknown stretch, so none can be scored.")
+        self._metrics = as_metrics(default_scoring(self._outcomes) if scoring is None else scoring)
+        draws = draw_subjects(len(run.subjects), run.n_resamples, run.seed)
+        self._resampled, rows = {}, {}
+        for name, metric in self._metrics.items():
+            score, self._resampled[name] = bootstrap(metric, self._outcomes, draws)
+            rows[name] = (score, *interval(self._resampled[name]))
+        self.scores = pd.DataFrame(
+            list(rows.values()), pd.Index(rows, name="metric"), ["score", "low", "high"]
+        )
+        self.estimators = run.estimators
+
+    def rescore(self, scoring: Any = None, *, task: str | None = None) -> "Evaluation":
+        """Score the same predictions by other metrics or for another task, without fitting.
+
+        Parameters
+        ----------
+        scoring : str, callable, list or dict, optional
+            As for :func:`evaluate`. By default, the same metrics.
+        task : str, optional
+            Another task of the Annotations that the model predicted.
+
+        Returns
+        -------
+        Evaluation
+            A new result.
+        """
+        scoring = self._scoring if scoring is None else scoring
+        return Evaluation(self._run, scoring, task or self._task, self._pos_label)
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """The out-of-fold predictions."""
+        outcomes = self._outcomes
+        order = ("repeat", "fold", "subject", "recording", "start", "end")
+        columns = {key: outcomes.origin[key] for key in order if key in outcomes.origin}
+        columns["subject"] = self._run.subjects[columns["subject"]]
+        columns["y_true"], columns["y_pred"] = outcomes.labels()
+        for name in ("probability", "decision"):
+            if (values := getattr(outcomes, name)) is None or outcomes.classes is None:
+                continue
+            if len(outcomes.classes) == 2:
+                other = values[:, 1 - outcomes.positive] if name == "decision" else 0
+                columns[name] = values[:, outcomes.positive] - other
+            else:
+                columns |= {f"{name}_{own}": values[:, i] for i, own in enumerate(outcomes.classes)}
+        row = outcomes.origin.get("recording", outcomes.origin["subject"])
+        return (
+            pd.DataFrame(columns).iloc[np.lexsort((row, columns["repeat"]))].reset_index(drop=True)
+        )
+
+    @cached_property
+    def folds(self) -> pd.DataFrame:
+        """The scores of each fold."""
+        n_folds = self._outcomes.origin["fold"].max() + 1
+        scores = self._score_by("fold", n_folds, self._metrics)
+        return pd.DataFrame(scores).rename_axis("fold")
+
+    @cached_property
+    def subjects(self) -> pd.DataFrame:
+        """The scores of each subject."""
+        index = pd.Index(self._run.subjects, name="subject")
+        own = self.predictions.groupby("subject", sort=False)
+        table = (own.size() // own["repeat"].nunique()).to_frame("n").reindex(index, fill_value=0)
+        metrics, constant = self._metrics, (own["y_true"].nunique() == 1).all()
+        if self._outcomes.classes is None:
+            table[["y_true", "y_pred"]] = own[["y_true", "y_pred"]].mean()
+        elif constant:
+            table["y_true"] = own["y_true"].first()
+            table = table.join(own[list(self.predictions.filter(regex="^probability"))].mean())
+            metrics = as_metrics("accuracy")
+        scores = pd.DataFrame(self._score_by("subject", len(index), metrics), index)
+        return table.join(scores.dropna(axis=1, how="all"))
+
+    @property
+    def confusion_matrix(self) -> pd.DataFrame:
+        """Counts of true classes (rows) by predicted classes, summed over any repeats."""
+        outcomes, classes = self._outcomes, self._outcomes.classes
+        if classes is None:
+            raise AttributeError("A regressor has no confusion matrix.")
+        counts = np.zeros((len(classes), len(classes)), dtype=np.int64)
+        np.add.at(counts, (outcomes.truth, outcomes.predicted), 1)
+        return pd.DataFrame(
+            counts, pd.Index(classes, name="y_true"), pd.Index(classes, name="y_pred")
+        )
+
+    def _score_by(self, key: str, size: int, metrics: Mapping[str, Metric]) -> dict[str, Array]:
+        unit = self._outcomes.origin[key]
+        return {name: score_each(own, self._outcomes, unit, size) for name, own in metrics.items()}
+
+    def _heading(self, *, count_rows: bool = True) -> list[str]:
+        run, outcomes = self._run, self._outcomes
+        n_folds, n_repeats = (outcomes.origin[key].max() + 1 for key in ("fold", "repeat"))
+        scored = f"{len(run.subjects):,} subjects"
+        if run.level != "subject":
+            count = f"{round(len(outcomes) / n_repeats):,} " if count_rows else "the "
+            scored = f"{count}{run.level}s of {scored}"
+        parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
+        parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
+        if self._task != "target":
+            parts.append(f"task {self._task!r}")
+        elif outcomes.classes is not None and len(outcomes.classes) == 2:
+            parts.append(f"positive class {outcomes.classes.tolist()[outcomes.positive]!r}")
+        return [", ".join(parts), *run.notes]
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        return self._heading(), _with_interval(self.scores, "score", "low", "high")
+
+
+class Comparison(_Printable, Mapping[str, Evaluation]):
+    """Several models on the same folds, as :func:`compare` returns them.
+
+    ``comparison[name]`` is that model's :class:`Evaluation`.
+
+    Attributes
+    ----------
+    scores : DataFrame of shape (n_metrics * n_models, 6)
+        Indexed by ``metric`` and ``model``: ``score``, ``low`` and ``high``, and the
+        ``difference`` from the first model with ``difference_low`` and ``difference_high``.
+        Both models are scored on the same resamples of the subjects.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyRegressor
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sktremor.evaluation import compare
+    >>> models = {"mean": DummyRegressor(), "line": LinearRegression()}
+    >>> result = compare(models, [[0], [1], [2]], [0.0, 1.0, 2.0], groups=["a", "b", "c"])
+    >>> round(float(result.scores.loc[("mean_absolute_error", "line"), "difference"]), 3)
+    -1.0
+    """
+
+    def __init__(self, evaluations: dict[str, Evaluation]) -> None:
+        self._evaluations = evaluations
+        baseline = next(iter(evaluations.values()))
+        shared = [
+            m for m in baseline._metrics if all(m in e._metrics for e in evaluations.values())
+        ]
+        rows = {
+            (metric, name): (
+                *own.scores.loc[metric],
+                own.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
+                *interval(own._resampled[metric] - baseline._resampled[metric]),
+            )
+            for metric in shared
+            for name, own in evaluations.items()
+        }
+        self.scores = pd.DataFrame(
+            list(rows.values()),
+            pd.MultiIndex.from_tuples(list(rows), names=["metric", "model"]),
+            ["score", "low", "high", "difference", "difference_low", "difference_high"],
+        )
+
+    def __getitem__(self, name: str) -> Evaluation:
+        return self._evaluations[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._evaluations)
+
+    def __len__(self) -> int:
+        return len(self._evaluations)
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        name, baseline = next(iter(self.items()))
+        change = _with_interval(self.scores, "difference", "difference_low", "difference_high", "+")
+        change = change.rename(columns={"difference": f"minus {name}", "95% interval": "paired"})
+        change.loc[change.index.get_level_values("model") == name] = ""
+        table = _with_interval(self.scores, "score", "low", "high").join(change)
+        same_rows = len({len(own._outcomes) for own in self.values()}) == 1
+        return baseline._heading(count_rows=same_rows), table
+
+
+def _with_interval(
+    scores: pd.DataFrame, value: str, low: str, high: str, sign: str = ""
+) -> pd.DataFrame:
+    text = scores[[value, low, high]].map(f"{{:{sign}.3f}}".format)
+    if scores[low].isna().all():
+        return text[[value]]
+    return text[[value]].assign(**{"95% interval": "[" + text[low] + ", " + text[high] + "]"})

@@ -1,0 +1,128 @@
+"""Running the steps that learn nothing once, instead of once in every fold."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.utils import get_tags
+
+from ..core import SignalStep
+from ..features import FeatureStep
+from ..models._predict_windows import _pools
+from ._inner_splits import grid_name
+from ._splits import count_rows, row_values, take
+
+_SEARCH = -1  # in a path, the step from a search to its estimator
+
+
+@dataclass
+class SharedSteps:
+    """The data after the leading stateless steps, and the steps that were taken out."""
+
+    X: Any
+    removed: list[tuple[tuple[int, ...], Any]] = field(default_factory=list)
+
+    def take_from(
+        self,
+        estimator: Any,
+        *,
+        keep_windows: bool,
+        tuned: Collection[str] = (),
+        path: tuple[int, ...] = (),
+    ) -> None:
+        """Apply a clone's leading stateless steps, and leave "passthrough" in their place."""
+        if grid := grid_name(estimator):
+            spaces = getattr(estimator, grid)
+            keys = [
+                key for own in (spaces if isinstance(spaces, list) else [spaces]) for key in own
+            ]
+            keys += [getattr(estimator, "resource", ""), *_within("estimator", tuned)]
+            # A scorer other than a named one may look at windows.
+            keep_windows |= not isinstance(getattr(estimator, "scoring", None), str | None)
+            if all("__" in key for key in tuned):
+                self.take_from(
+                    estimator.estimator,
+                    keep_windows=keep_windows,
+                    tuned=keys,
+                    path=(*path, _SEARCH),
+                )
+        elif isinstance(estimator, Pipeline) and "steps" not in tuned:
+            for index, (name, step) in enumerate(estimator.steps):
+                own = _within(name, tuned)
+                if name in tuned:
+                    return
+                if not hasattr(step, "fit"):
+                    continue
+                may_go = not own and index < len(estimator.steps) - 1
+                if not may_go or (keep_windows and _pools(step)) or not self._apply(step):
+                    self.take_from(step, keep_windows=keep_windows, tuned=own, path=(*path, index))
+                    return
+                self.removed.append(((*path, index), step))
+                estimator.steps[index] = (name, "passthrough")
+
+    def put_back(self, fitted: Any) -> Any:
+        """Make a fold's model whole again, so that it takes the original ``X``."""
+        for path, step in self.removed:
+            _put(fitted, path, step)
+        return fitted
+
+    def _apply(self, step: Any) -> bool:
+        leaves = _leaves(step)
+        if not all(map(_claims_stateless, leaves)):
+            return False
+        if all(map(_keeps_rows_apart, leaves)):
+            self.X = step.fit_transform(self.X)
+            return True
+        # The tag says that a step needs no fitting, not that it treats each row on its own.
+        try:
+            alone = clone(step)
+            together = step.fit_transform(self.X)
+            alone.fit(take(self.X, [0]))
+            if count_rows(together) != count_rows(self.X):
+                return False
+            for index, values in enumerate(row_values(together)):
+                (own,) = row_values(alone.transform(take(self.X, [index])))
+                if not np.array_equal(own, values):
+                    return False
+        except Exception:  # it stays in the folds, which raise again if the fault is real
+            return False
+        self.X = together
+        return True
+
+
+def _within(name: str, keys: Collection[str]) -> list[str]:
+    return [key.removeprefix(f"{name}__") for key in keys if key.startswith(f"{name}__")]
+
+
+def _leaves(step: Any) -> list[Any]:
+    if isinstance(step, Pipeline | FeatureUnion):
+        parts = step.steps if isinstance(step, Pipeline) else step.transformer_list
+        return [leaf for _, part in parts if hasattr(part, "fit") for leaf in _leaves(part)]
+    return [step]
+
+
+def _claims_stateless(step: Any) -> bool:
+    if hasattr(step, "fit_resample") or not hasattr(step, "__sklearn_tags__"):
+        return False
+    learns = isinstance(step, SignalStep) and type(step)._learn is not SignalStep._learn
+    return not learns and not get_tags(step).requires_fit
+
+
+def _keeps_rows_apart(step: Any) -> bool:
+    return type(step).__module__.startswith("sktremor.") and isinstance(
+        step, SignalStep | FeatureStep
+    )
+
+
+def _put(estimator: Any, path: tuple[int, ...], step: Any) -> None:
+    index, *rest = path
+    if index == _SEARCH:
+        _put(estimator.estimator, path[1:], step)
+        _put(estimator.best_estimator_, path[1:], step)
+    elif rest:
+        _put(estimator.steps[index][1], path[1:], step)
+    else:
+        estimator.steps[index] = (estimator.steps[index][0], step)
