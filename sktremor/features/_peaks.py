@@ -50,3 +50,42 @@ def two_highest_peaks(power: Array) -> Array:
         if second_height > _NEGLIGIBLE * first_height:
             out[index, 2], out[index, 3] = second, second_height
     return out
+
+
+@njit(cache=True, nogil=True)
+def half_height_widths(power: Array, peaks: Array) -> Array:
+    """Return the width in bins of each row's peak at half its height, interpolated."""
+    out = np.zeros(len(power))
+    for index in range(len(power)):
+        row = power[index]
+        half = row[peaks[index]] / 2
+        for step in (-1, 1):
+            k = peaks[index]
+            while 0 <= k + step < len(row) and row[k + step] > half:
+                k += step
+            out[index] += abs(k - peaks[index])
+            if 0 <= k + step < len(row) and row[k] > half:
+                out[index] += (row[k] - half) / (row[k] - row[k + step])
+    return out
+
+
+@njit(cache=True, nogil=True)
+def cycle_frequency_changes(signals: Array) -> tuple[Array, Array]:
+    """Return each row's changes in frequency from cycle to cycle, and how many it has.
+
+    Cycles run between interpolated upward zero crossings; frequencies are per sample.
+    """
+    changes = np.zeros((len(signals), signals.shape[1] // 2))
+    counts = np.zeros(len(signals), np.int64)
+    for index in range(len(signals)):
+        row = signals[index]
+        crossings, last_time, last_frequency = 0, -1.0, 0.0
+        for k in range(len(row) - 1):
+            if row[k] < 0 <= row[k + 1]:
+                time = k + row[k] / (row[k] - row[k + 1])
+                frequency = 1 / (time - last_time)
+                if crossings >= 2:
+                    changes[index, counts[index]] = frequency - last_frequency
+                    counts[index] += 1
+                crossings, last_time, last_frequency = crossings + 1, time, frequency
+    return changes, counts

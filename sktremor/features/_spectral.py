@@ -46,10 +46,10 @@ def band_bins(low: float, high: float, fs: float, n_fft: int) -> slice:
     return slice(first, min(last, n_fft // 2) + 1)
 
 
-def power_near(power: Array, middle: Array, reach: float) -> Array:
+def power_near(power: Array, middle: Array, reach: Array | float) -> Array:
     """Sum the bins within ``reach`` bins of each spectrum's ``middle`` bin."""
     distance = np.abs(np.arange(power.shape[-1]) - middle[..., None])
-    return (power * (distance <= reach + 1e-6)).sum(axis=-1)
+    return (power * (distance <= np.asarray(reach)[..., None] + 1e-6)).sum(axis=-1)
 
 
 def _one_sided(squared: Array, n_fft: int, energy: float) -> Array:

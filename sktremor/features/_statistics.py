@@ -33,6 +33,11 @@ def dot(first: Array, second: Array) -> Array:
     return np.einsum("...i,...i->...", first, second)
 
 
+def magnitude(axes: Array) -> Array:
+    """Return the Euclidean norm of the axes in (..., n_axes, n_samples)."""
+    return np.sqrt(np.square(axes, order="C").sum(axis=-2))
+
+
 def centre(values: Array) -> Array:
     """Subtract the mean, so that a flat signal becomes exactly zero."""
     centred = np.subtract(values, values[..., :1], order="C")
