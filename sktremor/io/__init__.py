@@ -1,3 +1,5 @@
 """File readers."""
 
-__all__: list[str] = []
+from ._read import read_recording
+
+__all__ = ["read_recording"]

@@ -1,0 +1,234 @@
+"""The PD-BioStampRC21 data set."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import Bunch
+
+from ..core import Recording
+from ..core._checks import abridge, check_positive, check_subset
+from ..core._timing import align, between, regularize
+from ..io._lists import read_list, typed
+from ..io._source import Source, naming
+
+FS = 31.25
+SITES = {
+    "chest": "ch",
+    "left_forearm": "lh",
+    "right_forearm": "rh",
+    "left_thigh": "ll",
+    "right_thigh": "rl",
+}
+_DIAGNOSES = {"pd": "PD", "control": "HC"}
+_CLINIC_FILE = "Clinic_DataPDBioStampRCStudy.csv"
+_CLINIC_ROLES = {"subject": ["id"], "diagnosis": ["status"], "sex": ["sex"], "age": ["age"]}
+_EVENT_ROLES = {
+    "event": ["eventtype"],
+    "start": ["starttimestamp"],
+    "stop": ["stoptimestamp"],
+    "value": ["value"],
+}
+_CHUNK_ROWS = 50_000
+# Read this much around a stretch, so that its ends are interpolated and not cut.
+_MARGIN_MS = 500
+
+_DESCR = """PD-BioStampRC21
+
+Accelerometers on the chest, forearms and thighs of people with Parkinson's disease (PD) and
+healthy controls (HC), at 31.25 Hz, with the study's MDS-UPDRS scores for rest tremor.
+"""
+
+
+def load_biostamp(
+    path: str | PathLike[str],
+    *,
+    sites: str | Sequence[str] | None = None,
+    subjects: str | Sequence[str] | None = None,
+    diagnoses: str | Sequence[str] | None = None,
+    tasks: str | Sequence[str] | None = None,
+    duration: float | None = 960.0,
+) -> Bunch:
+    """Load a local copy of PD-BioStampRC21.
+
+    Only the files that are asked for are opened, and each only as far as it is needed.
+    A subject or task that lacks the data asked for is left out, with a warning.
+
+    Parameters
+    ----------
+    path : path-like
+        The folder with ``Clinic_DataPDBioStampRCStudy.csv`` and a folder for each subject,
+        either of which may be one level further down.
+    sites : str or sequence of str, optional
+        Of ``"chest"``, ``"left_forearm"``, ``"right_forearm"``, ``"left_thigh"`` and
+        ``"right_thigh"``. By default, all five.
+    subjects : str or sequence of str, optional
+        Ids such as ``"006"``. By default, all.
+    diagnoses : {"PD", "HC"} or sequence of them, optional
+        The subjects to keep. By default, both groups.
+    tasks : str or sequence of str, optional
+        Text to find in the names of annotated tasks, such as ``"3.17"``. With it, a row is
+        one such task; without it, a row is a subject, from when all sites have begun.
+    duration : float or None, default=960.0
+        The longest time in seconds to read for each row, or None for all of it. The default
+        is the 30,000 samples that Rey-Díaz et al. (2024) use.
+
+    Returns
+    -------
+    Bunch
+        ``data``, a list of float32 :class:`~sktremor.Recording` with channels such as
+        ``left_forearm_acc_x``; ``target``, each row's ``"PD"`` or ``"HC"``; ``groups``, its
+        subject; ``metadata``, a DataFrame of the clinical table, with ``task`` and the task's
+        attributes, such as ``medication``, where they apply; ``DESCR``.
+
+    Examples
+    --------
+    >>> from sktremor.datasets import load_biostamp
+    >>> study = load_biostamp("biostamp", sites="left_forearm", tasks="3.17")  # doctest: +SKIP
+    """
+    chosen = list(SITES) if sites is None else check_subset("sites", sites, SITES)
+    if duration is not None:
+        check_positive("duration", duration)
+    longest = math.inf if duration is None else 1000 * duration
+    folder = Path(path)
+    people = _read_people(folder)
+    for column, wanted, name in (
+        ("subject", subjects, "subjects"),
+        ("diagnosis", diagnoses, "diagnoses"),
+    ):
+        if wanted is not None:
+            known = people["subject"] if column == "subject" else _DIAGNOSES.values()
+            people = people[people[column].isin(check_subset(name, wanted, list(known)))]
+
+    data, records, lacking = [], [], []
+    for person in people.to_dict("records"):
+        subject = person["subject"]
+        names = [f"{SITES[site]}_ID{subject}Accel.csv" for site in chosen]
+        found = [_find(folder, f"{subject}/{name}") for name in names]
+        files = [file for file in found if file is not None]
+        if len(files) < len(names):
+            lacking.append(f"{subject} (no {names[found.index(None)]})")
+            continue
+        if tasks is None:
+            stretches = [(max(map(_first_stamp, files)), math.inf, {})]
+        elif not (stretches := _read_tasks(folder, subject, tasks)):
+            lacking.append(f"{subject} (no such task)")
+            continue
+        spans = [(start, min(stop, start + longest)) for start, stop, _ in stretches]
+        tables = [_read_spans(file, spans) for file in files]
+        for at, (_, _, details) in enumerate(stretches):
+            name = f"{subject} {details.get('task', '')}".strip()
+            if any(len(own[at]) < 2 for own in tables):
+                lacking.append(f"{name} (no samples)")
+                continue
+            with naming(f"PD-BioStampRC21 recording {name}"):
+                data.append(_to_recording([own[at] for own in tables], chosen, spans[at], name))
+            records.append(person | details)
+    if not data:
+        raise FileNotFoundError(f"{folder} has none of the data asked for: {abridge(lacking, 3)}.")
+    if lacking:
+        warnings.warn(f"Left out for lack of data: {', '.join(lacking)}.", stacklevel=2)
+    metadata = pd.DataFrame(records)
+    return Bunch(
+        data=data,
+        target=metadata["diagnosis"].to_numpy(dtype=str),
+        groups=metadata["subject"].to_numpy(dtype=str),
+        metadata=metadata,
+        DESCR=_DESCR,
+    )
+
+
+def _find(folder: Path, name: str) -> Path | None:
+    return (
+        folder / name if (folder / name).is_file() else min(folder.glob(f"*/{name}"), default=None)
+    )
+
+
+def _read_people(folder: Path) -> pd.DataFrame:
+    if (file := _find(folder, _CLINIC_FILE)) is None:
+        raise FileNotFoundError(f"{folder} has no {_CLINIC_FILE}. Pass the folder that has it.")
+    with naming(file):
+        people = read_list(Source(file), _CLINIC_ROLES, ["subject", "diagnosis"])
+        diagnoses = people["diagnosis"].str.lower().map(_DIAGNOSES)
+        if len(odd := people["diagnosis"][diagnoses.isna()]):
+            raise ValueError(f"Row {odd.index[0]} has status {odd.iloc[0]!r}, not PD or Control.")
+    for column in people.columns.difference(["subject", "diagnosis"]):
+        people[column] = typed(people[column])
+    return people.assign(subject=people["subject"].str.zfill(3), diagnosis=diagnoses)
+
+
+def _read_tasks(
+    folder: Path, subject: str, tasks: str | Sequence[str]
+) -> list[tuple[float, float, dict[str, Any]]]:
+    """Return the start and stop in ms of each matching task, with its name and attributes."""
+    if (file := _find(folder, f"{subject}/AnnotID{subject}.csv")) is None:
+        return []
+    with naming(file):
+        events = read_list(Source(file), _EVENT_ROLES, list(_EVENT_ROLES))
+        events = events.astype({"start": float, "stop": float})
+    wanted = [text.lower() for text in ([tasks] if isinstance(tasks, str) else tasks)]
+    # An attribute is often listed apart from its task, but is stamped with that task's stop.
+    attributes = events[events["value"] != ""]
+    stretches = []
+    for task in events[events["value"] == ""].sort_values("start").itertuples():
+        if any(text in task.event.lower() for text in wanted):
+            own = attributes[attributes["stop"] == task.stop]
+            names = own["event"].str.rstrip(": ").str.lower().str.replace(" ", "_")
+            details = {"task": task.event, **dict(zip(names, own["value"], strict=True))}
+            stretches.append((task.start, task.stop, details))
+    return stretches
+
+
+def _first_stamp(file: Path) -> float:
+    with naming(file):
+        stamps = pd.read_csv(file, header=None, skiprows=1, usecols=[0], nrows=1, dtype=float)
+    return float(stamps.iloc[0, 0])
+
+
+def _read_spans(file: Path, spans: list[tuple[float, float]]) -> list[NDArray[np.float64]]:
+    """Return the rows (time, x, y, z) in each span, and stop reading after the last."""
+    pieces: list[list[NDArray[np.float64]]] = [[] for _ in spans]
+    end = max(stop for _, stop in spans) + _MARGIN_MS
+    with (
+        naming(file),
+        pd.read_csv(
+            file, header=None, skiprows=1, usecols=range(4), dtype=float, chunksize=_CHUNK_ROWS
+        ) as chunks,
+    ):
+        for chunk in chunks:
+            rows = chunk.to_numpy()
+            times = rows[:, 0]
+            for own, (start, stop) in zip(pieces, spans, strict=True):
+                own.append(rows[(times >= start - _MARGIN_MS) & (times < stop + _MARGIN_MS)])
+            if times[-1] >= end:
+                break
+    return [np.concatenate(own) for own in pieces]
+
+
+def _to_recording(
+    tables: list[NDArray[np.float64]], sites: list[str], span: tuple[float, float], name: str
+) -> Recording:
+    start, stop = span
+    parts = [
+        regularize(own[:, 0], own[:, 1:].T.astype(np.float32), FS, tick=1e-3, origin=start)
+        for own in tables
+    ]
+    joined = between(align(parts[0], parts[1:]), 0, (stop - start) / 1000)
+    notes = [
+        f"{site}: {note}" for site, own in zip(sites, parts, strict=True) for note in own.notes
+    ]
+    return Recording(
+        joined.data,
+        FS,
+        [f"{site}_acc_{axis}" for site in sites for axis in "xyz"],
+        "g",
+        runs=joined.runs,
+        name=name,
+        notes=notes,
+    )

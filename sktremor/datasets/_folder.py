@@ -1,0 +1,245 @@
+"""Your own recordings, listed in a spreadsheet."""
+
+import re
+import unicodedata
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import Bunch
+
+from ..core import Annotations, Recording
+from ..core._checks import abridge
+from ..io import read_recording
+from ..io._cells import find_decimal, is_missing, is_number, plain
+from ..io._dates import parse_times
+from ..io._headers import TIME_UNITS, parse_header
+from ..io._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_list, typed
+from ..io._source import Source, check_file, naming
+
+_TARGETS = ("target", "label", "diagnosis", "class", "group")
+
+
+def load_folder(
+    index: str | PathLike[str],
+    *,
+    target: str | None = None,
+    subject: str | None = None,
+    encoding: str | None = None,
+    **options: Any,
+) -> Bunch:
+    """Load the recordings that a CSV or Excel index lists.
+
+    Parameters
+    ----------
+    index : path-like
+        A table with a row per recording, or the folder that has it as ``index.csv`` or
+        ``index.xlsx``. It needs the columns ``file``, relative to the index, and
+        ``subject``. Several files of one recording are joined by ``+``. Optional columns
+        are ``annotations``, the file of a table with ``start``, ``end`` and ``label``;
+        ``fs`` and ``units``, for files that do not state them; and any of your own.
+    target : str, optional
+        The column to predict. By default, the one called ``target``, ``label``,
+        ``diagnosis``, ``class`` or ``group``, or else the only column of your own.
+    subject : str, optional
+        The column of subjects, if it is not called ``subject``, ``participant``,
+        ``patient`` or ``id``.
+    encoding : str, optional
+        The encoding of the index and the annotation files, if it is a legacy code page.
+    **options
+        Passed to :func:`~sktremor.read_recording`, such as ``units`` and ``timezone``.
+
+    Returns
+    -------
+    Bunch
+        ``data``, a list of :class:`~sktremor.Recording`; ``target``, an array, or None if
+        there is no such column; ``groups``, each row's subject as text; ``metadata``, the
+        index as a DataFrame; ``DESCR``; and, if the index names annotation files,
+        ``annotations``, a list of :class:`~sktremor.Annotations`.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from sktremor.datasets import load_folder
+    >>> with tempfile.TemporaryDirectory() as name:
+    ...     folder = pathlib.Path(name)
+    ...     _ = (folder / "a.csv").write_text(chr(10).join(["x,y,z"] + ["0,0,9.8"] * 100))
+    ...     _ = (folder / "index.csv").write_text(chr(10).join(["file,id,label", "a.csv,007,PD"]))
+    ...     study = load_folder(folder, fs=50)
+    >>> study.groups.tolist(), study.target.tolist()
+    (['007'], ['PD'])
+    """
+    path = Path(index)
+    if path.is_dir():
+        found = (path / name for name in ("index.csv", "index.xlsx"))
+        path = next((own for own in found if own.is_file()), path / "index.csv")
+    roles = {**INDEX_ROLES, **({"subject": [key_of(subject)]} if subject else {})}
+    with naming(path):
+        check_file(path)
+        table = read_list(Source(path), roles, ["file", "subject"], encoding)
+        if table.empty:
+            raise ValueError("It lists no recordings.")
+        table["subject"] = _check_filled(table["subject"].map(plain))
+        files = _find_files(_check_filled(table["file"]), path.parent)
+        for column in table.columns.difference(["file", "subject", "annotations", "units"]):
+            table[column] = typed(table[column])
+        if "fs" in table and any(isinstance(own, str) for own in table["fs"]):
+            raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
+        labels = _find_target(table, target)
+    _warn_of_twins(table["subject"], path)
+
+    data = []
+    for own, row in zip(files, table.to_dict("records"), strict=True):
+        given = {"fs": row["fs"]} if pd.notna(row.get("fs")) else {}
+        given |= {"units": re.split(r"\s*[,;+]\s*", row["units"])} if row.get("units") else {}
+        data.append(read_recording(own, **(options | given)))
+    bunch = Bunch(
+        data=data,
+        target=labels,
+        groups=table["subject"].to_numpy(dtype=str),
+        metadata=pd.DataFrame(table.to_dict("list")),
+        DESCR=f"{len(data)} recordings of {table['subject'].nunique()} subjects, from {path.name}.",
+    )
+    if "annotations" in table and table["annotations"].any():
+        names = [_resolve(path.parent, own) if own else None for own in table["annotations"]]
+        bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
+    return bunch
+
+
+def _check_filled(column: pd.Series) -> pd.Series:
+    if len(empty := column[column.isna() | column.isin(["", "n/a", "N/A", "#N/A"])]):
+        raise ValueError(
+            f"Row {empty.index[0]} has no {column.name}. Fill that cell, or delete the row."
+        )
+    return column
+
+
+def _resolve(folder: Path, name: str) -> Path:
+    """Find a file whose name may come from Windows, or have its accents as a Mac stores them."""
+    name = name.replace("\\", "/")
+    spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+    return next((own for own in spellings if own.exists()), folder / name)
+
+
+def _find_files(column: pd.Series, folder: Path) -> list[list[Path]]:
+    files = []
+    rows: dict[Path, Any] = {}
+    for row, cell in column.items():
+        names = [cell] if _resolve(folder, cell).exists() else cell.split("+")
+        files.append([_resolve(folder, name.strip()) for name in names])
+        for file in files[-1]:
+            if not file.exists():
+                raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {file}.")
+            # One recording under two subjects would stand on both sides of a split.
+            if rows.setdefault(file.resolve(), row) != row:
+                raise ValueError(f"Rows {rows[file.resolve()]} and {row} both name {file.name!r}.")
+    return files
+
+
+def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
+    keys = {key_of(name): name for name in table.columns}
+    if target is None:
+        own = [name for name in table.columns if name not in INDEX_ROLES]
+        named = [keys[key] for key in _TARGETS if key in keys]
+        if not named and len(own) != 1:
+            return None
+        target = (named or own)[0]
+    elif target not in table and (target := keys.get(key_of(target), target)) not in table:
+        raise ValueError(f"There is no column {target!r} among {abridge(list(table.columns), 12)}.")
+    column = _check_filled(table[target])
+    if column.dtype.kind in "fi":
+        return column.to_numpy()
+    numeric = column.map(plain).map(is_number)
+    if 0.5 < numeric.mean() < 1:
+        row = column.index[~numeric][0]
+        raise ValueError(f"Row {row} has {column[row]!r} among the numbers of {target!r}.")
+    if twins := _twins(column, r"[\s.]"):
+        raise ValueError(f"Column {target!r} has both {twins}. Spell each label in one way.")
+    return column.to_numpy(dtype=str)
+
+
+def _twins(column: pd.Series, ignored: str) -> str:
+    """Return two values that differ only in case and in what is ``ignored``, or nothing."""
+    seen: dict[str, str] = {}
+    for value in column.unique():
+        if (first := seen.setdefault(re.sub(ignored, "", plain(value)).casefold(), value)) != value:
+            return f"{first!r} and {value!r}"
+    return ""
+
+
+def _warn_of_twins(subjects: pd.Series, path: Path) -> None:
+    if twins := _twins(subjects, r"\s|(?<!\d)0+(?=\d)|\.0*$"):
+        warnings.warn(
+            f"{path}: The subjects {twins} are taken as two people. If they are one, spell them "
+            "alike, or that person will be on both sides of a split.",
+            UserWarning,
+            stacklevel=3,
+        )
+
+
+def _load_annotations(
+    files: list[Path | None], data: list[Recording], encoding: str | None, dayfirst: bool | None
+) -> list[Annotations]:
+    """Give every recording every task; one without a file is unknown throughout."""
+    tables = []
+    for file, recording in zip(files, data, strict=True):
+        end = recording.runs[-1, 1] + (recording.n_samples - recording.runs[-1, 0]) / recording.fs
+        if file is None:
+            tables.append(pd.DataFrame({"start": [0.0], "end": [end], "label": ["unknown"]}))
+            continue
+        with naming(file):
+            tables.append(_read_intervals(file, recording, end, encoding, dayfirst))
+    labels = pd.concat([table["label"] for table in tables]).str.removeprefix("unknown:")
+    if not (tasks := sorted(set(labels) - {"unknown"})):
+        raise ValueError("The annotation files name no task. Label at least one interval.")
+    if twins := _twins(pd.Series(tasks), r"[\s.]"):
+        raise ValueError(f"The annotation files have both {twins}. Spell each label in one way.")
+    return [Annotations.from_frame(table, tasks=tasks) for table in tables]
+
+
+def _read_intervals(
+    file: Path, recording: Recording, length: float, encoding: str | None, dayfirst: bool | None
+) -> pd.DataFrame:
+    check_file(file)
+    table = read_list(Source(file), ANNOTATION_ROLES, list(ANNOTATION_ROLES), encoding)
+    headers = table.attrs["headers"]
+    labels = [plain(label).lower() for label in _check_filled(table["label"])]
+    decimal = find_decimal([plain(cell) for cell in [*table["start"], *table["end"]]])
+    start, end = (
+        _to_seconds(_check_filled(table[edge]), headers[edge], decimal, recording, dayfirst)
+        for edge in ("start", "end")
+    )
+    if (backwards := table.index[end < start]).size:
+        raise ValueError(f"Row {backwards[0]} ends before it starts.")
+    if ((start > length) | (end < 0)).sum() > len(table) / 2 or (end > 100 * length).any():
+        raise ValueError(
+            f"Its intervals lie outside the {length:g} s of {recording.name}. Give seconds from "
+            "the recording's start, or clock times with their date."
+        )
+    return pd.DataFrame({"start": start, "end": end, "label": pd.Series(labels, dtype=object)})
+
+
+def _to_seconds(
+    column: pd.Series, header: str, decimal: str, recording: Recording, dayfirst: bool | None
+) -> NDArray[np.float64]:
+    cells = column.map(plain)
+    if len(cells) and ":" in cells.iloc[0]:
+        if re.match(r"\d+:", cells.iloc[0]):
+            raise ValueError(
+                f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or add the date."
+            )
+        if (origin := recording.start_time) is None:
+            raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")
+        times = pd.DatetimeIndex(parse_times(cells, dayfirst))
+        if (times.tz is None) != (origin.tz is None):
+            times = times.tz_localize(origin.tz)
+        return np.asarray((times - origin).total_seconds())
+    for row, cell in cells.items():
+        if is_missing(cell) or not is_number(cell) or ("," in cell and decimal != ","):
+            raise ValueError(f"Row {row} has {cell!r} as its {column.name}, not a plain number.")
+    seconds = np.array([float(cell.replace(",", ".")) for cell in cells])
+    return seconds * TIME_UNITS.get(parse_header(header).unit, 1.0)

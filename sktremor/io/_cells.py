@@ -1,0 +1,74 @@
+"""Single cells as people write them: numbers, missing marks and text."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_MISSING = re.compile(r"|-+|\.|\?|n/?a|nan|nat|null|none|<na>|[+-]?inf(inity)?|#.*[!?a]", re.I)
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.I)
+_CLOCK = re.compile(r"(\w{1,9}[-/., ]{1,2}\w{1,9}[-/., ]{1,2}\d{1,4}[T_, ]+)?\d+:\d\d[\w:.,+ -]*")
+_COMMA_DECIMAL = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I)
+_POINT_DECIMAL = re.compile(r"[+-]?\d*\.\d+(e[+-]?\d+)?", re.I)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x00": None})
+
+
+def plain(cell: Any) -> str:
+    """Return a cell as trimmed text, without full-width forms and typographic dashes."""
+    text = "" if cell is None else str(cell)
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return text.strip()
+
+
+def is_missing(text: str) -> bool:
+    """Tell an empty cell, a mark for no value, or a spreadsheet's error."""
+    return _MISSING.fullmatch(text) is not None
+
+
+def is_number(text: str) -> bool:
+    """Tell a number, with a decimal point or comma."""
+    return _NUMBER.fullmatch(text) is not None
+
+
+def is_value(text: str) -> bool:
+    """Tell a number or a time of day, which may have a date."""
+    return is_number(text) or _CLOCK.fullmatch(text) is not None
+
+
+def find_decimal(cells: list[str]) -> str:
+    """Return the decimal mark that most of the numbers use."""
+    commas = sum(_COMMA_DECIMAL.fullmatch(cell) is not None for cell in cells)
+    points = sum(_POINT_DECIMAL.fullmatch(cell) is not None for cell in cells)
+    return "," if commas > points else "."
+
+
+def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]:
+    """Return numbers, NaN where they are missing, or name the first cell that is neither."""
+    if column.dtype.kind in "fiu":
+        if isinstance(column.dtype, np.dtype):
+            return column.to_numpy()
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if column.dtype.kind != "O":
+        raise ValueError(f"Column {name!r} holds {column.dtype}, not numbers.")
+    cells = column.to_numpy(dtype=object)
+    try:
+        numbers = pd.to_numeric(cells, errors="coerce")
+    except TypeError:
+        raise ValueError(f"Column {name!r} holds lists, not numbers.") from None
+    if numbers.dtype.kind in "iu":
+        return numbers
+    numbers = numbers.astype(np.float64)
+    for row in np.flatnonzero(np.isnan(numbers) & pd.notna(cells)):
+        text = plain(cells[row])
+        if is_number(text) and (decimal == "," or "," not in text):
+            numbers[row] = float(text.replace(",", "."))
+        elif not is_missing(text):
+            raise ValueError(
+                f"Column {name!r} has {text[:40]!r} in data row {row + 1}, which is not a plain "
+                "number. Correct or empty that cell."
+            )
+    return numbers

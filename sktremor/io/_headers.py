@@ -1,0 +1,162 @@
+"""What a column holds, by the words and the unit in its name."""
+
+import re
+from typing import NamedTuple
+
+from ._cells import plain
+
+# Units without their punctuation.
+_UNITS = {
+    "m/s^2": "ms2 mss mps2 msec2 mpss mpers2 meterspersecondsquared",
+    "g": "g gs gforce",
+    "mg": "mg millig",
+    "rad/s": "rads radps radsec rads1 radpers radianss radianssec radianspersecond",
+    "deg/s": "degs dps degps degsec degs1 degpers degreess degreessec degreespersecond",
+    "uT": "ut microtesla",
+    "gauss": "gauss",
+    "s": "s sec secs second seconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "us": "us usec micros microsecond microseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "min": "min mins minutes",
+    "h": "h hours",
+    "d": "days",
+}
+_SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.split()}
+UNIT_SENSORS = {"m/s^2": "acc", "g": "acc", "mg": "acc", "rad/s": "gyro", "deg/s": "gyro"} | {
+    "uT": "mag",
+    "gauss": "mag",
+}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_KINDS = {
+    "acc": r"acc|accl|acce?l+(eration|erometer|ero)?s?|a|gf|gforce",
+    "gyro": r"gyr|gyro(scope)?s?|rotation|rot|angular|omega|w",
+    "mag": r"mag|magn|magnet(ic|ometer)?|m|b",
+    "gravity": r"grav(ity)?",
+}
+_KIND = "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
+_WITHOUT_GRAVITY = {"linear", "lin", "user", "free", "body", "without", "dynamic"}
+_VARIANTS = _WITHOUT_GRAVITY | set(
+    "ln wr low noise wide range high raw cal uncal calibrated uncalibrated total filtered "
+    "including with".split()
+)
+_FILLER = set("axis field sensor data value values rate velocity vel motion g force of".split())
+_NOT_A_SIGNAL = set(
+    "euler quat quaternion angle attitude orientation vector position bias offset std sd var "
+    "mean min max count counts jerk accuracy".split()
+)
+_SITES = set("left right wrist hand finger forearm arm chest thigh ankle phone watch".split())
+_TIME_WORDS = re.compile(
+    r"t|ts|times?(tamps?|ec|ms)?|stamp|date(time)?|epoch?|elapsed|unix(time)?|utc|clock"
+    r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit"
+)
+
+
+class Header(NamedTuple):
+    """The reading of a column's name.
+
+    ``kind`` is a sensor, ``gravity``, ``time``, ``axis`` for an axis of no stated sensor,
+    or empty. ``variant`` tells apart sensors of one kind at one ``site``.
+    """
+
+    kind: str = ""
+    axis: str = ""
+    unit: str = ""
+    site: str = ""
+    variant: tuple[str, ...] = ()
+
+    @property
+    def lacks_gravity(self) -> bool:
+        """Whether the name says that gravity was taken out."""
+        return not _WITHOUT_GRAVITY.isdisjoint(self.variant)
+
+
+def words(name: str) -> list[str]:
+    """Split a name at punctuation and at changes of case."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain(name))
+    return re.findall(r"[^\W_]+", spaced.lower())
+
+
+def compact(name: str) -> str:
+    """Return a name in lower case, with nothing between its words."""
+    return "".join(words(name))
+
+
+def known_unit(text: str) -> str:
+    """Return the usual spelling of a unit, or nothing."""
+    return _SPELLED.get(compact(re.sub("[°º]", "deg", text)).replace("μ", "u"), "")
+
+
+def kind_in(name: str) -> str:
+    """Return the sensor that the name of a file or sheet spells out, or nothing."""
+    found = {_kind_of(word) for word in words(name) if len(word) > 2 and "rot" not in word} - {""}
+    return found.pop() if len(found) == 1 else ""
+
+
+def variant_in(name: str) -> tuple[str, ...]:
+    """Return the words of a name that tell a sensor from its twin."""
+    return tuple(word for word in words(name) if word in _VARIANTS)
+
+
+def parse_header(name: str, unit: str = "") -> Header:
+    """Read a column's name, given the ``unit`` from a row of units, if any."""
+    name = plain(name).lstrip("#% ").replace("gF", "gf")
+    if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
+        bracket[1].lower() not in ("x", "y", "z")
+    ):
+        name, unit = name[: bracket.start()], bracket[1].strip()
+    unit = known_unit(unit) or unit
+    tokens = [part for word in words(re.sub("[°º]", "deg", name)) for part in _unglue(word)]
+    if not unit:
+        for count in (4, 3, 2, 1):
+            if len(tokens) > count and (unit := known_unit("".join(tokens[-count:]))):
+                tokens = tokens[:-count]
+                break
+    axes = [token for token in tokens if token in ("x", "y", "z")]
+    if len(axes) == 1:
+        return _sensor_header([token for token in tokens if token != axes[0]], axes[0], unit)
+    if any(map(_TIME_WORDS.fullmatch, tokens)) and not {"zone", "offset", "delta"} & set(tokens):
+        spelled = (known_unit(token) for token in tokens)
+        unit = unit or next((own for own in spelled if own in TIME_UNITS), "")
+        return Header("time", unit=unit if unit in TIME_UNITS else "")
+    if len(tokens) == 1 and known_unit(tokens[0]) in ("s", "ms", "us", "ns"):
+        return Header("time", unit=known_unit(tokens[0]))
+    return Header(unit=unit)
+
+
+def _kind_of(word: str) -> str:
+    found = re.fullmatch(_KIND, word)
+    return str(found.lastgroup) if found else ""
+
+
+def _unglue(word: str) -> list[str]:
+    """Split names written as one word, such as ``accx``, ``gyro2`` and ``useraccelerationx``."""
+    sensor = "|".join(_KINDS.values())
+    found = re.fullmatch(
+        rf"(?P<before>user|free|linear|lin|total|[xyz])?(?P<sensor>{sensor}|g|axis)"
+        r"(?P<filler>rate|field)?(?P<number>\d*)(?P<axis>[xyz]?)",
+        word,
+    )
+    if word == "sampletimefine":
+        return ["sample", "time", "fine"]
+    return [part for part in found.groupdict().values() if part] if found else [word]
+
+
+def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
+    if _NOT_A_SIGNAL.intersection(tokens):
+        return Header(unit=unit)
+    # A lone letter names a sensor only where no word does, as in ax, wx and left_ax.
+    named = [token for token in tokens if _kind_of(token) and len(token) > 1]
+    named = named or [token for token in tokens[-1:] if _kind_of(token)]
+    kind = _kind_of(named[0]) if named else UNIT_SENSORS.get(unit, "")
+    if "gf" in named or "gforce" in named or (not named and tokens[-2:] == ["g", "force"]):
+        kind, unit = "acc", unit or "g"
+    rest = [token for token in tokens if token not in _FILLER and token not in named]
+    site = [token for token in rest if token not in _VARIANTS]
+    if not kind and not _SITES.issuperset(site):
+        return Header(unit=unit)
+    variant = tuple(token for token in tokens if token in _VARIANTS or token in named)
+    if not kind and tokens[-1:] == ["g"]:
+        variant = ("g",)
+    return Header(kind or "axis", axis, unit, "_".join(site), variant)
