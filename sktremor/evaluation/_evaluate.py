@@ -57,7 +57,7 @@ def evaluate(
     cv : splitter, int or iterable of (train, test), optional
         By default, :class:`~sklearn.model_selection.LeaveOneGroupOut`. A number gives that
         many folds of whole subjects, stratified for a classifier. With Annotations, a
-        stratified splitter sees whether the task ever holds in each recording.
+        stratified splitter sees whether each recording has any of the rarest task.
     scoring : str, callable, list or dict, optional
         Each as for :func:`window_scorer`. By default, the usual ones for the target.
     level : {"window", "recording", "subject"}, optional
@@ -101,8 +101,8 @@ def evaluate(
                        score    95% interval
     balanced_accuracy  ...
     """
-    problem = _pose([estimator], X, y, groups, cv, level, task, allow_subject_overlap)
-    run = _blank_run(problem, scoring, n_resamples, random_state)
+    problem = pose([estimator], X, y, groups, cv, level, task, allow_subject_overlap)
+    run = blank_run(problem, scoring, n_resamples, random_state)
     by_task, models = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
     return Evaluation(replace(run, by_task=by_task, estimators=models), scoring, task, pos_label)
 
@@ -157,8 +157,8 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
-    problem = _pose(list(estimators.values()), X, y, groups, cv, level, task, allow_subject_overlap)
-    run = _blank_run(problem, scoring, n_resamples, random_state)
+    problem = pose(list(estimators.values()), X, y, groups, cv, level, task, allow_subject_overlap)
+    run = blank_run(problem, scoring, n_resamples, random_state)
     evaluations = {}
     for name, own in estimators.items():
         by_task, models = fit_folds(own, problem, return_estimator, n_jobs, verbose, str(name))
@@ -167,7 +167,7 @@ def compare(
     return Comparison(evaluations)
 
 
-def _pose(
+def pose(
     estimators: list[Any],
     X: Any,
     y: Any,
@@ -184,14 +184,10 @@ def _pose(
     y = list(y) if annotated else check_target(y)
     check_length("y", y, len(groups))
     level = level or ("window" if annotated else "recording")
-    if annotated:
-        tasks = list(dict.fromkeys(name for own in y for name in own.tasks))
-        task = choose_task(task, tasks) if task or "tremor" in tasks else tasks[0]
-        strata = np.array([int(task in own and len(own[task]) > 0) for own in y])
+    if task is not None and annotated:
+        choose_task(task, list(dict.fromkeys(name for own in y for name in own.tasks)))
     elif task is not None and level != "window":
         raise ValueError("task applies to windows. Leave it out, or pass level='window'.")
-    else:
-        strata = y
     classes = not annotated and all(map(is_classifier, estimators))
     if level == "subject" and classes:
         mixed = pd.Series(y).groupby(groups).nunique() > 1
@@ -200,7 +196,7 @@ def _pose(
                 f"Subject {mixed.idxmax()} has recordings of several classes, so there is no one "
                 "label for level='subject'. Use level='recording'."
             )
-    folds = make_folds(cv, X, strata, groups, stratify=classes, allow_overlap=allow_overlap)
+    folds = make_folds(cv, X, y, groups, stratify=classes or annotated, allow_overlap=allow_overlap)
     leaks = allow_overlap and any(np.isin(codes[f.test], codes[f.train]).any() for f in folds)
     if leaks and level == "subject":
         raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
@@ -219,7 +215,9 @@ def _pose(
     )
 
 
-def _blank_run(problem: Problem, scoring: Any, n_resamples: int, random_state: Any) -> Run:
+def blank_run(
+    problem: Problem, scoring: Any, n_resamples: int = 1000, random_state: Any = 0
+) -> Run:
     """Check the options of scoring before any time goes into fitting."""
     if scoring is not None:
         as_metrics(scoring)

@@ -1,7 +1,8 @@
 """Fitting and predicting each fold."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from ._metrics import Array
 from ._outcomes import Outcomes, all_classes, join, recording_outcomes, window_outcomes
 from ._shared_steps import SharedSteps
 from ._splits import Fold, take
+
+Predictor = Callable[[Any, Any, Any], dict[str, Outcomes]]
 
 _QUIET_SECONDS = 2.0
 
@@ -39,40 +42,54 @@ class Problem:
 
 def fit_folds(
     estimator: Any, problem: Problem, keep: bool, n_jobs: int | None, verbose: bool, label: str
-) -> tuple[dict[str, Outcomes], list[Any] | None]:
+) -> tuple[dict[str, Outcomes], Any]:
     """Return each task's out-of-fold outcomes and, if they are to be kept, the models."""
-    annotated = is_annotated(problem.y)
-    windows = annotated or problem.level == "window"
-    classes = None
-    if not annotated and is_classifier(estimator):
-        classes = all_classes(getattr(estimator, "classes_", problem.y), problem.y)
     template, shared = clone(estimator), SharedSteps(problem.X)
     repeated = len(set(problem.groups.tolist())) < len(problem.groups)
     guard_inner_splits(template, repeated=repeated, allow_overlap=problem.allow_overlap)
-    shared.take_from(template, keep_windows=windows)
-
+    shared.take_from(template, keep_windows=_scores_windows(problem))
+    predict = _predictor(estimator, problem)
     jobs = (
-        delayed(_fit_fold)(
-            template, shared.X, problem.y, problem.groups, fold, classes, windows, keep
-        )
+        delayed(_fit_fold)(template, shared.X, problem.y, problem.groups, fold, predict, keep)
         for fold in problem.folds
     )
-    results = list(
-        tqdm(
-            _in_order(jobs, n_jobs),
-            label,
-            len(problem.folds),
-            leave=False,
-            unit="fold",
-            delay=_QUIET_SECONDS,
-            disable=not verbose,
-        )
+    progress = tqdm(
+        _in_order(jobs, n_jobs),
+        label,
+        len(problem.folds),
+        leave=False,
+        unit="fold",
+        delay=_QUIET_SECONDS,
+        disable=not verbose,
     )
-    by_task = {
-        task: join([_locate(own[task], problem, index) for index, (own, _) in enumerate(results)])
-        for task in results[0][0]
-    }
-    return by_task, [shared.put_back(model) for _, model in results] if keep else None
+    outcomes, models = zip(*progress, strict=True)
+    return _gather(outcomes, problem), list(map(shared.put_back, models)) if keep else None
+
+
+def predict_folds(models: Sequence[Any], problem: Problem) -> dict[str, Outcomes]:
+    """Test each fold's fitted model on that fold's rows of other data."""
+    predict = _predictor(models[0], problem)
+    outcomes = [
+        predict(model, take(problem.X, fold.test), take(problem.y, fold.test))
+        for model, fold in zip(models, problem.folds, strict=True)
+    ]
+    return _gather(outcomes, problem)
+
+
+def _scores_windows(problem: Problem) -> bool:
+    return problem.level == "window" or is_annotated(problem.y)
+
+
+def _predictor(estimator: Any, problem: Problem) -> Predictor:
+    classes = None
+    if is_classifier(estimator) and not is_annotated(problem.y):
+        # A frozen model may know classes that these labels lack.
+        classes = all_classes(getattr(clone(estimator), "classes_", problem.y), problem.y)
+    return partial(window_outcomes if _scores_windows(problem) else _by_recording, classes=classes)
+
+
+def _by_recording(fitted: Any, X: Any, y: Any, classes: Any) -> dict[str, Outcomes]:
+    return {TARGET: recording_outcomes(fitted, X, y, classes)}
 
 
 def _in_order(jobs: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
@@ -84,30 +101,26 @@ def _in_order(jobs: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
 
 
 def _fit_fold(
-    template: Any,
-    X: Any,
-    y: Any,
-    groups: Array,
-    fold: Fold,
-    classes: Any,
-    windows: bool,
-    keep: bool,
+    template: Any, X: Any, y: Any, groups: Array, fold: Fold, predict: Predictor, keep: bool
 ) -> tuple[dict[str, Outcomes], Any]:
     train, test, _ = fold
     try:
         model = clone(template)
         fit_with_groups(model, take(X, train), take(y, train), groups[train])
-        if windows:
-            by_task = window_outcomes(model, take(X, test), take(y, test), classes)
-        else:
-            by_task = {TARGET: recording_outcomes(model, take(X, test), take(y, test), classes)}
+        return predict(model, take(X, test), take(y, test)), model if keep else None
     except Exception as error:
         error.add_note(
             f"This was in the fold that tests {abridge(list(dict.fromkeys(groups[test])))}. "
             "Recordings are numbered within that fold's training or test data."
         )
         raise
-    return by_task, model if keep else None
+
+
+def _gather(folds: Sequence[dict[str, Outcomes]], problem: Problem) -> dict[str, Outcomes]:
+    return {
+        task: join([_locate(own[task], problem, index) for index, own in enumerate(folds)])
+        for task in folds[0]
+    }
 
 
 def _locate(outcomes: Outcomes, problem: Problem, index: int) -> Outcomes:

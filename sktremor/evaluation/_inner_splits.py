@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from ..core._routing import group_params
 from ..models._base import WindowModel
-from ._splits import Index, refuse_overlap, split_quietly, splitter_by_subject
+from ._splits import Index, as_strata, refuse_overlap, split_quietly, splitter_by_subject
 
 GRID_NAMES = ("param_grid", "param_distributions")
 
@@ -26,21 +26,22 @@ class SubjectSplitter:
         self.stratify = stratify
         self.allow_overlap = allow_overlap
 
-    def _splitter(self, y: Any, groups: Any) -> Any:
-        stratify = self.stratify and y is not None and np.isscalar(next(iter(y)))
-        if isinstance(self.cv, Integral) and groups is not None and len(set(groups)) < len(groups):
-            return splitter_by_subject(int(self.cv), stratify)
-        return check_cv(self.cv, y if stratify else None, classifier=stratify)
-
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits."""
-        return self._splitter(y, groups).get_n_splits(X, y, groups)
+        return check_cv(self.cv).get_n_splits(X, y, groups)
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Index, Index]]:
         """Yield the splits, or raise at one that has a person on both sides."""
-        splitter = self._splitter(y, groups)
-        groups = np.arange(len(y)) if groups is None else np.asarray(groups)
-        for train, test in split_quietly(splitter, X, y, groups):
+        strata = None if y is None else as_strata(y)
+        stratify = self.stratify and strata is not None and strata.ndim == 1
+        splitter = check_cv(self.cv, strata, classifier=stratify)
+        if groups is None:
+            yield from splitter.split(X, strata)
+            return
+        groups = np.asarray(groups)
+        if isinstance(self.cv, Integral) and len(set(groups.tolist())) < len(groups):
+            splitter = splitter_by_subject(int(self.cv), stratify)
+        for train, test in split_quietly(splitter, X, strata, groups):
             if not self.allow_overlap:
                 refuse_overlap(train, test, groups, f"The inner search's cv={self.cv!r}")
             yield train, test
@@ -56,7 +57,7 @@ def grid_name(estimator: Any) -> str | None:
 
 def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -> None:
     """Make a clone's searches split by subject; ``repeated`` says if anyone has several rows."""
-    if isinstance(estimator, FrozenEstimator) or not hasattr(estimator, "get_params"):
+    if isinstance(estimator, FrozenEstimator | type) or not hasattr(estimator, "get_params"):
         return
     if isinstance(estimator, Pipeline):
         inner = [step for _, step in estimator.steps]
@@ -65,8 +66,9 @@ def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -
         if repeated and "groups" in group_params(estimator.estimator, None):
             _open_route(estimator, grid)
         inner = [estimator.estimator]
-    elif isinstance(estimator, WindowModel):
-        inner, repeated = [getattr(estimator, "estimator", None)], True
+    elif group_params(estimator, None):
+        inner = list(estimator.get_params(deep=False).values())
+        repeated = repeated or isinstance(estimator, WindowModel)
     else:
         inner = []
         if repeated and not allow_overlap:
@@ -89,8 +91,6 @@ def _open_route(search: Any, grid: str) -> None:
 
 
 def _warn_if_splits(estimator: Any) -> None:
-    if group_params(estimator, None):
-        return
     splitters = [
         value for key, value in estimator.get_params().items() if key.split("__")[-1] == "cv"
     ]

@@ -14,7 +14,7 @@ from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, StratifiedGrou
 from ..core import Recording, Windows
 from ..core._checks import abridge
 from ..core._inputs import describe
-from ..models._alignment import check_length
+from ..models._alignment import check_length, is_annotated
 
 Index = NDArray[np.intp]
 
@@ -52,6 +52,16 @@ def split_quietly(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Index, Ind
         return [(rows[train], rows[test]) for train, test in cv.split(X, y, groups)]
 
 
+def as_strata(y: Any) -> NDArray[Any]:
+    """Return ``y`` as splitters take it: for Annotations, whether the rarest task occurs."""
+    if not is_annotated(y):
+        return np.asarray(y)
+    tasks = dict.fromkeys(task for own in y for task in own.tasks)
+    occurs = np.array([[task in own and len(own[task]) > 0 for task in tasks] for own in y])
+    counts = occurs.sum(axis=0)
+    return occurs[:, np.where(counts, counts, np.inf).argmin()].astype(np.intp)
+
+
 def splitter_by_subject(n_splits: int, stratify: bool) -> Any:
     """Return what a number of folds means where people have several rows."""
     return (StratifiedGroupKFold if stratify else GroupKFold)(n_splits)
@@ -68,7 +78,7 @@ def refuse_overlap(train: Index, test: Index, groups: NDArray[Any], splitter: st
 
 
 def make_folds(
-    cv: Any, X: Any, strata: Any, groups: NDArray[Any], *, stratify: bool, allow_overlap: bool
+    cv: Any, X: Any, y: Any, groups: NDArray[Any], *, stratify: bool, allow_overlap: bool
 ) -> list[Fold]:
     """Split once, and start a new repeat whenever a recording is tested again."""
     if isinstance(cv, Integral):
@@ -76,7 +86,7 @@ def make_folds(
     splitter = LeaveOneGroupOut() if cv is None else check_cv(cv)
     name = type(cv).__name__ if hasattr(cv, "split") else "cv"
     folds, repeat, tested = [], 0, np.zeros(len(groups), dtype=bool)
-    for train, test in split_quietly(splitter, X, strata, groups):
+    for train, test in split_quietly(splitter, X, as_strata(y), groups):
         if not len(train) or not len(test):
             raise ValueError(f"{name} made an empty fold. Use fewer folds, or more subjects.")
         if not allow_overlap:

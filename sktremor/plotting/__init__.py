@@ -1,3 +1,17 @@
 """Figures and the HTML report."""
 
-__all__: list[str] = []
+from ._results import plot_loss, plot_predicted_against_rated, plot_roc
+from ._signals import plot_signal, plot_spectrogram, plot_spectrum
+from ._studies import plot_amplitude_by_score, plot_heat_map, plot_importance
+
+__all__ = [
+    "plot_amplitude_by_score",
+    "plot_heat_map",
+    "plot_importance",
+    "plot_loss",
+    "plot_predicted_against_rated",
+    "plot_roc",
+    "plot_signal",
+    "plot_spectrogram",
+    "plot_spectrum",
+]

@@ -1,0 +1,188 @@
+"""Studies of where on the body, and at which frequencies, a model finds its evidence."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..core import Recording
+from ..core._channels import parse_channel, sensor_groups
+from ..core._checks import abridge, check_subset
+from ..core._inputs import as_recordings, describe
+from ..preprocessing import ChannelSelector
+from ._evaluate import blank_run, pose
+from ._folds import fit_folds, predict_folds
+from ._results import Evaluation
+
+
+def band_study(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any = None,
+    *,
+    bands: Sequence[tuple[float, float] | None],
+    sensors: Sequence[str] | None = None,
+    scoring: Any = None,
+    level: str | None = None,
+    task: str | None = None,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> pd.DataFrame:
+    """Evaluate a pipeline on each frequency band of each sensor, on the same folds.
+
+    Parameters
+    ----------
+    estimator : pipeline
+        It has a step with a ``band`` parameter, such as :class:`~sktremor.FFTFeatures`.
+    X : list of Recording or of DataFrames
+        A row per recording, with named channels.
+    y, groups, cv : object
+        As for :func:`evaluate`.
+    bands : sequence of (float, float) or None
+        The values for every ``band`` in the pipeline, in Hz. None is the whole spectrum.
+    sensors : sequence of str, optional
+        Each as for :class:`~sktremor.ChannelSelector`; ``"*"`` is all of them together. By
+        default, each sensor on its own.
+    scoring, level, task, n_jobs, verbose : object
+        As for :func:`evaluate`.
+
+    Returns
+    -------
+    DataFrame
+        ``score``, ``low`` and ``high``, indexed by ``metric``, ``sensor`` and ``band``.
+
+    References
+    ----------
+    Rey-Díaz et al. 2024, 11th International Electronic Conference on Sensors and Applications.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.evaluation import band_study
+    >>> cohort = make_cohort(6, duration=10, random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(), GaussianNB())
+    >>> study = band_study(model, cohort.data, cohort.target, cohort.groups, bands=[None, (3, 8)])
+    >>> study.xs("accuracy").index.tolist()
+    [('acc', 'all'), ('acc', '3–8 Hz')]
+    """
+    parameters = [name for name in estimator.get_params() if name.split("__")[-1] == "band"]
+    if not parameters:
+        raise ValueError("No step has a band parameter. Use one that does, such as FFTFeatures.")
+    if not len(bands) or not all(band is None or np.shape(band) == (2,) for band in bands):
+        raise ValueError(f"bands lists (low, high) pairs, as in [(0, 5), (5, 10)]; got {bands!r}.")
+    X = as_recordings(X)
+    problem = pose([estimator], X, y, groups, cv, level, task, allow_overlap=False)
+    run, cells = blank_run(problem, scoring), {}
+    whole = sensor_groups(X[0].channels)
+    for sensor in whole if sensors is None else map(str, np.atleast_1d(sensors)):
+        # By its name alone, "wrist_acc" would also select "left_wrist_acc".
+        channels = [X[0].channels[row] for row in whole[sensor]] if sensor in whole else sensor
+        own = replace(problem, X=ChannelSelector(channels).transform(X))
+        for band in bands:
+            model = clone(estimator).set_params(**dict.fromkeys(parameters, band))
+            name = "all" if band is None else "{:g}–{:g} Hz".format(*band)
+            by_task, _ = fit_folds(model, own, False, n_jobs, verbose, f"{sensor}, {name}")
+            cells[sensor, name] = Evaluation(replace(run, by_task=by_task), scoring, task, None)
+    return _tabulate(cells, ["sensor", "band"])
+
+
+def transfer_study(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any = None,
+    *,
+    locations: Sequence[str] | None = None,
+    scoring: Any = None,
+    level: str | None = None,
+    task: str | None = None,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> pd.DataFrame:
+    """Train at each body site and test at every site, always on people left out of training.
+
+    Parameters
+    ----------
+    estimator : estimator
+        It sees one site's channels, without the location in their names.
+    X : list of Recording or of DataFrames
+        A row per recording, with channels named ``location_sensor_axis``.
+    y, groups, cv : object
+        As for :func:`evaluate`.
+    locations : sequence of str, optional
+        The sites, which must have the same sensors. By default, all.
+    scoring, level, task, n_jobs, verbose : object
+        As for :func:`evaluate`.
+
+    Returns
+    -------
+    DataFrame
+        ``score``, ``low`` and ``high``, indexed by ``metric``, ``trained_at`` and ``tested_at``.
+
+    References
+    ----------
+    Rey-Díaz et al. 2024, 11th International Electronic Conference on Sensors and Applications.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.evaluation import transfer_study
+    >>> cohort = make_cohort(6, duration=10, locations=["wrist", "ankle"], random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(), GaussianNB())
+    >>> study = transfer_study(model, cohort.data, cohort.target, cohort.groups)
+    >>> study.xs("accuracy")["score"].unstack().shape
+    (2, 2)
+    """
+    X = as_recordings(X)
+    present = [
+        own for own in dict.fromkeys(parse_channel(c).location for c in X[0].channels) if own
+    ]
+    if len(present) < 2:
+        raise ValueError(
+            f"The channels {abridge(X[0].channels)} name fewer than two locations. "
+            "Name them location_sensor_axis, as in 'wrist_acc_x' and 'ankle_acc_x'."
+        )
+    sites = present if locations is None else check_subset("locations", locations, present)
+    kinds = [
+        c.removeprefix(f"{sites[0]}_")
+        for c in X[0].channels
+        if parse_channel(c).location == sites[0]
+    ]
+    problem = pose([estimator], X, y, groups, cv, level, task, allow_overlap=False)
+    at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
+    run, cells = blank_run(problem, scoring), {}
+    for trained in sites:
+        _, models = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
+        for tested in sites:
+            finished = replace(run, by_task=predict_folds(models, at[tested]))
+            cells[trained, tested] = Evaluation(finished, scoring, task, None)
+    return _tabulate(cells, ["trained_at", "tested_at"])
+
+
+def _at_site(X: list[Recording], site: str, kinds: list[str]) -> list[Recording]:
+    names = [f"{site}_{kind}" for kind in kinds]
+    for index, row in enumerate(X):
+        if missing := [name for name in names if name not in row.channels]:
+            raise ValueError(
+                f"{describe(index, row)} lacks {abridge(missing)}. Every site needs the same "
+                "sensors: choose them with ChannelSelector, or pass locations=."
+            )
+    return [row._replace(channels=tuple(kinds)) for row in ChannelSelector(names).transform(X)]
+
+
+def _tabulate(cells: dict[tuple[str, str], Evaluation], names: list[str]) -> pd.DataFrame:
+    metrics = next(iter(cells.values())).scores.index
+    rows = {(m, *key): own.scores.loc[m] for m in metrics for key, own in cells.items()}
+    return pd.DataFrame(rows).T.rename_axis(["metric", *names])

@@ -1,0 +1,168 @@
+"""Figures of the studies."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core._checks import check_choice, check_positive
+from ..evaluation._clinical import pair_with_ratings
+from ._axes import BLUE, GREY, LINE_COLOURS, get_axes, spread_sideways
+
+
+def plot_amplitude_by_score(amplitude: ArrayLike, rated: ArrayLike, *, ax: Any = None) -> Any:
+    """Draw the measured amplitudes at each clinical score, as boxes and points.
+
+    Parameters
+    ----------
+    amplitude : array-like of shape (n_recordings,)
+        In dB. NaN, where no tremor was found, is counted under the axis.
+    rated : array-like of shape (n_recordings,)
+        The clinical scores.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes.
+
+    Examples
+    --------
+    >>> from sktremor.plotting import plot_amplitude_by_score
+    >>> plot_amplitude_by_score([100, 104, 112, 118], [1, 1, 2, 2]).get_ylabel()
+    'Amplitude (dB re 1 µm/s²)'
+    """
+    by_score = pair_with_ratings(amplitude, rated).groupby("rated")["measured"]
+    ax, ticks = get_axes(ax, (6, 3.8)), []
+    for position, (score, values) in enumerate(by_score):
+        found, missing = values.dropna().to_numpy(), values.isna().sum()
+        ticks.append(f"{score:g}\nn = {len(found)}" + (f"\n{missing} missing" if missing else ""))
+        if len(found):
+            line = {"color": GREY, "linewidth": 2}
+            ax.boxplot(found, positions=[position], widths=0.5, showfliers=False, medianprops=line)
+            sideways = spread_sideways(np.full(len(found), position), 0.15)
+            ax.scatter(sideways, found, s=18, color=BLUE, alpha=0.6, linewidth=0)
+    ax.set_xticks(range(len(ticks)), ticks)
+    ax.set(
+        xlim=(-0.5, len(ticks) - 0.5), xlabel="Clinical score", ylabel="Amplitude (dB re 1 µm/s²)"
+    )
+    return ax
+
+
+def plot_heat_map(study: pd.DataFrame, *, metric: str | None = None, ax: Any = None) -> Any:
+    """Draw the scores of a transfer study or a band study as a heat map.
+
+    Parameters
+    ----------
+    study : DataFrame
+        From :func:`~sktremor.evaluation.transfer_study` or
+        :func:`~sktremor.evaluation.band_study`.
+    metric : str, optional
+        The metric to draw. By default, the first.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes. Each cell shows its score and interval.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.evaluation import transfer_study
+    >>> from sktremor.plotting import plot_heat_map
+    >>> cohort = make_cohort(6, duration=10, locations=["wrist", "ankle"], random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(), GaussianNB())
+    >>> plot_heat_map(transfer_study(model, cohort.data, cohort.target, cohort.groups)).get_xlabel()
+    'Tested at'
+    """
+    if not isinstance(study, pd.DataFrame) or study.index.nlevels != 3:
+        raise TypeError("Pass the table that transfer_study or band_study returns.")
+    metric = study.index[0][0] if metric is None else metric
+    check_choice("metric", metric, list(study.index.unique(0)))
+    cells = study.xs(metric)
+    rows, columns = cells.index.unique(0), cells.index.unique(1)
+    scores = cells["score"].unstack().loc[rows, columns]
+    ax = get_axes(ax, (2.6 + 1.1 * len(columns), 1.2 + 0.7 * len(rows)))
+    image = ax.imshow(scores, cmap="Blues", aspect="auto")
+    for (row, column), (score, low, high) in cells[["score", "low", "high"]].iterrows():
+        ax.text(
+            columns.get_loc(column),
+            rows.get_loc(row),
+            f"{score:.2f}" + ("" if np.isnan(low) else f"\n[{low:.2f}, {high:.2f}]"),
+            color="white" if image.norm(score) > 0.6 else "black",
+            fontsize="small",
+            ha="center",
+            va="center",
+        )
+    ax.set_xticks(range(len(columns)), columns)
+    ax.set_yticks(range(len(rows)), rows)
+    ax.set_ylabel(rows.name.replace("_", " ").capitalize())
+    ax.set_xlabel(columns.name.replace("_", " ").capitalize())
+    ax.figure.colorbar(image, ax=ax, label=metric.replace("_", " "))
+    return ax
+
+
+def plot_importance(
+    study: pd.DataFrame, *, by: str | None = "sensor", n_features: int = 16, ax: Any = None
+) -> Any:
+    """Draw a radar with a spoke for each feature, and an outline for each sensor or axis.
+
+    Parameters
+    ----------
+    study : DataFrame
+        From :func:`~sktremor.evaluation.importance_study`, or some of its rows.
+    by : {"sensor", "axis", None}, default="sensor"
+        What gets an outline of its own. Importance is summed over the rest.
+    n_features : int, default=16
+        The number of spokes, which go to the most important features.
+    ax : matplotlib Axes, optional
+        Polar axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from sktremor.evaluation import importance_study
+    >>> from sktremor.plotting import plot_importance
+    >>> gains = pd.Series({"acc_x_power": 3.0, "acc_x_entropy": 1.0, "gyro_x_range": 2.0})
+    >>> len(plot_importance(importance_study(gains)).lines)
+    2
+    """
+    check_choice("by", by, ("sensor", "axis", None))
+    check_positive("n_features", n_features, integer=True)
+    if ax is not None and ax.name != "polar":
+        raise ValueError(
+            "A radar needs polar axes, such as figure.add_subplot(projection='polar')."
+        )
+    totals = study.groupby("feature", sort=False)["importance"].sum()
+    spokes = totals.index[totals.index.isin(totals.nlargest(n_features).index)]
+    angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
+    ax = get_axes(ax, (7.5, 5.6), "polar")
+    for index, (name, rows) in enumerate(study.groupby(by) if by else [("all", study)]):
+        own = rows.groupby("feature")["importance"].sum().reindex(spokes, fill_value=0).to_numpy()
+        outline, colour = np.append(own, own[0]), LINE_COLOURS[index % len(LINE_COLOURS)]
+        ax.plot(angles, outline, ".-", color=colour, label=name or f"no one {by}")
+        ax.fill(angles, outline, color=colour, alpha=0.15)
+    ax.set_xticks(angles[:-1], spokes, fontsize="small")
+    for angle, text in zip(angles, ax.get_xticklabels(), strict=False):
+        side = np.cos(angle)
+        text.set_horizontalalignment("left" if side > 0.1 else "right" if side < -0.1 else "center")
+    ax.set_rmin(0)
+    ax.set_rorigin(-0.2 * ax.get_rmax())  # or the weak features would all meet in one point
+    ax.tick_params(axis="y", labelsize="x-small", labelcolor=GREY)
+    ax.set_rlabel_position(180 / len(spokes))
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4, frameon=False, fontsize="small"
+    )
+    return ax

@@ -1,0 +1,84 @@
+"""The time axis of a recording, and labelled stretches on it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..core import Annotations, Recording
+from ._axes import GREEN, ORANGE, SKY, VERMILION
+
+_TASK_COLOURS = {"rest": SKY, "tremor": ORANGE}
+_LONGEST_IN_SECONDS = 900
+_TICK_MINUTES = np.array([2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440])
+_LANE_HEIGHT = 0.05
+
+
+def time_span(recording: Recording) -> tuple[float, float]:
+    """Return when a recording starts and ends, in seconds."""
+    first, start = recording.runs[-1]
+    return recording.runs[0, 1], start + (recording.n_samples - first) / recording.fs
+
+
+def draw_time_axis(ax: Any, recording: Recording) -> None:
+    """Label the axis, whose values stay seconds, by the clock if the recording is long."""
+    begin, end = time_span(recording)
+    ax.set_xlim(begin, end)
+    if end - begin <= _LONGEST_IN_SECONDS:
+        ax.set_xlabel("Time (s)")
+        return
+    wanted, clock = (end - begin) / 60 / 8, recording.start_time
+    fitting = _TICK_MINUTES[wanted <= _TICK_MINUTES]
+    step = 60 * (fitting[0] if len(fitting) else 1440 * np.ceil(wanted / 1440))
+    offset = 0 if clock is None else (clock - clock.normalize()).total_seconds()
+    ticks = np.arange(np.ceil((begin + offset) / step) * step - offset, end + 1e-6, step)
+    if clock is None:
+        labels = [f"{tick // 3600:.0f}:{tick % 3600 // 60:02.0f}" for tick in ticks]
+    else:
+        form = "%H:%M" if end - begin <= 86400 else "%d %b\n%H:%M"
+        labels = [f"{clock + pd.Timedelta(seconds=tick + 0.5):{form}}" for tick in ticks]
+    ax.set_xticks(ticks, labels)
+    ax.set_xlabel("Time (h:min)" if clock is None else "Time of day")
+
+
+def shade(ax: Any, labels: Any) -> None:
+    """Mark each task's stretches in a lane above the data, and faintly behind them."""
+    spans = _spans(labels)
+    bottom, top = ax.get_ylim()
+    for index, (task, own) in enumerate(spans.items()):
+        bars = np.column_stack([own[:, 0], own[:, 1] - own[:, 0]])
+        style = {
+            "transform": ax.get_xaxis_transform(),
+            "facecolor": _TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
+            "linewidth": 0,
+            "snap": False,  # snapping to pixels would erase brief stretches of a long recording
+        }
+        ax.broken_barh(bars, (1 - (index + 1) * _LANE_HEIGHT, _LANE_HEIGHT), label=task, **style)
+        ax.broken_barh(bars, (0, 1), alpha=0.15, zorder=-1, **style)
+    ax.set_ylim(bottom, bottom + (top - bottom) / max(0.5, 1 - len(spans) * _LANE_HEIGHT))
+
+
+def _spans(labels: Any) -> dict[str, NDArray[np.float64]]:
+    if labels is None:
+        return {}
+    if isinstance(labels, pd.DataFrame):
+        labels = _from_windows(labels)
+    if not isinstance(labels, Annotations):
+        raise TypeError("labels must be one Annotations, or a table from predict_windows.")
+    return {task: labels[task] for task in sorted(labels.tasks, key=lambda task: task != "rest")}
+
+
+def _from_windows(table: pd.DataFrame) -> Annotations:
+    if "recording" in table and table["recording"].nunique() > 1:
+        raise ValueError(
+            "The table has several recordings. Pass the rows of this one, as in "
+            "table[table['recording'] == 0]."
+        )
+    named = [name for name in table if name in _TASK_COLOURS or f"{name}_probability" in table]
+    tasks = [name for name in named if table[name].isin([0, 1]).all()]
+    if not tasks or not {"start", "end"} <= set(table):
+        raise ValueError("The table needs start, end, and a column of 0 and 1 such as tremor.")
+    # A hair's overlap joins windows that touch, whatever rounding did to their edges.
+    edges = table[["start", "end"]].to_numpy() + np.array([0, 1e-6])
+    return Annotations({task: edges[table[task].to_numpy() == 1] for task in tasks})
