@@ -181,7 +181,8 @@ class NetworkClassifier(Network, WindowClassifierBase):
         inputs, targets = torch.from_numpy(training.values).float(), codes.clip(0)
         train = Examples(inputs, kept, targets[kept], weights[kept], generator)
         valid = Examples(inputs, held, targets[held], weights[held]) if len(held) else None
-        self._train(architecture, training.values[kept], train, valid)
+        rows = training.values[kept].reshape(len(kept), self._n_rows, -1)
+        self._train(architecture, rows, train, valid)
         return self
 
     def _weigh(self, training: TrainingSet) -> NDArray[np.float64]:
@@ -225,7 +226,7 @@ def check_sizes(name: str, sizes: Any, count: int | None = None) -> list[int]:
 
 
 def _moments(values: NDArray[Any]) -> tuple[Tensor, Tensor]:
-    """Return the mean and scale of each channel of signal, or of each feature."""
+    """Return the mean and scale of each entry of the second axis."""
     axes = (0, 2)[: values.ndim - 1]
     mean = values.mean(axis=axes, dtype=np.float64, keepdims=True)
     centred = values - mean.astype(values.dtype)

@@ -71,7 +71,7 @@ class SkorchCALSTMFCN(NetworkClassifier):
 
     References
     ----------
-    Yu et al. 2024, Electronics 13, 4638.
+    Yu et al. 2024, Electronics 13, 4638, doi:10.3390/electronics13234638.
 
     Examples
     --------

@@ -15,14 +15,20 @@ class Standardise(nn.Module):
     mean: Tensor
     scale: Tensor
 
-    def __init__(self, window_shape: Sequence[int]) -> None:
+    def __init__(self, *shape: int) -> None:
         super().__init__()
-        shape = (window_shape[0], 1)[: len(window_shape)]
         self.register_buffer("mean", torch.zeros(shape))
         self.register_buffer("scale", torch.ones(shape))
 
     def forward(self, values: Tensor) -> Tensor:
         return (values - self.mean) / self.scale
+
+
+class StandardiseRows(Standardise):
+    """Gives each channel or spectrum one mean and scale, so that a spectrum keeps its shape."""
+
+    def forward(self, windows: Tensor) -> Tensor:
+        return super().forward(windows.reshape(len(windows), len(self.mean), -1))
 
 
 class Dropout(nn.Module):
@@ -83,8 +89,7 @@ class MultitaskCNN(nn.Module):
         dropout: float,
     ) -> None:
         super().__init__()
-        self.n_rows = n_rows
-        self.standardise = Standardise(window_shape)
+        self.standardise = StandardiseRows(n_rows, 1)
         self.convolutions = nn.Sequential(
             _convolution(n_rows, filters[0], kernel_size),
             nn.MaxPool2d((1, 2), ceil_mode=True),
@@ -103,8 +108,8 @@ class MultitaskCNN(nn.Module):
         )
 
     def forward(self, windows: Tensor) -> Tensor:
-        image = _as_image(self.standardise(windows), self.n_rows, 1)
-        features = _average(self.convolutions(image))
+        image = _channels_last(self.standardise(windows)[:, :, None])
+        features = nn.functional.adaptive_avg_pool2d(self.convolutions(image), 1).flatten(1)
         return torch.stack([head(features) for head in self.heads], dim=1)
 
 
@@ -122,8 +127,7 @@ class SpectralCNN(nn.Module):
         dropout: float,
     ) -> None:
         super().__init__()
-        self.n_rows = n_rows
-        self.standardise = Standardise(window_shape)
+        self.standardise = StandardiseRows(n_rows, 1)
         self.convolutions = nn.Sequential()
         width = torch.Size(window_shape).numel() // n_rows
         for n_inputs, n_outputs in zip([1, *filters], filters, strict=False):
@@ -140,7 +144,7 @@ class SpectralCNN(nn.Module):
         )
 
     def forward(self, windows: Tensor) -> Tensor:
-        image = _as_image(self.standardise(windows), 1, self.n_rows)
+        image = _channels_last(self.standardise(windows)[:, None])
         return self.head(self.convolutions(image))[:, None]
 
 
@@ -160,12 +164,11 @@ class CALSTMFCN(nn.Module):
         dropout: float,
     ) -> None:
         super().__init__()
-        self.n_rows = n_rows
-        self.standardise = Standardise(window_shape)
+        self.standardise = StandardiseRows(n_rows, 1)
         self.convolutions = nn.Sequential()
         for sizes in zip([n_rows, *filters], filters, kernel_sizes, strict=False):
-            self.convolutions.append(_convolution(*sizes))
-            self.convolutions.append(nn.BatchNorm2d(sizes[1]))
+            self.convolutions.append(nn.Conv1d(*sizes, padding=sizes[2] // 2))
+            self.convolutions.append(nn.BatchNorm1d(sizes[1]))
             self.convolutions.append(nn.ReLU(inplace=True))
         width = filters[-1]
         squeezed = max(1, width // _ATTENTION_REDUCTION)
@@ -179,8 +182,8 @@ class CALSTMFCN(nn.Module):
         self.head = Logits(width + n_units, n_classes)
 
     def forward(self, windows: Tensor) -> Tensor:
-        rows = self.standardise(windows).reshape(len(windows), self.n_rows, -1)
-        features = _average(self.convolutions(_as_image(rows, self.n_rows, 1)))
+        rows = self.standardise(windows)
+        features = self.convolutions(rows).mean(dim=-1)
         # Attention is constant in time, so weighting the average equals averaging the weighted.
         if self.attention is not None:
             features = features * self.attention(features)
@@ -194,7 +197,7 @@ class SequenceLSTM(nn.Module):
         self, window_shape: Sequence[int], n_units: int, n_layers: int, dropout: float
     ) -> None:
         super().__init__()
-        self.standardise = Standardise(window_shape)
+        self.standardise = Standardise(*window_shape)
         self.embedding = nn.Linear(window_shape[0], n_units)
         self.lstm = StackedLSTM(n_units, n_units, n_layers, dropout)
         self.head = nn.Linear(n_units, 1)
@@ -216,7 +219,7 @@ def initialise(module: nn.Module, generator: torch.Generator) -> None:
     for layer in module.modules():
         if isinstance(layer, Dropout):
             layer.generator = generator
-        elif isinstance(layer, nn.BatchNorm2d):
+        elif isinstance(layer, nn.BatchNorm1d):
             layer.reset_parameters()
             continue
         for name, parameter in layer.named_parameters(recurse=False):
@@ -232,11 +235,6 @@ def _convolution(n_inputs: int, n_outputs: int, kernel_size: int) -> nn.Conv2d:
     return nn.Conv2d(n_inputs, n_outputs, (1, kernel_size), padding=(0, kernel_size // 2))
 
 
-def _as_image(windows: Tensor, n_channels: int, height: int) -> Tensor:
-    """Lay windows out channels last: CPUs convolve and pool that faster, but only in 2-D."""
-    image = windows.reshape(len(windows), n_channels, height, -1)
+def _channels_last(image: Tensor) -> Tensor:
+    """Return the layout that CPUs pool fastest, which torch has only in 2-D."""
     return torch.empty_like(image, memory_format=torch.channels_last).copy_(image)
-
-
-def _average(image: Tensor) -> Tensor:
-    return nn.functional.adaptive_avg_pool2d(image, 1).flatten(1)
