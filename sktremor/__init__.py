@@ -1,31 +1,97 @@
 """Tremor measurement and classification from wearable sensors, for scikit-learn."""
 
+from typing import TYPE_CHECKING
+
+from .assessment import RestTremorAssessor, assess
 from .core import Annotations, Recording, Windows
-from .features import FFTFeatures
-from .models import WindowClassifier, WindowRegressor, predict_windows
+from .core._lazy import lazy_getattr
+from .evaluation import window_scorer
+from .features import (
+    ExaminationFeatures,
+    FFTFeatures,
+    HARFeatures,
+    HssayeniFeatures,
+    MaFeatures,
+    MahadevanFeatures,
+    MFCCFeatures,
+    PADSFeatures,
+    TremorFeatures,
+)
+from .io import read_recording
+from .models import (
+    BalancedKernelRidge,
+    HoldoutSelector,
+    KernelDensityNB,
+    SpectralTremorDetector,
+    WindowClassifier,
+    WindowRegressor,
+    predict_windows,
+)
 from .preprocessing import (
     BandpassFilter,
     ChannelSelector,
+    Cropper,
+    L1TrendFilter,
     Resampler,
+    SignalAugmenter,
     SignalScaler,
     VectorMagnitude,
+    WaveletDenoiser,
     Windower,
 )
+
+if TYPE_CHECKING:
+    from .models import (
+        SkorchCALSTMFCN,
+        SkorchCNN,
+        SkorchLSTMRegressor,
+        SkorchMultitaskCNN,
+        SkorchSpectralCNN,
+    )
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Annotations",
+    "BalancedKernelRidge",
     "BandpassFilter",
     "ChannelSelector",
+    "Cropper",
+    "ExaminationFeatures",
     "FFTFeatures",
+    "HARFeatures",
+    "HoldoutSelector",
+    "HssayeniFeatures",
+    "KernelDensityNB",
+    "L1TrendFilter",
+    "MFCCFeatures",
+    "MaFeatures",
+    "MahadevanFeatures",
+    "PADSFeatures",
     "Recording",
     "Resampler",
+    "RestTremorAssessor",
+    "SignalAugmenter",
     "SignalScaler",
+    "SkorchCALSTMFCN",
+    "SkorchCNN",
+    "SkorchLSTMRegressor",
+    "SkorchMultitaskCNN",
+    "SkorchSpectralCNN",
+    "SpectralTremorDetector",
+    "TremorFeatures",
     "VectorMagnitude",
+    "WaveletDenoiser",
     "WindowClassifier",
     "WindowRegressor",
     "Windower",
     "Windows",
+    "assess",
     "predict_windows",
+    "read_recording",
+    "window_scorer",
 ]
+
+__getattr__ = lazy_getattr(
+    __name__, {name: ".models" for name in __all__ if name.startswith("Skorch")}
+)

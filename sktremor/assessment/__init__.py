@@ -1,3 +1,6 @@
 """Clinical endpoints of rest tremor."""
 
-__all__: list[str] = []
+from ._assess import assess
+from ._assessor import RestTremorAssessor
+
+__all__ = ["RestTremorAssessor", "assess"]

@@ -73,8 +73,10 @@ def parse_unit(unit: str) -> tuple[str, float]:
 
 def default_channels(n_channels: int, units: Units = None) -> tuple[str, ...]:
     """Name unnamed channels: by their units if given, else up to three as an accelerometer."""
+    if isinstance(units, Mapping):
+        units = next(iter(units.values())) if len(units) == 1 else None
     listed = [units] * n_channels if isinstance(units, str) or units is None else list(units)
-    if isinstance(units, Mapping) or len(listed) != n_channels:
+    if len(listed) != n_channels:
         listed = [None] * n_channels
     sensors = [parse_unit(unit)[0] if unit else "acc" for unit in listed]
     if max(map(sensors.count, SENSORS)) > 3:

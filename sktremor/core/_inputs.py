@@ -71,13 +71,14 @@ def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -
         check_positive("fs", fs)
     rate = fs or (None if needs_rate else NO_RATE)
     if isinstance(rows, np.ndarray):
-        return _array_to_recordings(rows, rate)
+        stack, template = _check_stack(rows, rate)
+        return [template._replace(data=row) for row in stack]
     recordings = []
     for index, row in enumerate(rows):
         if not isinstance(row, Recording):
             with naming(index, row):
                 row = _to_recording(row, fs if isinstance(row, pd.DataFrame) else rate)
-        _check_rate(index, row, fs)
+        check_rate(index, row, fs)
         recordings.append(row)
     return recordings
 
@@ -87,7 +88,7 @@ def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> l
     rows = as_rows(X)
     if isinstance(rows, list) and all(isinstance(row, Windows) for row in rows):
         for index, row in enumerate(rows):
-            _check_rate(index, row, fs)
+            check_rate(index, row, fs)
         return rows
     windows, first = [], read_only(np.zeros(1, dtype=np.intp))
     for index, recording in enumerate(as_recordings(rows, fs, needs_rate=needs_rate)):
@@ -109,6 +110,12 @@ def as_signal_windows(X: Any, fs: float | None = None) -> list[Windows]:
             "Windower; to use two feature sets, join them with FeatureUnion."
         )
     return windows
+
+
+def array_as_windows(array: np.ndarray, fs: float | None) -> Windows:
+    """View all the rows of an array as one set of windows, which spares an object for each."""
+    stack, template = _check_stack(array, fs)
+    return as_windows([template])[0]._replace(_values=stack, start=np.zeros(len(stack)))
 
 
 def is_bare(rows: Any) -> bool:
@@ -144,7 +151,8 @@ def _to_recording(row: Any, fs: float | None) -> Recording:
     return Recording(read_only(row) if isinstance(row, np.ndarray) else row, fs)
 
 
-def _array_to_recordings(array: np.ndarray, fs: float | None) -> list[Recording]:
+def _check_stack(array: np.ndarray, fs: float | None) -> tuple[np.ndarray, Recording]:
+    """Return the array with three dimensions, and one of its rows as a recording."""
     if array.ndim == 2:
         if array.shape[1] <= 12 and len(array) >= 500:
             raise ValueError(
@@ -155,11 +163,11 @@ def _array_to_recordings(array: np.ndarray, fs: float | None) -> list[Recording]
     array = read_only(array)
     faulty = 0 if all_finite(array) else int(np.isfinite(array).all(axis=(1, 2)).argmin())
     with naming(faulty):
-        template = _to_recording(array[faulty], fs)
-    return [template._replace(data=row) for row in array]
+        return array, _to_recording(array[faulty], fs)
 
 
-def _check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
+def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
+    """Raise if a rate was given that is not the row's."""
     if fs is not None and not same_rate(row.fs, fs):
         raise ValueError(
             f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this step has fs={fs:g}. "

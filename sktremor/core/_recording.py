@@ -122,7 +122,8 @@ class Recording(Frozen):
         """Build a recording from a table with time down the rows.
 
         Jittery time stamps are resampled to an even grid. Pauses and missing cells
-        become gaps. ``notes`` lists each such repair.
+        become gaps, though holes of up to 50 ms are interpolated. ``notes`` lists each
+        such repair.
 
         Parameters
         ----------
@@ -131,8 +132,9 @@ class Recording(Frozen):
         fs : float, optional
             Sampling rate in Hz. Needed without time stamps; with them, it must agree.
         time : str, optional
-            The column of time stamps, as seconds, timedeltas or datetimes. By default,
-            a column or index called ``time``, or an index of datetimes or timedeltas.
+            The column of time stamps, as seconds, Unix time, timedeltas or datetimes. By
+            default, a column or index called ``time`` or ``timestamp``, or an index of
+            datetimes or timedeltas.
         units : str, sequence of str or dict, optional
             As for :class:`Recording`.
         name : str, optional

@@ -9,7 +9,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 def is_search(estimator: Any) -> bool:
     """Tell whether an estimator tunes an inner one by cross-validation."""
-    return all(hasattr(estimator, name) for name in ("estimator", "cv", "refit"))
+    return not {"param_grid", "param_distributions", "search_spaces"}.isdisjoint(vars(estimator))
 
 
 def group_params(estimator: Any, groups: Any) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 from ..core import Windows
 from ..core._base import Step, check_same_channels, check_same_rate, check_table_width
 from ..core._batches import map_windows
-from ..core._inputs import as_rows, as_signal_windows, describe, naming
+from ..core._inputs import array_as_windows, as_rows, as_signal_windows, describe, naming
 from ..core._windows import WindowsList
 
 Pool = str | Sequence[str] | None
@@ -110,7 +110,8 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         pools = self._pools()
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
-        windows = as_signal_windows(rows, self.fs)
+        in_one = bool(pools) and isinstance(rows, np.ndarray)
+        windows = [array_as_windows(rows, self.fs)] if in_one else as_signal_windows(rows, self.fs)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
         features = map_windows(self._compute_in_dtype, windows, self.n_jobs)
         if not pools:
@@ -119,7 +120,8 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                 row._with_features(values, names, n_rows)
                 for row, values in zip(windows, features, strict=True)
             )
-        return self._wrap(_pool(features, pools), self._pooled_names(names), X)
+        table = _pool_stack(features[0][:, None], pools) if in_one else _pool(features, pools)
+        return self._wrap(table, self._pooled_names(names), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the features' names, which end in the statistic if ``pool`` lists several.
@@ -221,6 +223,11 @@ def _pool(features: list[NDArray[Any]], pools: tuple[str, ...]) -> NDArray[Any]:
     dtype = np.result_type(*{values.dtype for values in features})
     table = np.empty((len(features), features[0].shape[1] * len(pools)), dtype=dtype)
     for indices in by_count.values():
-        stacked = np.stack([features[index] for index in indices], dtype=np.float64)
-        table[indices] = np.hstack([_POOLS[pool](stacked, axis=1) for pool in pools])
+        table[indices] = _pool_stack(np.array([features[index] for index in indices]), pools)
     return table
+
+
+def _pool_stack(stack: NDArray[Any], pools: tuple[str, ...]) -> NDArray[Any]:
+    """Pool features of shape (n_recordings, n_windows, n_features)."""
+    exact = stack.astype(np.float64, copy=False)
+    return np.hstack([_POOLS[pool](exact, axis=1) for pool in pools], dtype=stack.dtype)

@@ -51,20 +51,23 @@ class Windower(SignalStep):
             raise ValueError(f"{self.length:g} s is under a sample at {fs:g} Hz. Raise length.")
         return size, max(1, round(size * (1 - self.overlap)))
 
+    def _check_fits(self, recording: Recording) -> None:
+        longest = max(stop - first for first, stop, _ in recording._run_bounds())
+        if longest < self._size_and_step(recording.fs)[0]:
+            raise ValueError(
+                f"its longest unbroken stretch, {longest / recording.fs:g} s, is shorter than a "
+                f"window of {self.length:g} s. Lower the Windower's length (it is in seconds), "
+                "or leave this recording out."
+            )
+
     def _apply(self, recording: Recording) -> Windows:
+        self._check_fits(recording)
         size, step = self._size_and_step(recording.fs)
         offsets, starts = [], []
         for first, stop, start in recording._run_bounds():
             within = np.arange(0, stop - first - size + 1, step)
             offsets.append(first + within)
             starts.append(start + within / recording.fs)
-        if not any(map(len, offsets)):
-            longest = max(run.shape[1] for _, run in recording.iter_runs()) / recording.fs
-            raise ValueError(
-                f"its longest unbroken stretch, {longest:g} s, is shorter than a window of "
-                f"{self.length:g} s. Lower the Windower's length (it is in seconds), or leave "
-                "this recording out."
-            )
         return Windows._cut(recording, np.concatenate(offsets), np.concatenate(starts), size)
 
     def _pack(self, results: list[Any], rows: Any) -> WindowsList:

@@ -1,0 +1,79 @@
+"""Rest tremor on PADS: the default detector beside ParaDigMa, then the multitask CNN.
+
+Nobody rated these windows. Not everyone with PD has tremor, and some healthy people do,
+so the share flagged in each group is a proxy for sensitivity and false alarms.
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sktremor import ChannelSelector, predict_windows
+from sktremor.datasets import load_pads
+from sktremor.pipelines import rest_tremor
+
+FALSE_ALARMS = 0.036
+SENSORS = {"gyroscope": "gyro", "accelerometer": "acc", "both": ["acc", "gyro"]}
+
+
+def share_flagged(windows, rng):
+    """The percentage of windows flagged, with a 95% interval from a bootstrap over people."""
+    people = windows.groupby("subject")["flagged"].mean().to_numpy()
+    low, high = np.percentile(rng.choice(people, (2000, len(people))).mean(axis=1), [2.5, 97.5])
+    return f"{100 * people.mean():.1f} ({100 * low:.1f}-{100 * high:.1f})"
+
+
+def by_group(windows):
+    rng = np.random.default_rng(0)
+    at_rest, healthy = windows["task"].str.startswith("Relaxed"), windows["diagnosis"] == "HC"
+    moving = windows["task"].isin(["DrinkGlas", "CrossArms", "TouchNose"])
+    return {
+        "healthy, rest": share_flagged(windows[at_rest & healthy], rng),
+        "PD, rest": share_flagged(windows[at_rest & ~healthy], rng),
+        "healthy, movement": share_flagged(windows[moving & healthy], rng),
+    }
+
+
+def at_equal_false_alarms(windows):
+    """PD windows flagged, with the threshold moved to flag 3.6% of healthy ones."""
+    at_rest = windows[windows["task"].str.startswith("Relaxed")]
+    scores = at_rest.groupby("diagnosis")["tremor_probability"]
+    threshold = scores.get_group("HC").quantile(1 - FALSE_ALARMS, interpolation="higher")
+    return f"{100 * (scores.get_group('PD') > threshold).mean():.1f}"
+
+
+def detector_table(folder):
+    pads = load_pads(
+        folder / "pads", rows="task", tasks=["rest", "movement"], diagnoses=["HC", "PD"]
+    )
+    about = pads.metadata[["subject", "task", "diagnosis"]]
+    peer = pd.read_csv(folder / "pads_paradigma_windows.csv", dtype={"subject": str})
+    peer = peer.merge(about.drop_duplicates()).assign(flagged=lambda t: t["rest"] & t["tremor"])
+    rows = {"ParaDigMa, gyroscope": by_group(peer)}
+    for name, sensors in SENSORS.items():
+        windows = predict_windows(rest_tremor(), ChannelSelector(sensors).transform(pads.data))
+        windows = windows.join(about, on="recording").assign(
+            flagged=windows["rest"] & windows["tremor"]
+        )
+        rows[f"sktremor, {name}"] = by_group(windows) | {
+            "PD at 3.6%": at_equal_false_alarms(windows)
+        }
+    return pd.DataFrame(rows).T.fillna("")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("SKTREMOR_DATA"))
+    parser.add_argument("--detector-only", action="store_true", help="skip the slow networks")
+    arguments = parser.parse_args()
+    if arguments.data is None:
+        parser.error("name the data folder, or set SKTREMOR_DATA")
+    print("Windows flagged as rest tremor, % (95% interval over people)")
+    print(detector_table(arguments.data).to_string(), flush=True)
+    if not arguments.detector_only:
+        import pads_cnn
+
+        pads_cnn.main(arguments.data)

@@ -1,0 +1,103 @@
+"""Spectra of one inertial sensor, summed over its axes so that orientation does not matter."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, signal
+
+from ..core import Recording, Windows
+from ..core._channels import parse_channel
+from ..core._checks import abridge
+
+# 25 Hz, less the error of a device's clock.
+_LOWEST_RATE = 24.0
+_SHORTEST_WINDOW = 1.5
+
+
+class Spectra(NamedTuple):
+    """For each window: mean-square by frequency bin, and the waveform's kurtosis."""
+
+    power: NDArray[np.float64]
+    kurtosis: NDArray[np.float64]
+
+
+def summed_spectra(values: NDArray[Any], n_bins: int) -> Spectra:
+    """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples)."""
+    from ._tremor_kernels import taper_windows  # numba is slow to import
+
+    tapered = np.empty(values.shape, dtype=values.dtype)
+    kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
+    spectrum = fft.rfft(tapered)[..., :n_bins]
+    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=1, dtype=np.float64)
+    return Spectra(power, kurtosis)
+
+
+@lru_cache(maxsize=16)
+def _unit_taper(n_samples: int) -> NDArray[np.float64]:
+    """Return a Hann window scaled so that the one-sided bins sum to the mean square."""
+    hann = signal.get_window("hann", n_samples)
+    return hann * np.sqrt(2 / (n_samples * (hann**2).sum()))
+
+
+def refine_peaks(power: NDArray[np.float64], peaks: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Place each row's peak between bins; this is exact for a sine under a Hann window."""
+    around = np.clip(peaks[:, None] + [-1, 0, 1], 0, power.shape[1] - 1)
+    below, top, above = np.sqrt(np.take_along_axis(power, around, axis=1)).T
+    return peaks + 2 * (above - below) / (below + 2 * top + above + 1e-30)
+
+
+@lru_cache(maxsize=64)
+def inertial_sensors(channels: tuple[str, ...]) -> dict[str, slice | list[int]]:
+    """Map ``acc`` and ``gyro``, where present, to their channels at the one body site."""
+    parts = [parse_channel(name) for name in channels]
+    inertial = [i for i, part in enumerate(parts) if part.sensor in ("acc", "gyro")]
+    if not inertial:
+        raise ValueError(
+            f"none of its channels {abridge(channels)} is an accelerometer or a gyroscope. "
+            "Name them as in Recording(data, fs, channels=['acc_x', ..., 'gyro_z'])."
+        )
+    if len(sites := sorted({parts[i].location for i in inertial})) > 1:
+        raise ValueError(
+            f"it has several body sites, {abridge(sites)}, and tremor is measured at one. "
+            f"Choose it first with ChannelSelector({sites[-1]!r})."
+        )
+    if any(parts[i].axis == "norm" for i in inertial):
+        raise ValueError(
+            "a vector magnitude doubles a tremor's frequency and changes its amplitude. "
+            "Pass the axes themselves, without VectorMagnitude."
+        )
+    sensors: dict[str, slice | list[int]] = {}
+    for sensor in dict.fromkeys(parts[i].sensor for i in inertial):
+        rows = [i for i in inertial if parts[i].sensor == sensor]
+        sensors[sensor] = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+    return sensors
+
+
+def check_measurable(row: Recording | Windows) -> None:
+    """Raise unless tremor can be measured, in physical units, in this row."""
+    inertial_sensors(row.channels)
+    if row._scaled:
+        raise ValueError(
+            "it has been scaled, so its amplitude is unknown. Put the SignalScaler inside "
+            "the detector, or leave it out."
+        )
+    if row.fs < _LOWEST_RATE:
+        raise ValueError(
+            f"its sampling rate, {row.fs:g} Hz, is too low for tremor. Record at 25 Hz or more."
+        )
+    if isinstance(row, Windows) and row.length < _SHORTEST_WINDOW:
+        raise ValueError(
+            f"windows of {row.length:g} s are too short to tell tremor from slow movement. "
+            f"Use windows of {_SHORTEST_WINDOW:g} s or more."
+        )
+
+
+def alike(windows: Sequence[Windows]) -> list[list[int]]:
+    """Group the rows that have the same channels, rate and window length."""
+    groups: dict[Any, list[int]] = {}
+    for index, row in enumerate(windows):
+        groups.setdefault((row.channels, row.fs, row.length), []).append(index)
+    return list(groups.values())

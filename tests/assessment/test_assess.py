@@ -1,0 +1,136 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from pandas.testing import assert_frame_equal
+from sklearn.svm import SVC
+
+from sktremor import Recording, assess, predict_windows
+from sktremor.assessment import _blocks
+from sktremor.datasets import make_cohort
+from sktremor.pipelines import rest_tremor
+
+COHORT = make_cohort(3, sensors=("acc", "gyro"), random_state=0)
+
+
+def hours_of_tremor(peaks, start_time):
+    wave = np.sin(2 * np.pi * 5 * np.arange(25 * 3600) / 25)
+    return Recording(np.concatenate([peak * wave for peak in peaks]), 25, start_time=start_time)
+
+
+def test_equals_the_pipeline():
+    expected = rest_tremor().transform(COHORT.data)
+    assert_frame_equal(assess(COHORT.data)[expected.columns], expected)
+    assert_frame_equal(assess(COHORT.data, model=rest_tremor()), assess(COHORT.data))
+
+
+@pytest.mark.parametrize(("block", "n_jobs"), [(3000, None), (7001, 2)])
+def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs):
+    (long,) = make_cohort(1, n_sessions=1, duration=600, random_state=1).data
+    gappy = Recording(long.data, 50, runs=[(0, 0), (9001, 500), (9050, 900)])
+    X = [gappy, COHORT.data[0], long]
+    monkeypatch.setattr(_blocks, "BLOCK_SAMPLES", block)
+    assert_frame_equal(
+        _blocks.default_window_table(X, n_jobs), predict_windows(rest_tremor(), X), rtol=1e-9
+    )
+
+
+def test_a_long_recording_is_never_copied_whole(monkeypatch):
+    monkeypatch.setattr(_blocks, "BLOCK_SAMPLES", 2**15)
+    recording = Recording(np.random.default_rng(0).standard_normal((3, 2**21), np.float32), 100)
+    assess(Recording(recording.data[:, : 2**16], 100))
+    tracemalloc.start()
+    assess(recording)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < recording.data.nbytes / 2
+
+
+def test_every_form_of_input(tmp_path):
+    recording = make_cohort(1, random_state=0).data[0]
+    recording.to_frame().to_csv(tmp_path / "watch.csv")
+    expected = assess(recording)["amplitude_db"]
+    assert expected.notna().all()
+    for X, options in [
+        (recording.to_frame(), {}),
+        (recording.data / 9.80665, {"fs": 50, "units": "g"}),
+        (recording.data[None], {"fs": 50}),
+        (str(tmp_path / "watch.csv"), {}),
+        (tmp_path, {}),
+    ]:
+        assert_allclose(assess(X, **options)["amplitude_db"], expected)
+
+
+def test_files_keep_their_order_under_n_jobs(tmp_path):
+    paths = [tmp_path / f"{9 - index}.csv" for index in range(3)]
+    for path, recording in zip(
+        paths, make_cohort(3, n_sessions=1, random_state=0).data, strict=True
+    ):
+        recording.to_frame().to_csv(path)
+    table = assess(paths, n_jobs=2)
+    assert_array_equal(table["recording"], [0, 1, 2])
+    assert [name[0] for name in table["name"]] == ["9", "8", "7"]
+    assert_frame_equal(table, assess(paths))
+
+
+def test_by_hour_and_day_on_the_local_clock():
+    recording = hours_of_tremor([1, 2, 0, 4], pd.Timestamp("2024-05-01 22:00", tz="Asia/Kolkata"))
+    hourly, daily = assess(recording, by="hour"), assess(recording, by="day")
+    assert [period.hour for period in hourly["period"]] == [22, 23, 0, 1]
+    assert_allclose(hourly["valid_hours"], [1, 1, 0, 1], atol=0.002)
+    assert_allclose(
+        hourly["amplitude_median_db"][[0, 1, 3]], 116.99 + np.array([0, 6.02, 12.04]), atol=0.05
+    )
+    assert [period.day for period in daily["period"]] == [1, 2]
+    assert_allclose(daily["valid_hours"], [2, 1], atol=0.002)
+    assert_allclose(daily["amplitude_p90_db"], [123.01, 129.03], atol=0.05)
+
+
+def test_the_hour_that_comes_twice_is_two_rows():
+    recording = hours_of_tremor([1, 1, 1], pd.Timestamp("2024-10-27 01:00", tz="Europe/Berlin"))
+    assert [period.hour for period in assess(recording, by="hour")["period"]] == [1, 2, 2]
+
+
+def test_daytime():
+    dawn, night = (hours_of_tremor([1, 2], f"2024-05-01 {hour}:00") for hour in ("07", "02"))
+    for by in (None, "day"):
+        table = assess([dawn, night], daytime=(8, 22), by=by)
+        assert_allclose(table["valid_hours"], [1, 0], atol=0.001)
+        assert_allclose(table["amplitude_median_db"], [123.01, np.nan], atol=0.05)
+
+
+def test_timezone_moves_utc_to_the_local_clock():
+    recording = hours_of_tremor([1], "2024-05-01 07:00Z")
+    table = assess(recording, by="hour", daytime=(8, 22), timezone="Europe/Madrid")
+    assert [period.hour for period in table["period"]] == [9]
+
+
+def test_without_a_clock_periods_count_from_the_start():
+    periods = assess(hours_of_tremor([1, 1], None), by="hour")["period"]
+    assert list(periods) == [pd.Timedelta(0), pd.Timedelta(hours=1)]
+
+
+@pytest.mark.parametrize(
+    ("X", "options", "message"),
+    [
+        (COHORT.data, {"daytime": (8, 22)}, r"Recording 0 \(sim001_1\).*no clock time"),
+        (COHORT.data, {"daytime": (22, 8)}, "two hours of the day"),
+        (COHORT.data, {"by": "week"}, "by must be"),
+        (COHORT.data, {"model": SVC()}, "ends in a RestTremorAssessor"),
+        (COHORT.data, {"units": "g"}, "already in SI"),
+        ([COHORT.data[0], Recording(np.ones((3, 500)), 10)], {}, "Recording 1.*too low for tremor"),
+        (
+            [COHORT.data[0], Recording(np.ones((3, 50)), 50)],
+            {},
+            "Recording 1.*shorter than a window",
+        ),
+        ([COHORT.data[0], COHORT.data[1].data], {}, "Recording 1.*fs="),
+        ([COHORT.data[0], Recording(np.ones((3, 500)), 25)], {"fs": 50}, "Recording 1.*25 Hz"),
+        ([], {}, "nothing to assess"),
+    ],
+)
+def test_bad_input(X, options, message):
+    with pytest.raises(ValueError, match=message):
+        assess(X, **options)
