@@ -197,7 +197,7 @@ def _untangle(times: Times, values: Values, steps: Times, usual: float, notes: l
         inside = (first > 0) & (last < len(steps))
         first, last = first[inside], last[inside]
         room = (times[last + 1] - times[first - 1]) / usual - (last - first + 2)
-        stalled = np.maximum(steps[first - 1], steps[last]) > 1.75 * usual
+        stalled = np.maximum(steps[first - 1], steps[last]) > 1.85 * usual
         late = stalled & (np.abs(room) < 0.9 + 0.05 * (last - first))
         if late.any():
             marks = np.zeros(len(times) + 1, dtype=np.int8)

@@ -71,7 +71,8 @@ def parse_frame(frame: pd.DataFrame, fs: float | None, time: str | None) -> dict
 
 def clock_stamps(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Stamps:
     """Return datetimes or timedeltas as counts of their ticks, without a copy."""
-    values, tick = np.asarray(index.values).view(np.int64), TICKS[index.unit]
+    values = index.to_numpy(dtype=f"{index.dtype.kind}8[{index.unit}]").view(np.int64)
+    tick = TICKS[index.unit]
     first = values.min()
     if first == np.iinfo(np.int64).min:
         missing = np.asarray(index.isna())

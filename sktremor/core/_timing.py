@@ -62,7 +62,9 @@ def regularize(
     notes = []
     times = np.subtract(stamps, origin, dtype=np.float64 if stamps.dtype.kind == "f" else None)
     times, values = _place_unstamped(times * tick, values)
-    coarsest = np.spacing(np.nanmax(np.abs(stamps))) * tick if stamps.dtype.kind == "f" else 0
+    coarsest = 0.0
+    if stamps.dtype.kind == "f":
+        coarsest = np.spacing(np.max(stamps, where=np.isfinite(stamps), initial=0)) * tick
     return _resample(recover_clock(times, values, notes, float(coarsest)), fs, notes)
 
 

@@ -150,7 +150,7 @@ def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None
         target = (named or own)[0]
     elif target not in table and (target := keys.get(key_of(target), target)) not in table:
         raise ValueError(f"There is no column {target!r} among {abridge(list(table.columns), 12)}.")
-    column = _check_filled(table[target])
+    column = _check_filled(table[target].mask(table[target].isin(["NA", "NaN", "nan", "?"])))
     if column.dtype.kind in "fi":
         return column.to_numpy()
     numeric = column.map(plain).map(is_number)
@@ -230,7 +230,7 @@ def _to_seconds(
     if len(cells) and ":" in cells.iloc[0]:
         if re.match(r"\d+:", cells.iloc[0]):
             raise ValueError(
-                f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or add the date."
+                f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or a date."
             )
         if (origin := recording.start_time) is None:
             raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")

@@ -44,6 +44,8 @@ def assemble(streams: list[Stream], name: str, options: Options, log: Log) -> Re
                 "so movement along other axes is missed."
             )
     sampled, start = _on_one_clock(kept, options, log)
+    if not 1 <= sampled.fs <= 10_000:
+        log.warn(f"The rate comes out as {sampled.fs:g} Hz. If that is wrong, pass time_unit=.")
     if start is not None and str(start.tz) == "UTC" and options.timezone is None:
         log.notes.append("Clock times are in UTC; pass timezone= for local time.")
     channels = [
@@ -102,6 +104,11 @@ def _choose(streams: list[Stream], log: Log) -> list[Stream]:
         if kind == "acc" and (site, "gravity") in rivals:
             best = _with_gravity(best, rivals[site, "gravity"][0], log)
         chosen.append(best)
+    if streams and not chosen:
+        raise ValueError(
+            "By its name or header it holds only an estimate of gravity. If it is acceleration, "
+            "name the axes with columns=."
+        )
     if not chosen:
         raise ValueError("It holds no data from the sensors that were asked for.")
     return chosen
@@ -115,6 +122,8 @@ def _demerits(stream: Stream) -> tuple[bool, ...]:
         stream.header.lacks_gravity,
         # Physics Toolbox's gFx and Sensor Logger's total acceleration are the ones with gravity.
         variant.isdisjoint(["total", "gf", "including"]) and stream.unit != "g",
+        # A wide range costs resolution, and tremor is small.
+        not variant.isdisjoint(["wr", "wide", "high"]),
     )
 
 

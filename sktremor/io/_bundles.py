@@ -9,7 +9,7 @@ from ._source import TABLE_SUFFIXES, Source, check_archive, is_hidden
 
 # The files of Sensor Logger, phyphox and Empatica.
 _SENSOR_FILES = re.compile(
-    r"acc|(total|linear)?accelerat?(ion|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
+    r"acc|(total|linear)?acceler(ation|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
     r"|magnetometer|wristmotion|(accelerometer|gyroscope|magnetometer)uncalibrated"
 )
 

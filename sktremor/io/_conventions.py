@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from ._bundles import is_sensor_file
 from ._cells import is_number, plain, to_numbers
 from ._headers import Header, compact, kind_in, variant_in
 from ._options import Options
@@ -36,13 +37,16 @@ def name_the_axes(table: Table, options: Options) -> list[Header]:
                 headers[at] = Header("acc", numbered[key])
     has_acc = any(own.kind == "acc" for own in headers)
     kind = kind_in(table.name) or _only_sensor(options)
+    named_by_app = is_sensor_file(table.name)
     for at, own in enumerate(headers):
         if own.kind == "axis" and own.variant == ("g",) and has_acc:
             headers[at] = own._replace(kind="gyro")
         elif own.kind == "axis":
             # Beside a named accelerometer, a bare x may be a position.
-            variant = variant_in(table.name)
-            headers[at] = Header() if has_acc else own._replace(kind=kind, variant=variant)
+            headers[at] = Header() if has_acc else own._replace(kind=kind)
+        if named_by_app and (own := headers[at]).kind == "acc":
+            kind_here = "gravity" if kind == "gravity" else "acc"
+            headers[at] = own._replace(kind=kind_here, variant=own.variant + variant_in(table.name))
     return headers
 
 
@@ -56,7 +60,7 @@ def by_position(table: Table, frame: pd.DataFrame, options: Options) -> list[Hea
     used = [at for at in frame.columns if head[at].notna().any()]
     headers = [Header()] * frame.shape[1]
     # A date and a time of day may stand in two columns.
-    texts = [at for at in used[:2] if not _is_numeric(head[at])]
+    texts = [at for at in used[:2] if _is_date_or_time(head[at])]
     timed = texts or used[:1] * _rises(head[used[0]], table.decimal)
     for at in timed:
         headers[at] = Header("time")
@@ -78,8 +82,8 @@ def by_position(table: Table, frame: pd.DataFrame, options: Options) -> list[Hea
     return headers
 
 
-def _is_numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "fiu" or is_number(plain(column.dropna().iloc[0]))
+def _is_date_or_time(column: pd.Series) -> bool:
+    return re.search(r"\d:\d\d|\d[-/]\w+[-/]\d", plain(column.dropna().iloc[0])) is not None
 
 
 def _rises(column: pd.Series, decimal: str) -> bool:
@@ -107,7 +111,8 @@ def format_units(table: Table, frame: pd.DataFrame) -> tuple[str, dict[str, str]
         # On Apple devices, these are in g unless a setting says otherwise.
         varies = re.search("uncalibrated|watch|wrist", table.name, re.I)
         return "Sensor Logger", _SI | ({"acc": ""} if varies else {})
-    if "time" in keys and ({"gfx", "wx"} & keys or {"ax", "at"} <= keys):
+    linear = "ax" in keys and ("at" in keys or table.preamble == "\n")
+    if "time" in keys and ({"gfx", "wx"} & keys or linear):
         return "Physics Toolbox", _SI
     if table.is_json and keys - {"sensortype"} == {"timestamp", "x", "y", "z"}:
         return "mPower", _CORE_MOTION
@@ -117,7 +122,9 @@ def format_units(table: Table, frame: pd.DataFrame) -> tuple[str, dict[str, str]
         if re.search(r"\d+_[a-z]+\d?_(left|right)wrist", table.name, re.I):
             return "PADS", _CORE_MOTION
         first = plain(frame.iloc[0, 0])
-        if ":" in first or re.fullmatch(r"\d{10}([.,]\d*)?", first):
+        acc = frame.iloc[:2000, 1:4].apply(pd.to_numeric, errors="coerce")
+        in_g = 0.5 < ((acc**2).sum(axis=1) ** 0.5).median() < 3
+        if in_g and (":" in first or re.fullmatch(r"\d{10}([.,]\d*)?", first)):
             return "Axivity", {"gyro": "deg/s"}
     return "", {}
 

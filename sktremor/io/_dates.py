@@ -10,6 +10,7 @@ from dateutil import parser
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _OFFSET = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
+_DOTTED_TIME = r"T(\d\d)\.(\d\d)\."
 _MOST_DAYS = 1000
 
 
@@ -21,6 +22,9 @@ def parse_times(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | pd
     first = str(filled.iloc[0])
     if first != first.strip():
         text, first = text.str.strip(), first.strip()
+    if re.search(_DOTTED_TIME, first):
+        text = text.str.replace(_DOTTED_TIME, r"T\1:\2:", regex=True)
+        first = re.sub(_DOTTED_TIME, r"T\1:\2:", first)
     if not (found := _TIME_OF_DAY.search(first)):
         raise ValueError(f"The time stamp {first[:40]!r} is neither a number nor a clock time.")
     if re.search(r"\d:\d\d:\d\d[:_,]\d", first):

@@ -3,7 +3,13 @@
 import re
 from typing import NamedTuple
 
+from ..core._channels import parse_unit
 from ._cells import plain
+
+
+def _set_of(text: str) -> set[str]:
+    return set(text.split())
+
 
 # Units without their punctuation.
 _UNITS = {
@@ -23,9 +29,8 @@ _UNITS = {
     "d": "days",
 }
 _SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.split()}
-UNIT_SENSORS = {"m/s^2": "acc", "g": "acc", "mg": "acc", "rad/s": "gyro", "deg/s": "gyro"} | {
-    "uT": "mag",
-    "gauss": "mag",
+UNIT_SENSORS = {
+    unit: parse_unit(unit)[0] for unit in ("m/s^2", "g", "mg", "rad/s", "deg/s", "uT", "gauss")
 }
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -37,16 +42,17 @@ _KINDS = {
 }
 _KIND = "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
 _WITHOUT_GRAVITY = {"linear", "lin", "user", "free", "body", "without", "dynamic"}
-_VARIANTS = _WITHOUT_GRAVITY | set(
+_VARIANTS = _WITHOUT_GRAVITY | _set_of(
     "ln wr low noise wide range high raw cal uncal calibrated uncalibrated total filtered "
-    "including with".split()
+    "including with"
 )
-_FILLER = set("axis field sensor data value values rate velocity vel motion g force of".split())
-_NOT_A_SIGNAL = set(
+_FILLER = _set_of("axis field sensor data value values rate velocity vel motion g force of")
+_NOT_A_SIGNAL = _set_of(
     "euler quat quaternion angle attitude orientation vector position bias offset std sd var "
-    "mean min max count counts jerk accuracy".split()
+    "mean min max count counts jerk accuracy"
 )
-_SITES = set("left right wrist hand finger forearm arm chest thigh ankle phone watch".split())
+_SITES = _set_of("left right wrist hand finger forearm arm chest thigh ankle phone watch")
+_NOT_A_TIME = _set_of("zone offset delta diff difference interval step")
 _TIME_WORDS = re.compile(
     r"t|ts|times?(tamps?|ec|ms)?|stamp|date(time)?|epoch?|elapsed|unix(time)?|utc|clock"
     r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit"
@@ -101,7 +107,7 @@ def variant_in(name: str) -> tuple[str, ...]:
 
 def parse_header(name: str, unit: str = "") -> Header:
     """Read a column's name, given the ``unit`` from a row of units, if any."""
-    name = plain(name).lstrip("#% ").replace("gF", "gf")
+    name = re.sub(r"(?i)^g ?f ?(?=[xyz]\b)", "gf ", plain(name).lstrip("#% "))
     if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
         bracket[1].lower() not in ("x", "y", "z")
     ):
@@ -116,7 +122,7 @@ def parse_header(name: str, unit: str = "") -> Header:
     axes = [token for token in tokens if token in ("x", "y", "z")]
     if len(axes) == 1:
         return _sensor_header([token for token in tokens if token != axes[0]], axes[0], unit)
-    if any(map(_TIME_WORDS.fullmatch, tokens)) and not {"zone", "offset", "delta"} & set(tokens):
+    if any(map(_TIME_WORDS.fullmatch, tokens)) and _NOT_A_TIME.isdisjoint(tokens):
         spelled = (known_unit(token) for token in tokens)
         unit = unit or next((own for own in spelled if own in TIME_UNITS), "")
         return Header("time", unit=unit if unit in TIME_UNITS else "")
@@ -134,7 +140,7 @@ def _unglue(word: str) -> list[str]:
     """Split names written as one word, such as ``accx``, ``gyro2`` and ``useraccelerationx``."""
     sensor = "|".join(_KINDS.values())
     found = re.fullmatch(
-        rf"(?P<before>user|free|linear|lin|total|[xyz])?(?P<sensor>{sensor}|g|axis)"
+        rf"(?P<before>user|free|linear|lin|total|[xyz])?(?P<sensor>{sensor}|g|axis|velocity|rate|field)"
         r"(?P<filler>rate|field)?(?P<number>\d*)(?P<axis>[xyz]?)",
         word,
     )

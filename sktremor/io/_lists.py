@@ -78,6 +78,9 @@ def _readings(source: Source, encoding: str | None) -> Iterator[list[list[str]]]
         return
     text = read_text(source, encoding)
     if text.legacy:
+        # Western words have an accent here and there; other scripts come in runs.
+        if re.search(r"[^\x00-\x7f]{3}|([^\x00-\x7f].){3}", text.text):
+            raise ValueError("It is not UTF-8. Pass its code page, as in encoding='cp1251'.")
         warnings.warn(f"{source.path}: {LEGACY_NOTE}", UserWarning, stacklevel=4)
     for delimiter in DELIMITERS[:-1]:
         cells = csv.reader(io.StringIO(text.text), delimiter=delimiter, skipinitialspace=True)

@@ -166,8 +166,7 @@ def excel_sheets(source: Source) -> dict[str, list[list[Any]]]:
     check_archive(file)
     openpyxl = require("openpyxl", "Excel files")
     sheets: dict[str, list[list[Any]]] = {}
-    with parsing("an Excel file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with parsing("an Excel file"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -161,7 +162,10 @@ def naming(name: object) -> Iterator[None]:
 def parsing(kind: str) -> Iterator[None]:
     """Report whatever a library raises on a bad file, a panic in Rust included."""
     try:
-        yield
+        with warnings.catch_warnings():
+            # A library's own deprecations and remarks on styles say nothing about the data.
+            warnings.simplefilter("ignore")
+            yield
     except (KeyboardInterrupt, SystemExit, MemoryError, ImportError, PermissionError):
         raise
     except BaseException as error:

@@ -50,15 +50,17 @@ def read_stamps(
     if options.time is not None:
         found = [locate(table, options.time)]
     firsts = {at: first for at in found if (first := _first_cell(frame[at]))}
-    clocks = [at for at, first in firsts.items() if ":" in first]
+    clocks = [at for at, first in firsts.items() if re.search(r":|T\d\d\.\d\d", first)]
     numbers = [at for at, first in firsts.items() if is_number(first)]
     days = [at for at in firsts if at not in clocks + numbers or _is_midnight(frame[at])]
     clocks = [at for at in clocks if at not in days]
     if not clocks and not numbers:
-        if not firsts:
-            return None
-        # Raises with the cell that cannot be read.
-        to_numbers(frame[days[0]].astype(str), table.columns[days[0]])
+        if odd := [at for at in days if frame[at].iloc[:_LOOK].nunique() > 2]:
+            raise ValueError(
+                f"Column {table.columns[odd[0]]!r} starts with {firsts[odd[0]][:40]!r}, which is "
+                "neither a plain number nor a clock time. Correct it, or pass time=."
+            )
+        return None
 
     def read_clock(rows: slice, dayfirst: bool | None) -> Stamps:
         column = frame[clocks[0]].iloc[rows]
@@ -68,7 +70,8 @@ def read_stamps(
         return _from_clock(column, dayfirst, options.timezone)
 
     dayfirst = _day_comes_first(table.preamble, options)
-    # The column that tells the most rows apart is the finest; numbers are quicker to read.
+    # The column that tells the most rows apart is the finest. Of equals, Unix time is best.
+    numbers.sort(key=lambda at: float(firsts[at].replace(",", ".")) < UNIX_SECONDS[0])
     best = max(numbers + clocks[:1], key=lambda at: frame[at].iloc[:_LOOK].nunique())
     if len(numbers) + len(clocks) > 1:
         notes.append(f"Time was read from column {table.columns[best]!r}.")
@@ -78,7 +81,7 @@ def read_stamps(
     if stamps is None:
         return None
     wall = None
-    if clocks and options.timezone is None or clocks and stamps.start is None:
+    if clocks and (options.timezone is None or stamps.start is None):
         # Beside Unix time only the time of day matters, so the order of the date does not.
         wall = read_clock(slice(1), dayfirst if stamps.start is None else True).start
     if stamps.start is None:
@@ -159,7 +162,10 @@ def _from_numbers(
     if values[0] < 2**32 and values[-1] < values[0] + 2**32 and values[:_LOOK].max() > 2**20:
         values = _unwrap(values, notes)
     first, step = earliest(values), typical_step(values)
-    unit = options.time_unit or table.headers[at].unit or unix_unit(float(first), step)
+    stated, unix = table.headers[at].unit, unix_unit(float(first), step)
+    if stated and unix and not 2e-4 < step * TIME_UNITS[stated] < 2:
+        stated = unix
+    unit = options.time_unit or stated or unix
     if compact(name) == "sampletimefine" and not unit:
         # Xsens DOT counts microseconds; MT Manager, whose preamble is comments, 0.1 ms.
         return Stamps(values, 1e-4 if table.preamble.startswith("//") else 1e-6, first, None)

@@ -91,15 +91,13 @@ def table_streams(table: Table, options: Options, log: Log) -> list[Stream]:
 
     streams = []
     for header, positions in _group_axes(table):
-        if header.kind.replace("gravity", "acc") not in options.sensors:
-            continue
         names = [table.columns[at] or f"column {at}" for at in positions.values()]
         columns = [
             to_numbers(frame[at], name, table.decimal)
             for at, name in zip(positions.values(), names, strict=True)
         ]
         empty = [name for name, own in zip(names, columns, strict=True) if _is_empty(own)]
-        if len(empty) == len(names):
+        if len(empty) == len(names) or (header.kind == "mag" and not any(map(np.any, columns))):
             notes.append(f"The columns {abridge(names)} are empty, and were left out.")
             continue
         if empty:

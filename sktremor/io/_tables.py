@@ -13,7 +13,7 @@ from ._cells import is_missing, is_number, is_value
 from ._headers import Header, compact, known_unit, parse_header
 from ._options import Options
 from ._sheets import Sheet, excel_sheets, grid_sheet, is_excel, read_text, text_sheet
-from ._source import PARQUET_SUFFIXES, Source, check_size, check_width, parsing, require
+from ._source import JSON_SUFFIXES, PARQUET_SUFFIXES, Source, check_size, check_width, parsing, require
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
 
@@ -46,7 +46,7 @@ def read_tables(source: Source, options: Options) -> list[Table]:
         tables = [_frame_table(source.stem, _read_parquet(source))]
     elif is_excel(source):
         tables = _excel_tables(source, options)
-    elif re.match(
+    elif source.suffix in JSON_SUFFIXES or re.match(
         r'\s*(\{\s*["}]|\[\s*[\[{\]\d-])', read_text(source, options.encoding, 4096).text
     ):
         tables = list(_json_tables(source.stem, _read_json(source, options)))
@@ -67,7 +67,8 @@ def find_table(sheet: Sheet) -> Table:
 
     def recognised(index: int) -> int:
         kinds = (parse_header(cell).kind for cell in rows[index] if not known_unit(cell))
-        return sum(map(bool, kinds)) if len(rows[index]) >= len(numeric) else 0
+        count = sum(map(bool, kinds))
+        return count if count >= 3 or len(rows[index]) >= len(numeric) else 0
 
     def fills_the_width(index: int) -> bool:
         cells = [rows[index][at] for at in numeric if at < len(rows[index])]
@@ -89,7 +90,7 @@ def find_table(sheet: Sheet) -> Table:
     width = max(width, len(names))
     check_width(width)
     names, units = (own + [""] * (width - len(own)) for own in (names, units))
-    preamble = "\n".join(" ".join(row) for row in rows[: first if header is None else header])
+    preamble = "".join(" ".join(row) + "\n" for row in rows[: first if header is None else header])
     headers = [parse_header(name, unit) for name, unit in zip(names, units, strict=False)]
     return Table(
         sheet.name,

@@ -39,7 +39,7 @@ def find_unit(stream: Stream, fs: float, options: Options, log: Log) -> str:
     sensor = stream.header.kind
     name = SENSOR_NAMES[sensor]
     levels = steady_levels(stream.values, fs) if sensor == "acc" else np.empty(0)
-    shown = "" if stream.header.lacks_gravity else unit_from_gravity(levels)
+    shown = unit_from_gravity(levels)
     if unit := options.units.get(sensor) or stream.unit * (stream.unit in UNIT_SENSORS):
         _check_gravity(levels, shown, unit, log)
         return unit

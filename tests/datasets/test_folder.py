@@ -1,0 +1,144 @@
+import numpy as np
+import openpyxl
+import pytest
+
+from sktremor import Annotations
+from sktremor.datasets import load_folder
+
+INDEX = [
+    ["file", "subject", "diagnosis", "score", "annotations"],
+    ["data/a.csv", "007", "PD", "2.5", "a_labels.csv"],
+    ["data/b.csv", "010", "contrôle", "0", "b_labels.csv"],
+    ["data/c.csv", "NA", "PD", "1", ""],
+]
+LABELS = [["start", "end", "label"], ["0", "8.5", "rest"], ["1.25", "4", "tremor"]]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def write(path, rows, sep=",", encoding="utf-8", newline="\n"):
+    path.write_bytes(newline.join(sep.join(row) for row in rows).encode(encoding))
+    return path
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "data").mkdir()
+    for level, name in enumerate("abc"):
+        rows = [[f"{1_700_000_000 + at / 50:.2f}", f"{level}", "0", "9.8"] for at in range(500)]
+        write(tmp_path / "data" / f"{name}.csv", [["time", "x", "y", "z"], *rows])
+    write(tmp_path / "a_labels.csv", LABELS)
+    write(tmp_path / "b_labels.csv", LABELS[:1])
+    write(tmp_path / "index.csv", INDEX)
+    return tmp_path
+
+
+def check(bunch):
+    assert [recording.data[0, 0] for recording in bunch.data] == [0, 1, 2]
+    assert bunch.groups.tolist() == ["007", "010", "NA"]
+    assert bunch.target.tolist() == ["PD", "contrôle", "PD"]
+    assert bunch.metadata.iloc[:, 3].tolist() == [2.5, 0, 1]
+    empty = {"rest": [], "tremor": []}
+    assert bunch.annotations == [
+        Annotations({"rest": [(0, 8.5)], "tremor": [(1.25, 4)]}),
+        Annotations(empty),
+        Annotations(empty, unknown=[(0, 10)]),
+    ]
+
+
+def test_an_index_or_its_folder(study):
+    check(load_folder(study))
+    assert load_folder(study / "index.csv", target="Score").target.tolist() == [2.5, 0, 1]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_tables_as_people_save_them(study, seed):
+    rng = np.random.default_rng(seed)
+    for name, rows in (("index.csv", INDEX), ("a_labels.csv", LABELS)):
+        sep = rng.choice([",", ";", "\t"])
+        case, pad = rng.choice([str, str.upper, str.title]), rng.choice(["{}", " {} ", '"{}"'])
+        rows = [list(map(case, rows[0])), *rows[1:]]
+        if sep != ",":
+            rows = [
+                [own.replace(".", ",") if own[:1].isdigit() else own for own in row] for row in rows
+            ]
+        rows = [[pad.format(cell.replace("/", "\\")) for cell in row] for row in rows]
+        rows.insert(rng.integers(1, 4), [""] * rng.integers(4))
+        rows = [["Our study"], []] * rng.integers(2) + rows
+        encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16"])
+        write(study / name, rows, sep, encoding, rng.choice(["\n", "\r\n", "\r"]))
+    check(load_folder(study))
+
+
+def test_a_legacy_code_page_is_warned_of_or_given(study):
+    write(study / "index.csv", INDEX, encoding="cp1252")
+    with pytest.warns(UserWarning, match="encoding="):
+        check(load_folder(study))
+    write(study / "index.csv", INDEX, encoding="cp850")
+    check(load_folder(study, encoding="cp850"))
+
+
+def test_an_excel_index_keeps_the_zeros_that_it_shows(study):
+    book = openpyxl.Workbook()
+    for row in INDEX:
+        book.active.append(row)
+    book.active["B2"], book.active["D2"] = 7, 2.5
+    book.active["B2"].number_format = "000"
+    book.save(study / "list.xlsx")
+    check(load_folder(study / "list.xlsx"))
+
+
+def test_annotations_in_milliseconds_or_clock_time(study):
+    rows = [["Start (ms)", "Stop (ms)", "Label"], ["0", "8500", "Rest"], ["1250", "4000", "tremor"]]
+    write(study / "a_labels.csv", rows)
+    check(load_folder(study))
+    at = "2023-11-14 23:13:{}".format
+    rows = [LABELS[0], [at("20"), at("28.5"), "rest"], [at("21.25"), at("24"), "tremor"]]
+    write(study / "a_labels.csv", rows)
+    check(load_folder(study, timezone="Europe/Madrid"))
+
+
+def test_rates_units_and_several_files_by_row(study):
+    write(study / "acc.csv", [["x", "y", "z"]] + [["0.1", "0", "0"]] * 50)
+    write(study / "gyro.csv", [["x", "y", "z"]] + [["180", "0", "0"]] * 50)
+    rows = [["file", "id", "fs", "units"], ["acc.csv + gyro.csv", "1", "25", "g; deg/s"]]
+    bunch = load_folder(write(study / "index.csv", [*rows, ["data/a.csv", "2", "", ""]]))
+    assert [recording.fs for recording in bunch.data] == [25, 50]
+    assert bunch.data[0].data[::3, 0] == pytest.approx([0.980665, np.pi])
+    assert bunch.target is None
+    assert "annotations" not in bunch
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("index.csv", "subject", "who", "needs columns called file, subject"),
+        ("index.csv", "010", "", "Row 3 has no subject"),
+        ("index.csv", "contrôle", "", "Row 3 has no diagnosis"),
+        ("index.csv", "contrôle", "pd", "both 'PD' and 'pd'"),
+        ("index.csv", "data/b", "data/d", "Row 3 names 'data/d.csv'"),
+        ("index.csv", "data/b", "data/a", "Rows 2 and 3 both name"),
+        ("index.csv", "2.5", "2,5", "Row 2 has more cells"),
+        ("a_labels.csv", "8.5", "soon", "Row 2 has 'soon'"),
+        ("a_labels.csv", "1.25", "5", "Row 3 ends before it starts"),
+        ("a_labels.csv", "8.5", "8500", "outside the 10 s"),
+    ],
+)
+def test_faults_are_named(study, name, old, new, message):
+    path = study / name
+    path.write_bytes(path.read_bytes().replace(old.encode(), new.encode()))
+    with pytest.raises((ValueError, FileNotFoundError), match=f"{name}: .*{message}"):
+        load_folder(study)
+
+
+def test_ids_that_may_be_one_person_are_warned_of(study):
+    write(study / "index.csv", [INDEX[0], INDEX[1], ["data/b.csv", "7", "PD"]])
+    with pytest.warns(UserWarning, match="'007' and '7'"):
+        assert load_folder(study).groups.tolist() == ["007", "7"]
+
+
+def test_the_real_index(real_data):
+    with pytest.warns(UserWarning, match="907_1.* 5 g"):
+        bunch = load_folder(real_data / "unm_rest" / "index.csv")
+    assert (len(bunch.data), len(set(bunch.groups))) == (42, 27)
+    assert (bunch.target == "control").sum() == 12
+    assert {recording.fs for recording in bunch.data} == {100}

@@ -1,0 +1,37 @@
+import pandas as pd
+
+from sktremor.io._discover import find_recordings
+
+
+def test_recordings_are_found_and_nothing_else(motion):
+    axes = "time,x,y,z\n0,0,0,1\n"
+    logged = "time,seconds_elapsed,z,y,x\n0,0,1,0,0\n"
+    recordings = {
+        "a.CSV": axes,
+        "broken.csv": "",
+        "e4/p1.csv": axes,
+        "long.csv": "subject,time,x,y,z\n1,0,0,0,1\n",
+        "visit/b.cwa": "MD",
+    }
+    others = {
+        ".hidden.csv": axes,
+        ".git/c.csv": axes,
+        "README.txt": "Read me.",
+        "photo.jpg": "",
+        "index.csv": "Our study\n\nFile;Subject\na.CSV;1\n",
+        "visit/b_labels.csv": "Start (s),End (s),Label\n0,1,rest\n",
+        "e4/ACC.csv": "1,1,1\n",
+        "e4/BVP.csv": "1\n",
+        "phone/Accelerometer.csv": logged,
+        "phone/Headphone.csv": logged,
+        "phone/meta/device.csv": "property,value\n",
+        "tsdf/imu_meta.json": '{"metadata_version": "0.1", "file_name": "imu.bin"}',
+        "tsdf/imu.bin": "",
+    }
+    for name, content in (recordings | others).items():
+        motion.save(name, content)
+    pd.DataFrame({"Patient ID": [1], "score": [2]}).to_excel(motion.folder / "ratings.xlsx")
+    (motion.folder / "visit" / "loop").symlink_to(motion.folder)
+    expected = sorted(motion.folder / name for name in [*recordings, "e4", "phone", "tsdf"])
+    assert find_recordings(motion.folder) == expected
+    assert find_recordings(motion.folder / "phone") == [motion.folder / "phone"]
