@@ -18,6 +18,7 @@ _SHARED = 0.2
 BATCH_SPACING = 0.0025
 _BATCHES_COMPARED = 9
 _BATCHES_PER_KNOT = 64
+_TOO_COARSE = "The time stamps are too coarse to give a rate. Drop them and pass fs=."
 
 
 class Clock(NamedTuple):
@@ -39,7 +40,7 @@ def recover_clock(times: Times, values: Values, notes: list[str], resolution: fl
         raise ValueError("The time stamps never advance. Correct them, or drop them and pass fs=.")
     brief = steps[steps <= 2.5]
     tied = steps <= min(BATCH_SPACING, brief.mean() / 4 if brief.size else 0)
-    if tied.mean() > 0.1:
+    if tied.mean() > 0.4:
         notes.append(
             f"Time stamps came in batches of about {len(times) / ((~tied).sum() + 1):.3g} "
             "samples; the samples were taken as evenly spaced."
@@ -143,7 +144,7 @@ def _spread_batches(times: Times, values: Values, tied: NDArray[np.bool_]) -> Cl
     """Space evenly the samples that share a stamp, with gaps where batches were lost."""
     heads = np.flatnonzero(np.append(True, ~tied))
     if len(heads) < 4:
-        raise ValueError("The time stamps are too coarse to give a rate. Drop them and pass fs=.")
+        raise ValueError(_TOO_COARSE)
     sizes = np.diff(heads, append=len(times))
     stamps, centres = times[heads], heads + (sizes - 1) / 2
     lag = min(8, len(heads) // 4)
@@ -155,26 +156,34 @@ def _spread_batches(times: Times, values: Values, tied: NDArray[np.bool_]) -> Cl
     after = minimum_filter1d(delay, _BATCHES_COMPARED, origin=-half, mode="nearest")
     lost = (np.diff(stamps) > 1.5 * period) & (after[1:] - before[:-1] > 0.6 * period)
     firsts = np.flatnonzero(np.append(True, lost))
-    stops = np.append(firsts[1:], len(heads))
-    # The batches at either end of a run may be partial.
-    whole = np.ones(len(heads), dtype=bool)
-    long = stops - firsts >= 4
-    whole[firsts[long]] = whole[stops[long] - 1] = False
-    counts = np.add.reduceat(whole, firsts, dtype=np.intp)
-    bounds = np.append(0, np.cumsum(counts))
-    centres = centres[whole]
-    step, intercepts, residuals = _fit_lines(centres, stamps[whole], bounds[:-1])
-    if not step > 0:
-        raise ValueError("The time stamps are too coarse to give a rate. Drop them and pass fs=.")
+    while True:
+        whole, bounds = _whole_batches(firsts, len(heads))
+        step, intercepts, residuals = _fit_lines(centres[whole], stamps[whole], bounds[:-1])
+        if not step > 0:
+            raise ValueError(_TOO_COARSE)
+        if (confirmed := np.diff(intercepts) > max(step, period / 2) * 0.9).all():
+            break
+        firsts = firsts[np.append(True, confirmed)]
+    centres, counts = centres[whole], np.diff(bounds)
     even, end = np.empty_like(times), -np.inf
     edges = np.append(heads[firsts], len(times))
     for run, intercept in enumerate(intercepts):
         index, own = np.arange(edges[run], edges[run + 1]), slice(bounds[run], bounds[run + 1])
         line = intercept + step * index + _drift(index, centres[own], residuals[own], period)
-        even[index] = line + max(0.0, end + 2 * step - line[0])
+        even[index] = line + max(0.0, end + step - line[0])
         end = even[index[-1]]
     error = 8 * residuals.std() / (step * np.diff(edges).max() * np.sqrt(counts.max()))
     return Clock(even + (times[0] - even[0]), values, step, float(error), 1.5 * step)
+
+
+def _whole_batches(
+    firsts: NDArray[np.intp], n_batches: int
+) -> tuple[NDArray[np.bool_], NDArray[np.intp]]:
+    """Mask the batches at either end of a run, which may be partial; give the runs' new bounds."""
+    stops = np.append(firsts[1:], n_batches)
+    whole, long = np.ones(n_batches, dtype=bool), stops - firsts >= 4
+    whole[firsts[long]] = whole[stops[long] - 1] = False
+    return whole, np.append(0, np.cumsum(stops - firsts - 2 * long))
 
 
 def _drift(
@@ -207,16 +216,16 @@ def _untangle(times: Times, values: Values, steps: Times, usual: float, notes: l
             times = times.copy()
             times[loose] = np.interp(np.flatnonzero(loose), np.flatnonzero(~loose), times[~loose])
             notes.append(f"Samples whose stamps bunched were spaced evenly ({loose.sum()}).")
-    if (shared := np.diff(times) < _SHARED * usual).any():
-        heads = np.flatnonzero(np.append(True, ~shared))
-        sizes = np.diff(heads, append=len(times))
-        notes.append(f"Samples that shared a time stamp were averaged ({shared.sum()}).")
-        times = np.add.reduceat(times, heads) / sizes
-        values = np.add.reduceat(values, heads, axis=1) / sizes.astype(values.dtype)
-    steps = np.diff(times)
+            steps = np.diff(times)
     scatter = np.quantile(np.abs(_thin(steps) - usual), 0.6)
     longest = usual + float(np.clip(5 * scatter, usual / 2, 2.5 * usual))
     # Short steps make up for late stamps, so they count only where long steps count too.
     plain = steps[(steps <= longest) & (steps >= 2 * usual - longest)]
     step = float(plain.mean()) if plain.size else usual
+    if (shared := steps < _SHARED * usual).any():
+        heads = np.flatnonzero(np.append(True, ~shared))
+        sizes = np.diff(heads, append=len(times))
+        notes.append(f"Samples that shared a time stamp were averaged ({shared.sum()}).")
+        times = np.add.reduceat(times, heads) / sizes
+        values = np.add.reduceat(values, heads, axis=1) / sizes.astype(values.dtype)
     return Clock(times, values, step, 1e-7, longest)

@@ -13,6 +13,8 @@ from ._timing import regularize, typical_step, without_stamps
 TICKS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The years 2000 to 2100.
 UNIX_SECONDS = (946_684_800, 4_102_444_800)
+# Shorter steps are likelier to be in minutes or days than in seconds, at over 4 kHz.
+SHORTEST_STEP = 2.4e-4
 _LARGEST_COPY_BYTES = 2**26
 
 
@@ -152,7 +154,7 @@ def _to_stamps(index: pd.Index, fs: float | None, notes: list[str]) -> Stamps:
         notes.append(f"Time stamps were read as Unix time in {unit}; the clock is UTC.")
         first = earliest(values)
         return Stamps(values, TICKS[unit], first, unix_start(first, unit))
-    if fs is None and (step < 5e-5 or (step > 0.9 and _least_step(values) > 0.9)):
+    if fs is None and (step < SHORTEST_STEP or (step > 0.9 and _least_step(values) > 0.9)):
         raise ValueError(
             f"The time stamps are {step:.4g} apart, which as seconds would be {1 / step:.4g} Hz. "
             "Convert them to seconds or timedeltas, or pass fs= if that rate is right."

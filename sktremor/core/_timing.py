@@ -22,6 +22,7 @@ _COMMON_RATES = np.array(
 )
 _CHUNK = 2**15
 _SPLINE_MARGIN = 32
+_WORTH_COMPILING = 1_000_000
 
 
 class Sampled(NamedTuple):
@@ -200,7 +201,7 @@ def _place_unstamped(times: Times, values: Values) -> tuple[Times, Values]:
 def _complete_rows(values: Values, notes: list[str]) -> NDArray[np.bool_] | None:
     if all_finite(values):
         return None
-    complete = np.isfinite(values).all(axis=0)
+    complete = np.asarray(np.isfinite(values).all(axis=0))
     if complete.sum() < 2:
         raise ValueError("Fewer than two rows have a number in every column.")
     notes.append(f"Rows with a missing cell were left as gaps ({(~complete).sum()}).")
@@ -290,6 +291,12 @@ def _spline(times: Times, values: Values, grid: Times, rate: float) -> Values:
         wanted = grid[begin : begin + _CHUNK]
         low, high = np.searchsorted(times, wanted[[0, -1]])
         near = slice(max(low - _SPLINE_MARGIN, 0), high + _SPLINE_MARGIN)
-        spline = make_interp_spline(times[near], values[:, near].T, degree, check_finite=False)
-        result[:, begin : begin + _CHUNK] = spline(wanted).T
+        out = result[:, begin : begin + _CHUNK]
+        if degree == 3 and len(grid) > _WORTH_COMPILING:
+            from ._cubic import interpolate_cubic
+
+            interpolate_cubic(times[near], values[:, near], wanted, out)
+        else:
+            spline = make_interp_spline(times[near], values[:, near].T, degree, check_finite=False)
+            out[:] = spline(wanted).T
     return result

@@ -115,6 +115,7 @@ def load_biostamp(
         if len(files) < len(names):
             lacking.append(f"{subject} (no {names[found.index(None)]})")
             continue
+        stretches: list[tuple[float, float, dict[str, Any]]]
         if tasks is None:
             stretches = [(max(map(_first_stamp, files)), math.inf, {})]
         elif not (stretches := _read_tasks(folder, subject, tasks)):

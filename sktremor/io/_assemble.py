@@ -49,7 +49,7 @@ def assemble(streams: list[Stream], name: str, options: Options, log: Log) -> Re
     if start is not None and str(start.tz) == "UTC" and options.timezone is None:
         log.notes.append("Clock times are in UTC; pass timezone= for local time.")
     channels = [
-        "_".join(filter(None, [several and own.header.site, own.header.kind, axis]))
+        "_".join(filter(None, [own.header.site if several else "", own.header.kind, axis]))
         for own in kept
         for axis in own.axes
     ]

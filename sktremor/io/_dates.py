@@ -22,6 +22,8 @@ def parse_times(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | pd
     first = str(filled.iloc[0])
     if first != first.strip():
         text, first = text.str.strip(), first.strip()
+    if re.match(r"\d+ days? ", first):
+        return pd.TimedeltaIndex(pd.to_timedelta(text))
     if re.search(_DOTTED_TIME, first):
         text = text.str.replace(_DOTTED_TIME, r"T\1:\2:", regex=True)
         first = re.sub(_DOTTED_TIME, r"T\1:\2:", first)
@@ -40,9 +42,11 @@ def parse_times(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | pd
 
 def _parse_iso(text: pd.Series, first: str, shown: pd.Series | None = None) -> pd.DatetimeIndex:
     offset = _OFFSET.search(first)
-    parsed = pd.DatetimeIndex(
-        pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(offset))
-    )
+    parsed = _parse_with_arrow(text, bool(offset))
+    if parsed is None:
+        parsed = pd.DatetimeIndex(
+            pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(offset))
+        )
     shown = text if shown is None else shown
     if (failed := np.flatnonzero(parsed.isna() & shown.notna().to_numpy())).size:
         raise ValueError(
@@ -50,6 +54,17 @@ def _parse_iso(text: pd.Series, first: str, shown: pd.Series | None = None) -> p
             "read. Correct or empty that cell."
         )
     return parsed.tz_convert(pd.Timestamp(f"2000-01-01T00:00{offset[0]}").tz) if offset else parsed
+
+
+def _parse_with_arrow(text: pd.Series, zoned: bool) -> pd.DatetimeIndex | None:
+    """Parse ten times faster than pandas, if Arrow is there and knows the spelling."""
+    try:
+        import pyarrow as pa
+
+        kind = pa.timestamp("ns", "UTC" if zoned else None)
+        return pd.DatetimeIndex(pa.array(text).cast(kind).to_pandas())
+    except (ImportError, ValueError):
+        return None
 
 
 def _parse_time_of_day(text: pd.Series, first: str, shown: pd.Series) -> pd.DatetimeIndex:

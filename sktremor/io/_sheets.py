@@ -41,17 +41,22 @@ class Sheet(NamedTuple):
 
 
 class Text(NamedTuple):
-    """Decoded text, its encoding, and whether some bytes were taken as Windows-1252."""
+    """Decoded text and its encoding.
+
+    ``legacy`` says that some bytes were taken as Windows-1252, and ``is_plain`` that the
+    file is unpacked UTF-8 with usual line ends.
+    """
 
     text: str
     encoding: str
     legacy: bool
+    is_plain: bool
 
 
 def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Text:
     """Decode a file, or its first ``size`` bytes, with plain line ends."""
     with source.open() as stream:
-        raw = stream.read(size)
+        raw, unpacked = stream.read(size), source.member is None and stream.seekable()
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_encoding(raw)
     errors = "surrogateescape" if encoding is None and chosen.startswith("utf-8") else "strict"
@@ -67,7 +72,9 @@ def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Te
         raise ValueError("The file is empty.")
     legacy = not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
     text = text.translate(_LEGACY) if legacy else text
-    return Text(text.replace("\r\n", "\n").replace("\r", "\n"), chosen, legacy)
+    text = text.replace("\r\n", "\n")
+    is_plain = unpacked and chosen.startswith("utf-8") and not legacy and "\r" not in text[:-1]
+    return Text(text.replace("\r", "\n"), chosen, legacy, is_plain)
 
 
 def _unmarked_encoding(raw: bytes) -> str:
@@ -111,21 +118,32 @@ def text_sheet(
     rows = split_cells(lines, chosen)
     mark = decimal or find_decimal([cell for row in rows for cell in row])
 
-    def body(first: int, width: int) -> pd.DataFrame:
-        with _open_text(source, head.encoding, first) as stream, warnings.catch_warnings():
+    def body(first: int, width: int, plain_bytes: bool = head.is_plain) -> pd.DataFrame:
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(warnings.catch_warnings())
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            # pandas is quickest when it opens a file itself.
+            direct = plain_bytes and not any(line.count('"') % 2 for line in lines[:first])
+            file = (
+                source.path.absolute()
+                if direct
+                else stack.enter_context(_open_text(source, head.encoding, first))
+            )
             try:
-                frame = pd.read_csv(
-                    stream,
+                return pd.read_csv(
+                    file,
                     sep=r"\s+" if chosen == " " else chosen,
                     decimal=mark,
                     header=None,
                     names=range(width),
-                    skipinitialspace=True,
+                    skiprows=first if direct else 0,
+                    skipinitialspace=any(f"{chosen} " in line for line in lines[first:]),
+                    compression=None,
                 )
+            except UnicodeDecodeError:
+                return body(first, width, plain_bytes=False)
             except pd.errors.ParserError as error:
-                raise ValueError(_reword(str(error), first)) from None
-        return frame
+                raise ValueError(_reword(str(error), 0 if direct else first)) from None
 
     notes = [LEGACY_NOTE] * head.legacy + ["Commas were read as decimal marks."] * (mark == ",")
     return Sheet(source.stem, rows, mark, body, tuple(notes))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core._checks import abridge
 from ..core._frames import (
+    SHORTEST_STEP,
     TICKS,
     UNIX_SECONDS,
     Stamps,
@@ -85,7 +86,8 @@ def read_stamps(
         # Beside Unix time only the time of day matters, so the order of the date does not.
         wall = read_clock(slice(1), dayfirst if stamps.start is None else True).start
     if stamps.start is None:
-        return stamps._replace(start=wall or _unix_start_beside(table, frame, numbers, options))
+        others = [at for at in numbers if at != best]
+        return stamps._replace(start=wall or _unix_start_beside(table, frame, others, options))
     if wall is not None and stamps.start.tz is not None:
         return stamps._replace(start=stamps.start.tz_convert(wall.tz or _zone(wall, stamps.start)))
     return stamps
@@ -161,6 +163,9 @@ def _from_numbers(
     values = values.astype(np.int64) if values.dtype.kind == "u" else values
     if values[0] < 2**32 and values[-1] < values[0] + 2**32 and values[:_LOOK].max() > 2**20:
         values = _unwrap(values, notes)
+    if np.sort(values[:10])[:2].max() >= UNIX_SECONDS[0] and earliest(values) == 0:
+        # Loggers write 0 where they have no Unix time.
+        values = np.where(values == 0, np.nan, values)
     first, step = earliest(values), typical_step(values)
     stated, unix = table.headers[at].unit, unix_unit(float(first), step)
     if stated and unix and not 2e-4 < step * TIME_UNITS[stated] < 2:
@@ -204,7 +209,7 @@ def _infer_unit(name: str, first: float, step: float, fs: float | None) -> str:
         return "d"
     if fs is not None:
         return min(TICKS, key=lambda unit: abs(np.log(step * TICKS[unit] * fs)))
-    if 1e-4 < step < _PLAUSIBLE_STEPS[1]:
+    if SHORTEST_STEP < step < _PLAUSIBLE_STEPS[1]:
         return "s"
     for unit, tick in TICKS.items():
         if step > 1.5 and _PLAUSIBLE_STEPS[0] <= step * tick < _PLAUSIBLE_STEPS[1]:

@@ -103,7 +103,7 @@ def table_streams(table: Table, options: Options, log: Log) -> list[Stream]:
         if empty:
             raise ValueError(f"Column {empty[0]!r} is empty. Name the axes to read with columns=.")
         single = all(own.dtype == np.float32 for own in columns)
-        values = np.array(columns, dtype=np.float32 if single else np.float64)
+        values: NDArray[Any] = np.array(columns, dtype=np.float32 if single else np.float64)
         if scale != 1:
             values *= scale
         label = names[0] if header.variant and len(names[0]) > 1 else f"{table.name} {names[0]}"

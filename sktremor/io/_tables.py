@@ -13,7 +13,15 @@ from ._cells import is_missing, is_number, is_value
 from ._headers import Header, compact, known_unit, parse_header
 from ._options import Options
 from ._sheets import Sheet, excel_sheets, grid_sheet, is_excel, read_text, text_sheet
-from ._source import JSON_SUFFIXES, PARQUET_SUFFIXES, Source, check_size, check_width, parsing, require
+from ._source import (
+    JSON_SUFFIXES,
+    PARQUET_SUFFIXES,
+    Source,
+    check_size,
+    check_width,
+    parsing,
+    require,
+)
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
 
@@ -107,6 +115,8 @@ def _find_numbers(rows: list[list[str]]) -> tuple[int, list[int]]:
     """Return the first row of data, and the columns that hold values."""
     counts = [sum(map(is_value, row)) for row in rows]
     filled = [row for row, count in zip(rows, counts, strict=True) if count >= 2]
+    # A sensor that is slow to start leaves only the time.
+    filled = filled or [row for row in rows if len(row) > 3 and is_value(row[0])]
     if not filled:
         raise NoSensorDataError("It has no rows of numbers, so it holds no sensor data.")
     last = filled[-max(1, min(50, len(filled) // 2)) :]

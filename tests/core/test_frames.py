@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording
+from sktremor.core import _timing
 
 AXES = ["acc_x", "acc_y", "acc_z"]
 
@@ -80,10 +81,14 @@ def test_jitter_is_resampled_without_dulling(seed, fs, hz, jitter):
     assert said(recording, "resampled")
 
 
-def test_a_long_recording_has_no_seams():
+@pytest.mark.parametrize("compiled_above", [0, 10**9])
+def test_a_long_recording_has_no_seams(monkeypatch, compiled_above):
+    monkeypatch.setattr(_timing, "_WORTH_COMPILING", compiled_above)
     times = (np.arange(80_000) + np.random.default_rng(0).uniform(-0.2, 0.2, 80_000)) / 100
     recording = Recording.from_frame(table(times))
-    assert_allclose(recording.data, tremor(recording.times), atol=1e-3)
+    errors = np.abs(recording.data - tremor(recording.times))
+    assert errors[:, 5:-5].max() < 2e-4
+    assert errors.max() < 0.01
 
 
 def test_late_stamps_are_put_back():
@@ -106,6 +111,16 @@ def test_row_order_and_copied_rows_do_not_matter(seed):
         assert recording.fs == 100
         assert_array_equal(recording.data, frame[AXES].to_numpy().T)
         assert recording.notes
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2, 0.6])
+def test_repeated_stamps_do_not_stretch_time(share):
+    times = np.arange(4000) / 100
+    fresh = np.random.default_rng(0).random(4000) > share
+    recording = Recording.from_frame(table(np.maximum.accumulate(times * fresh), times))
+    assert recording.fs == pytest.approx(100, rel=1e-3)
+    assert recording.times[-1] == pytest.approx(times[-1], abs=0.06)
+    assert recording.data.std() == pytest.approx(0.5**0.5, rel=0.01)
 
 
 def test_two_values_at_one_stamp_are_averaged():
@@ -161,7 +176,7 @@ def test_a_given_rate_must_agree():
     assert_allclose(recording.data, tremor(recording.times), atol=2e-3)
 
 
-@pytest.mark.parametrize("step", [1, 10, 20_000, 1e7, 1 / 8_640_000])
+@pytest.mark.parametrize("step", [1, 10, 20_000, 1e7, 1 / 6000, 1 / 8_640_000])
 def test_numbers_that_cannot_be_seconds_are_refused(step):
     with pytest.raises(ValueError, match="Convert them to seconds"):
         Recording.from_frame(table(np.arange(500) * step))

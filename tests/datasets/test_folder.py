@@ -73,6 +73,9 @@ def test_a_legacy_code_page_is_warned_of_or_given(study):
     write(study / "index.csv", INDEX, encoding="cp1252")
     with pytest.warns(UserWarning, match="encoding="):
         check(load_folder(study))
+    write(study / "index.csv", [INDEX[0], ["data/a.csv", "1", "тремор"]], encoding="cp1251")
+    with pytest.raises(ValueError, match="not UTF-8"):
+        load_folder(study)
     write(study / "index.csv", INDEX, encoding="cp850")
     check(load_folder(study, encoding="cp850"))
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sktremor.io import _source, read_recording
+from sktremor.io import _dates, _source, read_recording
 
 G = 9.80665
 HEAD = "time (s),acc_x (m/s²),acc_y (m/s²),acc_z (m/s²)"
@@ -164,7 +164,10 @@ def test_the_unit_of_time_is_inferred(motion, per_second, first):
         "%Y-%m-%d %H:%M:%S",
     ],
 )
-def test_date_spellings_across_midnight(motion, form):
+@pytest.mark.parametrize("arrow", [True, False])
+def test_date_spellings_across_midnight(motion, monkeypatch, form, arrow):
+    if not arrow:
+        monkeypatch.setattr(_dates, "_parse_with_arrow", lambda *_: None)
     start = pd.Timestamp("2024-03-01 23:59:57")
     stamps = pd.date_range(start, periods=600, freq="10ms").strftime(form)
     head = "date;" * (";" in form) + "time;x;y;z"
@@ -277,6 +280,18 @@ def test_a_missing_cell_is_a_gap(motion, cell):
     recording = read_recording(motion.write("a.csv", HEAD, motion.t, values))
     assert_allclose(recording.runs, [(0, 0.01), (399, 4.01)])
     assert_allclose(recording.data, np.delete(motion.acc, [0, 400], axis=1), atol=1e-5)
+
+
+def test_a_stamp_of_zero_among_unix_time_is_missing(motion):
+    stamps = np.where(np.arange(600) == 300, 0, 1_700_000_000 + motion.t)
+    recording = read_recording(motion.write("a.csv", HEAD, stamps, motion.acc))
+    assert_allclose(recording.runs, [(0, 0), (300, 3.01)], atol=1e-5)
+
+
+def test_a_stray_byte_far_into_a_file(motion):
+    motion = motion.at(100, seconds=200)
+    text = motion.text(f"{HEAD},note", motion.t, motion.acc, end=",ok")
+    motion.check(read_recording(motion.save("a.csv", text.encode()[:-1] + b"\xe9")), motion.acc)
 
 
 def test_a_last_line_cut_short_is_dropped_with_a_warning(motion):
