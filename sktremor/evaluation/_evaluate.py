@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 
 from ..core._checks import check_choice
+from ..core._routing import is_search
 from ..models._alignment import check_length, is_annotated
 from ._bootstrap import draw_subjects
 from ._folds import Problem, fit_folds
@@ -184,6 +187,8 @@ def pose(
     y = list(y) if annotated else check_target(y)
     check_length("y", y, len(groups))
     level = level or ("window" if annotated else "recording")
+    for estimator in estimators if annotated else ():
+        _check_learns_windows(estimator)
     if task is not None and annotated:
         choose_task(task, list(dict.fromkeys(name for own in y for name in own.tasks)))
     elif task is not None and level != "window":
@@ -213,6 +218,18 @@ def pose(
         allow_overlap,
         leaks,
     )
+
+
+def _check_learns_windows(estimator: Any) -> None:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    decided_later = is_search(estimator) or isinstance(estimator, FrozenEstimator)
+    if not decided_later and not hasattr(estimator, "_window_table"):
+        name = type(estimator).__name__
+        raise ValueError(
+            f"{name} cannot learn from Annotations, which label windows. Set pool=None on the "
+            f"feature step, and end the pipeline with WindowClassifier({name}())."
+        )
 
 
 def blank_run(

@@ -62,7 +62,8 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
         if fitted.estimators is None:
             raise ValueError("The models were not kept. Evaluate with return_estimator=True.")
         folds = [_read(own, task or fitted._task) for own in fitted.estimators]
-        importance = pd.concat(folds, axis=1).fillna(0).mean(axis=1)
+        total = pd.concat(folds, axis=1).sum(axis=1)
+        importance = total / (total.sum() or 1)
     else:
         importance = _read(fitted, task)
     parts = pd.DataFrame(map(_split, importance.index), importance.index.rename("name"))

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
-from ..core._routing import group_params
+from ..core._routing import group_params, is_search
 from ..models._base import WindowModel
 from ._splits import Index, as_strata, refuse_overlap, split_quietly, splitter_by_subject
 
@@ -61,9 +61,10 @@ def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -
         return
     if isinstance(estimator, Pipeline):
         inner = [step for _, step in estimator.steps]
-    elif grid := grid_name(estimator):
+    elif is_search(estimator):
         estimator.cv = SubjectSplitter(estimator.cv, is_classifier(estimator), allow_overlap)
-        if repeated and "groups" in group_params(estimator.estimator, None):
+        grid = grid_name(estimator)
+        if grid and repeated and "groups" in group_params(estimator.estimator, None):
             _open_route(estimator, grid)
         inner = [estimator.estimator]
     elif group_params(estimator, None):

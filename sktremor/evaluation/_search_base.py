@@ -96,9 +96,15 @@ class SequentialSearch(GridSearchCV):
         self.cv = list(splitter.split(X, y, groups))
         try:
             with config_context(enable_metadata_routing=False):
-                return super().fit(X, y, **params)
+                super().fit(X, y, **params)
         finally:
             self.cv = cv
+        if np.isnan(self._followed(self.cv_results_)).all():
+            raise ValueError(
+                "Every candidate scored NaN, as AUC does on a fold with one class. "
+                "Use fewer folds, StratifiedGroupKFold, or another metric."
+            )
+        return self
 
     def get_metadata_routing(self) -> MetadataRequest:
         """Ask for ``groups``, so that they arrive when metadata routing is enabled.
@@ -111,6 +117,12 @@ class SequentialSearch(GridSearchCV):
         request = MetadataRequest(owner=type(self).__name__)
         request.fit.add_request(param="groups", alias=True)
         return request
+
+    def _followed(self, results: dict[str, Any]) -> Any:
+        key = "mean_test_score" if "mean_test_score" in results else f"mean_test_{self.refit}"
+        if key not in results:
+            raise ValueError("With several metrics, refit must name the one to search for.")
+        return results[key]
 
     # scikit-learn documents this method as the one for other searches to override.
     def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
@@ -126,18 +138,10 @@ class SequentialSearch(GridSearchCV):
                 failures.append(error)
                 warnings.warn(f"{candidate} is left out.{error}", FitFailedWarning, stacklevel=2)
                 return np.nan
-            key = "mean_test_score" if "mean_test_score" in results else f"mean_test_{self.refit}"
-            if key not in results:
-                raise ValueError("With several metrics, refit must name the one to search for.")
-            return float(results[key][-1])
+            return float(self._followed(results)[-1])
 
         grid = ParameterGrid(self.param_grid)
         trials, budget = Trials(list(grid.param_grid), score), min(self.n_iter, len(grid))
         self._explore(trials, budget, check_random_state(self.random_state))
         if len(failures) == budget:
             raise failures[-1]
-        if not np.isfinite(list(trials.scores.values())).any():
-            raise ValueError(
-                "Every candidate scored NaN, as AUC does on a fold with one class. "
-                "Use fewer folds, StratifiedGroupKFold, or another metric."
-            )

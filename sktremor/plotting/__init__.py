@@ -1,5 +1,6 @@
 """Figures and the HTML report."""
 
+from ._report import write_report
 from ._results import plot_loss, plot_predicted_against_rated, plot_roc
 from ._signals import plot_signal, plot_spectrogram, plot_spectrum
 from ._studies import plot_amplitude_by_score, plot_heat_map, plot_importance
@@ -14,4 +15,5 @@ __all__ = [
     "plot_signal",
     "plot_spectrogram",
     "plot_spectrum",
+    "write_report",
 ]

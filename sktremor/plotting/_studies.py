@@ -152,7 +152,13 @@ def plot_importance(
     for index, (name, rows) in enumerate(study.groupby(by) if by else [("all", study)]):
         own = rows.groupby("feature")["importance"].sum().reindex(spokes, fill_value=0).to_numpy()
         outline, colour = np.append(own, own[0]), LINE_COLOURS[index % len(LINE_COLOURS)]
-        ax.plot(angles, outline, ".-", color=colour, label=name or f"no one {by}")
+        ax.plot(
+            angles,
+            outline,
+            ".-",
+            color=colour,
+            label=name or ("whole sensor" if by == "axis" else "other"),
+        )
         ax.fill(angles, outline, color=colour, alpha=0.15)
     ax.set_xticks(angles[:-1], spokes, fontsize="small")
     for angle, text in zip(angles, ax.get_xticklabels(), strict=False):

@@ -284,6 +284,7 @@ def test_result_prints_and_pickles(table):
         ({"groups": [None] + [1] * 89}, "groups is missing for recording 0"),
         ({"y": [0.0] * 89 + [np.nan]}, "y is missing for recording 89"),
         ({"y": np.zeros((90, 2))}, "one column at a time"),
+        ({"y": [Annotations({"rest": []})] * 90}, r"WindowClassifier\(GaussianNB"),
         ({"level": "person"}, "level must be one of"),
         ({"level": "subject", "y": [0, 1] * 45}, "several classes"),
         ({"level": "subject", "cv": KFold(4), "allow_subject_overlap": True}, "in one fold"),

@@ -115,6 +115,13 @@ def test_a_failing_candidate_does_not_end_the_search(table, Search):
         Search(SVC(), {"C": [-1]}).fit(X, y, groups=groups)
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_no_best_candidate_is_named_when_all_score_nan(table):
+    search = EvolutionSearchCV(SVC(), {"C": [1, 2]}, cv=GroupKFold(30), scoring="roc_auc")
+    with pytest.raises(ValueError, match="Every candidate scored NaN"):
+        search.fit(*table[:2], groups=table[2])
+
+
 def test_several_metrics_need_one_to_follow(table):
     search = EvolutionSearchCV(SVC(), GRID, n_iter=2, scoring=["accuracy", "roc_auc"], refit=False)
     with pytest.raises(ValueError, match="refit must name"):
