@@ -1,6 +1,6 @@
 """Time read_recording against pandas.read_csv, and Recording.from_frame, on simulated data.
 
-python benchmarks/reading.py [--hours 24] [--repeats 3] [--stamps seconds jittery iso]
+python benchmarks/reading.py [--hours 24] [--repeats 3] [--stamps seconds jittery iso dayfirst]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from sktremor import Recording
 from sktremor.io import read_recording
 
 FS = 100
-STAMPS = ("seconds", "jittery", "iso")
+STAMPS = ("seconds", "jittery", "iso", "dayfirst")
 
 
 def write_csv(path, hours, stamps):
@@ -28,9 +28,11 @@ def write_csv(path, hours, stamps):
         file.write("time,acc_x,acc_y,acc_z\n")
         for hour in range(hours):
             seconds = 3600 * hour + np.arange(len(cells)) / FS
-            if stamps == "iso":
+            if stamps in ("iso", "dayfirst"):
                 times = np.datetime64("2024-03-14") + (seconds * 1000).round().astype("m8[ms]")
                 texts = np.datetime_as_string(times).tolist()
+                if stamps == "dayfirst":
+                    texts = [f"{own[8:10]}/{own[5:7]}/{own[:4]} {own[11:]}" for own in texts]
             elif stamps == "jittery":
                 seconds += rng.uniform(0, 0.4 / FS, len(cells))
                 texts = map("{:.6f}".format, seconds.tolist())

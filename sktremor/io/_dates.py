@@ -11,6 +11,7 @@ _TIME_OF_DAY = re.compile(r"\d{1,2}:\d\d")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _OFFSET = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
 _DOTTED_TIME = r"T(\d\d)\.(\d\d)\."
+_DAY_ZERO = "1970-01-01 "
 _MOST_DAYS = 1000
 
 
@@ -68,18 +69,18 @@ def _parse_with_arrow(text: pd.Series, zoned: bool) -> pd.DatetimeIndex | None:
 
 
 def _parse_time_of_day(text: pd.Series, first: str, shown: pd.Series) -> pd.DatetimeIndex:
-    """Return the times on 1 January 1970."""
+    """Read times of day that stand after ``_DAY_ZERO``."""
     if not first.upper().endswith(("AM", "PM")):
-        return _parse_iso("1970-01-01 " + text, first, shown)
+        return _parse_iso(text, first, shown)
     afternoon = text.str[-2].isin(["P", "p"]).to_numpy()
-    parsed = _parse_iso("1970-01-01 " + text.str[:-2].str.rstrip(), "", shown)
+    parsed = _parse_iso(text.str[:-2].str.rstrip(), "", shown)
     return parsed + pd.to_timedelta(12 * (afternoon - (parsed.hour == 12).astype(int)), unit="h")
 
 
 def _parse_clock(text: pd.Series, first: str) -> pd.TimedeltaIndex:
     """Read ``h:mm:ss``, or the ``mm:ss.0`` that Excel leaves, across midnight or the hour."""
     short = first.count(":") == 1
-    parsed = _parse_time_of_day("00:" + text if short else text, first, text).tz_localize(None)
+    parsed = _parse_time_of_day(_DAY_ZERO + "00:" * short + text, first, text).tz_localize(None)
     elapsed = pd.Series(parsed - pd.Timestamp(0))
     period = pd.Timedelta(hours=1 if short else 24)
     turns = (elapsed.ffill().diff() < -period / 2).cumsum()
@@ -101,7 +102,9 @@ def _parse_dated(text: pd.Series, first: str, dayfirst: bool | None) -> pd.Datet
         same = rest.str.startswith(cell[: found.start()]).to_numpy(dtype=bool)
         codes[rest.index[same]] = len(dates)
         dates.append(cell[: found.start()].strip(" ,_T"))
-        clocks.append(rest[same].str[found.start() :])
+        clocks.append(
+            (rest if same.all() else rest[same]).str.slice_replace(0, found.start(), _DAY_ZERO)
+        )
         rest = rest[~same]
     times = _parse_time_of_day(pd.concat(clocks).reindex(text.index), first, text)
     days = pd.DatetimeIndex(parse_dates(dates, dayfirst)) - pd.Timestamp(0)
