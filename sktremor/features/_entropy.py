@@ -17,8 +17,7 @@ def approximate_and_sample_entropy(values: Array, tolerance: float) -> Array:
     the largest value that it could otherwise have: the logarithm of the number of pairs.
     """
     rows = np.ascontiguousarray(values, dtype=np.float64).reshape(-1, values.shape[-1])
-    radius = tolerance * deviation(centre(rows))
-    entropies = _count_entropies(rows, np.argsort(rows, axis=-1), radius)
+    entropies = _count_entropies(rows, rows.argsort(axis=-1), float(tolerance))
     return entropies.reshape(*values.shape[:-1], 2)
 
 
@@ -34,12 +33,12 @@ def fuzzy_entropy(values: Array, tolerance: float) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _count_entropies(rows: Array, orders: Array, radii: Array) -> Array:
+def _count_entropies(rows: Array, orders: Array, tolerance: float) -> Array:
     n = rows.shape[1]
     logs = np.log(np.arange(1.0, n))
     out = np.empty((len(rows), 2))
     for index in range(len(rows)):
-        short, long = _count_matches(rows[index], orders[index], radii[index])
+        short, long = _count_matches(rows[index], orders[index], tolerance * rows[index].std())
         short_logs = long_logs = 0.0
         # Sample entropy leaves out self-matches, and the last short template.
         short_pairs, long_pairs = -2 * (short[n - 2] - 1), 0

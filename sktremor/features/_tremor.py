@@ -18,7 +18,7 @@ _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stab
 # For each sensor: the name of its excursion, how often to integrate, and the unit per SI unit.
 _EXCURSIONS = {"acc": ("displacement_cm", 2, 100.0), "gyro": ("rotation_deg", 1, 180 / math.pi)}
 _SHORTEST_SECONDS = 2.0
-_PADDING = 4
+_PADDING = 8
 _PEAK_REACH_HZ = 1.0
 _CYCLE_REACH_HZ = 2.0
 _SAMPLES_PER_CYCLE = 16
@@ -58,7 +58,7 @@ class TremorFeatures(FeatureStep):
 
     References
     ----------
-    di Biase et al. 2017, Brain 140, 1977, for the tremor stability index.
+    di Biase et al. 2017 define the tremor stability index.
 
     Examples
     --------
