@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from joblib import cpu_count
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone
 from sklearn.exceptions import NotFittedError
@@ -148,7 +149,7 @@ def test_pickle_holds_plain_weights_and_keeps_classes(network, data):
     network.set_params(n_units=99)
     saved = pickle.dumps(network)
     words = [word for _, word, _ in pickletools.genops(saved) if isinstance(word, str)]
-    assert not [word for word in words if word.startswith(("torch", "skorch"))]
+    assert not [word for word in words if word.startswith(("torch", "skorch", "pandas"))]
     loaded = pickle.loads(saved)
     assert_array_equal(outputs(loaded, X), outputs(network, X))
     assert_array_equal(loaded.predict(X), network.predict(X))
@@ -187,8 +188,6 @@ def test_bad_parameters_are_named_and_leave_it_unfitted(params, data):
 
 
 def test_two_jobs_match_one_and_share_the_cores(data, monkeypatch):
-    from joblib import cpu_count
-
     for name in ("OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         monkeypatch.delenv(name, raising=False)
     serial = cross_val_score(SMALL[0], *data, cv=2, scoring="neg_log_loss")

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 import torch
 from numpy.typing import NDArray
 from scipy.special import softmax
@@ -115,6 +116,8 @@ class Network(WindowModel):
             state["_weights"] = {
                 name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()
             }
+        if "history_" in state:
+            state["history_"] = state["history_"].to_dict("list")
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -123,6 +126,8 @@ class Network(WindowModel):
             module = build_empty(self._module_class, state["_architecture"])
             module.load_state_dict({name: torch.tensor(own) for name, own in weights.items()})
             state["module_"] = module.eval()
+        if "history_" in state:
+            state["history_"] = pd.DataFrame(state["history_"])
         super().__setstate__(state)
 
 
@@ -160,7 +165,7 @@ class NetworkClassifier(Network, WindowClassifierBase):
         self
             The fitted network.
         """
-        vars(self).pop("module_", None)
+        self.__dict__.pop("module_", None)
         self._check_params()
         training = self._training_set(X, y, groups, sample_weight, self._chosen_tasks())
         if len(self.tasks_) > 1 and not self._takes_label_columns():

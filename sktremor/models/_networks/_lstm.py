@@ -169,7 +169,7 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         self
             The fitted network.
         """
-        vars(self).pop("module_", None)
+        self.__dict__.pop("module_", None)
         self._check_params()
         windows = self._check_X(X, reset=True)
         if len(self.window_shape_) != 1:
