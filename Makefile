@@ -8,7 +8,7 @@ demo: .venv/.package
 	$(BIN)/sktremor demo --out demo_report
 
 test: .venv/.test
-	$(BIN)/pytest -q -n 2
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -29,6 +29,12 @@ speed: .venv/.package
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@echo "Installing sktremor into .venv; the first time takes a few minutes."
 	$(PIP) -e .
+	touch $@
+
+# These two would pull pandas, numpy and numba back to older releases, which they do not need.
+.venv/.test: .venv/.package
+	$(PIP) -e ".[test]"
+	$(PIP) --no-deps aeon tsdf
 	touch $@
 
 .venv/.%: .venv/.package

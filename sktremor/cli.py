@@ -67,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sktremor",
-        description="Measure rest tremor from wearable sensors. For research; not a medical device.",
+        description="Measure rest tremor from wearables. For research; not a medical device.",
     )
     parser.add_argument("--version", action="version", version=f"sktremor {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -137,8 +137,8 @@ def tabulate(
         summary = pd.concat(parts, ignore_index=True)
         index = np.repeat(np.arange(len(recordings)), [len(part) for part in parts])
     summary.insert(0, "recording", index)
-    summary.insert(1, "name", [recordings[position].name or "" for position in index])
-    return summary.assign(notes=[" ".join(recordings[position].notes) for position in index])
+    summary.insert(1, "name", [recordings[own].name or "" for own in index.tolist()])
+    return summary.assign(notes=[" ".join(recordings[own].notes) for own in index.tolist()])
 
 
 def _assess_together(

@@ -170,9 +170,17 @@ class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call
         check_is_fitted(self)
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
-        return self._mark_wear(self._measure(as_signal_windows(rows, self.fs)))
+        windows = as_signal_windows(rows, self.fs)
+        longest = max(len(row) * row.length for row in windows)
+        return self._mark_wear(self._measure(windows, self._may_lie_unworn(longest)))
 
-    def _measure(self, windows: list[Windows]) -> pd.DataFrame:
+    def _may_lie_unworn(self, seconds: float) -> bool:
+        if self.unworn_after is None:
+            return False
+        check_positive("unworn_after, in seconds,", self.unworn_after)
+        return seconds >= self.unworn_after
+
+    def _measure(self, windows: list[Windows], find_still: bool) -> pd.DataFrame:
         """Return what each window and its near neighbours show."""
         for index, row in enumerate(windows):
             with naming(index, row):
@@ -186,13 +194,19 @@ class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call
                 "with both, using SkorchMultitaskCNN, or WindowClassifier without task=."
             )
         flagged = ((table["rest"] == 1) & (table["tremor"] == 1)).to_numpy()
-        masks = np.split(flagged, np.cumsum([len(row) for row in windows[:-1]], dtype=int))
-        trembling = [row._subset(m) for row, m in zip(windows, masks, strict=True) if m.any()]
+        recording = table["recording"].to_numpy()
+        bounds = np.searchsorted(recording, np.arange(len(windows) + 1))
+        trembling = [
+            windows[index]._subset(flagged[bounds[index] : bounds[index + 1]])
+            for index in np.unique(recording[flagged])
+        ]
         measures = np.full((len(MEASURES), len(table)), np.nan)
         if trembling:
             kernel = partial(measure_tremor, band=self.band)
             measures[:, flagged] = np.concatenate(map_windows(kernel, trembling, self.n_jobs)).T
-        still = np.concatenate(map_windows(is_still, windows, self.n_jobs))
+        still = np.zeros(len(table), dtype=bool)
+        if find_still:
+            still = np.concatenate(map_windows(is_still, windows, self.n_jobs))
         return table.assign(**dict(zip(MEASURES, measures, strict=True)), still=still)
 
     def _mark_wear(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -200,7 +214,6 @@ class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call
         table = table.assign(seconds=window_seconds(table))
         worn = np.ones(len(table), dtype=bool)
         if self.unworn_after is not None:
-            check_positive("unworn_after, in seconds,", self.unworn_after)
             worn = find_worn(table, self.unworn_after)
         table = table.assign(worn=worn.astype(int), rest=table["rest"] * worn)
         return table.drop(columns="still")

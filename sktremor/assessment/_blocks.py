@@ -37,10 +37,13 @@ def default_window_table(recordings: Sequence[Recording], n_jobs: int | None) ->
     for index, recording in enumerate(recordings):
         with naming(index, recording):
             check_measurable(recording)
-            windower._check_fits(recording)
+            windower._check_fits(recording, windower._size_and_step(recording.fs)[0])
+
+    find_still = assessor._may_lie_unworn(max(own.duration for own in recordings))
 
     def measure(block: list[_Piece]) -> pd.DataFrame:
-        table = assessor._measure(windower.transform(bandpass.transform([p.signal for p in block])))
+        windows = windower.transform(bandpass.transform([piece.signal for piece in block]))
+        table = assessor._measure(windows, find_still)
         index, keep_from, keep_until = np.array([(p.recording, *p[2:]) for p in block])[
             table["recording"]
         ].T

@@ -1,7 +1,6 @@
 """From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -26,13 +25,18 @@ def describe(index: int, row: Any = None) -> str:
     return f"Recording {index}" if name is None else f"Recording {index} ({name})"
 
 
-@contextmanager
-def naming(index: int, row: Any = None) -> Iterator[None]:
-    """Put the row's name in front of any ValueError raised inside."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{describe(index, row)}: {error}") from None
+class naming:
+    """Puts the row's name in front of any ValueError raised inside."""
+
+    def __init__(self, index: int, row: Any = None) -> None:
+        self.index, self.row = index, row
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, ValueError):
+            raise ValueError(f"{describe(self.index, self.row)}: {error}") from None
 
 
 def as_rows(X: Any) -> Any:
@@ -43,13 +47,12 @@ def as_rows(X: Any) -> Any:
         raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
     if isinstance(X, pd.Series | tuple):
         X = list(X)
-    if isinstance(X, np.ndarray) and X.dtype == object and X.size:
-        if X.ndim == 2 and isinstance(X.flat[0], Windows):
-            return [_join_features(row) for row in X]
-        X = list(X) if X.ndim == 1 else X
-    if isinstance(X, str | PathLike) or (
-        isinstance(X, list) and any(isinstance(row, str | PathLike) for row in X)
-    ):
+    if _is_union_of_windows(X):
+        return [_join_features([own for own in row if own is not None]) for row in np.asarray(X)]
+    if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1:
+        X = list(X)
+    kinds = set(map(type, X)) if isinstance(X, list) else {type(X)}
+    if any(issubclass(kind, str | PathLike) for kind in kinds):
         raise TypeError("X holds paths. Read each file with sktremor.read_recording first.")
     if isinstance(X, list):
         if not X:
@@ -132,6 +135,13 @@ def _is_signal_frame(X: Any) -> bool:
     )
 
 
+def _is_union_of_windows(X: Any) -> bool:
+    if not isinstance(X, np.ndarray | pd.DataFrame) or X.ndim != 2 or not len(X):
+        return False
+    first = np.asarray(X[:1])[0]
+    return first.dtype == object and any(isinstance(cell, Windows) for cell in first)
+
+
 def _is_nested_numbers(rows: list[Any]) -> bool:
     return all(np.isscalar(row) for row in rows) or all(
         isinstance(row, list) and len(row) == len(rows[0]) and row and np.isscalar(row[0])
@@ -177,6 +187,10 @@ def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
 
 def _join_features(parts: Sequence[Windows]) -> Windows:
     """Merge the columns that a FeatureUnion made of one recording's windows."""
+    if not all(isinstance(part, Windows) for part in parts):
+        raise ValueError(
+            "A FeatureUnion cannot mix pooled features with pool=None. Pool all or none."
+        )
     first = parts[0]
     if len(parts) == 1:
         return first

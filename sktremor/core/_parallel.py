@@ -1,5 +1,6 @@
 """Threads for work that releases the GIL."""
 
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -11,12 +12,16 @@ Result = TypeVar("Result")
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """Resolve ``n_jobs`` as scikit-learn does: None is one, and -1 is every core."""
+    """Resolve ``n_jobs`` as scikit-learn does: None is one, and -1 is every core that is ours."""
     if n_jobs is None:
         return 1
     if n_jobs == 0:
         raise ValueError("n_jobs cannot be 0. Use None for one thread, or -1 for every core.")
-    return n_jobs if n_jobs > 0 else max(1, cpu_count() + 1 + n_jobs)
+    if n_jobs > 0:
+        return n_jobs
+    # joblib and Dask tell each worker its share of the cores through this variable.
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, (int(share) if share.isdecimal() else cpu_count()) + 1 + n_jobs)
 
 
 def thread_map(

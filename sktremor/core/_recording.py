@@ -192,6 +192,8 @@ class Recording(Frozen):
 
     def _run_bounds(self) -> list[tuple[int, int, float]]:
         runs = self.runs.tolist()
+        if len(runs) == 1:
+            return [(0, self.data.shape[1], runs[0][1])]
         stops = [int(first) for first, _ in runs[1:]] + [self.n_samples]
         return [(int(first), stop, start) for (first, start), stop in zip(runs, stops, strict=True)]
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sklearn import config_context
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -10,6 +11,11 @@ from sklearn.utils.validation import has_fit_parameter
 def is_search(estimator: Any) -> bool:
     """Tell whether an estimator tunes an inner one by cross-validation."""
     return not {"param_grid", "param_distributions", "search_spaces"}.isdisjoint(vars(estimator))
+
+
+def splitter_by_subject(n_splits: int, stratify: bool) -> Any:
+    """Return what a number of folds means where people have several rows."""
+    return (StratifiedGroupKFold if stratify else GroupKFold)(n_splits)
 
 
 def group_params(estimator: Any, groups: Any) -> dict[str, Any]:

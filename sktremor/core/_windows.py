@@ -66,6 +66,7 @@ class Windows(Frozen):
     _values: NDArray[np.floating] | None = None
     _signal: NDArray[np.floating]
     _offsets: NDArray[np.intp]
+    _step: int | None = None  # between offsets, where they are evenly spaced
     # Features that are equally long spectra of several channels form this many rows.
     _feature_rows: int = 1
     _scaled: bool = False
@@ -102,18 +103,26 @@ class Windows(Frozen):
 
     @classmethod
     def _cut(
-        cls, recording: Recording, offsets: NDArray[np.intp], start: NDArray[Any], n_samples: int
+        cls,
+        recording: Recording,
+        offsets: NDArray[np.intp],
+        start: NDArray[Any],
+        n_samples: int,
+        step: int | None = None,
     ) -> Self:
         windows = object.__new__(cls)
-        windows._store(
+        vars(windows).update(
             _signal=recording.data,
             _offsets=offsets,
-            start=start,
+            _step=step,
+            start=read_only(start),
             length=n_samples / recording.fs,
-            **{
-                field: getattr(recording, field)
-                for field in ("fs", "channels", "name", "start_time", "_scaled", "_copy_of")
-            },
+            fs=recording.fs,
+            channels=recording.channels,
+            name=recording.name,
+            start_time=recording.start_time,
+            _scaled=recording._scaled,
+            _copy_of=recording._copy_of,
         )
         return windows
 
@@ -140,9 +149,11 @@ class Windows(Frozen):
         offsets, signal, shape = self._offsets[which], self._signal, self._window_shape
         if len(offsets) == 1:
             return signal[None, :, offsets[0] : offsets[0] + shape[1]]
-        steps = offsets[1:] - offsets[:-1]
-        if len(steps) and (steps == steps[0]).all():
-            strides = (steps[0] * signal.strides[1], *signal.strides)
+        if self._step and isinstance(which, slice) and which.step is None and len(offsets):
+            strides = (self._step * signal.strides[1], *signal.strides)
+            if signal.flags.c_contiguous:  # ten times quicker than as_strided
+                skip = int(offsets[0]) * signal.itemsize
+                return np.ndarray((len(offsets), *shape), signal.dtype, signal, skip, strides)
             return as_strided(
                 signal[:, offsets[0] :], (len(offsets), *shape), strides, writeable=False
             )
@@ -153,7 +164,7 @@ class Windows(Frozen):
     def _subset(self, which: slice | NDArray[Any]) -> Self:
         if self._values is not None:
             return self._replace(_values=self._values[which], start=self.start[which])
-        return self._replace(_offsets=self._offsets[which], start=self.start[which])
+        return self._replace(_offsets=self._offsets[which], start=self.start[which], _step=None)
 
     def _with_features(self, values: NDArray[Any], names: tuple[str, ...], rows: int = 1) -> Self:
         return self._replace(
@@ -172,7 +183,11 @@ class Windows(Frozen):
 
 
 class WindowsList(list[Windows]):
-    """A list that numpy sees as one column, so that ``FeatureUnion`` can join two."""
+    """A list that numpy sees as a table, so that ``FeatureUnion`` can join two.
+
+    The table has a column for each feature name, as pandas output requires. The first holds
+    the windows, and the others are empty.
+    """
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
         if dtype is not None and np.dtype(dtype) != object:
@@ -180,4 +195,6 @@ class WindowsList(list[Windows]):
                 "This step needs a table, but got each recording's windows. Pool the features "
                 "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor."
             )
-        return np.fromiter(self, dtype=object, count=len(self))[:, None]
+        table = np.empty((len(self), self[0]._window_shape[0]), dtype=object)
+        table[:, 0] = np.fromiter(self, dtype=object, count=len(self))
+        return table

@@ -49,10 +49,10 @@ def fit_folds(
     guard_inner_splits(template, repeated=repeated, allow_overlap=problem.allow_overlap)
     shared.take_from(template, keep_windows=_scores_windows(problem))
     predict = _predictor(estimator, problem)
-    jobs = (
-        delayed(_fit_fold)(template, shared.X, problem.y, problem.groups, fold, predict, keep)
-        for fold in problem.folds
-    )
+    # Dask would move bare arrays to one worker, and lose the run with that worker. It leaves
+    # a tuple with the scheduler, which can start a lost fold again.
+    data = (shared.X, problem.y, problem.groups)
+    jobs = (delayed(_fit_fold)(template, data, fold, predict, keep) for fold in problem.folds)
     progress = tqdm(
         _in_order(jobs, n_jobs),
         label,
@@ -101,9 +101,9 @@ def _in_order(jobs: Iterable[Any], n_jobs: int | None) -> Iterable[Any]:
 
 
 def _fit_fold(
-    template: Any, X: Any, y: Any, groups: Array, fold: Fold, predict: Predictor, keep: bool
+    template: Any, data: tuple[Any, Any, Array], fold: Fold, predict: Predictor, keep: bool
 ) -> tuple[dict[str, Outcomes], Any]:
-    train, test, _ = fold
+    (X, y, groups), (train, test, _) = data, fold
     try:
         model = clone(template)
         fit_with_groups(model, take(X, train), take(y, train), groups[train])

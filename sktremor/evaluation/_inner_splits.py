@@ -11,9 +11,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
-from ..core._routing import group_params, is_search
+from ..core._routing import group_params, is_search, splitter_by_subject
 from ..models._base import WindowModel
-from ._splits import Index, as_strata, refuse_overlap, split_quietly, splitter_by_subject
+from ._splits import Index, as_strata, refuse_overlap, split_quietly
 
 GRID_NAMES = ("param_grid", "param_distributions")
 

@@ -184,8 +184,8 @@ def _moments(first: Array, second: Array, unit: Array, weights: Array) -> list[A
     mean_a, mean_b, aa, bb, ab = _means(unit, weights, a, b, a * a, b * b, a * b)
     # What rounding leaves of a constant's variance must not pass for spread.
     variances = [
-        np.where(square - mean**2 > 1e-12 * square, square - mean**2, 0)
-        for mean, square in ((mean_a, aa), (mean_b, bb))
+        np.where(square - mean**2 > 1e-12 * square + 1e-24 * level**2, square - mean**2, 0)
+        for mean, square, level in ((mean_a, aa, first.mean()), (mean_b, bb, second.mean()))
     ]
     return [*variances, ab - mean_a * mean_b, mean_a - mean_b + offset]
 

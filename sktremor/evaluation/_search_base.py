@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +20,8 @@ from ._inner_splits import SubjectSplitter
 
 # Which of the grids, then a position in each of its lists.
 Point = tuple[int, ...]
+
+_RETRIES = 2
 
 
 class Trials:
@@ -130,7 +134,7 @@ class SequentialSearch(GridSearchCV):
 
         def score(candidate: dict[str, Any]) -> float:
             try:
-                results = evaluate_candidates([candidate])
+                results = _despite_lost_workers(evaluate_candidates, [candidate])
             except ValueError as error:
                 # scikit-learn gives up when all the fits of one call fail: here, of one candidate.
                 if self.error_score == "raise" or "fits failed" not in str(error):
@@ -145,3 +149,11 @@ class SequentialSearch(GridSearchCV):
         self._explore(trials, budget, check_random_state(self.random_state))
         if len(failures) == budget:
             raise failures[-1]
+
+
+def _despite_lost_workers(run: Callable[..., dict[str, Any]], candidates: Any) -> dict[str, Any]:
+    """Run again if cancelled, as Dask does when it loses the worker that holds the data."""
+    for _ in range(_RETRIES):
+        with suppress(CancelledError):
+            return run(candidates)
+    return run(candidates)

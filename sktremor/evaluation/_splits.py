@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import issparse
-from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, StratifiedGroupKFold, check_cv
+from sklearn.model_selection import LeaveOneGroupOut, check_cv
 
 from ..core import Recording, Windows
 from ..core._checks import abridge
 from ..core._inputs import describe
+from ..core._routing import splitter_by_subject
 from ..models._alignment import check_length, is_annotated
 
 Index = NDArray[np.intp]
@@ -60,11 +61,6 @@ def as_strata(y: Any) -> NDArray[Any]:
     occurs = np.array([[task in own and len(own[task]) > 0 for task in tasks] for own in y])
     counts = occurs.sum(axis=0)
     return occurs[:, np.where(counts, counts, np.inf).argmin()].astype(np.intp)
-
-
-def splitter_by_subject(n_splits: int, stratify: bool) -> Any:
-    """Return what a number of folds means where people have several rows."""
-    return (StratifiedGroupKFold if stratify else GroupKFold)(n_splits)
 
 
 def refuse_overlap(train: Index, test: Index, groups: NDArray[Any], splitter: str) -> None:

@@ -58,13 +58,13 @@ def _parse_iso(text: pd.Series, first: str, shown: pd.Series | None = None) -> p
 
 
 def _parse_with_arrow(text: pd.Series, zoned: bool) -> pd.DatetimeIndex | None:
-    """Parse ten times faster than pandas, if Arrow is there and knows the spelling."""
-    try:
-        import pyarrow as pa
+    """Parse ten times faster than pandas, if Arrow knows the spelling."""
+    import pyarrow as pa
 
+    try:
         kind = pa.timestamp("ns", "UTC" if zoned else None)
         return pd.DatetimeIndex(pa.array(text).cast(kind).to_pandas())
-    except (ImportError, ValueError):
+    except ValueError:
         return None
 
 

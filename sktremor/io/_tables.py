@@ -20,7 +20,6 @@ from ._source import (
     check_size,
     check_width,
     parsing,
-    require,
 )
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
@@ -181,7 +180,8 @@ def _frame_table(name: str, frame: pd.DataFrame, *, is_json: bool = False) -> Ta
 
 
 def _read_parquet(source: Source) -> pd.DataFrame:
-    parquet = require("pyarrow.parquet", "Parquet files")
+    from pyarrow import parquet
+
     with source.open() as stream:
         seekable = stream if stream.seekable() else io.BytesIO(stream.read())
         with parsing("a Parquet file"):

@@ -139,7 +139,7 @@ class SpectralTremorDetector(BaseEstimator):
         for indices in alike(windows):
             within = np.isin(table["recording"], indices)
             margins[:, within] = self._margins([windows[index] for index in indices])
-        columns = {}
+        columns: dict[str, NDArray[Any]] = {}
         for task, margin in zip(("rest", "tremor"), margins, strict=True):
             columns |= {task: (margin > 0).astype(int), f"{task}_probability": expit(5 * margin)}
         return table.assign(**columns)

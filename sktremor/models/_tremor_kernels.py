@@ -36,6 +36,18 @@ def taper_windows(
     return kurtosis
 
 
+@numba.njit(cache=True, nogil=True)
+def sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
+    """Return the squared magnitudes of each window's first bins, summed over its axes."""
+    n_windows, n_axes, available = spectra.shape
+    power = np.zeros((n_windows, min(n_bins, available)))
+    for window, axis in np.ndindex(n_windows, n_axes):
+        for k in range(power.shape[1]):
+            value = np.complex128(spectra[window, axis, k])
+            power[window, k] += value.real**2 + value.imag**2
+    return power
+
+
 @numba.njit(cache=True, nogil=True, fastmath=True)
 def summed_variance(values: NDArray[Any]) -> NDArray[np.float64]:
     """Return each window's variance, summed over its axes."""

@@ -32,7 +32,8 @@ _TINY = 1e-24
 def describe_windows(values: NDArray[Any], fs: float, band: tuple[float, float]) -> Array:
     """Return a row per window: its kurtosis, then its spectrum up to just past the band."""
     length = values.shape[-1] / fs
-    spectra = summed_spectra(values, int(max(_TOP_HZ, band[1] + 1.5) * length) + 1)
+    # Decisions need no more than single precision, which halves the time of the FFT.
+    spectra = summed_spectra(values, int(max(_TOP_HZ, band[1] + 1.5) * length) + 1, np.float32)
     return np.column_stack([spectra.kurtosis, spectra.power])
 
 

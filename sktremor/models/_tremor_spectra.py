@@ -24,15 +24,13 @@ class Spectra(NamedTuple):
     kurtosis: NDArray[np.float64]
 
 
-def summed_spectra(values: NDArray[Any], n_bins: int) -> Spectra:
+def summed_spectra(values: NDArray[Any], n_bins: int, precision: Any = np.float64) -> Spectra:
     """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples)."""
-    from ._tremor_kernels import taper_windows  # numba is slow to import
+    from ._tremor_kernels import sum_power, taper_windows  # numba is slow to import
 
-    tapered = np.empty(values.shape, dtype=values.dtype)
+    tapered = np.empty(values.shape, dtype=precision)
     kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
-    spectrum = fft.rfft(tapered)[..., :n_bins]
-    power = (spectrum.real**2 + spectrum.imag**2).sum(axis=1, dtype=np.float64)
-    return Spectra(power, kurtosis)
+    return Spectra(sum_power(fft.rfft(tapered), n_bins), kurtosis)
 
 
 @lru_cache(maxsize=16)
@@ -44,7 +42,7 @@ def _unit_taper(n_samples: int) -> NDArray[np.float64]:
 
 def refine_peaks(power: NDArray[np.float64], peaks: NDArray[np.intp]) -> NDArray[np.float64]:
     """Place each row's peak between bins; this is exact for a sine under a Hann window."""
-    around = np.clip(peaks[:, None] + [-1, 0, 1], 0, power.shape[1] - 1)
+    around = np.clip(peaks[:, None] + np.arange(-1, 2), 0, power.shape[1] - 1)
     below, top, above = np.sqrt(np.take_along_axis(power, around, axis=1)).T
     return peaks + 2 * (above - below) / (below + 2 * top + above + 1e-30)
 

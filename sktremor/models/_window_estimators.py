@@ -1,19 +1,20 @@
 """Any classifier or regressor, trained on windows."""
 
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import softmax
-from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
 from ..core import Windows
 from ..core._checks import check_choice
-from ..core._routing import fit_with_groups, is_search
+from ..core._routing import fit_with_groups, is_search, splitter_by_subject
 from ._alignment import TARGET, TrainingSet, locate_windows, stack_windows
 from ._base import WindowClassifierBase, WindowModel
 
@@ -32,7 +33,7 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
     ----------
     estimator : classifier, pipeline or search
         It sees a row per window, and classes coded from 0. Windows of signal reach it
-        flattened, unless it takes 3-D arrays. A search is given each window's group.
+        flattened, unless it takes 3-D arrays. A search splits by each window's group.
     task : str, optional
         The task to learn from Annotations. By default, a copy of ``estimator`` is
         trained for each task.
@@ -167,7 +168,7 @@ class WindowRegressor(MetaEstimatorMixin, RegressorMixin, WindowModel):
     ----------
     estimator : regressor, pipeline or search
         It sees a row per window. Windows of signal reach it flattened, unless it takes
-        3-D arrays. A search is given each window's group.
+        3-D arrays. A search splits by each window's group.
     weighting : {"window", "recording"}, default="window"
         What counts equally in training. ``"recording"`` stops long recordings from
         dominating, and needs an estimator that takes ``sample_weight``.
@@ -267,7 +268,18 @@ def _fit_clone(
         share = 1 / np.bincount(recording)[recording]
         weight = share / share.mean() * (1 if weight is None else weight)
     values = _shape_for(estimator, training.values[known])
-    return fit_with_groups(clone(estimator), values, targets[known], training.groups[known], weight)
+    model, groups = clone(estimator), training.groups[known]
+    if len(pd.unique(groups)) < len(groups):
+        _split_by_group(model)
+    return fit_with_groups(model, values, targets[known], groups, weight)
+
+
+def _split_by_group(estimator: Any) -> None:
+    """Make a search's plain number of folds keep each group's windows together."""
+    if isinstance(estimator, Pipeline):
+        _split_by_group(estimator.steps[-1][1])
+    elif is_search(estimator) and isinstance(estimator.cv, Integral | None):
+        estimator.cv = splitter_by_subject(int(estimator.cv or 5), is_classifier(estimator))
 
 
 def _shape_for(estimator: Any, values: NDArray[Any]) -> NDArray[Any]:

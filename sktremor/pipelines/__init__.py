@@ -1,22 +1,25 @@
 """Ready pipelines: each function returns a plain Pipeline."""
 
-from ..core._lazy import lazy_getattr
+from ._diagnosis import diagnosis
+from ._hssayeni2019 import HSSAYENI2019_SPACES, hssayeni2019
+from ._ma2022 import MA2022_SPACES, ma2022
+from ._rest_tremor import rest_tremor
+from ._rey_diaz2024 import REY_DIAZ2024_SPACES, rey_diaz2024
+from ._sigcha2021 import SIGCHA2021_SPACES, sigcha2021, sigcha2021_baseline
+from ._yu2024 import YU2024_SPACES, yu2024
 
-__getattr__ = lazy_getattr(
-    __name__,
-    {
-        "HSSAYENI2019_SPACES": "._hssayeni2019",
-        "MA2022_SPACES": "._ma2022",
-        "REY_DIAZ2024_SPACES": "._rey_diaz2024",
-        "SIGCHA2021_SPACES": "._sigcha2021",
-        "YU2024_SPACES": "._yu2024",
-        "diagnosis": "._diagnosis",
-        "hssayeni2019": "._hssayeni2019",
-        "ma2022": "._ma2022",
-        "rest_tremor": "._rest_tremor",
-        "rey_diaz2024": "._rey_diaz2024",
-        "sigcha2021": "._sigcha2021",
-        "sigcha2021_baseline": "._sigcha2021",
-        "yu2024": "._yu2024",
-    },
-)
+__all__ = [
+    "HSSAYENI2019_SPACES",
+    "MA2022_SPACES",
+    "REY_DIAZ2024_SPACES",
+    "SIGCHA2021_SPACES",
+    "YU2024_SPACES",
+    "diagnosis",
+    "hssayeni2019",
+    "ma2022",
+    "rest_tremor",
+    "rey_diaz2024",
+    "sigcha2021",
+    "sigcha2021_baseline",
+    "yu2024",
+]

@@ -20,7 +20,7 @@ def draw_recording(recording: Recording, windows: pd.DataFrame, hourly: pd.DataF
     grid = figure.add_gridspec(
         3, height_ratios=(1, 1, 0.55), left=0.08, right=0.91, top=0.94, bottom=0.08, hspace=0.7
     )
-    timeline, spectrogram, profile = grid.subplots()
+    timeline, spectrogram, profile = (figure.add_subplot(grid[row]) for row in range(3))
     sensors = {parse_channel(channel).sensor for channel in recording.channels}
     sensor = "acc" if "acc" in sensors else "gyro"
     channels = [name for name in recording.channels if parse_channel(name).sensor == sensor][:3]

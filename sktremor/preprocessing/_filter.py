@@ -1,6 +1,7 @@
 """Band-pass filtering."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,18 +73,23 @@ class BandpassFilter(SignalStep):
                 f"({recording.fs / 2:g} Hz) of data at {recording.fs:g} Hz. Lower the band, "
                 "or use data with a higher sampling rate."
             )
+        filter_run = _make_filter(self.method, self.low, self.high, self.order, recording.fs)
         filtered = np.empty(recording.data.shape, dtype=recording.data.dtype)
         for first, stop, _ in recording._run_bounds():
-            run, out = recording.data[:, first:stop], filtered[:, first:stop]
-            if self.method == "fir":
-                out[:] = _convolve_centred(run, design_fir(self.low, self.high, recording.fs))
-            else:
-                from ._sos import filter_twice  # numba is slow to import
-
-                filter_twice(
-                    *_design_butterworth(self.low, self.high, self.order, recording.fs), run, out
-                )
+            filter_run(recording.data[:, first:stop], filtered[:, first:stop])
         return recording._replace(data=filtered)
+
+
+@lru_cache(maxsize=64)
+def _make_filter(
+    method: str, low: float | None, high: float | None, order: int, fs: float
+) -> Callable[[NDArray[np.floating], NDArray[np.floating]], None]:
+    """Return a function that filters a run into an array of its shape."""
+    if method == "fir":
+        return partial(_convolve_centred, _design_fir(low, high, fs))
+    from ._sos import filter_twice  # numba is slow to import
+
+    return partial(filter_twice, *_design_butterworth(low, high, order, fs))
 
 
 def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float64], str]:
@@ -91,18 +97,18 @@ def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float6
     return edges, "lowpass" if low is None else "highpass" if high is None else "bandpass"
 
 
-@lru_cache(maxsize=64)
 def _design_butterworth(
     low: float | None, high: float | None, order: int, fs: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
-    """Return the sections, their state after a unit step, and scipy's length of padding."""
+    """Return the sections in threes, their state after a unit step, and scipy's padding."""
     edges, kind = _band_type(low, high)
     sections = signal.butter(order, edges.squeeze(), kind, fs=fs, output="sos")
-    return sections, signal.sosfilt_zi(sections), 3 * (order * len(edges) + 1)
+    unchanged = np.tile([1.0, 0, 0, 1, 0, 0], (-len(sections) % 3, 1))
+    sections = np.vstack([sections, unchanged])
+    return sections, signal.sosfilt_zi(sections).ravel(), 3 * (order * len(edges) + 1)
 
 
-@lru_cache(maxsize=64)
-def design_fir(low: float | None, high: float | None, fs: float) -> NDArray[np.float64]:
+def _design_fir(low: float | None, high: float | None, fs: float) -> NDArray[np.float64]:
     """Return linear-phase taps whose gain is -3 dB at the given edges."""
     edges, kind = _band_type(low, high)
     transition = np.diff([0, *edges, fs / 2]).min()
@@ -121,7 +127,9 @@ def design_fir(low: float | None, high: float | None, fs: float) -> NDArray[np.f
     return taps
 
 
-def _convolve_centred(run: NDArray[np.floating], taps: NDArray[np.float64]) -> NDArray[np.floating]:
+def _convolve_centred(
+    taps: NDArray[np.float64], run: NDArray[np.floating], out: NDArray[np.floating]
+) -> None:
     half = len(taps) // 2
     padded = np.pad(run.astype(np.float64), ((0, 0), (half, half)), mode="reflect")
-    return signal.oaconvolve(padded, taps[None], mode="valid", axes=1)
+    out[:] = signal.oaconvolve(padded, taps[None], mode="valid", axes=1)

@@ -7,73 +7,58 @@ import numpy as np
 from numpy.typing import NDArray
 
 _BLOCK = 512
-_LANES = 4
+
+
+@numba.njit(inline="always", fastmath={"contract"})
+def _advance(section: Any, x: float, p: float, q: float) -> tuple[float, float, float]:
+    b0, b1, b2, a1, a2 = section
+    y = b0 * x + p
+    return y, b1 * x + q - a1 * y, b2 * x - a2 * y
+
+
+@numba.njit(inline="always")
+def _coefficients(row: NDArray[Any]) -> tuple[float, float, float, float, float]:
+    return row[0], row[1], row[2], row[4], row[5]
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract"})
-def _filter_block(sections: NDArray[Any], state: NDArray[Any], block: NDArray[Any], n: int) -> None:
-    # A recursive filter waits on its own last output, so four channels advance together.
-    for s in range(len(sections)):
-        b0, b1, b2, _, a1, a2 = sections[s]
-        p0, p1, p2, p3 = state[s, 0]
-        q0, q1, q2, q3 = state[s, 1]
-        for t in range(n):
-            x0, x1, x2, x3 = block[0, t], block[1, t], block[2, t], block[3, t]
-            y0, y1, y2, y3 = b0 * x0 + p0, b0 * x1 + p1, b0 * x2 + p2, b0 * x3 + p3
-            p0, p1 = b1 * x0 + q0 - a1 * y0, b1 * x1 + q1 - a1 * y1
-            p2, p3 = b1 * x2 + q2 - a1 * y2, b1 * x3 + q3 - a1 * y3
-            q0, q1 = b2 * x0 - a2 * y0, b2 * x1 - a2 * y1
-            q2, q3 = b2 * x2 - a2 * y2, b2 * x3 - a2 * y3
-            block[0, t], block[1, t], block[2, t], block[3, t] = y0, y1, y2, y3
-        state[s, 0, 0], state[s, 0, 1], state[s, 0, 2], state[s, 0, 3] = p0, p1, p2, p3
-        state[s, 1, 0], state[s, 1, 1], state[s, 1, 2], state[s, 1, 3] = q0, q1, q2, q3
-    # A state that decays through subnormal numbers would slow a flat signal a hundredfold.
-    for index in np.ndindex(state.shape):
-        if abs(state[index]) < 1e-150:
-            state[index] = 0.0
-
-
-@numba.njit(cache=True, nogil=True)
 def _sweep(sections: NDArray[Any], state: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
-    block = np.zeros((_LANES, _BLOCK + 8))
-    for first in range(0, x.shape[1], _BLOCK):
-        n = min(_BLOCK, x.shape[1] - first)
-        for lane in range(len(x)):
-            source = x[lane, first : first + n]
-            for t in range(n):
-                block[lane, t] = source[t]
-        _filter_block(sections, state, block, n)
-        for lane in range(len(x)):
-            target = out[lane, first : first + n]
-            for t in range(n):
-                target[t] = block[lane, t]
-
-
-@numba.njit(cache=True, nogil=True)
-def _settle(step_state: NDArray[Any], level: NDArray[Any]) -> NDArray[Any]:
-    state = np.zeros((len(step_state), 2, _LANES))
-    for s, k, lane in np.ndindex(len(step_state), 2, len(level)):
-        state[s, k, lane] = step_state[s, k] * level[lane]
-    return state
+    # A recursive filter waits on its own last output, so three sections advance together.
+    for first in range(0, len(x), _BLOCK):
+        block, work = x[first : first + _BLOCK], out[first : first + _BLOCK]
+        for s in range(0, len(sections), 3):
+            one, two = _coefficients(sections[s]), _coefficients(sections[s + 1])
+            three = _coefficients(sections[s + 2])
+            p1, q1, p2, q2, p3, q3 = state[2 * s : 2 * s + 6]
+            for t in range(len(block)):
+                y, p1, q1 = _advance(one, work[t] if s else block[t], p1, q1)
+                y, p2, q2 = _advance(two, y, p2, q2)
+                work[t], p3, q3 = _advance(three, y, p3, q3)
+            for k, value in enumerate((p1, q1, p2, q2, p3, q3)):
+                # Decay through subnormal numbers would slow a flat signal a hundredfold.
+                state[2 * s + k] = value if abs(value) > 1e-150 else 0.0
 
 
 @numba.njit(cache=True, nogil=True)
 def filter_twice(
     sections: NDArray[Any], step_state: NDArray[Any], pad: int, x: NDArray[Any], out: NDArray[Any]
 ) -> None:
-    """Filter ``x`` (n_channels, n_samples) both ways into ``out``, with odd padding."""
+    """Filter ``x`` (n_channels, n_samples) both ways into ``out``, with odd padding.
+
+    The number of sections must be a multiple of three.
+    """
     n = x.shape[1]
     pad = min(pad, n - 1)
-    for first in range(0, len(x), _LANES):
-        source, target = x[first : first + _LANES], out[first : first + _LANES]
-        head, tail = np.empty((len(source), pad)), np.empty((len(source), pad))
-        for lane, k in np.ndindex(len(source), pad):
-            head[lane, k] = 2.0 * source[lane, 0] - source[lane, pad - k]
-            tail[lane, k] = 2.0 * source[lane, n - 1] - source[lane, n - 2 - k]
-        state = _settle(step_state, head[:, 0]) if pad else _settle(step_state, source[:, 0])
+    head, tail = np.empty(pad), np.empty(pad)
+    for channel in range(len(x)):
+        source, target = x[channel], out[channel]
+        for k in range(pad):
+            head[k] = 2.0 * source[0] - source[pad - k]
+            tail[k] = 2.0 * source[n - 1] - source[n - 2 - k]
+        state = step_state * (head[0] if pad else source[0])
         _sweep(sections, state, head, head)
         _sweep(sections, state, source, target)
         _sweep(sections, state, tail, tail)
-        state = _settle(step_state, tail[:, -1]) if pad else _settle(step_state, target[:, -1])
-        _sweep(sections, state, tail[:, ::-1], tail[:, ::-1])
-        _sweep(sections, state, target[:, ::-1], target[:, ::-1])
+        state = step_state * (tail[-1] if pad else target[-1])
+        _sweep(sections, state, tail[::-1], tail[::-1])
+        _sweep(sections, state, target[::-1], target[::-1])

@@ -51,9 +51,9 @@ class Windower(SignalStep):
             raise ValueError(f"{self.length:g} s is under a sample at {fs:g} Hz. Raise length.")
         return size, max(1, round(size * (1 - self.overlap)))
 
-    def _check_fits(self, recording: Recording) -> None:
-        longest = max(stop - first for first, stop, _ in recording._run_bounds())
-        if longest < self._size_and_step(recording.fs)[0]:
+    def _check_fits(self, recording: Recording, size: int) -> None:
+        longest = max([stop - first for first, stop, _ in recording._run_bounds()])
+        if longest < size:
             raise ValueError(
                 f"its longest unbroken stretch, {longest / recording.fs:g} s, is shorter than a "
                 f"window of {self.length:g} s. Lower the Windower's length (it is in seconds), "
@@ -61,13 +61,15 @@ class Windower(SignalStep):
             )
 
     def _apply(self, recording: Recording) -> Windows:
-        self._check_fits(recording)
         size, step = self._size_and_step(recording.fs)
+        self._check_fits(recording, size)
         offsets, starts = [], []
         for first, stop, start in recording._run_bounds():
             within = np.arange(0, stop - first - size + 1, step)
-            offsets.append(first + within)
+            offsets.append(first + within if first else within)
             starts.append(start + within / recording.fs)
+        if len(offsets) == 1:
+            return Windows._cut(recording, offsets[0], starts[0], size, step)
         return Windows._cut(recording, np.concatenate(offsets), np.concatenate(starts), size)
 
     def _pack(self, results: list[Any], rows: Any) -> WindowsList:

@@ -33,7 +33,10 @@ def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs)
     X = [gappy, COHORT.data[0], long]
     monkeypatch.setattr(_blocks, "BLOCK_SAMPLES", block)
     assert_frame_equal(
-        _blocks.default_window_table(X, n_jobs), predict_windows(rest_tremor(), X), rtol=1e-9
+        _blocks.default_window_table(X, n_jobs),
+        predict_windows(rest_tremor(), X),
+        rtol=1e-9,
+        atol=1e-6,
     )
 
 

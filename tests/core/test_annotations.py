@@ -10,7 +10,7 @@ from sktremor import Annotations
 def test_labels_equal_a_count_of_samples(seed):
     rng = np.random.default_rng(seed)
     spans = np.sort(rng.integers(0, 40, (8, 2)) + rng.integers(0, 560, (8, 1)))
-    unknown = np.sort(rng.integers(0, 9, (3, 2))) + [0, 1] + rng.integers(0, 580, (3, 1))
+    unknown = np.sort(rng.integers(0, 9, (3, 2))) + np.arange(2) + rng.integers(0, 580, (3, 1))
     holds, hidden = np.zeros((2, 600), dtype=bool)
     for mask, own in ((holds, spans), (hidden, unknown)):
         for first, stop in own:

@@ -153,3 +153,9 @@ def test_window_scorer_with_three_classes(cohort):
         y[rows["recording"]], rows.filter(like="probability_"), multi_class="ovr"
     )
     assert window_scorer("roc_auc")(model, cohort.data, y) == pytest.approx(expected)
+
+
+def test_rounding_in_a_constant_prediction_is_no_correlation():
+    constant = np.array([0.3, 0.1 + 0.2, 0.3, 0.1 + 0.2])
+    r = _metrics._correlation(np.array([0.0, 1, 0, 1]), constant, np.arange(4), np.ones((1, 4)))
+    assert np.isnan(r).all()

@@ -302,7 +302,6 @@ def test_tsdf(motion, unit):
         ("a.bin", "Device Identity", "actfast", "actfast"),
         ("a.gt3x", "PK", "pygt3x.reader", "pygt3x"),
         ("a.json", '{"metadata_version": 1, "file_name": 1}', "tsdf", "--no-deps tsdf"),
-        ("a.parquet", "PAR1", "pyarrow.parquet", "pyarrow"),
     ],
 )
 def test_a_missing_library_gives_its_command(motion, monkeypatch, name, content, module, command):

@@ -101,7 +101,6 @@ def test_other_containers(motion, form):
     if form == "xlsx":
         frame.to_excel(path, startrow=2, startcol=1)
     elif form == "parquet":
-        pytest.importorskip("pyarrow")
         frame.set_index("time").to_parquet(path)
     elif form == "spaces":
         path.write_text(frame.to_string(index=False))

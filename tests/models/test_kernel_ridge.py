@@ -7,7 +7,7 @@ from sklearn.metrics import recall_score
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils.class_weight import compute_sample_weight
 
-from sktremor.models._kernel_ridge import BalancedKernelRidge
+from sktremor.models import BalancedKernelRidge
 
 
 def blobs(counts, n_features, distance, seed):

@@ -56,7 +56,7 @@ def test_orientation_and_gravity_do_not_matter():
         for data in (recording.data, turned)
     )
     assert 0 < plain["tremor"].mean() < 1
-    assert_allclose(other, plain, atol=1e-8)
+    assert_allclose(other, plain, atol=1e-5)
 
 
 def test_a_recording_is_judged_without_the_others():

@@ -108,6 +108,11 @@ def test_an_inner_search_gets_a_group_for_each_window(groups):
     assert_array_equal(seen[0], np.repeat(groups or np.arange(6), SECONDS))
 
 
+def test_an_inner_number_of_folds_never_splits_a_recording():
+    search = GridSearchCV(DummyRegressor(), {}, cv=6, scoring=lambda model, X, y: len(set(y)))
+    assert WindowRegressor(search).fit(FEATURES, np.arange(6)).estimator_.best_score_ == 1
+
+
 def test_a_feature_union_joins_windows():
     halves = make_union(FFTFeatures(band=(0, 2), pool=None), FFTFeatures(band=(2, 5), pool=None))
     joined = make_pipeline(FRONT[0], halves, WindowClassifier(GaussianNB())).fit(X, LABELS)

@@ -1,0 +1,107 @@
+"""Cases with a peer from PyPI, which runs in an environment of its own."""
+
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import fft
+from timing import best_time, show
+
+import sktremor
+from sktremor import BandpassFilter, HssayeniFeatures, L1TrendFilter, Recording, Windower
+from sktremor.datasets import make_cohort
+from sktremor.features._entropy import approximate_and_sample_entropy, fuzzy_entropy
+
+HERE = Path(__file__).parent
+
+
+@cache
+def peer_python():
+    folder = HERE.parents[1] / ".venv-peers"
+    if not folder.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    python = folder / "bin" / "python"
+    install = [python, "-m", "pip", "install", "--quiet", "-r", HERE / "peer-requirements.txt"]
+    subprocess.run(install, check=True)
+    return python
+
+
+def run_peer(name, data):
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.npy"), Path(folder, "out.npz")
+        np.save(source, data)
+        subprocess.run([peer_python(), HERE / "peer_side.py", name, source, target], check=True)
+        with np.load(target) as result:
+            return float(result["seconds"]), result["values"]
+
+
+def simulated(seconds, fs, sensors="acc"):
+    """Six people's ten minutes, repeated to the length asked for."""
+    cohort = make_cohort(6, n_sessions=1, duration=600, fs=fs, sensors=sensors, random_state=0)
+    data = np.hstack([recording.data[:, : 600 * fs] for recording in cohort.data])
+    return np.tile(data, -(-seconds // 3600))[:, : seconds * fs]
+
+
+def agreement(ours, theirs, tolerance):
+    difference = np.abs(ours - theirs).max()
+    if not difference < tolerance:
+        raise SystemExit(f"The values differ from the peer's by {difference:.3g}.")
+    return f"values agree within {difference:.1e}"
+
+
+def assess():
+    gyro = simulated(24 * 3600, 100, "gyro")
+    frame = pd.DataFrame(gyro.T, columns=["gyro_x", "gyro_y", "gyro_z"])
+    frame.insert(0, "time", np.arange(len(frame)) / 100)
+    ours, table = best_time(lambda: sktremor.assess(frame))
+    theirs, flags = run_peer("paradigma", gyro)
+    rest, tremor = flags.T
+    shares = f"{table['constancy_pct'][0]:.0f}% and {100 * tremor.sum() / rest.sum():.0f}%"
+    note = f"tremor in {shares} of rest (the definitions differ)"
+    show("Assess 24 h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=8, agreement=note)
+
+
+def hssayeni():
+    recordings = BandpassFilter(0.5, 15).transform([Recording(simulated(10_000, 64), 64)])
+    (windows,) = Windower(5.0, overlap=0).transform(recordings)
+    values, step = np.ascontiguousarray(windows.values), HssayeniFeatures(pool=None)
+    ours = best_time(lambda: step.transform([windows]))[0] / len(values)
+    bare = best_time(lambda: fft.rfft(values))[0] / len(values)
+    theirs = run_peer("tsfel", values[:100])[0] / 100
+    note = "no feature has the same definition"
+    show("HssayeniFeatures, a window", ours, "TSFEL", theirs, faster=100, agreement=note)
+    show("HssayeniFeatures, a window", ours, "a bare rfft", bare, at_most=12)
+
+
+def entropy():
+    rows = np.linalg.norm(simulated(1000, 100), axis=0).reshape(-1, 500)
+    ours, values = best_time(lambda: approximate_and_sample_entropy(rows, 0.1))
+    theirs, expected = run_peer("antropy", rows)
+    work, note = "Approximate and sample entropy, 500 samples", agreement(values, expected, 1e-9)
+    show(work, ours / len(rows), "antropy", theirs / len(rows), faster=25, agreement=note)
+
+    rows = rows[::5]
+    ours, values = best_time(lambda: fuzzy_entropy(rows, 0.1))
+    theirs, expected = run_peer("entropyhub", rows)
+    work, note = "Fuzzy entropy, 500 samples", agreement(values, expected, 1e-5)
+    show(work, ours / len(rows), "EntropyHub", theirs / len(rows), faster=10, agreement=note)
+
+
+def trend():
+    in_g = (
+        simulated(3600, 100)[:, : 8 * 1024 * 40].reshape(3, -1, 1024)[:, ::40].swapaxes(0, 1)
+        / 9.80665
+    )
+    recordings = [Recording(axes, 100, units="g") for axes in in_g]
+    ours, filtered = best_time(lambda: L1TrendFilter().transform(recordings))
+    rows = in_g.reshape(-1, 1024)
+    theirs, expected = run_peer("cvxpy", rows)
+    values = np.vstack([recording.data for recording in filtered]) / 9.80665
+    work, note = "L1TrendFilter, 1,024 samples", agreement(values, expected, 1e-3) + " g"
+    show(
+        work, ours / len(rows), "cvxpy with Clarabel", theirs / len(rows), faster=30, agreement=note
+    )

@@ -1,0 +1,138 @@
+import csv
+import os
+import re
+import shutil
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktremor import Recording
+from sktremor.cli import main
+from sktremor.io._write import write_atomically, write_csv
+from sktremor.pipelines import rest_tremor
+
+OUTPUTS = ["daily.csv", "hourly.csv", "report.html", "summary.csv"]
+
+
+@pytest.fixture
+def watch(tmp_path):
+    wave = np.sin(2 * np.pi * 5 * np.arange(1500) / 50)
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, 1500))
+    data = noise + np.array([wave, 0 * wave, 0 * wave + 9.81])
+    (tmp_path / "in").mkdir()
+    Recording(data, 50, start_time="2024-05-01 09:00").to_frame().to_csv(tmp_path / "in/watch.csv")
+    return tmp_path / "in/watch.csv"
+
+
+def test_prints_the_table_and_writes_the_report(watch, tmp_path, capsys):
+    assert main(["assess", str(watch), "--out", str(tmp_path / "out")]) == 0
+    assert re.search(r"watch.csv +29 +100.0 +11[67].\d +5.0 +0.20 +1 +4", capsys.readouterr().out)
+    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
+    hourly = pd.read_csv(tmp_path / "out/hourly.csv")
+    assert hourly["period"].tolist() == ["2024-05-01 09:00:00"]
+    assert hourly["amplitude_db"][0] == pytest.approx(116.99, abs=0.1)
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "not a medical device" in page
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:", "#reco"}
+
+
+def test_bad_files_are_named_and_the_others_assessed(watch, tmp_path, capsys):
+    (watch.parent / "empty.csv").touch()
+    (watch.parent / "short.csv").write_text("".join(watch.read_text().splitlines(True)[:60]))
+    assert main(["assess", str(watch.parent), "absent.csv", "--out", str(tmp_path / "out")]) == 1
+    out, err = capsys.readouterr()
+    errors = re.findall(r"error: (\S+):", err)
+    assert [os.path.basename(path) for path in errors] == ["empty.csv", "short.csv", "absent.csv"]
+    assert "watch.csv" in out
+    assert "Traceback" not in err
+    assert "empty.csv" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_an_earlier_report_survives_a_run_that_assesses_nothing(watch, tmp_path):
+    main(["assess", str(watch), "--out", str(tmp_path / "out")])
+    assert main(["assess", "absent.csv", "--out", str(tmp_path / "out")]) == 1
+    assert len(pd.read_csv(tmp_path / "out/summary.csv")) == 1
+
+
+def test_a_report_inside_the_folder_is_not_taken_for_recordings(watch):
+    for _ in range(2):
+        assert main(["assess", str(watch.parent), "--out", str(watch.parent / "out")]) == 0
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows forbids these characters in names")
+def test_names_stay_text(watch, tmp_path):
+    name = "=1+1<b>&.csv"
+    watch.rename(watch.with_name(name))
+    (watch.parent / "index.csv").write_text(f"file,subject\n{name},007\n")
+    assert main(["assess", str(watch.parent), "--out", str(tmp_path / "out")]) == 0
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert "=1+1&lt;b&gt;&amp;.csv" in page
+    with (tmp_path / "out/summary.csv").open(encoding="utf-8-sig") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["name"], row["subject"]) == (f"'{name}", "'007")
+
+
+def test_only_text_that_a_spreadsheet_would_change_is_guarded(tmp_path):
+    changed, kept = (
+        ["@a", "-x", " =1", "1e5", "2024-05-01", "TRUE", "'a"],
+        ["007.csv", "P-01", "é", "e"],
+    )
+    write_csv(tmp_path / "t.csv", pd.DataFrame({"text": changed + kept, "number": -1.5}))
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert table["text"].tolist() == [f"'{text}" for text in changed] + kept
+    assert (table["number"] == -1.5).all()
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    write_atomically(tmp_path / "a.txt", "old")
+
+    def disk_full(descriptor):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match="No space"):
+        write_atomically(tmp_path / "a.txt", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_files_of_one_name_are_told_apart(watch, tmp_path, capsys):
+    shutil.copytree(watch.parent, tmp_path / "other")
+    assert main(["assess", str(tmp_path), str(watch)]) == 0
+    assert len(set(re.findall(r"\S+watch.csv", capsys.readouterr().out))) == 2
+
+
+def test_model_and_daytime(watch, tmp_path, capsys):
+    joblib.dump(
+        rest_tremor().set_params(resttremorassessor__band=(6, 9)), tmp_path / "model.joblib"
+    )
+    assert main(["assess", str(watch), "--model", str(tmp_path / "model.joblib")]) == 0
+    assert re.search(r"watch.csv +\d+ +(0.0|-) +-", capsys.readouterr().out)
+    assert main(["assess", str(watch), "--daytime", "10", "22"]) == 0
+    assert re.search(r"watch.csv +0 +- +-", capsys.readouterr().out)
+    assert main(["assess", str(watch), "--model", str(watch)]) == 1
+    assert "is not a saved model" in capsys.readouterr().err
+
+
+def test_help_warns_of_pickles(capsys):
+    with pytest.raises(SystemExit):
+        main(["assess", "--help"])
+    assert re.search(r"pickle.*only\s+trusted\s+files", capsys.readouterr().out, re.S)
+
+
+def test_demo_scores_simulated_people_and_writes_the_report(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    out = capsys.readouterr().out
+    assert [float(auc) > 0.9 for auc in re.findall(r"windows: ([\d.]+)", out)] == [True, True]
+    assert "simulated" in out
+    assert "simulated" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_real_rest_recordings(real_data, tmp_path):
+    files = [real_data / "unm_rest" / f"{name}.csv.gz" for name in ("815_1", "891_1")]
+    assert main(["assess", *map(str, files), "--out", str(tmp_path)]) == 0
+    patient, control = pd.read_csv(tmp_path / "summary.csv")["constancy_pct"]
+    assert patient > 50
+    assert control < 2
