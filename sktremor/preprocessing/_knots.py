@@ -18,6 +18,8 @@ Array = NDArray[Any]
 
 _TOLERANCE = 1e-9
 _MOST_ROUNDS = 10_000
+_BLOCK = 8192
+_MARGIN = 2048
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
@@ -131,18 +133,15 @@ def _drop_knots(
 
 
 @_compiled
-def l1_trend(y: Array, penalty: float) -> Array:
-    """Return the x that minimises ½‖y − x‖² + penalty·‖D₂x‖₁, for a float64 vector y."""
-    x = y.copy()
-    if len(y) < 3:
-        return x
-    knots, signs = np.array([0, len(y) - 1]), np.zeros(2)
-    heights = _fit_heights(y, penalty, knots, signs)
+def _solve(y: Array, penalty: float, knots: Array, signs: Array) -> tuple[Array, Array, Array]:
+    """Return the optimal trend, knots and signs, from a first guess at the last two."""
+    x = np.empty(len(y))
+    knots, signs, heights = _drop_knots(y, penalty, knots, signs, np.zeros(len(knots)), False)
     lowest = _draw(y, penalty, knots, signs, heights, x)
     for _ in range(_MOST_ROUNDS):
         grown = _add_knots(y, x, penalty, knots, signs, _bends(knots, signs, heights))
         if len(grown[0]) == len(knots):
-            return x
+            return x, knots, signs
         previous = knots
         for careful in (False, True):
             knots, signs, heights = _drop_knots(y, penalty, *grown, careful)
@@ -151,5 +150,24 @@ def l1_trend(y: Array, penalty: float) -> Array:
                 lowest = objective
                 break
         if np.array_equal(knots, previous):  # only rounding error asked for more knots
-            return x
+            return x, knots, signs
     raise ValueError("the trend did not converge. Check the data's units, or raise the penalty.")
+
+
+@_compiled
+def l1_trend(y: Array, penalty: float) -> Array:
+    """Return the x that minimises ½‖y − x‖² + penalty·‖D₂x‖₁, for a float64 vector y."""
+    n = len(y)
+    if n < 3:
+        return y.copy()
+    # The number of rounds grows with the length, so a long signal starts from the knots of
+    # overlapping blocks, which are nearly all right.
+    guess = np.zeros(n)
+    for first in range(0, n if n > 2 * _BLOCK else 0, _BLOCK):
+        begin = max(0, first - _MARGIN)
+        block = y[begin : first + _BLOCK + _MARGIN]
+        _, knots, signs = _solve(block, penalty, np.array([0, len(block) - 1]), np.zeros(2))
+        own = (knots + begin >= first) & (knots + begin < first + _BLOCK)
+        guess[knots[own] + begin] = signs[own]
+    knots = np.concatenate((np.array([0]), np.flatnonzero(guess), np.array([n - 1])))
+    return _solve(y, penalty, knots, guess[knots])[0]

@@ -38,7 +38,7 @@ def test_matches_bounded_least_squares_on_the_dual(n, penalty):
 
 
 @pytest.mark.parametrize("penalty", [0.5, 50, 5000])
-@pytest.mark.parametrize("n", [1024, 5000])
+@pytest.mark.parametrize("n", [1024, 5000, 16_385])
 def test_meets_the_conditions_for_the_optimum(n, penalty):
     for y in signals(n, np.random.default_rng(n)):
         residual = detrend(y, penalty)
