@@ -17,8 +17,8 @@ from sktremor.datasets import load_pads
 from sktremor.pipelines import yu2024
 
 PAPER_ACCURACY = {("PD", "HC"): 92.15, ("PD", "DD"): 85.38, ("PD", "HC", "DD"): 78.23}
-# A cap on the default of 100, which brings the whole run to about half an hour on one core.
-MAX_EPOCHS = 10
+# A cap on the default of 100, which brings the whole run to about 20 minutes on one core.
+MAX_EPOCHS = 6
 
 
 def predict_fold(model, y, train, test, X):

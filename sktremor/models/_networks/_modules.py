@@ -187,7 +187,10 @@ class CALSTMFCN(nn.Module):
         # Attention is constant in time, so weighting the average equals averaging the weighted.
         if self.attention is not None:
             features = features * self.attention(features)
-        return self.head(torch.cat([features, self.lstm(rows)[:, -1]], dim=1))[:, None]
+        # A step is a whole channel. Unless it is scaled to about unit norm, its many weights
+        # learn the training recordings by heart before the convolutions learn anything.
+        state = self.lstm(rows / rows.shape[-1] ** 0.5)[:, -1]
+        return self.head(torch.cat([features, state], dim=1))[:, None]
 
 
 class SequenceLSTM(nn.Module):
