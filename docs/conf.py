@@ -1,3 +1,5 @@
+import re
+
 import sktremor
 
 project = "sktremor"
@@ -16,6 +18,7 @@ templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = "sktremor"
 html_show_sourcelink = False
+toc_object_entries_show_parents = "hide"
 myst_heading_anchors = 3
 
 autodoc_typehints = "none"
@@ -29,15 +32,19 @@ sphinx_gallery_conf = {
 }
 
 
-def skip_inherited_plumbing(app, what, name, member, skip, options):
-    """Leave out methods that scikit-learn documents, whose links lead into its manual."""
-    plumbing = name.endswith("_request") or name in (
-        "get_metadata_routing",
-        "get_params",
-        "set_params",
-    )
-    return True if plumbing else None
+def skip_plumbing(app, what, name, member, skip, options):
+    """Leave out what every scikit-learn estimator has."""
+    shared = ("get_metadata_routing", "get_params", "set_params")
+    return True if name.endswith("_request") or name in shared else None
+
+
+def unlink(app, what, name, member, options, lines):
+    """Inherited docstrings link into scikit-learn's manual, which an offline build lacks."""
+    if what != "class":
+        text = re.sub(r":(?:ref|term):`([^`<]*?)\s*(?:<[^`]*>)?`", r"\1", "\n".join(lines))
+        lines[:] = text.split("\n")
 
 
 def setup(app):
-    app.connect("autodoc-skip-member", skip_inherited_plumbing)
+    app.connect("autodoc-skip-member", skip_plumbing)
+    app.connect("autodoc-process-docstring", unlink)

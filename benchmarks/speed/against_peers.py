@@ -34,7 +34,8 @@ def run_peer(name, data):
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.npy"), Path(folder, "out.npz")
         np.save(source, data)
-        subprocess.run([peer_python(), HERE / "peer_side.py", name, source, target], check=True)
+        command = [peer_python(), HERE / "peer_side.py", name, source, target]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         with np.load(target) as result:
             return float(result["seconds"]), result["values"]
 
@@ -69,10 +70,13 @@ def hssayeni():
     recordings = BandpassFilter(0.5, 15).transform([Recording(simulated(10_000, 64), 64)])
     (windows,) = Windower(5.0, overlap=0).transform(recordings)
     values, step = np.ascontiguousarray(windows.values), HssayeniFeatures(pool=None)
-    ours = best_time(lambda: step.transform([windows]))[0] / len(values)
+    ours, (features,) = best_time(lambda: step.transform([windows]))
     bare = best_time(lambda: fft.rfft(values))[0] / len(values)
-    theirs = run_peer("tsfel", values[:100])[0] / 100
-    note = "no feature has the same definition"
+    theirs, expected = run_peer("tsfel", values[:100])
+    ours, theirs = ours / len(values), theirs / 100
+    shared = np.char.endswith(features.feature_names, "spectral_entropy")
+    # TSFEL leaves a bin of exactly zero out of the entropy's normaliser.
+    note = "spectral entropy's " + agreement(features.values[:100, shared], expected[..., 0], 0.005)
     show("HssayeniFeatures, a window", ours, "TSFEL", theirs, faster=100, agreement=note)
     show("HssayeniFeatures, a window", ours, "a bare rfft", bare, at_most=12)
 

@@ -29,13 +29,13 @@ def tsfel(windows):
     # Called directly, which spares TSFEL the cost of its own extractor.
     def one_axis(x):
         return [
+            f.spectral_entropy(x, 64),
             f.average_power(x, 64),
             f.human_range_energy(x, 64),
             f.power_bandwidth(x, 64),
             f.autocorr(x),
             f.positive_turning(x),
             f.neighbourhood_peaks(x),
-            f.spectral_entropy(x, 64),
             f.fundamental_frequency(x, 64),
             f.max_power_spectrum(x, 64),
             f.spectral_positive_turning(x, 64),
