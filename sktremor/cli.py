@@ -1,12 +1,15 @@
 """The ``sktremor`` command."""
 
 import argparse
+import contextlib
+import os
+import re
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import pandas as pd
@@ -17,8 +20,11 @@ from .assessment._assess import check_model, list_sources
 from .assessment._periods import check_periods
 from .core._inputs import describe
 from .io import read_recording
+from .io._discover import is_index
+from .io._index import Entry, find_index, list_entries
 from .io._lists import INDEX_ROLES, read_list
-from .io._source import Source
+from .io._options import Options, chosen_sensors, units_by_sensor
+from .io._source import Source, as_text, naming
 from .plotting._report import Section, examine, join_tables, write_sections
 from .preprocessing import ChannelSelector
 
@@ -34,6 +40,23 @@ _SHOWN = {
     "updrs_3_18": 0,
 }
 _READER_OPTIONS = ("fs", "units", "sensors", "time_unit", "timezone", "dayfirst", "encoding")
+
+
+class _Job(NamedTuple):
+    entry: Entry
+    subject: str = ""
+
+    @property
+    def path(self) -> str:
+        return as_text(" + ".join(map(str, self.entry.files)))
+
+    @property
+    def name(self) -> str:
+        return as_text(" + ".join(file.name or str(file) for file in self.entry.files))
+
+    @property
+    def key(self) -> frozenset[Path]:
+        return frozenset(Path(os.path.realpath(file)) for file in self.entry.files)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -85,7 +108,13 @@ def _parser() -> argparse.ArgumentParser:
     about = "measure rest tremor in your own files"
     assess = commands.add_parser("assess", help=about, description=about, allow_abbrev=False)
     add = assess.add_argument
-    add("paths", nargs="+", type=Path, metavar="FILE_OR_FOLDER", help="what to assess")
+    add(
+        "paths",
+        nargs="+",
+        type=Path,
+        metavar="FILE_OR_FOLDER",
+        help="what to assess: recordings, folders of them, or an index that lists them",
+    )
     add("--out", type=Path, metavar="DIR", help="write CSV files and report.html here")
     add(
         "--model",
@@ -113,23 +142,22 @@ def _split(listed: str) -> list[str]:
 
 def _assess(arguments: argparse.Namespace) -> int:
     check_periods(None, arguments.daytime)
+    # A mistyped option is told once, and not for each file.
+    units_by_sensor(arguments.units)
+    chosen_sensors(arguments.sensors)
+    Options(fs=arguments.fs, time_unit=arguments.time_unit, timezone=arguments.timezone).check()
     model = None if arguments.model is None else _load_model(arguments.model)
     if arguments.out is not None:
-        arguments.out.mkdir(parents=True, exist_ok=True)
-    paths, failures = _find_paths(arguments.paths)
-    repeated = Counter(path.name for path in paths)
-    subjects = _read_subjects(arguments.paths)
+        with naming(f"Cannot make the folder {arguments.out}"):
+            arguments.out.mkdir(parents=True, exist_ok=True)
+    failures: dict[str, str] = {}
+    jobs = _find_jobs(arguments.paths, arguments.encoding, failures)
+    repeated = Counter(job.name for job in jobs)
     sections = []
-    for path in tqdm(paths, unit="file", leave=False, disable=len(paths) < 2):
-        name = path.name if repeated[path.name] == 1 and path.name else str(path)
-        try:
-            sections.append(
-                _examine(path, name, subjects.get(path.resolve(), ""), model, arguments)
-            )
-        except Exception as error:  # whatever one file does, the others are still assessed
-            reason = str(error) or type(error).__name__
-            failures[str(path)] = reason if reason.startswith(str(path)) else f"{path}: {reason}"
-            _tell("error", failures[str(path)])
+    for job in tqdm(jobs, unit="file", leave=False, disable=len(jobs) < 2):
+        name = job.name if repeated[job.name] == 1 else job.path
+        with _reporting(job.path, failures):
+            sections.append(_examine(job, name, model, arguments))
     if sections:
         print(_format_table(join_tables(sections, "summary")))
     if arguments.out is not None and sections:
@@ -149,47 +177,70 @@ def _load_model(path: Path) -> Any:
     return model
 
 
-def _find_paths(given: Sequence[Path]) -> tuple[list[Path], dict[str, str]]:
-    paths: dict[Path, Path] = {}
-    failures = {}
-    for own in given:
-        try:
-            paths |= {path.resolve(): path for path in list_sources(own)}
-        except (ValueError, OSError) as error:
-            failures[str(own)] = str(error)
-            _tell("error", str(error))
-    return list(paths.values()), failures
-
-
-def _read_subjects(given: Sequence[Path]) -> dict[Path, str]:
-    """Return each file's subject, where a folder has an index that gives it."""
-    subjects = {}
-    for index in (folder / name for folder in given for name in ("index.csv", "index.xlsx")):
-        if index.is_file():
-            try:
-                rows = read_list(Source(index), INDEX_ROLES, ["file", "subject"])
-            except (ValueError, OSError) as error:
-                _tell("warning", f"{index} names no subjects: {error}")
-                continue
-            for file, subject in zip(rows["file"], rows["subject"], strict=True):
-                subjects[(index.parent / file).resolve()] = subject
-    return subjects
-
-
-def _examine(
-    path: Path, name: str, subject: str, model: Any, arguments: argparse.Namespace
-) -> Section:
-    options = {option: getattr(arguments, option) for option in _READER_OPTIONS}
+@contextlib.contextmanager
+def _reporting(path: str, failures: dict[str, str]) -> Iterator[None]:
+    """Tell what goes wrong with one file, whatever it is, and go on to the others."""
+    reason = ""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        recording = read_recording(path, **options)
-    for warning in caught:
-        _tell("warning", str(warning.message))
+        try:
+            yield
+        except Exception as error:
+            reason = _with_flags(as_text(str(error))) or type(error).__name__
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _tell("warning", _with_flags(message))
+    if reason:
+        failures[path] = reason if reason.startswith(path) else f"{path}: {reason}"
+        _tell("error", failures[path])
+
+
+def _with_flags(message: str) -> str:
+    """Reword a remedy for the command line, or say that it needs Python."""
+    message = re.sub(r"ChannelSelector\('(\w+)'\)", r"--channels \1", message)
+    message = message.replace("dayfirst=True or False", "--dayfirst or --no-dayfirst")
+    message = re.sub(
+        rf"(?<= )({'|'.join(_READER_OPTIONS)})=(?:'([^']*)'|([\d.]*\d))?(?![\w])",
+        lambda found: f"--{found[1].replace('_', '-')} {found[2] or found[3] or ''}".rstrip(),
+        message,
+    )
+    if only := dict.fromkeys(re.findall(r" ((?:columns|time|part)=)", message)):
+        message += f" For {' and '.join(only)}, use sktremor.read_recording in Python."
+    return message
+
+
+def _find_jobs(given: Sequence[Path], encoding: str | None, failures: dict[str, str]) -> list[_Job]:
+    """Return each recording once, as an index describes it if one does."""
+    listed, found = [], []
+    for path in given:
+        index = path if is_index(path) else find_index(path)
+        if index is not None and is_index(index):
+            with _reporting(as_text(str(index)), failures):
+                listed += _read_index(index, encoding)
+        if index != path:
+            with _reporting(as_text(str(path)), failures):
+                found += [_Job(Entry([own], {})) for own in list_sources(path)]
+    # An index may pick files from a folder that would otherwise be one recording.
+    taken = {own for job in listed for file in job.key for own in (file, file.parent)}
+    jobs = listed + [job for job in found if taken.isdisjoint(job.key)]
+    return list({job.key: job for job in jobs}.values())
+
+
+def _read_index(index: Path, encoding: str | None) -> list[_Job]:
+    table = read_list(Source(index), INDEX_ROLES, ["file"], encoding)
+    subjects = table.get("subject", [""] * len(table))
+    return list(map(_Job, list_entries(table, index.parent), subjects))
+
+
+def _examine(job: _Job, name: str, model: Any, arguments: argparse.Namespace) -> Section:
+    options = {option: getattr(arguments, option) for option in _READER_OPTIONS}
+    recording = read_recording(job.entry.files, **(options | job.entry.options))
     try:
         if arguments.channels is not None:
             (recording,) = ChannelSelector(arguments.channels).transform([recording])
         draw = arguments.out is not None
-        return examine(recording, name, subject, model=model, daytime=arguments.daytime, draw=draw)
+        return examine(
+            recording, name, job.subject, model=model, daytime=arguments.daytime, draw=draw
+        )
     except ValueError as error:
         raise ValueError(str(error).removeprefix(f"{describe(0, recording)}: ")) from None
 

@@ -2,6 +2,7 @@ import csv
 import os
 import re
 import shutil
+import sys
 
 import joblib
 import numpy as np
@@ -136,3 +137,36 @@ def test_real_rest_recordings(real_data, tmp_path):
     patient, control = pd.read_csv(tmp_path / "summary.csv")["constancy_pct"]
     assert patient > 50
     assert control < 2
+
+
+@pytest.mark.parametrize("given", [".", "index.csv"])
+def test_an_index_gives_rates_units_and_joined_files(tmp_path, given):
+    time = np.arange(1500) / 50
+    wave = pd.DataFrame({"x": np.sin(2 * np.pi * 5 * time), "y": 0.0, "z": 0.0})
+    (wave / 9.80665).to_csv(tmp_path / "bare.csv", index=False)
+    for name in ("acc", "gyro"):
+        wave.assign(time=time).to_csv(tmp_path / f"{name}.csv", index=False)
+    rows = ["bare.csv,007,50,g", "acc.csv + gyro.csv,8,,m/s^2;rad/s", "absent.csv,9,,"]
+    (tmp_path / "index.csv").write_text("\n".join(["file,subject,fs,units", *rows]))
+    assert main(["assess", str(tmp_path / given), "--out", str(tmp_path / "out")]) == 1
+    summary = pd.read_csv(tmp_path / "out/summary.csv")
+    assert summary["name"].tolist() == ["bare.csv", "acc.csv + gyro.csv"]
+    assert summary["subject"].tolist() == ["'007", "'8"]
+    assert summary["amplitude_db"].tolist() == pytest.approx([116.99] * 2, abs=0.1)
+    assert summary["rotation_deg"][1] == pytest.approx(np.degrees(2 / (2 * np.pi * 5)), rel=0.02)
+    assert "absent.csv" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_remedies_name_flags_and_a_bad_option_is_told_once(watch, capsys):
+    (watch.parent / "bare.csv").write_text("time,x,y,z\n0,0,0,0\n0.01,0,0,0\n0.02,0,0,0\n")
+    assert main(["assess", str(watch.parent)]) == 1
+    assert "Pass --units g, --units mg or --units m/s^2." in capsys.readouterr().err
+    assert main(["assess", str(watch.parent), "--timezone", "Madrid"]) == 1
+    assert capsys.readouterr().err.count("no time zone") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems forbid such names")
+def test_a_name_that_is_not_utf8(watch, tmp_path):
+    watch.rename(watch.with_name(os.fsdecode(b"caf\xe9.csv")))
+    assert main(["assess", str(watch.parent), "--out", str(tmp_path / "out")]) == 0
+    assert pd.read_csv(tmp_path / "out/summary.csv")["name"].tolist() == [r"caf\xe9.csv"]

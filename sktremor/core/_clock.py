@@ -81,7 +81,7 @@ def _put_in_order(times: Times, values: Values, notes: list[str]) -> tuple[Times
         keep = np.append(True, ~copies)
         times, values, rows = times[keep], values[:, keep], rows[keep]
     # Sorting mends misplaced rows, but would interleave two stretches that overlap.
-    if backwards.size and (np.diff(rows) < 0).sum() > 10 * backwards.size + 10:
+    if backwards.size and (np.diff(np.argsort(rows)) != 1).sum() > 20 * (backwards.size + 1):
         worst = backwards[steps[backwards].argmin()]
         raise ValueError(
             f"Time goes back by {-steps[worst]:g} s after row {worst + 1}, so two stretches "

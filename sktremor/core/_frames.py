@@ -34,7 +34,8 @@ def parse_frame(frame: pd.DataFrame, fs: float | None, time: str | None) -> dict
     column = _find_time(frame, time)
     index: pd.Index | None = None
     if column is not None:
-        index, frame = pd.Index(frame[column], copy=False), frame.drop(columns=column)
+        frame = frame.copy(deep=False)  # Before pandas 3, drop would copy the values.
+        index = pd.Index(frame.pop(column), copy=False)
     elif _is_time(frame.index.name, time) or frame.index.dtype.kind in "mM":
         index = frame.index
     values = _to_values(frame)

@@ -1,7 +1,6 @@
 """Your own recordings, listed in a spreadsheet."""
 
 import re
-import unicodedata
 import warnings
 from os import PathLike
 from pathlib import Path
@@ -18,7 +17,8 @@ from ..io import read_recording
 from ..io._cells import find_decimal, is_missing, is_number, plain
 from ..io._dates import parse_times
 from ..io._headers import TIME_UNITS, parse_header
-from ..io._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_list, typed
+from ..io._index import find_index, list_entries, resolve
+from ..io._lists import ANNOTATION_ROLES, INDEX_ROLES, check_filled, key_of, read_list, typed
 from ..io._source import Source, check_file, naming
 
 _TARGETS = ("target", "label", "diagnosis", "class", "group")
@@ -75,28 +75,22 @@ def load_folder(
     """
     path = Path(index)
     if path.is_dir():
-        found = (path / name for name in ("index.csv", "index.xlsx"))
-        path = next((own for own in found if own.is_file()), path / "index.csv")
+        path = find_index(path) or path / "index.csv"
     roles = {**INDEX_ROLES, **({"subject": [key_of(subject)]} if subject else {})}
     with naming(path):
         check_file(path)
         table = read_list(Source(path), roles, ["file", "subject"], encoding)
-        if table.empty:
-            raise ValueError("It lists no recordings.")
-        table["subject"] = _check_filled(table["subject"].map(plain))
-        files = _find_files(_check_filled(table["file"]), path.parent)
+        table["subject"] = check_filled(table["subject"].map(plain))
+        entries = list_entries(table, path.parent)
+        for (row, cell), entry in zip(table["file"].items(), entries, strict=True):
+            if absent := [file for file in entry.files if not file.exists()]:
+                raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {absent[0]}.")
         for column in table.columns.difference(["file", "subject", "annotations", "units"]):
             table[column] = typed(table[column])
-        if "fs" in table and any(isinstance(own, str) for own in table["fs"]):
-            raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
         labels = _find_target(table, target)
     _warn_of_twins(table["subject"], path)
 
-    data = []
-    for own, row in zip(files, table.to_dict("records"), strict=True):
-        given = {"fs": row["fs"]} if pd.notna(row.get("fs")) else {}
-        given |= {"units": re.split(r"\s*[,;+]\s*", row["units"])} if row.get("units") else {}
-        data.append(read_recording(own, **(options | given)))
+    data = [read_recording(entry.files, **(options | entry.options)) for entry in entries]
     bunch = Bunch(
         data=data,
         target=labels,
@@ -105,39 +99,9 @@ def load_folder(
         DESCR=f"{len(data)} recordings of {table['subject'].nunique()} subjects, from {path.name}.",
     )
     if "annotations" in table and table["annotations"].any():
-        names = [_resolve(path.parent, own) if own else None for own in table["annotations"]]
+        names = [resolve(path.parent, own) if own else None for own in table["annotations"]]
         bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
     return bunch
-
-
-def _check_filled(column: pd.Series) -> pd.Series:
-    if len(empty := column[column.isna() | column.isin(["", "n/a", "N/A", "#N/A"])]):
-        raise ValueError(
-            f"Row {empty.index[0]} has no {column.name}. Fill that cell, or delete the row."
-        )
-    return column
-
-
-def _resolve(folder: Path, name: str) -> Path:
-    """Find a file whose name may come from Windows, or have its accents as a Mac stores them."""
-    name = name.replace("\\", "/")
-    spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
-    return next((own for own in spellings if own.exists()), folder / name)
-
-
-def _find_files(column: pd.Series, folder: Path) -> list[list[Path]]:
-    files = []
-    rows: dict[Path, Any] = {}
-    for row, cell in column.items():
-        names = [cell] if _resolve(folder, cell).exists() else cell.split("+")
-        files.append([_resolve(folder, name.strip()) for name in names])
-        for file in files[-1]:
-            if not file.exists():
-                raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {file}.")
-            # One recording under two subjects would stand on both sides of a split.
-            if rows.setdefault(file.resolve(), row) != row:
-                raise ValueError(f"Rows {rows[file.resolve()]} and {row} both name {file.name!r}.")
-    return files
 
 
 def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
@@ -150,7 +114,7 @@ def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None
         target = (named or own)[0]
     elif target not in table and (target := keys.get(key_of(target), target)) not in table:
         raise ValueError(f"There is no column {target!r} among {abridge(list(table.columns), 12)}.")
-    column = _check_filled(table[target].mask(table[target].isin(["NA", "NaN", "nan", "?"])))
+    column = check_filled(table[target].mask(table[target].isin(["NA", "NaN", "nan", "?"])))
     if column.dtype.kind in "fi":
         return column.to_numpy()
     numeric = column.map(plain).map(is_number)
@@ -207,10 +171,10 @@ def _read_intervals(
     check_file(file)
     table = read_list(Source(file), ANNOTATION_ROLES, list(ANNOTATION_ROLES), encoding)
     headers = table.attrs["headers"]
-    labels = [plain(label).lower() for label in _check_filled(table["label"])]
+    labels = [plain(label).lower() for label in check_filled(table["label"])]
     decimal = find_decimal([plain(cell) for cell in [*table["start"], *table["end"]]])
     start, end = (
-        _to_seconds(_check_filled(table[edge]), headers[edge], decimal, recording, dayfirst)
+        _to_seconds(check_filled(table[edge]), headers[edge], decimal, recording, dayfirst)
         for edge in ("start", "end")
     )
     if (backwards := table.index[end < start]).size:

@@ -12,7 +12,7 @@ from ..core._frozen import read_only
 from ..core._timing import Sampled, align, regularize, typical_step, without_stamps
 from ._options import Options
 from ._streams import Log, Stream
-from ._units import SENSOR_NAMES, check_clipping, find_unit, steady_levels
+from ._units import SENSOR_NAMES, check_range, find_unit, steady_levels
 
 # A sensor slower than this misses part of the tremor band, whatever it is resampled to.
 _LOWEST_FULL_RATE = 24.0
@@ -24,13 +24,13 @@ def assemble(streams: list[Stream], name: str, options: Options, log: Log) -> Re
     for stream in _choose(streams, log):
         if unit := find_unit(stream, _rough_rate(stream, options), options, log):
             factor = parse_unit(unit)[1]
-            check_clipping(stream, factor, log)
+            check_range(stream, factor, log)
             if factor != 1:
                 stream.values *= factor
             kept.append(stream)
     if not kept:
         raise ValueError(
-            "It holds only a magnetometer of unknown unit. Pass units='uT' or 'gauss'."
+            "It holds only a magnetometer of unknown unit. Pass units='uT' or units='gauss'."
         )
     several = any(
         len({own.header.site for own in kept if own.header.kind == kind}) > 1 for kind in SENSORS

@@ -5,14 +5,17 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..core._annotations import true_spans
 from ._bundles import is_sensor_file
 from ._cells import is_number, plain, to_numbers
 from ._headers import Header, compact, kind_in, variant_in
 from ._options import Options
-from ._tables import NoSensorDataError, Table
+from ._source import NoSensorDataError
+from ._tables import Table
 
 _SI = {"acc": "m/s^2", "gravity": "m/s^2", "gyro": "rad/s", "mag": "uT"}
 _CORE_MOTION = {"acc": "g", "gravity": "g", "gyro": "rad/s", "mag": "uT"}
+_SHORTEST_SLEEP = 5.0
 
 
 def refuse_counts(table: Table) -> None:
@@ -25,6 +28,18 @@ def refuse_counts(table: Table) -> None:
             "It holds activity counts per epoch, not acceleration, so tremor cannot be seen in "
             "it. Export raw data, or read the .gt3x file."
         )
+
+
+def blank_idle_sleep(table: Table, values: np.ndarray, fs: float | None, notes: list[str]) -> None:
+    """Blank the seconds that ActiGraph's export fills with zeros or with its last sample."""
+    if fs is None or "actigraph" not in table.preamble.lower():
+        return
+    spans = true_spans((values[:, 1:] == values[:, :-1]).all(axis=0))
+    asleep = spans[spans[:, 1] - spans[:, 0] >= _SHORTEST_SLEEP * fs]
+    for first, last in asleep:
+        values[:, first : last + 1] = np.nan
+    if len(asleep):
+        notes.append(f"Idle sleep was left as gaps ({len(asleep)}).")
 
 
 def name_the_axes(table: Table, options: Options) -> list[Header]:

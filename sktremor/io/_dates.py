@@ -32,8 +32,10 @@ def parse_times(text: pd.Series, dayfirst: bool | None) -> pd.DatetimeIndex | pd
         raise ValueError(f"The time stamp {first[:40]!r} is neither a number nor a clock time.")
     if re.search(r"\d:\d\d:\d\d[:_,]\d", first):
         text = text.str.replace(r"(\d:\d\d:\d\d)[:_,](\d)", r"\1.\2", regex=True)
-    if re.search(r" ?(UTC|GMT)$", first):
-        text, first = text.str.replace(r" ?(UTC|GMT)$", "Z", regex=True), f"{first}Z"
+    for spelled, short in ((r" ?(UTC|GMT)Z?$", "Z"), (r" ?(UTC|GMT)([+-])", r"\2")):
+        if re.search(spelled, first):
+            text = text.str.replace(spelled, short, regex=True)
+            first = re.sub(spelled, short, first)
     if _ISO_DATE.match(first) and not first.upper().endswith("M"):
         return _parse_iso(text, first)
     if found.start() == 0:

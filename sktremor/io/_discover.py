@@ -7,12 +7,17 @@ from pathlib import Path
 
 from ._binary import READERS, is_tsdf
 from ._bundles import is_sensor_file
+from ._cells import is_value, plain
 from ._headers import parse_header
 from ._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of
 from ._sheets import DELIMITERS, excel_sheets, is_excel, read_text, split_cells
 from ._source import EXCEL_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, Source, is_hidden, naming
 
-_DOCUMENTS = re.compile(r"(read_?me|licen[cs]e|changelog|notice|citation|sha\d*sums)(\W|_|$)", re.I)
+Rows = list[list[str]]
+
+_DOCUMENTS = re.compile(
+    r"(read_?me|licen[cs]e|changelog|notice|citation|sha\d*sums)([\W_].*)?\.(txt|json)$", re.I
+)
 _LARGEST_LIST_BYTES = 2**18
 
 
@@ -25,6 +30,12 @@ def find_recordings(folder: str | PathLike[str]) -> list[Path]:
     return sorted(_walk(Path(folder), set()))
 
 
+def is_index(path: Path) -> bool:
+    """Tell a table that lists files from a recording."""
+    rows = _first_rows(Source(path)) if path.is_file() else []
+    return not _has_axes(rows) and "file" in _roles(rows)
+
+
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() in seen:
         return
@@ -33,28 +44,30 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     files = [Source(own) for own in entries if own.is_file() and not _DOCUMENTS.match(own.name)]
     described = [own.path for own in files if is_tsdf(own.path)]
     tables = [own for own in files if own.suffix in TABLE_SUFFIXES and own.path not in described]
-    bundled = not described and any(is_sensor_file(own.stem) for own in tables)
+    from_phyphox = bool(tables) and (folder / "meta" / "device.csv").is_file()
+    bundled = not described and (from_phyphox or any(is_sensor_file(own.stem) for own in tables))
     yield from [folder] if bundled or len(described) == 1 else described
     for file in files:
         if file.suffix in (*READERS, ".zip") and not (described and file.suffix == ".bin"):
             yield file.path
     for table in tables:
-        names = _first_cells(table)
-        has_axes = sum(bool(parse_header(name).axis) for name in names) >= 3
-        keys = set(map(key_of, names))
+        rows = _first_rows(table)
         if bundled:
             # An app's other files, such as its barometer's, belong to the folder.
-            if has_axes and not is_sensor_file(table.stem) and "secondselapsed" not in keys:
+            from_app = from_phyphox or is_sensor_file(table.stem) or "secondselapsed" in _keys(rows)
+            if _has_axes(rows) and not from_app:
                 yield table.path
-        elif has_axes or not _is_list(keys):
+        elif _has_axes(rows) or not _is_list(rows):
             yield table.path
     for entry in entries:
         if entry.is_dir() and not (bundled and entry.name == "meta"):
             yield from _walk(entry, seen)
+        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *READERS, ".zip"):
+            yield entry  # A link to a file that is not there.
 
 
-def _first_cells(source: Source) -> set[str]:
-    """Return the cells of the first rows, or none if the file cannot be read."""
+def _first_rows(source: Source) -> Rows:
+    """Return the first rows, split at each delimiter, or none if the file cannot be read."""
     try:
         with naming(source.name):
             small = source.path.stat().st_size < _LARGEST_LIST_BYTES
@@ -64,13 +77,39 @@ def _first_cells(source: Source) -> set[str]:
                 lines = read_text(source, size=2**14).text.split("\n")[:20]
                 rows = [row for own in DELIMITERS[:-1] for row in split_cells(lines, own)]
             else:
-                return set()
+                return []
     except (ValueError, OSError, ImportError):
-        return set()
-    return {own for row in rows for own in row if isinstance(own, str) and own[:1].isalpha()}
+        return []
+    return [[plain(cell) for cell in row] for row in rows]
 
 
-def _is_list(keys: set[str]) -> bool:
-    roles = {**INDEX_ROLES, **ANNOTATION_ROLES}
-    found = {role for role, spellings in roles.items() if keys.intersection(spellings)}
-    return "file" in found or "subject" in found or {"start", "end"} <= found
+def _names(rows: Rows) -> set[str]:
+    """Return the words in rows that are wide enough to be a header, and not a preamble."""
+    width = _most_values(rows)
+    return {cell for row in rows if len(row) >= width for cell in row if cell[:1].isalpha()}
+
+
+def _most_values(rows: Rows) -> int:
+    return max((sum(map(is_value, row)) for row in rows), default=0)
+
+
+def _keys(rows: Rows) -> set[str]:
+    return set(map(key_of, _names(rows)))
+
+
+def _has_axes(rows: Rows) -> bool:
+    if names := _names(rows):
+        return sum(bool(parse_header(name).axis) for name in names) >= 3
+    return _most_values(rows) >= 3
+
+
+def _roles(rows: Rows) -> set[str]:
+    keys, roles = _keys(rows), {**INDEX_ROLES, **ANNOTATION_ROLES}
+    return {role for role, spellings in roles.items() if keys.intersection(spellings)}
+
+
+def _is_list(rows: Rows) -> bool:
+    roles = _roles(rows)
+    # A recording may name its subject too, but has time stamps.
+    of_people = "subject" in roles and _keys(rows).isdisjoint(["t", "time", "timestamp"])
+    return "file" in roles or of_people or {"start", "end"} <= roles

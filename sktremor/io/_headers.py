@@ -91,7 +91,7 @@ def compact(name: str) -> str:
 
 def known_unit(text: str) -> str:
     """Return the usual spelling of a unit, or nothing."""
-    return _SPELLED.get(compact(re.sub("[°º]", "deg", text)).replace("μ", "u"), "")
+    return _SPELLED.get(compact(re.sub("[°º]|^d(?=/s)", "deg", text)).replace("μ", "u"), "")
 
 
 def kind_in(name: str) -> str:

@@ -121,6 +121,15 @@ def _under_header(rows: list[list[str]], at: int, found: Mapping[str, int]) -> p
     return frame
 
 
+def check_filled(column: pd.Series) -> pd.Series:
+    """Return the column, unless a cell of it is empty."""
+    if len(empty := column[column.isna() | column.isin(["", "n/a", "N/A", "#N/A"])]):
+        raise ValueError(
+            f"Row {empty.index[0]} has no {column.name}. Fill that cell, or delete the row."
+        )
+    return column
+
+
 def typed(column: pd.Series) -> pd.Series:
     """Turn a column into numbers if it holds nothing else; ids such as 007 stay text."""
     cells = column.map(plain)

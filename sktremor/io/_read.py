@@ -12,7 +12,7 @@ from ..core._channels import Units
 from ..core._checks import abridge
 from ._assemble import assemble
 from ._binary import READERS, is_tsdf, read_tsdf
-from ._bundles import choose_members, list_members
+from ._bundles import choose_members, is_sensor_file, list_members
 from ._headers import compact
 from ._lists import read_list
 from ._options import (
@@ -24,9 +24,9 @@ from ._options import (
     is_timezone,
     units_by_sensor,
 )
-from ._source import Source, check_file, naming
+from ._source import NoSensorDataError, Source, as_text, check_file, naming
 from ._streams import Log, Stream, table_streams
-from ._tables import NoSensorDataError, read_tables
+from ._tables import read_tables
 
 _MOST_MEMBERS = 12
 
@@ -144,7 +144,7 @@ def read_recording(
         streams += [one for one in found if one.header.kind in ("gravity", *options.sensors)]
     with naming(shown):
         name = " + ".join(Path(os.path.abspath(own)).name for own in paths)
-        recording = assemble(streams, name, options, log)
+        recording = assemble(streams, as_text(name), options, log)
     for text in dict.fromkeys(log.warnings):
         warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=2)
     return recording
@@ -185,19 +185,20 @@ def _read_bundle(path: Path, options: Options, log: Log) -> tuple[list[Stream], 
     streams, refusals = [], []
     for member in chosen:
         with naming(member.name):
-            if member.member is None:
-                check_file(member.path)
             try:
+                if member.member is None:
+                    check_file(member.path)
                 found = _read_source(member, options._replace(part=None), log)
             except NoSensorDataError as error:
                 refusals.append(f"{member.name}: {error}")
+                tell = log.warn if is_sensor_file(member.stem) else log.notes.append
+                tell(f"Left out {refusals[-1]}")
                 continue
         for stream in found:
             stream.table = member.member or stream.table
         streams += found
     if refusals and not streams:
         raise ValueError(refusals[0])
-    log.notes.extend(f"Left out {refusal}" for refusal in refusals)
     return streams, options
 
 

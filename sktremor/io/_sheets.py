@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple
 import pandas as pd
 
 from ._cells import find_decimal, is_missing, is_value, plain
-from ._source import Source, check_archive, check_width, parsing, require
+from ._source import NoSensorDataError, Source, check_archive, check_width, parsing, require
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 HEAD_ROWS = 300
@@ -69,7 +69,7 @@ def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Te
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > len(text[:4096]) / 50:
         raise ValueError("It is neither text nor a known sensor format.")
     if not text.strip():
-        raise ValueError("The file is empty.")
+        raise NoSensorDataError("The file is empty.")
     legacy = not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
     text = text.translate(_LEGACY) if legacy else text
     text = text.replace("\r\n", "\n")

@@ -27,6 +27,10 @@ PARQUET_SUFFIXES = (".parquet", ".pq")
 TABLE_SUFFIXES = TEXT_SUFFIXES + JSON_SUFFIXES + EXCEL_SUFFIXES + PARQUET_SUFFIXES
 
 
+class NoSensorDataError(ValueError):
+    """A table is empty or holds something else, which is no fault in a folder or workbook."""
+
+
 class Source(NamedTuple):
     """A file, or the ``member`` of a zip file."""
 
@@ -109,7 +113,7 @@ def check_file(path: Path) -> None:
     if not path.is_file():
         raise ValueError("It is not a regular file.")
     if not (size := path.stat().st_size):
-        raise ValueError("The file is empty.")
+        raise NoSensorDataError("The file is empty.")
     check_size(size)
 
 
@@ -128,6 +132,11 @@ def check_archive(file: Path | IO[bytes]) -> list[str]:
 def is_hidden(name: str) -> bool:
     """Tell a hidden file, an office program's lock file or the debris of a Mac's zip."""
     return any(part.startswith((".", "~$", "__MACOSX")) for part in PurePosixPath(name).parts)
+
+
+def as_text(name: str) -> str:
+    """Escape the bytes of a file's name that are not text, which no table could hold."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def require(module: str, purpose: str, install: str | None = None) -> ModuleType:

@@ -71,9 +71,9 @@ def read_stamps(
         return _from_clock(column, dayfirst, options.timezone)
 
     dayfirst = _day_comes_first(table.preamble, options)
-    # The column that tells the most rows apart is the finest. Of equals, Unix time is best.
+    # Of columns that are equally fine, Unix time is best.
     numbers.sort(key=lambda at: float(firsts[at].replace(",", ".")) < UNIX_SECONDS[0])
-    best = max(numbers + clocks[:1], key=lambda at: frame[at].iloc[:_LOOK].nunique())
+    best = max(numbers + clocks[:1], key=lambda at: _fineness(frame[at], table.decimal))
     if len(numbers) + len(clocks) > 1:
         notes.append(f"Time was read from column {table.columns[best]!r}.")
     if best in clocks:
@@ -123,6 +123,14 @@ def _first_cell(column: pd.Series) -> str:
     return next((cell for cell in cells if not is_missing(cell)), "")
 
 
+def _fineness(column: pd.Series, decimal: str) -> int:
+    """Count the rows that a column tells apart; none if it restarts, as parts of a second do."""
+    head = column.iloc[:_LOOK]
+    numbers = pd.to_numeric(head.astype(str).str.replace(decimal, "."), errors="coerce")
+    restarts = (numbers.diff() < (numbers.min() - numbers.max()) / 2).sum()
+    return 0 if 1 < restarts < len(head) / 20 else head.nunique()
+
+
 def _is_midnight(column: pd.Series) -> bool:
     head = column.iloc[:_LOOK]
     return column.dtype.kind == "M" and bool((head == head.dt.normalize()).all())
@@ -163,9 +171,7 @@ def _from_numbers(
     values = values.astype(np.int64) if values.dtype.kind == "u" else values
     if values[0] < 2**32 and values[-1] < values[0] + 2**32 and values[:_LOOK].max() > 2**20:
         values = _unwrap(values, notes)
-    if np.sort(values[:10])[:2].max() >= UNIX_SECONDS[0] and earliest(values) == 0:
-        # Loggers write 0 where they have no Unix time.
-        values = np.where(values == 0, np.nan, values)
+    values = _without_strays(values, notes)
     first, step = earliest(values), typical_step(values)
     stated, unix = table.headers[at].unit, unix_unit(float(first), step)
     if stated and unix and not 2e-4 < step * TIME_UNITS[stated] < 2:
@@ -202,6 +208,18 @@ def _unwrap(values: np.ndarray, notes: list[str]) -> np.ndarray:
         return values
     notes.append("The time stamps' 32-bit counter overflowed, and was continued.")
     return values + 2**32 * np.append(0, np.cumsum(overflows))
+
+
+def _without_strays(values: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Blank the stamps that lie decades off Unix time, such as the 0 of a clock not yet set."""
+    head = values[:_LOOK][values[:_LOOK] > 0]
+    usual = float(np.median(head)) if head.size else 0.0
+    if not unix_unit(usual, typical_step(head[np.abs(head - usual) < usual / 2])):
+        return values
+    if not (strays := (values < usual / 2) | (values > 1.5 * usual)).any():
+        return values
+    notes.append(f"Time stamps decades away from the others were ignored ({strays.sum()}).")
+    return np.where(strays, np.nan, values)
 
 
 def _infer_unit(name: str, first: float, step: float, fs: float | None) -> str:

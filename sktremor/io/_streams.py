@@ -12,11 +12,19 @@ from ..core._channels import parse_channel
 from ..core._checks import abridge
 from ..core._frames import Stamps
 from ._cells import to_numbers
-from ._conventions import by_position, empatica_clock, format_units, name_the_axes, refuse_counts
+from ._conventions import (
+    blank_idle_sleep,
+    by_position,
+    empatica_clock,
+    format_units,
+    name_the_axes,
+    refuse_counts,
+)
 from ._headers import UNIT_SENSORS, Header, compact
 from ._options import Options
+from ._source import NoSensorDataError
 from ._stamps import in_zone, locate, read_stamps, stated_rate, stated_start
-from ._tables import NoSensorDataError, Table
+from ._tables import Table
 
 _OWNER_COLUMNS = {
     f"{word}{suffix}"
@@ -106,6 +114,8 @@ def table_streams(table: Table, options: Options, log: Log) -> list[Stream]:
         values: NDArray[Any] = np.array(columns, dtype=np.float32 if single else np.float64)
         if scale != 1:
             values *= scale
+        if header.kind == "acc":
+            blank_idle_sleep(table, values, fs, notes)
         label = names[0] if header.variant and len(names[0]) > 1 else f"{table.name} {names[0]}"
         stream = Stream(header, "".join(positions), label, values, stamps, start, fs, header.unit)
         stream.usual_unit, stream.format = usual.get(header.kind, ""), format_

@@ -16,6 +16,7 @@ from ._sheets import Sheet, excel_sheets, grid_sheet, is_excel, read_text, text_
 from ._source import (
     JSON_SUFFIXES,
     PARQUET_SUFFIXES,
+    NoSensorDataError,
     Source,
     check_size,
     check_width,
@@ -23,10 +24,6 @@ from ._source import (
 )
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
-
-
-class NoSensorDataError(ValueError):
-    """A table holds something else, which is no fault in a folder or workbook."""
 
 
 class Table(NamedTuple):

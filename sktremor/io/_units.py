@@ -12,6 +12,8 @@ SENSOR_NAMES = {"acc": "accelerometer", "gyro": "gyroscope", "mag": "magnetomete
 _GRAVITY_IN = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
 # Below these, in SI, no sensor has the end of its range: 1.5 g and 100 deg/s.
 _SMALLEST_RANGE = {"acc": 14.7, "gyro": 1.75}
+# Nor does any wearable measure beyond these: 500 g and 5,000 deg/s.
+_LARGEST_RANGE = {"acc": 4900.0, "gyro": 87.0}
 
 
 def steady_levels(values: NDArray[np.floating], fs: float) -> NDArray[np.floating]:
@@ -76,15 +78,16 @@ def _check_gravity(levels: NDArray[np.floating], shown: str, unit: str, log: Log
         log.warn(f"Read in {unit}, gravity comes out as {level:.3g} g: {hint}. See units=.")
 
 
-def check_clipping(stream: Stream, factor: float, log: Log) -> None:
-    """Warn where values pile up at a large extreme, as they do at the end of a sensor's range."""
-    sensor, clipped, limit = stream.header.kind, 0, 0.0
+def check_range(stream: Stream, factor: float, log: Log) -> None:
+    """Warn where values pile up at the end of a sensor's range, or lie beyond any range."""
+    sensor, clipped, limit, largest = stream.header.kind, 0, 0.0, 0.0
     if sensor not in _SMALLEST_RANGE:
         return
     for axis in stream.values:
         for extreme in (float(np.fmax.reduce(axis)), float(np.fmin.reduce(axis))):
             if not _SMALLEST_RANGE[sensor] <= abs(extreme) * factor < np.inf:
                 continue
+            largest = max(largest, abs(extreme) * factor)
             distance = np.abs(axis[np.abs(axis - extreme) < 0.03 * abs(extreme)] - extreme)
             at_limit = distance < 1e-4 * abs(extreme)
             rows = np.flatnonzero(np.abs(axis - extreme) < 1e-4 * abs(extreme))
@@ -92,9 +95,17 @@ def check_clipping(stream: Stream, factor: float, log: Log) -> None:
             flat = (np.diff(rows) == 1).any() and len(rows) < 0.9 * len(axis)
             if len(rows) >= 3 and flat and at_limit.mean() > 0.3:
                 clipped, limit = clipped + len(rows), max(limit, abs(extreme) * factor)
-    if clipped:
-        shown = f"{limit / GRAVITY:.3g} g" if sensor == "acc" else f"{np.degrees(limit):.0f} deg/s"
+    if largest > _LARGEST_RANGE[sensor]:
+        log.warn(
+            f"The {SENSOR_NAMES[sensor]} reaches {_show(largest, sensor)}, which no wearable "
+            "measures. Check units=, and empty any cells that mark a missing value by a number."
+        )
+    elif clipped:
         log.warn(
             f"The {SENSOR_NAMES[sensor]} shows clipping: {clipped} values lie at the end of its "
-            f"range, {shown}, so amplitudes there are too low."
+            f"range, {_show(limit, sensor)}, so amplitudes there are too low."
         )
+
+
+def _show(value: float, sensor: str) -> str:
+    return f"{value / GRAVITY:.3g} g" if sensor == "acc" else f"{np.degrees(value):.0f} deg/s"

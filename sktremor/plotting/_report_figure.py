@@ -26,6 +26,11 @@ def draw_recording(recording: Recording, windows: pd.DataFrame, hourly: pd.DataF
     channels = [name for name in recording.channels if parse_channel(name).sensor == sensor][:3]
     plot_signal(recording, windows, channels=channels, ax=timeline)
     plot_spectrogram(recording, channels=channels, ax=spectrogram)
+    if len(recording.runs) > 1:
+        # Beside long gaps, the first and last stretches are thin enough to hide under the frame.
+        for ax in (timeline, spectrogram):
+            begin, end = ax.get_xlim()
+            ax.set_xlim(begin - (end - begin) / 100, end + (end - begin) / 100)
     _draw_day_profile(hourly, profile)
     for ax, title in zip(figure.axes, ("Timeline", "Spectrogram", "Day profile"), strict=False):
         ax.set_title(title, loc="left", fontsize=11, fontweight="bold")

@@ -35,3 +35,22 @@ def test_recordings_are_found_and_nothing_else(motion):
     expected = sorted(motion.folder / name for name in [*recordings, "e4", "phone", "tsdf"])
     assert find_recordings(motion.folder) == expected
     assert find_recordings(motion.folder / "phone") == [motion.folder / "phone"]
+
+
+def test_no_recording_is_passed_over(motion):
+    recordings = {
+        "notice-01.csv": "time,x,y,z\n0,0,0,1\n",
+        "odd_columns.csv": "id,time,a1,a2,a3\n1,0,0,0,1\n",
+        "preamble.csv": "File name,a.csv\nSubject,7\n0,0,0,1\n",
+        "visit/no_header.csv": "0,0,0,1\n",
+    }
+    others = {
+        "visit/acc.csv": "time,x,y,z\n0,0,0,1\n",
+        "phyphox/Raw Data.csv": "time,x,y,z\n0,0,0,1\n",
+        "phyphox/meta/device.csv": "property,value\n",
+    }
+    for name, content in (recordings | others).items():
+        motion.save(name, content)
+    (motion.folder / "link.csv").symlink_to(motion.folder / "absent.csv")
+    names = [*recordings, "visit", "phyphox", "link.csv"]
+    assert find_recordings(motion.folder) == sorted(motion.folder / name for name in names)

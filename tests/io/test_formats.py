@@ -308,3 +308,64 @@ def test_a_missing_library_gives_its_command(motion, monkeypatch, name, content,
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"{name}: .* pip install {command}$"):
         read_recording(motion.save(name, content))
+
+
+def test_axivity_text_with_a_header(motion):
+    head = "Time,Accel-X (g), Accel-Y (g), Accel-Z (g), Gyro-X (d/s), Gyro-Y (d/s), Gyro-Z (d/s)"
+    file = motion.write("a.csv", head, motion.t, motion.acc / G, np.degrees(motion.gyro))
+    motion.check(read_recording(file), motion.acc, motion.gyro)
+
+
+@pytest.mark.parametrize("fill", [0, 1])
+def test_idle_sleep_in_actigraph_text_is_a_gap(motion, fill):
+    motion = motion.at(100, seconds=20)
+    values = motion.acc / G
+    values[:, 500:1500] = fill * values[:, [503]]
+    head = "--- Data File Created By ActiGraph GT3X+ at 100 Hz ---\nX,Y,Z"
+    recording = read_recording(motion.write("a.csv", head, values))
+    assert recording.runs.tolist() == [[0, 0], [500, 15]]
+    assert_allclose(recording.data, np.delete(motion.acc, np.s_[500:1500], axis=1), atol=1e-4)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_an_empty_sensor_file_leaves_the_others_readable(motion, packed):
+    motion.write("phone/Accelerometer.csv", "time,x,y,z", motion.t, motion.acc)
+    path = motion.save("phone/Magnetometer.csv", "").parent
+    with pytest.warns(UserWarning, match="Left out Magnetometer.csv"):
+        recording = read_recording(shutil.make_archive(path, "zip", path) if packed else path)
+    motion.check(recording, motion.acc)
+
+
+def test_a_part_of_a_second_is_not_taken_for_the_time(motion):
+    seconds, rest = np.divmod(nanoseconds(motion), 10**9)
+    file = motion.write("a.csv", "seconds,nanoseconds,x,y,z", seconds, rest, motion.acc)
+    motion.check(read_recording(file), motion.acc)
+
+
+def test_a_clock_that_restarts_often_is_refused(motion):
+    motion = motion.at(100, seconds=30)
+    noisy = np.random.default_rng(0).normal(motion.acc, 0.01)
+    with pytest.raises(ValueError, match="two stretches overlap"):
+        read_recording(motion.write("a.csv", "time,x,y,z", motion.t % 1, noisy))
+
+
+@pytest.mark.parametrize("factor", [0, 1e-3, 9])
+def test_a_stray_unix_stamp_is_a_gap(motion, factor):
+    stamps = nanoseconds(motion) // 10**6
+    stamps[300] *= factor
+    recording = read_recording(motion.write("a.csv", "time,x,y,z", stamps, motion.acc))
+    assert recording.start_time == START
+    assert_allclose(recording.runs, [[0, 0], [300, 3.01]], atol=1e-5)
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("UTC+01:00", 9), ("GMT-0500", 15), ("UTCZ", 10)])
+def test_an_offset_after_utc(motion, zone, hour):
+    stamps = clock(motion, "2024-03-14 10:00").strftime(f"%Y-%m-%d %H:%M:%S.%f {zone}")
+    recording = read_recording(motion.write("a.csv", "time,x,y,z", stamps, motion.acc))
+    assert recording.start_time == pd.Timestamp(2024, 3, 14, hour, tz="UTC")
+
+
+def test_a_value_beyond_any_sensor_is_warned_of(motion):
+    motion.acc[:, 300] = -9999
+    with pytest.warns(UserWarning, match="no wearable measures"):
+        read_recording(motion.write("a.csv", "time,x,y,z", motion.t, motion.acc))

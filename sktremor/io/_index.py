@@ -1,0 +1,53 @@
+"""An index of recordings: which files each row names, and how to read them."""
+
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ._lists import check_filled, typed
+
+
+class Entry(NamedTuple):
+    """The files of one recording, and the options of ``read_recording`` that they need."""
+
+    files: list[Path]
+    options: dict[str, Any]
+
+
+def find_index(folder: Path) -> Path | None:
+    """Return a folder's own index, if it has one."""
+    paths = (folder / name for name in ("index.csv", "index.xlsx"))
+    return next((path for path in paths if path.is_file()), None)
+
+
+def resolve(folder: Path, name: str) -> Path:
+    """Find a file whose name may come from Windows, or have its accents as a Mac stores them."""
+    name = name.replace("\\", "/")
+    spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
+    return next((own for own in spellings if own.exists()), folder / name)
+
+
+def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
+    """Return an entry for each row of an index in ``folder``. Its files may be absent."""
+    if table.empty:
+        raise ValueError("It lists no recordings.")
+    rates = typed(table["fs"]).dropna() if "fs" in table else pd.Series()
+    if any(isinstance(rate, str) for rate in rates):
+        raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
+    entries = []
+    rows: dict[Path, Any] = {}
+    for row, cell in check_filled(table["file"]).items():
+        names = [cell] if resolve(folder, cell).exists() else cell.split("+")
+        files = [resolve(folder, name.strip()) for name in names]
+        for file in files:
+            # One recording under two subjects would stand on both sides of a split.
+            if (first := rows.setdefault(file.resolve(), row)) != row:
+                raise ValueError(f"Rows {first} and {row} both name {file.name!r}.")
+        options: dict[str, Any] = {"fs": float(rates[row])} if row in rates.index else {}
+        if "units" in table and (units := table["units"][row]):
+            options["units"] = re.split(r"\s*[,;+]\s*", units)
+        entries.append(Entry(files, options))
+    return entries
