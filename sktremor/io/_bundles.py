@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ._headers import compact
+from ._headers import compact, kind_in
 from ._source import TABLE_SUFFIXES, Source, check_archive, is_hidden
 
 # The files of Sensor Logger, phyphox and Empatica.
@@ -43,5 +43,11 @@ def choose_members(names: Sequence[str], part: str | None, notes: list[str]) -> 
         if len(chosen) > 1:
             notes.append("The watch's WristMotion was read, and not the phone; see part=.")
         return [at for at in chosen if keys[at] == "wristmotion"]
+    if chosen:
+        # Beside "acc", a plain "gyro" is of the same recording.
+        kinds = {kind_in(names[at]) for at in chosen} | {""}
+        chosen += [
+            at for at, key in enumerate(keys) if kind_in(key) not in kinds and at not in chosen
+        ]
     calibrated = [at for at in chosen if keys[at].removesuffix("uncalibrated") == keys[at]]
     return calibrated or chosen or list(range(len(names)))

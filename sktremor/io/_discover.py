@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ._binary import READERS, is_tsdf
-from ._bundles import is_sensor_file
+from ._bundles import choose_members, is_sensor_file
 from ._cells import is_value, plain
 from ._headers import parse_header
 from ._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of
@@ -50,11 +50,14 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     for file in files:
         if file.suffix in (*READERS, ".zip") and not (described and file.suffix == ".bin"):
             yield file.path
-    for table in tables:
+    members = choose_members([own.stem for own in tables], None, [])
+    for at, table in enumerate(tables):
         rows = _first_rows(table)
         if bundled:
             # An app's other files, such as its barometer's, belong to the folder.
-            from_app = from_phyphox or is_sensor_file(table.stem) or "secondselapsed" in _keys(rows)
+            from_app = (
+                at in members or is_sensor_file(table.stem) or "secondselapsed" in _keys(rows)
+            )
             if _has_axes(rows) and not from_app:
                 yield table.path
         elif _has_axes(rows) or not _is_list(rows):

@@ -32,8 +32,8 @@ _LOOK = 2000
 
 def locate(table: Table, column: str | int) -> int:
     """Return the position of a column given by name or by position."""
-    if isinstance(column, int) and 0 <= column < len(table.columns):
-        return column
+    if isinstance(column, int | np.integer) and 0 <= column < len(table.columns):
+        return int(column)
     for key in (plain, lambda name: plain(name).casefold()):
         if key(column) in (names := [key(own) for own in table.columns]):
             return names.index(key(column))
@@ -94,9 +94,12 @@ def read_stamps(
 
 
 def stated_rate(preamble: str) -> float | None:
-    """Return the sampling rate that the lines above a table state."""
-    found = re.search(r"(?:rate|frequency|\bfs|\bat)\W{0,5}(\d+[.,]?\d*) ?hz", preamble, re.I)
-    return float(found[1].replace(",", ".")) or None if found else None
+    """Return the sampling rate that the lines above a table state, if they state just one."""
+    # A filter has a frequency too.
+    text = re.sub(r"(?i)(filter|cut.?off|(low|high|band).?pass|bandwidth|notch).*?hz", "", preamble)
+    found = re.findall(r"(?i)(?:rate|frequency|\bfs|\bat)\W{0,5}(\d+[.,]?\d*) ?hz", text)
+    rates = {float(rate.replace(",", ".")) for rate in found} - {0}
+    return rates.pop() if len(rates) == 1 else None
 
 
 def stated_start(preamble: str, options: Options) -> pd.Timestamp | None:

@@ -31,6 +31,7 @@ _OWNER_COLUMNS = {
     for word in ("subject", "participant", "patient", "user", "device", "location", "side")
     for suffix in ("", "id", "name")
 }
+_LOOK = 2000
 
 
 @dataclass
@@ -110,6 +111,7 @@ def table_streams(table: Table, options: Options, log: Log) -> list[Stream]:
             continue
         if empty:
             raise ValueError(f"Column {empty[0]!r} is empty. Name the axes to read with columns=.")
+        _check_one_source(table, frame, np.array([own[:_LOOK] for own in columns], dtype=float))
         single = all(own.dtype == np.float32 for own in columns)
         values: NDArray[Any] = np.array(columns, dtype=np.float32 if single else np.float64)
         if scale != 1:
@@ -164,6 +166,24 @@ def _check_one_owner(table: Table, frame: pd.DataFrame) -> None:
                     f"Column {column!r} has several values, {abridge(list(owners), 3)}, so the "
                     "file holds several recordings. Split it."
                 )
+
+
+def _check_one_source(table: Table, frame: pd.DataFrame, head: NDArray[np.float64]) -> None:
+    """Refuse rows that come from several sensors in turn, as a column of their names shows."""
+
+    def roughness(values: NDArray[np.float64]) -> float:
+        return float(np.nansum(np.abs(np.diff(values))))
+
+    for at in (at for at, header in enumerate(table.headers) if not header.kind):
+        codes, names = pd.factorize(frame[at].iloc[:_LOOK].astype(str))
+        if not 1 < len(names) <= min(4, len(codes) / 20) or (np.diff(codes) != 0).mean() < 0.02:
+            continue
+        # One sensor's signal gets rougher when its rows are dealt out, and a mixture smoother.
+        if roughness(head[:, np.argsort(codes, kind="stable")]) < 0.6 * roughness(head):
+            raise ValueError(
+                f"Its rows come in turn from {abridge(list(names))} in column "
+                f"{table.columns[at] or at!r}, so the file holds several sensors. Split it."
+            )
 
 
 def _group_axes(table: Table) -> Iterator[tuple[Header, dict[str, int]]]:

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktremor.io import read_recording
+from sktremor.io._discover import find_recordings
 
 G = 9.80665
 UNIX = 1_700_000_000
@@ -369,3 +370,29 @@ def test_a_value_beyond_any_sensor_is_warned_of(motion):
     motion.acc[:, 300] = -9999
     with pytest.warns(UserWarning, match="no wearable measures"):
         read_recording(motion.write("a.csv", "time,x,y,z", motion.t, motion.acc))
+
+
+@pytest.mark.parametrize("names", [["L", "R"], [1, 2]])
+def test_sensors_that_take_turns_are_not_mixed(motion, names):
+    turns = names * len(motion.t)
+    mixed = np.stack([motion.acc, -motion.acc], axis=2).reshape(3, -1)
+    with pytest.raises(ValueError, match="in column 'hand'"):
+        read_recording(motion.write("a.csv", "time,hand,x,y,z", motion.t.repeat(2), turns, mixed))
+    flags = turns[: len(motion.t)]
+    file = motion.write("b.csv", "time,flag,x,y,z", motion.t, flags, motion.acc)
+    motion.check(read_recording(file), motion.acc)
+
+
+def test_a_plain_gyro_file_belongs_with_acc(motion):
+    motion.write("visit/acc.csv", "time,x,y,z", motion.t, motion.acc)
+    folder = motion.write("visit/gyro.csv", "time,x,y,z", motion.t, motion.gyro).parent
+    assert find_recordings(folder) == [folder]
+    motion.check(read_recording(folder, units="rad/s"), motion.acc, motion.gyro)
+
+
+def test_only_a_sampling_rate_is_taken_from_the_lines_above(motion):
+    head = "# Low-pass filter at 50 Hz\n# Sample rate: 100 Hz\nx,y,z"
+    motion.check(read_recording(motion.write("a.csv", head, motion.acc)), motion.acc)
+    for head in ("# Cutoff frequency: 40 Hz", "# Gyro rate: 200 Hz\n# Accel rate: 100 Hz"):
+        with pytest.raises(ValueError, match="Pass fs="):
+            read_recording(motion.write("a.csv", head + "\nx,y,z", motion.acc))
