@@ -1,6 +1,7 @@
 """From recordings or files to a table of endpoints, in one call."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from ..core import Recording
-from ..core._channels import Units
-from ..core._inputs import check_rate, naming
+from ..core._channels import Units, parse_channel
+from ..core._inputs import check_rate, describe, naming
 from ..io import read_recording
 from ..io._discover import find_recordings
 from ..models import predict_windows
@@ -21,6 +22,11 @@ from ._assessor import RestTremorAssessor
 from ._blocks import default_window_table
 from ._endpoints import summarize
 from ._periods import check_periods, keep_daytime, summarize_periods
+
+_IN_G = (
+    "Gravity measures about 1, so the data look to be in g, but were taken as m/s². "
+    "If so, amplitudes are 20 dB too low: pass units='g'."
+)
 
 
 def assess(
@@ -156,6 +162,8 @@ def _assess_together(
 
 def list_sources(X: Any) -> list[Any]:
     """Return an entry per recording, with folders expanded and files not yet read."""
+    if isinstance(X, Mapping):
+        raise TypeError(f"Pass recordings, not a {type(X).__name__}. For a data set, its .data.")
     single = isinstance(X, str | PathLike | Recording | pd.DataFrame)
     if single or (isinstance(X, np.ndarray) and X.ndim < 3 and X.dtype.kind in "fiu"):
         X = [X]
@@ -184,10 +192,24 @@ def load(
     with naming(index, source):
         recording = _to_recording(source, fs, units)
     check_rate(index, recording, fs)
+    if units is None and _looks_like_g(recording):
+        warnings.warn(f"{describe(index, recording)}: {_IN_G}", stacklevel=2)
+        recording = recording._replace(notes=(*recording.notes, _IN_G))
     start_time = recording.start_time
     if timezone is None or start_time is None or start_time.tz is None:
         return recording
     return recording._replace(start_time=start_time.tz_convert(timezone))
+
+
+def _looks_like_g(recording: Recording) -> bool:
+    axes = [i for i, name in enumerate(recording.channels) if parse_channel(name).sensor == "acc"]
+    if len(axes) != 3:
+        return False
+    # Over a second, movement averages out and gravity does not.
+    size = min(recording.n_samples, max(1, round(recording.fs)))
+    firsts = np.linspace(0, recording.n_samples - size, 5).astype(int)
+    means = [recording.data[:, first : first + size].mean(axis=1)[axes] for first in firsts]
+    return bool((np.abs(np.linalg.norm(means, axis=1) - 1) < 0.1).sum() >= 4)
 
 
 def _to_recording(source: Any, fs: float | None, units: Units) -> Recording:

@@ -1,6 +1,7 @@
 """Labels that change within a recording."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from ._checks import check_positive
 from ._frozen import Frozen, read_only
 
 UNKNOWN = -1
+# The columns that locate a window, in tables that also have one for each task.
+_RESERVED = ("recording", "start", "end")
 # Window edges are sums of floats: contact shorter than this is rounding, not overlap.
 _SLACK_SECONDS = 1e-6
 
@@ -25,7 +28,8 @@ class Annotations(Frozen):
     ----------
     intervals : dict of str to array-like of shape (n_intervals, 2)
         For each task, the (start, end) of the stretches where it holds. Elsewhere it
-        does not hold. An empty list says that it never does.
+        does not hold. An empty list says that it never does. Times are seconds, or
+        timedeltas, from the recording's 0 s.
     unknown : array-like of shape (n_intervals, 2), or dict of them by task, optional
         Stretches without a label, for all tasks or for each.
 
@@ -47,6 +51,10 @@ class Annotations(Frozen):
     ) -> None:
         if not isinstance(intervals, Mapping) or not intervals:
             raise ValueError("Pass intervals by task, as in {'tremor': [(5, 20)], 'rest': []}.")
+        if any(not isinstance(task, str) or task in _RESERVED for task in intervals):
+            raise ValueError(
+                f"Name each task by a string other than {_RESERVED}; got {list(intervals)}."
+            )
         if not isinstance(unknown, Mapping):
             unknown = dict.fromkeys(intervals, () if unknown is None else unknown)
         if stray := set(unknown) - set(intervals):
@@ -82,7 +90,7 @@ class Annotations(Frozen):
             spans.setdefault(str(label), []).append((start, end))
         everywhere = spans.pop("unknown", [])
         present = list(dict.fromkeys(label.removeprefix("unknown:") for label in spans))
-        tasks = present if tasks is None else tasks
+        tasks = present if tasks is None else np.atleast_1d(tasks).tolist()
         if stray := set(present) - set(tasks):
             raise ValueError(f"The table has labels {sorted(stray)}. Add them to tasks={tasks}.")
         return cls(
@@ -108,6 +116,8 @@ class Annotations(Frozen):
             The same labels as intervals.
         """
         check_positive("fs", fs)
+        if not isinstance(labels, Mapping | pd.DataFrame):
+            raise TypeError("Pass the labels by task, as in {'tremor': labels}.")
         intervals, unknown = {}, {}
         for task, column in labels.items():
             values = np.asarray(column, dtype=np.float64)
@@ -185,8 +195,21 @@ def true_spans(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:
+    array = np.asarray(spans)
+    first = array.flat[0] if array.size else None
+    if isinstance(first, date | np.datetime64):
+        raise ValueError(
+            f"The intervals of {task!r} are clock times, but must count from the recording's "
+            "start. Subtract its start_time."
+        )
+    if isinstance(first, timedelta | np.timedelta64):
+        return pd.to_timedelta(array.ravel()).total_seconds().to_numpy().reshape(array.shape)
+    return array.astype(np.float64)
+
+
 def _merge(spans: Any, task: str) -> NDArray[np.float64]:
-    array = np.array(spans, dtype=np.float64)
+    array = _as_seconds(spans, task)
     if not array.size:
         return np.empty((0, 2))
     if array.ndim != 2 or array.shape[1] != 2 or not (array[:, 0] <= array[:, 1]).all():

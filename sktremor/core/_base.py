@@ -11,9 +11,9 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._checks import abridge, check_choice, same_rate
-from ._inputs import as_recordings, as_rows, describe, is_bare, naming
+from ._inputs import as_recordings, as_rows, as_signal_windows, describe, is_bare, naming
 from ._recording import Recording
-from ._windows import Windows
+from ._windows import Windows, WindowsList
 
 
 def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
@@ -126,6 +126,8 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     fs: float | None
     _needs_rate: ClassVar[bool] = True
     _checks_channels: ClassVar[bool] = True
+    # True for steps that treat each sample on its own, which may follow the Windower.
+    _takes_windows: ClassVar[bool] = False
 
     def _check_params(self) -> None:
         """Raise for parameters that no data could make valid."""
@@ -157,7 +159,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         self._check_params()
         rows = as_rows(X)
-        recordings = as_recordings(rows, self.fs, needs_rate=self._needs_rate)
+        recordings = self._recordings(rows)
         check_table_width(self, X, rows, reset=True)
         self._learn(recordings)
         first = recordings[0].channels
@@ -182,7 +184,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self._check_params()
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
-        recordings = as_recordings(rows, self.fs, needs_rate=self._needs_rate)
+        recordings = self._recordings(rows)
         if self._checks_channels and getattr(self, "channels_", None) is not None:
             check_same_channels(recordings, self.channels_)
         results = []
@@ -191,8 +193,15 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                 results.append(self._apply(recording))
         return self._pack(results, rows)
 
+    def _recordings(self, rows: Any) -> list[Recording]:
+        if self._takes_windows and isinstance(rows[0], Windows):
+            return [row._as_recording() for row in as_signal_windows(rows, self.fs)]
+        return as_recordings(rows, self.fs, needs_rate=self._needs_rate)
+
     def _pack(self, results: list[Any], rows: Any) -> Any:
         """Return the results in the form that the input had."""
+        if isinstance(rows[0], Windows):
+            return WindowsList(map(Windows._with_samples, rows, results))
         if not is_bare(rows):
             return results
         if isinstance(rows, list):

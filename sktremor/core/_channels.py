@@ -57,6 +57,14 @@ def sensor_groups(channels: Sequence[str]) -> dict[str, list[int]]:
     return groups
 
 
+def find_sensors(channels: Sequence[str]) -> dict[str, list[int]]:
+    """Do as ``sensor_groups``, but take unnamed channels in consecutive threes."""
+    count = len(channels)
+    if count > 3 and count % 3 == 0 and tuple(channels) == default_channels(count):
+        return {f"sensor{row // 3}": [row, row + 1, row + 2] for row in range(0, count, 3)}
+    return sensor_groups(channels)
+
+
 def parse_unit(unit: str) -> tuple[str, float]:
     """Return the sensor that a unit belongs to, and the factor that converts it to SI."""
     key = str(unit).lower()

@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 RATE_TOLERANCE = 1e-3
@@ -62,6 +63,24 @@ def all_finite(array: NDArray[np.floating]) -> bool:
     """Test for NaN and infinity, without a temporary the size of the array."""
     with np.errstate(over="ignore", invalid="ignore"):
         return math.isfinite(array.sum()) or bool(np.isfinite(array).all())
+
+
+def check_labels(y: Any) -> None:
+    """Raise for a label that is missing, which numpy would turn into a class called "nan"."""
+    if not isinstance(y, list | tuple | np.ndarray | pd.Series) or getattr(y, "ndim", 1) != 1:
+        return
+    if isinstance(y, np.ndarray) and y.dtype != object and not pd.isna(y).any():
+        return
+    sizes = set()
+    for index, label in enumerate(y):
+        sizes.add(np.size(label))
+        if isinstance(label, dict) or len(sizes) > 1:
+            raise ValueError(
+                f"y is not one value for recording {index}. For labels that change within a "
+                "recording, use Annotations or Annotations.from_samples."
+            )
+        if np.ndim(label) == 0 and pd.isna(label):
+            raise ValueError(f"y is missing for recording {index} (None or NaN). Leave it out.")
 
 
 def looks_transposed(n_channels: int, n_samples: int) -> bool:

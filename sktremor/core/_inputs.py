@@ -1,6 +1,6 @@
 """From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -45,6 +45,11 @@ def as_rows(X: Any) -> Any:
         raise TypeError("Sparse input is not supported: pass dense recordings.")
     if isinstance(X, Recording | Windows) or _is_signal_frame(X):
         raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
+    if isinstance(X, Mapping | Iterator):
+        raise TypeError(
+            f"X must be a list of recordings or an array, not a {type(X).__name__}. "
+            "For a data set, pass its .data."
+        )
     if isinstance(X, pd.Series | tuple):
         X = list(X)
     if _is_union_of_windows(X):
@@ -72,7 +77,8 @@ def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -
     rows = as_rows(X)
     if fs is not None:
         check_positive("fs", fs)
-    rate = fs or (None if needs_rate else NO_RATE)
+    # Among recordings, an array would come back as one, and must not carry a made-up rate.
+    rate = fs or (None if needs_rate or not is_bare(rows) else NO_RATE)
     if isinstance(rows, np.ndarray):
         stack, template = _check_stack(rows, rate)
         return [template._replace(data=row) for row in stack]

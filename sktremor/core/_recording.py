@@ -106,7 +106,7 @@ class Recording(Frozen):
             runs=_check_runs(runs, samples.shape[1], fs),
             name=None if name is None else str(name),
             start_time=None if start_time is None else pd.Timestamp(start_time),
-            notes=tuple(notes),
+            notes=(notes,) if isinstance(notes, str) else tuple(notes),
         )
 
     @classmethod
@@ -218,6 +218,8 @@ def _check_channels(
 ) -> tuple[str, ...]:
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"data must have shape (n_channels, n_samples), not empty; got {shape}.")
+    if isinstance(channels, set | frozenset):
+        raise TypeError("channels is a set, which has no order. Pass a list, in the order of data.")
     names = (channels,) if isinstance(channels, str) else channels
     if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
         raise ValueError(

@@ -28,8 +28,28 @@ def group_params(estimator: Any, groups: Any) -> dict[str, Any]:
             for key, value in group_params(step, groups).items()
         }
     if is_search(estimator):
-        return group_params(estimator.estimator, groups) | {"groups": groups}
+        return candidate_group_params(estimator, groups) | {"groups": groups}
     return {"groups": groups} if has_fit_parameter(estimator, "groups") else {}
+
+
+def candidate_group_params(search: Any, groups: Any) -> dict[str, Any]:
+    """Return the ``group_params`` that every candidate takes, though the grid may swap steps."""
+    spaces = getattr(search, "param_grid", None) or getattr(search, "param_distributions", [])
+    swaps = [
+        (f"{key}__", values)
+        for space in (spaces if isinstance(spaces, list) else [spaces])
+        for key, values in space.items()
+    ]
+    return {
+        name: groups
+        for name in group_params(search.estimator, groups)
+        if all(
+            hasattr(step, "fit") and name.removeprefix(prefix) in group_params(step, groups)
+            for prefix, steps in swaps
+            if name.startswith(prefix)
+            for step in steps
+        )
+    }
 
 
 def weight_params(estimator: Any, sample_weight: Any) -> dict[str, Any]:

@@ -99,6 +99,7 @@ class Windows(Frozen):
             check_positive("length, in seconds,", length)
             names = [f"x{i}" for i in range(array.shape[1])] if names is None else names
             self._store(channels=(), feature_names=tuple(names), length=length)
+        array = array.copy() if array.flags.writeable else array
         self._store(_values=array, start=starts, fs=float(fs))
 
     @classmethod
@@ -166,6 +167,26 @@ class Windows(Frozen):
             return self._replace(_values=self._values[which], start=self.start[which])
         return self._replace(_offsets=self._offsets[which], start=self.start[which], _step=None)
 
+    @property
+    def _shares_signal(self) -> bool:
+        # One window of a long signal must not cost the whole signal.
+        return self._values is None and len(self) > 1
+
+    def _as_recording(self) -> Recording:
+        """Return the samples under the windows, for a step that treats each one on its own."""
+        data = self._signal if self._shares_signal else np.hstack(list(self.values))
+        return Recording(read_only(data), self.fs, self.channels, name=self.name)._replace(
+            _scaled=self._scaled
+        )
+
+    def _with_samples(self, recording: Recording) -> Self:
+        """Cut what such a step made of ``_as_recording`` into the same windows."""
+        same = self._replace(channels=recording.channels, _scaled=recording._scaled)
+        if self._shares_signal:
+            return same._replace(_signal=recording.data)
+        values = np.stack(np.hsplit(recording.data, len(self)))
+        return same._replace(_values=values, _signal=None, _offsets=None)
+
     def _with_features(self, values: NDArray[Any], names: tuple[str, ...], rows: int = 1) -> Self:
         return self._replace(
             _values=values, feature_names=names, _feature_rows=rows, _signal=None, _offsets=None
@@ -188,6 +209,9 @@ class WindowsList(list[Windows]):
     The table has a column for each feature name, as pandas output requires. The first holds
     the windows, and the others are empty.
     """
+
+    # This makes scikit-learn ask for numbers, and so get the error below.
+    dtype = np.dtype(object)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
         if dtype is not None and np.dtype(dtype) != object:

@@ -18,8 +18,8 @@ from ._bootstrap import draw_subjects
 from ._folds import Problem, fit_folds
 from ._outcomes import check_target, choose_task
 from ._results import Comparison, Evaluation, Run
-from ._scoring import as_metrics
-from ._splits import code_subjects, count_rows, make_folds, warn_of_duplicates
+from ._scoring import as_metrics, choose_level
+from ._splits import code_subjects, count_rows, make_folds, refuse_one_class, warn_of_duplicates
 
 
 def evaluate(
@@ -62,7 +62,8 @@ def evaluate(
         many folds of whole subjects, stratified for a classifier. With Annotations, a
         stratified splitter sees whether each recording has any of the rarest task.
     scoring : str, callable, list or dict, optional
-        Each as for :func:`window_scorer`. By default, the usual ones for the target.
+        Each a metric as for :func:`window_scorer`, or a scorer made by it, which then sets
+        the level and its own task. By default, the usual ones for the target.
     level : {"window", "recording", "subject"}, optional
         What is scored: by default windows for Annotations, else recordings. A subject
         takes the vote of their recordings, or the mean score. With Annotations, a
@@ -104,7 +105,7 @@ def evaluate(
                        score    95% interval
     balanced_accuracy  ...
     """
-    problem = pose([estimator], X, y, groups, cv, level, task, allow_subject_overlap)
+    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_subject_overlap)
     run = blank_run(problem, scoring, n_resamples, random_state)
     by_task, models = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
     return Evaluation(replace(run, by_task=by_task, estimators=models), scoring, task, pos_label)
@@ -160,7 +161,9 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
-    problem = pose(list(estimators.values()), X, y, groups, cv, level, task, allow_subject_overlap)
+    problem = pose(
+        list(estimators.values()), X, y, groups, cv, scoring, level, task, allow_subject_overlap
+    )
     run = blank_run(problem, scoring, n_resamples, random_state)
     evaluations = {}
     for name, own in estimators.items():
@@ -176,6 +179,7 @@ def pose(
     y: Any,
     groups: Any,
     cv: Any,
+    scoring: Any,
     level: str | None,
     task: str | None,
     allow_overlap: bool,
@@ -186,7 +190,7 @@ def pose(
     groups, annotated = subjects[codes], is_annotated(y)
     y = list(y) if annotated else check_target(y)
     check_length("y", y, len(groups))
-    level = level or ("window" if annotated else "recording")
+    level = choose_level(level, scoring, "window" if annotated else "recording")
     for estimator in estimators if annotated else ():
         _check_learns_windows(estimator)
     if task is not None and annotated:
@@ -202,6 +206,8 @@ def pose(
                 "label for level='subject'. Use level='recording'."
             )
     folds = make_folds(cv, X, y, groups, stratify=classes or annotated, allow_overlap=allow_overlap)
+    if classes and any(map(_learns, estimators)):
+        refuse_one_class(folds, y, groups)
     leaks = allow_overlap and any(np.isin(codes[f.test], codes[f.train]).any() for f in folds)
     if leaks and level == "subject":
         raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
@@ -218,6 +224,12 @@ def pose(
         allow_overlap,
         leaks,
     )
+
+
+def _learns(estimator: Any) -> bool:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator.steps[-1][1]
+    return not isinstance(estimator, FrozenEstimator)
 
 
 def _check_learns_windows(estimator: Any) -> None:

@@ -13,7 +13,7 @@ from ._outcomes import choose_task
 from ._results import Evaluation
 
 _NAME = re.compile(
-    rf"(?P<sensor>(?:.*?_)??(?:{'|'.join(SENSORS)})|signal|ch\d+)"
+    rf"(?P<sensor>(?:.*?_)??(?:{'|'.join(SENSORS)})|signal|ch\d+|sensor\d+)"
     r"(?:_(?P<axis>x|y|z|norm|pc1))?_(?P<feature>.+)"
 )
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
-from ..core._checks import abridge
+from ..core._checks import abridge, check_labels
 from ..models._alignment import TARGET, check_length, is_annotated, label_windows
 from ..models._predict_windows import flatten_steps, predict_windows
 from ..models._window_estimators import margins
@@ -78,6 +78,7 @@ def join(parts: Sequence[Outcomes]) -> Outcomes:
 
 def check_target(y: Any) -> NDArray[Any]:
     """Return ``y`` as one known value per recording."""
+    check_labels(y)
     values = np.asarray(y)
     values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
     if values.ndim != 1:
@@ -87,7 +88,7 @@ def check_target(y: Any) -> NDArray[Any]:
         )
     if (missing := pd.isna(values)).any():
         raise ValueError(f"y is missing for recording {missing.argmax()}. Leave that one out.")
-    return values
+    return np.asarray(pd.Series(values).infer_objects()) if values.dtype == object else values
 
 
 def encode(labels: Any, classes: NDArray[Any]) -> NDArray[np.intp]:

@@ -12,7 +12,7 @@ import pandas as pd
 from ._bootstrap import bootstrap, draw_subjects, interval
 from ._metrics import Array, Metric, score_each
 from ._outcomes import Outcomes, choose_task
-from ._scoring import as_metrics, default_scoring
+from ._scoring import as_metrics, choose_level, default_scoring, own_scorers
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class _Printable:
 class Evaluation(_Printable):
     """Out-of-fold predictions and their scores, as :func:`evaluate` returns them.
 
+    Its constructor is not part of the public interface.
+
     Attributes
     ----------
     scores : DataFrame of shape (n_metrics, 3)
@@ -73,16 +75,28 @@ class Evaluation(_Printable):
     """
 
     def __init__(self, run: Run, scoring: Any, task: str | None, pos_label: Any) -> None:
+        scorers = own_scorers(scoring)
+        if task is None and len(tasks := {own.task for own in scorers.values()}) == 1:
+            (task,) = tasks
+        if pos_label is None and len(labels := {own.pos_label for own in scorers.values()}) == 1:
+            (pos_label,) = labels
         self._run, self._scoring, self._pos_label = run, scoring, pos_label
         self._task = choose_task(task, list(run.by_task))
         self._outcomes = run.by_task[self._task].with_positive(pos_label)
         if not len(self._outcomes):
             raise ValueError("Every window touches an unknown stretch, so none can be scored.")
+        # A scorer's own task and positive class hold for its metric.
+        self._outcomes_of = {
+            name: run.by_task[choose_task(own.task or self._task, list(run.by_task))].with_positive(
+                pos_label if own.pos_label is None else own.pos_label
+            )
+            for name, own in scorers.items()
+        }
         self._metrics = as_metrics(default_scoring(self._outcomes) if scoring is None else scoring)
         draws = draw_subjects(len(run.subjects), run.n_resamples, run.seed)
         self._resampled, rows = {}, {}
         for name, metric in self._metrics.items():
-            score, self._resampled[name] = bootstrap(metric, self._outcomes, draws)
+            score, self._resampled[name] = bootstrap(metric, self._rows_for(name), draws)
             rows[name] = (score, *interval(self._resampled[name]))
         self.scores = pd.DataFrame(
             list(rows.values()), pd.Index(rows, name="metric"), ["score", "low", "high"]
@@ -105,6 +119,7 @@ class Evaluation(_Printable):
             A new result.
         """
         scoring = self._scoring if scoring is None else scoring
+        choose_level(self._run.level, scoring, self._run.level)
         return Evaluation(self._run, scoring, task or self._task, self._pos_label)
 
     @cached_property
@@ -164,8 +179,13 @@ class Evaluation(_Printable):
         )
 
     def _score_by(self, key: str, size: int, metrics: Mapping[str, Metric]) -> dict[str, Array]:
-        unit = self._outcomes.origin[key]
-        return {name: score_each(own, self._outcomes, unit, size) for name, own in metrics.items()}
+        return {
+            name: score_each(own, self._rows_for(name), self._rows_for(name).origin[key], size)
+            for name, own in metrics.items()
+        }
+
+    def _rows_for(self, metric: str) -> Outcomes:
+        return self._outcomes_of.get(metric, self._outcomes)
 
     def _heading(self, *, count_rows: bool = True) -> list[str]:
         run, outcomes = self._run, self._outcomes
@@ -177,7 +197,8 @@ class Evaluation(_Printable):
         parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
         parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
         if self._task != "target":
-            parts.append(f"task {self._task!r}")
+            tasks = {own.task for own in own_scorers(self._scoring).values()} - {None, self._task}
+            parts.append(f"task {self._task!r}" + " unless a scorer names another" * bool(tasks))
         elif outcomes.classes is not None and len(outcomes.classes) == 2:
             parts.append(f"positive class {outcomes.classes.tolist()[outcomes.positive]!r}")
         return [", ".join(parts), *run.notes]
@@ -189,7 +210,8 @@ class Evaluation(_Printable):
 class Comparison(_Printable, Mapping[str, Evaluation]):
     """Several models on the same folds, as :func:`compare` returns them.
 
-    ``comparison[name]`` is that model's :class:`Evaluation`.
+    ``comparison[name]`` is that model's :class:`Evaluation`. The constructor is not part of
+    the public interface.
 
     Attributes
     ----------

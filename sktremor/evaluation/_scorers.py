@@ -6,18 +6,13 @@ from typing import Any
 
 from ._metrics import score_all
 from ._outcomes import choose_task, recording_outcomes, window_outcomes
-from ._scoring import as_metric
+from ._scoring import ScorerOptions, as_metric
 
 _LOSSES = ("mean_absolute_error", "root_mean_squared_error")
 
 
 @dataclass(frozen=True, repr=False)
-class _Scorer:
-    metric: Any
-    windows: bool
-    task: str | None
-    pos_label: Any
-
+class _Scorer(ScorerOptions):
     def __post_init__(self) -> None:
         if self.metric in _LOSSES:
             raise ValueError(f"A search takes the highest score, so use 'neg_{self.metric}'.")

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -25,8 +25,33 @@ _RESPONSES = {
 }
 
 
+# scikit-learn's scorers that take the class called 1 to be the positive one.
+_ONE_SIDED = (
+    "average_precision",
+    "f1",
+    "jaccard",
+    "neg_brier_score",
+    "neg_negative_likelihood_ratio",
+    "positive_likelihood_ratio",
+    "precision",
+    "recall",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class ScorerOptions:
+    """What ``window_scorer`` or ``recording_scorer`` was asked for."""
+
+    metric: Any
+    windows: bool
+    task: str | None
+    pos_label: Any
+
+
 def as_metric(metric: Any) -> Metric:
     """Resolve one metric."""
+    if isinstance(metric, ScorerOptions):
+        return as_metric(metric.metric)
     if isinstance(metric, str):
         if metric in METRICS:
             return METRICS[metric]
@@ -34,7 +59,7 @@ def as_metric(metric: Any) -> Metric:
             close = get_close_matches(metric, list(dict.fromkeys([*METRICS, *names])))
             hint = f"Did you mean one of {close}?" if close else f"Use one of {list(METRICS)}"
             raise ValueError(f"Unknown metric {metric!r}. {hint} Any scikit-learn scorer works.")
-        return partial(_by_scorer, get_scorer(metric), True)
+        return partial(_by_scorer, get_scorer(metric), metric)
     if not callable(metric):
         raise TypeError(f"A metric is a name, a function or a scorer; got {metric!r}.")
     parameters = list(inspect.signature(metric).parameters.values())
@@ -42,22 +67,51 @@ def as_metric(metric: Any) -> Metric:
     if len(required) < 3:
         second = parameters[1].name if len(parameters) > 1 else ""
         metric = make_scorer(metric, response_method=_RESPONSES.get(second, "predict"))
-    return partial(_by_scorer, metric, False)
+    return partial(_by_scorer, metric, None)
 
 
 def as_metrics(scoring: Any) -> dict[str, Metric]:
     """Resolve one metric, several, or a dict of them by name."""
+    return {name: as_metric(metric) for name, metric in _by_name(scoring).items()}
+
+
+def own_scorers(scoring: Any) -> dict[str, ScorerOptions]:
+    """Pick out this library's scorers, which bring a level, a task and a positive class."""
+    named = {} if scoring is None else _by_name(scoring)
+    return {name: own for name, own in named.items() if isinstance(own, ScorerOptions)}
+
+
+def choose_level(level: str | None, scoring: Any, default: str) -> str:
+    """Return the level asked for, by name or by the scorers, which must agree."""
+    windows = {own.windows for own in own_scorers(scoring).values()}
+    if level is None:
+        level = default if not windows else "window" if True in windows else "recording"
+    if windows - {level == "window"}:
+        raise ValueError(
+            f"One evaluation scores one level, here {level!r}, but scoring has a scorer for "
+            "another. Name the metrics, as in scoring='roc_auc', and choose with level=."
+        )
+    return level
+
+
+def _name(metric: Any) -> str:
+    if isinstance(metric, ScorerOptions):
+        return _name(metric.metric)
+    return metric if isinstance(metric, str) else getattr(metric, "__name__", "score")
+
+
+def _by_name(scoring: Any) -> Mapping[str, Any]:
+    if isinstance(scoring, set):
+        scoring = sorted(scoring, key=_name)
     if not isinstance(scoring, Mapping):
         listed = list(scoring) if isinstance(scoring, list | tuple) else [scoring]
-        names = [
-            own if isinstance(own, str) else getattr(own, "__name__", "score") for own in listed
-        ]
+        names = list(map(_name, listed))
         if len(set(names)) < len(names):
             raise ValueError(f"The metrics' names repeat: {names}. Pass a dict of them by name.")
         scoring = dict(zip(names, listed, strict=True))
     if not scoring:
         raise ValueError("scoring is empty. Name a metric, or leave scoring out.")
-    return {name: as_metric(metric) for name, metric in scoring.items()}
+    return scoring
 
 
 def default_scoring(outcomes: Outcomes) -> list[str]:
@@ -98,13 +152,15 @@ class _Replay(BaseEstimator):
         return tags
 
 
-def _as_zero_and_one(outcomes: Outcomes) -> Outcomes:
+def _as_zero_and_one(outcomes: Outcomes, name: str) -> Outcomes:
     """Recode two classes, since scorers such as ``"f1"`` take the positive one to be 1."""
     classes = outcomes.classes
     if classes is None or len(classes) != 2:
         return outcomes
+    if name not in _ONE_SIDED and not isinstance(classes[0], str):
+        return outcomes
     if outcomes.positive == 1:
-        return replace(outcomes, classes=np.arange(2)) if isinstance(classes[0], str) else outcomes
+        return replace(outcomes, classes=np.arange(2))
     probability, decision = (
         None if values is None else values[:, ::-1]
         for values in (outcomes.probability, outcomes.decision)
@@ -112,8 +168,10 @@ def _as_zero_and_one(outcomes: Outcomes) -> Outcomes:
     return Outcomes(1 - outcomes.truth, 1 - outcomes.predicted, np.arange(2), probability, decision)
 
 
-def _by_scorer(scorer: Any, named: bool, outcomes: Outcomes, unit: Array, weights: Array) -> Array:
-    outcomes = _as_zero_and_one(outcomes) if named else outcomes
+def _by_scorer(
+    scorer: Any, name: str | None, outcomes: Outcomes, unit: Array, weights: Array
+) -> Array:
+    outcomes = _as_zero_and_one(outcomes, name) if name else outcomes
     model, truth = _Replay(outcomes), outcomes.labels()[0]
     scores = np.full(len(weights), np.nan)
     with warnings.catch_warnings():

@@ -15,7 +15,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..core._checks import check_positive
-from ..core._routing import group_params
+from ..core._routing import candidate_group_params
 from ._inner_splits import SubjectSplitter
 
 # Which of the grids, then a position in each of its lists.
@@ -89,7 +89,7 @@ class SequentialSearch(GridSearchCV):
         cv, stratify = self.cv, is_classifier(self.estimator)
         splitter = cv if isinstance(cv, SubjectSplitter) else SubjectSplitter(cv, stratify, False)
         if groups is not None:
-            params = group_params(self.estimator, groups) | params | {"groups": groups}
+            params = candidate_group_params(self, groups) | params | {"groups": groups}
         elif cv is None or isinstance(cv, int):
             warnings.warn(
                 "This search was given no groups, so a person may be on both sides of its splits. "

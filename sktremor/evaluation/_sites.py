@@ -9,9 +9,9 @@ import pandas as pd
 from sklearn.base import clone
 
 from ..core import Recording
-from ..core._channels import parse_channel, sensor_groups
+from ..core._channels import find_sensors, parse_channel
 from ..core._checks import abridge, check_subset
-from ..core._inputs import as_recordings, describe
+from ..core._inputs import as_recordings, as_rows, describe, is_bare
 from ..preprocessing import ChannelSelector
 from ._evaluate import blank_run, pose
 from ._folds import fit_folds, predict_folds
@@ -30,6 +30,7 @@ def band_study(
     scoring: Any = None,
     level: str | None = None,
     task: str | None = None,
+    pos_label: Any = None,
     n_jobs: int | None = None,
     verbose: bool = True,
 ) -> pd.DataFrame:
@@ -39,8 +40,8 @@ def band_study(
     ----------
     estimator : pipeline
         It has a step with a ``band`` parameter, such as :class:`~sktremor.FFTFeatures`.
-    X : list of Recording or of DataFrames
-        A row per recording, with named channels.
+    X : recordings or array
+        A row per recording. Bare arrays take their rate from the pipeline's first ``fs``.
     y, groups, cv : object
         As for :func:`evaluate`.
     bands : sequence of (float, float) or None
@@ -48,7 +49,7 @@ def band_study(
     sensors : sequence of str, optional
         Each as for :class:`~sktremor.ChannelSelector`; ``"*"`` is all of them together. By
         default, each sensor on its own.
-    scoring, level, task, n_jobs, verbose : object
+    scoring, level, task, pos_label, n_jobs, verbose : object
         As for :func:`evaluate`.
 
     Returns
@@ -78,10 +79,10 @@ def band_study(
         raise ValueError("No step has a band parameter. Use one that does, such as FFTFeatures.")
     if not len(bands) or not all(band is None or np.shape(band) == (2,) for band in bands):
         raise ValueError(f"bands lists (low, high) pairs, as in [(0, 5), (5, 10)]; got {bands!r}.")
-    X = as_recordings(X)
-    problem = pose([estimator], X, y, groups, cv, level, task, allow_overlap=False)
+    X = _as_recordings(X, estimator)
+    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
     run, cells = blank_run(problem, scoring), {}
-    whole = sensor_groups(X[0].channels)
+    whole = find_sensors(X[0].channels)
     for sensor in whole if sensors is None else map(str, np.atleast_1d(sensors)):
         # By its name alone, "wrist_acc" would also select "left_wrist_acc".
         channels = [X[0].channels[row] for row in whole[sensor]] if sensor in whole else sensor
@@ -90,7 +91,9 @@ def band_study(
             model = clone(estimator).set_params(**dict.fromkeys(parameters, band))
             name = "all" if band is None else "{:g}–{:g} Hz".format(*band)
             by_task, _ = fit_folds(model, own, False, n_jobs, verbose, f"{sensor}, {name}")
-            cells[sensor, name] = Evaluation(replace(run, by_task=by_task), scoring, task, None)
+            cells[sensor, name] = Evaluation(
+                replace(run, by_task=by_task), scoring, task, pos_label
+            )
     return _tabulate(cells, ["sensor", "band"])
 
 
@@ -105,6 +108,7 @@ def transfer_study(
     scoring: Any = None,
     level: str | None = None,
     task: str | None = None,
+    pos_label: Any = None,
     n_jobs: int | None = None,
     verbose: bool = True,
 ) -> pd.DataFrame:
@@ -120,7 +124,7 @@ def transfer_study(
         As for :func:`evaluate`.
     locations : sequence of str, optional
         The sites, which must have the same sensors. By default, all.
-    scoring, level, task, n_jobs, verbose : object
+    scoring, level, task, pos_label, n_jobs, verbose : object
         As for :func:`evaluate`.
 
     Returns
@@ -145,7 +149,7 @@ def transfer_study(
     >>> study.xs("accuracy")["score"].unstack().shape
     (2, 2)
     """
-    X = as_recordings(X)
+    X = _as_recordings(X, estimator)
     present = [
         own for own in dict.fromkeys(parse_channel(c).location for c in X[0].channels) if own
     ]
@@ -160,15 +164,21 @@ def transfer_study(
         for c in X[0].channels
         if parse_channel(c).location == sites[0]
     ]
-    problem = pose([estimator], X, y, groups, cv, level, task, allow_overlap=False)
+    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
     at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
     run, cells = blank_run(problem, scoring), {}
     for trained in sites:
         _, models = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
         for tested in sites:
             finished = replace(run, by_task=predict_folds(models, at[tested]))
-            cells[trained, tested] = Evaluation(finished, scoring, task, None)
+            cells[trained, tested] = Evaluation(finished, scoring, task, pos_label)
     return _tabulate(cells, ["trained_at", "tested_at"])
+
+
+def _as_recordings(X: Any, estimator: Any) -> list[Recording]:
+    """Convert ``X``, with the first ``fs`` that a step was given as the rate of bare arrays."""
+    rates = (own for key, own in estimator.get_params().items() if key.split("__")[-1] == "fs")
+    return as_recordings(X, next(filter(None, rates), None) if is_bare(as_rows(X)) else None)
 
 
 def _at_site(X: list[Recording], site: str, kinds: list[str]) -> list[Recording]:

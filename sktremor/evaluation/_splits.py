@@ -78,6 +78,11 @@ def make_folds(
 ) -> list[Fold]:
     """Split once, and start a new repeat whenever a recording is tested again."""
     if isinstance(cv, Integral):
+        if int(cv) > (n_subjects := len(pd.unique(groups))):
+            raise ValueError(
+                f"cv={cv} folds of whole subjects need as many, but groups names {n_subjects}. "
+                "Use fewer folds, or leave cv out to test one subject at a time."
+            )
         cv = splitter_by_subject(int(cv), stratify)
     splitter = LeaveOneGroupOut() if cv is None else check_cv(cv)
     name = type(cv).__name__ if hasattr(cv, "split") else "cv"
@@ -94,6 +99,17 @@ def make_folds(
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it has been used up.")
     return folds
+
+
+def refuse_one_class(folds: list[Fold], y: NDArray[Any], groups: NDArray[Any]) -> None:
+    """Raise if a fold would train on one class, which some classifiers accept in silence."""
+    for train, test, _ in folds:
+        if len(present := np.unique(y[train])) < 2:
+            raise ValueError(
+                f"The fold that tests {abridge(list(dict.fromkeys(groups[test])))} would train on "
+                f"one class, {present.tolist()[0]!r}. Use two subjects or more of each class, and "
+                "a split such as StratifiedGroupKFold that trains on every class."
+            )
 
 
 def count_rows(X: Any) -> int:

@@ -198,7 +198,8 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                 raise ValueError(
                     f"{describe(index, row)} has windows of {row.length:g} s, which give other "
                     f"features than {'fit saw' if fitted else 'the first recording gives'}. "
-                    "Use one Windower and one rate, and fit again after changing parameters."
+                    "Put one Windower before this step, and a Resampler if the rates differ "
+                    "at all. Fit again after changing parameters."
                 )
             expected = names
         return names

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from ..core._channels import sensor_groups
+from ..core._channels import find_sensors
 from ..core._checks import check_band, check_choice
 from ._base import FeatureStep, Pool
 
@@ -85,7 +85,7 @@ class FFTFeatures(FeatureStep):
         check_choice("combine", self.combine, (None, "norm", "power"))
         if self.combine is None:
             return list(channels)
-        return [f"{sensor}_{self.combine}" for sensor in sensor_groups(channels)]
+        return [f"{sensor}_{self.combine}" for sensor in find_sensors(channels)]
 
     def _count_rows(self, channels: tuple[str, ...]) -> int:
         return len(self._sources(channels))
@@ -121,4 +121,4 @@ def amplitude_spectrum(values: NDArray[Any], taper: str | None = None) -> NDArra
 
 
 def _sum_by_sensor(values: NDArray[Any], channels: tuple[str, ...]) -> NDArray[Any]:
-    return np.stack([values[:, rows].sum(axis=1) for rows in sensor_groups(channels).values()], 1)
+    return np.stack([values[:, rows].sum(axis=1) for rows in find_sensors(channels).values()], 1)

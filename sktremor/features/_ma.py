@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..core._channels import find_sensors
 from ._base import FeatureStep
-from ._sensors import find_sensors
 from ._spectral import power_near, power_spectrum
 from ._statistics import Array, centre, check_window, deviation, magnitude, ratio, skewness_kurtosis
 

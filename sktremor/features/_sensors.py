@@ -7,17 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._channels import default_channels, parse_channel, sensor_groups
+from ..core._channels import find_sensors, parse_channel
 
 AXIS_PAIRS = tuple(combinations(range(3), 2))
-
-
-def find_sensors(channels: Sequence[str]) -> dict[str, list[int]]:
-    """Map each sensor to its channels' indices; a bare array's go in consecutive threes."""
-    count = len(channels)
-    if count > 3 and count % 3 == 0 and tuple(channels) == default_channels(count):
-        return {f"sensor{row // 3}": [row, row + 1, row + 2] for row in range(0, count, 3)}
-    return sensor_groups(channels)
 
 
 def find_triaxial(channels: Sequence[str]) -> dict[str, list[int]]:

@@ -6,11 +6,10 @@ import numpy as np
 from scipy import fft, signal
 
 from ..core import Windows
-from ..core._channels import parse_channel
+from ..core._channels import find_sensors, parse_channel
 from ..core._checks import check_band
 from ..core._inputs import describe
 from ._base import FeatureStep, Pool
-from ._sensors import find_sensors
 from ._spectral import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from ._statistics import Array, centre, check_window, principal_component, ratio
 

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from ..core import Windows
 from ..core._base import check_same_channels, check_same_rate, check_table_width
 from ..core._batches import map_windows
-from ..core._checks import abridge
+from ..core._checks import abridge, check_labels
 from ..core._inputs import as_rows, describe, is_bare
 from ._alignment import (
     TARGET,
@@ -57,7 +57,8 @@ class WindowModel(BaseEstimator):
                     f"{describe(index, row)} has windows of shape {row._window_shape}"
                     f"{' with other features' if renamed else ''}, but this model takes "
                     f"{self.window_shape_}. Pass every recording through the same Windower "
-                    "and feature steps."
+                    "and feature steps; without a Windower, make them equally long with "
+                    "Cropper(stop=...)."
                 )
         return windows
 
@@ -66,6 +67,7 @@ class WindowModel(BaseEstimator):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
+        check_labels(y)
 
     def _check_scores(self, y: Any, n_recordings: int) -> NDArray[np.float64]:
         """Return ``y`` as one number per recording, for a regressor."""

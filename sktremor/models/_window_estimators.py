@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import softmax
-from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone, is_classifier
+from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
@@ -17,6 +17,7 @@ from ..core._checks import check_choice
 from ..core._routing import fit_with_groups, is_search, splitter_by_subject
 from ._alignment import TARGET, TrainingSet, locate_windows, stack_windows
 from ._base import WindowClassifierBase, WindowModel
+from ._class_settings import key_by_code
 
 
 def _inner_has(method: str) -> Any:
@@ -34,6 +35,7 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
     estimator : classifier, pipeline or search
         It sees a row per window, and classes coded from 0. Windows of signal reach it
         flattened, unless it takes 3-D arrays. A search splits by each window's group.
+        A dict of ``class_weight`` or ``sampling_strategy`` is keyed by the labels of ``y``.
     task : str, optional
         The task to learn from Annotations. By default, a copy of ``estimator`` is
         trained for each task.
@@ -88,10 +90,13 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
         self
             The fitted model.
         """
+        if is_regressor(self.estimator):
+            raise ValueError(f"{self.estimator!r} is a regressor. Wrap it in WindowRegressor.")
         tasks = None if self.task is None else [self.task]
         training = self._training_set(X, y, groups, sample_weight, tasks)
+        coded = key_by_code(self.estimator, self.classes_)
         self.estimators_ = [
-            _fit_clone(self.estimator, training, codes, codes >= 0, self.weighting)
+            _fit_clone(coded, training, codes, codes >= 0, self.weighting)
             for codes in training.targets.T
         ]
         return self

@@ -8,7 +8,7 @@ from ..models._kernel_ridge import BalancedKernelRidge
 from ._rates import with_rate
 
 
-def diagnosis(*, fs: float | None = None, random_state: int | None = None) -> Pipeline:
+def diagnosis(*, fs: float | None = None) -> Pipeline:
     """Build a classifier of people from their movement during an examination.
 
     It is made for one row per person, as :func:`~sktremor.datasets.load_pads` gives it,
@@ -21,8 +21,6 @@ def diagnosis(*, fs: float | None = None, random_state: int | None = None) -> Pi
     fs : float, optional
         Sampling rate in Hz, for bare arrays. These do not say which channels are left
         and right, so prefer :class:`~sktremor.Recording` with named channels.
-    random_state : int, optional
-        Accepted as in every pipeline. Nothing in this one is random.
 
     Returns
     -------

@@ -13,8 +13,8 @@ from sklearn.utils.multiclass import type_of_target
 
 from ..core import Annotations, Recording
 from ..core._base import check_table_width
-from ..core._channels import parse_channel, sensor_groups
-from ..core._checks import abridge
+from ..core._channels import find_sensors, parse_channel
+from ..core._checks import abridge, check_labels
 from ..core._inputs import as_recordings, as_rows, naming
 
 _SPEED_KNOTS = 6
@@ -38,7 +38,8 @@ class SignalAugmenter(BaseEstimator):
         and so do its frequencies. Its length stays. From 0 to 0.5.
     max_angle : float, default=15.0
         Largest rotation in degrees, about a random axis, from 0 to 180. The sensors at
-        one location turn together. Unless it is 0, each needs its x, y and z axes.
+        one location turn together, as do all unnamed ones. Unless it is 0, each needs
+        its x, y and z axes.
     random_state : int or RandomState, optional
         Makes the copies repeatable.
     fs : float, optional
@@ -166,6 +167,7 @@ class SignalAugmenter(BaseEstimator):
 def _check_classes(y: Any) -> NDArray[Any]:
     if y is None:
         raise ValueError("SignalAugmenter requires y to be passed, but the target y is None.")
+    check_labels(y)
     labels = np.asarray(y)
     annotated = isinstance(next(iter(y), None) if np.iterable(y) else None, Annotations)
     if annotated or type_of_target(labels, raise_unknown=True) not in ("binary", "multiclass"):
@@ -179,8 +181,10 @@ def _check_classes(y: Any) -> NDArray[Any]:
 def _find_triads(channels: tuple[str, ...]) -> dict[str, list[list[int]]]:
     """Map each location to the x, y and z rows of each of its sensors."""
     triads: dict[str, list[list[int]]] = {}
-    for rows in sensor_groups(channels).values():
+    for rows in find_sensors(channels).values():
         by_axis = {parse_channel(channels[row]).axis: row for row in rows}
+        if list(by_axis) == [f"ch{row}" for row in rows]:
+            by_axis = dict(zip("xyz", rows, strict=False))
         if sorted(by_axis) != ["x", "y", "z"]:
             raise ValueError(
                 f"a rotation needs a sensor's x, y and z axes, but one has only "

@@ -22,7 +22,7 @@ class ChannelSelector(SignalStep):
         ``"left_wrist"``, ``"acc_x"``), or a pattern such as ``"left_*_z"``. Each must
         match at least one channel.
     fs : float, optional
-        Sampling rate in Hz. This step does not need it.
+        Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
     Examples
     --------
@@ -34,6 +34,7 @@ class ChannelSelector(SignalStep):
     """
 
     _needs_rate = False
+    _takes_windows = True
     _checks_channels = False
 
     def __init__(
@@ -43,8 +44,18 @@ class ChannelSelector(SignalStep):
         self.fs = fs
 
     def _select(self, channels: tuple[str, ...]) -> list[int]:
-        wanted = self.channels
-        return _match(tuple(wanted) if np.ndim(wanted) else (wanted,), channels)  # type: ignore[arg-type]
+        return _match(self._wanted(), channels)
+
+    def _wanted(self) -> tuple[str | int, ...]:
+        return tuple(self.channels) if np.ndim(self.channels) else (self.channels,)  # type: ignore[arg-type, return-value]
+
+    def _check_params(self) -> None:
+        # A mask's True and False would pass for the indices 1 and 0.
+        if any(type(key) is bool or not isinstance(key, str | Integral) for key in self._wanted()):
+            raise ValueError(
+                f"channels must be a name or an index, or a list of them; got {self.channels!r}. "
+                "For a mask, pass np.flatnonzero(mask)."
+            )
 
     def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(channels[index] for index in self._select(channels))
@@ -86,7 +97,7 @@ class VectorMagnitude(SignalStep):
     Parameters
     ----------
     fs : float, optional
-        Sampling rate in Hz. This step does not need it.
+        Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
     Examples
     --------
@@ -97,6 +108,7 @@ class VectorMagnitude(SignalStep):
     """
 
     _needs_rate = False
+    _takes_windows = True
 
     def __init__(self, *, fs: float | None = None) -> None:
         self.fs = fs

@@ -18,7 +18,7 @@ class SignalScaler(SignalStep):
     method : {"minmax", "standard"}, default="minmax"
         Map the training range to 0–1, or to zero mean and unit variance.
     fs : float, optional
-        Sampling rate in Hz. This step does not need it.
+        Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
     Attributes
     ----------
@@ -38,6 +38,7 @@ class SignalScaler(SignalStep):
 
     _stateless = False
     _needs_rate = False
+    _takes_windows = True
 
     def __init__(self, method: str = "minmax", *, fs: float | None = None) -> None:
         self.method = method

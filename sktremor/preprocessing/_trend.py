@@ -21,7 +21,7 @@ class L1TrendFilter(SignalStep):
         which are in m/s², bare arrays included. A larger one gives fewer bends. The
         default is for 100 Hz; ``50 * (fs / 100) ** 2`` does the same at another rate.
     fs : float, optional
-        Sampling rate in Hz. This step does not need it.
+        Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
     References
     ----------

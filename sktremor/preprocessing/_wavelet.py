@@ -25,7 +25,7 @@ class WaveletDenoiser(SignalStep):
         Number of levels. Frequencies above about ``fs / 2**(level + 1)`` are shrunk:
         12.5 Hz by default at 100 Hz, but 6.25 Hz, within the tremor band, at 50 Hz.
     fs : float, optional
-        Sampling rate in Hz. This step does not need it.
+        Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
     References
     ----------

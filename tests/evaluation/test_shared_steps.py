@@ -128,7 +128,7 @@ def test_sharing_changes_no_prediction(cohort, monkeypatch, name):
 def test_bare_arrays(cohort):
     X = np.stack([own.data[:, :1000] for own in cohort.data])
     model = make_pipeline(BandpassFilter(fs=50), Windower(fs=50), spectrum(), GaussianNB())
-    result = evaluate(model, X, cohort.target, cohort.groups, GroupKFold(2))
-    train, test = next(GroupKFold(2).split(X, groups=cohort.groups))
+    result = evaluate(model, X, cohort.target, cohort.groups, GroupKFold(3))
+    train, test = next(GroupKFold(3).split(X, groups=cohort.groups))
     expected = model.fit(X[train], cohort.target[train]).predict(X[test])
     assert_array_equal(result.predictions["y_pred"][test], expected)

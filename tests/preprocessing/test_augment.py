@@ -118,7 +118,7 @@ def test_no_copy_reaches_a_test_fold(X):
     [
         ({}, (3, 3, 50), [0, 0, 1], "no sampling rate"),
         ({"fs": 50}, (3, 1, 50), [0, 0, 1], "Recording 0: a rotation needs.*max_angle=0"),
-        ({"fs": 50}, (3, 6, 50), [0, 0, 1], "do not say which belong to one sensor"),
+        ({"fs": 50}, (3, 5, 50), [0, 0, 1], "do not say which belong to one sensor"),
         ({"fs": 50}, (3, 3, 50), [0.1, 0.2, 0.3], "one class per recording"),
         ({"fs": 50}, (3, 3, 50), [Annotations({"tremor": [(0, 1)]})] * 3, "one class per"),
         ({"fs": 50}, (3, 3, 50), [0, 1], "inconsistent numbers"),

@@ -1,0 +1,32 @@
+"""Settings that name classes, for an estimator that sees the classes coded from 0."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+from sklearn.base import clone
+
+_BY_CLASS = ("class_weight", "sampling_strategy")
+_GRIDS = ("param_grid", "param_distributions")
+
+
+def key_by_code(estimator: Any, classes: NDArray[Any]) -> Any:
+    """Return a clone whose settings by class follow the labels to their codes."""
+    codes = {label: code for code, label in enumerate(classes.tolist())}
+
+    def recode(key: str, value: Any) -> Any:
+        if not key.endswith(_BY_CLASS + _GRIDS):
+            return value
+        if isinstance(value, list | tuple):
+            return [recode(key, own) for own in value]
+        if isinstance(value, dict) and key.endswith(_GRIDS):
+            return {name: recode(name, own) for name, own in value.items()}
+        if not isinstance(value, dict) or codes.keys().isdisjoint(value):
+            return value
+        # A class may be absent from this fold.
+        return {codes[label]: own for label, own in value.items() if label in codes}
+
+    model = clone(estimator)
+    settings = model.get_params().items()
+    return model.set_params(
+        **{key: new for key, value in settings if (new := recode(key, value)) is not value}
+    )
