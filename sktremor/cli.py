@@ -2,29 +2,27 @@
 
 import argparse
 import contextlib
-import os
 import re
 import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import joblib
 import pandas as pd
 from tqdm import tqdm
 
 from . import __version__
-from .assessment._assess import check_model, list_sources
+from .assessment._assess import check_model
 from .assessment._periods import check_periods
 from .core._inputs import describe
 from .io import read_recording
-from .io._discover import is_index
-from .io._index import Entry, find_index, list_entries
-from .io._lists import INDEX_ROLES, read_list
+from .io._discover import found_entries, listed_entries, merge_entries
+from .io._index import Entry, find_index
 from .io._options import Options, chosen_sensors, units_by_sensor
-from .io._source import Source, as_text, naming
+from .io._source import as_text, naming
 from .plotting._report import Section, examine, join_tables, write_sections
 from .preprocessing import ChannelSelector
 
@@ -40,23 +38,6 @@ _SHOWN = {
     "updrs_3_18": 0,
 }
 _READER_OPTIONS = ("fs", "units", "sensors", "time_unit", "timezone", "dayfirst", "encoding")
-
-
-class _Job(NamedTuple):
-    entry: Entry
-    subject: str = ""
-
-    @property
-    def path(self) -> str:
-        return as_text(" + ".join(map(str, self.entry.files)))
-
-    @property
-    def name(self) -> str:
-        return as_text(" + ".join(file.name or str(file) for file in self.entry.files))
-
-    @property
-    def key(self) -> frozenset[Path]:
-        return frozenset(Path(os.path.realpath(file)) for file in self.entry.files)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -151,13 +132,13 @@ def _assess(arguments: argparse.Namespace) -> int:
         with naming(f"Cannot make the folder {arguments.out}"):
             arguments.out.mkdir(parents=True, exist_ok=True)
     failures: dict[str, str] = {}
-    jobs = _find_jobs(arguments.paths, arguments.encoding, failures)
-    repeated = Counter(job.name for job in jobs)
+    entries = _find_entries(arguments.paths, arguments.encoding, failures)
+    repeated = Counter(entry.name for entry in entries)
     sections = []
-    for job in tqdm(jobs, unit="file", leave=False, disable=len(jobs) < 2):
-        name = job.name if repeated[job.name] == 1 else job.path
-        with _reporting(job.path, failures):
-            sections.append(_examine(job, name, model, arguments))
+    for entry in tqdm(entries, unit="file", leave=False, disable=len(entries) < 2):
+        name = entry.name if repeated[entry.name] == 1 else entry.path
+        with _reporting(entry.path, failures):
+            sections.append(_examine(entry, name, model, arguments))
     if sections:
         print(_format_table(join_tables(sections, "summary")))
     if arguments.out is not None and sections:
@@ -197,6 +178,8 @@ def _reporting(path: str, failures: dict[str, str]) -> Iterator[None]:
 def _with_flags(message: str) -> str:
     """Reword a remedy for the command line, or say that it needs Python."""
     message = re.sub(r"ChannelSelector\('(\w+)'\)", r"--channels \1", message)
+    message = re.sub(r"Lower the Windower's length.*", "Record for longer.", message)
+    message = re.sub(r"Give it a start_time.*", "Leave --daytime out.", message)
     message = message.replace("dayfirst=True or False", "--dayfirst or --no-dayfirst")
     message = re.sub(
         rf"(?<= )({'|'.join(_READER_OPTIONS)})=(?:'([^']*)'|([\d.]*\d))?(?![\w])",
@@ -208,38 +191,27 @@ def _with_flags(message: str) -> str:
     return message
 
 
-def _find_jobs(given: Sequence[Path], encoding: str | None, failures: dict[str, str]) -> list[_Job]:
-    """Return each recording once, as an index describes it if one does."""
+def _find_entries(
+    given: Sequence[Path], encoding: str | None, failures: dict[str, str]
+) -> list[Entry]:
     listed, found = [], []
     for path in given:
-        index = path if is_index(path) else find_index(path)
-        if index is not None and is_index(index):
-            with _reporting(as_text(str(index)), failures):
-                listed += _read_index(index, encoding)
-        if index != path:
-            with _reporting(as_text(str(path)), failures):
-                found += [_Job(Entry([own], {})) for own in list_sources(path)]
-    # An index may pick files from a folder that would otherwise be one recording.
-    taken = {own for job in listed for file in job.key for own in (file, file.parent)}
-    jobs = listed + [job for job in found if taken.isdisjoint(job.key)]
-    return list({job.key: job for job in jobs}.values())
+        with _reporting(as_text(str(find_index(path) or path)), failures):
+            listed += listed_entries(path, encoding)
+        with _reporting(as_text(str(path)), failures):
+            found += found_entries(path)
+    return merge_entries(listed, found)
 
 
-def _read_index(index: Path, encoding: str | None) -> list[_Job]:
-    table = read_list(Source(index), INDEX_ROLES, ["file"], encoding)
-    subjects = table.get("subject", [""] * len(table))
-    return list(map(_Job, list_entries(table, index.parent), subjects))
-
-
-def _examine(job: _Job, name: str, model: Any, arguments: argparse.Namespace) -> Section:
+def _examine(entry: Entry, name: str, model: Any, arguments: argparse.Namespace) -> Section:
     options = {option: getattr(arguments, option) for option in _READER_OPTIONS}
-    recording = read_recording(job.entry.files, **(options | job.entry.options))
+    recording = read_recording(entry.files, **(options | entry.options))
     try:
         if arguments.channels is not None:
             (recording,) = ChannelSelector(arguments.channels).transform([recording])
         draw = arguments.out is not None
         return examine(
-            recording, name, job.subject, model=model, daytime=arguments.daytime, draw=draw
+            recording, name, entry.subject, model=model, daytime=arguments.daytime, draw=draw
         )
     except ValueError as error:
         raise ValueError(str(error).removeprefix(f"{describe(0, recording)}: ")) from None

@@ -1,7 +1,9 @@
 """From recordings or files to a table of endpoints, in one call."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,8 @@ from ..core import Recording
 from ..core._channels import Units, parse_channel
 from ..core._inputs import check_rate, describe, naming
 from ..io import read_recording
-from ..io._discover import find_recordings
+from ..io._discover import found_entries, listed_entries, merge_entries
+from ..io._index import Entry
 from ..models import predict_windows
 from ..models._predict_windows import flatten_steps
 from ._assessor import RestTremorAssessor
@@ -49,8 +52,9 @@ def assess(
     Parameters
     ----------
     X : path, Recording, DataFrame or array, or a list of them
-        A folder stands for the recordings in it. An array is (n_channels, n_samples), or
-        (n_recordings, n_channels, n_samples). Rates and channels may differ.
+        A folder stands for the recordings in it, and an index for those that it lists.
+        An array is (n_channels, n_samples) or (n_recordings, n_channels, n_samples).
+        Rates and channels may differ.
     model : Pipeline, optional
         A fitted pipeline that ends in a :class:`RestTremorAssessor`.
     by : {"hour", "day"}, optional
@@ -93,7 +97,7 @@ def assess(
     sources = list_sources(X)
     reading = {"fs": fs, "units": units, "timezone": timezone}
     options = {"model": model, "by": by, "daytime": daytime, "reading": reading}
-    if len(sources) == 1 or not any(isinstance(source, Path) for source in sources):
+    if len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
         return _assess_together(sources, n_jobs=n_jobs, **options)
     jobs = (delayed(_assess_together)([source], n_jobs=None, **options) for source in sources)
     results = Parallel(n_jobs, prefer="threads", return_as="generator")(jobs)
@@ -176,19 +180,16 @@ def list_sources(X: Any) -> list[Any]:
 def _expand(source: Any) -> list[Any]:
     if not isinstance(source, str | PathLike):
         return [source]
-    if not (path := Path(source)).is_dir():
-        return [path]
-    if not (found := find_recordings(path)):
-        raise ValueError(f"{path} holds no recordings. Pass a folder of sensor files.")
-    return found
+    return merge_entries(listed_entries(Path(source)), found_entries(Path(source)))
 
 
 def load(
     index: int, source: Any, *, fs: float | None, units: Units, timezone: str | None
 ) -> Recording:
     """Return one entry of ``list_sources`` as a recording."""
-    if isinstance(source, Path):
-        return read_recording(source, fs=fs, units=units, timezone=timezone)
+    if isinstance(source, Entry):
+        given: dict[str, Any] = {"fs": fs, "units": units, "timezone": timezone}
+        return read_recording(source.files, **(given | source.options))
     with naming(index, source):
         recording = _to_recording(source, fs, units)
     check_rate(index, recording, fs)
@@ -207,9 +208,10 @@ def _looks_like_g(recording: Recording) -> bool:
         return False
     # Over a second, movement averages out and gravity does not.
     size = min(recording.n_samples, max(1, round(recording.fs)))
-    firsts = np.linspace(0, recording.n_samples - size, 5).astype(int)
-    means = [recording.data[:, first : first + size].mean(axis=1)[axes] for first in firsts]
-    return bool((np.abs(np.linalg.norm(means, axis=1) - 1) < 0.1).sum() >= 4)
+    firsts = [(recording.n_samples - size) * quarter // 4 for quarter in range(5)]
+    sums = (recording.data[:, first : first + size].sum(axis=1).tolist() for first in firsts)
+    unlike = (own for own in sums if abs(math.hypot(*(own[i] for i in axes)) / size - 1) >= 0.1)
+    return len(list(islice(unlike, 2))) < 2
 
 
 def _to_recording(source: Any, fs: float | None, units: Units) -> Recording:

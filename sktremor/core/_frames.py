@@ -61,7 +61,8 @@ def parse_frame(frame: pd.DataFrame, fs: float | None, time: str | None) -> dict
     data = sampled.data
     if data is values and data.nbytes <= _LARGEST_COPY_BYTES:
         data = data.copy()
-    named = all(isinstance(name, str) for name in frame.columns)
+    bare_axes = [str(name).lower() for name in frame.columns] == ["x", "y", "z"]
+    named = all(isinstance(name, str) for name in frame.columns) and not bare_axes
     return {
         "data": read_only(data),
         "fs": sampled.fs,

@@ -128,7 +128,7 @@ class Recording(Frozen):
         Parameters
         ----------
         frame : DataFrame of shape (n_samples, n_columns)
-            One column per channel.
+            One column per channel. Columns ``x``, ``y``, ``z`` count as unnamed channels.
         fs : float, optional
             Sampling rate in Hz. Needed without time stamps; with them, it must agree.
         time : str, optional

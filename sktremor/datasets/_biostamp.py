@@ -49,7 +49,7 @@ healthy controls (HC), at 31.25 Hz, with the study's MDS-UPDRS scores for rest t
 def load_biostamp(
     path: str | PathLike[str],
     *,
-    sites: str | Sequence[str] | None = None,
+    locations: str | Sequence[str] | None = None,
     subjects: str | Sequence[str] | None = None,
     diagnoses: str | Sequence[str] | None = None,
     tasks: str | Sequence[str] | None = None,
@@ -65,7 +65,7 @@ def load_biostamp(
     path : path-like
         The folder with ``Clinic_DataPDBioStampRCStudy.csv`` and a folder for each subject,
         either of which may be one level further down.
-    sites : str or sequence of str, optional
+    locations : str or sequence of str, optional
         Of ``"chest"``, ``"left_forearm"``, ``"right_forearm"``, ``"left_thigh"`` and
         ``"right_thigh"``. By default, all five.
     subjects : str or sequence of str, optional
@@ -90,9 +90,9 @@ def load_biostamp(
     Examples
     --------
     >>> from sktremor.datasets import load_biostamp
-    >>> study = load_biostamp("biostamp", sites="left_forearm", tasks="3.17")  # doctest: +SKIP
+    >>> study = load_biostamp("biostamp", locations="left_forearm", tasks="3.17")  # doctest: +SKIP
     """
-    chosen = list(SITES) if sites is None else check_subset("sites", sites, SITES)
+    chosen = list(SITES) if locations is None else check_subset("locations", locations, SITES)
     if duration is not None:
         check_positive("duration", duration)
     longest = math.inf if duration is None else 1000 * duration

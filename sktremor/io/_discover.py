@@ -9,7 +9,8 @@ from ._binary import READERS, is_tsdf
 from ._bundles import choose_members, is_sensor_file
 from ._cells import is_value, plain
 from ._headers import parse_header
-from ._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of
+from ._index import Entry, find_index, list_entries
+from ._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_list
 from ._sheets import DELIMITERS, excel_sheets, is_excel, read_text, split_cells
 from ._source import EXCEL_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, Source, is_hidden, naming
 
@@ -28,6 +29,32 @@ def find_recordings(folder: str | PathLike[str]) -> list[Path]:
     and index and annotation tables do not count. A damaged file does, so that it is reported.
     """
     return sorted(_walk(Path(folder), set()))
+
+
+def listed_entries(path: Path, encoding: str | None = None) -> list[Entry]:
+    """Return the rows of the index that ``path`` is or holds, if any."""
+    index = find_index(path) or path
+    if not is_index(index):
+        return []
+    with naming(index):
+        return list_entries(read_list(Source(index), INDEX_ROLES, ["file"], encoding), index.parent)
+
+
+def found_entries(path: Path) -> list[Entry]:
+    """Return the recording that ``path`` is, or those under it."""
+    if not path.is_dir():
+        return [] if is_index(path) else [Entry([path], {})]
+    if not (found := find_recordings(path)):
+        raise ValueError(f"{path} holds no recordings. Pass a folder of sensor files.")
+    return [Entry([own], {}) for own in found]
+
+
+def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:
+    """Return each recording once, as an index describes it if one does."""
+    # An index may pick files from a folder that would otherwise be one recording.
+    taken = {own for entry in listed for file in entry.key for own in (file, file.parent)}
+    entries = listed + [entry for entry in found if taken.isdisjoint(entry.key)]
+    return list({entry.key: entry for entry in entries}.values())
 
 
 def is_index(path: Path) -> bool:

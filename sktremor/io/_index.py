@@ -1,5 +1,6 @@
 """An index of recordings: which files each row names, and how to read them."""
 
+import os
 import re
 import unicodedata
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ._lists import check_filled, typed
+from ._source import as_text
 
 
 class Entry(NamedTuple):
@@ -15,6 +17,22 @@ class Entry(NamedTuple):
 
     files: list[Path]
     options: dict[str, Any]
+    subject: str = ""
+
+    @property
+    def path(self) -> str:
+        """The files as they were given, for a message."""
+        return as_text(" + ".join(map(str, self.files)))
+
+    @property
+    def name(self) -> str:
+        """The files without their folders."""
+        return as_text(" + ".join(file.name or str(file) for file in self.files))
+
+    @property
+    def key(self) -> frozenset[Path]:
+        """What two entries for one recording share."""
+        return frozenset(Path(os.path.realpath(file)) for file in self.files)
 
 
 def find_index(folder: Path) -> Path | None:
@@ -49,5 +67,5 @@ def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
         options: dict[str, Any] = {"fs": float(rates[row])} if row in rates.index else {}
         if "units" in table and (units := table["units"][row]):
             options["units"] = re.split(r"\s*[,;+]\s*", units)
-        entries.append(Entry(files, options))
+        entries.append(Entry(files, options, table["subject"][row] if "subject" in table else ""))
     return entries

@@ -15,6 +15,7 @@ from ..assessment._endpoints import COLUMNS
 from ..assessment._periods import check_periods
 from ..core import Recording
 from ..core._channels import Units
+from ..io._index import Entry
 from ..io._write import write_atomically, write_csv
 from ._report_figure import draw_recording
 
@@ -98,7 +99,8 @@ def write_report(
     for index, source in enumerate(tqdm(list_sources(X), unit="recording", disable=not verbose)):
         recording = load(index, source, fs=fs, units=units, timezone=timezone)
         name = recording.name or f"Recording {index}"
-        sections.append(examine(recording, name, model=model, daytime=daytime))
+        subject = source.subject if isinstance(source, Entry) else ""
+        sections.append(examine(recording, name, subject, model=model, daytime=daytime))
     write_sections(Path(folder), sections, {}, title=title, daytime=daytime)
     return join_tables(sections, "summary")
 

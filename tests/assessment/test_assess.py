@@ -66,6 +66,19 @@ def test_every_form_of_input(tmp_path):
         assert_allclose(assess(X, **options)["amplitude_db"], expected)
 
 
+def test_an_index_gives_rates_and_units(tmp_path):
+    in_g = np.outer(np.sin(2 * np.pi * 5 * np.arange(1000) / 50), [1, 0, 0]) / 9.80665
+    frame = pd.DataFrame(in_g, columns=["x", "y", "z"])
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    (tmp_path / "index.csv").write_text("file,subject,fs,units\na.csv,007,50,g\n")
+    for table in (
+        assess(tmp_path),
+        assess(tmp_path / "index.csv"),
+        assess(frame, fs=50, units="g"),
+    ):
+        assert_allclose(table["amplitude_db"], [116.99], atol=0.05)
+
+
 def test_files_keep_their_order_under_n_jobs(tmp_path):
     paths = [tmp_path / f"{9 - index}.csv" for index in range(3)]
     for path, recording in zip(

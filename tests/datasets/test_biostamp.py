@@ -56,7 +56,7 @@ def test_sites_are_aligned_and_a_subject_without_one_is_named(release):
 
 
 def test_tasks_get_the_attributes_stamped_at_their_stop(release):
-    bunch = load_biostamp(release, sites="left_forearm", diagnoses="PD", tasks="3.17")
+    bunch = load_biostamp(release, locations="left_forearm", diagnoses="PD", tasks="3.17")
     assert bunch.groups.tolist() == ["006", "006", "007", "007"]
     assert bunch.metadata["medication"].tolist() == ["OFF", "ON"] * 2
     assert bunch.metadata["hand"].notna().tolist() == [True, False] * 2
@@ -70,14 +70,15 @@ def test_only_what_is_asked_for_is_read(release, monkeypatch):
         kept = file.read_text() if file.name == "ch_ID006Accel.csv" else ""
         file.write_text(kept + "not,a,number,here\n" * 3)
     assert (
-        load_biostamp(release, sites="chest", subjects="006", duration=16).data[0].n_samples == 500
+        load_biostamp(release, locations="chest", subjects="006", duration=16).data[0].n_samples
+        == 500
     )
     with pytest.raises(ValueError, match="ch_ID006Accel"):
-        load_biostamp(release, sites="chest", subjects="006", duration=None)
+        load_biostamp(release, locations="chest", subjects="006", duration=None)
 
 
 def test_bad_requests(release):
-    for option in ({"sites": "wrist"}, {"subjects": "6"}, {"diagnoses": "Control"}):
+    for option in ({"locations": "wrist"}, {"subjects": "6"}, {"diagnoses": "Control"}):
         with pytest.raises(ValueError, match="must be one or more of"):
             load_biostamp(release, **option)
     with pytest.raises(FileNotFoundError, match="no such task"):
