@@ -35,7 +35,7 @@ def run_peer(name, data):
         source, target = Path(folder, "in.npy"), Path(folder, "out.npz")
         np.save(source, data)
         command = [peer_python(), HERE / "peer_side.py", name, source, target]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(command, check=True)
         with np.load(target) as result:
             return float(result["seconds"]), result["values"]
 

@@ -42,7 +42,7 @@ def bare_training(inputs, targets, n_epochs):
 
 
 def epoch():
-    cohort, n_epochs = make_cohort(20, random_state=0), 3
+    cohort, n_epochs = make_cohort(20, random_state=0), 5
     front = make_pipeline(BandpassFilter(), Windower(), FFTFeatures(combine="norm", pool=None))
     X = front.transform(cohort.data)
     network = sktremor.SkorchMultitaskCNN(

@@ -73,6 +73,7 @@ def cvxpy(rows):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.disable(logging.INFO)
     name, source, target = sys.argv[1:]
     seconds, values = best_time(globals()[name](np.load(source)), repeats=3)
     np.savez(target, seconds=seconds, values=values)

@@ -14,7 +14,7 @@ from ..models._tremor_spectra import check_measurable
 from ..preprocessing import BandpassFilter, Windower
 from ._assessor import RestTremorAssessor
 
-BLOCK_SAMPLES = 2**19
+BLOCK_SAMPLES = 2**20
 # The filter forgets a cut, to rounding error, in 25 s; the detector looks 8 s further.
 _MARGIN_SECONDS = 40.0
 

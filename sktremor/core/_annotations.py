@@ -134,10 +134,12 @@ class Annotations(Frozen):
         Returns
         -------
         DataFrame of shape (n_intervals, 3)
-            Columns ``start``, ``end`` and ``label``.
+            Columns ``start``, ``end`` and ``label``. A task that never holds has one row
+            of no length, so that it is not lost.
         """
         spans = self._intervals | {f"unknown:{task}": own for task, own in self._unknown.items()}
         rows = [(start, end, label) for label, own in spans.items() for start, end in own]
+        rows += [(0.0, 0.0, task) for task, own in self._intervals.items() if not len(own)]
         return pd.DataFrame(rows, columns=["start", "end", "label"])
 
     @property
@@ -220,7 +222,8 @@ def _merge(spans: Any, task: str) -> NDArray[np.float64]:
     starts, ends = array[np.argsort(array[:, 0])].T
     ends = np.maximum.accumulate(ends)
     opens = np.concatenate([[True], starts[1:] > ends[:-1]])
-    return np.column_stack([starts[opens], ends[np.roll(opens, -1)]])
+    merged = np.column_stack([starts[opens], ends[np.roll(opens, -1)]])
+    return merged[merged[:, 0] < merged[:, 1]]
 
 
 def _overlap(

@@ -29,7 +29,7 @@ def test_an_open_end_covers_the_rest():
 
 
 def test_frame_round_trip():
-    labels = Annotations({"rest": [(0, 30)], "tremor": []}, unknown={"tremor": [(1, 2)]})
+    labels = Annotations({"rest": [(0, 30)], "tremor": []}, unknown={"rest": [(1, 2)]})
     assert Annotations.from_frame(labels.to_frame()) == labels
     assert labels != Annotations({"rest": [(0, 30)], "tremor": []})
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import joblib
 import numpy as np
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import StandardScaler
 
@@ -19,6 +20,7 @@ from sktremor.datasets import make_cohort
 HERE = Path(__file__).parent
 API, SAVED = HERE / "api.json", HERE / "saved"
 PACKAGES = sorted(path.parent.name for path in Path(sk.__file__).parent.glob("*/__init__.py"))
+MADE_FOR_YOU = ("Comparison", "Evaluation")
 METHODS_OF_OTHERS = ("_request", "get_metadata_routing")
 
 
@@ -39,7 +41,7 @@ def current_api():
             if (module is not sk and name in sk.__all__) or not callable(member):
                 api[key] = []
                 continue
-            api[key] = describe(member)
+            api[key] = [] if name in MADE_FOR_YOU else describe(member)
             for base in getattr(member, "__mro__", ()):
                 for own in vars(base) if base.__module__.startswith("sktremor") else ():
                     if not own.startswith("_") and not own.endswith(METHODS_OF_OTHERS):
@@ -86,7 +88,7 @@ def small_pipelines(cohort):
     ]
     scores = cohort.metadata["severity_score"]
     detector = make_pipeline(spectra[1], sk.SkorchMultitaskCNN(filters=(4, 4), **network))
-    linear = make_pipeline(StandardScaler(), LogisticRegression())
+    bayes = make_pipeline(StandardScaler(), GaussianNB())
     cleaning = [sk.ChannelSelector("acc"), sk.L1TrendFilter(), sk.Cropper(), sk.WaveletDenoiser()]
     scaled = [sk.Resampler(25), sk.VectorMagnitude(), sk.SignalScaler(), sk.Windower()]
     return {
@@ -95,7 +97,7 @@ def small_pipelines(cohort):
                 sk.BandpassFilter(0.5, 15),
                 sk.Windower(5.0),
                 sk.HssayeniFeatures(pool=None),
-                sk.WindowClassifier(linear),
+                sk.WindowClassifier(bayes),
             ],
             cohort.target,
         ),
