@@ -19,7 +19,7 @@ from sktremor.datasets import load_pads
 from sktremor.pipelines import sigcha2021, sigcha2021_baseline
 
 TASKS = ("rest", "tremor")
-# Caps on the paper's 200 epochs, which bring the whole run to about half an hour on one core.
+# Caps on the paper's 200 epochs, which bring the whole run to about 15 minutes on one core.
 MAX_EPOCHS = {"power": 30, "fft": 8, "raw": 6}
 
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from .assessment import RestTremorAssessor, assess
 from .core import Annotations, Recording, Windows
 from .core._lazy import lazy_getattr
-from .evaluation import window_scorer
 from .features import (
     ExaminationFeatures,
     FFTFeatures,
@@ -20,7 +19,6 @@ from .features import (
 from .io import read_recording
 from .models import (
     BalancedKernelRidge,
-    HoldoutSelector,
     KernelDensityNB,
     SpectralTremorDetector,
     WindowClassifier,
@@ -41,7 +39,9 @@ from .preprocessing import (
 )
 
 if TYPE_CHECKING:
+    from .evaluation import window_scorer
     from .models import (
+        HoldoutSelector,
         SkorchCALSTMFCN,
         SkorchCNN,
         SkorchLSTMRegressor,
@@ -92,6 +92,10 @@ __all__ = [
     "window_scorer",
 ]
 
-__getattr__ = lazy_getattr(
-    __name__, {name: ".models" for name in __all__ if name.startswith("Skorch")}
-)
+# Whatever is slow to import loads on first use.
+_LATER = {name: ".models" for name in __all__ if name not in globals()}
+__getattr__ = lazy_getattr(__name__, _LATER | {"window_scorer": ".evaluation"})
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

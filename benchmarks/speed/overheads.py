@@ -1,14 +1,17 @@
 """Cases against the plain way to do the same with our own dependencies."""
 
+import compileall
 import subprocess
 import sys
+from copy import deepcopy
+from functools import partial
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from timing import best_time, show
+from timing import best_in_turns, best_time, show
 
 import sktremor
 from sktremor import BandpassFilter, FFTFeatures, MaFeatures, Windower, predict_windows
@@ -17,28 +20,17 @@ from sktremor.evaluation import evaluate
 from sktremor.models._alignment import label_windows
 
 
-def bare_training(inputs, targets, n_epochs):
+def bare_training(module, inputs, targets, n_epochs):
     import torch
-    from torch import nn
 
-    body = nn.Sequential(
-        nn.Conv1d(1, 128, 8), nn.ReLU(), nn.MaxPool1d(2), nn.Conv1d(128, 96, 8), nn.ReLU()
-    )
-    heads = [
-        nn.Sequential(nn.Linear(96, 190), nn.ReLU(), nn.Dropout(0.2), nn.Linear(190, 1))
-        for _ in range(2)
-    ]
-    parameters = list(nn.ModuleList([body, *heads]).parameters())
-    optimizer = torch.optim.Adam(parameters, lr=0.0046, fused=True)
-    inputs, targets = torch.tensor(inputs[:, None]).float(), torch.tensor(targets).float()
+    optimizer = torch.optim.Adam(module.train().parameters(), lr=0.0046, fused=True)
+    inputs, targets = torch.tensor(inputs).float(), torch.tensor(targets).long()
     for _ in range(n_epochs):
         for rows in torch.randperm(len(inputs)).split(64):
             optimizer.zero_grad()
-            shared = body(inputs[rows]).mean(dim=-1)
-            logits = torch.cat([head(shared) for head in heads], dim=1)
-            nn.functional.binary_cross_entropy_with_logits(logits, targets[rows]).backward()
+            logits = module(inputs[rows]).transpose(1, 2)
+            torch.nn.functional.cross_entropy(logits, targets[rows]).backward()
             optimizer.step()
-    return sum(parameter.numel() for parameter in parameters)
 
 
 def epoch():
@@ -48,15 +40,17 @@ def epoch():
     network = sktremor.SkorchMultitaskCNN(
         max_epochs=n_epochs, validation_fraction=None, random_state=0
     )
-    ours, _ = best_time(lambda: network.fit(X, cohort.annotations), repeats=3)
-    table = predict_windows(network, X)
+    table = predict_windows(network.fit(X, cohort.annotations), X)
     targets = np.column_stack(
         [label_windows(table, cohort.annotations, task) for task in network.tasks_]
     )
     inputs = np.vstack([row.values for row in X])
-    theirs, n_parameters = best_time(lambda: bare_training(inputs, targets, n_epochs), repeats=3)
+    ours, theirs = best_in_turns(
+        lambda: network.fit(X, cohort.annotations),
+        lambda: bare_training(deepcopy(network.module_), inputs, targets, n_epochs),
+    )
     work = f"An epoch of SkorchMultitaskCNN on {len(inputs)} windows, set-up included"
-    note = f"{network.n_parameters_:,} and {n_parameters:,} parameters"
+    note = "the same module and optimizer"
     show(work, ours / n_epochs, "a bare torch loop", theirs / n_epochs, at_most=1.1, agreement=note)
 
 
@@ -75,16 +69,9 @@ def evaluation():
 
 
 def imports():
-    def time_import(modules):
-        return best_time(
-            lambda: subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
-        )[0]
-
+    # pip compiles what it installs, but not a checkout.
+    compileall.compile_dir(sktremor.__path__[0], quiet=1)
     plain = "sklearn.pipeline, scipy.signal, pandas"
-    show(
-        "import sktremor",
-        time_import("sktremor"),
-        f"import {plain}",
-        time_import(plain),
-        at_most=1.3,
-    )
+    commands = ([sys.executable, "-c", f"import {modules}"] for modules in ("sktremor", plain))
+    ours, theirs = best_in_turns(*(partial(subprocess.run, own, check=True) for own in commands))
+    show("import sktremor", ours, f"import {plain}", theirs, at_most=1.3)

@@ -1,4 +1,5 @@
 import time
+from timeit import timeit
 
 
 def best_time(work, repeats=5):
@@ -9,6 +10,14 @@ def best_time(work, repeats=5):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def best_in_turns(*works, repeats=7):
+    """Time close rivals alternately, so that a slow spell of the machine hits them alike."""
+    rounds = [
+        [timeit(work, "import gc; gc.enable()", number=1) for work in works] for _ in range(repeats)
+    ]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def show(work, ours, peer, theirs, *, faster=None, at_most=None, agreement=""):

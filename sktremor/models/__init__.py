@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from ..core._lazy import lazy_getattr
-from ._holdout_selector import HoldoutSelector
 from ._kernel_ridge import BalancedKernelRidge
 from ._naive_bayes import KernelDensityNB
 from ._predict_windows import predict_windows
@@ -11,6 +10,7 @@ from ._spectral_detector import SpectralTremorDetector
 from ._window_estimators import WindowClassifier, WindowRegressor
 
 if TYPE_CHECKING:
+    from ._holdout_selector import HoldoutSelector
     from ._networks import (
         SkorchCALSTMFCN,
         SkorchCNN,
@@ -34,6 +34,5 @@ __all__ = [
     "predict_windows",
 ]
 
-__getattr__ = lazy_getattr(
-    __name__, {name: "._networks" for name in __all__ if name.startswith("Skorch")}
-)
+_NETWORKS = {name: "._networks" for name in __all__ if name.startswith("Skorch")}
+__getattr__ = lazy_getattr(__name__, _NETWORKS | {"HoldoutSelector": "._holdout_selector"})
