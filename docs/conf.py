@@ -41,7 +41,7 @@ def skip_plumbing(app, what, name, member, skip, options):
 def unlink(app, what, name, member, options, lines):
     """Inherited docstrings link into scikit-learn's manual, which an offline build lacks."""
     if what != "class":
-        text = re.sub(r":(?:ref|term):`([^`<]*?)\s*(?:<[^`]*>)?`", r"\1", "\n".join(lines))
+        text = re.sub(r":(?:ref|term):`([^`<]*?)\s*(?:<[^`]*>)?`", r"*\1*", "\n".join(lines))
         lines[:] = text.split("\n")
 
 
