@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 from sklearn.pipeline import make_pipeline
+from threadpoolctl import threadpool_limits
 
 from .assessment import RestTremorAssessor
 from .datasets import make_cohort
@@ -16,6 +17,12 @@ from .preprocessing import BandpassFilter, Windower
 
 def run_demo(out: Path) -> None:
     """Train, score on people left out, print the results beside the truth, and report."""
+    # So small a network gains little from threads, and crawls with them on a busy machine.
+    with threadpool_limits(1):
+        _train_and_report(out)
+
+
+def _train_and_report(out: Path) -> None:
     training = make_cohort(18, random_state=0)
     left_out = make_cohort(6, n_sessions=1, duration=120, diagnoses=("PD", "HC"), random_state=1)
     print("Training the multitask CNN on 18 simulated people.", flush=True)

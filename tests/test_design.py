@@ -1,4 +1,4 @@
-"""The four examples of the design, and the layout."""
+"""Four ways to build a pipeline, with stock scikit-learn; and the layout of the package."""
 
 import ast
 import pickle

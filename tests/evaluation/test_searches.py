@@ -159,7 +159,7 @@ def test_successive_halving_over_epochs(cohort):
     assert len(fitted.best_estimator_[-1].history_) == 2
 
 
-def test_missing_optuna_names_the_extra(table, monkeypatch):
+def test_missing_optuna_gives_the_command(table, monkeypatch):
     monkeypatch.setitem(sys.modules, "optuna", None)
-    with pytest.raises(ImportError, match=r"sktremor\[optuna\]"):
+    with pytest.raises(ImportError, match="pip install optuna"):
         BayesianSearchCV(SVC(), GRID).fit(*table[:2], groups=table[2])
