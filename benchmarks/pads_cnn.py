@@ -19,8 +19,8 @@ from sktremor.datasets import load_pads
 from sktremor.pipelines import sigcha2021, sigcha2021_baseline
 
 TASKS = ("rest", "tremor")
-# Caps on the paper's 200 epochs, which bring the whole run to about 15 minutes on one core.
-MAX_EPOCHS = {"power": 30, "fft": 8, "raw": 6}
+# Caps on the paper's 200 epochs, which bring the whole run to about 35 minutes on one core.
+MAX_EPOCHS = {"power": 30, "fft": 30, "raw": 15}
 
 
 def load_labelled(data_folder):
