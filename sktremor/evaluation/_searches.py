@@ -180,9 +180,7 @@ def _new_study(n_random: int, seed: int) -> Any:
     try:
         import optuna
     except ImportError:
-        raise ImportError(
-            "BayesianSearchCV needs Optuna: pip install optuna."
-        ) from None
+        raise ImportError("BayesianSearchCV needs Optuna: pip install optuna.") from None
     sampler = optuna.samplers.TPESampler(n_startup_trials=n_random, seed=seed)
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
