@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._checks import abridge
-from ._frozen import read_only
+from ._frozen import LARGEST_COPY_BYTES, read_only
 from ._timing import regularize, typical_step, without_stamps
 
 TICKS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -15,7 +15,6 @@ TICKS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 UNIX_SECONDS = (946_684_800, 4_102_444_800)
 # Shorter steps are likelier to be in minutes or days than in seconds, at over 4 kHz.
 SHORTEST_STEP = 2.4e-4
-_LARGEST_COPY_BYTES = 2**26
 
 
 class Stamps(NamedTuple):
@@ -59,7 +58,7 @@ def parse_frame(frame: pd.DataFrame, fs: float | None, time: str | None) -> dict
     else:
         sampled = without_stamps(values, fs)
     data = sampled.data
-    if data is values and data.nbytes <= _LARGEST_COPY_BYTES:
+    if data is values and data.nbytes <= LARGEST_COPY_BYTES:
         data = data.copy()
     bare_axes = [str(name).lower() for name in frame.columns] == ["x", "y", "z"]
     named = all(isinstance(name, str) for name in frame.columns) and not bare_axes

@@ -5,6 +5,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+# A caller's array is copied up to this size, and shared beyond it.
+LARGEST_COPY_BYTES = 2**26
+
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """Return a view that cannot be written to, leaving the owner's flags alone."""

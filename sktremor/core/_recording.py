@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._channels import Units, default_channels, si_factors
 from ._checks import abridge, all_finite, as_float_array, check_positive, looks_transposed
 from ._frames import parse_frame
-from ._frozen import Frozen
-
-_LARGEST_COPY_BYTES = 2**26
+from ._frozen import LARGEST_COPY_BYTES, Frozen
 
 
 class Recording(Frozen):
@@ -97,7 +95,7 @@ class Recording(Frozen):
         factors = si_factors(names, units)
         if any(factor != 1 for factor in factors):
             samples = samples * np.array(factors, dtype=samples.dtype)[:, None]
-        elif samples.flags.writeable and samples.nbytes <= _LARGEST_COPY_BYTES:
+        elif samples.flags.writeable and samples.nbytes <= LARGEST_COPY_BYTES:
             samples = samples.copy()
         self._store(
             data=samples,

@@ -7,10 +7,17 @@ from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+GRID_NAMES = ("param_grid", "param_distributions")
+
+
+def grid_name(estimator: Any) -> str | None:
+    """Return the parameter that holds a search's grid, or None for any other estimator."""
+    return next((name for name in GRID_NAMES if name in vars(estimator)), None)
+
 
 def is_search(estimator: Any) -> bool:
     """Tell whether an estimator tunes an inner one by cross-validation."""
-    return not {"param_grid", "param_distributions", "search_spaces"}.isdisjoint(vars(estimator))
+    return not {*GRID_NAMES, "search_spaces"}.isdisjoint(vars(estimator))
 
 
 def splitter_by_subject(n_splits: int, stratify: bool) -> Any:
@@ -34,7 +41,7 @@ def group_params(estimator: Any, groups: Any) -> dict[str, Any]:
 
 def candidate_group_params(search: Any, groups: Any) -> dict[str, Any]:
     """Return the ``group_params`` that every candidate takes, though the grid may swap steps."""
-    spaces = getattr(search, "param_grid", None) or getattr(search, "param_distributions", [])
+    spaces = getattr(search, grid) if (grid := grid_name(search)) else []
     swaps = [
         (f"{key}__", values)
         for space in (spaces if isinstance(spaces, list) else [spaces])

@@ -11,11 +11,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
-from ..core._routing import group_params, is_search, splitter_by_subject
+from ..core._routing import grid_name, group_params, is_search, splitter_by_subject
 from ..models._base import WindowModel
 from ._splits import Index, as_strata, refuse_overlap, split_quietly
-
-GRID_NAMES = ("param_grid", "param_distributions")
 
 
 class SubjectSplitter:
@@ -48,11 +46,6 @@ class SubjectSplitter:
 
     def __repr__(self) -> str:
         return f"{self.cv!r} (by subject)"
-
-
-def grid_name(estimator: Any) -> str | None:
-    """Return the parameter that holds a search's grid, or None for any other estimator."""
-    return next((name for name in GRID_NAMES if name in vars(estimator)), None)
 
 
 def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -> None:

@@ -10,9 +10,9 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
 from ..core import SignalStep
+from ..core._routing import grid_name
 from ..features import FeatureStep
 from ..models._predict_windows import _pools
-from ._inner_splits import grid_name
 from ._splits import count_rows, row_values, take
 
 _SEARCH = -1  # in a path, the step from a search to its estimator

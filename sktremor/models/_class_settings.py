@@ -5,8 +5,9 @@ from typing import Any
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from ..core._routing import GRID_NAMES
+
 _BY_CLASS = ("class_weight", "sampling_strategy")
-_GRIDS = ("param_grid", "param_distributions")
 
 
 def key_by_code(estimator: Any, classes: NDArray[Any]) -> Any:
@@ -14,11 +15,11 @@ def key_by_code(estimator: Any, classes: NDArray[Any]) -> Any:
     codes = {label: code for code, label in enumerate(classes.tolist())}
 
     def recode(key: str, value: Any) -> Any:
-        if not key.endswith(_BY_CLASS + _GRIDS):
+        if not key.endswith(_BY_CLASS + GRID_NAMES):
             return value
         if isinstance(value, list | tuple):
             return [recode(key, own) for own in value]
-        if isinstance(value, dict) and key.endswith(_GRIDS):
+        if isinstance(value, dict) and key.endswith(GRID_NAMES):
             return {name: recode(name, own) for name, own in value.items()}
         if not isinstance(value, dict) or codes.keys().isdisjoint(value):
             return value
