@@ -15,15 +15,22 @@ import pandas as pd
 from tqdm import tqdm
 
 from . import __version__
-from .assessment._assess import check_model
-from .assessment._periods import check_periods
-from .core._inputs import describe
-from .io import read_recording
-from .io._discover import found_entries, listed_entries, merge_entries
-from .io._index import Entry, find_index
-from .io._options import Options, chosen_sensors, units_by_sensor
-from .io._source import as_text, naming
-from .plotting._report import Section, examine, join_tables, write_sections
+from .assessment import check_model, check_periods
+from .core import describe
+from .io import (
+    Entry,
+    Options,
+    as_text,
+    chosen_sensors,
+    find_index,
+    found_entries,
+    listed_entries,
+    merge_entries,
+    naming,
+    read_recording,
+    units_by_sensor,
+)
+from .plotting import Section, examine, join_tables, write_sections
 from .preprocessing import ChannelSelector
 
 __all__ = ["main"]

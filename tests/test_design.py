@@ -31,6 +31,9 @@ from sktremor import (
 from sktremor.datasets import make_cohort
 
 LAYERS = [
+    "_utils",
+    "_dsp",
+    "_clock",
     "core",
     "io",
     "datasets",
@@ -147,6 +150,20 @@ def test_a_package_imports_only_from_those_above_it():
         for path in (root / layer).rglob("*.py"):
             ours = {name[1] for name in imported_packages(path, root) if name[0] == "sktremor"}
             assert ours <= {*LAYERS[: depth + 1], "__version__"}, path
+
+
+def test_no_package_reaches_into_the_private_modules_of_another():
+    root = Path(sktremor.__file__).parent
+    reaching = [
+        (str(path.relative_to(root)), ".".join(name))
+        for path in root.rglob("*.py")
+        for name in imported_packages(path, root)
+        if name[0] == "sktremor"
+        and name[1] in LAYERS
+        and name[1] != path.relative_to(root).parts[0]
+        and any(part.startswith("_") for part in name[2:])
+    ]
+    assert reaching == []
 
 
 def test_nothing_private_is_imported_from_other_libraries():

@@ -24,7 +24,7 @@ from sktremor import (
     Windower,
     assess,
 )
-from sktremor.core._parallel import count_threads
+from sktremor._utils.threads import count_threads
 from sktremor.datasets import make_cohort
 from sktremor.evaluation import BayesianSearchCV, EvolutionSearchCV, evaluate
 

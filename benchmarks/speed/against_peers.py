@@ -13,8 +13,8 @@ from timing import best_time, show
 
 import sktremor
 from sktremor import BandpassFilter, HssayeniFeatures, L1TrendFilter, Recording, Windower
+from sktremor._dsp.entropy import approximate_and_sample_entropy, fuzzy_entropy
 from sktremor.datasets import make_cohort
-from sktremor.features._entropy import approximate_and_sample_entropy, fuzzy_entropy
 
 HERE = Path(__file__).parent
 

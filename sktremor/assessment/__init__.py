@@ -1,6 +1,13 @@
 """Clinical endpoints of rest tremor."""
 
-from ._assess import assess
+from .._utils.publishing import publish
+from ._assess import assess, check_model, list_sources, load, tabulate, window_table
 from ._assessor import RestTremorAssessor
+from ._blocks import default_pipeline
+from ._detector import SpectralTremorDetector
+from ._endpoints import COLUMNS
+from ._periods import check_periods
 
-__all__ = ["RestTremorAssessor", "assess"]
+__all__ = ["RestTremorAssessor", "SpectralTremorDetector", "assess"]
+
+publish(__name__)

@@ -13,14 +13,9 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ..core import Recording
-from ..core._channels import Units, parse_channel
-from ..core._inputs import check_rate, describe, naming
-from ..io import read_recording
-from ..io._discover import found_entries, listed_entries, merge_entries
-from ..io._index import Entry
-from ..models import predict_windows
-from ..models._predict_windows import flatten_steps
+from ..core import Recording, Units, check_rate, describe, naming, parse_channel
+from ..io import Entry, found_entries, listed_entries, merge_entries, read_recording
+from ..models import flatten_steps, predict_windows
 from ._assessor import RestTremorAssessor
 from ._blocks import default_window_table
 from ._endpoints import summarize

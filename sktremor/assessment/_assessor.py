@@ -10,16 +10,14 @@ from sklearn.base import clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..core import Windows
-from ..core._base import Step, check_table_width
-from ..core._batches import map_windows
-from ..core._checks import check_band, check_positive
-from ..core._inputs import as_rows, as_signal_windows, naming
-from ..core._routing import fit_with_groups
-from ..models import SpectralTremorDetector, predict_windows
-from ..models._tremor_spectra import check_measurable
+from .._utils.checks import check_band, check_positive
+from .._utils.routing import fit_with_groups
+from ..core import Step, Windows, as_rows, as_signal_windows, check_table_width, map_windows, naming
+from ..models import predict_windows
+from ._detector import SpectralTremorDetector
 from ._endpoints import COLUMNS, summarize, window_seconds
 from ._measures import MEASURES, find_worn, is_still, measure_tremor
+from ._sensors import check_measurable
 
 
 class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..core import Recording
-from ..core._inputs import naming
-from ..core._parallel import thread_map
-from ..models._tremor_spectra import check_measurable
+from .._utils.threads import thread_map
+from ..core import Recording, naming
 from ..preprocessing import BandpassFilter, Windower
 from ._assessor import RestTremorAssessor
+from ._sensors import check_measurable
 
 BLOCK_SAMPLES = 2**20
 # The filter forgets a cut, to rounding error, in 25 s; the detector looks 8 s further.

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core._annotations import true_spans
-from ..models._tremor_spectra import inertial_sensors, refine_peaks, summed_spectra
+from .._dsp.peaks import refine_peaks
+from .._dsp.spans import true_spans
+from .._dsp.spectra import summed_spectra
 from ._endpoints import REFERENCE_ACCELERATION
+from ._sensors import inertial_sensors
 
 MEASURES = ("amplitude_db", "frequency_hz", "displacement_cm", "rotation_deg")
 
@@ -55,7 +57,7 @@ def measure_tremor(
 
 def is_still(values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[np.bool_]:
     """Tell, for each window, whether every sensor shows nothing but noise."""
-    from ..models._tremor_kernels import summed_variance  # numba is slow to import
+    from .._dsp.window_kernels import summed_variance  # numba is slow to import
 
     sensors = inertial_sensors(channels).items()
     return np.all(

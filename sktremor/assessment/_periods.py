@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..core._checks import check_choice
+from .._utils.checks import check_choice
 from ._endpoints import summarize
 
 

@@ -1,8 +1,44 @@
 """The data types, and the base class of signal steps."""
 
+from .._utils.publishing import publish
 from ._annotations import Annotations
-from ._base import SignalStep
+from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width
+from ._batches import BATCH_VALUES, map_windows
+from ._channels import (
+    GRAVITY,
+    SENSORS,
+    Units,
+    find_sensors,
+    parse_channel,
+    parse_unit,
+    sensor_groups,
+)
+from ._frames import (
+    SHORTEST_STEP,
+    TICKS,
+    UNIX_SECONDS,
+    Stamps,
+    clock_stamps,
+    earliest,
+    unix_start,
+    unix_unit,
+)
+from ._frozen import read_only
+from ._inputs import (
+    array_as_windows,
+    as_recordings,
+    as_rows,
+    as_signal_windows,
+    as_windows,
+    check_rate,
+    describe,
+    is_bare,
+    naming,
+)
 from ._recording import Recording
-from ._windows import Windows
+from ._tasks import EXAMINATION_TASKS, TASK_KINDS
+from ._windows import Windows, WindowsList
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]
+
+publish(__name__)

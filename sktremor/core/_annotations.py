@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import check_positive
+from .._dsp.spans import true_spans
+from .._utils.checks import check_positive
 from ._frozen import Frozen, read_only
 
 UNKNOWN = -1
@@ -190,11 +191,6 @@ class Annotations(Frozen):
     def __repr__(self) -> str:
         totals = (f"{task}: {np.diff(self[task]).sum():g} s" for task in self.tasks)
         return f"Annotations({', '.join(totals)})"
-
-
-def true_spans(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Return the (first, stop) indices of each stretch of True, of shape (n_spans, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:

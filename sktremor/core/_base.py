@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._checks import abridge, check_choice, same_rate
+from .._utils.checks import abridge, check_choice, same_rate
 from ._inputs import as_recordings, as_rows, as_signal_windows, describe, is_bare, naming
 from ._recording import Recording
 from ._windows import Windows, WindowsList

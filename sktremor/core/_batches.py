@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._utils.threads import thread_map
 from ._inputs import naming
-from ._parallel import thread_map
 from ._windows import Windows
 
 BATCH_VALUES = 2**17

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._checks import abridge
+from .._clock.runs import regularize, typical_step, without_stamps
+from .._utils.checks import abridge
 from ._frozen import LARGEST_COPY_BYTES, read_only
-from ._timing import regularize, typical_step, without_stamps
 
 TICKS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 # The years 2000 to 2100.

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
+from .._utils.checks import all_finite, check_positive, same_rate
 from ._channels import parse_channel
-from ._checks import all_finite, check_positive, same_rate
 from ._frozen import read_only
 from ._recording import Recording
 from ._windows import Windows

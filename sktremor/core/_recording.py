@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._utils.checks import abridge, all_finite, as_float_array, check_positive, looks_transposed
 from ._channels import Units, default_channels, si_factors
-from ._checks import abridge, all_finite, as_float_array, check_positive, looks_transposed
 from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
 

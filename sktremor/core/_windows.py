@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
+from .._utils.checks import all_finite, as_float_array, check_positive
 from ._channels import default_channels
-from ._checks import all_finite, as_float_array, check_positive
 from ._frozen import Frozen, read_only
 from ._recording import Recording
 

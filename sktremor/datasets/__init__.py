@@ -1,5 +1,6 @@
 """The simulator, and loaders for public data sets and your own folder."""
 
+from .._utils.publishing import publish
 from ._biostamp import load_biostamp
 from ._cohort import make_cohort
 from ._folder import load_folder
@@ -11,3 +12,5 @@ __all__ = [
     "load_pads",
     "make_cohort",
 ]
+
+publish(__name__)

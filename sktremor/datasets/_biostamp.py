@@ -12,11 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
+from .._clock.runs import align, between, regularize
+from .._utils.checks import abridge, check_positive, check_subset
 from ..core import Recording
-from ..core._checks import abridge, check_positive, check_subset
-from ..core._timing import align, between, regularize
-from ..io._lists import read_list, typed
-from ..io._source import Source, naming
+from ..io import Source, naming, read_list, typed
 
 FS = 31.25
 SITES = {

@@ -8,9 +8,8 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch, check_random_state
 
-from ..core import Annotations, Recording
-from ..core._channels import SENSORS
-from ..core._checks import check_choice, check_positive, check_subset
+from .._utils.checks import check_choice, check_positive, check_subset
+from ..core import SENSORS, Annotations, Recording
 from ._movement import ACTIVITIES, Array, Bout, fade, move, oscillate, sense, wander
 
 DIAGNOSES = ("PD", "HC", "ET")

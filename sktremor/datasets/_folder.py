@@ -11,15 +11,30 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
+from .._utils.checks import abridge
 from ..core import Annotations, Recording
-from ..core._checks import abridge
-from ..io import read_recording
-from ..io._cells import find_decimal, is_missing, is_number, plain
-from ..io._dates import parse_times
-from ..io._headers import TIME_UNITS, parse_header
-from ..io._index import find_index, list_entries, resolve
-from ..io._lists import ANNOTATION_ROLES, INDEX_ROLES, check_filled, key_of, read_list, typed
-from ..io._source import Source, check_file, naming
+from ..io import (
+    ANNOTATION_ROLES,
+    INDEX_ROLES,
+    TIME_UNITS,
+    Source,
+    check_file,
+    check_filled,
+    find_decimal,
+    find_index,
+    is_missing,
+    is_number,
+    key_of,
+    list_entries,
+    naming,
+    parse_header,
+    parse_times,
+    plain,
+    read_list,
+    read_recording,
+    resolve,
+    typed,
+)
 
 _TARGETS = ("target", "label", "diagnosis", "class", "group")
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from ..core._channels import GRAVITY
+from ..core import GRAVITY
 
 Array = NDArray[np.float64]
 

@@ -11,25 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from ..core import Recording
-from ..core._checks import check_choice, check_subset
+from .._utils.checks import check_choice, check_subset
+from ..core import EXAMINATION_TASKS, TASK_KINDS, Recording
 
 FS = 100.0
-TASKS = (
-    "Relaxed1",
-    "Relaxed2",
-    "RelaxedTask1",
-    "RelaxedTask2",
-    "StretchHold",
-    "HoldWeight",
-    "DrinkGlas",
-    "CrossArms",
-    "TouchNose",
-    "Entrainment1",
-    "Entrainment2",
-)
+TASKS = EXAMINATION_TASKS
 RAW_ONLY_TASKS = ("LiftHold", "PointFinger", "TouchIndex")
-TASK_KINDS = {"rest": TASKS[:4], "posture": TASKS[4:6], "movement": TASKS[6:9]}
 WRISTS = ("left", "right")
 DIAGNOSES = ("HC", "PD", "DD")
 _SENSOR_ROWS = {"acc": slice(0, 3), "gyro": slice(3, 6)}

@@ -1,13 +1,19 @@
 """Scorers, cross-validation by subject, statistics and searches."""
 
-from ._clinical import agreement_study, treatment_study
+from .._utils.publishing import publish
 from ._evaluate import compare, evaluate
-from ._importance import importance_study
 from ._results import Comparison, Evaluation
-from ._scorers import recording_scorer, window_scorer
-from ._searches import BayesianSearchCV, EvolutionSearchCV
-from ._sites import band_study, transfer_study
-from ._statistics import dunn_test, equal_error_threshold, hanley_mcneil_test, window_level_interval
+from .metrics._scorers import recording_scorer, window_scorer
+from .metrics._significance import (
+    dunn_test,
+    equal_error_threshold,
+    hanley_mcneil_test,
+    window_level_interval,
+)
+from .searches._strategies import BayesianSearchCV, EvolutionSearchCV
+from .studies._clinical import agreement_study, pair_with_ratings, treatment_study
+from .studies._importance import importance_study
+from .studies._sites import band_study, transfer_study
 
 __all__ = [
     "BayesianSearchCV",
@@ -28,3 +34,5 @@ __all__ = [
     "window_level_interval",
     "window_scorer",
 ]
+
+publish(__name__)

@@ -11,15 +11,15 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 
-from ..core._checks import check_choice
-from ..core._routing import is_search
-from ..models._alignment import check_length, is_annotated
-from ._bootstrap import draw_subjects
+from .._utils.checks import check_choice
+from .._utils.routing import is_search
+from ..models import check_length, is_annotated
 from ._folds import Problem, fit_folds
 from ._outcomes import check_target, choose_task
 from ._results import Comparison, Evaluation, Run
-from ._scoring import as_metrics, choose_level
 from ._splits import code_subjects, count_rows, make_folds, refuse_one_class, warn_of_duplicates
+from .metrics._by_name import as_metrics, choose_level
+from .metrics._intervals import draw_subjects
 
 
 def evaluate(

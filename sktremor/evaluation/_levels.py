@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._metrics import Array
 from ._outcomes import Outcomes
+from .metrics._weighted import Array
 
 
 def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:

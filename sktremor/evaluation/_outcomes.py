@@ -9,10 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
-from ..core._checks import abridge, check_labels
-from ..models._alignment import TARGET, check_length, is_annotated, label_windows
-from ..models._predict_windows import flatten_steps, predict_windows
-from ..models._window_estimators import margins
+from .._utils.checks import abridge, check_labels
+from ..models import (
+    TARGET,
+    check_length,
+    flatten_steps,
+    is_annotated,
+    label_windows,
+    margins,
+    predict_windows,
+)
 
 # The decision value of a class that a training fold lacked: finite, as scorers require.
 _NEVER = float(np.finfo(np.float32).min)

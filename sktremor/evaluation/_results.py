@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._bootstrap import bootstrap, draw_subjects, interval
-from ._metrics import Array, Metric, score_each
 from ._outcomes import Outcomes, choose_task
-from ._scoring import as_metrics, choose_level, default_scoring, own_scorers
+from .metrics._by_name import as_metrics, choose_level, default_scoring, own_scorers
+from .metrics._intervals import bootstrap, draw_subjects, interval
+from .metrics._weighted import Array, Metric, score_each
 
 
 @dataclass(frozen=True)

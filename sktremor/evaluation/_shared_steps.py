@@ -9,10 +9,10 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
+from .._utils.routing import grid_name
 from ..core import SignalStep
-from ..core._routing import grid_name
 from ..features import FeatureStep
-from ..models._predict_windows import _pools
+from ..models import step_pools
 from ._splits import count_rows, row_values, take
 
 _SEARCH = -1  # in a path, the step from a search to its estimator
@@ -57,7 +57,7 @@ class SharedSteps:
                 if not hasattr(step, "fit"):
                     continue
                 may_go = not own and index < len(estimator.steps) - 1
-                if not may_go or (keep_windows and _pools(step)) or not self._apply(step):
+                if not may_go or (keep_windows and step_pools(step)) or not self._apply(step):
                     self.take_from(step, keep_windows=keep_windows, tuned=own, path=(*path, index))
                     return
                 self.removed.append(((*path, index), step))

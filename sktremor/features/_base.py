@@ -10,11 +10,20 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.exceptions import NotFittedError
 
-from ..core import Windows
-from ..core._base import Step, check_same_channels, check_same_rate, check_table_width
-from ..core._batches import map_windows
-from ..core._inputs import array_as_windows, as_rows, as_signal_windows, describe, naming
-from ..core._windows import WindowsList
+from ..core import (
+    Step,
+    Windows,
+    WindowsList,
+    array_as_windows,
+    as_rows,
+    as_signal_windows,
+    check_same_channels,
+    check_same_rate,
+    check_table_width,
+    describe,
+    map_windows,
+    naming,
+)
 
 Pool = str | Sequence[str] | None
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core._channels import parse_channel
-from ..core._checks import check_band
-from ..datasets._pads import TASK_KINDS
+from .._dsp.statistics import Array, check_window
+from .._utils.checks import check_band
+from ..core import TASK_KINDS, parse_channel
 from ._base import FeatureStep
 from ._limb import measure_limb
 from ._sensors import find_triaxial
-from ._statistics import Array, check_window
 
 _SHORTEST_SECONDS = 3.0
 _KIND_OF_TASK = {task: kind for kind, tasks in TASK_KINDS.items() for task in tasks}

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from ..core._channels import find_sensors
-from ..core._checks import check_band, check_choice
+from .._utils.checks import check_band, check_choice
+from ..core import find_sensors
 from ._base import FeatureStep, Pool
 
 # Far below any sensor's noise, in m/s² or rad/s; it keeps the logarithm of silence finite.

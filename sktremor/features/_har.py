@@ -3,9 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from ._base import FeatureStep
-from ._sensors import by_sensor, correlation_names, find_triaxial
-from ._statistics import (
+from .._dsp.statistics import (
     Array,
     axis_correlations,
     centre,
@@ -18,6 +16,8 @@ from ._statistics import (
     shannon_entropy,
     skewness_kurtosis,
 )
+from ._base import FeatureStep
+from ._sensors import by_sensor, correlation_names, find_triaxial
 
 _BURG_ORDER = 4
 # In 64ths of the spectrum, which are bins for a window of 128 samples.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..core._checks import check_band
+from .._dsp.spectra import band_bins, power_and_autocovariance
+from .._dsp.statistics import Array, axis_correlations, centre, check_window, ratio, shannon_entropy
+from .._utils.checks import check_band
 from ._base import FeatureStep
 from ._sensors import by_sensor, correlation_names, find_triaxial
-from ._spectral import band_bins, power_and_autocovariance
-from ._statistics import Array, axis_correlations, centre, check_window, ratio, shannon_entropy
 
 _TREMOR_BAND = (4.0, 6.0)
 _MOVEMENT_BAND = (0.5, 15.0)
@@ -86,7 +86,10 @@ class HssayeniFeatures(FeatureStep):
 
 
 def _describe_axes(centred: Array, fs: float) -> Array:
-    from ._peaks import autocorrelation_peaks, two_highest_peaks  # numba is slow to import
+    from .._dsp.peak_kernels import (  # numba is slow to import
+        autocorrelation_peaks,
+        two_highest_peaks,
+    )
 
     n_samples = centred.shape[-1]
     power, autocovariance = power_and_autocovariance(centred)

@@ -11,8 +11,16 @@ from itertools import combinations
 import numpy as np
 from scipy import fft, ndimage
 
-from ._spectral import band_bins, power_and_autocovariance, welch_density
-from ._statistics import Array, centre, deviation, dot, ratio, shannon_entropy, skewness_kurtosis
+from .._dsp.spectra import band_bins, power_and_autocovariance, welch_density
+from .._dsp.statistics import (
+    Array,
+    centre,
+    deviation,
+    dot,
+    ratio,
+    shannon_entropy,
+    skewness_kurtosis,
+)
 
 Measures = Iterator[tuple[str, Array]]
 

@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from ..core._channels import find_sensors
+from .._dsp.spectra import power_near, power_spectrum
+from .._dsp.statistics import (
+    Array,
+    centre,
+    check_window,
+    deviation,
+    magnitude,
+    ratio,
+    skewness_kurtosis,
+)
+from ..core import find_sensors
 from ._base import FeatureStep
-from ._spectral import power_near, power_spectrum
-from ._statistics import Array, centre, check_window, deviation, magnitude, ratio, skewness_kurtosis
 
 _TOLERANCE = 0.1
 _PEAK_REACH_HZ = 0.5
@@ -77,7 +85,7 @@ class MaFeatures(FeatureStep):
         return [f"{sensor}_{name}" for sensor in find_sensors(channels) for name in _PER_SENSOR]
 
     def _compute(self, values: Array, fs: float, channels: tuple[str, ...]) -> Array:
-        from ._entropy import approximate_and_sample_entropy, fuzzy_entropy  # loads numba
+        from .._dsp.entropy import approximate_and_sample_entropy, fuzzy_entropy  # loads numba
 
         sensors = find_sensors(channels).values()
         norm = np.stack([magnitude(values[:, rows].astype(np.float64)) for rows in sensors], axis=1)

@@ -5,11 +5,8 @@ import math
 import numpy as np
 from scipy import signal
 
-from ..core._checks import check_band
-from ._base import FeatureStep
-from ._sensors import by_sensor, find_triaxial
-from ._spectral import SMALLEST_POWER, band_bins, power_near, power_spectrum
-from ._statistics import (
+from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
+from .._dsp.statistics import (
     Array,
     centre,
     check_window,
@@ -19,6 +16,9 @@ from ._statistics import (
     ratio,
     shannon_entropy,
 )
+from .._utils.checks import check_band
+from ._base import FeatureStep
+from ._sensors import by_sensor, find_triaxial
 
 _BANDS = {"tremor": (3.5, 7.5), "movement": (0.25, 3.5)}
 _TOP_HZ = 12.0

@@ -5,9 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from .._dsp.spectra import SMALLEST_POWER, power_spectrum
+from .._dsp.statistics import Array, centre, check_window, dot
 from ._base import FeatureStep
-from ._spectral import SMALLEST_POWER, power_spectrum
-from ._statistics import Array, centre, check_window, dot
 
 _N_FILTERS = 15
 _N_COEFFICIENTS = 12

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core._checks import check_band
+from .._dsp.spectra import SMALLEST_POWER, welch_density
+from .._dsp.statistics import Array, centre, check_window, deviation
+from .._utils.checks import check_band
 from ._base import FeatureStep
-from ._spectral import SMALLEST_POWER, welch_density
-from ._statistics import Array, centre, check_window, deviation
 
 _TOP_HZ = 19
 _PER_CHANNEL = (

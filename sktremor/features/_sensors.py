@@ -1,15 +1,13 @@
 """Which channels make up a sensor."""
 
 from collections.abc import Sequence
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._channels import find_sensors, parse_channel
-
-AXIS_PAIRS = tuple(combinations(range(3), 2))
+from .._dsp.statistics import AXIS_PAIRS
+from ..core import find_sensors, parse_channel
 
 
 def find_triaxial(channels: Sequence[str]) -> dict[str, list[int]]:

@@ -5,13 +5,11 @@ import math
 import numpy as np
 from scipy import fft, signal
 
-from ..core import Windows
-from ..core._channels import find_sensors, parse_channel
-from ..core._checks import check_band
-from ..core._inputs import describe
+from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
+from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
+from .._utils.checks import check_band
+from ..core import Windows, describe, find_sensors, parse_channel
 from ._base import FeatureStep, Pool
-from ._spectral import SMALLEST_POWER, band_bins, power_near, power_spectrum
-from ._statistics import Array, centre, check_window, principal_component, ratio
 
 _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stability_index")
 # For each sensor: the name of its excursion, how often to integrate, and the unit per SI unit.
@@ -114,7 +112,7 @@ class TremorFeatures(FeatureStep):
 
 
 def _measure(centred: Array, fs: float, band: tuple[float, float], sensor: str) -> list[Array]:
-    from ._peaks import half_height_widths  # numba is slow to import
+    from .._dsp.peak_kernels import half_height_widths  # numba is slow to import
 
     n_fft = fft.next_fast_len(_PADDING * centred.shape[-1], real=True)
     step, bins = fs / n_fft, band_bins(*band, fs, n_fft)
@@ -146,7 +144,7 @@ def _refine_peak(power: Array, highest: Array) -> Array:
 
 
 def _stability_index(centred: Array, fs: float, frequency: Array, top: float) -> Array:
-    from ._peaks import cycle_frequency_changes
+    from .._dsp.peak_kernels import cycle_frequency_changes
 
     # A taper moves no zero crossing, and it keeps the filter from ringing at the ends.
     n_samples = centred.shape[-1]

@@ -5,11 +5,9 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from ..core import Recording
-from ..core._channels import SENSORS, parse_unit
-from ..core._checks import abridge
-from ..core._frozen import read_only
-from ..core._timing import Sampled, align, regularize, typical_step, without_stamps
+from .._clock.runs import Sampled, align, regularize, typical_step, without_stamps
+from .._utils.checks import abridge
+from ..core import SENSORS, Recording, parse_unit, read_only
 from ._options import Options
 from ._streams import Log, Stream
 from ._units import SENSOR_NAMES, check_range, find_unit, steady_levels

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._frames import Stamps, clock_stamps
+from ..core import Stamps, clock_stamps
 from ._headers import TIME_UNITS, Header, known_unit, parse_header
 from ._options import Options
 from ._source import check_archive, check_file, parsing, require

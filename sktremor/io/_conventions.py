@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..core._annotations import true_spans
+from .._dsp.spans import true_spans
 from ._bundles import is_sensor_file
 from ._cells import is_number, plain, to_numbers
 from ._headers import Header, compact, kind_in, variant_in

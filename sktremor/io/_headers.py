@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ..core._channels import parse_unit
+from ..core import parse_unit
 from ._cells import plain
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core._checks import abridge
+from .._utils.checks import abridge
 from ._cells import find_decimal, is_missing, is_number, plain
 from ._headers import compact
 from ._sheets import DELIMITERS, LEGACY_NOTE, excel_sheets, is_excel, read_text

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..core._channels import SENSORS, Units, parse_channel, parse_unit
-from ..core._checks import check_choice, check_positive, check_subset
+from .._utils.checks import check_choice, check_positive, check_subset
+from ..core import SENSORS, Units, parse_channel, parse_unit
 from ._headers import TIME_UNITS
 
 Columns = Mapping[str, str | int] | Sequence[str | int] | None

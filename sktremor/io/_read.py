@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from ..core import Recording
-from ..core._channels import Units
-from ..core._checks import abridge
+from .._utils.checks import abridge
+from ..core import Recording, Units
 from ._assemble import assemble
 from ._binary import READERS, is_tsdf, read_tsdf
 from ._bundles import choose_members, is_sensor_file, list_members

@@ -6,8 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..core._checks import abridge
-from ..core._frames import (
+from .._clock.runs import typical_step
+from .._utils.checks import abridge
+from ..core import (
     SHORTEST_STEP,
     TICKS,
     UNIX_SECONDS,
@@ -17,7 +18,6 @@ from ..core._frames import (
     unix_start,
     unix_unit,
 )
-from ..core._timing import typical_step
 from ._cells import is_missing, is_number, plain, to_numbers
 from ._dates import parse_dates, parse_times
 from ._headers import TIME_UNITS, compact

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core._channels import parse_channel
-from ..core._checks import abridge
-from ..core._frames import Stamps
+from .._utils.checks import abridge
+from ..core import Stamps, parse_channel
 from ._cells import to_numbers
 from ._conventions import (
     blank_idle_sleep,

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core._channels import GRAVITY, parse_unit
+from ..core import GRAVITY, parse_unit
 from ._headers import UNIT_SENSORS
 from ._options import Options
 from ._streams import Log, Stream

@@ -1,13 +1,17 @@
-"""Window meta-estimators, the rule-based detector and the networks."""
+"""Window meta-estimators, classifiers and the networks."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from ..core._lazy import lazy_getattr
+import lazy_loader
+
+from .._utils.moved import find_moved
+from .._utils.publishing import publish
+from ._alignment import TARGET, check_length, is_annotated, label_windows, locate_windows
+from ._base import WindowModel
 from ._kernel_ridge import BalancedKernelRidge
 from ._naive_bayes import KernelDensityNB
-from ._predict_windows import predict_windows
-from ._spectral_detector import SpectralTremorDetector
-from ._window_estimators import WindowClassifier, WindowRegressor
+from ._predict_windows import flatten_steps, predict_windows, step_pools
+from ._window_estimators import WindowClassifier, WindowRegressor, margins
 
 if TYPE_CHECKING:
     from ._holdout_selector import HoldoutSelector
@@ -34,5 +38,21 @@ __all__ = [
     "predict_windows",
 ]
 
-_NETWORKS = {name: "._networks" for name in __all__ if name.startswith("Skorch")}
-__getattr__ = lazy_getattr(__name__, _NETWORKS | {"HoldoutSelector": "._holdout_selector"})
+publish(__name__)
+
+# These need torch or XGBoost, which are slow to import.
+_load, _, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "_holdout_selector": ["HoldoutSelector"],
+        "_networks": [name for name in __all__ if name.startswith("Skorch")],
+    },
+)
+
+
+def __getattr__(name: str) -> Any:
+    return find_moved(__name__, name) or _load(name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
-from ..core import Annotations, Windows
-from ..core._checks import all_finite
-from ..core._inputs import as_windows, describe, is_bare
+from .._utils.checks import all_finite
+from ..core import Annotations, Windows, as_windows, describe, is_bare
 
 # The task's name when y is one value per recording.
 TARGET = "target"

@@ -11,11 +11,17 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from ..core import Windows
-from ..core._base import check_same_channels, check_same_rate, check_table_width
-from ..core._batches import map_windows
-from ..core._checks import abridge, check_labels
-from ..core._inputs import as_rows, describe, is_bare
+from .._utils.checks import abridge, check_labels
+from ..core import (
+    Windows,
+    as_rows,
+    check_same_channels,
+    check_same_rate,
+    check_table_width,
+    describe,
+    is_bare,
+    map_windows,
+)
 from ._alignment import (
     TARGET,
     TrainingSet,

@@ -5,7 +5,7 @@ from typing import Any
 from numpy.typing import NDArray
 from sklearn.base import clone
 
-from ..core._routing import GRID_NAMES
+from .._utils.routing import GRID_NAMES
 
 _BY_CLASS = ("class_weight", "sampling_strategy")
 

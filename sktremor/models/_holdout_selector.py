@@ -11,6 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._utils.publishing import publish
+
 _KEPT_EACH_ROUND = 0.8
 
 
@@ -113,3 +115,6 @@ class HoldoutSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+publish("sktremor.models", HoldoutSelector)

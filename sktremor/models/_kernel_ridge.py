@@ -10,7 +10,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..core._checks import check_positive
+from .._utils.checks import check_positive
 
 # A constant added to the kernel is an intercept; one this large is hardly penalised.
 _INTERCEPT = 10.0

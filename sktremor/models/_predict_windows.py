@@ -9,9 +9,8 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from ..core import Windows
-from ..core._inputs import as_rows, as_windows
-from ..core._routing import is_search
+from .._utils.routing import is_search
+from ..core import Windows, as_rows, as_windows
 from ._alignment import TARGET, locate_windows
 from ._base import class_columns
 from ._window_estimators import probabilities
@@ -52,7 +51,7 @@ def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
     ['recording', 'start', 'end', 'rest', 'rest_probability', 'tremor', 'tremor_probability']
     """
     *transformers, final = flatten_steps(fitted)
-    if hasattr(final, "_window_table") and not any(map(_pools, transformers)):
+    if hasattr(final, "_window_table") and not any(map(step_pools, transformers)):
         for step in transformers:
             X = step.transform(X)
         return final._window_table(X)
@@ -73,19 +72,19 @@ def flatten_steps(estimator: Any) -> list[Any]:
     return [] if hasattr(estimator, "fit_resample") else [estimator]
 
 
-def _pools(step: Any) -> list[str]:
+def step_pools(step: Any) -> list[str]:
     pools = [value for key, value in step.get_params().items() if key.split("__")[-1] == "pool"]
     return [name for pool in pools if pool is not None for name in np.atleast_1d(pool)]
 
 
 def _predict_as_recordings(transformers: list[Any], final: Any, X: Any) -> pd.DataFrame:
     check_is_fitted(final)
-    if "std" in [pool for step in transformers for pool in _pools(step)]:
+    if "std" in [pool for step in transformers for pool in step_pools(step)]:
         raise ValueError(
             "This model uses the spread between windows (pool='std'), which one window does "
             "not have. To predict windows, use pool=None and WindowClassifier or WindowRegressor."
         )
-    while transformers and not _pools(transformers[0]) and not _is_windowed(X):
+    while transformers and not step_pools(transformers[0]) and not _is_windowed(X):
         X = transformers.pop(0).transform(X)
     if not transformers or _hides_windower(transformers[0]):
         raise TypeError(

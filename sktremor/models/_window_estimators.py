@@ -12,9 +12,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
+from .._utils.checks import check_choice
+from .._utils.routing import fit_with_groups, is_search, splitter_by_subject
 from ..core import Windows
-from ..core._checks import check_choice
-from ..core._routing import fit_with_groups, is_search, splitter_by_subject
 from ._alignment import TARGET, TrainingSet, locate_windows, stack_windows
 from ._base import WindowClassifierBase, WindowModel
 from ._class_settings import key_by_code

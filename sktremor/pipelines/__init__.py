@@ -1,5 +1,6 @@
 """Ready pipelines: each function returns a plain Pipeline."""
 
+from .._utils.publishing import publish
 from ._diagnosis import diagnosis
 from ._hssayeni2019 import HSSAYENI2019_SPACES, hssayeni2019
 from ._ma2022 import MA2022_SPACES, ma2022
@@ -23,3 +24,5 @@ __all__ = [
     "sigcha2021_baseline",
     "yu2024",
 ]
+
+publish(__name__)

@@ -3,8 +3,8 @@
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from ..features._examination import ExaminationFeatures
-from ..models._kernel_ridge import BalancedKernelRidge
+from ..features import ExaminationFeatures
+from ..models import BalancedKernelRidge
 from ._rates import with_rate
 
 

@@ -4,10 +4,9 @@ from typing import Any
 
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from ..core._checks import check_choice
+from .._utils.checks import check_choice
 from ..features import HssayeniFeatures
-from ..models import WindowRegressor
-from ..models._base import WindowModel
+from ..models import WindowModel, WindowRegressor
 from ..preprocessing import BandpassFilter, Windower
 from ._rates import with_rate
 

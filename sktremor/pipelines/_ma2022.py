@@ -20,11 +20,9 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from ..core._checks import check_choice
+from .._utils.checks import check_choice
 from ..features import MaFeatures
-from ..models import WindowClassifier
-from ..models._holdout_selector import HoldoutSelector
-from ..models._naive_bayes import KernelDensityNB
+from ..models import HoldoutSelector, KernelDensityNB, WindowClassifier
 from ..preprocessing import WaveletDenoiser, Windower
 from ._rates import with_rate
 

@@ -2,7 +2,7 @@
 
 from sklearn.pipeline import Pipeline
 
-from ..assessment._blocks import default_pipeline
+from ..assessment import default_pipeline
 from ._rates import with_rate
 
 

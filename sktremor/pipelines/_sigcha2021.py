@@ -8,7 +8,7 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
 from .. import features, models
-from ..core._checks import check_choice
+from .._utils.checks import check_choice
 from ..preprocessing import BandpassFilter, ChannelSelector, Resampler, SignalScaler, Windower
 from ._rates import with_rate
 

@@ -1,6 +1,7 @@
 """Figures and the HTML report."""
 
-from ._report import write_report
+from .._utils.publishing import publish
+from ._report import Section, examine, join_tables, write_report, write_sections
 from ._results import plot_loss, plot_predicted_against_rated, plot_roc
 from ._signals import plot_signal, plot_spectrogram, plot_spectrum
 from ._studies import plot_amplitude_by_score, plot_heat_map, plot_importance
@@ -17,3 +18,5 @@ __all__ = [
     "plot_spectrum",
     "write_report",
 ]
+
+publish(__name__)

@@ -10,13 +10,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 from tqdm import tqdm
 
-from ..assessment._assess import check_model, list_sources, load, tabulate, window_table
-from ..assessment._endpoints import COLUMNS
-from ..assessment._periods import check_periods
-from ..core import Recording
-from ..core._channels import Units
-from ..io._index import Entry
-from ..io._write import write_atomically, write_csv
+from ..assessment import (
+    COLUMNS,
+    check_model,
+    check_periods,
+    list_sources,
+    load,
+    tabulate,
+    window_table,
+)
+from ..core import Recording, Units
+from ..io import Entry, write_atomically, write_csv
 from ._report_figure import draw_recording
 
 _HEADINGS = {

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import Recording
-from ..core._channels import parse_channel
+from ..core import Recording, parse_channel
 from ._axes import ORANGE
 from ._signals import plot_signal, plot_spectrogram
 

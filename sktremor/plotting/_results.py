@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from ..evaluation import Evaluation
-from ..models._predict_windows import flatten_steps
+from ..models import flatten_steps
 from ._axes import BLUE, GREY, VERMILION, get_axes, spread_sideways
 
 

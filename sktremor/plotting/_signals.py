@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import signal
 
-from ..core import Annotations, Recording, Windows
-from ..core._channels import parse_channel, sensor_groups
-from ..core._checks import check_band, check_positive
+from .._utils.checks import check_band, check_positive
+from ..core import Annotations, Recording, Windows, parse_channel, sensor_groups
 from ..preprocessing import ChannelSelector, Windower
 from ._axes import LINE_COLOURS, ORANGE, get_axes, legend_above
 from ._timeline import draw_time_axis, shade, time_span

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core._checks import check_choice, check_positive
-from ..evaluation._clinical import pair_with_ratings
+from .._utils.checks import check_choice, check_positive
+from ..evaluation import pair_with_ratings
 from ._axes import BLUE, GREY, LINE_COLOURS, get_axes, spread_sideways
 
 

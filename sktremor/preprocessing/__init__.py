@@ -1,5 +1,6 @@
 """Signal steps, windowing and augmentation."""
 
+from .._utils.publishing import publish
 from ._augment import SignalAugmenter
 from ._channels import ChannelSelector, VectorMagnitude
 from ._crop import Cropper
@@ -22,3 +23,5 @@ __all__ = [
     "WaveletDenoiser",
     "Windower",
 ]
+
+publish(__name__)

@@ -11,11 +11,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
-from ..core import Annotations, Recording
-from ..core._base import check_table_width
-from ..core._channels import find_sensors, parse_channel
-from ..core._checks import abridge, check_labels
-from ..core._inputs import as_recordings, as_rows, naming
+from .._utils.checks import abridge, check_labels
+from ..core import (
+    Annotations,
+    Recording,
+    as_recordings,
+    as_rows,
+    check_table_width,
+    find_sensors,
+    naming,
+    parse_channel,
+)
 
 _SPEED_KNOTS = 6
 

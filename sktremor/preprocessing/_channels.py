@@ -7,9 +7,8 @@ from numbers import Integral
 
 import numpy as np
 
-from ..core import Recording, SignalStep
-from ..core._channels import sensor_groups
-from ..core._checks import abridge
+from .._utils.checks import abridge
+from ..core import Recording, SignalStep, sensor_groups
 
 
 class ChannelSelector(SignalStep):

@@ -3,8 +3,8 @@
 import math
 from numbers import Real
 
+from .._utils.checks import check_positive
 from ..core import Recording, SignalStep
-from ..core._checks import check_positive
 
 
 class Cropper(SignalStep):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from .._utils.checks import check_choice, check_positive
 from ..core import Recording, SignalStep
-from ..core._checks import check_choice, check_positive
 
 
 class BandpassFilter(SignalStep):
@@ -87,7 +87,7 @@ def _make_filter(
     """Return a function that filters a run into an array of its shape."""
     if method == "fir":
         return partial(_convolve_centred, _design_fir(low, high, fs))
-    from ._sos import filter_twice  # numba is slow to import
+    from .._dsp.sos import filter_twice  # numba is slow to import
 
     return partial(filter_twice, *_design_butterworth(low, high, order, fs))
 

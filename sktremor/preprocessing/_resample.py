@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, signal
 
+from .._utils.checks import check_positive
 from ..core import Recording, SignalStep
-from ..core._checks import check_positive
 
 
 class Resampler(SignalStep):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..core import Recording, SignalStep
-from ..core._base import check_same_channels
-from ..core._checks import check_choice
+from .._utils.checks import check_choice
+from ..core import Recording, SignalStep, check_same_channels
 
 
 class SignalScaler(SignalStep):

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..core import Recording, SignalStep
-from ..core._channels import GRAVITY, parse_channel
-from ..core._checks import abridge, check_positive
+from .._utils.checks import abridge, check_positive
+from ..core import GRAVITY, Recording, SignalStep, parse_channel
 
 
 class L1TrendFilter(SignalStep):
@@ -49,7 +48,7 @@ class L1TrendFilter(SignalStep):
         check_positive("penalty_g", self.penalty_g)
 
     def _apply(self, recording: Recording) -> Recording:
-        from ._knots import l1_trend  # numba is slow to import
+        from .._dsp.l1_trend import l1_trend  # numba is slow to import
 
         sensors = [parse_channel(name).sensor for name in recording.channels]
         if not any(sensors):

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from .._utils.checks import check_positive
 from ..core import Recording, SignalStep
-from ..core._checks import check_positive
 
 
 class WaveletDenoiser(SignalStep):

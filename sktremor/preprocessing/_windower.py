@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from ..core import Recording, SignalStep, Windows
-from ..core._checks import check_positive
-from ..core._windows import WindowsList
+from .._utils.checks import check_positive
+from ..core import Recording, SignalStep, Windows, WindowsList
 
 
 class Windower(SignalStep):

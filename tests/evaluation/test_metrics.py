@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
 from sktremor import Annotations, FFTFeatures, WindowClassifier, Windower, predict_windows
-from sktremor.evaluation import _metrics, recording_scorer, window_scorer
+from sktremor.evaluation import recording_scorer, window_scorer
 from sktremor.evaluation._outcomes import Outcomes
+from sktremor.evaluation.metrics import _weighted as _metrics
 
 
 def one_against_rest(measure):

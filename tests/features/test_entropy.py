@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sktremor.features._entropy import approximate_and_sample_entropy, fuzzy_entropy
+from sktremor._dsp.entropy import approximate_and_sample_entropy, fuzzy_entropy
 
 
 def noisy_sines(n_samples, count=3):

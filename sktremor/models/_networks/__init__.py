@@ -1,5 +1,6 @@
 """The neural networks. Importing this package loads torch."""
 
+from ..._utils.publishing import publish
 from ._cnn import SkorchCNN, SkorchMultitaskCNN
 from ._lstm import SkorchLSTMRegressor
 from ._lstm_fcn import SkorchCALSTMFCN
@@ -12,3 +13,5 @@ __all__ = [
     "SkorchMultitaskCNN",
     "SkorchSpectralCNN",
 ]
+
+publish("sktremor.models", *(globals()[name] for name in __all__))

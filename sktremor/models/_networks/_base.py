@@ -13,8 +13,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.class_weight import compute_class_weight
 from torch import Tensor, nn
 
+from ..._utils.checks import check_positive
 from ...core import Windows
-from ...core._checks import check_positive
 from .._alignment import TrainingSet
 from .._base import WindowClassifierBase, WindowModel
 from ._modules import build_empty, initialise

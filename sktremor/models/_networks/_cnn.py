@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core._checks import check_positive
+from ..._utils.checks import check_positive
 from ._base import NetworkClassifier, check_sizes
 from ._modules import MultitaskCNN
 

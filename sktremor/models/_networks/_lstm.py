@@ -12,8 +12,8 @@ from sklearn.utils import check_random_state
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
+from ..._utils.checks import check_choice, check_positive
 from ...core import Windows
-from ...core._checks import check_choice, check_positive
 from .._alignment import TARGET, locate_windows, stack_windows
 from ._base import Network, make_generator
 from ._modules import SequenceLSTM

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._tremor_spectra import refine_peaks, summed_spectra
+from .._dsp.peaks import refine_peaks
+from .._dsp.spectra import summed_spectra
 
 Array = NDArray[np.float64]
 
@@ -46,7 +47,7 @@ def apply_rules(
     rest_limit: float,
 ) -> tuple[Array, Array, Array]:
     """Return each window's margin of rest, margin of having a peak, and evidence of tremor."""
-    from ._tremor_kernels import follow_peak, neighbour_median  # numba is slow to import
+    from .._dsp.window_kernels import follow_peak, neighbour_median  # numba is slow to import
 
     kurtosis, power = np.log10(described[:, 0]), described[:, 1:]
     first, last = (round(edge * length) for edge in band)

@@ -1,12 +1,15 @@
 """Spectra along the last axis, and sums over their bands."""
 
 import math
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import fft, signal
 
-from ._statistics import Array, centre
+from .statistics import Array, centre
 
 # Far below any sensor's noise, in squared SI units; it keeps the logarithm of silence finite.
 SMALLEST_POWER = 1e-20
@@ -21,6 +24,29 @@ def power_spectrum(centred: Array, taper: str | None = None, n_fft: int | None =
         centred, energy = centred * weights, float((weights**2).sum())
     spectrum = fft.rfft(centred, n_fft)
     return _one_sided(spectrum.real**2 + spectrum.imag**2, n_fft, energy)
+
+
+class Spectra(NamedTuple):
+    """For each window: mean-square by frequency bin, and the waveform's kurtosis."""
+
+    power: NDArray[np.float64]
+    kurtosis: NDArray[np.float64]
+
+
+def summed_spectra(values: NDArray[Any], n_bins: int, precision: Any = np.float64) -> Spectra:
+    """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples)."""
+    from .window_kernels import sum_power, taper_windows  # numba is slow to import
+
+    tapered = np.empty(values.shape, dtype=precision)
+    kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
+    return Spectra(sum_power(fft.rfft(tapered), n_bins), kurtosis)
+
+
+@lru_cache(maxsize=16)
+def _unit_taper(n_samples: int) -> NDArray[np.float64]:
+    """Return a Hann window scaled so that the one-sided bins sum to the mean square."""
+    hann = signal.get_window("hann", n_samples)
+    return hann * np.sqrt(2 / (n_samples * (hann**2).sum()))
 
 
 def power_and_autocovariance(centred: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ._statistics import Array
+from .statistics import Array
 
 # A local maximum with less than this share of the highest is rounding error.
 _NEGLIGIBLE = 1e-12

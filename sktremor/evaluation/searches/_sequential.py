@@ -14,9 +14,9 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ..core._checks import check_positive
-from ..core._routing import candidate_group_params
-from ._inner_splits import SubjectSplitter
+from ..._utils.checks import check_positive
+from ..._utils.routing import candidate_group_params
+from .._inner_splits import SubjectSplitter
 
 # Which of the grids, then a position in each of its lists.
 Point = tuple[int, ...]

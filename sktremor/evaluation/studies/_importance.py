@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core._channels import SENSORS
-from ..features import FeatureStep
-from ..models._predict_windows import flatten_steps
-from ._outcomes import choose_task
-from ._results import Evaluation
+from ...core import SENSORS
+from ...features import FeatureStep
+from ...models import flatten_steps
+from .._outcomes import choose_task
+from .._results import Evaluation
 
 _NAME = re.compile(
     rf"(?P<sensor>(?:.*?_)??(?:{'|'.join(SENSORS)})|signal|ch\d+|sensor\d+)"

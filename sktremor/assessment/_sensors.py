@@ -1,50 +1,15 @@
-"""Spectra of one inertial sensor, summed over its axes so that orientation does not matter."""
+"""Which sensors a recording has, and whether tremor can be measured from them."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy import fft, signal
-
-from ..core import Recording, Windows
-from ..core._channels import parse_channel
-from ..core._checks import abridge
+from .._utils.checks import abridge
+from ..core import Recording, Windows, parse_channel
 
 # 25 Hz, less the error of a device's clock.
 _LOWEST_RATE = 24.0
 _SHORTEST_WINDOW = 1.5
-
-
-class Spectra(NamedTuple):
-    """For each window: mean-square by frequency bin, and the waveform's kurtosis."""
-
-    power: NDArray[np.float64]
-    kurtosis: NDArray[np.float64]
-
-
-def summed_spectra(values: NDArray[Any], n_bins: int, precision: Any = np.float64) -> Spectra:
-    """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples)."""
-    from ._tremor_kernels import sum_power, taper_windows  # numba is slow to import
-
-    tapered = np.empty(values.shape, dtype=precision)
-    kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
-    return Spectra(sum_power(fft.rfft(tapered), n_bins), kurtosis)
-
-
-@lru_cache(maxsize=16)
-def _unit_taper(n_samples: int) -> NDArray[np.float64]:
-    """Return a Hann window scaled so that the one-sided bins sum to the mean square."""
-    hann = signal.get_window("hann", n_samples)
-    return hann * np.sqrt(2 / (n_samples * (hann**2).sum()))
-
-
-def refine_peaks(power: NDArray[np.float64], peaks: NDArray[np.intp]) -> NDArray[np.float64]:
-    """Place each row's peak between bins; this is exact for a sine under a Hann window."""
-    around = np.clip(peaks[:, None] + np.arange(-1, 2), 0, power.shape[1] - 1)
-    below, top, above = np.sqrt(np.take_along_axis(power, around, axis=1)).T
-    return peaks + 2 * (above - below) / (below + 2 * top + above + 1e-30)
 
 
 @lru_cache(maxsize=64)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import make_interp_spline
 
-from ._annotations import true_spans
-from ._checks import all_finite, check_positive
-from ._clock import BATCH_SPACING, EVEN, Clock, Times, Values, recover_clock
+from .._dsp.spans import true_spans
+from .._utils.checks import all_finite, check_positive
+from .recovery import BATCH_SPACING, EVEN, Clock, Times, Values, recover_clock
 
 # Dropped samples are interpolated where their neighbours are at most 50 ms apart: under a
 # third of a cycle of rest tremor. Otherwise a lossy radio link would leave no whole window.
@@ -293,7 +293,7 @@ def _spline(times: Times, values: Values, grid: Times, rate: float) -> Values:
         near = slice(max(low - _SPLINE_MARGIN, 0), high + _SPLINE_MARGIN)
         out = result[:, begin : begin + _CHUNK]
         if degree == 3 and len(grid) > _WORTH_COMPILING:
-            from ._cubic import interpolate_cubic
+            from .._dsp.spline import interpolate_cubic
 
             interpolate_cubic(times[near], values[:, near], wanted, out)
         else:

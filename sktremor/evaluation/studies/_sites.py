@@ -8,14 +8,20 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..core import Recording
-from ..core._channels import find_sensors, parse_channel
-from ..core._checks import abridge, check_subset
-from ..core._inputs import as_recordings, as_rows, describe, is_bare
-from ..preprocessing import ChannelSelector
-from ._evaluate import blank_run, pose
-from ._folds import fit_folds, predict_folds
-from ._results import Evaluation
+from ..._utils.checks import abridge, check_subset
+from ...core import (
+    Recording,
+    as_recordings,
+    as_rows,
+    describe,
+    find_sensors,
+    is_bare,
+    parse_channel,
+)
+from ...preprocessing import ChannelSelector
+from .._evaluate import blank_run, pose
+from .._folds import fit_folds, predict_folds
+from .._results import Evaluation
 
 
 def band_study(

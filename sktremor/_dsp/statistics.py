@@ -4,14 +4,14 @@ Nothing here or in the other kernels goes through BLAS, whose rounding depends o
 windows share a batch.
 """
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._sensors import AXIS_PAIRS
-
 Array = NDArray[Any]
+AXIS_PAIRS = tuple(combinations(range(3), 2))
 
 
 def check_window(n_samples: int, shortest: int, purpose: str) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core._checks import check_positive
-from ._search_base import Point, SequentialSearch, Trials
+from ..._utils.checks import check_positive
+from ._sequential import Point, SequentialSearch, Trials
 
 # How many proposals in a row may have been tried before a random point is taken instead.
 _PATIENCE = 10

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ._statistics import Array, centre, deviation, ratio
+from .statistics import Array, centre, deviation, ratio
 
 # A 64-bit word holds 64 consecutive samples, which start 62 templates of three.
 _TEMPLATES_PER_WORD = 62

@@ -14,8 +14,8 @@ from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from ._metrics import METRICS, Array, Metric
-from ._outcomes import Outcomes
+from .._outcomes import Outcomes
+from ._weighted import METRICS, Array, Metric
 
 # scikit-learn's metrics say what they take by the name of their second argument.
 _RESPONSES = {

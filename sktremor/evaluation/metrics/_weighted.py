@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse, stats
 
-from ._outcomes import Outcomes
+from .._outcomes import Outcomes
 
 Array = NDArray[Any]
 Metric = Callable[[Outcomes, Array, Array], Array]

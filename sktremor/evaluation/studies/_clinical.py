@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils import Bunch
 
-from ..core._checks import abridge
-from ._bootstrap import bootstrap, draw_subjects, interval
-from ._metrics import METRICS, Array
-from ._outcomes import Outcomes
-from ._splits import code_subjects
-from ._statistics import dunn_test, holm
+from ..._utils.checks import abridge
+from .._outcomes import Outcomes
+from .._splits import code_subjects
+from ..metrics._intervals import bootstrap, draw_subjects, interval
+from ..metrics._significance import dunn_test, holm
+from ..metrics._weighted import METRICS, Array
 
 _MOST_GRADES = 12
 _CHANGE_COLUMNS = ["change", "low", "high", "shapiro_pvalue", "t_pvalue", "wilcoxon_pvalue"]

@@ -10,14 +10,11 @@ from scipy.special import expit
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from ..core import Windows
-from ..core._base import check_table_width
-from ..core._batches import map_windows
-from ..core._checks import check_band, check_positive
-from ..core._inputs import as_rows, as_signal_windows, naming
-from ._alignment import locate_windows
-from ._tremor_rules import apply_rules, describe_windows
-from ._tremor_spectra import alike, check_measurable, inertial_sensors
+from .._utils.checks import check_band, check_positive
+from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_windows, naming
+from ..models import locate_windows
+from ._rules import apply_rules, describe_windows
+from ._sensors import alike, check_measurable, inertial_sensors
 
 # Neighbours reach this many seconds to each side.
 CONTEXT_SECONDS = 5.2

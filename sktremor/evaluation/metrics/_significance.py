@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn.metrics import accuracy_score, roc_auc_score, roc_curve
 from sklearn.utils import Bunch, check_array, check_consistent_length
 
-from ..core._checks import check_choice
-from ._metrics import Array
+from ..._utils.checks import check_choice
+from ._weighted import Array
 
 _Z_95 = 1.96
 

@@ -1,0 +1,3 @@
+"""From time stamps to evenly sampled runs."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Metrics, their intervals, scorers and tests of significance."""

@@ -1,0 +1,1 @@
+"""Searches over parameters that choose each candidate from the scores so far."""
