@@ -1,8 +1,8 @@
 """Approximate, sample and fuzzy entropy of many windows at once, with templates of 2 samples."""
 
 import numpy as np
-from numba import njit
 
+from .compiled import kernel
 from .statistics import Array, centre, deviation, ratio
 
 # A 64-bit word holds 64 consecutive samples, which start 62 templates of three.
@@ -32,7 +32,7 @@ def fuzzy_entropy(values: Array, tolerance: float) -> Array:
     return _fuzzy_entropies(scaled).reshape(values.shape[:-1])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _count_entropies(rows: Array, orders: Array, tolerance: float) -> Array:
     n = rows.shape[1]
     logs = np.log(np.arange(1.0, n))
@@ -53,7 +53,7 @@ def _count_entropies(rows: Array, orders: Array, tolerance: float) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _count_matches(row: Array, order: Array, radius: float) -> tuple[Array, Array]:
     """Count the templates of two samples, and of three, that match each template.
 
@@ -82,7 +82,7 @@ def _count_matches(row: Array, order: Array, radius: float) -> tuple[Array, Arra
     return short, long
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _find_neighbours(row: Array, order: Array, radius: float) -> tuple[Array, Array]:
     """Return, for each sample, the range of ranks of the samples within ``radius`` of it."""
     n = len(row)
@@ -97,7 +97,7 @@ def _find_neighbours(row: Array, order: Array, radius: float) -> tuple[Array, Ar
     return first, stop
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _count_bits(word: np.uint64) -> np.int64:
     # The compiler knows this idiom, and emits the processor's own instruction.
     word -= (word >> np.uint64(1)) & np.uint64(0x5555555555555555)
@@ -107,7 +107,7 @@ def _count_bits(word: np.uint64) -> np.int64:
     return np.int64((word * np.uint64(0x0101010101010101)) >> np.uint64(56))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _fuzzy_entropies(rows: Array) -> Array:
     count = rows.shape[1] - 2
     out = np.empty(len(rows))
@@ -129,7 +129,7 @@ def _fuzzy_entropies(rows: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _decay(x: float) -> float:
     """Return exp(-x) within 1e-12, by arithmetic that the compiler can vectorise."""
     small = min(x, 128.0) / -256

@@ -10,9 +10,10 @@ which is the condition for the optimum. Each round takes linear time.
 
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from .compiled import kernel
 
 Array = NDArray[Any]
 
@@ -21,7 +22,7 @@ _MOST_ROUNDS = 10_000
 _BLOCK = 8192
 _MARGIN = 2048
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
+_compiled = kernel(error_model="numpy")
 
 
 @_compiled

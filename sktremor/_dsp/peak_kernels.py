@@ -1,15 +1,15 @@
 """Compiled searches for peaks, over the rows of a 2-D array."""
 
 import numpy as np
-from numba import njit
 
+from .compiled import kernel
 from .statistics import Array
 
 # A local maximum with less than this share of the highest is rounding error.
 _NEGLIGIBLE = 1e-12
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def autocorrelation_peaks(autocovariance: Array, n_lags: int) -> Array:
     """Return the number and sum of the positive peaks, and the first one's height and lag."""
     out = np.zeros((len(autocovariance), 4))
@@ -30,7 +30,7 @@ def autocorrelation_peaks(autocovariance: Array, n_lags: int) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def two_highest_peaks(power: Array) -> Array:
     """Return the bin and height of the highest local maximum, then of the second highest."""
     out = np.zeros((len(power), 4))
@@ -52,7 +52,7 @@ def two_highest_peaks(power: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def half_height_widths(power: Array, peaks: Array) -> Array:
     """Return the width in bins of each row's peak at half its height, interpolated."""
     out = np.zeros(len(power))
@@ -69,7 +69,7 @@ def half_height_widths(power: Array, peaks: Array) -> Array:
     return out
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def cycle_frequency_changes(signals: Array) -> tuple[Array, Array]:
     """Return each row's changes in frequency from cycle to cycle, and how many it has.
 

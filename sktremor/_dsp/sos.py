@@ -2,26 +2,27 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from .compiled import kernel
 
 _BLOCK = 512
 
 
-@numba.njit(inline="always", fastmath={"contract"})
+@kernel(inline="always")
 def _advance(section: Any, x: float, p: float, q: float) -> tuple[float, float, float]:
     b0, b1, b2, a1, a2 = section
     y = b0 * x + p
     return y, b1 * x + q - a1 * y, b2 * x - a2 * y
 
 
-@numba.njit(inline="always")
+@kernel(inline="always")
 def _coefficients(row: NDArray[Any]) -> tuple[float, float, float, float, float]:
     return row[0], row[1], row[2], row[4], row[5]
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel()
 def _sweep(sections: NDArray[Any], state: NDArray[Any], x: NDArray[Any], out: NDArray[Any]) -> None:
     # A recursive filter waits on its own last output, so three sections advance together.
     for first in range(0, len(x), _BLOCK):
@@ -39,7 +40,7 @@ def _sweep(sections: NDArray[Any], state: NDArray[Any], x: NDArray[Any], out: ND
                 state[2 * s + k] = value if abs(value) > 1e-150 else 0.0
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def filter_twice(
     sections: NDArray[Any], step_state: NDArray[Any], pad: int, x: NDArray[Any], out: NDArray[Any]
 ) -> None:

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from .compiled import kernel
 
 _TINY = 1e-30
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def taper_windows(
     values: NDArray[Any], taper: NDArray[Any], tapered: NDArray[Any]
 ) -> NDArray[np.float64]:
@@ -36,7 +37,7 @@ def taper_windows(
     return kurtosis
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
     """Return the squared magnitudes of each window's first bins, summed over its axes."""
     n_windows, n_axes, available = spectra.shape
@@ -48,7 +49,7 @@ def sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
     return power
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def summed_variance(values: NDArray[Any]) -> NDArray[np.float64]:
     """Return each window's variance, summed over its axes."""
     n_windows, n_axes, n_samples = values.shape
@@ -63,7 +64,7 @@ def summed_variance(values: NDArray[Any]) -> NDArray[np.float64]:
     return variance
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def follow_peak(
     share: NDArray[Any], level: NDArray[Any], reach: NDArray[Any], kurtosis: NDArray[Any]
 ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
@@ -88,7 +89,7 @@ def follow_peak(
     return peaks, found
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def neighbour_median(values: NDArray[Any], reach: NDArray[Any]) -> NDArray[np.float64]:
     """Return the median among each window's neighbours; of two middle values, the lower."""
     medians = np.empty(len(values))

@@ -1,9 +1,16 @@
 """Clinical endpoints of rest tremor."""
 
 from .._utils.publishing import publish
-from ._assess import assess, check_model, list_sources, load, tabulate, window_table
+from ._assess import (
+    assess,
+    check_model,
+    default_pipeline,
+    list_sources,
+    load,
+    tabulate,
+    window_table,
+)
 from ._assessor import RestTremorAssessor
-from ._blocks import default_pipeline
 from ._detector import SpectralTremorDetector
 from ._endpoints import COLUMNS
 from ._periods import check_periods

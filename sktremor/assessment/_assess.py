@@ -1,5 +1,6 @@
 """From recordings or files to a table of endpoints, in one call."""
 
+import copy
 import math
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,16 +11,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ..core import Recording, Units, check_rate, describe, naming, parse_channel
+from ..core import (
+    Recording,
+    StoredRecording,
+    Units,
+    check_rate,
+    describe,
+    in_pieces,
+    is_long,
+    naming,
+    parse_channel,
+)
 from ..io import Entry, found_entries, listed_entries, merge_entries, read_recording
 from ..models import flatten_steps, predict_windows
+from ..preprocessing import BandpassFilter, Windower
 from ._assessor import RestTremorAssessor
-from ._blocks import default_window_table
 from ._endpoints import summarize
 from ._periods import check_periods, keep_daytime, summarize_periods
+from ._sensors import check_measurable
 
 _IN_G = (
     "Gravity measures about 1, so the data look to be in g, but were taken as m/s². "
@@ -110,11 +123,22 @@ def check_model(model: Any) -> None:
         )
 
 
+def default_pipeline() -> Pipeline:
+    """Return the filter, windower and assessor that need no training."""
+    return make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor())
+
+
 def window_table(recordings: Sequence[Recording], model: Any, n_jobs: int | None) -> pd.DataFrame:
-    """Return the assessor's row for every window."""
+    """Return the assessor's row for every window, without a copy of any long recording."""
     if model is None:
-        return default_window_table(recordings, n_jobs)
-    return predict_windows(model, list(recordings))
+        for index, recording in enumerate(recordings):
+            with naming(index, recording):
+                check_measurable(recording)
+    *steps, assessor = flatten_steps(default_pipeline() if model is None else model)
+    if n_jobs is not None:
+        assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
+    rows = [in_pieces(own) if is_long(own) else own for own in recordings]
+    return predict_windows(make_pipeline(*steps, assessor), rows)
 
 
 def tabulate(
@@ -188,7 +212,7 @@ def load(
     with naming(index, source):
         recording = _to_recording(source, fs, units)
     check_rate(index, recording, fs)
-    if units is None and _looks_like_g(recording):
+    if units is None and not isinstance(recording, StoredRecording) and _looks_like_g(recording):
         warnings.warn(f"{describe(index, recording)}: {_IN_G}", stacklevel=2)
         recording = recording._replace(notes=(*recording.notes, _IN_G))
     start_time = recording.start_time

@@ -12,9 +12,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_band, check_positive
 from .._utils.routing import fit_with_groups
-from ..core import Step, Windows, as_rows, as_signal_windows, check_table_width, map_windows, naming
+from ..core import (
+    Step,
+    Windows,
+    as_rows,
+    as_signal_windows,
+    check_table_width,
+    map_pieces,
+    map_windows,
+    naming,
+)
 from ..models import predict_windows
-from ._detector import SpectralTremorDetector
+from ._detector import CONTEXT_SECONDS, SpectralTremorDetector
 from ._endpoints import COLUMNS, summarize, window_seconds
 from ._measures import MEASURES, find_worn, is_still, measure_tremor
 from ._sensors import check_measurable
@@ -169,21 +178,16 @@ class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
         windows = as_signal_windows(rows, self.fs)
-        longest = max(len(row) * row.length for row in windows)
-        return self._mark_wear(self._measure(windows, self._may_lie_unworn(longest)))
-
-    def _may_lie_unworn(self, seconds: float) -> bool:
-        if self.unworn_after is None:
-            return False
-        check_positive("unworn_after, in seconds,", self.unworn_after)
-        return seconds >= self.unworn_after
-
-    def _measure(self, windows: list[Windows], find_still: bool) -> pd.DataFrame:
-        """Return what each window and its near neighbours show."""
+        if self.unworn_after is not None:
+            check_positive("unworn_after, in seconds,", self.unworn_after)
         for index, row in enumerate(windows):
             with naming(index, row):
                 check_measurable(row)
                 check_band(self.band, row.fs)
+        return self._mark_wear(map_pieces(self._measure, windows, CONTEXT_SECONDS, self.n_jobs))
+
+    def _measure(self, windows: list[Windows]) -> pd.DataFrame:
+        """Return what each window and those within ``CONTEXT_SECONDS`` show."""
         trained = get_tags(self).requires_fit
         table = predict_windows(self.detector_ if trained else self._given_detector(), windows)
         if not {"rest", "tremor"} <= set(table.columns):
@@ -203,7 +207,7 @@ class RestTremorAssessor(Step, auto_wrap_output_keys=None):  # type: ignore[call
             kernel = partial(measure_tremor, band=self.band)
             measures[:, flagged] = np.concatenate(map_windows(kernel, trembling, self.n_jobs)).T
         still = np.zeros(len(table), dtype=bool)
-        if find_still:
+        if self.unworn_after is not None:
             still = np.concatenate(map_windows(is_still, windows, self.n_jobs))
         return table.assign(**dict(zip(MEASURES, measures, strict=True)), still=still)
 

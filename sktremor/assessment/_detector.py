@@ -11,7 +11,15 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._utils.checks import check_band, check_positive
-from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_windows, naming
+from ..core import (
+    Windows,
+    as_rows,
+    as_signal_windows,
+    check_table_width,
+    map_pieces,
+    map_windows,
+    naming,
+)
 from ..models import locate_windows
 from ._rules import apply_rules, describe_windows
 from ._sensors import alike, check_measurable, inertial_sensors
@@ -131,6 +139,9 @@ class SpectralTremorDetector(BaseEstimator):
             with naming(index, row):
                 check_measurable(row)
                 check_band(self.band, row.fs)
+        return map_pieces(self._decide, windows, CONTEXT_SECONDS, self.n_jobs)
+
+    def _decide(self, windows: list[Windows]) -> pd.DataFrame:
         table = locate_windows(windows)
         margins = np.empty((2, len(table)))
         for indices in alike(windows):

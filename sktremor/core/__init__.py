@@ -3,7 +3,8 @@
 from .._utils.publishing import publish
 from ._annotations import Annotations
 from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width
-from ._batches import BATCH_VALUES, map_windows
+from ._batches import BATCH_VALUES, map_in_turn, map_windows
+from ._blocks import NeedsWholeRecording, NothingLeft, join_blocks, slice_samples
 from ._channels import (
     GRAVITY,
     SENSORS,
@@ -36,6 +37,16 @@ from ._inputs import (
     naming,
 )
 from ._recording import Recording
+from ._stored import (
+    StoredRecording,
+    StoredWindows,
+    in_memory,
+    in_pieces,
+    is_long,
+    map_pieces,
+    open_blocks,
+    watched,
+)
 from ._tasks import EXAMINATION_TASKS, TASK_KINDS
 from ._windows import Windows, WindowsList
 

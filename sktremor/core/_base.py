@@ -1,5 +1,6 @@
 """Base classes of the steps."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -13,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._utils.checks import abridge, check_choice, same_rate
 from ._inputs import as_recordings, as_rows, as_signal_windows, describe, is_bare, naming
 from ._recording import Recording
+from ._stored import StoredRecording
 from ._windows import Windows, WindowsList
 
 
@@ -139,6 +141,17 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Transform one recording."""
         raise NotImplementedError
 
+    def _reach(self, recording: Recording) -> float:
+        """Return how many seconds away a sample can still change the output, beyond rounding.
+
+        A step that says so can be run on a long recording a piece at a time.
+        """
+        return 0.0 if self._takes_windows else math.inf
+
+    def _apply_to_head(self, head: Recording) -> Any:
+        """Transform a recording's first samples, to learn what the result will be like."""
+        return self._apply(head)
+
     def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         return channels
 
@@ -190,7 +203,10 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         results = []
         for index, recording in enumerate(recordings):
             with naming(index, recording):
-                results.append(self._apply(recording))
+                if isinstance(recording, StoredRecording):
+                    results.append(recording._then(self))
+                else:
+                    results.append(self._apply(recording))
         return self._pack(results, rows)
 
     def _recordings(self, rows: Any) -> list[Recording]:
@@ -201,7 +217,9 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _pack(self, results: list[Any], rows: Any) -> Any:
         """Return the results in the form that the input had."""
         if isinstance(rows[0], Windows):
-            return WindowsList(map(Windows._with_samples, rows, results))
+            return WindowsList(
+                row._with_samples(result) for row, result in zip(rows, results, strict=True)
+            )
         if not is_bare(rows):
             return results
         if isinstance(rows, list):

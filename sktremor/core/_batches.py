@@ -1,7 +1,7 @@
 """Running a vectorised function over many recordings' windows, a cache-sized batch at a time."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._utils.threads import thread_map
 from ._inputs import naming
+from ._stored import StoredWindows
 from ._windows import Windows
 
 BATCH_VALUES = 2**17
@@ -25,7 +26,26 @@ def map_windows(
     Short recordings share a batch and long ones are split, so that neither per-row
     overhead nor the overlap of windows costs much.
     """
+    if not any(isinstance(row, StoredWindows) for row in rows):
+        return _map_batches(kernel, rows, n_jobs)
+    return list(map_in_turn(kernel, rows, n_jobs))
 
+
+def map_in_turn(
+    kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None = None
+) -> Iterator[NDArray[Any]]:
+    """Do as ``map_windows``, a recording at a time, and a piece at a time of those on disk."""
+
+    def run(windows: Windows) -> NDArray[Any]:
+        parts = (windows._take(which) for batch in _plan([windows]) for _, which in batch)
+        return np.concatenate([kernel(own, windows.fs, windows.channels) for own in parts])
+
+    for index, row in enumerate(rows):
+        with naming(index, row):
+            yield row._map_pieces(run, 0.0, n_jobs) if isinstance(row, StoredWindows) else run(row)
+
+
+def _map_batches(kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None) -> list[NDArray[Any]]:
     def run(batch: list[_Piece]) -> list[NDArray[Any]]:
         parts = [rows[index]._take(which) for index, which in batch]
         index = batch[0][0]

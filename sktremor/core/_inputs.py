@@ -10,9 +10,11 @@ from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from .._utils.checks import all_finite, check_positive, same_rate
+from ._blocks import NothingLeft
 from ._channels import parse_channel
 from ._frozen import read_only
 from ._recording import Recording
+from ._stored import in_memory
 from ._windows import Windows
 
 # Stands in for the rate of bare arrays on steps that do not use one.
@@ -36,7 +38,8 @@ class naming:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, ValueError):
-            raise ValueError(f"{describe(self.index, self.row)}: {error}") from None
+            same_kind = NothingLeft if isinstance(error, NothingLeft) else ValueError
+            raise same_kind(f"{describe(self.index, self.row)}: {error}") from None
 
 
 def as_rows(X: Any) -> Any:
@@ -100,7 +103,9 @@ def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> l
             check_rate(index, row, fs)
         return rows
     windows, first = [], read_only(np.zeros(1, dtype=np.intp))
-    for index, recording in enumerate(as_recordings(rows, fs, needs_rate=needs_rate)):
+    for index, recording in enumerate(
+        map(in_memory, as_recordings(rows, fs, needs_rate=needs_rate))
+    ):
         if len(recording.runs) > 1:
             raise ValueError(
                 f"{describe(index, recording)} has gaps, so it cannot be one window. "

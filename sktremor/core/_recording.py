@@ -1,7 +1,7 @@
 """One stretch of sensor data, in SI units."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,13 @@ from .._utils.checks import abridge, all_finite, as_float_array, check_positive,
 from ._channels import Units, default_channels, si_factors
 from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
+
+
+class Place(NamedTuple):
+    """Where a piece of a long recording lies in the whole, in seconds."""
+
+    origin: float  # the whole recording's first sample
+    run_start: float  # the first sample of the run in which the piece begins
 
 
 class Recording(Frozen):
@@ -51,6 +58,8 @@ class Recording(Frozen):
         Channel names.
     runs : ndarray of shape (n_runs, 2)
         First sample and start in seconds of each unbroken run.
+    format : str or None
+        The format that :func:`~sktremor.read_recording` read it as.
 
     Examples
     --------
@@ -70,6 +79,8 @@ class Recording(Frozen):
     name: str | None
     start_time: pd.Timestamp | None
     notes: tuple[str, ...]
+    format: str | None = None
+    _place: Place | None = None
     # Set by steps: whether the values have left SI, and which row an augmented copy came from.
     _scaled: bool = False
     _copy_of: int | None = None
@@ -194,6 +205,12 @@ class Recording(Frozen):
             return [(0, self.data.shape[1], runs[0][1])]
         stops = [int(first) for first, _ in runs[1:]] + [self.n_samples]
         return [(int(first), stop, start) for (first, start), stop in zip(runs, stops, strict=True)]
+
+    def _samples_skipped(self) -> int:
+        """Return how far into its run a piece of a longer recording begins."""
+        if self._place is None:
+            return 0
+        return round((self.runs[0, 1] - self._place.run_start) * self.fs)
 
     def _with_runs(self, runs: Sequence[tuple[float, NDArray[Any]]], **fields: Any) -> Self:
         """Copy with other samples, given as ``iter_runs`` yields them."""

@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from ..core import (
     Step,
+    StoredWindows,
     Windows,
     WindowsList,
     array_as_windows,
@@ -21,6 +22,7 @@ from ..core import (
     check_same_rate,
     check_table_width,
     describe,
+    map_in_turn,
     map_windows,
     naming,
 )
@@ -122,6 +124,10 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         in_one = bool(pools) and isinstance(rows, np.ndarray)
         windows = [array_as_windows(rows, self.fs)] if in_one else as_signal_windows(rows, self.fs)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
+        if pools and any(isinstance(row, StoredWindows) for row in windows):
+            each = map_in_turn(self._compute_in_dtype, windows, self.n_jobs)
+            table = np.vstack([_pool_stack(own[None], pools) for own in each])
+            return self._wrap(table, self._pooled_names(names), X)
         features = map_windows(self._compute_in_dtype, windows, self.n_jobs)
         if not pools:
             n_rows = self._count_rows(windows[0].channels)

@@ -1,10 +1,11 @@
 """Cutting the ends off recordings."""
 
 import math
+import sys
 from numbers import Real
 
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep
+from ..core import NothingLeft, Recording, SignalStep
 
 
 class Cropper(SignalStep):
@@ -48,18 +49,30 @@ class Cropper(SignalStep):
             if self.stop <= self.start:
                 raise ValueError(f"stop must be after start; got {self.start} and {self.stop}.")
 
+    def _reach(self, recording: Recording) -> float:
+        return 0.0
+
     def _apply(self, recording: Recording) -> Recording:
-        fs, origin = recording.fs, recording.runs[0, 1]
-        kept = []
+        fs, place = recording.fs, recording._place
+        origin = recording.runs[0, 1] if place is None else place.origin
+        kept, skipped = [], recording._samples_skipped()
         for begins, run in recording.iter_runs():
-            elapsed = begins - origin
-            first = max(0, round((self.start - elapsed) * fs))
-            stop = None if self.stop is None else max(0, round((self.stop - elapsed) * fs))
-            if (part := run[:, first:stop]).size:
-                kept.append((begins + first / fs, part))
+            run_start = begins - skipped / fs
+            first, stop = self._bounds(run_start - origin, fs)
+            within = slice(max(0, first - skipped), max(0, min(stop - skipped, run.shape[1])))
+            if (part := run[:, within]).size:
+                if place is not None and not kept:
+                    place = place._replace(run_start=run_start + first / fs)
+                kept.append((begins + within.start / fs, part))
+            skipped = 0
         if not kept:
-            raise ValueError(
+            raise NothingLeft(
                 f"cropping leaves none of its {recording.duration:g} s (n_features = "
                 f"{recording.n_samples}). start and stop are in seconds, not samples."
             )
-        return recording._with_runs(kept)
+        return recording._with_runs(kept, _place=place)
+
+    def _bounds(self, elapsed: float, fs: float) -> tuple[int, int]:
+        """Return the first and last-plus-one sample to keep of a run that begins this late."""
+        first = max(0, round((self.start - elapsed) * fs))
+        return first, sys.maxsize if self.stop is None else round((self.stop - elapsed) * fs)

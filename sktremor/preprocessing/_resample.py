@@ -1,12 +1,6 @@
 """Changing the sampling rate."""
 
-from fractions import Fraction
-from functools import lru_cache
-
-import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage, signal
-
+from .._dsp.resampling import resample, resample_from, resampling_reach
 from .._utils.checks import check_positive
 from ..core import Recording, SignalStep
 
@@ -40,42 +34,18 @@ class Resampler(SignalStep):
     def _check_params(self) -> None:
         check_positive("target_fs", self.target_fs)
 
+    def _reach(self, recording: Recording) -> float:
+        return resampling_reach(self.target_fs / recording.fs) / recording.fs
+
     def _apply(self, recording: Recording) -> Recording:
         if recording.fs == self.target_fs:
             return recording
-        ratio = self.target_fs / recording.fs
-        runs = [(start, resample(run, ratio)) for start, run in recording.iter_runs()]
+        ratio, skipped, runs = self.target_fs / recording.fs, recording._samples_skipped(), []
+        for start, run in recording.iter_runs():
+            if skipped:  # a piece of a longer recording keeps to the samples of the whole
+                delay, samples = resample_from(run, ratio, skipped)
+                runs.append((start + delay / recording.fs, samples))
+            else:
+                runs.append((start, resample(run, ratio)))
+            skipped = 0
         return recording._with_runs(runs, fs=float(self.target_fs))
-
-
-def resample(samples: NDArray[np.floating], ratio: float) -> NDArray[np.floating]:
-    """Resample (n_channels, n_samples) to ``ratio`` times its rate; sample 0 keeps its time."""
-    n_out = max(1, int(samples.shape[1] * ratio + 1e-6))
-    if samples.shape[1] == 1:
-        return np.repeat(samples, n_out, axis=1)
-    simple = Fraction(ratio).limit_denominator(100)
-    if abs(simple / ratio - 1) < 1e-12:
-        return _polyphase(samples, simple.numerator, simple.denominator, ratio)[:, :n_out]
-    # A nearby fraction would drift against the annotations, so oversample and interpolate.
-    up = int(np.ceil(4 * min(ratio, 1)))
-    dense = _polyphase(samples, up, 1, ratio)
-    positions = np.arange(n_out)[None] * (up / ratio)
-    return np.stack([ndimage.map_coordinates(row, positions, mode="nearest") for row in dense])
-
-
-def _polyphase(
-    samples: NDArray[np.floating], up: int, down: int, ratio: float
-) -> NDArray[np.floating]:
-    # Without the mean, gravity cannot leak through the filter's phases as a ripple.
-    mean = samples.mean(axis=1, keepdims=True, dtype=np.float64)
-    taps = _low_pass(min(ratio, 1) / up)
-    moving = signal.resample_poly(
-        samples - mean, up, down, axis=1, window=taps, padtype="antireflect"
-    )
-    return (moving + mean).astype(samples.dtype, copy=False)
-
-
-@lru_cache(maxsize=32)
-def _low_pass(stop: float) -> NDArray[np.float64]:
-    n_taps, beta = signal.kaiserord(80, 0.2 * stop)
-    return signal.firwin(n_taps | 1, 0.9 * stop, window=("kaiser", beta))

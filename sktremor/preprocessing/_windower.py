@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep, Windows, WindowsList
+from ..core import NothingLeft, Recording, SignalStep, Windows, WindowsList
 
 
 class Windower(SignalStep):
@@ -53,7 +53,7 @@ class Windower(SignalStep):
     def _check_fits(self, recording: Recording, size: int) -> None:
         longest = max([stop - first for first, stop, _ in recording._run_bounds()])
         if longest < size:
-            raise ValueError(
+            raise NothingLeft(
                 f"its longest unbroken stretch, {longest / recording.fs:g} s, is shorter than a "
                 f"window of {self.length:g} s. Lower the Windower's length (it is in seconds), "
                 "or leave this recording out."
@@ -64,12 +64,23 @@ class Windower(SignalStep):
         self._check_fits(recording, size)
         offsets, starts = [], []
         for first, stop, start in recording._run_bounds():
-            within = np.arange(0, stop - first - size + 1, step)
+            # A piece of a longer recording keeps to the windows of the whole.
+            lead = 0 if first else -recording._samples_skipped() % step
+            within = np.arange(lead, stop - first - size + 1, step)
             offsets.append(first + within if first else within)
             starts.append(start + within / recording.fs)
+        if not any(map(len, offsets)):
+            raise NothingLeft("no window begins in this piece.")
         if len(offsets) == 1:
             return Windows._cut(recording, offsets[0], starts[0], size, step)
         return Windows._cut(recording, np.concatenate(offsets), np.concatenate(starts), size)
+
+    def _reach(self, recording: Recording) -> float:
+        return self.length
+
+    def _apply_to_head(self, head: Recording) -> Windows:
+        size, step = self._size_and_step(head.fs)
+        return Windows._cut(head, np.empty(0, dtype=np.intp), np.empty(0), size, step)
 
     def _pack(self, results: list[Any], rows: Any) -> WindowsList:
         return WindowsList(results)

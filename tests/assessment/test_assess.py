@@ -8,7 +8,8 @@ from pandas.testing import assert_frame_equal
 from sklearn.svm import SVC
 
 from sktremor import Recording, assess, predict_windows
-from sktremor.assessment import _blocks
+from sktremor.assessment import window_table
+from sktremor.core import _blocks
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
 
@@ -31,9 +32,9 @@ def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs)
     (long,) = make_cohort(1, n_sessions=1, duration=600, random_state=1).data
     gappy = Recording(long.data, 50, runs=[(0, 0), (9001, 500), (9050, 900)])
     X = [gappy, COHORT.data[0], long]
-    monkeypatch.setattr(_blocks, "BLOCK_SAMPLES", block)
+    monkeypatch.setattr(_blocks, "PIECE_SAMPLES", block)
     assert_frame_equal(
-        _blocks.default_window_table(X, n_jobs),
+        window_table(X, None, n_jobs),
         predict_windows(rest_tremor(), X),
         rtol=1e-9,
         atol=1e-6,
@@ -41,7 +42,7 @@ def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs)
 
 
 def test_a_long_recording_is_never_copied_whole(monkeypatch):
-    monkeypatch.setattr(_blocks, "BLOCK_SAMPLES", 2**15)
+    monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 2**15)
     recording = Recording(np.random.default_rng(0).standard_normal((3, 2**21), np.float32), 100)
     assess(Recording(recording.data[:, : 2**16], 100))
     tracemalloc.start()

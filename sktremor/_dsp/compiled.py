@@ -1,0 +1,32 @@
+"""When to compile a kernel, and how."""
+
+from collections.abc import Callable
+from typing import Any
+
+# numpy gets through this many values in about the time that numba takes to load a kernel.
+VALUES_BEFORE_COMPILING = 2**25
+
+_values_seen = 0
+
+
+def worth_compiling(n_values: int) -> bool:
+    """Count some work, and tell whether this process has had enough of it to load numba.
+
+    A kernel that asks has a plain twin with the same results, so a short job never waits.
+    """
+    global _values_seen
+    _values_seen += n_values
+    return _values_seen > VALUES_BEFORE_COMPILING
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Return numba's ``njit`` without the GIL, and with a cache if there is a place for one."""
+    import numba
+
+    def compile_on_first_call(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(function, cache=True, nogil=True, **options)
+        except RuntimeError:  # nowhere to write, as in a read-only container
+            return numba.njit(function, nogil=True, **options)
+
+    return compile_on_first_call

@@ -1,0 +1,351 @@
+"""Recordings that stay on disk, and run their steps a piece at a time when asked for results.
+
+A signal step given such a recording only notes itself down. The first step that reduces the
+signal, to features or to decisions, runs them all on each piece. ``SignalStep._reach`` says how
+wide a piece's margins must be for the result to equal that of the whole recording.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._utils.threads import thread_stream
+from . import _blocks
+from ._blocks import (
+    NeedsWholeRecording,
+    NothingLeft,
+    Piece,
+    cut_with_margins,
+    join_blocks,
+    join_runs,
+    slice_samples,
+)
+from ._recording import Recording
+from ._windows import Windows
+
+# Called as ``read(whole=...)``; it yields a recording's blocks, or with ``whole`` a single one.
+BlockReader = Callable[..., Iterator[Recording]]
+Result = TypeVar("Result")
+
+# A copy of this many first samples stands in for the signal when a step checks its input.
+_HEAD_SAMPLES = 256
+
+
+class _Outline(NamedTuple):
+    """What is known of a recording only once all of it has been read."""
+
+    runs: NDArray[np.float64]
+    n_samples: int
+    notes: tuple[str, ...]
+
+
+class _Source:
+    """Reads one recording's blocks as often as asked, and remembers their outline."""
+
+    def __init__(self, read: BlockReader, opened: Iterator[Recording] | None = None) -> None:
+        self.read, self.opened = read, opened
+        self.watcher: Callable[[Iterator[Recording]], Iterator[Recording]] | None = None
+        self.whole = False
+        self.outline: _Outline | None = None
+
+    def consume(self, function: Callable[[Iterator[Recording]], Result]) -> Result:
+        """Return ``function(blocks)``, starting over if the file cannot be read in blocks."""
+        try:
+            return function(self._blocks())
+        except NeedsWholeRecording:
+            self.whole = True
+        return function(self._blocks())
+
+    def _blocks(self) -> Iterator[Recording]:
+        blocks, self.opened = self.opened or self.read(whole=self.whole), None
+        sizes = []
+        for block in blocks if self.watcher is None else self.watcher(blocks):
+            sizes.append((block.runs, block.n_samples))
+            yield block
+        self.outline = _Outline(join_runs(sizes, block.fs), sum(n for _, n in sizes), block.notes)
+
+
+class _Deferred(NamedTuple):
+    step: Any
+    head: Recording  # of the step's input
+
+
+class StoredRecording(Recording):
+    """A recording whose samples are read when they are needed, and then let go."""
+
+    _source: _Source
+    _deferred: tuple[_Deferred, ...]
+    _head: Recording
+
+    def __init__(self, read: BlockReader) -> None:
+        source = _Source(read)
+        self._fill(source, (), _head_of(source.consume(next)))
+
+    @classmethod
+    def _made_of(cls, source: _Source, deferred: tuple[_Deferred, ...], head: Recording) -> Self:
+        stored = object.__new__(cls)
+        stored._fill(source, deferred, head)
+        return stored
+
+    def _fill(self, source: _Source, deferred: tuple[_Deferred, ...], head: Recording) -> None:
+        known = {k: v for k, v in vars(head).items() if k not in ("data", "runs", "notes")}
+        self._store(**known, _source=source, _deferred=deferred, _head=head)
+
+    def _load(self) -> Recording:
+        """Return all of it, in memory."""
+        return self._run_steps(self._source.consume(join_blocks))
+
+    def _then(self, step: Any) -> Any:
+        """Return this recording as it will be after ``step``, without reading it."""
+        deferred = (*self._deferred, _Deferred(copy.copy(step), self._head))
+        try:
+            head = step._apply_to_head(self._head)
+        except ValueError:  # it needs more signal than that, or the fault is real and recurs
+            head = _head_of(self._made_of(self._source, deferred, self._head)._first_result())
+        if isinstance(head, Windows):
+            return StoredWindows(self, deferred[-1], head)
+        return self._made_of(self._source, deferred, head)
+
+    def _first_result(self) -> Any:
+        def first(blocks: Iterator[Recording]) -> Any:
+            for piece in cut_with_margins(blocks, self._margin_seconds()):
+                try:
+                    return self._run_steps(piece.signal)
+                except NothingLeft as error:
+                    reason = error
+            raise reason
+
+        return self._source.consume(first)
+
+    def _margin_seconds(self) -> float:
+        return sum(own.step._reach(own.head) for own in self._deferred)
+
+    def _run_steps(self, signal: Any) -> Any:
+        for step, head in self._deferred:
+            if signal._place is not None:
+                signal = signal._replace(_place=signal._place._replace(origin=head.runs[0, 1]))
+            signal = step._apply(signal)
+        return signal
+
+    def _outline(self) -> _Outline:
+        if self._deferred:
+            whole = self._load()
+            return _Outline(whole.runs, whole.n_samples, whole.notes)
+        return self._source.outline or self._source.consume(self._read_through)
+
+    def _read_through(self, blocks: Iterator[Recording]) -> Any:
+        for _ in blocks:
+            pass
+        return self._source.outline
+
+    @property
+    def data(self) -> NDArray[np.floating]:  # type: ignore[override]
+        """The samples, read again at each use."""
+        return self._load().data
+
+    @property
+    def runs(self) -> NDArray[np.float64]:  # type: ignore[override]
+        """The first sample and the start of each unbroken run."""
+        return self._outline().runs
+
+    @property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What was inferred or repaired in reading."""
+        return self._outline().notes
+
+    @property
+    def n_samples(self) -> int:
+        """The number of samples in each channel."""
+        return self._outline().n_samples
+
+    def iter_runs(self) -> Iterator[tuple[float, NDArray[np.floating]]]:
+        """Go through the unbroken runs, as :meth:`Recording.iter_runs` does."""
+        return self._load().iter_runs()
+
+    def _replace(self, **fields: Any) -> Any:
+        if fields.keys() & {"data", "runs", "notes"}:
+            return self._load()._replace(**fields)
+        return self._then(_Relabel(fields))
+
+    def __repr__(self) -> str:
+        name = "" if self.name is None else f"{self.name!r}, "
+        return f"Recording({name}on disk, at {self.fs:g} Hz, {len(self.channels)} channels)"
+
+
+class _Relabel(NamedTuple):
+    """A deferred step that changes only what is said about the samples."""
+
+    fields: dict[str, Any]
+
+    def _apply(self, recording: Recording) -> Recording:
+        return recording._replace(**self.fields)
+
+    _apply_to_head = _apply
+
+    def _reach(self, recording: Recording) -> float:
+        return 0.0
+
+
+class StoredWindows(Windows):
+    """The windows of a recording that is on disk."""
+
+    _recording: StoredRecording
+    _windower: _Deferred
+    _head: Windows
+    _starts: list[NDArray[np.float64]]  # empty until the recording has been read through
+
+    def __init__(self, recording: StoredRecording, windower: _Deferred, head: Windows) -> None:
+        known = {k: v for k, v in vars(head).items() if k not in ("start", "_signal", "_offsets")}
+        self._store(**known, _recording=recording, _windower=windower, _head=head, _starts=[])
+
+    def _load(self) -> Windows:
+        """Return all of them, in memory."""
+        return self._windower.step._apply(self._recording._load())
+
+    def _map_pieces(
+        self, function: Callable[[Windows], Any], context_seconds: float, n_jobs: int | None
+    ) -> Any:
+        """Return ``function(windows)``, an array or a table with a row per window.
+
+        A row may depend on the windows within ``context_seconds`` of its own.
+        """
+        windower, head = self._windower
+        margin = self._recording._margin_seconds() + windower._reach(head) + context_seconds
+
+        def run(piece: Piece) -> Any:
+            try:
+                windows = windower._apply(self._recording._run_steps(piece.signal))
+            except NothingLeft as error:
+                return error.with_traceback(None)
+            kept = slice(*np.searchsorted(windows.start, [piece.keep_from, piece.keep_until]))
+            return windows.start[kept], function(windows)[kept]
+
+        results = self._recording._source.consume(
+            lambda blocks: list(thread_stream(run, cut_with_margins(blocks, margin), n_jobs))
+        )
+        found = [own for own in results if not isinstance(own, NothingLeft)]
+        if not found:
+            raise results[0]
+        starts, parts = zip(*found, strict=True)
+        self._starts[:] = [np.concatenate(starts)]
+        if isinstance(parts[0], pd.DataFrame):
+            return pd.concat(parts, ignore_index=True)
+        return np.concatenate(parts)
+
+    @property
+    def start(self) -> NDArray[np.float64]:  # type: ignore[override]
+        """The start of each window in seconds."""
+        if not self._starts:
+            self._map_pieces(lambda windows: windows.start, 0.0, None)
+        return self._starts[0]
+
+    @property
+    def _signal(self) -> NDArray[np.floating]:  # type: ignore[override]
+        return self._load()._signal
+
+    def _take(self, which: slice | NDArray[Any]) -> NDArray[np.floating]:
+        return self._load()._take(which)
+
+    def _replace(self, **fields: Any) -> Any:
+        return self._load()._replace(**fields)
+
+    def _subset(self, which: slice | NDArray[Any]) -> Any:
+        return self._load()._subset(which)
+
+    def _as_recording(self) -> Recording:
+        return self._recording
+
+    def _with_samples(self, recording: Any) -> Any:
+        return recording._then(self._windower.step)
+
+    def _with_features(self, *args: Any, **kwargs: Any) -> Any:
+        return self._head._replace(start=self.start)._with_features(*args, **kwargs)
+
+    def __repr__(self) -> str:
+        return f"Windows(of {self.length:g} s, of {self._recording!r})"
+
+
+def in_memory(row: Any) -> Any:
+    """Return a recording or its windows with the samples at hand."""
+    return row._load() if isinstance(row, StoredRecording | StoredWindows) else row
+
+
+def open_blocks(read: BlockReader) -> Recording:
+    """Start reading: return a recording of one block as it is, and leave a longer one open."""
+    blocks = read(whole=False)
+    try:
+        first, second = next(blocks), next(blocks, None)
+    except NeedsWholeRecording:
+        return join_blocks(read(whole=True))
+    if second is None:
+        return first
+    head = _head_of(first)
+    return StoredRecording._made_of(
+        _Source(read, chain(_let_go([first, second]), blocks)), (), head
+    )
+
+
+def is_long(recording: Recording) -> bool:
+    """Tell whether a recording is on disk, or has more than one piece."""
+    return isinstance(recording, StoredRecording) or recording.n_samples > _blocks.PIECE_SAMPLES
+
+
+def in_pieces(recording: Recording) -> StoredRecording:
+    """Return a recording that steps will go through a piece at a time, and never copy whole."""
+    if isinstance(recording, StoredRecording):
+        return recording
+    return StoredRecording(partial(_one_block, recording))
+
+
+def watched(
+    recording: Recording, watcher: Callable[[Iterator[Recording]], Iterator[Recording]]
+) -> StoredRecording:
+    """Return the recording, with its blocks passing through ``watcher`` each time it is read."""
+    stored = in_pieces(recording)
+    if any(not isinstance(own.step, _Relabel) for own in stored._deferred):
+        stored = in_pieces(stored._load())
+    source = copy.copy(stored._source)
+    stored._source.opened, source.watcher = None, watcher
+    return StoredRecording._made_of(source, stored._deferred, stored._head)
+
+
+def map_pieces(
+    function: Callable[[list[Windows]], pd.DataFrame],
+    rows: Sequence[Windows],
+    context_seconds: float,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Return ``function(rows)``, a table of windows with a column ``recording``.
+
+    Rows that are on disk go through it a piece at a time.
+    """
+    if not any(isinstance(row, StoredWindows) for row in rows):
+        return function(list(rows))
+    tables = []
+    for index, row in enumerate(rows):
+        if isinstance(row, StoredWindows):
+            table = row._map_pieces(lambda piece: function([piece]), context_seconds, n_jobs)
+        else:
+            table = function([row])
+        tables.append(table.assign(recording=index))
+    return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+
+
+def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:
+    yield recording
+
+
+def _let_go(blocks: list[Recording]) -> Iterator[Recording]:
+    while blocks:
+        yield blocks.pop(0)
+
+
+def _head_of(recording: Recording) -> Recording:
+    head = slice_samples(recording, 0, _HEAD_SAMPLES)
+    return head._replace(data=head.data.copy(), _place=None)
