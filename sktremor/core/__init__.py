@@ -36,6 +36,7 @@ from ._inputs import (
     is_bare,
     naming,
 )
+from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording
 from ._stored import (
     StoredRecording,

@@ -1,5 +1,6 @@
 """One stretch of sensor data, in SI units."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -60,6 +61,9 @@ class Recording(Frozen):
         First sample and start in seconds of each unbroken run.
     format : str or None
         The format that :func:`~sktremor.read_recording` read it as.
+    pass_band : (float, float)
+        The frequencies in Hz that filters and resampling have left: at first, 0 to
+        infinity. Later steps warn if they need others.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Recording(Frozen):
     start_time: pd.Timestamp | None
     notes: tuple[str, ...]
     format: str | None = None
+    pass_band: tuple[float, float] = (0.0, math.inf)
     _place: Place | None = None
     # Set by steps: whether the values have left SI, and which row an augmented copy came from.
     _scaled: bool = False

@@ -1,5 +1,6 @@
 """One recording, cut into windows."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -44,6 +45,8 @@ class Windows(Frozen):
         The channels of the signal.
     feature_names : tuple of str or None
         The name of each feature; None for windows of signal.
+    pass_band : (float, float)
+        The frequencies in Hz that earlier steps have left of the signal.
 
     Examples
     --------
@@ -61,6 +64,7 @@ class Windows(Frozen):
     feature_names: tuple[str, ...] | None = None
     name: str | None = None
     start_time: pd.Timestamp | None = None
+    pass_band: tuple[float, float] = (0.0, math.inf)
     # Windows of a recording keep its signal and their offsets into it, so that neither gaps
     # nor pickling multiply the overlap. Others keep ``_values``.
     _values: NDArray[np.floating] | None = None
@@ -122,6 +126,7 @@ class Windows(Frozen):
             channels=recording.channels,
             name=recording.name,
             start_time=recording.start_time,
+            pass_band=recording.pass_band,
             _scaled=recording._scaled,
             _copy_of=recording._copy_of,
         )
@@ -176,7 +181,7 @@ class Windows(Frozen):
         """Return the samples under the windows, for a step that treats each one on its own."""
         data = self._signal if self._shares_signal else np.hstack(list(self.values))
         return Recording(read_only(data), self.fs, self.channels, name=self.name)._replace(
-            _scaled=self._scaled
+            pass_band=self.pass_band, _scaled=self._scaled
         )
 
     def _with_samples(self, recording: Recording) -> Self:

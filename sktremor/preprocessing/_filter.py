@@ -4,13 +4,14 @@ import numpy as np
 
 from .._dsp.filters import Filter, design_filter
 from .._utils.checks import check_choice, check_positive
-from ..core import Recording, SignalStep
+from ..core import Recording, SignalStep, narrow_band
 
 
 class BandpassFilter(SignalStep):
     """Keep a band of frequencies, without shifting the signal in time.
 
-    Each unbroken run is filtered on its own.
+    Each unbroken run is filtered on its own. The result remembers the band as its
+    ``pass_band``, and a later step that needs other frequencies warns.
 
     Parameters
     ----------
@@ -79,4 +80,5 @@ class BandpassFilter(SignalStep):
         filtered = np.empty(recording.data.shape, dtype=recording.data.dtype)
         for first, stop, _ in recording._run_bounds():
             filter_run(recording.data[:, first:stop], filtered[:, first:stop])
-        return recording._replace(data=filtered)
+        pass_band = narrow_band(recording.pass_band, self.low, self.high)
+        return recording._replace(data=filtered, pass_band=pass_band)

@@ -2,7 +2,10 @@
 
 from .._dsp.resampling import resample, resample_from, resampling_reach
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep
+from ..core import Recording, SignalStep, narrow_band
+
+# The share of the lower Nyquist frequency at which the amplitude is halved.
+_EDGE = 0.9
 
 
 class Resampler(SignalStep):
@@ -48,4 +51,6 @@ class Resampler(SignalStep):
             else:
                 runs.append((start, resample(run, ratio)))
             skipped = 0
-        return recording._with_runs(runs, fs=float(self.target_fs))
+        nyquist = min(recording.fs, self.target_fs) / 2
+        pass_band = narrow_band(recording.pass_band, None, _EDGE * nyquist)
+        return recording._with_runs(runs, fs=float(self.target_fs), pass_band=pass_band)
