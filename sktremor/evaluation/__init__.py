@@ -2,15 +2,16 @@
 
 from .._utils.publishing import publish
 from ._evaluate import compare, evaluate
-from ._results import Comparison, Evaluation
-from .metrics._scorers import recording_scorer, window_scorer
-from .metrics._significance import (
+from .metrics import (
     dunn_test,
     equal_error_threshold,
     hanley_mcneil_test,
+    recording_scorer,
     window_level_interval,
+    window_scorer,
 )
-from .searches._strategies import BayesianSearchCV, EvolutionSearchCV
+from .results import Comparison, Evaluation
+from .searches import BayesianSearchCV, EvolutionSearchCV
 from .studies._clinical import agreement_study, pair_with_ratings, treatment_study
 from .studies._importance import importance_study
 from .studies._sites import band_study, transfer_study

@@ -14,12 +14,18 @@ from sklearn.utils import check_random_state
 from .._utils.checks import check_choice
 from .._utils.routing import is_search
 from ..models import check_length, is_annotated
-from ._folds import Problem, fit_folds
-from ._outcomes import check_target, choose_task
-from ._results import Comparison, Evaluation, Run
-from ._splits import code_subjects, count_rows, make_folds, refuse_one_class, warn_of_duplicates
-from .metrics._by_name import as_metrics, choose_level
-from .metrics._intervals import draw_subjects
+from .folds import (
+    Problem,
+    code_subjects,
+    count_rows,
+    fit_folds,
+    make_folds,
+    refuse_one_class,
+    warn_of_duplicates,
+)
+from .metrics import as_metrics, choose_level, draw_subjects
+from .predictions import check_target, choose_task
+from .results import Comparison, Evaluation, Run
 
 
 def evaluate(

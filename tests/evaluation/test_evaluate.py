@@ -36,7 +36,8 @@ from sktremor import (
     Windower,
     WindowRegressor,
 )
-from sktremor.evaluation import _folds, compare, evaluate, window_scorer
+from sktremor.evaluation import compare, evaluate, window_scorer
+from sktremor.evaluation.folds import _fitting
 
 
 def pipeline(*final, pool="mean"):
@@ -261,7 +262,7 @@ def test_identical_recordings_warn_only_across_subjects(cohort, recwarn):
 
 
 def test_progress_can_be_silenced(table, capsys, monkeypatch):
-    monkeypatch.setattr(_folds, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(_fitting, "_QUIET_SECONDS", 0)
     evaluate(GaussianNB(), *table, 3, verbose=False)
     assert not capsys.readouterr().err
     evaluate(GaussianNB(), *table, 3)

@@ -1,1 +1,13 @@
-"""Metrics, their intervals, scorers and tests of significance."""
+"""Metrics, their intervals, and scorers for scikit-learn."""
+
+from ._intervals import bootstrap, draw_subjects, interval
+from ._lookup import METRICS, as_metrics, choose_level, default_scoring, own_scorers
+from ._paper_statistics import (
+    dunn_test,
+    equal_error_threshold,
+    hanley_mcneil_test,
+    holm,
+    window_level_interval,
+)
+from ._sklearn_scorers import recording_scorer, window_scorer
+from ._weighting import Metric, score_each

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._outcomes import Outcomes
-from ._weighted import Array, Metric, mean_defined, score_all
+from ..predictions import Array, Outcomes
+from ._weighting import Metric, mean_defined, score_all
 
 
 def draw_subjects(n_subjects: int, n_resamples: int, random_state: Any) -> Array:

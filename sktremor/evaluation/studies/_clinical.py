@@ -10,11 +10,9 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from ..._utils.checks import abridge
-from .._outcomes import Outcomes
-from .._splits import code_subjects
-from ..metrics._intervals import bootstrap, draw_subjects, interval
-from ..metrics._significance import dunn_test, holm
-from ..metrics._weighted import METRICS, Array
+from ..folds import code_subjects
+from ..metrics import METRICS, bootstrap, draw_subjects, dunn_test, holm, interval
+from ..predictions import Array, Outcomes
 
 _MOST_GRADES = 12
 _CHANGE_COLUMNS = ["change", "low", "high", "shapiro_pvalue", "t_pvalue", "wilcoxon_pvalue"]

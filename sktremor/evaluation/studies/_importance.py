@@ -9,8 +9,8 @@ import pandas as pd
 from ...core import SENSORS
 from ...features import FeatureStep
 from ...models import flatten_steps
-from .._outcomes import choose_task
-from .._results import Evaluation
+from ..predictions import choose_task
+from ..results import Evaluation
 
 _NAME = re.compile(
     rf"(?P<sensor>(?:.*?_)??(?:{'|'.join(SENSORS)})|signal|ch\d+|sensor\d+)"

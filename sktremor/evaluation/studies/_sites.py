@@ -20,8 +20,8 @@ from ...core import (
 )
 from ...preprocessing import ChannelSelector
 from .._evaluate import blank_run, pose
-from .._folds import fit_folds, predict_folds
-from .._results import Evaluation
+from ..folds import fit_folds, predict_folds
+from ..results import Evaluation
 
 
 def band_study(

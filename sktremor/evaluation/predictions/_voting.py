@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._outcomes import Outcomes
-from .metrics._weighted import Array
+from ._outcomes import Array, Outcomes
 
 
 def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:

@@ -9,11 +9,11 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
-from .._utils.routing import grid_name
-from ..core import SignalStep
-from ..features import FeatureStep
-from ..models import step_pools
-from ._splits import count_rows, row_values, take
+from ..._utils.routing import grid_name
+from ...core import SignalStep
+from ...features import FeatureStep
+from ...models import step_pools
+from ._outer_splits import count_rows, row_values, take
 
 _SEARCH = -1  # in a path, the step from a search to its estimator
 

@@ -1,18 +1,26 @@
-"""What ``evaluate`` and ``compare`` return."""
+"""What ``evaluate`` returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._outcomes import Outcomes, choose_task
-from .metrics._by_name import as_metrics, choose_level, default_scoring, own_scorers
-from .metrics._intervals import bootstrap, draw_subjects, interval
-from .metrics._weighted import Array, Metric, score_each
+from ..metrics import (
+    Metric,
+    as_metrics,
+    bootstrap,
+    choose_level,
+    default_scoring,
+    draw_subjects,
+    interval,
+    own_scorers,
+    score_each,
+)
+from ..predictions import Array, Outcomes, choose_task
+from ._printing import Printable, with_interval
 
 
 @dataclass(frozen=True)
@@ -28,20 +36,7 @@ class Run:
     estimators: list[Any] | None = None
 
 
-class _Printable:
-    def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        lines, table = self._summary()
-        return "\n".join([*lines, "", table.to_string(index_names=False)])
-
-    def _repr_html_(self) -> str:
-        lines, table = self._summary()
-        return f"<p>{'<br>'.join(map(escape, lines))}</p>{table.to_html(index_names=False)}"
-
-
-class Evaluation(_Printable):
+class Evaluation(Printable):
     """Out-of-fold predictions and their scores, as :func:`evaluate` returns them.
 
     Its constructor is not part of the public interface.
@@ -204,77 +199,4 @@ class Evaluation(_Printable):
         return [", ".join(parts), *run.notes]
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        return self._heading(), _with_interval(self.scores, "score", "low", "high")
-
-
-class Comparison(_Printable, Mapping[str, Evaluation]):
-    """Several models on the same folds, as :func:`compare` returns them.
-
-    ``comparison[name]`` is that model's :class:`Evaluation`. The constructor is not part of
-    the public interface.
-
-    Attributes
-    ----------
-    scores : DataFrame of shape (n_metrics * n_models, 6)
-        Indexed by ``metric`` and ``model``: ``score``, ``low`` and ``high``, and the
-        ``difference`` from the first model with ``difference_low`` and ``difference_high``.
-        Both models are scored on the same resamples of the subjects.
-
-    Examples
-    --------
-    >>> from sklearn.dummy import DummyRegressor
-    >>> from sklearn.linear_model import LinearRegression
-    >>> from sktremor.evaluation import compare
-    >>> models = {"mean": DummyRegressor(), "line": LinearRegression()}
-    >>> result = compare(models, [[0], [1], [2]], [0.0, 1.0, 2.0], groups=["a", "b", "c"])
-    >>> round(float(result.scores.loc[("mean_absolute_error", "line"), "difference"]), 3)
-    -1.0
-    """
-
-    def __init__(self, evaluations: dict[str, Evaluation]) -> None:
-        self._evaluations = evaluations
-        baseline = next(iter(evaluations.values()))
-        shared = [
-            m for m in baseline._metrics if all(m in e._metrics for e in evaluations.values())
-        ]
-        rows = {
-            (metric, name): (
-                *own.scores.loc[metric],
-                own.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
-                *interval(own._resampled[metric] - baseline._resampled[metric]),
-            )
-            for metric in shared
-            for name, own in evaluations.items()
-        }
-        self.scores = pd.DataFrame(
-            list(rows.values()),
-            pd.MultiIndex.from_tuples(list(rows), names=["metric", "model"]),
-            ["score", "low", "high", "difference", "difference_low", "difference_high"],
-        )
-
-    def __getitem__(self, name: str) -> Evaluation:
-        return self._evaluations[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._evaluations)
-
-    def __len__(self) -> int:
-        return len(self._evaluations)
-
-    def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        name, baseline = next(iter(self.items()))
-        change = _with_interval(self.scores, "difference", "difference_low", "difference_high", "+")
-        change = change.rename(columns={"difference": f"minus {name}", "95% interval": "paired"})
-        change.loc[change.index.get_level_values("model") == name] = ""
-        table = _with_interval(self.scores, "score", "low", "high").join(change)
-        same_rows = len({len(own._outcomes) for own in self.values()}) == 1
-        return baseline._heading(count_rows=same_rows), table
-
-
-def _with_interval(
-    scores: pd.DataFrame, value: str, low: str, high: str, sign: str = ""
-) -> pd.DataFrame:
-    text = scores[[value, low, high]].map(f"{{:{sign}.3f}}".format)
-    if scores[low].isna().all():
-        return text[[value]]
-    return text[[value]].assign(**{"95% interval": "[" + text[low] + ", " + text[high] + "]"})
+        return self._heading(), with_interval(self.scores, "score", "low", "high")

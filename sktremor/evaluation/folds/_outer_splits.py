@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 from sklearn.model_selection import LeaveOneGroupOut, check_cv
 
-from .._utils.checks import abridge
-from .._utils.routing import splitter_by_subject
-from ..core import Recording, Windows, describe
-from ..models import check_length, is_annotated
+from ..._utils.checks import abridge
+from ..._utils.routing import splitter_by_subject
+from ...core import Recording, Windows, describe
+from ...models import check_length, is_annotated
 
 Index = NDArray[np.intp]
 

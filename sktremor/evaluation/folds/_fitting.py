@@ -10,15 +10,21 @@ from sklearn.base import clone, is_classifier
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from .._utils.checks import abridge
-from .._utils.routing import fit_with_groups
-from ..models import TARGET, is_annotated
-from ._inner_splits import guard_inner_splits
-from ._levels import merge_rows
-from ._outcomes import Outcomes, all_classes, join, recording_outcomes, window_outcomes
+from ..._utils.checks import abridge
+from ..._utils.routing import fit_with_groups
+from ...models import TARGET, is_annotated
+from ..predictions import (
+    Array,
+    Outcomes,
+    all_classes,
+    join,
+    merge_rows,
+    recording_outcomes,
+    window_outcomes,
+)
+from ._outer_splits import Fold, take
 from ._shared_steps import SharedSteps
-from ._splits import Fold, take
-from .metrics._weighted import Array
+from ._splits_inside_models import guard_inner_splits
 
 Predictor = Callable[[Any, Any, Any], dict[str, Outcomes]]
 

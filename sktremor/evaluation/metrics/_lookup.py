@@ -14,8 +14,13 @@ from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._outcomes import Outcomes
-from ._weighted import METRICS, Array, Metric
+from ..predictions import Array, Outcomes
+from ._agreement import AGREEMENT_METRICS
+from ._classification import CLASSIFICATION_METRICS
+from ._roc import ROC_METRICS
+from ._weighting import Metric
+
+METRICS = CLASSIFICATION_METRICS | ROC_METRICS | AGREEMENT_METRICS
 
 # scikit-learn's metrics say what they take by the name of their second argument.
 _RESPONSES = {

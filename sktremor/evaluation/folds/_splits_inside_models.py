@@ -11,9 +11,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
 
-from .._utils.routing import grid_name, group_params, is_search, splitter_by_subject
-from ..models import WindowModel
-from ._splits import Index, as_strata, refuse_overlap, split_quietly
+from ..._utils.routing import grid_name, group_params, is_search, splitter_by_subject
+from ...models import WindowModel
+from ._outer_splits import Index, as_strata, refuse_overlap, split_quietly
 
 
 class SubjectSplitter:

@@ -10,7 +10,7 @@ from sklearn.metrics import accuracy_score, roc_auc_score, roc_curve
 from sklearn.utils import Bunch, check_array, check_consistent_length
 
 from ..._utils.checks import check_choice
-from ._weighted import Array
+from ..predictions import Array
 
 _Z_95 = 1.96
 

@@ -16,12 +16,14 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..._utils.checks import check_positive
 from ..._utils.routing import candidate_group_params
-from .._inner_splits import SubjectSplitter
+from ..folds import SubjectSplitter
 
 # Which of the grids, then a position in each of its lists.
 Point = tuple[int, ...]
 
 _RETRIES = 2
+# How many proposals in a row may have been tried before a random point is taken instead.
+PATIENCE = 10
 
 
 class Trials:

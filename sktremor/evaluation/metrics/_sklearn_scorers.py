@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._outcomes import choose_task, recording_outcomes, window_outcomes
-from ._by_name import ScorerOptions, as_metric
-from ._weighted import score_all
+from ..predictions import choose_task, recording_outcomes, window_outcomes
+from ._lookup import ScorerOptions, as_metric
+from ._weighting import score_all
 
 _LOSSES = ("mean_absolute_error", "root_mean_squared_error")
 

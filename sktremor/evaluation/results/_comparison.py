@@ -1,0 +1,75 @@
+"""What ``compare`` returns."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ..metrics import (
+    interval,
+)
+from ._evaluation import Evaluation
+from ._printing import Printable, with_interval
+
+
+class Comparison(Printable, Mapping[str, Evaluation]):
+    """Several models on the same folds, as :func:`compare` returns them.
+
+    ``comparison[name]`` is that model's :class:`Evaluation`. The constructor is not part of
+    the public interface.
+
+    Attributes
+    ----------
+    scores : DataFrame of shape (n_metrics * n_models, 6)
+        Indexed by ``metric`` and ``model``: ``score``, ``low`` and ``high``, and the
+        ``difference`` from the first model with ``difference_low`` and ``difference_high``.
+        Both models are scored on the same resamples of the subjects.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyRegressor
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sktremor.evaluation import compare
+    >>> models = {"mean": DummyRegressor(), "line": LinearRegression()}
+    >>> result = compare(models, [[0], [1], [2]], [0.0, 1.0, 2.0], groups=["a", "b", "c"])
+    >>> round(float(result.scores.loc[("mean_absolute_error", "line"), "difference"]), 3)
+    -1.0
+    """
+
+    def __init__(self, evaluations: dict[str, Evaluation]) -> None:
+        self._evaluations = evaluations
+        baseline = next(iter(evaluations.values()))
+        shared = [
+            m for m in baseline._metrics if all(m in e._metrics for e in evaluations.values())
+        ]
+        rows = {
+            (metric, name): (
+                *own.scores.loc[metric],
+                own.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
+                *interval(own._resampled[metric] - baseline._resampled[metric]),
+            )
+            for metric in shared
+            for name, own in evaluations.items()
+        }
+        self.scores = pd.DataFrame(
+            list(rows.values()),
+            pd.MultiIndex.from_tuples(list(rows), names=["metric", "model"]),
+            ["score", "low", "high", "difference", "difference_low", "difference_high"],
+        )
+
+    def __getitem__(self, name: str) -> Evaluation:
+        return self._evaluations[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._evaluations)
+
+    def __len__(self) -> int:
+        return len(self._evaluations)
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        name, baseline = next(iter(self.items()))
+        change = with_interval(self.scores, "difference", "difference_low", "difference_high", "+")
+        change = change.rename(columns={"difference": f"minus {name}", "95% interval": "paired"})
+        change.loc[change.index.get_level_values("model") == name] = ""
+        table = with_interval(self.scores, "score", "low", "high").join(change)
+        same_rows = len({len(own._outcomes) for own in self.values()}) == 1
+        return baseline._heading(count_rows=same_rows), table
