@@ -1,13 +1,36 @@
 """Getting groups and weights to the estimators that can use them, however deeply nested."""
 
+import inspect
+import warnings
+from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
-from sklearn import config_context
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+from sklearn import config_context, model_selection
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from .inner_splits import (
+    estimators_that_split,
+    splitter_by_subject as splitter_by_subject,
+    splitting_by_group,
+)
+
 GRID_NAMES = ("param_grid", "param_distributions")
+
+_SPLITS_ROWS = (
+    type(None),
+    Integral,
+    model_selection.KFold,
+    model_selection.LeaveOneOut,
+    model_selection.LeavePOut,
+    model_selection.RepeatedKFold,
+    model_selection.RepeatedStratifiedKFold,
+    model_selection.ShuffleSplit,
+    model_selection.StratifiedKFold,
+    model_selection.StratifiedShuffleSplit,
+)
 
 
 def grid_name(estimator: Any) -> str | None:
@@ -18,11 +41,6 @@ def grid_name(estimator: Any) -> str | None:
 def is_search(estimator: Any) -> bool:
     """Tell whether an estimator tunes an inner one by cross-validation."""
     return not {*GRID_NAMES, "search_spaces"}.isdisjoint(vars(estimator))
-
-
-def splitter_by_subject(n_splits: int, stratify: bool) -> Any:
-    """Return what a number of folds means where people have several rows."""
-    return (StratifiedGroupKFold if stratify else GroupKFold)(n_splits)
 
 
 def group_params(estimator: Any, groups: Any) -> dict[str, Any]:
@@ -36,6 +54,8 @@ def group_params(estimator: Any, groups: Any) -> dict[str, Any]:
         }
     if is_search(estimator):
         return candidate_group_params(estimator, groups) | {"groups": groups}
+    if isinstance(estimator, CalibratedClassifierCV) and estimator.estimator is not None:
+        return group_params(estimator.estimator, groups)
     return {"groups": groups} if has_fit_parameter(estimator, "groups") else {}
 
 
@@ -66,18 +86,61 @@ def weight_params(estimator: Any, sample_weight: Any) -> dict[str, Any]:
         return {f"{name}__{k}": v for k, v in weight_params(last, sample_weight).items()}
     if is_search(estimator):
         return weight_params(estimator.estimator, sample_weight)
-    if not has_fit_parameter(estimator, "sample_weight"):
+    # Ensembles pass the weights on to their members without naming them.
+    is_ensemble = isinstance(getattr(estimator, "estimators", None), list)
+    if not is_ensemble and not has_fit_parameter(estimator, "sample_weight"):
         raise ValueError(
-            f"{type(estimator).__name__} takes no sample_weight, so windows cannot be weighted. "
+            f"{type(estimator).__name__} takes no sample_weight, so its rows cannot be weighted. "
             "Leave the weights out, or use an estimator that takes them."
         )
     return {"sample_weight": sample_weight}
 
 
-def fit_with_groups(estimator: Any, X: Any, y: Any, groups: Any, sample_weight: Any = None) -> Any:
-    """Fit, passing ``groups`` on whether or not the user has set up metadata routing."""
+def fit_with_groups(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    groups: Any,
+    sample_weight: Any = None,
+    *,
+    allow_overlap: bool = False,
+) -> Any:
+    """Fit, with ``groups`` reaching every step and inner split, whatever the metadata routing."""
     params = {} if groups is None else group_params(estimator, groups)
     if sample_weight is not None:
         params |= weight_params(estimator, sample_weight)
-    with config_context(enable_metadata_routing=False):
+    with (
+        config_context(enable_metadata_routing=False),
+        splitting_by_group(estimator, y, groups, warn=not allow_overlap),
+    ):
         return estimator.fit(X, y, **params)
+
+
+def splits_inside(estimator: Any) -> list[str]:
+    """Name the estimators within, itself included, that cross-validate as they fit."""
+    return list(dict.fromkeys(type(own).__name__ for own in estimators_that_split(estimator)))
+
+
+def warn_if_groups_are_ignored() -> None:
+    """Warn if scikit-learn is about to route groups to the caller, but not to its own ``cv``.
+
+    Call this from ``get_metadata_routing``. scikit-learn objects to groups that nothing takes,
+    so an estimator that asks for them would silence it. It tells an estimator nothing of the
+    splitter, so this looks up the call stack for its documented arguments ``cv`` and ``params``.
+    """
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        if not frame.f_globals.get("__name__", "").startswith("sklearn."):
+            continue
+        arguments = frame.f_locals
+        params = arguments.get("params", arguments.get("fit_params"))
+        groups = params.get("groups") if isinstance(params, Mapping) else None
+        cv = arguments.get("cv", getattr(arguments.get("self"), "cv", "no splitter"))
+        if groups is not None and isinstance(cv, _SPLITS_ROWS) and len(set(groups)) < len(groups):
+            warnings.warn(
+                f"cv={cv!r} ignores the groups, so a person may be in both training and test "
+                "data, which inflates scores. Use a splitter such as StratifiedGroupKFold, or "
+                "sktremor.evaluation.evaluate.",
+                stacklevel=2,
+            )
+            return

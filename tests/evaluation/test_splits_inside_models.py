@@ -1,21 +1,31 @@
 import numpy as np
 import pytest
+from imblearn.over_sampling import RandomOverSampler
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from sklearn import config_context
 from sklearn.calibration import CalibratedClassifierCV
+from sklearn.ensemble import StackingClassifier
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.feature_selection import RFECV, SequentialFeatureSelector
+from sklearn.linear_model import LogisticRegression, RidgeClassifierCV, RidgeCV
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
     HalvingGridSearchCV,
     KFold,
+    StratifiedGroupKFold,
     StratifiedKFold,
+    TunedThresholdClassifierCV,
     cross_val_predict,
+    cross_validate,
 )
 from sklearn.naive_bayes import GaussianNB
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sktremor import WindowClassifier, Windows
+from sktremor._utils.inner_splits import _merge_groups
+from sktremor._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from sktremor.evaluation import evaluate
 
 GRID = {"var_smoothing": [1e-9, 1.0]}
@@ -100,6 +110,109 @@ def test_one_row_per_person_leaves_the_inner_search_alone(table, recwarn):
     )
 
 
-def test_other_inner_splits_warn(table):
-    with pytest.warns(UserWarning, match="CalibratedClassifierCV cross-validates inside itself"):
-        evaluate(CalibratedClassifierCV(GaussianNB(), cv=2), *table, 2)
+class Wary(LogisticRegression):
+    """Objects to meeting a person again, whom every feature names."""
+
+    def fit(self, X, y):
+        self.people_ = set(X[:, 0])
+        return super().fit(X, y)
+
+    def decision_function(self, X):
+        assert not self.people_ & set(X[:, 0]), "a person is on both sides"
+        return super().decision_function(X)
+
+
+def stack(model, cv):
+    return StackingClassifier([("inner", model)], cv=cv)
+
+
+SPLIT_INSIDE = {
+    "calibration": lambda cv: CalibratedClassifierCV(Wary(), cv=cv),
+    "elimination": lambda cv: RFECV(Wary(), cv=cv),
+    "threshold": lambda cv: TunedThresholdClassifierCV(Wary(), cv=cv),
+    "stacking": lambda cv: stack(Wary(), cv),
+    "selection": lambda cv: make_pipeline(SequentialFeatureSelector(Wary(), cv=cv), GaussianNB()),
+    "in a search": lambda cv: search(2, stack(Wary(), cv), {"passthrough": [False]}),
+    "in a grid": lambda cv: search(
+        2, Pipeline([("model", GaussianNB())]), {"model": [stack(Wary(), cv)]}
+    ),
+    "around a search": lambda cv: CalibratedClassifierCV(search(cv, Wary(), {"C": [1]}), cv=2),
+    "in one another": lambda cv: stack(CalibratedClassifierCV(Wary(), cv=cv), cv),
+}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("cv", [2, StratifiedGroupKFold(2)], ids=["number", "splitter"])
+@pytest.mark.parametrize("name", SPLIT_INSIDE)
+def test_every_inner_split_goes_by_subject(name, cv):
+    rng = np.random.default_rng(0)
+    groups = rng.permutation(np.arange(32).repeat(rng.integers(2, 5, 32)))
+    X, model = np.column_stack([groups, -groups]) / 32, SPLIT_INSIDE[name](cv)
+    result = evaluate(model, X, groups % 2, groups, 2, n_resamples=0)
+    assert len(result.predictions) == len(groups)
+
+
+def test_threshold_tuning_holds_out_a_share_of_the_subjects(people):
+    model = TunedThresholdClassifierCV(Wary(), cv=0.3)
+    assert evaluate(model, *people, 2, return_estimator=True).estimators[0].cv == 0.3
+
+
+def test_ridge_is_tuned_as_if_given_splits_by_subject(table):
+    X, _, groups = table
+    y, alphas = np.random.default_rng(0).normal(size=30).repeat(3), np.logspace(-2, 4, 7)
+    splits = list(GroupKFold(5).split(X, y, groups))
+    expected = RidgeCV(alphas, cv=splits, scoring="neg_mean_squared_error").fit(X, y)
+    assert fit_with_groups(RidgeCV(alphas), X, y, groups).best_score_ == expected.best_score_
+
+
+def test_subsets_that_look_alike_are_split_safely_for_both():
+    merged = _merge_groups([np.array([0, 0, 1, 2, 3, 3]), np.array([0, 1, 1, 2, 3, 3])])
+    assert merged.tolist() == [0, 0, 0, 1, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (
+            CalibratedClassifierCV(GaussianNB(), cv=KFold(2, shuffle=True, random_state=0)),
+            "ignores",
+        ),
+        (RidgeClassifierCV(store_cv_results=True), "ignores"),
+        (
+            make_sampling_pipeline(
+                RandomOverSampler(sampling_strategy={"PD": 99}), CalibratedClassifierCV(cv=2)
+            ),
+            "adds or drops rows",
+        ),
+    ],
+)
+def test_inner_splits_that_cannot_go_by_subject_warn(table, model, reason):
+    with pytest.warns(UserWarning, match=f"cross-validates inside itself.*{reason}"):
+        evaluate(model, *table, 2, n_resamples=0)
+
+
+class AsksForGroups(GaussianNB):
+    def fit(self, X, y, groups=None):
+        return super().fit(X, y)
+
+    def get_metadata_routing(self):
+        warn_if_groups_are_ignored()
+        return super().get_metadata_routing()
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda model, X, y, groups, cv: cross_validate(
+            model, X, y, params={"groups": groups}, cv=cv
+        ),
+        lambda model, X, y, groups, cv: search(cv, model).fit(X, y, groups=groups),
+    ],
+)
+def test_routing_does_not_let_a_number_of_folds_ignore_groups(people, run, recwarn):
+    with config_context(enable_metadata_routing=True):
+        model = AsksForGroups().set_fit_request(groups=True)
+        run(model, *people, GroupKFold(4))
+        assert not recwarn
+        with pytest.warns(UserWarning, match="cv=.*4.* ignores the groups"):
+            run(model, *people, 4)

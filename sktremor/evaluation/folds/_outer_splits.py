@@ -12,7 +12,7 @@ from scipy.sparse import issparse
 from sklearn.model_selection import LeaveOneGroupOut, check_cv
 
 from ..._utils.checks import abridge
-from ..._utils.routing import splitter_by_subject
+from ..._utils.inner_splits import split_quietly, splitter_by_subject
 from ...core import Recording, Windows, describe
 from ...models import check_length, is_annotated
 
@@ -42,14 +42,6 @@ def code_subjects(groups: Any, n_recordings: int) -> tuple[NDArray[Any], Index]:
     if (codes < 0).any():
         raise ValueError(f"groups is missing for recording {codes.argmin()}. Name its subject.")
     return np.asarray(subjects), codes
-
-
-def split_quietly(cv: Any, X: Any, y: Any, groups: Any) -> list[tuple[Index, Index]]:
-    """List the splits, without the warning that groups are ignored: the caller checks them."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The groups parameter is ignored")
-        rows = np.arange(len(groups))
-        return [(rows[train], rows[test]) for train, test in cv.split(X, y, groups)]
 
 
 def as_strata(y: Any) -> NDArray[Any]:

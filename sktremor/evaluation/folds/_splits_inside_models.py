@@ -1,6 +1,5 @@
 """Keeping people apart in the cross-validation that an estimator runs inside itself."""
 
-import warnings
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
@@ -10,10 +9,12 @@ from sklearn.base import is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import check_cv
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import has_fit_parameter
 
-from ..._utils.routing import grid_name, group_params, is_search, splitter_by_subject
+from ..._utils.inner_splits import split_quietly, splitter_by_subject
+from ..._utils.routing import grid_name, group_params, is_search
 from ...models import WindowModel
-from ._outer_splits import Index, as_strata, refuse_overlap, split_quietly
+from ._outer_splits import Index, as_strata, refuse_overlap
 
 
 class SubjectSplitter:
@@ -60,13 +61,11 @@ def guard_inner_splits(estimator: Any, *, repeated: bool, allow_overlap: bool) -
         if grid and repeated and "groups" in group_params(estimator.estimator, None):
             _open_route(estimator, grid)
         inner = [estimator.estimator]
-    elif group_params(estimator, None):
+    elif has_fit_parameter(estimator, "groups"):
         inner = list(estimator.get_params(deep=False).values())
         repeated = repeated or isinstance(estimator, WindowModel)
     else:
         inner = []
-        if repeated and not allow_overlap:
-            _warn_if_splits(estimator)
     for own in inner:
         guard_inner_splits(own, repeated=repeated, allow_overlap=allow_overlap)
 
@@ -82,16 +81,3 @@ def _open_route(search: Any, grid: str) -> None:
     search.estimator = Pipeline([("model", search.estimator)])
     if getattr(search, "resource", "n_samples") != "n_samples":
         search.resource = f"model__{search.resource}"
-
-
-def _warn_if_splits(estimator: Any) -> None:
-    splitters = [
-        value for key, value in estimator.get_params().items() if key.split("__")[-1] == "cv"
-    ]
-    if any(not isinstance(own, str) for own in splitters):
-        warnings.warn(
-            f"{type(estimator).__name__} cross-validates inside itself without the subjects, so "
-            "it may tune itself to recognise people. The outer scores stay valid. To tune by "
-            "subject, use GridSearchCV.",
-            stacklevel=2,
-        )

@@ -15,7 +15,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from ..._utils.checks import check_positive
-from ..._utils.routing import candidate_group_params
+from ..._utils.routing import candidate_group_params, warn_if_groups_are_ignored
 from ..folds import SubjectSplitter
 
 # Which of the grids, then a position in each of its lists.
@@ -120,6 +120,7 @@ class SequentialSearch(GridSearchCV):
         MetadataRequest
             The request.
         """
+        warn_if_groups_are_ignored()
         request = MetadataRequest(owner=type(self).__name__)
         request.fit.add_request(param="groups", alias=True)
         return request

@@ -1,0 +1,35 @@
+"""Counting and picking the rows of any container, and the order of graded labels."""
+
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+
+def count_rows(X: Any) -> int:
+    """Return the number of rows."""
+    return X.shape[0] if hasattr(X, "shape") else len(X)
+
+
+def take(X: Any, rows: Any) -> Any:
+    """Return some rows, in the container that they came in; None stays None."""
+    if X is None:
+        return None
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.iloc[rows]
+    if isinstance(X, list | tuple):
+        return type(X)([X[row] for row in rows])
+    return X[np.asarray(rows)]
+
+
+def ordered_categories(y: Any) -> list[Any] | None:
+    """Return the categories of an ordered pandas Categorical or a polars Enum, lowest first."""
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    dtype = getattr(y, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype):
+        return dtype.categories.tolist() if dtype.ordered else None
+    if nw.dependencies.is_polars_series(y) and nw.from_native(y, series_only=True).dtype == nw.Enum:
+        return dtype.categories.to_list()  # type: ignore[union-attr]
+    return None
