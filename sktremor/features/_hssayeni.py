@@ -1,11 +1,14 @@
 """The features of Hssayeni et al. 2019."""
 
 import math
+import threading
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from .._dsp.spectra import band_bins, power_and_autocovariance
-from .._dsp.statistics import Array, axis_correlations, centre, check_window, ratio, shannon_entropy
+from .._dsp.statistics import Array, check_window, ratio, shannon_entropy
 from .._utils.checks import check_band
 from ._base import FeatureStep
 from ._sensors import by_sensor, correlation_names, find_triaxial
@@ -26,6 +29,8 @@ _PER_AXIS = (
     "second_frequency",
     "second_power",
 )
+_SCRATCH_VALUES = 24_000
+_LONGEST_DIRECT_SUM = 512
 
 
 class HssayeniFeatures(FeatureStep):
@@ -79,28 +84,60 @@ class HssayeniFeatures(FeatureStep):
         return names
 
     def _compute(self, values: Array, fs: float, channels: tuple[str, ...]) -> Array:
-        centred = centre(by_sensor(values, channels))
-        per_axis = _describe_axes(centred.reshape(-1, values.shape[-1]), fs)
-        parts = [per_axis.reshape(*centred.shape[:2], -1), axis_correlations(centred)]
-        return np.concatenate(parts, axis=-1).reshape(len(values), -1)
+        axes = by_sensor(values, channels)
+        n_windows, n_sensors, _, n_samples = axes.shape
+        per_axis = np.empty((n_windows * n_sensors * 3, len(_PER_AXIS)))
+        correlations = np.empty((n_windows * n_sensors, 3))
+        step = max(1, _SCRATCH_VALUES // axes[0].size)
+        scratch = _scratch_of(threading.get_ident(), step * n_sensors * 3, n_samples)
+        for first in range(0, n_windows, step):
+            sensors = slice(first * n_sensors, (first + step) * n_sensors)
+            described = per_axis[3 * sensors.start : 3 * sensors.stop]
+            _describe_axes(
+                axes[first : first + step], fs, scratch, described, correlations[sensors]
+            )
+        parts = [per_axis.reshape(len(correlations), -1), correlations]
+        return np.hstack(parts).reshape(n_windows, -1)
 
 
-def _describe_axes(centred: Array, fs: float) -> Array:
-    from .._dsp.peak_kernels import (  # numba is slow to import
-        autocorrelation_peaks,
-        two_highest_peaks,
-    )
+class _Scratch(NamedTuple):
+    """Small work arrays, used again and again.
 
-    n_samples = centred.shape[-1]
-    power, autocovariance = power_and_autocovariance(centred)
+    The allocator may hand large temporaries back to the system after each use, and fetching
+    their pages again takes as long as the arithmetic.
+    """
+
+    centred: Array
+    products: Array
+    spectrum: Array
+    power: Array
+
+
+@lru_cache(maxsize=8)
+def _scratch_of(thread: int, n_rows: int, n_samples: int) -> _Scratch:
+    signal, bins = (n_rows, n_samples), (n_rows, n_samples // 2 + 1)
+    return _Scratch(np.empty(signal), np.empty(signal), np.empty(bins, complex), np.empty(bins))
+
+
+def _describe_axes(axes: Array, fs: float, scratch: _Scratch, out: Array, pairs: Array) -> None:
+    """Fill ``out`` with each axis's features, and ``pairs`` with each sensor's correlations."""
+    from .._dsp import axis_kernels, peak_kernels  # numba is slow to import
+
+    n_samples = axes.shape[-1]
+    centred, products, spectrum, power = (array[: len(out)] for array in scratch)
+    centred.reshape(axes.shape)[:] = axes
+    axis_kernels.centre_rows(centred)
+    axis_kernels.correlate_triples(centred, pairs)
+    axis_kernels.one_sided_power(np.fft.rfft(centred, out=spectrum), n_samples, power)
+    if n_samples <= _LONGEST_DIRECT_SUM:
+        axis_kernels.lagged_products(centred, products)
+    else:
+        products = power_and_autocovariance(centred)[1]
     above_4 = power[:, band_bins(0, _TREMOR_BAND[0], fs, n_samples).stop :]
-    return np.column_stack(
-        [
-            power[:, band_bins(*_TREMOR_BAND, fs, n_samples)].sum(axis=-1),
-            power[:, band_bins(*_MOVEMENT_BAND, fs, n_samples)].sum(axis=-1),
-            100 * ratio(above_4.sum(axis=-1), power.sum(axis=-1)),
-            autocorrelation_peaks(autocovariance, n_samples) / [1, 1, 1, fs],
-            shannon_entropy(power),
-            two_highest_peaks(power) * [fs / n_samples, 1, fs / n_samples, 1],
-        ]
-    )
+    hertz_per_bin = fs / n_samples
+    out[:, 0] = power[:, band_bins(*_TREMOR_BAND, fs, n_samples)].sum(axis=-1)
+    out[:, 1] = power[:, band_bins(*_MOVEMENT_BAND, fs, n_samples)].sum(axis=-1)
+    out[:, 2] = 100 * ratio(above_4.sum(axis=-1), power.sum(axis=-1))
+    out[:, 3:7] = peak_kernels.autocorrelation_peaks(products, n_samples) / [1, 1, 1, fs]
+    out[:, 7] = shannon_entropy(power)
+    out[:, 8:] = peak_kernels.two_highest_peaks(power) * [hertz_per_bin, 1, hertz_per_bin, 1]
