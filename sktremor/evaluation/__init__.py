@@ -12,9 +12,12 @@ from .metrics import (
 )
 from .results import Comparison, Evaluation
 from .searches import BayesianSearchCV, EvolutionSearchCV
-from .studies._clinical import agreement_study, pair_with_ratings, treatment_study
+from .studies._agreement import agreement_study, pair_with_ratings
 from .studies._importance import importance_study
+from .studies._reliability import limits_of_agreement, means_by_session, reliability_study
 from .studies._sites import band_study, transfer_study
+from .studies._tables import to_pandas
+from .studies._treatment import treatment_study
 
 __all__ = [
     "BayesianSearchCV",
@@ -30,6 +33,7 @@ __all__ = [
     "hanley_mcneil_test",
     "importance_study",
     "recording_scorer",
+    "reliability_study",
     "transfer_study",
     "treatment_study",
     "window_level_interval",

@@ -1,5 +1,6 @@
 """Studies of where on the body, and at which frequencies, a model finds its evidence."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -88,6 +89,7 @@ def band_study(
     X = _as_recordings(X, estimator)
     problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
     run, cells = blank_run(problem, scoring), {}
+    _warn_of(run.notes)
     whole = find_sensors(X[0].channels)
     for sensor in whole if sensors is None else map(str, np.atleast_1d(sensors)):
         # By its name alone, "wrist_acc" would also select "left_wrist_acc".
@@ -173,12 +175,19 @@ def transfer_study(
     problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
     at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
     run, cells = blank_run(problem, scoring), {}
+    _warn_of(run.notes)
     for trained in sites:
         _, models = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
         for tested in sites:
             finished = replace(run, by_task=predict_folds(models, at[tested]))
             cells[trained, tested] = Evaluation(finished, scoring, task, pos_label)
     return _tabulate(cells, ["trained_at", "tested_at"])
+
+
+def _warn_of(notes: Sequence[str]) -> None:
+    """Pass on what an Evaluation would print, such as who was never tested; a table cannot."""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
 
 
 def _as_recordings(X: Any, estimator: Any) -> list[Recording]:
