@@ -2,12 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
-from sklearn.feature_selection import SelectKBest
+from sklearn.feature_selection import RFE, SelectKBest
 from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline, make_union
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 from xgboost import XGBClassifier
 
@@ -110,3 +111,36 @@ def test_importance_refuses_mixed_features(planted):
         importance_study(model(PCA(2), LogisticRegression()).fit(*planted[:2]))
     with pytest.raises(ValueError, match="permutation_importance"):
         importance_study(model(GaussianNB()).fit(*planted[:2]))
+
+
+@pytest.mark.parametrize("decisive", ["age", "fft_5.00Hz"])
+@pytest.mark.parametrize(
+    "final",
+    [
+        [DecisionTreeClassifier(random_state=0)],
+        [StandardScaler(), SelectKBest(k=1), LogisticRegression()],
+        [RFE(DecisionTreeClassifier(random_state=0), n_features_to_select=2, step=0.5)],
+    ],
+    ids=["tree", "selected", "wrapped"],
+)
+def test_importance_lists_covariates_beside_the_features(planted, decisive, final):
+    X, y, groups = planted
+    signal = ChannelSelector("ankle_acc_x" if decisive == "age" else "ankle_acc_y").transform(X)
+    age = 60 + 20 * y * (decisive == "age") + groups // 2 % 3
+    frame = pd.DataFrame({"recording": signal, "age": age, "sex": ["f", "f", "m", "m"] * 6})
+    joined = make_column_transformer(
+        (model(), "recording"), (OneHotEncoder(), ["sex"]), remainder="passthrough"
+    )
+    pipeline = make_pipeline(joined, *final)
+    halves = [(groups[:12], groups[12:]), (groups[12:], groups[:12])]
+    folds = evaluate(pipeline, frame, y, groups, halves, return_estimator=True, n_resamples=0)
+    for source in (folds, pipeline.fit(frame, y)):
+        study = importance_study(source).set_index("feature")
+        assert study.loc[decisive, "importance"] == pytest.approx(1)
+        assert study.index[study["sensor"] == ""].tolist() == ["sex_f", "sex_m", "age"]
+
+
+def test_a_study_tells_of_people_who_were_never_tested(planted):
+    half = [(np.arange(12), np.arange(12, 24))]
+    with pytest.warns(UserWarning, match="12 recordings were in no test fold"):
+        band_study(model(GaussianNB()), *planted, half, bands=[None], sensors=["ankle"])

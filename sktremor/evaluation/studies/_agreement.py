@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils import Bunch
 
+from ..metrics import METRICS, bootstrap, draw_subjects, dunn_test, interval
 from ..predictions import Outcomes
-from ..metrics import bootstrap, draw_subjects, interval
-from ..metrics import dunn_test
-from ..metrics import METRICS
 from ._tables import as_numbers, as_subjects, to_pandas, warn_of_missing
 
 _MOST_GRADES = 12

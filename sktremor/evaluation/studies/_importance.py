@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.compose import ColumnTransformer
 
 from ...core import SENSORS
 from ...features import FeatureStep
@@ -26,7 +27,8 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
     fitted : estimator, Evaluation or Series
         A fitted pipeline or search with a feature step, whose model has
         ``feature_importances_`` (the gain, in XGBoost) or else ``coef_``; the size of a
-        coefficient means something only if the features were standardised. Or an
+        coefficient means something only if the features were standardised. Covariates that
+        a :class:`~sklearn.compose.ColumnTransformer` joins to the features are listed too. Or an
         :class:`Evaluation` made with ``return_estimator=True``, whose folds are averaged.
         Or importances from elsewhere, such as permutation, as a Series by feature name.
     task : str, optional
@@ -36,8 +38,8 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
     -------
     DataFrame of shape (n_features, 4)
         Indexed by the full name: ``sensor``, ``axis`` (empty for a feature of a whole
-        sensor), ``feature`` and ``importance``. A model's importances sum to 1, and are 0 for
-        features that a selector dropped.
+        sensor), ``feature`` and ``importance``. A covariate has neither sensor nor axis. A
+        model's importances sum to 1, and are 0 for features that a selector dropped.
 
     References
     ----------
@@ -71,28 +73,24 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
 
 
 def _split(name: Any) -> dict[str, str]:
-    own = str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
+    own = _bare(name)
     match = _NAME.fullmatch(own)
     return match.groupdict("") if match else {"sensor": "", "axis": "", "feature": own}
 
 
 def _read(fitted: Any, task: str | None) -> pd.Series:
-    *steps, model = flatten_steps(fitted)
-    first = getattr(steps[0] if steps else model, "feature_names_in_", None)
-    names = computed = first
+    *steps, model = _unwrap(fitted, task)
+    # ``computed`` is every feature, and ``names`` those that are left of them after each step.
+    names = computed = getattr(steps[0] if steps else model, "feature_names_in_", None)
     for step in steps:
-        if isinstance(step, FeatureStep) or (names is None and hasattr(step, "transformer_list")):
+        if _is_window_model(step):
+            if step.window_features_ is not None and not _same(names, step.window_features_):
+                names = computed = list(step.window_features_)
+        elif _computes_features(step) or (names is None and hasattr(step, "transformer_list")):
             names = computed = step.get_feature_names_out()
+        elif isinstance(step, ColumnTransformer):
+            names = computed = step.get_feature_names_out(names)
         elif names is not None:
-            names = _names_after(step, names)
-    if hasattr(model, "window_features_") and hasattr(model, "estimator"):
-        tasks = getattr(model, "tasks_", None)
-        if tasks and len(tasks) > 1:
-            inner = model.estimators_[tasks.index(choose_task(task, tasks))]
-        else:
-            inner = model.estimator_
-        *steps, model = flatten_steps(inner)
-        for step in steps if names is not None else ():
             names = _names_after(step, names)
     weights = _weights(model)
     if names is None or computed is None or not set(names) <= set(computed):
@@ -102,6 +100,43 @@ def _read(fitted: Any, task: str | None) -> pd.Series:
         )
     shares = pd.Series(weights / (weights.sum() or 1), names)
     return shares.reindex(computed, fill_value=0.0)
+
+
+def _unwrap(fitted: Any, task: str | None) -> list[Any]:
+    """List the steps down to the model that has the weights, through those that wrap it."""
+    *steps, model = flatten_steps(fitted)
+    if _is_window_model(model):
+        tasks = getattr(model, "tasks_", None)
+        if tasks and len(tasks) > 1:
+            inner = model.estimators_[tasks.index(choose_task(task, tasks))]
+        else:
+            inner = model.estimator_
+        return [*steps, model, *_unwrap(inner, task)]
+    has_weights = hasattr(model, "feature_importances_") or hasattr(model, "coef_")
+    inner = getattr(model, "estimator_", getattr(model, "regressor_", None))
+    if has_weights or inner is None:
+        return [*steps, model]
+    selector = [model] if hasattr(model, "get_support") else []  # as RFE is
+    return [*steps, *selector, *_unwrap(inner, task)]
+
+
+def _is_window_model(step: Any) -> bool:
+    return hasattr(step, "window_features_") and hasattr(step, "estimator")
+
+
+def _computes_features(step: Any) -> bool:
+    return any(isinstance(own, FeatureStep) for own in (step, *step.get_params().values()))
+
+
+def _same(names: Any, others: Any) -> bool:
+    """Tell whether two lists name the same features, but for the prefixes of their steps."""
+    if names is None:
+        return False
+    return [_bare(own) for own in names] == [_bare(own) for own in others]
+
+
+def _bare(name: Any) -> str:
+    return str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
 
 
 def _names_after(step: Any, names: Any) -> Any:
