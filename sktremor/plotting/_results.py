@@ -1,63 +1,12 @@
-"""Figures of how well a model does."""
+"""Figures of predicted scores and of training."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import roc_curve
 
 from ..evaluation import Evaluation
 from ..models import flatten_steps
 from ._axes import BLUE, GREY, VERMILION, get_axes, spread_sideways
-
-
-def plot_roc(result: Evaluation, *, ax: Any = None) -> Any:
-    """Draw the ROC curve of each subject who has both classes, and that of all together.
-
-    Parameters
-    ----------
-    result : Evaluation
-        From :func:`~sktremor.evaluation.evaluate`, with two classes. With a repeated
-        splitter, each repeat has a pooled curve, and a subject's curve joins all repeats.
-    ax : matplotlib Axes, optional
-        Where to draw. By default, a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The axes.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import make_classification
-    >>> from sklearn.naive_bayes import GaussianNB
-    >>> from sktremor.evaluation import evaluate
-    >>> from sktremor.plotting import plot_roc
-    >>> X, y = make_classification(100, random_state=0)
-    >>> plot_roc(evaluate(GaussianNB(), X, y, groups=[0, 1, 2, 3] * 25)).get_ylabel()
-    'Sensitivity'
-    """
-    outcomes = _check_result(result)._outcomes
-    ranking = outcomes.ranking()
-    if ranking is None or ranking.shape[1] != 2:
-        raise ValueError("A ROC curve needs two classes, and probabilities or decision values.")
-    truth, score = outcomes.truth == outcomes.positive, ranking[:, outcomes.positive]
-
-    def draw(key: str, **style: Any) -> list[Any]:
-        each = (outcomes.origin[key] == own for own in np.unique(outcomes.origin[key]))
-        curves = [
-            roc_curve(truth[rows], score[rows]) for rows in each if 0 < truth[rows].mean() < 1
-        ]
-        return [ax.plot(*curve[:2], clip_on=False, **style)[0] for curve in curves]
-
-    ax = get_axes(ax, (4.6, 4.4))
-    ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
-    if lines := draw("subject", color=GREY, alpha=0.5, linewidth=0.8):
-        lines[0].set_label(f"{len(lines)} subjects with both classes")
-    if lines := draw("repeat", color=BLUE, linewidth=2):
-        lines[0].set_label(f"pooled, AUC {_with_interval(result, 'roc_auc')}")
-    ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="1 − specificity", ylabel="Sensitivity", aspect=1)
-    ax.legend(loc="lower right", fontsize="small")
-    return ax
 
 
 def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
@@ -85,8 +34,8 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
     >>> plot_predicted_against_rated(result).get_xlabel()
     'Rated'
     """
-    correlation = _with_interval(_check_result(result), "pearson_r")
-    error = _with_interval(result, "mean_absolute_error")
+    correlation = with_interval(check_result(result), "pearson_r")
+    error = with_interval(result, "mean_absolute_error")
     rated, predicted = (own.astype(np.float64) for own in result._outcomes.labels())
     graded = not (rated % 1).any()
     points = np.column_stack([rated, predicted])
@@ -147,12 +96,15 @@ def plot_loss(fitted: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _check_result(result: Any) -> Evaluation:
+def check_result(result: Any) -> Evaluation:
+    """Return ``result``, if it is one model's."""
     if not isinstance(result, Evaluation):
         raise TypeError("Pass the result of evaluate, or one model's from compare: result[name].")
     return result
 
 
-def _with_interval(result: Evaluation, metric: str) -> str:
-    score, low, high = result.rescore(metric).scores.loc[metric]
+def with_interval(result: Evaluation, metric: str) -> str:
+    """Return a score and its interval as text."""
+    scores = result.scores if metric in result.scores.index else result.rescore(metric).scores
+    score, low, high = scores.loc[metric, ["score", "low", "high"]]
     return f"{score:.2f}" if np.isnan(low) else f"{score:.2f} [{low:.2f}, {high:.2f}]"

@@ -1,5 +1,6 @@
 """Figures of the studies."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_choice, check_positive
-from ..evaluation import pair_with_ratings
-from ._axes import BLUE, GREY, LINE_COLOURS, get_axes, spread_sideways
+from ..evaluation import limits_of_agreement, means_by_session, pair_with_ratings
+from ._axes import BLUE, GREY, LINE_COLOURS, VERMILION, get_axes, spread_sideways
 
 
 def plot_amplitude_by_score(amplitude: ArrayLike, rated: ArrayLike, *, ax: Any = None) -> Any:
@@ -48,6 +49,64 @@ def plot_amplitude_by_score(amplitude: ArrayLike, rated: ArrayLike, *, ax: Any =
     ax.set(
         xlim=(-0.5, len(ticks) - 0.5), xlabel="Clinical score", ylabel="Amplitude (dB re 1 µm/s²)"
     )
+    return ax
+
+
+def plot_bland_altman(
+    values: Any,
+    session: ArrayLike,
+    groups: ArrayLike,
+    *,
+    sessions: Sequence[Any] | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw each person's difference between two sessions against their mean of the two.
+
+    Lines mark the bias and the 95% limits of agreement. A spread that widens to the right
+    means that the error grows with the measure, and that its logarithm would serve better.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_recordings,)
+        One measure, such as ``level_db``.
+    session, groups, sessions : object
+        As for :func:`~sktremor.evaluation.reliability_study`, with two sessions.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The axes.
+
+    Examples
+    --------
+    >>> from sktremor.plotting import plot_bland_altman
+    >>> level = [101, 103, 110, 109, 118, 121]
+    >>> plot_bland_altman(level, ["May", "Nov"] * 3, list("aabbcc")).get_ylabel()
+    'Difference, Nov − May'
+    """
+    by_measure = means_by_session(values, session, groups, sessions)
+    if len(by_measure) != 1:
+        raise ValueError("Pass one measure, such as values['level_db'].")
+    ((name, everyone),) = by_measure.items()
+    means = everyone.dropna()
+    if means.shape[1] != 2 or len(means) < 2:
+        raise ValueError(
+            "A Bland–Altman plot needs two people or more with values in just two sessions. "
+            f"Choose two of {means.columns.tolist()} with sessions=."
+        )
+    first, second = means.columns
+    ax = get_axes(ax, (6, 3.8))
+    ax.scatter(means.mean(axis=1), means[second] - means[first], s=22, color=BLUE, linewidth=0)
+    ax.axhline(0, color=GREY, linestyle=":", linewidth=1)
+    for key, height in limits_of_agreement(means.to_numpy()).items():
+        ax.axhline(height, color=VERMILION, linewidth=1, linestyle="-" if key == "bias" else "--")
+        label = f"{'bias' if key == 'bias' else 'limit'} {height:+.3g}"
+        ax.text(1.01, height, label, transform=ax.get_yaxis_transform(), va="center", size="small")
+    measure = f"{name}, mean" if isinstance(name, str) and name else "Mean"
+    ax.set(xlabel=f"{measure} of the two sessions", ylabel=f"Difference, {second} − {first}")
+    ax.margins(y=0.1)
     return ax
 
 

@@ -167,3 +167,14 @@ def test_given_axes_need_no_pyplot():
         "print('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_bland_altman_has_a_point_for_each_person_and_the_limits(ax):
+    values, visits = [10, 12, 20, 21, 30, 36], ["test", "retest"] * 3
+    plotting.plot_bland_altman(values, visits, list("aabbcc"), sessions=visits[:2], ax=ax)
+    assert ax.collections[0].get_offsets().tolist() == [[11, 2], [20.5, 1], [33, 6]]
+    heights = [line.get_ydata()[0] for line in ax.lines]
+    assert_allclose(heights, [0, 3, 3 - 1.96 * 7**0.5, 3 + 1.96 * 7**0.5], atol=1e-3)
+    assert ax.get_ylabel() == "Difference, retest − test"
+    with pytest.raises(ValueError, match="just two sessions"):
+        plotting.plot_bland_altman(values, [1, 2, 3] * 2, list("aaabbb"), ax=ax)
