@@ -14,6 +14,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.tree import DecisionTreeClassifier
 from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import check_estimator
+from torch import nn
 
 import sktremor
 from sktremor import FFTFeatures, Recording, Windower, Windows
@@ -30,6 +31,11 @@ ESTIMATORS = {
     and issubclass(member, BaseEstimator)
     and member not in (SignalStep, FeatureStep)
 }
+
+
+def linear_module(n_features, n_outputs):
+    return nn.Sequential(nn.Flatten(), nn.Linear(n_features, n_outputs))
+
 
 SEARCH = {
     "param_grid": {"C": [0.1, 1]},
@@ -48,6 +54,8 @@ ARGUMENTS = {
     "Resampler": {"target_fs": 100},
     "SignalAugmenter": {"random_state": 0},
     "SkorchCALSTMFCN": CONVOLUTION | {"filters": (8, 8, 8), "n_layers": 1},
+    "SkorchClassifier": {"module": linear_module, "learning_rate": 0.1}
+    | {"max_epochs": 12, "random_state": 0},
     "SkorchCNN": CONVOLUTION,
     "SkorchLSTMRegressor": NETWORK | {"n_layers": 1, "batch_size": 32},
     "SkorchMultitaskCNN": CONVOLUTION,

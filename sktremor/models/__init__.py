@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._holdout_selector import HoldoutSelector
     from ._networks import (
         SkorchCALSTMFCN,
+        SkorchClassifier,
         SkorchCNN,
         SkorchLSTMRegressor,
         SkorchMultitaskCNN,
@@ -29,6 +30,7 @@ __all__ = [
     "KernelDensityNB",
     "SkorchCALSTMFCN",
     "SkorchCNN",
+    "SkorchClassifier",
     "SkorchLSTMRegressor",
     "SkorchMultitaskCNN",
     "SkorchSpectralCNN",

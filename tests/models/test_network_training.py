@@ -6,12 +6,13 @@ import pytest
 from imblearn.pipeline import make_pipeline
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
-from sklearn.metrics import log_loss
+from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import GroupKFold, cross_validate
+from skorch.callbacks import EpochScoring
 
 from sktremor import Annotations, Recording, Windower, Windows, predict_windows
 from sktremor.models import SkorchCNN, SkorchLSTMRegressor, SkorchMultitaskCNN
-from sktremor.models._networks import _base, _training
+from sktremor.models._networks import _base, _examples, _training
 from sktremor.preprocessing import SignalAugmenter
 
 SMALL = {"filters": (4, 4), "n_units": 8, "max_epochs": 2, "random_state": 0}
@@ -79,7 +80,7 @@ def test_too_few_subjects_warn_and_all_train(splits):
 def test_split_keeps_every_class_in_training(seed):
     rng = np.random.RandomState(seed)
     groups, codes = rng.randint(12, size=40), rng.choice([-1, 0, 0, 0, 0, 1, 2], size=(40, 2))
-    kept, held = _training.hold_out(groups, codes, np.zeros(40, dtype=bool), 0.8, rng)
+    kept, held = _examples.hold_out(groups, codes, np.zeros(40, dtype=bool), 0.8, rng)
     assert len(held)
     assert not set(groups[kept]) & set(groups[held])
     assert_array_equal(np.union1d(kept, held), np.flatnonzero(codes.max(axis=1) >= 0))
@@ -114,19 +115,13 @@ def test_best_weights_are_restored(splits, patience):
     assert_allclose(log_loss(y[held], network.predict_proba(X[held])), losses.min(), rtol=1e-5)
 
 
-def test_lstm_keeps_the_epoch_that_it_monitors(monkeypatch):
-    validate, correlations = _training._validate, []
-
-    def spy(trainer, valid):
-        outputs, loss = validate(trainer, valid)
-        correlations.append(np.corrcoef(outputs[:, 0].numpy(), valid.targets[:, 0].numpy())[0, 1])
-        return outputs, loss
-
-    monkeypatch.setattr(_training, "_validate", spy)
+def test_lstm_keeps_the_epoch_that_it_monitors():
     X, y = noise(30), np.random.default_rng(2).normal(size=30)
     network = SkorchLSTMRegressor(n_units=8, n_layers=1, max_epochs=10, random_state=0)
-    by_r = network.set_params(learning_rate=0.02).fit(X, y).best_epoch_
-    assert by_r == np.argmax(correlations) + 1
+    pearson = make_scorer(lambda truth, estimate: np.corrcoef(truth, estimate)[0, 1])
+    network.set_params(learning_rate=0.02, callbacks=[EpochScoring(pearson, name="r")])
+    by_r = network.fit(X, y).best_epoch_
+    assert by_r == network.history_["r"].idxmax() + 1
     network.set_params(monitor="loss").fit(X, y)
     assert network.best_epoch_ == network.history_["valid_loss"].idxmin() + 1 != by_r
 

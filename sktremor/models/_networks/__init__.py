@@ -4,11 +4,13 @@ from ..._utils.publishing import publish
 from ._cnn import SkorchCNN, SkorchMultitaskCNN
 from ._lstm import SkorchLSTMRegressor
 from ._lstm_fcn import SkorchCALSTMFCN
+from ._own_module import SkorchClassifier
 from ._spectral_cnn import SkorchSpectralCNN
 
 __all__ = [
     "SkorchCALSTMFCN",
     "SkorchCNN",
+    "SkorchClassifier",
     "SkorchLSTMRegressor",
     "SkorchMultitaskCNN",
     "SkorchSpectralCNN",

@@ -1,6 +1,7 @@
-"""What the networks share: checks, training, prediction and pickling."""
+"""What the networks share: parameters, checks, training, warm starts and pickling."""
 
-import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -8,45 +9,55 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from scipy.special import softmax
-from sklearn.utils import check_random_state
-from sklearn.utils.class_weight import compute_class_weight
 from torch import Tensor, nn
 
-from ..._utils.checks import check_positive
+from ..._utils.checks import check_choice, check_positive
 from ...core import Windows
-from .._alignment import TrainingSet
-from .._base import WindowClassifierBase, WindowModel
-from ._modules import build_empty, initialise
-from ._training import Examples, hold_out, make_trainer, run_epochs
+from .._base import WindowModel
+from ._docstrings import fill_docstring
+from ._examples import Examples
+from ._layers import build_empty, initialise, share_generator
+from ._optimizers import optimizer_settings
+from ._training import Trainer, make_trainer, run_epochs
 
-_MAX_PREDICTION_BATCH = 64
-_PREDICTION_VALUES = 2**15
+# These shape no weights, so a warm start may change them.
+_FREE_SETTINGS = ("dropout", "dense_dropout")
 
 
+# A dataclass's constructor only stores, as scikit-learn asks. Its defaults are also class
+# attributes, which a network saved before a parameter existed falls back on.
+@dataclass(kw_only=True, repr=False, eq=False)
 class Network(WindowModel):
     """Trains a torch module with skorch, and pickles it as its sizes and numpy weights."""
 
     _module_class: ClassVar[type[nn.Module]]
-    n_units: int
-    dropout: float
-    learning_rate: float
-    batch_size: int
-    max_epochs: int
-    patience: int | None
-    validation_fraction: float | None
-    device: str
-    random_state: Any
-    verbose: bool
+
+    learning_rate: float = 0.001
+    optimizer: str | Callable[..., torch.optim.Optimizer] = "adam"
+    weight_decay: float = 0.0
+    batch_size: int = 64
+    max_epochs: int = 200
+    patience: int | None = 10
+    validation_fraction: float | None = 0.2
+    callbacks: list[Any] | None = None
+    warm_start: bool = False
+    device: str = "cpu"
+    random_state: int | np.random.RandomState | None = None
+    verbose: bool = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        fill_docstring(cls)
 
     def _check_params(self) -> None:
-        for name in ("n_units", "batch_size", "max_epochs"):
+        for name in ("batch_size", "max_epochs"):
             check_positive(name, getattr(self, name), integer=True)
         check_positive("learning_rate", self.learning_rate)
+        check_choice("warm_start", self.warm_start, (True, False))
         if self.patience is not None:
             check_positive("patience", self.patience, integer=True)
-        if not isinstance(self.dropout, Real) or not 0 <= self.dropout < 1:
-            raise ValueError(f"dropout must be from 0 to below 1; got {self.dropout!r}.")
+        if not isinstance(self.callbacks, list | tuple | None):
+            raise ValueError(f"callbacks must be a list, or None; got {self.callbacks!r}.")
         fraction = self.validation_fraction
         if fraction is not None and not (isinstance(fraction, Real) and 0 < fraction < 1):
             raise ValueError(
@@ -57,41 +68,103 @@ class Network(WindowModel):
         except (AssertionError, ImportError, RuntimeError, TypeError) as error:
             raise ValueError(f"torch cannot use device={self.device!r}. Try 'cpu'.") from error
 
-    def _badness(self, outputs: Tensor, valid: Examples, loss: float) -> float:
+    def _describe(self) -> dict[str, Any]:
+        """Check and return the module's own arguments, once the input is known."""
+        raise NotImplementedError
+
+    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
+        """Make the examples, and pass them to ``_train``."""
+        raise NotImplementedError
+
+    def _fit(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Self:
+        """Train. A warm start that fails leaves the network as it was."""
+        if not self.warm_start:
+            vars(self).pop("module_", None)
+        before = dict(vars(self))
+        try:
+            self._check_params()
+            if self._is_warm():
+                self._check_X(X, reset=False)
+            self._learn(X, y, groups, sample_weight)
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+        return self
+
+    def _is_warm(self) -> bool:
+        """Tell, during ``fit``, whether there are weights to start from."""
+        return hasattr(self, "module_")
+
+    def _badness(self, trainer: Trainer, valid: Examples) -> float:
         """Return what the kept epoch minimises on the validation set."""
-        return loss
+        return trainer.history[-1, "valid_loss"]
+
+    def _build(self, architecture: dict[str, Any], generator: torch.Generator) -> nn.Module:
+        """Return the module to train, with new weights or a copy of the fitted ones."""
+        module = build_empty(self._module_class, architecture)
+        if self._is_warm():
+            module.load_state_dict(self.module_.state_dict())
+        else:
+            initialise(module, generator)
+        share_generator(module, generator)
+        return module
+
+    def _check_same_architecture(self, architecture: dict[str, Any]) -> None:
+        for name, fitted in self._architecture.items():
+            if name not in _FREE_SETTINGS and architecture[name] != fitted:
+                raise ValueError(
+                    f"warm_start keeps the fitted weights, which are for {name}={fitted!r}, not "
+                    f"{architecture[name]!r}. Set it back, or set warm_start=False."
+                )
 
     def _train(
         self,
-        architecture: dict[str, Any],
+        kind: type[Trainer],
+        sizes: dict[str, Any],
         values: NDArray[Any],
         train: Examples,
         valid: Examples | None,
-        weight_decay: float = 0.0,
+        **for_scorers: Any,
     ) -> None:
         """Set the fitted attributes. ``values`` are the windows to standardise by."""
         assert train.generator is not None
-        architecture = {
-            "window_shape": self.window_shape_,
-            "n_units": int(self.n_units),
-            "dropout": float(self.dropout),
-            **architecture,
-        }
-        module = build_empty(self._module_class, architecture)
-        initialise(module, train.generator)
-        mean, scale = _moments(values)
-        module.get_submodule("standardise").load_state_dict({"mean": mean, "scale": scale})
+        architecture = {"window_shape": self.window_shape_, **sizes, **self._describe()}
+        if self._is_warm():
+            self._check_same_architecture(architecture)
+        module = self._build(architecture, train.generator)
+        if not self._is_warm():
+            module.get_submodule("standardise").load_state_dict(_moments(values))
+        trainable = [own for own in module.parameters() if own.requires_grad]
         trainer = make_trainer(
-            module, self.learning_rate, weight_decay, self.batch_size, self.device
+            kind,
+            module,
+            lr=self.learning_rate,
+            batch_size=self.batch_size,
+            max_epochs=self.max_epochs,
+            callbacks=list(self.callbacks or ()),
+            device=self.device,
+            verbose=self.verbose,
+            **optimizer_settings(self.optimizer, self.weight_decay, self.device),
         )
+        vars(trainer).update(for_scorers)
         progress = type(self).__name__ if self.verbose else None
-        self.history_, self.best_epoch_ = run_epochs(
-            trainer, train, valid, self.max_epochs, self.patience, self._badness, progress
+        history, best_epoch = run_epochs(
+            trainer, train, valid, self.patience, self._badness, progress
         )
+        if self._is_warm():
+            earlier = int(self.history_["epoch"].iloc[-1])
+            history["epoch"] += earlier
+            history = pd.concat([self.history_, history], ignore_index=True)
+            best_epoch += earlier
         module.zero_grad()
-        self._architecture = architecture
-        self.module_ = module.eval()
-        self.n_parameters_ = sum(parameter.numel() for parameter in module.parameters())
+        for parameter in trainable:  # A Freezer holds for one fit.
+            parameter.requires_grad_()
+        self._architecture: dict[str, Any] = architecture
+        self.module_: nn.Module = module.eval()
+        self.history_: pd.DataFrame = history
+        self.best_epoch_ = best_epoch
+        self.n_parameters_ = sum(parameter.numel() for parameter in trainable)
 
     def _forward(self, values: NDArray[Any]) -> NDArray[np.float64]:
         inputs = torch.from_numpy(np.array(values, dtype=np.float32)).to(self.device)
@@ -110,12 +183,14 @@ class Network(WindowModel):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "module_")
 
+    def _pack(self, module: nn.Module) -> dict[str, Any]:
+        """Return the entries that stand for the module in a pickle."""
+        return {"_weights": {name: own.cpu().numpy() for name, own in module.state_dict().items()}}
+
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
-        if (module := state.pop("module_", None)) is not None:
-            state["_weights"] = {
-                name: tensor.cpu().numpy() for name, tensor in module.state_dict().items()
-            }
+        if "module_" in state:
+            state |= self._pack(state.pop("module_"))
         if "history_" in state:
             state["history_"] = state["history_"].to_dict("list")
         return state
@@ -131,91 +206,6 @@ class Network(WindowModel):
         super().__setstate__(state)
 
 
-class NetworkClassifier(Network, WindowClassifierBase):
-    """A network that classifies windows. A subclass describes its module."""
-
-    task: str | None
-    class_weight: dict[Any, float] | str | None
-
-    def _describe(self) -> dict[str, Any]:
-        """Return the module's own arguments, once the input is known."""
-        raise NotImplementedError
-
-    def _chosen_tasks(self) -> list[str] | None:
-        return None if self.task is None else [self.task]
-
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Train on the windows of all recordings.
-
-        Parameters
-        ----------
-        X : list of Windows, or array
-            A row per recording. A row of an array is one window: of signal if the array
-            is (n_recordings, n_channels, n_samples), and of features if it is 2-D.
-        y : array-like of shape (n_recordings,) or list of Annotations
-            The labels. A window whose label is unknown for a task does not count for it.
-        groups : array-like of shape (n_recordings,), optional
-            Subjects, which early stopping holds out whole. By default, it holds out
-            whole recordings.
-        sample_weight : array-like of shape (n_recordings,), optional
-            Weights of the recordings.
-
-        Returns
-        -------
-        self
-            The fitted network.
-        """
-        self.__dict__.pop("module_", None)
-        self._check_params()
-        training = self._training_set(X, y, groups, sample_weight, self._chosen_tasks())
-        if len(self.tasks_) > 1 and not self._takes_label_columns():
-            raise ValueError(
-                f"{type(self).__name__} learns one task, but the annotations have "
-                f"{list(self.tasks_)}. Choose one with task=, or use SkorchMultitaskCNN."
-            )
-        architecture = {"n_rows": self._n_rows, "n_classes": len(self.classes_)} | self._describe()
-        rng = check_random_state(self.random_state)
-        generator = make_generator(rng)
-        weights = self._weigh(training)
-        codes = np.where(weights > 0, training.targets, -1)
-        kept, held = hold_out(
-            training.groups, codes, training.augmented, self.validation_fraction, rng
-        )
-        if training.augmented.any():
-            _match_class_shares(weights, codes, kept, held)
-        inputs, targets = torch.from_numpy(training.values).float(), codes.clip(0)
-        train = Examples(inputs, kept, targets[kept], weights[kept], generator)
-        valid = Examples(inputs, held, targets[held], weights[held]) if len(held) else None
-        rows = training.values[kept].reshape(len(kept), self._n_rows, -1)
-        self._train(architecture, rows, train, valid)
-        return self
-
-    def _weigh(self, training: TrainingSet) -> NDArray[np.float64]:
-        """Return a weight for each window and task, which is 0 where the label is unknown."""
-        chosen = self.class_weight
-        if isinstance(chosen, dict) and (stray := set(chosen) - set(self.classes_.tolist())):
-            raise ValueError(
-                f"class_weight names {list(stray)}, but the classes are {self.classes_.tolist()}."
-            )
-        weights = np.zeros(training.targets.shape)
-        for column, codes in zip(weights.T, training.targets.T, strict=True):
-            present, index = np.unique(codes[codes >= 0], return_inverse=True)
-            labels = self.classes_[present]
-            column[codes >= 0] = compute_class_weight(chosen, classes=labels, y=labels[index])[
-                index
-            ]
-        if not (weights >= 0).all() or not weights.any():
-            raise ValueError(f"class_weight must be positive; got {chosen!r}.")
-        return weights if training.weight is None else weights * training.weight[:, None]
-
-    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
-        # torch picks its kernels by shape, so only batches of one size round alike.
-        size = min(_MAX_PREDICTION_BATCH, max(1, _PREDICTION_VALUES // math.prod(values.shape[1:])))
-        order = np.arange(math.ceil(len(values) / size) * size) % len(values)
-        logits = [self._forward(values[rows]) for rows in order.reshape(-1, size)]
-        return softmax(np.concatenate(logits)[: len(values)], axis=-1)
-
-
 def make_generator(rng: np.random.RandomState) -> torch.Generator:
     """Return a torch generator seeded from ``rng``."""
     return torch.Generator().manual_seed(int(rng.randint(2**31)))
@@ -225,12 +215,23 @@ def check_sizes(name: str, sizes: Any, count: int | None = None) -> list[int]:
     """Return a size for each layer, as plain integers."""
     if np.ndim(sizes) != 1 or not len(sizes) or count not in (None, len(sizes)):
         raise ValueError(f"{name} must be {count or 'one or more'} integers; got {sizes!r}.")
-    for size in sizes:
-        check_positive(f"Each of {name}", size, integer=True)
-    return [int(size) for size in sizes]
+    return [check_count(f"Each of {name}", size) for size in sizes]
 
 
-def _moments(values: NDArray[Any]) -> tuple[Tensor, Tensor]:
+def check_count(name: str, count: Any) -> int:
+    """Return a positive integer."""
+    check_positive(name, count, integer=True)
+    return int(count)
+
+
+def check_dropout(name: str, rate: Any) -> float:
+    """Return a dropout rate."""
+    if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
+        raise ValueError(f"{name} must be from 0 to below 1; got {rate!r}.")
+    return float(rate)
+
+
+def _moments(values: NDArray[Any]) -> dict[str, Tensor]:
     """Return the mean and scale of each entry of the second axis."""
     axes = (0, 2)[: values.ndim - 1]
     mean = values.mean(axis=axes, dtype=np.float64, keepdims=True)
@@ -238,17 +239,4 @@ def _moments(values: NDArray[Any]) -> tuple[Tensor, Tensor]:
     spread = np.sqrt(np.square(centred, out=centred).mean(axes, np.float64, keepdims=True))
     # The network works in float32, where a smaller spread is only rounding.
     flat = spread <= np.maximum(1e-6 * np.abs(mean), 1e-30)
-    return torch.tensor(mean[0]), torch.tensor(np.where(flat, 1.0, spread)[0])
-
-
-def _match_class_shares(
-    weights: NDArray[np.float64], codes: NDArray[Any], kept: NDArray[Any], held: NDArray[Any]
-) -> None:
-    """Weigh the held-out classes as copies have weighed them in training.
-
-    Otherwise early stopping would favour the large class that the copies were to offset.
-    """
-    for weight, code in zip(weights.T, codes.T, strict=True):
-        for own in np.unique(code[held][code[held] >= 0]):
-            rows = held[code[held] == own]
-            weight[rows] *= weight[kept[code[kept] == own]].sum() / weight[rows].sum()
+    return {"mean": torch.tensor(mean[0]), "scale": torch.tensor(np.where(flat, 1.0, spread)[0])}

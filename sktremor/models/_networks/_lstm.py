@@ -1,6 +1,6 @@
 """The recurrent regressor of Hssayeni et al. 2019."""
 
-from numbers import Real
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +12,13 @@ from sklearn.utils import check_random_state
 from torch import Tensor
 from torch.nn.utils.rnn import pad_sequence
 
-from ..._utils.checks import check_choice, check_positive
+from ..._utils.checks import check_choice
 from ...core import Windows
 from .._alignment import TARGET, locate_windows, stack_windows
-from ._base import Network, make_generator
+from ._base import Network, check_count, check_dropout, make_generator
+from ._examples import Examples, hold_out
 from ._modules import SequenceLSTM
-from ._training import Examples, hold_out
+from ._training import ScoreTrainer, Trainer
 
 # Any two points correlate perfectly.
 _FEWEST_FOR_CORRELATION = 3
@@ -40,13 +41,14 @@ class _Sequences(Examples):
         }
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
 class SkorchLSTMRegressor(RegressorMixin, Network):
     """An LSTM that reads a recording's windows of features in order, and gives one score.
 
     Recordings may have any number of windows. The features are standardised and embedded
     linearly, and the state after the last window gives the score. In training, each
-    recording starts at a random point of its first half. :func:`predict_windows` gives
-    the estimate so far after each window.
+    recording is one example, and starts at a random point of its first half.
+    :func:`predict_windows` gives the estimate so far after each window.
 
     Parameters
     ----------
@@ -56,40 +58,15 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         The number of LSTM layers.
     dropout : float, default=0.3
         The dropout rate after each layer.
-    weight_decay : float, default=1e-4
-        The L2 penalty.
     monitor : {"r", "loss"}, default="r"
         Keep the epoch with the highest Pearson correlation on the held-out recordings, as
         the paper does, or with the lowest squared error. The error also decides where
         they are fewer than three, or all have one score.
-    learning_rate : float, default=0.001
-        Adam's step size.
-    batch_size : int, default=4
-        Recordings in each step of training.
-    max_epochs : int, default=200
-        The most passes over the training data.
-    patience : int or None, default=None
-        Stop after this many epochs with no gain on the held-out data. None never stops early.
-    validation_fraction : float or None, default=0.2
-        The share of subjects, or else of recordings, held out to choose the epoch whose
-        weights are kept. None trains on all of them and keeps the last.
-    device : str, default="cpu"
-        Where torch computes, such as ``"cuda"``.
-    random_state : int or RandomState, optional
-        Makes training repeatable.
-    verbose : bool, default=False
-        Whether to show a progress bar.
+    <shared parameters>
 
     Attributes
     ----------
-    module_ : torch.nn.Module
-        The trained network, which standardises its own input.
-    n_parameters_ : int
-        The number of trainable parameters.
-    history_ : DataFrame of shape (n_epochs, 3)
-        Columns ``epoch``, ``train_loss`` and ``valid_loss``.
-    best_epoch_ : int
-        The epoch whose weights were kept.
+    <shared attributes>
 
     References
     ----------
@@ -110,43 +87,21 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
 
     _module_class = SequenceLSTM
 
-    def __init__(
-        self,
-        *,
-        n_units: int = 160,
-        n_layers: int = 3,
-        dropout: float = 0.3,
-        weight_decay: float = 1e-4,
-        monitor: str = "r",
-        learning_rate: float = 0.001,
-        batch_size: int = 4,
-        max_epochs: int = 200,
-        patience: int | None = None,
-        validation_fraction: float | None = 0.2,
-        device: str = "cpu",
-        random_state: int | np.random.RandomState | None = None,
-        verbose: bool = False,
-    ) -> None:
-        self.n_units = n_units
-        self.n_layers = n_layers
-        self.dropout = dropout
-        self.weight_decay = weight_decay
-        self.monitor = monitor
-        self.learning_rate = learning_rate
-        self.batch_size = batch_size
-        self.max_epochs = max_epochs
-        self.patience = patience
-        self.validation_fraction = validation_fraction
-        self.device = device
-        self.random_state = random_state
-        self.verbose = verbose
+    n_units: int = 160
+    n_layers: int = 3
+    dropout: float = 0.3
+    monitor: str = "r"
+    weight_decay: float = 1e-4
+    batch_size: int = 4
+    patience: int | None = None
 
-    def _check_params(self) -> None:
-        super()._check_params()
-        check_positive("n_layers", self.n_layers, integer=True)
+    def _describe(self) -> dict[str, Any]:
         check_choice("monitor", self.monitor, ("r", "loss"))
-        if not isinstance(self.weight_decay, Real) or not self.weight_decay >= 0:
-            raise ValueError(f"weight_decay must be 0 or more; got {self.weight_decay!r}.")
+        return {
+            "n_layers": check_count("n_layers", self.n_layers),
+            "n_units": check_count("n_units", self.n_units),
+            "dropout": check_dropout("dropout", self.dropout),
+        }
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Train on the recordings' sequences of features.
@@ -169,8 +124,9 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         self
             The fitted network.
         """
-        self.__dict__.pop("module_", None)
-        self._check_params()
+        return self._fit(X, y, groups, sample_weight)
+
+    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
         windows = self._check_X(X, reset=True)
         if len(self.window_shape_) != 1:
             raise ValueError(
@@ -188,18 +144,25 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         halves = np.where(weights > 0, each.targets > np.median(scores), -1)
         kept, held = hold_out(each.groups, halves, each.augmented, self.validation_fraction, rng)
 
-        self._score_mean = float(scores[kept].mean())
-        self._score_scale = float(scores[kept].std()) or 1.0
+        if not self._is_warm():
+            self._score_mean = float(scores[kept].mean())
+            self._score_scale = float(scores[kept].std()) or 1.0
         targets = ((each.targets - self._score_mean) / self._score_scale).astype(np.float32)
         inputs = [torch.from_numpy(np.array(row.values, dtype=np.float32)) for row in windows]
+
+        def examples(rows: NDArray[np.intp], shuffler: torch.Generator | None) -> _Sequences:
+            truth = each.targets[rows]
+            return _Sequences(inputs, rows, targets[rows], weights[rows], shuffler, truth)
+
         self._train(
-            {"n_layers": int(self.n_layers)},
+            ScoreTrainer,
+            {},
             np.concatenate([windows[index].values for index in kept]),
-            _Sequences(inputs, kept, targets[kept], weights[kept], generator),
-            _Sequences(inputs, held, targets[held], weights[held]) if len(held) else None,
-            self.weight_decay,
+            examples(kept, generator),
+            examples(held, None) if len(held) else None,
+            score_mean=self._score_mean,
+            score_scale=self._score_scale,
         )
-        return self
 
     def predict(self, X: Any) -> NDArray[np.float64]:
         """Predict each recording's score.
@@ -224,8 +187,9 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         estimates = np.concatenate([self._estimates(row) for row in windows])
         return locate_windows(windows).assign(**{TARGET: estimates})
 
-    def _badness(self, outputs: Tensor, valid: Examples, loss: float) -> float:
+    def _badness(self, trainer: Trainer, valid: Examples) -> float:
         too_few = len(valid) < _FEWEST_FOR_CORRELATION or len(valid.targets.unique()) == 1
         if self.monitor == "loss" or too_few:
-            return loss
-        return -torch.cat([outputs, valid.targets], dim=1).T.corrcoef()[0, 1].nan_to_num().item()
+            return super()._badness(trainer, valid)
+        pairs = torch.stack([trainer.forward(valid), valid.targets[:, 0]])
+        return -pairs.corrcoef()[0, 1].nan_to_num().item()
