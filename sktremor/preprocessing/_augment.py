@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import signal
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.spatial.transform import Rotation
 from sklearn.base import BaseEstimator
@@ -24,6 +25,8 @@ from ..core import (
 )
 
 _SPEED_KNOTS = 6
+_OVERSAMPLING = 4
+_SHORTEST_WARP = 4  # samples
 
 
 class SignalAugmenter(BaseEstimator):
@@ -46,6 +49,9 @@ class SignalAugmenter(BaseEstimator):
         Largest rotation in degrees, about a random axis, from 0 to 180. The sensors at
         one location turn together, as do all unnamed ones. Unless it is 0, each needs
         its x, y and z axes.
+    alter_originals : bool, default=False
+        Whether to warp and rotate the originals too. Only small classes get copies, so
+        otherwise a model can learn that a turned or warped recording is of a small class.
     random_state : int or RandomState, optional
         Makes the copies repeatable.
     fs : float, optional
@@ -73,18 +79,22 @@ class SignalAugmenter(BaseEstimator):
     (['PD', 'HC', 'PD', 'PD', 'HC', 'HC'], [0, 1, 2, 3, 1, 1])
     """
 
+    alter_originals = False
+
     def __init__(
         self,
         *,
         sampling_strategy: Any = "auto",
         max_warp: float = 0.1,
         max_angle: float = 15.0,
+        alter_originals: bool = False,
         random_state: Any = None,
         fs: float | None = None,
     ) -> None:
         self.sampling_strategy = sampling_strategy
         self.max_warp = max_warp
         self.max_angle = max_angle
+        self.alter_originals = alter_originals
         self.random_state = random_state
         self.fs = fs
 
@@ -129,6 +139,8 @@ class SignalAugmenter(BaseEstimator):
         for label, count in self.sampling_strategy_.items():
             sources += np.resize(rng.permutation(np.flatnonzero(y == label)), count).tolist()
         copies = [self._copy(recordings[index], index, rng) for index in sources]
+        if self.alter_originals:
+            recordings = [self._alter(recording, rng) for recording in recordings]
         self.sample_indices_ = np.array([*range(len(y)), *sources])
         return recordings + copies, y[self.sample_indices_]
 
@@ -153,14 +165,17 @@ class SignalAugmenter(BaseEstimator):
         return recordings, y
 
     def _copy(self, recording: Recording, index: int, rng: np.random.RandomState) -> Recording:
+        original = index if recording._copy_of is None else recording._copy_of
+        return self._alter(recording, rng)._replace(_copy_of=original)
+
+    def _alter(self, recording: Recording, rng: np.random.RandomState) -> Recording:
         data = np.hstack([_warp(run, self.max_warp, rng) for _, run in recording.iter_runs()])
         if self.max_angle:
             for triads in _find_triads(recording.channels).values():
                 axis, angle = rng.normal(size=3), rng.uniform(0, self.max_angle)
                 turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * angle, degrees=True)
                 data[triads] = turn.as_matrix() @ data[triads]
-        original = index if recording._copy_of is None else recording._copy_of
-        return recording._replace(data=data.astype(recording.data.dtype), _copy_of=original)
+        return recording._replace(data=data.astype(recording.data.dtype))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -204,10 +219,25 @@ def _find_triads(channels: tuple[str, ...]) -> dict[str, list[list[int]]]:
 def _warp(run: NDArray[Any], max_warp: float, rng: np.random.RandomState) -> NDArray[np.float64]:
     """Replay (n_channels, n_samples) at a drifting speed, with both ends in place."""
     n = run.shape[1]
-    if n < 4 or not max_warp:
+    if n < _SHORTEST_WARP or not max_warp:
         return run.astype(np.float64)
     speeds = 1 + rng.uniform(-max_warp, max_warp, _SPEED_KNOTS)
     times = np.arange(n)
     elapsed = CubicSpline(np.linspace(0, n - 1, _SPEED_KNOTS), speeds).antiderivative()(times)
-    # Linear interpolation would dull the copies' high frequencies, and give their class away.
-    return make_interp_spline(times, run, k=3, axis=1)(elapsed * (n - 1) / elapsed[-1])
+    return _interpolate(run.astype(np.float64), elapsed * (n - 1) / elapsed[-1])
+
+
+def _interpolate(run: NDArray[np.float64], positions: NDArray[Any]) -> NDArray[np.float64]:
+    """Read (n_channels, n_samples) between its samples, with no loss at high frequencies.
+
+    A spline alone would dull them, and give a copy away. So the run is first oversampled
+    through its spectrum, for which it is continued into a smooth loop.
+    """
+    last = run.shape[1] - 1
+    start, slope = run[:, :1], (run[:, -1:] - run[:, :1]) / last
+    level = run - (start + slope * np.arange(last + 1))
+    loop = np.hstack([level, -level[:, -2:0:-1]])
+    dense = signal.resample(loop, _OVERSAMPLING * loop.shape[1], axis=1)
+    steps = np.arange(_OVERSAMPLING * last + 1)
+    spline = make_interp_spline(steps / _OVERSAMPLING, dense[:, steps], k=3, axis=1)
+    return spline(positions) + start + slope * positions

@@ -1,9 +1,19 @@
 """Scaling learnt on the training recordings."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._utils.checks import check_choice
 from ..core import Recording, SignalStep, check_same_channels
+
+_METHODS = ("minmax", "standard", "asinh", "abs_asinh")
+# In standard deviations. The compression is about linear below this, and logarithmic above.
+_KNEE = 0.05
+# A spread this small beside the mean is only rounding.
+_FLAT = 1e-12
 
 
 class SignalScaler(SignalStep):
@@ -14,8 +24,11 @@ class SignalScaler(SignalStep):
 
     Parameters
     ----------
-    method : {"minmax", "standard"}, default="minmax"
-        Map the training range to 0–1, or to zero mean and unit variance.
+    method : {"minmax", "standard", "asinh", "abs_asinh"}, default="minmax"
+        ``"minmax"`` maps the training range to 0–1, and ``"standard"`` gives z, of zero mean
+        and unit variance. ``"asinh"`` gives asinh(z / 0.05), which keeps a few people with
+        large tremor from dwarfing the rest. ``"abs_asinh"`` also drops the sign, so that
+        the average over time measures amplitude.
     fs : float, optional
         Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
@@ -44,22 +57,40 @@ class SignalScaler(SignalStep):
         self.fs = fs
 
     def _check_params(self) -> None:
-        check_choice("method", self.method, ("minmax", "standard"))
+        check_choice("method", self.method, _METHODS)
 
     def _learn(self, recordings: list[Recording]) -> None:
         check_same_channels(recordings)
-        signals = [recording.data for recording in recordings]
-        if self.method == "minmax":
-            offset = np.min([data.min(axis=1) for data in signals], axis=0)
-            scale = np.max([data.max(axis=1) for data in signals], axis=0) - offset
-        else:
-            count = sum(data.shape[1] for data in signals)
-            offset = sum(data.sum(axis=1, dtype=np.float64) for data in signals) / count
-            squares = sum(((data - offset[:, None]) ** 2).sum(axis=1) for data in signals)
-            scale = np.sqrt(squares / count)
+        learn = _range if self.method == "minmax" else _mean_and_sd
+        # One at a time, since a long recording is read from disk.
+        offset, scale = learn(recording.data for recording in recordings)
         self.offset_ = offset
-        self.scale_ = np.where(scale > 1e-12 * np.abs(offset), scale, 1.0)
+        self.scale_ = np.where(scale > _FLAT * np.abs(offset), scale, 1.0)
 
     def _apply(self, recording: Recording) -> Recording:
         scaled = (recording.data - self.offset_[:, None]) / self.scale_[:, None]
+        if self.method in ("asinh", "abs_asinh"):
+            scaled = np.arcsinh(scaled / _KNEE)
+        if self.method == "abs_asinh":
+            scaled = np.abs(scaled)
         return recording._replace(data=scaled.astype(recording.data.dtype), _scaled=True)
+
+
+def _range(signals: Iterable[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return each channel's least value, and the distance to its greatest."""
+    lows, highs = zip(*((data.min(axis=1), data.max(axis=1)) for data in signals), strict=True)
+    lowest = np.min(lows, axis=0)
+    return lowest, np.max(highs, axis=0) - lowest
+
+
+def _mean_and_sd(signals: Iterable[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return each channel's mean and standard deviation over all samples."""
+    counts, means, variances = [], [], []
+    for data in signals:
+        counts.append(data.shape[1])
+        means.append(data.mean(axis=1, dtype=np.float64))
+        variances.append(data.var(axis=1, dtype=np.float64))
+    mean = np.average(means, axis=0, weights=counts)
+    within = np.average(variances, axis=0, weights=counts)
+    between = np.average((np.array(means) - mean) ** 2, axis=0, weights=counts)
+    return mean, np.sqrt(within + between)

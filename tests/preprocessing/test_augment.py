@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from imblearn.pipeline import make_pipeline
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import hilbert
+from scipy.signal import hilbert, periodogram
 from sklearn.dummy import DummyClassifier
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_validate
 from sklearn.preprocessing import FunctionTransformer
 
@@ -129,3 +130,22 @@ def test_no_copy_reaches_a_test_fold(X):
 def test_errors(params, shape, y, message):
     with pytest.raises(ValueError, match=message):
         SignalAugmenter(**params).fit_resample(np.zeros(shape), y)
+
+
+@pytest.mark.parametrize("band", [(1, 20), (20, 40), (40, 50)])
+def test_copies_keep_their_power_up_to_the_highest_frequencies(band):
+    noise = [Recording(own, 100) for own in np.random.default_rng(0).normal(size=(42, 3, 1000))]
+    rows, _ = SignalAugmenter(random_state=0).fit_resample(noise, np.arange(42) < 11)
+    frequency, power = periodogram([row.data for row in rows], 100)
+    within = power[..., (band[0] < frequency) & (frequency <= band[1])]
+    assert_allclose(within[42:].mean(), within[:11].mean(), rtol=0.04)
+
+
+@pytest.mark.parametrize("alter_originals", [False, True])
+def test_with_altered_originals_being_turned_says_nothing_of_the_class(alter_originals):
+    along_x = Recording(np.outer([1.0, 0, 0], np.ones(20)), 10)
+    augmenter = SignalAugmenter(alter_originals=alter_originals, random_state=0)
+    rows, y = augmenter.fit_resample([along_x] * 100, np.arange(100) < 20)
+    auc = roc_auc_score(y, [np.abs(row.data[1:]).max() for row in rows])
+    assert abs(auc - 0.5) < 0.12 if alter_originals else auc > 0.8
+    assert [row._copy_of for row in rows[:100]] == [None] * 100
