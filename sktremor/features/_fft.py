@@ -33,6 +33,9 @@ class FFTFeatures(FeatureStep):
         A window function that :func:`scipy.signal.get_window` knows, such as ``"hann"``.
     log : bool, default=False
         Whether to return the base-10 logarithm.
+    keep_dc : bool, default=False
+        Whether a band that starts at 0 Hz also has that bin. It is the size of the window's
+        mean, which for an accelerometer with gravity tells the posture.
     pool : str, tuple of str or None, default="mean"
         How to pool a recording's windows: ``"mean"``, ``"median"``, ``"std"``, ``"max"``,
         ``"p90"`` or several. None keeps the windows.
@@ -53,6 +56,8 @@ class FFTFeatures(FeatureStep):
     'acc_x_fft_5.00Hz'
     """
 
+    keep_dc = False
+
     def __init__(
         self,
         *,
@@ -60,6 +65,7 @@ class FFTFeatures(FeatureStep):
         combine: str | None = None,
         taper: str | None = None,
         log: bool = False,
+        keep_dc: bool = False,
         pool: Pool = "mean",
         fs: float | None = None,
         n_jobs: int | None = None,
@@ -69,6 +75,7 @@ class FFTFeatures(FeatureStep):
         self.combine = combine
         self.taper = taper
         self.log = log
+        self.keep_dc = keep_dc
 
     def _bins(self, fs: float, n_samples: int) -> slice:
         low, high = (0, fs / 2) if self.band is None else check_band(self.band, fs)
@@ -79,7 +86,7 @@ class FFTFeatures(FeatureStep):
                 f"a window of {n_samples} samples (n_features = {n_samples}) has no frequency bin "
                 f"in {low:g}–{high:g} Hz. Use longer windows or a wider band."
             )
-        return slice(first + 1, last + 1)
+        return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
 
     def _sources(self, channels: tuple[str, ...]) -> list[str]:
         check_choice("combine", self.combine, (None, "norm", "power"))
@@ -112,12 +119,20 @@ class FFTFeatures(FeatureStep):
 
 
 def amplitude_spectrum(values: NDArray[Any], taper: str | None = None) -> NDArray[Any]:
-    """Return the spectrum along the last axis, scaled so that a sine of peak 1 reads 1."""
+    """Return the spectrum along the last axis, scaled so that a sine of peak 1 reads 1.
+
+    So does a constant of 1, at 0 Hz.
+    """
     if taper is None:
-        return np.abs(fft.rfft(values)) * (2 / values.shape[-1])
+        spectrum = np.abs(fft.rfft(values)) * (2 / values.shape[-1])
+        spectrum[..., 0] /= 2
+        return spectrum
     weights = signal.get_window(taper, values.shape[-1]).astype(values.dtype)
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return np.abs(fft.rfft(centred * weights)) * (2 / weights.sum())
+    # Tapered, the mean would leak into the lowest bins.
+    mean = values.mean(axis=-1, keepdims=True)
+    spectrum = np.abs(fft.rfft((values - mean) * weights)) * (2 / weights.sum())
+    spectrum[..., :1] = np.abs(mean)
+    return spectrum
 
 
 def _sum_by_sensor(values: NDArray[Any], channels: tuple[str, ...]) -> NDArray[Any]:

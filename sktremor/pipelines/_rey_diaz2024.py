@@ -18,6 +18,7 @@ REY_DIAZ2024_SPACES: dict[str, dict[str, list[Any]]] = {
 def rey_diaz2024(
     band: tuple[float, float] | None = None,
     *,
+    keep_dc: bool = False,
     fs: float | None = None,
     random_state: int | None = None,
 ) -> Pipeline:
@@ -30,6 +31,9 @@ def rey_diaz2024(
     ----------
     band : (float, float), optional
         The frequencies to keep, in Hz. By default, all 50 bins; ``(0, 5.2)`` keeps 16.
+    keep_dc : bool, default=False
+        Whether a band that starts at 0 Hz also has that bin, as the paper's does. It holds
+        gravity, so the network can then use posture as well as movement.
     fs : float, optional
         Sampling rate in Hz, for bare arrays.
     random_state : int, optional
@@ -57,7 +61,7 @@ def rey_diaz2024(
         ChannelSelector("acc"),
         Resampler(31.25),
         Windower(3.2),
-        FFTFeatures(band=band, pool=None),
+        FFTFeatures(band=band, keep_dc=keep_dc, pool=None),
         models.SkorchSpectralCNN(random_state=random_state),
     )
     return with_rate(pipeline, fs)

@@ -37,13 +37,15 @@ _NETWORK_SETTINGS: dict[str, dict[str, Any]] = {
 _NETWORK_SPACE: dict[str, list[Any]] = {
     "learning_rate": [0.001, 0.0039, 0.0046, 0.01],
     "filters": [(64, 64), (128, 96), (128, 128)],
-    "kernel_size": [4, 8, 16],
+    "kernel_size": [4, 8, 16, 32, 48],
     "n_units": [64, 128, 190],
     "batch_size": [32, 64, 128],
 }
 
 #: Grids for :func:`sigcha2021` (``"multitask_cnn"``) and for the ``"raw_cnn"`` baseline. The
 #: paper names the settings that it tuned but not their ranges, so these surround its values.
+#: The kernels go wider, since global pooling loses a peak's place unless they reach the
+#: spectrum's ends.
 SIGCHA2021_SPACES: dict[str, dict[str, list[Any]]] = {
     name: {f"{step}__{key}": list(values) for key, values in _NETWORK_SPACE.items()}
     for name, step in {"multitask_cnn": "skorchmultitaskcnn", "raw_cnn": "skorchcnn"}.items()

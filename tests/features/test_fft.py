@@ -87,3 +87,15 @@ def test_pandas_output_survives_clone_and_spares_windows():
 def test_other_windows_than_at_fit_are_refused():
     with pytest.raises(ValueError, match="other features than fit saw"):
         FFTFeatures().fit(WINDOWS).transform(Windower(2).transform(X))
+
+
+@pytest.mark.parametrize("taper", [None, "hann"])
+def test_keep_dc_adds_the_size_of_the_mean_and_changes_no_other_bin(taper):
+    tilted = [RNG.normal(size=(3, 100)) + np.array([[9.0], [-4.0], [0.0]])]
+    step = FFTFeatures(band=(0, 5), taper=taper, keep_dc=True, fs=50)
+    spectra = step.fit_transform(tilted).reshape(3, -1)
+    assert step.get_feature_names_out()[0] == "acc_x_fft_0.00Hz"
+    assert_allclose(spectra[:, 0], np.abs(tilted[0].mean(axis=1)))
+    without = clone(step).set_params(keep_dc=False).fit_transform(tilted)
+    assert_array_equal(spectra[:, 1:].ravel(), without[0])
+    assert step.set_params(band=(0.1, 5)).fit_transform(tilted).shape == without.shape
