@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import fft
-from timing import best_time, show
+from timing import show, timed, timed_in_turns
 
 import sktremor
 from sktremor import BandpassFilter, HssayeniFeatures, L1TrendFilter, Recording, Windower
@@ -30,14 +30,14 @@ def peer_python():
     return python
 
 
-def run_peer(name, data):
+def run_peer(name, data, runs=3):
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.npy"), Path(folder, "out.npz")
         np.save(source, data)
-        command = [peer_python(), HERE / "peer_side.py", name, source, target]
+        command = [peer_python(), HERE / "peer_side.py", name, source, target, str(runs)]
         subprocess.run(command, check=True)
         with np.load(target) as result:
-            return float(result["seconds"]), result["values"]
+            return result["seconds"], result["values"]
 
 
 def simulated(seconds, fs, sensors="acc"):
@@ -58,41 +58,43 @@ def assess():
     gyro = simulated(24 * 3600, 100, "gyro")
     frame = pd.DataFrame(gyro.T, columns=["gyro_x", "gyro_y", "gyro_z"])
     frame.insert(0, "time", np.arange(len(frame)) / 100)
-    ours, table = best_time(lambda: sktremor.assess(frame))
+    ours, table = timed(lambda: sktremor.assess(frame))
     theirs, flags = run_peer("paradigma", gyro)
     rest, tremor = flags.T
     shares = f"{table['constancy_pct'][0]:.0f}% and {100 * tremor.sum() / rest.sum():.0f}%"
     note = f"tremor in {shares} of rest (the definitions differ)"
-    show("Assess 24 h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=8, agreement=note)
+    show("Assess 24 h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=14, note=note)
+    ours, _ = timed(lambda: sktremor.assess(frame, n_jobs=2))
+    show("The same on two threads", ours, "ParaDigMa", theirs, faster=20)
 
 
 def hssayeni():
     recordings = BandpassFilter(0.5, 15).transform([Recording(simulated(10_000, 64), 64)])
     (windows,) = Windower(5.0, overlap=0).transform(recordings)
     values, step = np.ascontiguousarray(windows.values), HssayeniFeatures(pool=None)
-    ours, (features,) = best_time(lambda: step.transform([windows]))
-    bare = best_time(lambda: fft.rfft(values))[0] / len(values)
+    (features,) = step.transform([windows])
+    ours, bare = timed_in_turns(lambda: step.transform([windows]), lambda: fft.rfft(values))
     theirs, expected = run_peer("tsfel", values[:100])
-    ours, theirs = ours / len(values), theirs / 100
+    ours, bare, theirs = ours / len(values), bare / len(values), theirs / 100
     shared = np.char.endswith(features.feature_names, "spectral_entropy")
     # TSFEL leaves a bin of exactly zero out of the entropy's normaliser.
     note = "spectral entropy's " + agreement(features.values[:100, shared], expected[..., 0], 0.005)
-    show("HssayeniFeatures, a window", ours, "TSFEL", theirs, faster=100, agreement=note)
-    show("HssayeniFeatures, a window", ours, "a bare rfft", bare, at_most=12)
+    show("HssayeniFeatures, a window", ours, "TSFEL", theirs, faster=150, note=note)
+    show("HssayeniFeatures, a window", ours, "a bare rfft", bare, at_most=7)
 
 
 def entropy():
     rows = np.linalg.norm(simulated(1000, 100), axis=0).reshape(-1, 500)
-    ours, values = best_time(lambda: approximate_and_sample_entropy(rows, 0.1))
+    ours, values = timed(lambda: approximate_and_sample_entropy(rows, 0.1))
     theirs, expected = run_peer("antropy", rows)
     work, note = "Approximate and sample entropy, 500 samples", agreement(values, expected, 1e-9)
-    show(work, ours / len(rows), "antropy", theirs / len(rows), faster=25, agreement=note)
+    show(work, ours / len(rows), "antropy", theirs / len(rows), faster=25, note=note)
 
     rows = rows[::5]
-    ours, values = best_time(lambda: fuzzy_entropy(rows, 0.1))
+    ours, values = timed(lambda: fuzzy_entropy(rows, 0.1))
     theirs, expected = run_peer("entropyhub", rows)
     work, note = "Fuzzy entropy, 500 samples", agreement(values, expected, 1e-5)
-    show(work, ours / len(rows), "EntropyHub", theirs / len(rows), faster=10, agreement=note)
+    show(work, ours / len(rows), "EntropyHub", theirs / len(rows), faster=10, note=note)
 
 
 def trend():
@@ -101,11 +103,9 @@ def trend():
         / 9.80665
     )
     recordings = [Recording(axes, 100, units="g") for axes in in_g]
-    ours, filtered = best_time(lambda: L1TrendFilter().transform(recordings))
+    ours, filtered = timed(lambda: L1TrendFilter().transform(recordings))
     rows = in_g.reshape(-1, 1024)
     theirs, expected = run_peer("cvxpy", rows)
     values = np.vstack([recording.data for recording in filtered]) / 9.80665
     work, note = "L1TrendFilter, 1,024 samples", agreement(values, expected, 1e-3) + " g"
-    show(
-        work, ours / len(rows), "cvxpy with Clarabel", theirs / len(rows), faster=30, agreement=note
-    )
+    show(work, ours / len(rows), "cvxpy with Clarabel", theirs / len(rows), faster=30, note=note)

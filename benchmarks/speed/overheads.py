@@ -1,23 +1,19 @@
 """Cases against the plain way to do the same with our own dependencies."""
 
-import compileall
-import subprocess
-import sys
 from copy import deepcopy
-from functools import partial
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from timing import best_in_turns, best_time, show
+from timing import show, timed, timed_in_turns
 
 import sktremor
 from sktremor import BandpassFilter, FFTFeatures, MaFeatures, Windower, predict_windows
 from sktremor.datasets import make_cohort
 from sktremor.evaluation import evaluate
-from sktremor.models._alignment import label_windows
+from sktremor.models import label_windows
 
 
 def bare_training(module, inputs, targets, n_epochs):
@@ -45,33 +41,24 @@ def epoch():
         [label_windows(table, cohort.annotations, task) for task in network.tasks_]
     )
     inputs = np.vstack([row.values for row in X])
-    ours, theirs = best_in_turns(
+    ours, theirs = timed_in_turns(
         lambda: network.fit(X, cohort.annotations),
         lambda: bare_training(deepcopy(network.module_), inputs, targets, n_epochs),
     )
     work = f"An epoch of SkorchMultitaskCNN on {len(inputs)} windows, set-up included"
     note = "the same module and optimizer"
-    show(work, ours / n_epochs, "a bare torch loop", theirs / n_epochs, at_most=1.1, agreement=note)
+    show(work, ours / n_epochs, "a bare torch loop", theirs / n_epochs, at_most=1.1, note=note)
 
 
 def evaluation():
     cohort = make_cohort(30, fs=100, sensors=("acc", "gyro", "mag"), random_state=0)
     model = make_pipeline(Windower(5.0), MaFeatures(), StandardScaler(), LogisticRegression())
     data = (model, cohort.data, cohort.target)
-    ours, result = best_time(lambda: evaluate(*data, cohort.groups, verbose=False), repeats=3)
-    theirs, plain = best_time(
-        lambda: cross_validate(*data, groups=cohort.groups, cv=LeaveOneGroupOut()), repeats=1
+    ours, result = timed(lambda: evaluate(*data, cohort.groups, verbose=False), runs=3)
+    theirs, plain = timed(
+        lambda: cross_validate(*data, groups=cohort.groups, cv=LeaveOneGroupOut()), runs=1
     )
     if not np.array_equal(result.folds["accuracy"], plain["test_score"]):
         raise SystemExit("evaluate and cross_validate give different scores.")
     work = "evaluate, leave one of 30 people out"
-    show(work, ours, "cross_validate", theirs, faster=10, agreement="the same score in every fold")
-
-
-def imports():
-    # pip compiles what it installs, but not a checkout.
-    compileall.compile_dir(sktremor.__path__[0], quiet=1)
-    plain = "sklearn.pipeline, scipy.signal, pandas"
-    commands = ([sys.executable, "-c", f"import {modules}"] for modules in ("sktremor", plain))
-    ours, theirs = best_in_turns(*(partial(subprocess.run, own, check=True) for own in commands))
-    show("import sktremor", ours, f"import {plain}", theirs, at_most=1.3)
+    show(work, ours, "cross_validate", theirs, faster=10, note="the same score in every fold")

@@ -1,4 +1,4 @@
-"""Runs in the peers' own environment: ``python peer_side.py NAME INPUT.npy OUTPUT.npz``."""
+"""Runs in the peers' own environment: ``python peer_side.py NAME INPUT.npy OUTPUT.npz RUNS``."""
 
 import logging
 import sys
@@ -6,19 +6,34 @@ import tempfile
 import warnings
 
 import numpy as np
-from timing import best_time
+from timing import timed
 
 
-def paradigma(gyro):
+def detect_tremor(time, gyro):
     import pandas as pd
     from paradigma.pipelines.tremor_pipeline import run_tremor_pipeline
 
-    frame = pd.DataFrame(np.degrees(gyro.T), columns=[f"gyroscope_{axis}" for axis in "xyz"])
-    frame.insert(0, "time", np.arange(len(frame)) / 100)
+    frame = pd.DataFrame(np.degrees(gyro), columns=[f"gyroscope_{axis}" for axis in "xyz"])
+    frame.insert(0, "time", time)
 
     def work():
         result = run_tremor_pipeline(frame, tempfile.gettempdir(), logging_level=logging.ERROR)
         return result["quantification"][["pred_arm_at_rest", "pred_tremor_checked"]].to_numpy()
+
+    return work
+
+
+def paradigma(gyro):
+    return detect_tremor(np.arange(gyro.shape[1]) / 100, gyro.T)
+
+
+def paradigma_from_csv(path):
+    import pandas as pd
+
+    def work():
+        table = pd.read_csv(str(path))
+        time = table["time"] - table["time"][0]
+        return detect_tremor(time, table.filter(like="gyro").to_numpy())()
 
     return work
 
@@ -74,6 +89,6 @@ def cvxpy(rows):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.INFO)
-    name, source, target = sys.argv[1:]
-    seconds, values = best_time(globals()[name](np.load(source)), repeats=3)
+    name, source, target, runs = sys.argv[1:]
+    seconds, values = timed(globals()[name](np.load(source)), runs=int(runs))
     np.savez(target, seconds=seconds, values=values)

@@ -1,23 +1,37 @@
 """How time and memory grow with the data."""
 
 import multiprocessing
+import resource
 import tempfile
 import time
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from against_peers import simulated
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
-from timing import best_time
+from timing import duration, timed
 
 from sktremor import BandpassFilter, HssayeniFeatures, Recording, Windower, assess
+from sktremor.datasets import load_folder
+from sktremor.evaluation import evaluate
 
 
 def resident_mb():
     """The peak resident memory of this process, on Linux."""
     status = Path("/proc/self/status").read_text()
     return int(status.split("VmHWM:")[1].split()[0]) / 1000
+
+
+def in_fresh_process(function, *arguments):
+    """Run where there is no earlier peak of memory."""
+    process = multiprocessing.get_context("spawn").Process(target=function, args=arguments)
+    process.start()
+    process.join()
+    if process.exitcode:
+        raise SystemExit(process.exitcode)
 
 
 def assess_mapped(path):
@@ -36,10 +50,36 @@ def week():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "week.npy")
         np.save(path, np.tile(simulated(3600, 100).astype(np.float32), 7 * 24))
-        # A fresh process has no earlier peak.
-        process = multiprocessing.get_context("spawn").Process(target=assess_mapped, args=(path,))
-        process.start()
-        process.join()
+        in_fresh_process(assess_mapped, path)
+
+
+def evaluate_under_cap(folder, cap):
+    resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+    start = time.perf_counter()
+    people = load_folder(folder, lazy=True)
+    model = make_pipeline(BandpassFilter(), Windower(5.0, 0), HssayeniFeatures(), GaussianNB())
+    result = evaluate(model, people.data, people.target, people.groups, verbose=False)
+    print(
+        f"  {len(result.predictions)} predictions in {time.perf_counter() - start:.0f} s,", end=""
+    )
+    print(f" with {resident_mb():.0f} MB resident at the peak", flush=True)
+
+
+def cohort():
+    n_people, cap, fs = 6, 1_500_000_000, 100
+    hour = simulated(3600, fs)
+    with tempfile.TemporaryDirectory() as folder:
+        files = [f"{person}.parquet" for person in range(n_people)]
+        for person, file in enumerate(files):
+            axes = np.tile(np.roll(hour, person, axis=0), 7 * 24)
+            frame = pd.DataFrame(axes.T, columns=["acc_x", "acc_y", "acc_z"], copy=False)
+            frame.insert(0, "time", np.arange(len(frame)) / fs)
+            frame.to_parquet(Path(folder, file), use_dictionary=False)
+        index = {"file": files, "subject": range(n_people), "label": ["a", "b"] * (n_people // 2)}
+        pd.DataFrame(index).to_csv(Path(folder, "index.csv"), index=False)
+        size = n_people * axes.nbytes / 1e9
+        print(f"\nevaluate on {n_people} weeks, {size:.1f} GB, memory capped at {cap / 1e9:g} GB")
+        in_fresh_process(evaluate_under_cap, folder, cap)
 
 
 def growth():
@@ -58,11 +98,12 @@ def growth():
     }.items():
         print(f"\n{name}")
         for size, X in inputs.items():
-            seconds = best_time(lambda work=work, X=X: work(X), repeats=3)[0]
+            seconds, _ = timed(lambda work=work, X=X: work(X), runs=3)
             tracemalloc.start()
             work(X)
             peak = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
             print(
-                f"  {size:>26}: {seconds:6.3f} s, {peak:4.0f} MB allocated at the peak", flush=True
+                f"  {size:>26}: {duration(seconds)}, {peak:4.0f} MB allocated at the peak",
+                flush=True,
             )

@@ -1,32 +1,52 @@
+"""Timing, and one way to show a comparison."""
+
 import time
-from timeit import timeit
+
+import numpy as np
+
+RUNS = 5
 
 
-def best_time(work, repeats=5):
-    """Return the shortest of several runs after a warm-up, in seconds, and the result."""
-    result, times = work(), []
-    for _ in range(repeats):
+def timed(work, runs=RUNS):
+    """Return the seconds of several runs after a warm-up, and the result."""
+    result, seconds = work(), []
+    for _ in range(runs):
         start = time.perf_counter()
         result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+        seconds.append(time.perf_counter() - start)
+    return np.array(seconds), result
 
 
-def best_in_turns(*works, repeats=7):
-    """Time close rivals alternately, so that a slow spell of the machine hits them alike."""
-    rounds = [
-        [timeit(work, "import gc; gc.enable()", number=1) for work in works] for _ in range(repeats)
-    ]
-    return [min(times) for times in zip(*rounds, strict=True)]
+def timed_in_turns(*works, runs=RUNS):
+    """Time rivals alternately, so that a slow spell of the machine hits them alike."""
+    seconds = np.empty((len(works), runs + 1))
+    for run, index in np.ndindex(runs + 1, len(works)):
+        start = time.perf_counter()
+        works[index]()
+        seconds[index, run] = time.perf_counter() - start
+    return seconds[:, 1:]
 
 
-def show(work, ours, peer, theirs, *, faster=None, at_most=None, agreement=""):
-    ratio = theirs / ours if faster else ours / theirs
-    met = ratio >= faster if faster else ratio <= at_most
-    verdict = (
-        f"{ratio:.1f}x faster (target {faster})"
-        if faster
-        else f"{ratio:.2f}x its time (at most {at_most})"
-    )
-    print(f"\n{work}: {1000 * ours:.4g} ms; {peer}: {1000 * theirs:.4g} ms")
-    print(f"  {verdict}{'' if met else ' MISSED'}{agreement and '; '}{agreement}", flush=True)
+def spread(values):
+    """Format the median of some runs, and their range."""
+    return f"{np.median(values):.3g} ({np.min(values):.3g}–{np.max(values):.3g})"
+
+
+def duration(seconds):
+    typical = np.median(seconds)
+    scale, unit = (1, "s") if typical > 0.1 else (1e3, "ms") if typical > 1e-3 else (1e6, "µs")
+    return f"{spread(scale * seconds)} {unit}"
+
+
+def show(work, ours, peer, theirs, *, faster=None, at_most=None, note=""):
+    """Print both sides' times and their ratio, which must meet its target in every run."""
+    if len(ours) != len(theirs):
+        theirs = np.full(len(ours), np.median(theirs))
+    if faster:
+        verdict = f"{spread(theirs / ours)} times faster; target {faster}"
+        met = (theirs / ours).min() >= faster
+    else:
+        verdict = f"{spread(ours / theirs)} times as long; target {at_most}"
+        met = (ours / theirs).max() <= at_most
+    print(f"\n{work}: {duration(ours)}\n  {peer}: {duration(theirs)}")
+    print(f"  {verdict}{'' if met else ', MISSED'}{note and '; '}{note}", flush=True)
