@@ -50,6 +50,7 @@ ARGUMENTS = {
     "BayesianSearchCV": SEARCH | {"estimator": LogisticRegression()},
     "Cropper": {"start": 0.02},
     "EvolutionSearchCV": SEARCH | {"estimator": LogisticRegression()},
+    "FunctionFeatures": {"func": np.std, "kw_args": {"axis": -1}},
     "HoldoutSelector": {"estimator": DecisionTreeClassifier(random_state=0), "random_state": 0},
     "Resampler": {"target_fs": 100},
     "SignalAugmenter": {"random_state": 0},
@@ -199,7 +200,7 @@ class TestOnSignals:
         flat = [Recording(np.full((6, 400), level), 50, channels) for level in (0, 9.81)]
         rows = rows_of(fitted(name, cohort), flat)
         # With no tremor, there is no amplitude to give.
-        defined = slice(0, 4) if name == "RestTremorAssessor" else ...
+        defined = slice(0, 4) if name.endswith("TremorAssessor") else ...
         assert all(np.isfinite(np.asarray(row)[defined]).all() for row in rows)
 
     def test_float32_is_kept(self, name, cohort):

@@ -99,10 +99,11 @@ def test_feature_union_of_windows(container):
         assert learns(make_pipeline(Windower(), union, final))
 
 
-def test_feature_union_cannot_mix_pooled_features_with_windows():
+def test_feature_union_repeats_pooled_features_for_each_window():
     union = make_union(spectrum("mean"), spectrum(None))
-    with pytest.raises(ValueError, match="Pool all or none"):
-        make_pipeline(Windower(), union, WindowClassifier(SVC())).fit(X, y)
+    model = make_pipeline(Windower(), union, WindowClassifier(StandardScaler())).fit(X, y)
+    pooled, by_window = np.split(model[-1].estimator_.mean_, 2)
+    assert_allclose(pooled, by_window)
 
 
 @either

@@ -38,6 +38,7 @@ from ._inputs import (
 )
 from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording
+from ._rows import row_index
 from ._stored import (
     StoredRecording,
     StoredWindows,
@@ -48,7 +49,9 @@ from ._stored import (
     open_blocks,
     watched,
 )
+from ._tables import is_axis, is_frame, is_label_name, to_pandas
 from ._tasks import EXAMINATION_TASKS, TASK_KINDS
+from ._unfiltered import KEPT_PER_SECOND, Unfiltered, keep_unfiltered
 from ._windows import Windows, WindowsList
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

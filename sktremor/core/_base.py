@@ -12,8 +12,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._utils.checks import abridge, check_choice, same_rate
+from ._arrays import remember
 from ._inputs import as_recordings, as_rows, as_signal_windows, describe, is_bare, naming
+from ._pass_band import narrow_band
 from ._recording import Recording
+from ._rows import IndexedList, row_index
 from ._stored import StoredRecording
 from ._windows import Windows, WindowsList
 
@@ -130,6 +133,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     _checks_channels: ClassVar[bool] = True
     # True for steps that treat each sample on its own, which may follow the Windower.
     _takes_windows: ClassVar[bool] = False
+    _read_one_column: bool = False
 
     def _check_params(self) -> None:
         """Raise for parameters that no data could make valid."""
@@ -150,7 +154,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     def _apply_to_head(self, head: Recording) -> Any:
         """Transform a recording's first samples, to learn what the result will be like."""
-        return self._apply(head)
+        return _keep_history(self._apply(head), head)
 
     def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         return channels
@@ -175,6 +179,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         recordings = self._recordings(rows)
         check_table_width(self, X, rows, reset=True)
         self._learn(recordings)
+        self._read_one_column = _is_one_column(X, rows)
         first = recordings[0].channels
         self.channels_ = first if all(row.channels == first for row in recordings) else None
         return self
@@ -206,8 +211,8 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                 if isinstance(recording, StoredRecording):
                     results.append(recording._then(self))
                 else:
-                    results.append(self._apply(recording))
-        return self._pack(results, rows)
+                    results.append(_keep_history(self._apply(recording), recording))
+        return _keep_index(self._pack(results, rows), X)
 
     def _recordings(self, rows: Any) -> list[Recording]:
         if self._takes_windows and isinstance(rows[0], Windows):
@@ -223,9 +228,10 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         if not is_bare(rows):
             return results
         if isinstance(rows, list):
-            return [np.array(result.data) for result in results]
+            return [remember(np.array(result.data), [result]) for result in results]
         stacked = np.stack([result.data for result in results])
-        return stacked[:, 0] if rows.ndim == 2 and stacked.shape[1] == 1 else stacked
+        is_one_channel = rows.ndim == 2 and stacked.shape[1] == 1
+        return remember(stacked[:, 0] if is_one_channel else stacked, results, stacked=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the names of the output channels.
@@ -242,5 +248,32 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         if input_features is None and not hasattr(self, "channels_"):
             raise NotFittedError(f"Fit this {type(self).__name__}, so that it sees the channels.")
+        if self._read_one_column and input_features is not None and len(input_features) == 1:
+            input_features = None  # a ColumnTransformer names the column of recordings
         channels = (self.channels_ or ()) if input_features is None else tuple(input_features)
         return np.array(self._channels_out(channels) if channels else (), dtype=object)
+
+
+def _is_one_column(X: Any, rows: Any) -> bool:
+    """Tell whether the rows came as a column of a table, and not as a list or an array."""
+    return isinstance(rows, list) and not isinstance(X, list | tuple)
+
+
+def _keep_history(result: Any, source: Recording) -> Any:
+    """Return what a step made of ``source``, with the history that a new Recording lacks."""
+    if not isinstance(result, Recording):
+        return result
+    history, known = source._history(), vars(result)
+    lost = {name: value for name, value in history.items() if name not in known}
+    lost.pop("_unfiltered", None)  # the step may have moved times or renamed channels
+    if result.pass_band != source.pass_band:
+        band = narrow_band(source.pass_band, *result.pass_band)
+        lost |= {} if band == result.pass_band else {"pass_band": band}
+    return result._replace(**lost) if lost else result
+
+
+def _keep_index(rows: Any, X: Any) -> Any:
+    index = row_index(X)
+    if index is None or not isinstance(rows, list):
+        return rows
+    return (rows if isinstance(rows, IndexedList) else IndexedList(rows)).with_index(index)

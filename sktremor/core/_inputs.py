@@ -1,6 +1,6 @@
 """From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any
 
@@ -9,16 +9,18 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from .._utils.checks import all_finite, check_positive, same_rate
+from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ._arrays import NO_RATE, facts_of, keep_facts, unfiltered_rows, warn_of_stale_rate
 from ._blocks import NothingLeft
 from ._channels import parse_channel
 from ._frozen import read_only
+from ._joining import holds_windows, join_columns
 from ._recording import Recording
 from ._stored import in_memory
+from ._tables import is_frame, to_pandas
 from ._windows import Windows
 
-# Stands in for the rate of bare arrays on steps that do not use one.
-NO_RATE = 1.0
+_PLAIN_ROWS = {Recording, Windows, np.ndarray, pd.DataFrame}
 
 
 def describe(index: int, row: Any = None) -> str:
@@ -46,8 +48,12 @@ def as_rows(X: Any) -> Any:
     """Return ``X`` as one numeric array of 2 or 3 dimensions, or else as a list of rows."""
     if issparse(X):
         raise TypeError("Sparse input is not supported: pass dense recordings.")
+    X = to_pandas(X)
     if isinstance(X, Recording | Windows) or _is_signal_frame(X):
-        raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
+        raise TypeError(
+            f"X has a row per recording. Put a single {type(X).__name__} in a list; for a long "
+            "table of many recordings, use sktremor.datasets.load_table."
+        )
     if isinstance(X, Mapping | Iterator):
         raise TypeError(
             f"X must be a list of recordings or an array, not a {type(X).__name__}. "
@@ -55,16 +61,18 @@ def as_rows(X: Any) -> Any:
         )
     if isinstance(X, pd.Series | tuple):
         X = list(X)
-    if _is_union_of_windows(X):
-        return [_join_features([own for own in row if own is not None]) for row in np.asarray(X)]
-    if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1:
-        X = list(X)
+    if holds_windows(X):
+        return join_columns(X)
+    if isinstance(X, pd.DataFrame | np.ndarray):
+        X = _take_column_of_recordings(X)
     kinds = set(map(type, X)) if isinstance(X, list) else {type(X)}
     if any(issubclass(kind, str | PathLike) for kind in kinds):
         raise TypeError("X holds paths. Read each file with sktremor.read_recording first.")
     if isinstance(X, list):
         if not X:
             raise ValueError("X is empty: pass at least one recording.")
+        if not kinds <= _PLAIN_ROWS and any(map(is_frame, X)):
+            return [to_pandas(row) for row in X]
         if not _is_nested_numbers(X):
             return X
     if np.ma.is_masked(X):
@@ -72,7 +80,7 @@ def as_rows(X: Any) -> Any:
     array = check_array(X, dtype=[np.float64, np.float32], allow_nd=True, ensure_all_finite=False)
     if array.ndim > 3:
         raise ValueError(f"X must be (n_recordings, n_channels, n_samples); got {array.shape}.")
-    return array
+    return keep_facts(array, X)
 
 
 def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Recording]:
@@ -82,15 +90,20 @@ def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -
         check_positive("fs", fs)
     # Among recordings, an array would come back as one, and must not carry a made-up rate.
     rate = fs or (None if needs_rate or not is_bare(rows) else NO_RATE)
+    warn_of_stale_rate(rows[0], fs)
     if isinstance(rows, np.ndarray):
         stack, template = _check_stack(rows, rate)
-        return [template._replace(data=row) for row in stack]
+        if (unfiltered := unfiltered_rows(rows)) is None:
+            return [template._replace(data=row) for row in stack]
+        pairs = zip(stack, unfiltered, strict=True)
+        return [template._replace(data=row, _unfiltered=own) for row, own in pairs]
     recordings = []
     for index, row in enumerate(rows):
-        if not isinstance(row, Recording):
+        if isinstance(row, Recording):
+            check_rate(index, row, fs)
+        else:
             with naming(index, row):
                 row = _to_recording(row, fs if isinstance(row, pd.DataFrame) else rate)
-        check_rate(index, row, fs)
         recordings.append(row)
     return recordings
 
@@ -128,8 +141,10 @@ def as_signal_windows(X: Any, fs: float | None = None) -> list[Windows]:
 
 def array_as_windows(array: np.ndarray, fs: float | None) -> Windows:
     """View all the rows of an array as one set of windows, which spares an object for each."""
+    warn_of_stale_rate(array, fs)
     stack, template = _check_stack(array, fs)
-    return as_windows([template])[0]._replace(_values=stack, start=np.zeros(len(stack)))
+    start = np.full(len(stack), template.runs[0, 1])
+    return as_windows([template])[0]._replace(_values=stack, start=start)
 
 
 def is_bare(rows: Any) -> bool:
@@ -146,11 +161,27 @@ def _is_signal_frame(X: Any) -> bool:
     )
 
 
-def _is_union_of_windows(X: Any) -> bool:
-    if not isinstance(X, np.ndarray | pd.DataFrame) or X.ndim != 2 or not len(X):
-        return False
-    first = np.asarray(X[:1])[0]
-    return first.dtype == object and any(isinstance(cell, Windows) for cell in first)
+def _take_column_of_recordings(X: pd.DataFrame | np.ndarray) -> Any:
+    """Return a table's only column as a list if it holds recordings, and else the table."""
+    if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1:
+        return list(X)
+    if X.ndim != 2 or not X.size or np.asarray(X[:1]).dtype != object:
+        return X
+    table = pd.DataFrame(X)
+    found = [
+        name
+        for name, cell in table.iloc[0].items()
+        if isinstance(cell, Recording | pd.DataFrame) or np.ndim(cell) > 0
+    ]
+    if not found:
+        return X
+    if table.shape[1] == 1:
+        return list(table.iloc[:, 0])
+    raise TypeError(
+        f"X has the columns {abridge(table.columns.tolist())}, but this step takes recordings "
+        f"alone. Pass X[{found[0]!r}]; or, to use the other columns too, put the steps up to "
+        f"the features in a ColumnTransformer, with {found[0]!r} as their column."
+    )
 
 
 def _is_nested_numbers(rows: list[Any]) -> bool:
@@ -165,15 +196,19 @@ def _to_recording(row: Any, fs: float | None) -> Recording:
         raise ValueError("it is already cut into windows. Put this step before the Windower.")
     if isinstance(row, pd.DataFrame):
         return Recording.from_frame(row, fs)
+    facts = facts_of(row)
+    fs = facts.get("fs", fs)
     if fs is None:
         raise ValueError(
             "a bare array has no sampling rate. Pass fs= to this step, or use Recording(data, fs)."
         )
-    return Recording(read_only(row) if isinstance(row, np.ndarray) else row, fs)
+    recording = Recording(read_only(row) if isinstance(row, np.ndarray) else to_pandas(row), fs)
+    return recording._replace(**facts) if facts else recording
 
 
 def _check_stack(array: np.ndarray, fs: float | None) -> tuple[np.ndarray, Recording]:
     """Return the array with three dimensions, and one of its rows as a recording."""
+    source, array = array, read_only(np.asarray(array))
     if array.ndim == 2:
         if array.shape[1] <= 12 and len(array) >= 500:
             raise ValueError(
@@ -181,10 +216,16 @@ def _check_stack(array: np.ndarray, fs: float | None) -> tuple[np.ndarray, Recor
                 "transposed. For one recording with time down the rows, pass [X.T]."
             )
         array = array[:, None, :]
-    array = read_only(array)
+    n_recordings, n_channels, n_samples = array.shape
+    if looks_transposed(n_channels, n_samples):
+        raise ValueError(
+            f"X has {n_channels} channels of {n_samples} samples, so it looks transposed: "
+            "(n_recordings, time, channels), as for Keras. Pass X.transpose(0, 2, 1), of shape "
+            f"{(n_recordings, n_samples, n_channels)}."
+        )
     faulty = 0 if all_finite(array) else int(np.isfinite(array).all(axis=(1, 2)).argmin())
     with naming(faulty):
-        return array, _to_recording(array[faulty], fs)
+        return array, _to_recording(keep_facts(array[faulty], source), fs)
 
 
 def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
@@ -194,23 +235,3 @@ def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
             f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this step has fs={fs:g}. "
             "Leave fs out, since it is for bare arrays; to change the rate, use Resampler."
         )
-
-
-def _join_features(parts: Sequence[Windows]) -> Windows:
-    """Merge the columns that a FeatureUnion made of one recording's windows."""
-    if not all(isinstance(part, Windows) for part in parts):
-        raise ValueError(
-            "A FeatureUnion cannot mix pooled features with pool=None. Pool all or none."
-        )
-    first = parts[0]
-    if len(parts) == 1:
-        return first
-    for part in parts:
-        aligned = len(part) == len(first) and np.allclose(part.end, first.end, 0, 1 / first.fs)
-        if part.feature_names is None or not aligned:
-            raise ValueError(
-                "A FeatureUnion can join only features of the same windows. "
-                "Put one Windower before it, and feature steps inside it."
-            )
-    names = tuple(name for part in parts for name in part.feature_names or ())
-    return first._with_features(np.hstack([part.values for part in parts]), names)

@@ -8,10 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._utils.checks import abridge, all_finite, as_float_array, check_positive, looks_transposed
+from .._utils.checks import (
+    abridge,
+    all_finite,
+    as_float_array,
+    check_band,
+    check_positive,
+    looks_transposed,
+)
 from ._channels import Units, default_channels, si_factors
 from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
+from ._tables import is_frame, signal_columns, to_pandas
+from ._unfiltered import Unfiltered
+
+# What steps have done to a signal, which outlasts a conversion to arrays or to windows.
+_HISTORY = ("pass_band", "_scaled", "_rectified", "_detrended", "_span", "_unfiltered")
 
 
 class Place(NamedTuple):
@@ -48,6 +60,8 @@ class Recording(Frozen):
         The clock time at 0 s.
     notes : sequence of str, default=()
         What was inferred or repaired when the data were read.
+    pass_band : (float, float), optional
+        For data that have been filtered already: the band that is left, in Hz.
 
     Attributes
     ----------
@@ -89,6 +103,12 @@ class Recording(Frozen):
     # Set by steps: whether the values have left SI, and which row an augmented copy came from.
     _scaled: bool = False
     _copy_of: int | None = None
+    # Whether a norm has doubled the frequencies, whether L1TrendFilter has taken the trend out,
+    # and the seconds covered before cropping.
+    _rectified: bool = False
+    _detrended: bool = False
+    _span: tuple[float, float] | None = None
+    _unfiltered: Unfiltered | None = None
 
     def __init__(
         self,
@@ -101,8 +121,9 @@ class Recording(Frozen):
         name: str | None = None,
         start_time: Any = None,
         notes: Sequence[str] = (),
+        pass_band: tuple[float, float] | None = None,
     ) -> None:
-        if isinstance(data, pd.DataFrame):
+        if is_frame(data):
             raise TypeError("Build a Recording from a DataFrame with Recording.from_frame.")
         check_positive("fs, the sampling rate in Hz,", fs)
         samples = np.atleast_2d(as_float_array(data))
@@ -122,6 +143,8 @@ class Recording(Frozen):
             start_time=None if start_time is None else pd.Timestamp(start_time),
             notes=(notes,) if isinstance(notes, str) else tuple(notes),
         )
+        if pass_band is not None:
+            self._store(pass_band=check_band(pass_band, math.inf, name="pass_band"))
 
     @classmethod
     def from_frame(
@@ -143,6 +166,8 @@ class Recording(Frozen):
         ----------
         frame : DataFrame of shape (n_samples, n_columns)
             One column per channel. Columns ``x``, ``y``, ``z`` count as unnamed channels.
+            Columns named like ``label`` or ``subject`` are left out, with a warning. The
+            table may be of pandas or polars.
         fs : float, optional
             Sampling rate in Hz. Needed without time stamps; with them, it must agree.
         time : str, optional
@@ -159,6 +184,7 @@ class Recording(Frozen):
         Recording
             The samples in SI units.
         """
+        frame = signal_columns(to_pandas(frame), time)
         return cls(**parse_frame(frame, fs, time), units=units, name=name)
 
     def to_frame(self) -> pd.DataFrame:
@@ -210,6 +236,17 @@ class Recording(Frozen):
             return [(0, self.data.shape[1], runs[0][1])]
         stops = [int(first) for first, _ in runs[1:]] + [self.n_samples]
         return [(int(first), stop, start) for (first, start), stop in zip(runs, stops, strict=True)]
+
+    def _history(self) -> dict[str, Any]:
+        """Return the fields in which earlier steps have noted what they did."""
+        fields = vars(self)
+        return {name: fields[name] for name in _HISTORY if name in fields}
+
+    def _whole_span(self) -> tuple[float, float]:
+        """Return the seconds at which the recording began and ended, before any cropping."""
+        last_first, last_start = self.runs[-1].tolist()
+        end = last_start + (self.n_samples - last_first) / self.fs
+        return self._span or (float(self.runs[0, 1]), end)
 
     def _samples_skipped(self) -> int:
         """Return how far into its run a piece of a longer recording begins."""

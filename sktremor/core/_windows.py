@@ -13,6 +13,8 @@ from .._utils.checks import all_finite, as_float_array, check_positive
 from ._channels import default_channels
 from ._frozen import Frozen, read_only
 from ._recording import Recording
+from ._rows import NEEDS_TABLE, IndexedList, row_index, table_of_columns
+from ._unfiltered import Unfiltered
 
 
 class Windows(Frozen):
@@ -75,6 +77,9 @@ class Windows(Frozen):
     _feature_rows: int = 1
     _scaled: bool = False
     _copy_of: int | None = None
+    _rectified: bool = False
+    _span: tuple[float, float] | None = None
+    _unfiltered: Unfiltered | None = None
 
     def __init__(
         self,
@@ -126,9 +131,8 @@ class Windows(Frozen):
             channels=recording.channels,
             name=recording.name,
             start_time=recording.start_time,
-            pass_band=recording.pass_band,
-            _scaled=recording._scaled,
             _copy_of=recording._copy_of,
+            **recording._history(),
         )
         return windows
 
@@ -181,12 +185,15 @@ class Windows(Frozen):
         """Return the samples under the windows, for a step that treats each one on its own."""
         data = self._signal if self._shares_signal else np.hstack(list(self.values))
         return Recording(read_only(data), self.fs, self.channels, name=self.name)._replace(
-            pass_band=self.pass_band, _scaled=self._scaled
+            pass_band=self.pass_band,
+            _scaled=self._scaled,
+            _rectified=self._rectified,
+            _unfiltered=self._unfiltered,
         )
 
     def _with_samples(self, recording: Recording) -> Self:
         """Cut what such a step made of ``_as_recording`` into the same windows."""
-        same = self._replace(channels=recording.channels, _scaled=recording._scaled)
+        same = self._replace(channels=recording.channels, **recording._history())
         if self._shares_signal:
             return same._replace(_signal=recording.data)
         values = np.stack(np.hsplit(recording.data, len(self)))
@@ -194,7 +201,12 @@ class Windows(Frozen):
 
     def _with_features(self, values: NDArray[Any], names: tuple[str, ...], rows: int = 1) -> Self:
         return self._replace(
-            _values=values, feature_names=names, _feature_rows=rows, _signal=None, _offsets=None
+            _values=values,
+            feature_names=names,
+            _feature_rows=rows,
+            _signal=None,
+            _offsets=None,
+            _unfiltered=None,
         )
 
     def __len__(self) -> int:
@@ -208,22 +220,35 @@ class Windows(Frozen):
         )
 
 
-class WindowsList(list[Windows]):
-    """A list that numpy sees as a table, so that ``FeatureUnion`` can join two.
+class WindowsList(IndexedList[Windows]):
+    """A list that numpy sees as a table, so that stock tools can join and pick its features.
 
-    The table has a column for each feature name, as pandas output requires. The first holds
-    the windows, and the others are empty.
+    Each cell is a :class:`Column`, from which the next step builds windows again.
     """
 
     # This makes scikit-learn ask for numbers, and so get the error below.
     dtype = np.dtype(object)
+    ndim = 2
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of recordings and of features."""
+        return len(self), self[0]._window_shape[0] if self else 0
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, int | slice):
+            return list.__getitem__(self, key)
+        if isinstance(key, tuple):
+            rows, columns = key
+            return self[rows] if columns is Ellipsis else np.asarray(self)[key]
+        positions = np.arange(len(self))[key]
+        if positions.ndim == 0:
+            return self[int(positions)]
+        index = row_index(self)
+        taken = WindowsList(self[position] for position in positions.tolist())
+        return taken.with_index(None if index is None else index[positions])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
         if dtype is not None and np.dtype(dtype) != object:
-            raise TypeError(
-                "This step needs a table, but got each recording's windows. Pool the features "
-                "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor."
-            )
-        table = np.empty((len(self), self[0]._window_shape[0]), dtype=object)
-        table[:, 0] = np.fromiter(self, dtype=object, count=len(self))
-        return table
+            raise TypeError(NEEDS_TABLE)
+        return table_of_columns(self, self.shape[1])

@@ -4,6 +4,7 @@ from .._utils.publishing import publish
 from ._base import FeatureStep
 from ._examination import ExaminationFeatures
 from ._fft import FFTFeatures
+from ._function import FunctionFeatures
 from ._har import HARFeatures
 from ._hssayeni import HssayeniFeatures
 from ._ma import MaFeatures
@@ -16,6 +17,7 @@ __all__ = [
     "ExaminationFeatures",
     "FFTFeatures",
     "FeatureStep",
+    "FunctionFeatures",
     "HARFeatures",
     "HssayeniFeatures",
     "MFCCFeatures",

@@ -1,6 +1,6 @@
 """The base class of feature sets: input checks, batching, threads and pooling."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -25,17 +25,12 @@ from ..core import (
     map_in_turn,
     map_windows,
     naming,
+    row_index,
+    warn_outside_pass_band,
 )
+from ._pooling import POOLS, pool_rows, pool_stack
 
 Pool = str | Sequence[str] | None
-
-_POOLS: dict[str, Callable[..., NDArray[Any]]] = {
-    "mean": np.mean,
-    "median": np.median,
-    "std": np.std,
-    "max": np.max,
-    "p90": partial(np.percentile, q=90),
-}
 
 
 class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -63,6 +58,8 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     # True for sets whose values mean the same at any sampling rate.
     _mixes_rates: ClassVar[bool] = False
+    # The frequencies in Hz that the features' names speak of, which filters should have left.
+    _band_read: tuple[float, float] | None = None
     _container: str | None = None
 
     def __init__(
@@ -81,6 +78,16 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _count_rows(self, channels: tuple[str, ...]) -> int:
         """Return how many equally long rows a convolution should see in the features."""
         return 1
+
+    def _needed_band(self) -> tuple[float, float] | None:
+        """Return ``_band_read``; a set whose band is a parameter overrides this."""
+        return self._band_read
+
+    def _reviewed(
+        self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
+    ) -> Iterable[NDArray[Any]]:
+        """Return each row's features; a set may look through them, and warn."""
+        return features
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the input, and remember its channels and rate.
@@ -124,18 +131,22 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         in_one = bool(pools) and isinstance(rows, np.ndarray)
         windows = [array_as_windows(rows, self.fs)] if in_one else as_signal_windows(rows, self.fs)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
+        if (band := self._needed_band()) is not None:
+            reads = f"{type(self).__name__} measures {band[0]:g}–{band[1]:g} Hz"
+            warn_outside_pass_band(windows, band, f"{reads}, and will read too low outside it")
+        compute = partial(self._compute_checked, len(names))
         if pools and any(isinstance(row, StoredWindows) for row in windows):
-            each = map_in_turn(self._compute_in_dtype, windows, self.n_jobs)
-            table = np.vstack([_pool_stack(own[None], pools) for own in each])
+            each = self._reviewed(windows, map_in_turn(compute, windows, self.n_jobs), names)
+            table = np.vstack([pool_stack(own[None], pools) for own in each])
             return self._wrap(table, self._pooled_names(names), X)
-        features = map_windows(self._compute_in_dtype, windows, self.n_jobs)
+        features = list(self._reviewed(windows, map_windows(compute, windows, self.n_jobs), names))
         if not pools:
             n_rows = self._count_rows(windows[0].channels)
             return WindowsList(
                 row._with_features(values, names, n_rows)
                 for row, values in zip(windows, features, strict=True)
-            )
-        table = _pool_stack(features[0][:, None], pools) if in_one else _pool(features, pools)
+            ).with_index(row_index(X))
+        table = pool_stack(features[0][:, None], pools) if in_one else pool_rows(features, pools)
         return self._wrap(table, self._pooled_names(names), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -176,18 +187,25 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def __sklearn_clone__(self) -> Self:
         return super().__sklearn_clone__().set_output(transform=self._container)
 
-    def _compute_in_dtype(
-        self, values: NDArray[Any], fs: float, channels: tuple[str, ...]
+    def _compute_checked(
+        self, n_names: int, values: NDArray[Any], fs: float, channels: tuple[str, ...]
     ) -> NDArray[Any]:
-        return self._compute(values, fs, channels).astype(values.dtype, copy=False)
+        features = np.asarray(self._compute(values, fs, channels))
+        if features.shape != (len(values), n_names):
+            raise ValueError(
+                f"{type(self).__name__} names {n_names} features, but computed an array of shape "
+                f"{features.shape} for {len(values)} windows. Return a row for each window, "
+                "and a column for each name."
+            )
+        return features.astype(values.dtype, copy=False)
 
     def _pools(self) -> tuple[str, ...]:
         if self.pool is None:
             return ()
         pools = tuple(self.pool) if isinstance(self.pool, tuple | list) else (self.pool,)
-        if not pools or any(pool not in _POOLS for pool in pools):
+        if not pools or any(pool not in POOLS for pool in pools):
             raise ValueError(
-                f"pool must be None, one of {list(_POOLS)} or a tuple of them; got {self.pool!r}."
+                f"pool must be None, one of {list(POOLS)} or a tuple of them; got {self.pool!r}."
             )
         return pools
 
@@ -222,28 +240,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _wrap(self, table: NDArray[Any], names: list[str], X: Any) -> Any:
         container = self._container or get_config()["transform_output"]
         if container == "pandas":
-            index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
-            return pd.DataFrame(table, columns=names, index=index)
+            return pd.DataFrame(table, columns=names, index=row_index(X))
         if container == "polars":
             import polars
 
             return polars.DataFrame(table, schema=names, orient="row")
         return table
-
-
-def _pool(features: list[NDArray[Any]], pools: tuple[str, ...]) -> NDArray[Any]:
-    # Recordings with equally many windows are pooled in one call.
-    by_count: dict[int, list[int]] = {}
-    for index, values in enumerate(features):
-        by_count.setdefault(len(values), []).append(index)
-    dtype = np.result_type(*{values.dtype for values in features})
-    table = np.empty((len(features), features[0].shape[1] * len(pools)), dtype=dtype)
-    for indices in by_count.values():
-        table[indices] = _pool_stack(np.array([features[index] for index in indices]), pools)
-    return table
-
-
-def _pool_stack(stack: NDArray[Any], pools: tuple[str, ...]) -> NDArray[Any]:
-    """Pool features of shape (n_recordings, n_windows, n_features)."""
-    exact = stack.astype(np.float64, copy=False)
-    return np.hstack([_POOLS[pool](exact, axis=1) for pool in pools], dtype=stack.dtype)

@@ -73,6 +73,8 @@ class MahadevanFeatures(FeatureStep):
     ((1, 64), 5.0)
     """
 
+    _band_read = (1.0, _BANDS["tremor"][1])
+
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
         sensors = find_triaxial(channels)
         check_band((0, _TOP_HZ), fs, name="the spectrum of MahadevanFeatures")

@@ -48,6 +48,8 @@ class PADSFeatures(FeatureStep):
     ((1, 31), 'acc_x_log_power_5Hz')
     """
 
+    _band_read = (1.0, _TOP_HZ)
+
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
         check_band((1, _TOP_HZ), fs, name="the spectrum of PADSFeatures")
         check_window(n_samples, round(fs), "a spectrum in steps of 1 Hz")

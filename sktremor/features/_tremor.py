@@ -1,6 +1,8 @@
 """The measures of tremor that a neurologist reads."""
 
 import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import fft, signal
@@ -8,13 +10,18 @@ from scipy import fft, signal
 from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
 from .._utils.checks import check_band
-from ..core import Windows, describe, find_sensors, parse_channel
+from ..core import Windows, describe, find_sensors, format_band, parse_channel
 from ._base import FeatureStep, Pool
 
 _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stability_index")
 # For each sensor: the name of its excursion, how often to integrate, and the unit per SI unit.
 _EXCURSIONS = {"acc": ("displacement_cm", 2, 100.0), "gyro": ("rotation_deg", 1, 180 / math.pi)}
 _SHORTEST_SECONDS = 2.0
+_DEFAULT_BAND = (3.0, 12.0)
+# Most tremor lies here. Under the default band, a peak that a filter has cut is caught later.
+_USUAL_BAND = (3.0, 10.0)
+# Nearer to an edge of the pass band than this ratio, a filter takes 3 dB or more.
+_EDGE_RATIO = 0.93
 _PADDING = 8
 _PEAK_REACH_HZ = 1.0
 _CYCLE_REACH_HZ = 2.0
@@ -88,6 +95,40 @@ class TremorFeatures(FeatureStep):
                     "physical units. Scale the features, not the signal."
                 )
         return super()._check_windows(windows, fitted=fitted)
+
+    def _needed_band(self) -> tuple[float, float]:
+        band = check_band(self.band, math.inf)
+        return _USUAL_BAND if band == _DEFAULT_BAND else band
+
+    def _reviewed(
+        self, rows: Sequence[Windows], features: Iterable[Array], names: tuple[str, ...]
+    ) -> Iterator[Array]:
+        peaks = [column for column, name in enumerate(names) if name.endswith("_peak_frequency")]
+        problem = None
+        for index, (row, values) in enumerate(zip(rows, features, strict=True)):
+            if problem is None and (problem := self._find_problem(row, values[:, peaks])):
+                warnings.warn(f"{describe(index, row)} {problem}", UserWarning, stacklevel=3)
+            yield values
+
+    def _find_problem(self, row: Windows, frequencies: Array) -> str | None:
+        """Say how an earlier step has spoilt the peaks of shape (n_windows, n_sensors), if so."""
+        if row._rectified:
+            return (
+                "is a vector magnitude without gravity, in which a 5 Hz tremor appears at "
+                "10 Hz. Leave VectorMagnitude out: TremorFeatures combines the axes itself."
+            )
+        low, high = row.pass_band
+        lowest, highest = self.band
+        if lowest >= low / _EDGE_RATIO and highest <= high * _EDGE_RATIO:
+            return None
+        below = (frequencies > 0) & (frequencies < low / _EDGE_RATIO)
+        share_at_edge = (below | (frequencies > high * _EDGE_RATIO)).mean(axis=0).max()
+        if share_at_edge <= 1 / 2:
+            return None
+        return (
+            f"has its peak at an edge of the pass band, {format_band(row.pass_band)}, where "
+            "its size reads too low. Widen the filter, or leave it out: TremorFeatures needs none."
+        )
 
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
         low, high = check_band(self.band, fs)

@@ -8,7 +8,9 @@ from numbers import Integral
 import numpy as np
 
 from .._utils.checks import abridge
-from ..core import Recording, SignalStep, sensor_groups
+from ..core import GRAVITY, Recording, SignalStep, parse_channel, sensor_groups
+
+_LEAST_GRAVITY = GRAVITY / 2
 
 
 class ChannelSelector(SignalStep):
@@ -118,4 +120,16 @@ class VectorMagnitude(SignalStep):
     def _apply(self, recording: Recording) -> Recording:
         groups = sensor_groups(recording.channels).values()
         norms = np.stack([np.linalg.norm(recording.data[rows], axis=0) for rows in groups])
-        return recording._replace(data=norms, channels=self._channels_out(recording.channels))
+        # Only a steady part, such as gravity, keeps a norm from folding the signal at zero.
+        is_high_passed = recording.pass_band[0] > 0
+        rectified = is_high_passed or any(
+            parse_channel(recording.channels[rows[0]]).sensor == "gyro"
+            or norm.mean() < _LEAST_GRAVITY
+            for rows, norm in zip(groups, norms, strict=True)
+        )
+        return recording._replace(
+            data=norms,
+            channels=self._channels_out(recording.channels),
+            _rectified=rectified,
+            _unfiltered=None,
+        )

@@ -12,8 +12,8 @@ class Cropper(SignalStep):
     """Keep the samples from ``start`` up to but not ``stop``.
 
     Both count seconds from the recording's first sample, gaps included, and are rounded
-    to whole samples. The samples keep their times, so annotations still line up. Bare
-    arrays have no times to keep: with annotations, use :class:`Recording`.
+    to whole samples. The samples keep their times, so annotations still line up. So do
+    bare arrays, on their way to the next step.
 
     Parameters
     ----------
@@ -70,7 +70,10 @@ class Cropper(SignalStep):
                 f"cropping leaves none of its {recording.duration:g} s (n_features = "
                 f"{recording.n_samples}). start and stop are in seconds, not samples."
             )
-        return recording._with_runs(kept, _place=place)
+        return recording._with_runs(kept, _place=place, _span=recording._whole_span())
+
+    def _apply_to_head(self, head: Recording) -> Recording:
+        return self._apply(head._replace(_span=(head._whole_span()[0], math.inf)))
 
     def _bounds(self, elapsed: float, fs: float) -> tuple[int, int]:
         """Return the first and last-plus-one sample to keep of a run that begins this late."""

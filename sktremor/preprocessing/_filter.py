@@ -4,7 +4,10 @@ import numpy as np
 
 from .._dsp.filters import Filter, design_filter
 from .._utils.checks import check_choice, check_positive
-from ..core import Recording, SignalStep, narrow_band
+from ..core import Recording, SignalStep, keep_unfiltered, narrow_band
+
+# A device's clock may run this much slower than its nominal rate.
+_CLOCK_SLACK = 1.05
 
 
 class BandpassFilter(SignalStep):
@@ -18,7 +21,7 @@ class BandpassFilter(SignalStep):
     low : float or None, default=0.5
         Lower edge in Hz. None gives a low-pass filter.
     high : float or None, default=10.0
-        Upper edge in Hz, below half the sampling rate. None gives a high-pass filter.
+        Upper edge in Hz, up to half the sampling rate. None gives a high-pass filter.
     method : {"butterworth", "fir"}, default="butterworth"
         The Butterworth filter runs forwards and backwards, as
         :func:`scipy.signal.sosfiltfilt` does, so its edges are at -6 dB. The FIR filter
@@ -63,13 +66,19 @@ class BandpassFilter(SignalStep):
             raise ValueError(f"low must be below high; got low={self.low}, high={self.high}.")
 
     def _design(self, fs: float) -> Filter:
-        return design_filter(self.method, self.low, self.high, self.order, fs)
+        return design_filter(self.method, self.low, self._upper_edge(fs), self.order, fs)
+
+    def _upper_edge(self, fs: float) -> float | None:
+        """Return ``high``, or None where the data end there anyway."""
+        if self.low is None or self.high is None:
+            return self.high
+        return None if fs / 2 <= self.high <= _CLOCK_SLACK * fs / 2 else self.high
 
     def _reach(self, recording: Recording) -> float:
         return self._design(recording.fs).reach / recording.fs
 
     def _apply(self, recording: Recording) -> Recording:
-        top = self.high or self.low or 0
+        top = self._upper_edge(recording.fs) or self.low or 0
         if top >= recording.fs / 2:
             raise ValueError(
                 f"the band reaches {top:g} Hz, at or above the Nyquist frequency "
@@ -81,4 +90,6 @@ class BandpassFilter(SignalStep):
         for first, stop, _ in recording._run_bounds():
             filter_run(recording.data[:, first:stop], filtered[:, first:stop])
         pass_band = narrow_band(recording.pass_band, self.low, self.high)
-        return recording._replace(data=filtered, pass_band=pass_band)
+        return recording._replace(
+            data=filtered, pass_band=pass_band, _unfiltered=keep_unfiltered(recording)
+        )

@@ -2,7 +2,7 @@
 
 from .._dsp.resampling import resample, resample_from, resampling_reach
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep, narrow_band
+from ..core import Recording, SignalStep, keep_unfiltered, narrow_band
 
 # The share of the lower Nyquist frequency at which the amplitude is halved.
 _EDGE = 0.9
@@ -20,7 +20,7 @@ class Resampler(SignalStep):
     target_fs : float, default=50.0
         The new rate in Hz.
     fs : float, optional
-        The present rate in Hz, for bare arrays. Later steps then need ``fs=target_fs``.
+        The present rate in Hz, for bare arrays. Later steps are told the new one.
 
     Examples
     --------
@@ -53,4 +53,9 @@ class Resampler(SignalStep):
             skipped = 0
         nyquist = min(recording.fs, self.target_fs) / 2
         pass_band = narrow_band(recording.pass_band, None, _EDGE * nyquist)
-        return recording._with_runs(runs, fs=float(self.target_fs), pass_band=pass_band)
+        return recording._with_runs(
+            runs,
+            fs=float(self.target_fs),
+            pass_band=pass_band,
+            _unfiltered=keep_unfiltered(recording),
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._utils.checks import abridge, check_positive
-from ..core import GRAVITY, Recording, SignalStep, parse_channel
+from ..core import GRAVITY, Recording, SignalStep, keep_unfiltered, parse_channel
 
 
 class L1TrendFilter(SignalStep):
@@ -63,4 +63,4 @@ class L1TrendFilter(SignalStep):
             for sensor, run in zip(sensors, data[:, first:stop], strict=True):
                 if sensor == "acc":
                     run -= l1_trend(run.astype(np.float64), float(self.penalty_g) * GRAVITY)
-        return recording._replace(data=data)
+        return recording._replace(data=data, _unfiltered=keep_unfiltered(recording))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep
+from ..core import Recording, SignalStep, keep_unfiltered
 
 
 class WaveletDenoiser(SignalStep):
@@ -59,12 +59,10 @@ class WaveletDenoiser(SignalStep):
             )
 
     def _apply(self, recording: Recording) -> Recording:
-        return recording._with_runs(
-            [
-                (start, denoise(run, self.wavelet, self.level))
-                for start, run in recording.iter_runs()
-            ]
-        )
+        runs = [
+            (start, denoise(run, self.wavelet, self.level)) for start, run in recording.iter_runs()
+        ]
+        return recording._with_runs(runs, _unfiltered=keep_unfiltered(recording))
 
 
 def denoise(samples: NDArray[Any], wavelet: str, level: int) -> NDArray[Any]:

@@ -73,6 +73,8 @@ class Windower(SignalStep):
             raise NothingLeft("no window begins in this piece.")
         if len(offsets) == 1:
             return Windows._cut(recording, offsets[0], starts[0], size, step)
+        # The last runs may be too short for a window, and still be annotated.
+        recording = recording._replace(_span=recording._whole_span())
         return Windows._cut(recording, np.concatenate(offsets), np.concatenate(starts), size)
 
     def _reach(self, recording: Recording) -> float:

@@ -1,0 +1,80 @@
+"""Lists with a row per recording that keep a table's index, and their cells as a table."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ._windows import Windows
+
+Row = TypeVar("Row")
+
+NEEDS_TABLE = (
+    "This step needs a table, but got each recording's windows. Pool the features "
+    "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor. A "
+    "ColumnTransformer that joins windows to one-hot columns may need sparse_threshold=0."
+)
+
+
+class IndexedList(list[Row]):
+    """Rows that remember their pandas index, by which pandas output joins them to covariates."""
+
+    _index: pd.Index | None = None
+
+    def with_index(self, index: pd.Index | None) -> Self:
+        """Note the index, and return this list."""
+        if index is not None:
+            self._index = index
+        return self
+
+
+def row_index(X: Any) -> pd.Index | None:
+    """Return the pandas index that the rows of ``X`` came with, if any."""
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.index
+    index = X._index if isinstance(X, IndexedList) else None
+    return index if index is not None and len(index) == len(X) else None
+
+
+class Column:
+    """One feature of one recording's windows, as a cell in a table.
+
+    ``row`` and ``label`` are the recording's position and index in the table that it came from.
+    """
+
+    __slots__ = ("label", "position", "row", "windows")
+
+    def __init__(self, windows: "Windows", position: int, row: int | None, label: Any) -> None:
+        self.windows = windows
+        self.position = position
+        self.row = row
+        self.label = label
+
+    def is_followed_by(self, cell: Any, distance: int) -> bool:
+        """Tell whether ``cell`` is the feature that lies so far on in the same windows."""
+        return (
+            isinstance(cell, Column)
+            and cell.windows is self.windows
+            and cell.position == self.position + distance
+        )
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(NEEDS_TABLE)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.windows)} windows>"
+
+
+def table_of_columns(rows: Sequence["Windows"], width: int) -> NDArray[np.object_]:
+    """Return a table of shape (n_recordings, width) with a :class:`Column` in each cell."""
+    index = row_index(rows)
+    labels = [None] * len(rows) if index is None else index.tolist()
+    cells = (
+        Column(windows, position, row, labels[row])
+        for row, windows in enumerate(rows)
+        for position in range(width)
+    )
+    return np.fromiter(cells, dtype=object, count=len(rows) * width).reshape(len(rows), width)
