@@ -1,20 +1,6 @@
 """The data types, and the base class of signal steps."""
 
-from .._utils.publishing import publish
-from ._annotations import Annotations
-from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width
-from ._batches import BATCH_VALUES, map_in_turn, map_windows
-from ._blocks import NeedsWholeRecording, NothingLeft, join_blocks, slice_samples
-from ._channels import (
-    GRAVITY,
-    SENSORS,
-    Units,
-    find_sensors,
-    parse_channel,
-    parse_unit,
-    sensor_groups,
-)
-from ._frames import (
+from .._clock import (
     SHORTEST_STEP,
     TICKS,
     UNIX_SECONDS,
@@ -24,7 +10,24 @@ from ._frames import (
     unix_start,
     unix_unit,
 )
+from .._utils.publishing import publish
+from ._annotations import Annotations
+from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width
+from ._batches import BATCH_VALUES, map_in_turn, map_windows
+from ._blocks import NeedsWholeRecording, NothingLeft, join_blocks, slice_samples
+from ._channels import (
+    GRAVITY,
+    SENSOR_NAMES,
+    SENSORS,
+    Units,
+    find_sensors,
+    known_unit,
+    parse_channel,
+    parse_unit,
+    sensor_groups,
+)
 from ._frozen import read_only
+from ._gravity import find_unit
 from ._inputs import (
     array_as_windows,
     as_recordings,
@@ -36,9 +39,12 @@ from ._inputs import (
     is_bare,
     naming,
 )
+from ._intake import Intake
+from ._levels import steady_levels
 from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording
 from ._rows import row_index
+from ._sensor import Numbers, Sensor, by_sensor
 from ._stored import (
     StoredRecording,
     StoredWindows,

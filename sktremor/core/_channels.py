@@ -1,6 +1,8 @@
 """Channel names, of the form ``[location_]sensor_axis``, and their units."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,17 +12,31 @@ SENSORS = ("acc", "gyro", "mag")
 
 Units = str | Sequence[str | None] | Mapping[str, str] | None
 
-_UNITS: dict[str, tuple[str, float]] = {
-    "m/s2": ("acc", 1.0),
-    "g": ("acc", GRAVITY),
-    "mg": ("acc", GRAVITY / 1000),
-    "rad/s": ("gyro", 1.0),
-    "deg/s": ("gyro", math.pi / 180),
-    "ut": ("mag", 1.0),
-    "gauss": ("mag", 100.0),
+SENSOR_NAMES = {"acc": "accelerometer", "gyro": "gyroscope", "mag": "magnetometer"}
+
+_DEGREE = math.pi / 180
+# Each unit's sensor, its size in SI, and how people spell it, without case or punctuation.
+_UNITS: dict[str, tuple[str, float, str]] = {
+    "m/s^2": ("acc", 1.0, "m(eters?|etres?)?(per|p)?s(ec(ond)?)?(2|squared|s|sec)|mpersps"),
+    "cm/s^2": ("acc", 1e-2, "cms(ec)?(2|s)"),
+    "mm/s^2": ("acc", 1e-3, "mms(ec)?(2|s)"),
+    "ft/s^2": ("acc", 0.3048, "fts(ec)?(2|s)"),
+    "g": ("acc", GRAVITY, "gs?|gn|gforces?|gunits?"),
+    "mg": ("acc", GRAVITY / 1000, "mg|millig"),
+    "rad/s": ("gyro", 1.0, "rad(ian)?s?(per|p)?s(ec(ond)?)?1?"),
+    "mrad/s": ("gyro", 1e-3, "m(illi)?rad(per|p)?s(ec)?1?"),
+    "deg/s": ("gyro", _DEGREE, "deg(ree)?s?(per|p)?s(ec(ond)?)?1?|dps"),
+    "mdps": ("gyro", _DEGREE / 1000, "mdps|m(illi)?deg(ree)?s?(per|p)?s(ec(ond)?)?1?"),
+    "rpm": ("gyro", 2 * math.pi / 60, "rpm|revmin"),
+    "uT": ("mag", 1.0, "(u|micro)t(eslas?)?"),
+    "nT": ("mag", 1e-3, "n(ano)?t(eslas?)?"),
+    "mT": ("mag", 1e3, "m(illi)?t(eslas?)?"),
+    "tesla": ("mag", 1e6, "teslas?"),
+    "gauss": ("mag", 100.0, "gauss|ga"),
+    "mgauss": ("mag", 0.1, "m(illi)?(gauss|ga)"),
 }
-_SPELLINGS = {"²": "2", "^": "", "**": "", " ": "", "°": "deg", "µ": "u", "μ": "u", "sec": "s"}
-_ALIASES = {"m/s/s": "m/s2", "ms-2": "m/s2", "dps": "deg/s", "degrees/s": "deg/s"}
+# A speed, an angle and an angular acceleration, which differ from a unit only in punctuation.
+_LOOKALIKES = {"ms", "rads", "degs", "radians", "degrees", "g/s"}
 
 
 class Channel(NamedTuple):
@@ -65,18 +81,27 @@ def find_sensors(channels: Sequence[str]) -> dict[str, list[int]]:
     return sensor_groups(channels)
 
 
+@lru_cache(maxsize=256)
+def known_unit(text: str) -> str:
+    """Return the usual name of a unit, however it is spelled, or nothing."""
+    written = unicodedata.normalize("NFKC", re.sub("[°º˚]", "deg", text)).lower().strip("()[] ")
+    if written in _LOOKALIKES or re.search(r"\d.*[a-z]|^\d|(rad|deg).*/s.*/s", written):
+        return ""
+    written = re.sub("^(m?)d(?=/s)", r"\1deg", written.replace("μ", "u"))
+    key = re.sub(r"[\W_]", "", written)
+    return next((name for name, (*_, form) in _UNITS.items() if re.fullmatch(form, key)), "")
+
+
 def parse_unit(unit: str) -> tuple[str, float]:
     """Return the sensor that a unit belongs to, and the factor that converts it to SI."""
-    key = str(unit).lower()
-    for written, plain in _SPELLINGS.items():
-        key = key.replace(written, plain)
-    key = _ALIASES.get(key, key)
-    if key not in _UNITS:
+    if not (name := known_unit(str(unit))):
         raise ValueError(
-            f"Unknown unit {unit!r}. Use 'm/s^2', 'g' or 'mg' for acceleration, 'rad/s' or "
-            "'deg/s' for rotation, and 'uT' or 'gauss' for a magnetic field."
+            f"Unknown unit {unit!r}. Use 'm/s^2', 'g' or 'mg' for acceleration, 'rad/s', 'deg/s' "
+            "or 'mdps' for rotation, and 'uT' or 'gauss' for a magnetic field. For raw counts, "
+            "give read_recording or from_frame a scale= as well."
         )
-    return _UNITS[key]
+    sensor, factor, _ = _UNITS[name]
+    return sensor, factor
 
 
 def default_channels(n_channels: int, units: Units = None) -> tuple[str, ...]:
@@ -96,6 +121,15 @@ def default_channels(n_channels: int, units: Units = None) -> tuple[str, ...]:
 
 def si_factors(channels: Sequence[str], units: Units) -> list[float]:
     """Return the factor that converts each channel to SI."""
+    if units is None:
+        return [1.0] * len(channels)
+    return [
+        1.0 if unit is None else parse_unit(unit)[1] for unit in units_by_channel(channels, units)
+    ]
+
+
+def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
+    """Return each channel's unit, or None where it is in SI, if the unit fits its sensor."""
     per_channel: list[str | None]
     if isinstance(units, Mapping):
         keys = [(name, name.rpartition("_")[0], parse_channel(name).sensor) for name in channels]
@@ -114,16 +148,10 @@ def si_factors(channels: Sequence[str], units: Units) -> list[float]:
             f"Got {len(per_channel)} units for {len(channels)} channels. "
             "Pass one unit, or one for each channel."
         )
-    return [_si_factor(name, unit) for name, unit in zip(channels, per_channel, strict=True)]
-
-
-def _si_factor(channel: str, unit: str | None) -> float:
-    if unit is None:
-        return 1.0
-    sensor, factor = parse_unit(unit)
-    if parse_channel(channel).sensor not in ("", sensor):
-        raise ValueError(
-            f"Channel {channel!r} cannot be in {unit!r}. Give each sensor its own unit, "
-            "as in units={'acc': 'g', 'gyro': 'deg/s'}."
-        )
-    return factor
+    for channel, unit in zip(channels, per_channel, strict=True):
+        if unit is not None and parse_channel(channel).sensor not in (parse_unit(unit)[0], ""):
+            raise ValueError(
+                f"Channel {channel!r} cannot be in {unit!r}. Give each sensor its own unit, "
+                "as in units={'acc': 'g', 'gyro': 'deg/s'}."
+            )
+    return per_channel

@@ -1,168 +1,206 @@
 """From a DataFrame to the arguments of a Recording."""
 
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._clock.runs import regularize, typical_step, without_stamps
-from .._utils.checks import abridge
+from .._clock import ClockFacts, Log, Sampled, TableClock, align, find_clocks, time_header
+from .._utils.checks import abridge, check_positive
+from ._channels import Units, default_channels, parse_channel, units_by_channel
 from ._frozen import LARGEST_COPY_BYTES, read_only
+from ._intake import Intake
+from ._sensor import Numbers, Sensor, by_sensor
 
-TICKS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-# The years 2000 to 2100.
-UNIX_SECONDS = (946_684_800, 4_102_444_800)
-# Shorter steps are likelier to be in minutes or days than in seconds, at over 4 kHz.
-SHORTEST_STEP = 2.4e-4
-
-
-class Stamps(NamedTuple):
-    """Times of ``(values - origin) * tick`` seconds after ``start``, if that is known."""
-
-    values: NDArray[Any]
-    tick: float
-    origin: float
-    start: pd.Timestamp | None
+_AXES = ("x", "y", "z")
+_TIME_KINDS = "fiumM"
 
 
-def parse_frame(frame: pd.DataFrame, fs: float | None, time: str | None) -> dict[str, Any]:
-    """Return the keyword arguments of the Recording that ``frame`` holds."""
+def parse_frame(
+    frame: pd.DataFrame,
+    fs: float | None,
+    time: str | None,
+    *,
+    units: Units = None,
+    scale: Numbers = None,
+    offset: Numbers = None,
+    name: str | None = None,
+) -> dict[str, Any]:
+    """Return the keyword arguments of the Recording that ``frame`` holds, and warn of doubts."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"frame must be a pandas DataFrame; got {type(frame).__name__}.")
-    column = _find_time(frame, time)
-    index: pd.Index | None = None
-    if column is not None:
-        frame = frame.copy(deep=False)  # Before pandas 3, drop would copy the values.
-        index = pd.Index(frame.pop(column), copy=False)
-    elif _is_time(frame.index.name, time) or frame.index.dtype.kind in "mM":
-        index = frame.index
-    values = _to_values(frame)
+    if fs is not None:
+        check_positive("fs, the sampling rate in Hz,", fs)
+    log = Log()
+    times, places = _part_time_from_signals(frame, time)
+    values = _to_values(frame, places)
+    channels = _name_channels([frame.columns[at] for at in places], units)
+    sensors = _find_sensors(channels, units, scale, offset)
+    axes = [[places[row] for row in rows] for rows in sensors.values()]
+    clocks = _find_clocks(frame, times, axes, fs, time, log)
 
-    notes: list[str] = []
-    start = None
-    if index is not None:
-        stamps = _to_stamps(index, fs, notes)
-        start = stamps.start
-        # An index called time is what to_frame writes, where every hole is a known gap.
-        sampled = regularize(
-            stamps.values,
-            values,
-            fs,
-            tick=stamps.tick,
-            origin=stamps.origin,
-            keep_gaps=column is None and index.name == "time",
-        )
-    elif fs is None:
-        raise ValueError("The table has no time stamps. Pass fs=, or name their column with time=.")
-    else:
-        sampled = without_stamps(values, fs)
+    # An index called time is what to_frame writes, where every hole is a known gap.
+    keep_gaps = frame.index.name == "time" and list(times) == [frame.shape[1]]
+    sampled, start = _take_in(values, sensors, clocks, fs, keep_gaps, log)
     data = sampled.data
-    if data is values and data.nbytes <= LARGEST_COPY_BYTES:
+    if np.may_share_memory(data, values) and data.nbytes <= LARGEST_COPY_BYTES:
         data = data.copy()
-    bare_axes = [str(name).lower() for name in frame.columns] == ["x", "y", "z"]
-    named = all(isinstance(name, str) for name in frame.columns) and not bare_axes
+    for text in log.warnings:
+        warnings.warn(text if name is None else f"{name}: {text}", UserWarning, stacklevel=3)
     return {
         "data": read_only(data),
         "fs": sampled.fs,
-        "channels": list(frame.columns) if named else None,
+        "channels": channels,
         "runs": sampled.runs,
+        "name": name,
         "start_time": start,
-        "notes": notes + sampled.notes,
+        "notes": log.notes,
     }
 
 
-def clock_stamps(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Stamps:
-    """Return datetimes or timedeltas as counts of their ticks, without a copy."""
-    values = index.to_numpy(dtype=f"{index.dtype.kind}8[{index.unit}]").view(np.int64)
-    tick = TICKS[index.unit]
-    first = values.min()
-    if first == np.iinfo(np.int64).min:
-        missing = np.asarray(index.isna())
-        if missing.all():
-            raise ValueError("Every time stamp is missing.")
-        start = index.min() if isinstance(index, pd.DatetimeIndex) else None
-        first = 0 if start is None else values[~missing].min()
-        return Stamps(np.where(missing, np.nan, values - first), tick, 0, start)
-    if isinstance(index, pd.TimedeltaIndex):
-        return Stamps(values, tick, 0, None)
-    start = pd.Timestamp(np.datetime64(int(first), index.unit))
-    return Stamps(values, tick, first, start.tz_localize("UTC").tz_convert(index.tz))
+def _is_called_time(label: Any, time: str | None) -> bool:
+    return label == time if time is not None else str(label).lower() in ("time", "timestamp")
 
 
-def earliest(values: NDArray[Any]) -> Any:
-    """Return the least finite stamp."""
-    if np.isfinite(least := values.min()):
-        return least
-    if not (finite := np.isfinite(values)).any():
-        raise ValueError("Every time stamp is missing.")
-    return values[finite].min()
-
-
-def unix_unit(first: float, step: float) -> str | None:
-    """Return the unit in which stamps are Unix time at a sensor's rate, if there is one."""
-    for unit, tick in TICKS.items():
-        if UNIX_SECONDS[0] <= first * tick < UNIX_SECONDS[1] and 1e-4 < step * tick < 1.5:
-            return unit
-    return None
-
-
-def unix_start(first: Any, unit: str) -> pd.Timestamp:
-    """Return a Unix stamp as a time in UTC."""
-    if isinstance(first, np.integer):
-        return pd.Timestamp(int(first), unit=unit, tz="UTC")
-    return pd.Timestamp(round(float(first) * (TICKS[unit] * 1e6)), unit="us", tz="UTC")
-
-
-def _is_time(name: Any, time: str | None) -> bool:
-    return name == time if time is not None else str(name).lower() in ("time", "timestamp")
-
-
-def _find_time(frame: pd.DataFrame, time: str | None) -> Any:
-    found = [name for name in frame.columns if _is_time(name, time)]
-    if time is not None and not found and frame.index.name != time:
-        raise ValueError(f"There is no column {time!r} among {abridge(list(frame.columns))}.")
-    if len(found) > 1:
+def _part_time_from_signals(
+    frame: pd.DataFrame, time: str | None
+) -> tuple[dict[int, pd.Series], list[int]]:
+    """Return what may be time, by position (the index comes last), and the signals' positions."""
+    labels, index = list(frame.columns), frame.index
+    called = [at for at, label in enumerate(labels) if _is_called_time(label, time)]
+    if time is not None and not called and index.name != time:
+        raise ValueError(f"There is no column {time!r} among {abridge(labels)}.")
+    if len(called) > 1:
+        found = [labels[at] for at in called]
         raise ValueError(f"Columns {found} all look like time. Keep one of them.")
-    return found[0] if found else None
+    # Beside axes that are named, no other name of time or of a count is a channel.
+    others = []
+    if any(parse_channel(str(own)).sensor or str(own).lower() in _AXES for own in labels):
+        others = [at for at, own in enumerate(labels) if time_header(own) and at not in called]
+    signals = [at for at in range(len(labels)) if at not in called + others]
+
+    if not called and (_is_called_time(index.name, time) or index.dtype.kind in "mM"):
+        times = {len(labels): pd.Series(index, copy=False)}
+    else:
+        usable = [at for at in others if frame.dtypes.iloc[at].kind in _TIME_KINDS and not time]
+        times = {at: frame.iloc[:, at] for at in called + usable or others[:1]}
+    if any(own.dtype.kind not in _TIME_KINDS for own in times.values()):
+        raise ValueError("The time stamps are text. Convert them with pandas.to_datetime.")
+    return times, signals
 
 
-def _to_values(frame: pd.DataFrame) -> NDArray[np.floating]:
-    if 0 in frame.shape:
-        raise ValueError(f"The table has {len(frame)} rows and {frame.shape[1]} sensor columns.")
-    if other := [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]:
+def _to_values(frame: pd.DataFrame, places: list[int]) -> NDArray[np.floating]:
+    if not len(frame) or not places:
+        raise ValueError(f"The table has {len(frame)} rows and {len(places)} sensor columns.")
+    labels = frame.columns
+    frame = frame.copy(deep=False)  # Before pandas 3, drop would copy the values.
+    frame.columns = pd.RangeIndex(len(labels))
+    for at in set(frame.columns).difference(places):
+        del frame[at]
+    dtypes = frame.dtypes
+    if other := [labels[at] for at, dtype in dtypes.items() if dtype.kind not in "fiu"]:
         raise ValueError(f"Columns {other} are not numbers. Drop them, or name one with time=.")
-    single = all(str(dtype).lower().startswith("float32") for dtype in frame.dtypes)
+    single = all(str(dtype).lower().startswith("float32") for dtype in dtypes)
     dtype = np.float32 if single else np.float64
-    if all(isinstance(own, np.dtype) for own in frame.dtypes):
+    if all(isinstance(own, np.dtype) for own in dtypes):
         return frame.to_numpy(dtype=dtype).T
     return frame.to_numpy(dtype=dtype, na_value=np.nan).T
 
 
-def _to_stamps(index: pd.Index, fs: float | None, notes: list[str]) -> Stamps:
-    if index.dtype.kind == "M":
-        return clock_stamps(pd.DatetimeIndex(index, copy=False))
-    if index.dtype.kind == "m":
-        return clock_stamps(pd.TimedeltaIndex(index, copy=False))
-    if index.dtype.kind not in "fiu":
-        raise ValueError("The time stamps are text. Convert them with pandas.to_datetime.")
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind != "u":
-        values = index.to_numpy()
-    else:
-        values = index.to_numpy(dtype=np.float64, na_value=np.nan)
-    step = typical_step(values)
-    if unit := unix_unit(float(earliest(values[:20_000])), step):
-        notes.append(f"Time stamps were read as Unix time in {unit}; the clock is UTC.")
-        first = earliest(values)
-        return Stamps(values, TICKS[unit], first, unix_start(first, unit))
-    if fs is None and (step < SHORTEST_STEP or (step > 0.9 and _least_step(values) > 0.9)):
-        raise ValueError(
-            f"The time stamps are {step:.4g} apart, which as seconds would be {1 / step:.4g} Hz. "
-            "Convert them to seconds or timedeltas, or pass fs= if that rate is right."
+def _name_channels(labels: list[Any], units: Units) -> Sequence[str]:
+    are_bare_axes = tuple(str(label).lower() for label in labels) == _AXES
+    if are_bare_axes or not all(isinstance(label, str) for label in labels):
+        return default_channels(len(labels), units)
+    return labels
+
+
+def _find_sensors(
+    channels: Sequence[str], units: Units, scale: Numbers, offset: Numbers
+) -> dict[Sensor, list[int]]:
+    """Map each sensor to its channels; those that name none are sensors of no kind."""
+    parts = [parse_channel(channel) for channel in channels]
+    kinds = list(dict.fromkeys(part.sensor for part in parts))
+    scales, offsets = by_sensor("scale", scale, kinds), by_sensor("offset", offset, kinds)
+    rows: dict[Sensor, list[int]] = {}
+    for row, (part, unit) in enumerate(zip(parts, units_by_channel(channels, units), strict=True)):
+        sensor = Sensor(
+            part.sensor if part.axis in _AXES else "",
+            unit=unit,
+            scale=scales.get(part.sensor, 1.0),
+            offset=offsets.get(part.sensor, 0.0),
+            site=part.location,
         )
-    return Stamps(values, 1.0, 0, None)
+        rows.setdefault(sensor, []).append(row)
+    return {sensor._replace(n_axes=len(own)): own for sensor, own in rows.items()}
 
 
-def _least_step(values: NDArray[Any]) -> float:
-    """Return the median step between distinct stamps, which no number of pauses inflates."""
-    return float(np.nanmedian(np.diff(np.unique(values[:20_000]))))
+def _find_clocks(
+    frame: pd.DataFrame,
+    times: dict[int, pd.Series],
+    axes: list[list[int]],
+    fs: float | None,
+    time: str | None,
+    log: Log,
+) -> list[TableClock | None]:
+    clocks: list[TableClock | None] = [None] * len(axes)
+    if times:
+        if len(frame) < 2:
+            raise ValueError("There are fewer than two samples.")
+        labels = [*frame.columns, frame.index.name or "time"]
+        first = next(iter(times))
+        is_told = len(times) == 1 and (
+            first == frame.shape[1] or _is_called_time(labels[first], time)
+        )
+        facts = ClockFacts(first if is_told else None, list(times), fs=fs, plain_seconds=True)
+        head = pd.DataFrame(times, copy=False)
+        clocks = find_clocks(head, list(map(str, labels)), axes, facts, log, one_page=True)
+        if is_told and clocks[0] is None:
+            raise ValueError("Every time stamp is missing.")
+    if fs is None and None in clocks:
+        raise ValueError("The table has no time stamps. Pass fs=, or name their column with time=.")
+    return clocks
+
+
+def _take_in(
+    values: NDArray[np.floating],
+    sensors: dict[Sensor, list[int]],
+    clocks: list[TableClock | None],
+    fs: float | None,
+    keep_gaps: bool,
+    log: Log,
+) -> tuple[Sampled, pd.Timestamp | None]:
+    """Return the channels on the grid of the fastest clock, and the clock time at its 0 s."""
+    by_clock: dict[TableClock | None, list[Sensor]] = {}
+    for sensor, clock in zip(sensors, clocks, strict=True):
+        by_clock.setdefault(clock, []).append(sensor)
+    base, *slower = sorted(by_clock, key=lambda clock: clock.step if clock else 0)
+    parts, order = [], []
+    for clock in (base, *slower):
+        rows = [row for sensor in by_clock[clock] for row in sensors[sensor]]
+        intake = Intake(
+            by_clock[clock],
+            log,
+            fs=fs if clock is base else None,
+            tick=clock.tick if clock else 1.0,
+            origin=clock.origin if clock else 0,
+            keep_gaps=keep_gaps,
+            label=f"{by_clock[clock][0].name.capitalize()}: " if slower else "",
+        )
+        part = intake.read(clock.head if clock else None, _rows_of(values, rows))
+        if clock and base and clock.start and base.start:
+            lag = (clock.start - base.start).total_seconds()
+            part = part._replace(runs=part.runs + np.array([0, lag]))
+        parts.append(part)
+        order += rows
+    if slower:
+        log.note(f"The sensors were aligned at {parts[0].fs:g} Hz, over the time that all cover.")
+    joined = align(parts[0], parts[1:]) if slower else parts[0]
+    data = _rows_of(joined.data, np.argsort(order).tolist())
+    return joined._replace(data=data), base.start if base else None
+
+
+def _rows_of(values: NDArray[np.floating], rows: list[int]) -> NDArray[np.floating]:
+    return values if rows == list(range(len(values))) else values[rows]

@@ -19,6 +19,7 @@ from .._utils.checks import (
 from ._channels import Units, default_channels, si_factors
 from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
+from ._sensor import Numbers
 from ._tables import is_frame, signal_columns, to_pandas
 from ._unfiltered import Unfiltered
 
@@ -155,12 +156,14 @@ class Recording(Frozen):
         time: str | None = None,
         units: Units = None,
         name: str | None = None,
+        scale: Numbers = None,
+        offset: Numbers = None,
     ) -> Self:
         """Build a recording from a table with time down the rows.
 
-        Jittery time stamps are resampled to an even grid. Pauses and missing cells
-        become gaps, though holes of up to 50 ms are interpolated. ``notes`` lists each
-        such repair.
+        Jittery time stamps are resampled to an even grid. Pauses, missing cells, rows of
+        zeros and spikes become gaps, though holes of up to 50 ms are interpolated. ``notes``
+        lists each such repair; see :doc:`/repairs`.
 
         Parameters
         ----------
@@ -173,19 +176,29 @@ class Recording(Frozen):
         time : str, optional
             The column of time stamps, as seconds, Unix time, timedeltas or datetimes. By
             default, a column or index called ``time`` or ``timestamp``, or an index of
-            datetimes or timedeltas.
+            datetimes or timedeltas; or each sensor's own, such as ``gyro_time``.
         units : str, sequence of str or dict, optional
             As for :class:`Recording`.
         name : str, optional
             Shown in errors and reports.
+        scale, offset : float or dict, optional
+            For a converter's raw counts: a value in ``units`` is ``(count - offset) * scale``.
+            A dict is by sensor, as in ``{"acc": 1 / 16384}``; a number is the accelerometer's.
 
         Returns
         -------
         Recording
             The samples in SI units.
+
+        Warns
+        -----
+        UserWarning
+            Of values at odds with their unit, of lost data, and of clipping.
         """
         frame = signal_columns(to_pandas(frame), time)
-        return cls(**parse_frame(frame, fs, time), units=units, name=name)
+        return cls(
+            **parse_frame(frame, fs, time, units=units, scale=scale, offset=offset, name=name)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return the samples as a table.

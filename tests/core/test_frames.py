@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording
-from sktremor._clock import runs as _timing
+from sktremor._clock import repair as _timing
 
 AXES = ["acc_x", "acc_y", "acc_z"]
 

@@ -1,0 +1,213 @@
+"""Pages of samples with known times, laid one after another on an even grid."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils.checks import all_finite
+from .interpolation import interpolate
+from .jitter import average_shared
+from .lines import Clock
+from .log import Tally
+from .sampled import EVEN, Mask, Rows, Sampled, Times, Values, keep
+from .steps import LONGEST_BRIDGE, exact_rate, only, round_rate
+
+_PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
+_HOLES = (
+    "Holes of up to 50 ms, as dropped packets leave, were interpolated "
+    "({count}, {seconds:.3g} s in all)."
+)
+MISSING_CELLS = "Rows with a missing cell were left as gaps ({count})."
+_RATE_CHANGES = (
+    "The rate changes from {rate:g} Hz to {later:.3g} Hz some time after {at:.6g} s. All of it was "
+    "resampled to the first rate; split the data there to keep both."
+)
+# The rest are in steps.
+_JITTER = EVEN / 100
+# Samples are left as they are until their clock has drifted this far from the grid.
+_LARGEST_DRIFT = 0.5
+_LONGEST_STEP = 3.5
+_RATE_CHANGE = 0.1
+# A grid may end this far past the last sample of a run.
+_OVERHANG = 0.25
+
+
+class _Run(NamedTuple):
+    """Rows to interpolate, and the grid for them: its first time and its length."""
+
+    rows: slice
+    start: float
+    count: int
+
+
+class Grid:
+    """Settles the rate on the first page, and carries the last run over to the next."""
+
+    def __init__(self, fs: float | None, tally: Tally) -> None:
+        self._fs, self._tally = fs, tally
+        self.rate: float | None = None
+        # The time of the next sample, if the last run goes on.
+        self._end = -math.inf
+        # If it may: the time that the last page gave to the next page's first row.
+        self._seam: float | None = None
+
+    def fits(self, step: float, error: float, n_rows: int, first_time: float) -> bool:
+        """Tell whether ``n_rows`` even samples from ``first_time`` lie on the grid as they are."""
+        if self.rate is None:
+            mismatch = abs(exact_rate(step, error, self._fs) * step - 1)
+            return mismatch <= max(error, EVEN / n_rows)
+        drift = abs(self.rate * step - 1) * n_rows
+        if self._seam is not None:
+            if abs(self._seam - self._end) > EVEN * step:
+                return False
+            drift += abs(first_time - self._end) / step
+        return drift <= max(_LARGEST_DRIFT, error * n_rows)
+
+    def place(
+        self, values: Values, firsts: Rows, starts: Times, step: float, error: float, gap: bool
+    ) -> Sampled:
+        """Take samples that fit; ``gap`` says that a pause comes before the first."""
+        rate = self.rate = self.rate or exact_rate(step, error, self._fs)
+        continues = self._seam is not None and not gap
+        if continues:
+            starts = np.append(self._end, starts[1:])
+        elif gap:
+            self._tally.add(_PAUSES, 1, starts[0] - self._end if self._end > -math.inf else 0)
+        self._tally.add(_PAUSES, len(firsts) - 1, starts[-1] - starts[0] - firsts[-1] / rate)
+        piece = Sampled(values, rate, np.column_stack([firsts, starts]), continues=continues)
+        self._end = self._seam = piece.end
+        if (complete := _complete_rows(values)) is None:
+            return piece
+        self._tally.add(MISSING_CELLS, np.count_nonzero(~complete))
+        if not complete[-1]:
+            self._seam = None
+        return keep(piece, complete)
+
+    def resample(self, clock: Clock, values: Values, own: slice, compiled: bool) -> Sampled:
+        """Return the samples for the rows ``own``; the rows around them steady the spline."""
+        times, step = clock.times, clock.step
+        is_last = own.stop == len(times)
+        low, high = times[own.start], math.inf if is_last else times[own.stop]
+        steps = np.diff(times)
+        if steps.min() < step / 2:
+            times, values = average_shared(times, values, step, self._tally)
+            steps = np.diff(times)
+        first, stop = np.searchsorted(times, [low - EVEN * step, high - EVEN * step])
+        longest = self._longest_step(clock, low)
+        opens = self._find_runs(times, steps, step, longest)
+        plain = only(steps, steps <= longest)
+        jittery = plain.size > 0 and np.ptp(plain) > _JITTER * step
+        on_grid = not jittery and self.fits(step, clock.error, len(times), times[first])
+        rate = self._settle_rate(clock, jittery)
+        if not on_grid:
+            text = "{kind} at {own:.5g} Hz were resampled to {rate:g} Hz by a spline."
+            kind = "Uneven samples" if jittery else "Samples"
+            self._tally.add(text, kind=kind, own=1 / step, rate=rate)
+            times = self._bend_to_seam(times, first, stop)
+
+        if (complete := _complete_rows(values)) is not None:
+            self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[first:stop]))
+            opens[1:] |= ~complete[:-1] | ~complete[1:]
+        # From here on, a stretch between two openings is either all numbers or all missing.
+        continues = self._seam is not None and not opens[first]
+        opens[first] |= not continues
+        bounds = np.append(np.flatnonzero(opens), len(times))
+        spacing = step if on_grid else 1 / rate
+        runs = []
+        for begin, end in itertools.pairwise(bounds):
+            if end <= first or begin >= stop or (complete is not None and not complete[begin]):
+                continue
+            start = self._end if begin < first and not on_grid else times[max(begin, first)]
+            if end > stop:
+                count = math.ceil((times[stop] - start) / spacing - (0.5 if on_grid else EVEN))
+            else:
+                overhang = 0.5 if on_grid else _OVERHANG
+                count = math.floor((times[end - 1] - start) / spacing + overhang) + 1
+            runs.append(_Run(slice(begin, end), start, max(count, 0)))
+
+        goes_on = bool(runs) and runs[-1].rows.stop > stop
+        data = _fill(runs, times, values, spacing, rate, on_grid, compiled)
+        piece = self._piece(
+            data, rate, runs, continues and runs[0].rows.start < first if runs else False
+        )
+        self._seam = None if not goes_on else self._end if on_grid else float(times[stop])
+        return piece
+
+    def _settle_rate(self, clock: Clock, jittery: bool) -> float:
+        if self.rate is None:
+            self.rate = exact_rate(clock.step, clock.error, self._fs)
+            if jittery and self._fs is None:
+                self.rate = round_rate(clock.step)
+        return self.rate
+
+    def _longest_step(self, clock: Clock, at: float) -> float:
+        """Return the longest step that is no hole; a slower page must not pass for the rate."""
+        if self.rate is None or abs(self.rate * clock.step - 1) < _RATE_CHANGE:
+            return clock.longest
+        self._tally.add(_RATE_CHANGES, warns=True, rate=self.rate, later=1 / clock.step, at=at)
+        return min(clock.longest, _LONGEST_STEP / self.rate)
+
+    def _find_runs(self, times: Times, steps: Times, step: float, longest: float) -> Mask:
+        """Mark the first row and those after a pause, and count the pauses and holes."""
+        long = np.flatnonzero(steps > longest)
+        is_pause = steps[long] > LONGEST_BRIDGE
+        for text, rows in ((_PAUSES, long[is_pause]), (_HOLES, long[~is_pause])):
+            self._tally.add_at(text, times[rows + 1], steps[rows] - step)
+        opens = np.zeros(len(times), dtype=bool)
+        opens[0] = opens[long[is_pause] + 1] = True
+        return opens
+
+    def _bend_to_seam(self, times: Times, first: int, stop: int) -> Times:
+        """Start where the last page ended, and let the difference fade over this one."""
+        if self._seam is None or self._seam == times[first]:
+            return times
+        return times + np.interp(
+            np.arange(len(times)), [first, stop], [self._seam - times[first], 0]
+        )
+
+    def _piece(self, data: Values, rate: float, runs: list[_Run], continues: bool) -> Sampled:
+        continues = continues and runs[0].count > 0
+        counts = np.array([run.count for run in runs if run.count], dtype=np.intp)
+        starts = np.array([run.start for run in runs if run.count])
+        if not counts.size:
+            return Sampled(data, rate, np.empty((0, 2)))
+        starts[0] = self._end if continues else max(starts[0], self._end)
+        firsts = np.cumsum(counts) - counts
+        # Rounding a rate must not push the end of a run past the start of the next.
+        offsets = firsts / rate
+        starts = np.maximum(starts, np.maximum.accumulate(starts - offsets) + offsets)
+        piece = Sampled(data, rate, np.column_stack([firsts, starts]), continues=continues)
+        self._end = piece.end
+        return piece
+
+
+def _complete_rows(values: Values) -> Mask | None:
+    return None if all_finite(values) else np.asarray(np.isfinite(values).all(axis=0))
+
+
+def _fill(
+    runs: list[_Run],
+    times: Times,
+    values: Values,
+    spacing: float,
+    rate: float,
+    on_grid: bool,
+    compiled: bool,
+) -> Values:
+    """Return the runs' samples: as they are if they lie on the grid with no hole."""
+    data = np.empty((len(values), sum(run.count for run in runs)), dtype=values.dtype)
+    done = 0
+    for run in runs:
+        own_times, own_values = times[run.rows], values[:, run.rows]
+        out = data[:, done : done + run.count]
+        done += run.count
+        first = int(np.searchsorted(own_times, run.start))
+        end = run.start + spacing * (run.count - 0.5)
+        if on_grid and np.searchsorted(own_times, end + EVEN * spacing) - first == run.count:
+            out[:] = own_values[:, first : first + run.count]
+        else:
+            grid = run.start + spacing * np.arange(run.count)
+            interpolate(own_times, own_values, grid, rate, out, compiled)
+    return data

@@ -1,0 +1,78 @@
+"""What a reading has to tell its user, gathered over the pages and said once."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass
+class Log:
+    """The notes of one reading, and those of them that deserve a warning."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Add a note, unless it is there."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Add a note that is also a warning."""
+        self.note(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+@dataclass
+class _Entry:
+    details: dict[str, Any]
+    warns: bool
+    count: int = 0
+    seconds: float = 0.0
+
+
+class Tally:
+    """Adds up the repairs of each kind.
+
+    A kind is the text of its note, in which ``{count}`` and ``{seconds}`` stand for the totals.
+    Other details are those of the first time. Pages overlap, so ``span`` holds the times
+    whose repairs the present page counts.
+    """
+
+    def __init__(self) -> None:
+        self.span = (-math.inf, math.inf)
+        self._entries: dict[str, _Entry] = {}
+
+    def add(
+        self, text: str, count: int = 1, seconds: float = 0, *, warns: bool = False, **details: Any
+    ) -> None:
+        """Add repairs that are known to be the page's own."""
+        if count:
+            entry = self._entries.setdefault(text, _Entry(details, warns))
+            entry.count += int(count)
+            entry.seconds += float(seconds)
+
+    def add_at(
+        self,
+        text: str,
+        times: NDArray[np.float64],
+        seconds: NDArray[np.float64] | None = None,
+        *,
+        warns: bool = False,
+    ) -> None:
+        """Add a repair at each of the times, each of which cost so many seconds."""
+        low, high = self.span
+        own = (times >= low) & (times < high)
+        self.add(text, int(own.sum()), 0 if seconds is None else seconds[own].sum(), warns=warns)
+
+    def report(self, log: Log, label: str = "") -> None:
+        """Write one note for each kind."""
+        for text, entry in self._entries.items():
+            if entry.count <= 0:
+                continue
+            filled = text.format(count=entry.count, seconds=entry.seconds, **entry.details)
+            (log.warn if entry.warns else log.note)(label + filled)

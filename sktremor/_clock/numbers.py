@@ -1,0 +1,212 @@
+"""Stamps that are numbers: their unit, their start, and what must be undone in them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .log import Log
+from .names import read_name
+from .packed import find_packed
+from .stamps import (
+    SHORTEST_STEP,
+    TICKS,
+    TIME_UNITS,
+    UNIX_SECONDS,
+    ClockFacts,
+    Stamps,
+    earliest,
+    in_zone,
+    unix_start,
+    unix_unit,
+)
+from .steps import FIRST_ROWS, median_step, typical_step
+from .wraps import counting, is_orderly, overflowing, turning
+
+# Steps in seconds that sensors have: under a factor of 1000, so that one unit fits.
+_PLAUSIBLE_STEPS = (9e-4, 0.9)
+# A stated unit that gives a step outside these is a mistake, if the stamps are Unix time.
+_CREDIBLE_STEPS = (2e-4, 2.0)
+# The years 2000 to 2100 as a spreadsheet counts days, and under 2 s in days.
+_SPREADSHEET_DAYS = (36_526, 73_051)
+_SPREADSHEET_ZERO = pd.Timestamp("1899-12-30")
+_LONGEST_STEP_IN_DAYS = 2e-5
+_WHOLE_TICK = 0.9
+_STRAY_ROWS = 2000
+
+Correction = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+class NumberReader:
+    """Settles on the first rows what a column of numbers means, and reads later rows likewise."""
+
+    def __init__(
+        self,
+        head: NDArray[Any],
+        name: str,
+        facts: ClockFacts,
+        log: Log,
+        stated_unit: str = "",
+        counts: bool = False,
+    ) -> None:
+        self._name, self._facts, self._log = name, facts, log
+        self._corrections: list[Correction] = []
+        self._head = _signed(head)
+        own = read_name(name, stated_unit)
+        counts = counts or (own is not None and own.kind == "counter")
+        self.stamps = self._settle(own.unit if own else "", counts)
+
+    def read(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Return the stamps of the next rows after the head."""
+        values = _signed(values)
+        for correct in self._corrections:
+            values = correct(values)
+        return values
+
+    def _correct(self, correction: Correction) -> None:
+        self._corrections.append(correction)
+        self._head = correction(self._head)
+
+    def _settle(self, stated: str, named_counter: bool) -> Stamps:
+        facts = self._facts
+        self._blank_strays()
+        step, orderly = typical_step(self._head), is_orderly(self._head)
+        is_unix = unix_unit(float(earliest(self._head[:FIRST_ROWS])), step) is not None
+        told = facts.unit or stated or facts.format_unit
+        rises_by_one = not told and step > _WHOLE_TICK and median_step(self._head) == 1
+        if facts.fs is not None and not is_unix and (named_counter or rises_by_one):
+            return self._as_count(facts.fs, orderly)
+        if not is_unix and not facts.unit and (packed := self._as_packed(step)):
+            return packed
+        if facts.wrap:
+            self._correct(turning(int(facts.wrap)))
+        elif orderly and not is_unix and median_step(self._head) > _WHOLE_TICK:
+            self._correct(overflowing(median_step(self._head), self._log))
+        elif orderly and is_unix and self._head[0] < 2**32:
+            self._correct(overflowing(step, self._log))
+        return self._in_unit(stated)
+
+    def _blank_strays(self) -> None:
+        """Blank the stamps that lie decades off Unix time, such as the 0 of a clock not yet set."""
+        head = self._head[:_STRAY_ROWS][self._head[:_STRAY_ROWS] > 0]
+        usual = float(np.median(head)) if head.size else 0.0
+        if not unix_unit(usual, typical_step(head[np.abs(head - usual) < usual / 2])):
+            return
+
+        def blank(values: NDArray[Any]) -> NDArray[Any]:
+            if not len(values) or usual / 2 <= values.min() <= values.max() <= 1.5 * usual:
+                return values
+            if (strays := (values < usual / 2) | (values > 1.5 * usual)).any():
+                self._log.note("Time stamps decades away from the others were ignored.")
+            return np.where(strays, np.nan, values)
+
+        self._correct(blank)
+
+    def _as_count(self, fs: float, orderly: bool) -> Stamps:
+        if orderly:
+            wrap = self._facts.wrap
+            self._correct(turning(int(wrap)) if wrap else counting(self._log))
+        self._log.note(f"Column {self._name!r} was read as a count of samples.")
+        # A packet may hold several samples, and a count may rise by more than one.
+        head = self._head[:FIRST_ROWS]
+        rows_per_count = np.median(np.unique(head[np.isfinite(head)], return_counts=True)[1])
+        tick = float(rows_per_count) / (fs * median_step(head))
+        return Stamps(self._head, tick, earliest(self._head), None)
+
+    def _as_packed(self, step: float) -> Stamps | None:
+        if not step > 0:
+            return None
+        packed = find_packed(self._head, step, named="hmmss" in self._name.lower())
+        if packed is None:
+            return None
+        form = "yyyymmddhhmmss" if packed.dated else "hhmmss"
+        self._log.note(f"Time stamps were read as clock times of the form {form}.")
+        self._correct(packed)
+        if not packed.dated:
+            self._correct(turning(86_400 * packed.per_second))
+        origin, start = earliest(self._head), packed.start
+        if start is not None:
+            start += pd.Timedelta(seconds=float(origin - packed.first) / packed.per_second)
+            start = in_zone(start, self._facts.timezone)
+        return Stamps(self._head, 1 / packed.per_second, origin, start)
+
+    def _in_unit(self, stated: str) -> Stamps:
+        facts, values = self._facts, self._head
+        first, step = earliest(values), typical_step(values)
+        unix = unix_unit(float(first), step)
+        if stated and unix:
+            low, high = _CREDIBLE_STEPS
+            stated = stated if low < step * TIME_UNITS[stated] < high else unix
+        unit = facts.unit or stated or facts.format_unit or unix
+        if unit and not isinstance(unit, str):
+            return Stamps(values, self._tick_among(np.atleast_1d(unit), step), first, None)
+        if not unit and (np.isnan(step) or facts.plain_seconds):
+            self._check_seconds(step)
+            unit = "s"
+        elif not unit and (unit := self._infer_unit(float(first), step)) != "s":
+            self._log.note(f"Time was read in {unit}, the one unit that gives a sensor's rate.")
+
+        tick, start = TIME_UNITS[unit], None
+        if unit in TICKS and UNIX_SECONDS[0] <= first * tick < UNIX_SECONDS[1]:
+            self._log.note(f"Time stamps were read as Unix time in {unit}.")
+            start = in_zone(unix_start(first, unit), facts.timezone)
+        elif unit == "d" and _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1]:
+            moment = _SPREADSHEET_ZERO + pd.Timedelta(milliseconds=round(first * tick * 1000))
+            start = in_zone(moment, facts.timezone)
+        elif facts.plain_seconds:
+            first = 0
+        elif abs(first * tick) >= 1:
+            self._log.note(f"Time counts from the first stamp, which is {first * tick:.10g} s.")
+        return Stamps(values, tick, first, start)
+
+    def _check_seconds(self, step: float) -> None:
+        slowest = _PLAUSIBLE_STEPS[1]
+        too_slow = step > slowest and median_step(self._head) > slowest
+        if self._facts.fs is None and (step < SHORTEST_STEP or too_slow):
+            raise ValueError(
+                f"The time stamps are {step:.4g} apart, which as seconds would be "
+                f"{1 / step:.4g} Hz. Convert them to seconds or timedeltas, or pass fs= if that "
+                "rate is right or they count samples."
+            )
+
+    def _tick_among(self, ticks: NDArray[np.float64], step: float) -> float:
+        if self._facts.fs is not None:
+            return float(ticks[np.abs(np.log(step * ticks * self._facts.fs)).argmin()])
+        low, high = _PLAUSIBLE_STEPS
+        fitting = ticks if len(ticks) == 1 else ticks[(low <= step * ticks) & (step * ticks < high)]
+        if len(fitting) != 1:
+            raise ValueError(self._unclear(step))
+        return float(fitting[0])
+
+    def _infer_unit(self, first: float, step: float) -> str:
+        if _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1] and step < _LONGEST_STEP_IN_DAYS:
+            return "d"
+        if (fs := self._facts.fs) is not None:
+            return min(TICKS, key=lambda unit: abs(np.log(step * TICKS[unit] * fs)))
+        low, high = _PLAUSIBLE_STEPS
+        if SHORTEST_STEP < step < high:
+            return "s"
+        # Steps of 1 may as well count samples, however many were lost.
+        if step > 1.5 and median_step(self._head) != 1:
+            for unit, tick in TICKS.items():
+                if low <= step * tick < high:
+                    return unit
+        raise ValueError(self._unclear(step))
+
+    def _unclear(self, step: float) -> str:
+        return (
+            f"The unit of time column {self._name!r} is unclear: its steps are {step:.4g}. Pass "
+            "time_unit=, or fs= if it counts samples."
+        )
+
+
+def numeric_stamps(values: NDArray[Any], name: str, facts: ClockFacts, log: Log) -> Stamps:
+    """Read numbers that are all at hand as time stamps."""
+    return NumberReader(values, name, facts, log).stamps
+
+
+def _signed(values: NDArray[Any]) -> NDArray[Any]:
+    """Widen whole numbers, so that a step back, or a clock that is continued, fits."""
+    return values.astype(np.int64, copy=False) if values.dtype.kind in "iu" else values

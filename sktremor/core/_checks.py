@@ -1,0 +1,100 @@
+"""The physical checks of one sensor, fed a page at a time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._clock import Log, Page
+from ._channels import GRAVITY
+from ._gravity import are_whole, check_gravity, shows_gravity
+from ._held_values import HoldCheck
+from ._levels import Seconds, pool_seconds, sample_seconds
+from ._lost_rows import Rows, find_spikes, find_zero_rows
+from ._ranges import LARGEST_RANGE, RangeCheck, find_extremes, show
+from ._rotation import check_rotation
+from ._sensor import Sensor
+
+# Fewer rows of zeros than this share, as a sensor writes while it starts, earn only a note.
+_MANY_ZERO_ROWS = 0.01
+
+
+class SensorChecks:
+    """Finds the lost rows of an accelerometer or a gyroscope, and gathers doubts about the rest."""
+
+    def __init__(self, sensor: Sensor, channels: slice) -> None:
+        self.sensor, self.channels = sensor, channels
+        self._range, self._holds = RangeCheck(sensor), HoldCheck(sensor)
+        self._seconds: list[Seconds] = []
+        self._whole = False
+        # Gravity in raw values, once a page has shown it.
+        self._raw_gravity = 0.0
+        self._n_rows = self._n_zero_rows = self._n_spikes = 0
+        self._highest_spike = 0.0
+
+    @property
+    def seconds(self) -> Seconds:
+        """Levels and movement in SI, from all pages so far."""
+        return pool_seconds(self._seconds)
+
+    def screen(self, page: Page, si: NDArray[np.floating], fs: float) -> Rows:
+        """Return the page's lost rows; ``si`` holds all of its channels in SI."""
+        raw, values, own = page.values[self.channels], si[self.channels], page.own
+        if not self._seconds:
+            self._whole = self.sensor.scale == 1 and are_whole(raw)
+        if self.sensor.kind == "acc" and not self._raw_gravity and not self.sensor.lacks_gravity:
+            self._find_gravity(raw, fs)
+        zero_rows = find_zero_rows(raw, self._raw_gravity, fs)
+        extremes = find_extremes(values)
+        spikes = find_spikes(values, self.sensor.kind, extremes.largest)
+        spikes = np.setdiff1d(spikes, zero_rows) if spikes.size else spikes
+        self._n_rows += own.stop - own.start
+        self._n_zero_rows += _count_within(zero_rows, own)
+        self._n_spikes += _count_within(spikes, own)
+        if spikes.size:
+            self._highest_spike = max(self._highest_spike, find_extremes(values[:, spikes]).largest)
+
+        lost = np.concatenate([zero_rows, spikes])
+        if lost.size:
+            values = values.copy()
+            values[:, lost] = np.nan
+            extremes = find_extremes(values)
+        self._seconds.append(sample_seconds(values[:, own], fs))
+        self._range.add(values[:, own], extremes)
+        self._holds.add(values[:, own], None if page.stamps is None else page.stamps[own], fs)
+        return lost
+
+    def report(self, fs: float, partner: "SensorChecks | None", log: Log) -> None:
+        """Say what was found; a gyroscope's ``partner`` is the accelerometer at its site."""
+        name, kind = self.sensor.name, self.sensor.kind
+        if kind == "acc":
+            check_gravity(self.sensor, self.seconds, self._whole, log)
+        else:
+            acc_seconds = partner.seconds if partner else None
+            check_rotation(self.sensor, self.seconds, acc_seconds, self._whole, log)
+        self._range.report(log)
+        if self._n_zero_rows:
+            tell = log.warn if self._n_zero_rows > _MANY_ZERO_ROWS * self._n_rows else log.note
+            tell(
+                f"Rows in which the {name} is all zeros were taken for lost data, and left as "
+                f"gaps ({self._n_zero_rows}, {self._n_zero_rows / fs:.4g} s in all)."
+            )
+        if self._n_spikes:
+            is_beyond = self._highest_spike > LARGEST_RANGE[kind]
+            log.warn(
+                f"The {name} has spikes of up to {show(self._highest_spike, kind)}, which "
+                f"{'no wearable measures' if is_beyond else 'no movement explains'}. Their rows "
+                f"were left as gaps ({self._n_spikes})."
+            )
+        self._holds.report(fs, log)
+
+    def _find_gravity(self, raw: NDArray[Any], fs: float) -> None:
+        seconds = sample_seconds(raw, fs)
+        in_si = seconds.scaled(self.sensor.scale * self.sensor.unit_factor)
+        # Under an offset, zero is the end of the converter's range, as far from 0 g as can be.
+        if shows_gravity(in_si) and (seconds.has_calm or in_si.level > GRAVITY / 2):
+            self._raw_gravity = seconds.level
+
+
+def _count_within(rows: Rows, own: slice) -> int:
+    return int(np.count_nonzero((rows >= own.start) & (rows < own.stop)))

@@ -1,0 +1,91 @@
+"""Values at the end of a sensor's range, or beyond that of any."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._clock import Log
+from ._channels import GRAVITY
+from ._sensor import Sensor
+
+# Below these, in SI, no sensor has the end of its range: 1.5 g and 100 deg/s.
+_SMALLEST_RANGE = {"acc": 14.7, "gyro": 1.75}
+# Nor does any wearable measure beyond these: 500 g and 5,000 deg/s.
+LARGEST_RANGE = {"acc": 4900.0, "gyro": 87.0}
+# As shares of an extreme: values this near are at it, and just under it.
+_AT_EXTREME, _UNDER_EXTREME = 1e-4, 0.03
+_FEWEST_CLIPPED = 3
+_PILED_UP = 0.3
+_NEARLY_ALL = 0.9
+
+
+class Extremes(NamedTuple):
+    """Each axis's least and greatest finite value, or 0."""
+
+    lows: NDArray[np.floating]
+    highs: NDArray[np.floating]
+
+    @property
+    def largest(self) -> float:
+        """The greatest size of any value."""
+        return float(max(-self.lows.min(), self.highs.max()))
+
+
+def find_extremes(values: NDArray[np.floating]) -> Extremes:
+    """Go through ``values`` (n_axes, n_samples)."""
+    lows, highs = (np.array([own(axis) for axis in values]) for own in (np.min, np.max))
+    if not np.isfinite(lows + highs).all():
+        finite = np.isfinite(values)
+        lows, highs = (own(values, axis=1, where=finite, initial=0) for own in (np.min, np.max))
+    return Extremes(lows, highs)
+
+
+class RangeCheck:
+    """Counts clipped values over the pages of one sensor."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._sensor = sensor
+        self._n_clipped = self._n_rows = 0
+        self._limit = self._largest = 0.0
+
+    def add(self, values: NDArray[np.floating], extremes: Extremes) -> None:
+        """Take a page's values in SI."""
+        self._n_rows += values.shape[1]
+        self._largest = max(self._largest, extremes.largest)
+        for axis, low, high in zip(values, *extremes, strict=True):
+            for extreme in (float(low), float(high)):
+                is_high = abs(extreme) >= _SMALLEST_RANGE[self._sensor.kind]
+                if is_high and (count := _count_clipped(axis, extreme)):
+                    self._n_clipped += count
+                    self._limit = max(self._limit, abs(extreme))
+
+    def report(self, log: Log) -> None:
+        """Say what was found."""
+        kind, name = self._sensor.kind, self._sensor.name
+        if self._largest > LARGEST_RANGE[kind]:
+            log.warn(
+                f"The {name} reaches {show(self._largest, kind)}, which no wearable measures. "
+                "Check units=, and empty any cells that mark a missing value by a number."
+            )
+        elif self._n_clipped:
+            log.warn(
+                f"The {name} shows clipping: {self._n_clipped} values lie at the end of its "
+                f"range, {show(self._limit, kind)}, so amplitudes there are too low."
+            )
+
+
+def _count_clipped(axis: NDArray[np.floating], extreme: float) -> int:
+    """Count the values at an extreme if they pile up there; a smooth peak has more just under."""
+    edge = extreme * (1 - _UNDER_EXTREME)
+    near = np.flatnonzero(axis > edge if extreme > 0 else axis < edge)
+    distance = np.abs(axis[near] - extreme) / abs(extreme)
+    rows = near[distance < _AT_EXTREME]
+    is_flat = (np.diff(rows) == 1).any() and len(rows) < _NEARLY_ALL * len(axis)
+    piled_up = len(rows) > _PILED_UP * np.count_nonzero(distance < _UNDER_EXTREME)
+    return len(rows) if len(rows) >= _FEWEST_CLIPPED and is_flat and piled_up else 0
+
+
+def show(value: float, kind: str) -> str:
+    """Write a value in SI in the unit that people know."""
+    return f"{value / GRAVITY:.3g} g" if kind == "acc" else f"{np.degrees(value):.0f} deg/s"
