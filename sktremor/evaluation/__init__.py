@@ -16,7 +16,6 @@ from .studies._agreement import agreement_study, pair_with_ratings
 from .studies._importance import importance_study
 from .studies._reliability import limits_of_agreement, means_by_session, reliability_study
 from .studies._sites import band_study, transfer_study
-from .studies._tables import to_pandas
 from .studies._treatment import treatment_study
 
 __all__ = [

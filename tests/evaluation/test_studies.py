@@ -144,3 +144,13 @@ def test_a_study_tells_of_people_who_were_never_tested(planted):
     half = [(np.arange(12), np.arange(12, 24))]
     with pytest.warns(UserWarning, match="12 recordings were in no test fold"):
         band_study(model(GaussianNB()), *planted, half, bands=[None], sensors=["ankle"])
+
+
+def test_importance_names_the_covariates_of_a_window_model(planted):
+    X, y, _ = planted
+    signal = ChannelSelector("ankle_acc_x").transform(X)
+    frame = pd.DataFrame({"recording": signal, "height": 170.0, "age": 60 + 20 * y})
+    joined = make_column_transformer((model(pool=None), "recording"), remainder="passthrough")
+    pipeline = make_pipeline(joined, WindowClassifier(DecisionTreeClassifier()))
+    study = importance_study(pipeline.fit(frame, y)).set_index("feature")
+    assert study.loc[["height", "age"], "importance"].tolist() == [0, 1]

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.utils import Bunch
 
+from ...core import to_pandas
 from ..metrics import METRICS, bootstrap, draw_subjects, dunn_test, interval
 from ..predictions import Outcomes
-from ._tables import as_numbers, as_subjects, to_pandas, warn_of_missing
+from ._tables import as_numbers, as_subjects, warn_of_missing
 
 _MOST_GRADES = 12
 _FEWEST_FOR_SHAPIRO = 3

@@ -73,7 +73,7 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
 
 
 def _split(name: Any) -> dict[str, str]:
-    own = _bare(name)
+    own = str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
     match = _NAME.fullmatch(own)
     return match.groupdict("") if match else {"sensor": "", "axis": "", "feature": own}
 
@@ -84,7 +84,8 @@ def _read(fitted: Any, task: str | None) -> pd.Series:
     names = computed = getattr(steps[0] if steps else model, "feature_names_in_", None)
     for step in steps:
         if _is_window_model(step):
-            if step.window_features_ is not None and not _same(names, step.window_features_):
+            # The steps before it name the covariates, which the model itself may only number.
+            if names is None and step.window_features_ is not None:
                 names = computed = list(step.window_features_)
         elif _computes_features(step) or (names is None and hasattr(step, "transformer_list")):
             names = computed = step.get_feature_names_out()
@@ -126,17 +127,6 @@ def _is_window_model(step: Any) -> bool:
 
 def _computes_features(step: Any) -> bool:
     return any(isinstance(own, FeatureStep) for own in (step, *step.get_params().values()))
-
-
-def _same(names: Any, others: Any) -> bool:
-    """Tell whether two lists name the same features, but for the prefixes of their steps."""
-    if names is None:
-        return False
-    return [_bare(own) for own in names] == [_bare(own) for own in others]
-
-
-def _bare(name: Any) -> str:
-    return str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
 
 
 def _names_after(step: Any, names: Any) -> Any:

@@ -4,24 +4,14 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import narwhals as nw
 import numpy as np
 import pandas as pd
 
 from ..._utils.checks import abridge
+from ...core import to_pandas
 from ..folds import code_subjects
 
 CONFIDENCE = 0.95
-
-
-def to_pandas(table: Any) -> Any:
-    """Convert a table or column of polars or pyarrow, and return anything else as it is."""
-    if isinstance(table, pd.DataFrame | pd.Series):
-        return table
-    wrapped = nw.from_native(table, pass_through=True, allow_series=True)
-    if isinstance(wrapped, nw.LazyFrame):
-        wrapped = wrapped.collect()
-    return wrapped.to_pandas() if isinstance(wrapped, nw.DataFrame | nw.Series) else table
 
 
 def as_measures(values: Any) -> pd.DataFrame:
