@@ -20,6 +20,7 @@ from .evaluation import window_scorer as window_scorer
 from .features import (
     ExaminationFeatures as ExaminationFeatures,
     FFTFeatures as FFTFeatures,
+    FunctionFeatures as FunctionFeatures,
     HARFeatures as HARFeatures,
     HssayeniFeatures as HssayeniFeatures,
     MaFeatures as MaFeatures,
@@ -34,6 +35,7 @@ from .models import (
     HoldoutSelector as HoldoutSelector,
     KernelDensityNB as KernelDensityNB,
     SkorchCALSTMFCN as SkorchCALSTMFCN,
+    SkorchClassifier as SkorchClassifier,
     SkorchCNN as SkorchCNN,
     SkorchLSTMRegressor as SkorchLSTMRegressor,
     SkorchMultitaskCNN as SkorchMultitaskCNN,

@@ -27,6 +27,7 @@ MOVED = {
     "evaluation._sites": ["evaluation"],
     "evaluation._statistics": ["evaluation"],
     "models._spectral_detector": ["assessment"],
+    "models._window_estimators": ["models"],
     "models.SpectralTremorDetector": ["assessment"],
 }
 _PREFIX = "sktremor."

@@ -9,7 +9,7 @@ import copy
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,58 +17,20 @@ from numpy.typing import NDArray
 
 from .._utils.threads import thread_stream
 from . import _blocks
+from ._block_source import BlockReader, BlockSource, Outline, Watcher
 from ._blocks import (
     NeedsWholeRecording,
     NothingLeft,
     Piece,
     cut_with_margins,
     join_blocks,
-    join_runs,
     slice_samples,
 )
 from ._recording import Recording
 from ._windows import Windows
 
-# Called as ``read(whole=...)``; it yields a recording's blocks, or with ``whole`` a single one.
-BlockReader = Callable[..., Iterator[Recording]]
-Result = TypeVar("Result")
-
 # A copy of this many first samples stands in for the signal when a step checks its input.
 _HEAD_SAMPLES = 256
-
-
-class _Outline(NamedTuple):
-    """What is known of a recording only once all of it has been read."""
-
-    runs: NDArray[np.float64]
-    n_samples: int
-    notes: tuple[str, ...]
-
-
-class _Source:
-    """Reads one recording's blocks as often as asked, and remembers their outline."""
-
-    def __init__(self, read: BlockReader, opened: Iterator[Recording] | None = None) -> None:
-        self.read, self.opened = read, opened
-        self.watcher: Callable[[Iterator[Recording]], Iterator[Recording]] | None = None
-        self.whole = False
-        self.outline: _Outline | None = None
-
-    def consume(self, function: Callable[[Iterator[Recording]], Result]) -> Result:
-        """Return ``function(blocks)``, starting over if the file cannot be read in blocks."""
-        try:
-            return function(self._blocks())
-        except NeedsWholeRecording:
-            self.whole = True
-        return function(self._blocks())
-
-    def _blocks(self) -> Iterator[Recording]:
-        blocks, self.opened = self.opened or self.read(whole=self.whole), None
-        sizes = []
-        for block in blocks if self.watcher is None else self.watcher(blocks):
-            sizes.append((block.runs, block.n_samples))
-            yield block
-        self.outline = _Outline(join_runs(sizes, block.fs), sum(n for _, n in sizes), block.notes)
 
 
 class _Deferred(NamedTuple):
@@ -79,21 +41,23 @@ class _Deferred(NamedTuple):
 class StoredRecording(Recording):
     """A recording whose samples are read when they are needed, and then let go."""
 
-    _source: _Source
+    _source: BlockSource
     _deferred: tuple[_Deferred, ...]
     _head: Recording
 
     def __init__(self, read: BlockReader) -> None:
-        source = _Source(read)
+        source = BlockSource(read)
         self._fill(source, (), _head_of(source.consume(next)))
 
     @classmethod
-    def _made_of(cls, source: _Source, deferred: tuple[_Deferred, ...], head: Recording) -> Self:
+    def _made_of(
+        cls, source: BlockSource, deferred: tuple[_Deferred, ...], head: Recording
+    ) -> Self:
         stored = object.__new__(cls)
         stored._fill(source, deferred, head)
         return stored
 
-    def _fill(self, source: _Source, deferred: tuple[_Deferred, ...], head: Recording) -> None:
+    def _fill(self, source: BlockSource, deferred: tuple[_Deferred, ...], head: Recording) -> None:
         known = {k: v for k, v in vars(head).items() if k not in ("data", "runs", "notes")}
         self._store(**known, _source=source, _deferred=deferred, _head=head)
 
@@ -133,16 +97,14 @@ class StoredRecording(Recording):
             signal = step._apply(signal)
         return signal
 
-    def _outline(self) -> _Outline:
-        if self._deferred:
-            whole = self._load()
-            return _Outline(whole.runs, whole.n_samples, whole.notes)
-        return self._source.outline or self._source.consume(self._read_through)
+    def _is_as_read(self) -> bool:
+        return all(isinstance(own.step, _Relabel) for own in self._deferred)
 
-    def _read_through(self, blocks: Iterator[Recording]) -> Any:
-        for _ in blocks:
-            pass
-        return self._source.outline
+    def _outline(self) -> Outline:
+        if self._is_as_read():
+            return self._source.find_outline()
+        whole = self._load()
+        return Outline(whole.runs, whole.n_samples, whole.notes)
 
     @property
     def data(self) -> NDArray[np.floating]:  # type: ignore[override]
@@ -157,7 +119,7 @@ class StoredRecording(Recording):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         """What was inferred or repaired in reading."""
-        return self._outline().notes
+        return self._source.find_outline().notes
 
     @property
     def n_samples(self) -> int:
@@ -287,7 +249,7 @@ def open_blocks(read: BlockReader) -> Recording:
         return first
     head = _head_of(first)
     return StoredRecording._made_of(
-        _Source(read, chain(_let_go([first, second]), blocks)), (), head
+        BlockSource(read, chain(_let_go([first, second]), blocks)), (), head
     )
 
 
@@ -303,15 +265,12 @@ def in_pieces(recording: Recording) -> StoredRecording:
     return StoredRecording(partial(_one_block, recording))
 
 
-def watched(
-    recording: Recording, watcher: Callable[[Iterator[Recording]], Iterator[Recording]]
-) -> StoredRecording:
+def watched(recording: Recording, watcher: Watcher) -> StoredRecording:
     """Return the recording, with its blocks passing through ``watcher`` each time it is read."""
     stored = in_pieces(recording)
-    if any(not isinstance(own.step, _Relabel) for own in stored._deferred):
+    if not stored._is_as_read():
         stored = in_pieces(stored._load())
-    source = copy.copy(stored._source)
-    stored._source.opened, source.watcher = None, watcher
+    source = stored._source.watched_by(watcher)
     return StoredRecording._made_of(source, stored._deferred, stored._head)
 
 

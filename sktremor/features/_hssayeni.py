@@ -72,6 +72,8 @@ class HssayeniFeatures(FeatureStep):
     [0.5, 5.0]
     """
 
+    _band_read = (3.0, 7.0)  # 4–6 Hz, clear of a filter's slopes
+
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
         sensors = find_triaxial(channels)
         check_band(_TREMOR_BAND, fs, name="the 4–6 Hz band")

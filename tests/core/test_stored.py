@@ -94,7 +94,9 @@ def test_features_do_not_depend_on_the_cuts(steps, seed):
 def test_pooled_features_of_a_pickled_mixture():
     X = [with_gaps(0), with_gaps(1)]
     features = make_union(FFTFeatures(pool=("mean", "p90")), PADSFeatures())
-    pipeline = make_pipeline(BandpassFilter(), Windower(4.0), ChannelSelector([0, 1]), features)
+    pipeline = make_pipeline(
+        BandpassFilter(0.5, 20), Windower(4.0), ChannelSelector([0, 1]), features
+    )
     mixed = pickle.loads(pickle.dumps([stored(X[0]), X[1]]))
     assert_allclose(pipeline.fit_transform(mixed), pipeline.fit_transform(X), 1e-7, 1e-7)
 
