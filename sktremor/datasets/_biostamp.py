@@ -1,6 +1,7 @@
 """The PD-BioStampRC21 data set."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from os import PathLike
@@ -12,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from .._clock.runs import align, between, regularize
+from .._clock import align, between, regularize
 from .._utils.checks import abridge, check_positive, check_subset
 from ..core import Recording
-from ..io import Source, naming, read_list, typed
+from ..io import naming, read_spreadsheet, typed
 
 FS = 31.25
 SITES = {
@@ -72,8 +73,9 @@ def load_biostamp(
     diagnoses : {"PD", "HC"} or sequence of them, optional
         The subjects to keep. By default, both groups.
     tasks : str or sequence of str, optional
-        Text to find in the names of annotated tasks, such as ``"3.17"``. With it, a row is
-        one such task; without it, a row is a subject, from when all sites have begun.
+        Text to find in the names of annotated tasks, such as ``"3.17"``; a number matches
+        only whole. With it, a row is one such task; without it, a row is a subject, from when
+        all sites have begun.
     duration : float or None, default=960.0
         The longest time in seconds to read for each row, or None for all of it. The default
         is the 30,000 samples that Rey-Díaz et al. (2024) use.
@@ -154,7 +156,7 @@ def _read_people(folder: Path) -> pd.DataFrame:
     if (file := _find(folder, _CLINIC_FILE)) is None:
         raise FileNotFoundError(f"{folder} has no {_CLINIC_FILE}. Pass the folder that has it.")
     with naming(file):
-        people = read_list(Source(file), _CLINIC_ROLES, ["subject", "diagnosis"])
+        people = read_spreadsheet(file, _CLINIC_ROLES, ["subject", "diagnosis"])
         diagnoses = people["diagnosis"].str.lower().map(_DIAGNOSES)
         if len(odd := people["diagnosis"][diagnoses.isna()]):
             raise ValueError(f"Row {odd.index[0]} has status {odd.iloc[0]!r}, not PD or Control.")
@@ -170,19 +172,26 @@ def _read_tasks(
     if (file := _find(folder, f"{subject}/AnnotID{subject}.csv")) is None:
         return []
     with naming(file):
-        events = read_list(Source(file), _EVENT_ROLES, list(_EVENT_ROLES))
+        events = read_spreadsheet(file, _EVENT_ROLES, list(_EVENT_ROLES))
         events = events.astype({"start": float, "stop": float})
-    wanted = [text.lower() for text in ([tasks] if isinstance(tasks, str) else tasks)]
+    wanted = [_task_pattern(text) for text in ([tasks] if isinstance(tasks, str) else tasks)]
     # An attribute is often listed apart from its task, but is stamped with that task's stop.
     attributes = events[events["value"] != ""]
     stretches = []
     for task in events[events["value"] == ""].sort_values("start").itertuples():
-        if any(text in task.event.lower() for text in wanted):
+        if any(pattern.search(task.event) for pattern in wanted):
             own = attributes[attributes["stop"] == task.stop]
             names = own["event"].str.rstrip(": ").str.lower().str.replace(" ", "_")
             details = {"task": task.event, **dict(zip(names, own["value"], strict=True))}
             stretches.append((task.start, task.stop, details))
     return stretches
+
+
+def _task_pattern(text: str) -> re.Pattern[str]:
+    """Match text in a task's name, but a number only whole: 3.1 is not 3.17, nor 13.1."""
+    before = r"(?<!\d)(?<!\d\.)" if text[:1].isdigit() else ""
+    after = r"(?!\d)" if text[-1:].isdigit() else ""
+    return re.compile(before + re.escape(text) + after, re.I)
 
 
 def _first_stamp(file: Path) -> float:

@@ -2,36 +2,30 @@
 
 import re
 import warnings
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from .._utils.checks import abridge
-from ..core import Annotations, Recording
+from ..core import Annotations, Recording, StoredRecording
 from ..io import (
-    ANNOTATION_ROLES,
     INDEX_ROLES,
-    TIME_UNITS,
-    Source,
-    check_file,
     check_filled,
-    find_decimal,
     find_index,
-    is_missing,
     is_number,
     key_of,
     list_entries,
     naming,
-    parse_header,
-    parse_times,
     plain,
-    read_list,
+    read_blocks,
+    read_intervals,
     read_recording,
+    read_spreadsheet,
     resolve,
     typed,
 )
@@ -45,6 +39,7 @@ def load_folder(
     target: str | None = None,
     subject: str | None = None,
     encoding: str | None = None,
+    lazy: bool = False,
     **options: Any,
 ) -> Bunch:
     """Load the recordings that a CSV or Excel index lists.
@@ -65,6 +60,9 @@ def load_folder(
         ``patient`` or ``id``.
     encoding : str, optional
         The encoding of the index and the annotation files, if it is a legacy code page.
+    lazy : bool, default=False
+        Whether to leave the samples on disk. Steps then read each recording a block at a time
+        when they need it, so the study may be larger than memory; its files must stay in place.
     **options
         Passed to :func:`~sktremor.read_recording`, such as ``units`` and ``timezone``.
 
@@ -93,8 +91,7 @@ def load_folder(
         path = find_index(path) or path / "index.csv"
     roles = {**INDEX_ROLES, **({"subject": [key_of(subject)]} if subject else {})}
     with naming(path):
-        check_file(path)
-        table = read_list(Source(path), roles, ["file", "subject"], encoding)
+        table = read_spreadsheet(path, roles, ["file", "subject"], encoding)
         table["subject"] = check_filled(table["subject"].map(plain))
         entries = list_entries(table, path.parent)
         for (row, cell), entry in zip(table["file"].items(), entries, strict=True):
@@ -105,7 +102,8 @@ def load_folder(
         labels = _find_target(table, target)
     _warn_of_twins(table["subject"], path)
 
-    data = [read_recording(entry.files, **(options | entry.options)) for entry in entries]
+    read = _leave_on_disk if lazy else read_recording
+    data = [read(entry.files, **(options | entry.options)) for entry in entries]
     bunch = Bunch(
         data=data,
         target=labels,
@@ -117,6 +115,10 @@ def load_folder(
         names = [resolve(path.parent, own) if own else None for own in table["annotations"]]
         bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
     return bunch
+
+
+def _leave_on_disk(files: list[Path], **options: Any) -> Recording:
+    return StoredRecording(partial(read_blocks, [file.absolute() for file in files], **options))
 
 
 def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
@@ -171,54 +173,10 @@ def _load_annotations(
             tables.append(pd.DataFrame({"start": [0.0], "end": [end], "label": ["unknown"]}))
             continue
         with naming(file):
-            tables.append(_read_intervals(file, recording, end, encoding, dayfirst))
+            tables.append(read_intervals(file, recording, end, encoding, dayfirst))
     labels = pd.concat([table["label"] for table in tables]).str.removeprefix("unknown:")
     if not (tasks := sorted(set(labels) - {"unknown"})):
         raise ValueError("The annotation files name no task. Label at least one interval.")
     if twins := _twins(pd.Series(tasks), r"[\s.]"):
         raise ValueError(f"The annotation files have both {twins}. Spell each label in one way.")
     return [Annotations.from_frame(table, tasks=tasks) for table in tables]
-
-
-def _read_intervals(
-    file: Path, recording: Recording, length: float, encoding: str | None, dayfirst: bool | None
-) -> pd.DataFrame:
-    check_file(file)
-    table = read_list(Source(file), ANNOTATION_ROLES, list(ANNOTATION_ROLES), encoding)
-    headers = table.attrs["headers"]
-    labels = [plain(label).lower() for label in check_filled(table["label"])]
-    decimal = find_decimal([plain(cell) for cell in [*table["start"], *table["end"]]])
-    start, end = (
-        _to_seconds(check_filled(table[edge]), headers[edge], decimal, recording, dayfirst)
-        for edge in ("start", "end")
-    )
-    if (backwards := table.index[end < start]).size:
-        raise ValueError(f"Row {backwards[0]} ends before it starts.")
-    if ((start > length) | (end < 0)).sum() > len(table) / 2 or (end > 100 * length).any():
-        raise ValueError(
-            f"Its intervals lie outside the {length:g} s of {recording.name}. Give seconds from "
-            "the recording's start, or clock times with their date."
-        )
-    return pd.DataFrame({"start": start, "end": end, "label": pd.Series(labels, dtype=object)})
-
-
-def _to_seconds(
-    column: pd.Series, header: str, decimal: str, recording: Recording, dayfirst: bool | None
-) -> NDArray[np.float64]:
-    cells = column.map(plain)
-    if len(cells) and ":" in cells.iloc[0]:
-        if re.match(r"\d+:", cells.iloc[0]):
-            raise ValueError(
-                f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or a date."
-            )
-        if (origin := recording.start_time) is None:
-            raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")
-        times = pd.DatetimeIndex(parse_times(cells, dayfirst))
-        if (times.tz is None) != (origin.tz is None):
-            times = times.tz_localize(origin.tz)
-        return np.asarray((times - origin).total_seconds())
-    for row, cell in cells.items():
-        if is_missing(cell) or not is_number(cell) or ("," in cell and decimal != ","):
-            raise ValueError(f"Row {row} has {cell!r} as its {column.name}, not a plain number.")
-    seconds = np.array([float(cell.replace(",", ".")) for cell in cells])
-    return seconds * TIME_UNITS.get(parse_header(header).unit, 1.0)

@@ -1,15 +1,21 @@
-"""File readers."""
+"""Reading recordings from files, and the spreadsheets that list them.
+
+``_decoding`` turns bytes into tables and knows no device. ``formats`` has a module for each
+device, which says what its tables mean. ``_read`` leads from one to the other: it picks the
+``_parts`` of a folder or file, finds their ``_streams``, makes a ``_choice`` among those, and has
+``_assemble`` pass them through the checks and repairs that every recording gets.
+"""
 
 from .._utils.publishing import publish
-from ._cells import find_decimal, is_missing, is_number, plain
-from ._dates import parse_times
+from ._decoding.errors import naming
+from ._decoding.source import as_text
+from ._decoding.values import is_number, plain
 from ._discover import found_entries, listed_entries, merge_entries
-from ._headers import TIME_UNITS, parse_header
 from ._index import Entry, find_index, list_entries, resolve
-from ._lists import ANNOTATION_ROLES, INDEX_ROLES, check_filled, key_of, read_list, typed
+from ._intervals import read_intervals
 from ._options import Options, chosen_sensors, units_by_sensor
-from ._read import read_recording
-from ._source import Source, as_text, check_file, naming
+from ._read import FORMAT_NAMES, check_options, read_blocks, read_recording
+from ._spreadsheets import INDEX_ROLES, check_filled, key_of, read_spreadsheet, typed
 from ._write import write_atomically, write_csv
 
 __all__ = ["read_recording"]

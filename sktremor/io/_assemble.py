@@ -1,207 +1,197 @@
-"""From streams to one Recording: one sensor of a kind at each site, in SI, on one clock."""
+"""From streams to the blocks of one Recording: in SI units, checked, and on one clock."""
 
-import dataclasses
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._clock.runs import Sampled, align, regularize, typical_step, without_stamps
-from .._utils.checks import abridge
-from ..core import SENSORS, Recording, parse_unit, read_only
+from .._clock import Log, Sampled
+from ..core import SENSOR_NAMES, SENSORS, Intake, Recording, Sensor, by_sensor, read_only
+from ._alignment import aligned
+from ._choice import choose_streams, describe_sensor
 from ._options import Options
-from ._streams import Log, Stream
-from ._units import SENSOR_NAMES, check_range, find_unit, steady_levels
+from ._streams import Stream, read_chunks
 
 # A sensor slower than this misses part of the tremor band, whatever it is resampled to.
 _LOWEST_FULL_RATE = 24.0
+_SAME_RATE = 0.97
+_RATE_AGREEMENT = 0.02
+_CREDIBLE_RATES = (1, 10_000)
 
 
-def assemble(streams: list[Stream], name: str, options: Options, log: Log) -> Recording:
-    """Return the recording that the streams make up."""
-    kept = []
-    for stream in _choose(streams, log):
-        if unit := find_unit(stream, _rough_rate(stream, options), options, log):
-            factor = parse_unit(unit)[1]
-            check_range(stream, factor, log)
-            if factor != 1:
-                stream.values *= factor
-            kept.append(stream)
-    if not kept:
+class _Chosen(NamedTuple):
+    stream: Stream
+    sensor: Sensor
+    channels: list[str]
+
+
+def assemble(
+    streams: list[Stream], name: str, options: Options, log: Log, one_page: bool
+) -> Iterator[Recording]:
+    """Yield the recording that the streams make up, a block at a time."""
+    chosen = _choose(streams, options, log)
+    del streams
+    by_rows: dict[object, list[_Chosen]] = {}
+    for own in chosen:
+        by_rows.setdefault(own.stream.same_rows(), []).append(own)
+    groups = list(by_rows.values())
+    lags, start = _lags([group[0].stream for group in groups], log)
+    fastest = _fastest(groups, options)
+    groups.insert(0, groups.pop(fastest))
+    lags.insert(0, lags.pop(fastest))
+    sources = [
+        _repaired(
+            group, lag, options, log, one_page, leads=group is groups[0], alone=len(groups) == 1
+        )
+        for group, lag in zip(groups, lags, strict=True)
+    ]
+    channels = [channel for own in chosen for channel in own.channels]
+    format_ = " + ".join(dict.fromkeys(own.stream.format.name for own in chosen))
+    pieces = sources[0] if len(groups) == 1 else _on_one_grid(groups, sources, channels, log)
+    piece = next(pieces)
+    # The recording starts where every sensor has begun.
+    lead = float(piece.runs[0, 1]) if len(groups) > 1 else 0.0
+    if start is not None and lead:
+        start += pd.Timedelta(microseconds=round(lead * 1e6))
+
+    def block(piece: Sampled) -> Recording:
+        runs, notes = piece.runs - np.array([0, lead]), list(dict.fromkeys(log.notes))
+        recording = Recording(
+            read_only(piece.data),
+            piece.fs,
+            channels,
+            runs=runs,
+            name=name,
+            start_time=start,
+            notes=notes,
+        )
+        return recording._replace(format=format_)
+
+    # Each block waits for the next, since only the last can have all of the notes.
+    for following in pieces:
+        yield block(piece)
+        piece = following
+    if not _CREDIBLE_RATES[0] <= piece.fs <= _CREDIBLE_RATES[1]:
+        log.warn(f"The rate comes out as {piece.fs:g} Hz. If that is wrong, pass time_unit=.")
+    if start is not None and str(start.tz) == "UTC" and options.timezone is None:
+        log.note("Clock times are in UTC; pass timezone= for local time.")
+    yield block(piece)
+
+
+def _choose(streams: list[Stream], options: Options, log: Log) -> list[_Chosen]:
+    """Return the sensors to read, in the order of the recording's channels."""
+    streams = choose_streams(streams, log)
+    kinds = list(dict.fromkeys(own.header.kind for own in streams))
+    scales, offsets = (
+        by_sensor("scale", options.scale, kinds),
+        by_sensor("offset", options.offset, kinds),
+    )
+    known = []
+    for stream in streams:
+        kind = stream.header.kind
+        if sensor := describe_sensor(
+            stream, scales.get(kind), offsets.get(kind, 0.0), options, log
+        ):
+            known.append((stream, sensor))
+    if not known:
         raise ValueError(
             "It holds only a magnetometer of unknown unit. Pass units='uT' or units='gauss'."
         )
-    several = any(
-        len({own.header.site for own in kept if own.header.kind == kind}) > 1 for kind in SENSORS
-    )
-    sites = list(dict.fromkeys(own.header.site if several else "" for own in kept))
-    kept.sort(key=lambda own: (several and sites.index(own.header.site), _order(own)))
-    for stream in kept:
+    # Channels name their site only if some kind of sensor is at several.
+    has_sites = len(known) > len({sensor.kind for _, sensor in known})
+    chosen = []
+    for stream, sensor in known:
+        sensor = sensor._replace(site=sensor.site if has_sites else "")
+        prefix = "_".join(filter(None, [sensor.site, sensor.kind]))
+        chosen.append(_Chosen(stream, sensor, [f"{prefix}_{axis}" for axis in stream.axes]))
         if len(stream.axes) < 3:
             log.warn(
-                f"The {SENSOR_NAMES[stream.header.kind]} has only {' and '.join(stream.axes)}, "
+                f"The {SENSOR_NAMES[sensor.kind]} has only {' and '.join(stream.axes)}, "
                 "so movement along other axes is missed."
             )
-    sampled, start = _on_one_clock(kept, options, log)
-    if not 1 <= sampled.fs <= 10_000:
-        log.warn(f"The rate comes out as {sampled.fs:g} Hz. If that is wrong, pass time_unit=.")
-    if start is not None and str(start.tz) == "UTC" and options.timezone is None:
-        log.notes.append("Clock times are in UTC; pass timezone= for local time.")
-    channels = [
-        "_".join(filter(None, [own.header.site if several else "", own.header.kind, axis]))
-        for own in kept
-        for axis in own.axes
+    sites = [own.sensor.site for own in chosen]
+    return sorted(
+        chosen, key=lambda own: (sites.index(own.sensor.site), SENSORS.index(own.sensor.kind))
+    )
+
+
+def _fastest(groups: list[list[_Chosen]], options: Options) -> int:
+    """Return the first group that is as fast as any; a magnetometer never sets the rate."""
+    rates = [
+        group[0].stream.rough_rate(options.fs) * (group[0].sensor.kind != "mag") for group in groups
     ]
-    notes = [note for own in kept for note in own.notes] + log.notes
-    return Recording(
-        read_only(sampled.data),
-        sampled.fs,
-        channels,
-        runs=sampled.runs,
-        name=name,
-        start_time=start,
-        notes=list(dict.fromkeys(notes)),
+    return next(at for at, rate in enumerate(rates) if rate >= _SAME_RATE * max(rates))
+
+
+def _repaired(
+    group: list[_Chosen],
+    lag: float,
+    options: Options,
+    log: Log,
+    one_page: bool,
+    *,
+    leads: bool,
+    alone: bool,
+) -> Iterator[Sampled]:
+    """Yield sensors that are sampled together, evenly and in SI units."""
+    stream, fs = group[0].stream, options.fs if leads else None
+    if (clock := stream.clock) is None:
+        fs = options.fs or stream.stated_rate
+        if fs and (stated := stream.stated_rate) and abs(fs / stated - 1) > _RATE_AGREEMENT:
+            raise ValueError(f"fs={fs:g} disagrees with the {stated:g} Hz that it states.")
+    names = " and ".join(dict.fromkeys(SENSOR_NAMES[own.sensor.kind] for own in group))
+    intake = Intake(
+        [own.sensor for own in group],
+        log,
+        fs=fs,
+        tick=clock.tick if clock else 1.0,
+        origin=clock.origin if clock else 0,
+        one_page=one_page,
+        label="" if alone else f"{names.capitalize()}: ",
     )
 
+    def pieces() -> Iterator[Sampled]:
+        for chunk in read_chunks([own.stream for own in group]):
+            yield from intake.feed(chunk.stamps, chunk.values)
+        yield from intake.finish()
 
-def _order(stream: Stream) -> int:
-    return SENSORS.index(stream.header.kind)
-
-
-def _rough_rate(stream: Stream, options: Options) -> float:
-    if stream.stamps is None:
-        if (rate := options.fs or stream.fs) is None:
-            raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
-        return rate
-    step = typical_step(stream.stamps.values) * stream.stamps.tick
-    return 1 / step if step > 0 else 1.0
+    for piece in pieces():
+        yield piece._replace(runs=piece.runs + np.array([0, lag]))
 
 
-def _choose(streams: list[Stream], log: Log) -> list[Stream]:
-    """Keep one sensor of each kind at each site, and give gravity back to an accelerometer."""
-    rivals: dict[tuple[str, str], list[Stream]] = {}
-    for stream in streams:
-        rivals.setdefault((stream.header.site, stream.header.kind), []).append(stream)
-    chosen = []
-    for (site, kind), own in rivals.items():
-        if kind == "gravity":
-            continue
-        best, *others = sorted(own, key=_demerits)
-        if twins := [
-            o for o in others if _demerits(o) == _demerits(best) and o.table != best.table
-        ]:
-            raise ValueError(
-                f"It holds several recordings of one {SENSOR_NAMES[kind]}, "
-                f"{abridge([best.table, *(twin.table for twin in twins)], 4)}. Read them one by "
-                "one, or choose with part=."
-            )
-        if others:
-            log.notes.append(
-                f"Of {len(own)} {SENSOR_NAMES[kind]}s, the one with {best.label!r} was read, "
-                f"not {', '.join(repr(other.label) for other in others)}; see columns=."
-            )
-        if kind == "acc" and (site, "gravity") in rivals:
-            best = _with_gravity(best, rivals[site, "gravity"][0], log)
-        chosen.append(best)
-    if streams and not chosen:
-        raise ValueError(
-            "By its name or header it holds only an estimate of gravity. If it is acceleration, "
-            "name the axes with columns=."
-        )
-    if not chosen:
-        raise ValueError("It holds no data from the sensors that were asked for.")
-    return chosen
-
-
-def _demerits(stream: Stream) -> tuple[bool, ...]:
-    variant = set(stream.header.variant)
-    return (
-        len(stream.axes) < 3,
-        not variant.isdisjoint(["uncal", "uncalibrated", "raw", "filtered"]),
-        stream.header.lacks_gravity,
-        # Physics Toolbox's gFx and Sensor Logger's total acceleration are the ones with gravity.
-        variant.isdisjoint(["total", "gf", "including"]) and stream.unit != "g",
-        # A wide range costs resolution, and tremor is small.
-        not variant.isdisjoint(["wr", "wide", "high"]),
-    )
-
-
-def _with_gravity(acc: Stream, gravity: Stream, log: Log) -> Stream:
-    """Add gravity that was recorded apart, which also shows the unit of both."""
-    same_rows = acc.values.shape == gravity.values.shape and (
-        acc.stamps is gravity.stamps
-        or (acc.stamps and gravity.stamps and np.array_equal(acc.stamps[0], gravity.stamps[0]))
-    )
-    if not same_rows or acc.unit != gravity.unit:
-        return acc
-    levels = [steady_levels(own.values, 50) for own in (acc, gravity)]
-    if not all(own.size for own in levels) or np.median(levels[0]) > np.median(levels[1]) / 2:
-        return acc
-    log.notes.append("Gravity, which was recorded apart, was added to the acceleration.")
-    header = acc.header._replace(variant=())
-    return dataclasses.replace(acc, header=header, values=acc.values + gravity.values)
-
-
-def _on_one_clock(
-    streams: list[Stream], options: Options, log: Log
-) -> tuple[Sampled, pd.Timestamp | None]:
-    """Make each clock even, and put the slower sensors on the grid of the fastest."""
-    groups: dict[tuple[int, str], list[Stream]] = {}
-    for stream in streams:
-        groups.setdefault((id(stream.stamps), stream.table), []).append(stream)
-    clocks = list(groups.values())
-    rates = [_rough_rate(own[0], options) * (own[0].header.kind != "mag") for own in clocks]
-    fastest = next(at for at, rate in enumerate(rates) if rate >= 0.97 * max(rates))
-    offsets, start = _offsets([own[0] for own in clocks], log)
-    parts = []
-    for at, own in enumerate(clocks):
-        fs = options.fs if at == fastest or own[0].stamps is None else None
-        part = _regularize(own, fs)
-        names = " and ".join(dict.fromkeys(SENSOR_NAMES[one.header.kind] for one in own))
-        prefix = f"{names.capitalize()}: " * (len(clocks) > 1)
-        log.notes.extend(prefix + note for note in part.notes)
-        parts.append(part._replace(runs=part.runs + np.array([0, offsets[at]])))
-    if len(parts) == 1:
-        return parts[0], start
-
-    base = parts.pop(fastest)
-    leading = clocks.pop(fastest)
-    log.notes.append(f"The sensors were aligned at {base.fs:g} Hz, over the time that all cover.")
-    for own, part in zip(clocks, parts, strict=True):
-        if part.fs < 0.97 * base.fs:
-            text = f"The {SENSOR_NAMES[own[0].header.kind]} was sampled at only {part.fs:g} Hz"
-            if part.fs < _LOWEST_FULL_RATE and own[0].header.kind != "mag":
-                log.warn(f"{text}, so it shows no tremor above {part.fs / 2:g} Hz.")
+def _on_one_grid(
+    groups: list[list[_Chosen]], sources: list[Iterator[Sampled]], channels: list[str], log: Log
+) -> Iterator[Sampled]:
+    """Put the slower sensors on the grid of the first group, in the order of ``channels``."""
+    firsts = [next(source) for source in sources]
+    fs = firsts[0].fs
+    log.note(f"The sensors were aligned at {fs:g} Hz, over the time that all cover.")
+    for group, first in zip(groups, firsts, strict=True):
+        kind = group[0].sensor.kind
+        if first.fs < _SAME_RATE * fs:
+            text = f"The {SENSOR_NAMES[kind]} was sampled at only {first.fs:g} Hz"
+            if first.fs < _LOWEST_FULL_RATE and kind != "mag":
+                log.warn(f"{text}, so it shows no tremor above {first.fs / 2:g} Hz.")
             else:
-                log.notes.append(f"{text}.")
-    joined = align(base, parts)
-    stacked = [id(one) for own in (leading, *clocks) for one in own for _ in one.axes]
-    place = {id(stream): at for at, stream in enumerate(streams)}
-    rows = np.argsort([place[own] for own in stacked], kind="stable")
-    # The recording starts where every sensor has begun.
-    lead = joined.runs[0, 1]
-    if start is not None:
-        start += pd.Timedelta(microseconds=round(lead * 1e6))
-    return joined._replace(data=joined.data[rows], runs=joined.runs - np.array([0, lead])), start
+                log.note(f"{text}.")
+    base, *others = (itertools.chain([firsts.pop(0)], source) for source in sources)
+    stacked = [channel for group in groups for own in group for channel in own.channels]
+    order = [stacked.index(channel) for channel in channels]
+    for piece in aligned(base, others):
+        yield piece if stacked == channels else piece._replace(data=piece.data[order])
 
 
-def _regularize(streams: list[Stream], fs: float | None) -> Sampled:
-    first = streams[0]
-    values = first.values if len(streams) == 1 else np.vstack([own.values for own in streams])
-    if (stamps := first.stamps) is not None:
-        return regularize(stamps.values, values, fs, tick=stamps.tick, origin=stamps.origin)
-    if fs and first.fs and abs(fs / first.fs - 1) > 0.02:
-        raise ValueError(f"fs={fs:g} disagrees with the {first.fs:g} Hz that it states.")
-    return without_stamps(values, fs or first.fs or 0)
-
-
-def _offsets(streams: list[Stream], log: Log) -> tuple[list[float], pd.Timestamp | None]:
+def _lags(streams: list[Stream], log: Log) -> tuple[list[float], pd.Timestamp | None]:
     """Return each stream's start in seconds after the first one's, and the clock time there."""
     starts = [own.start for own in streams if own.start is not None]
+    origins = [own.clock.origin * own.clock.tick if own.clock else 0.0 for own in streams]
+    by_stamps = [float(origin - origins[0]) for origin in origins]
     if len(starts) == len(streams) and len({own.tz is None for own in starts}) == 1:
         return [(own - starts[0]).total_seconds() for own in starts], starts[0]
     if starts and len(streams) > 1:
         raise ValueError("Only some of the sensors have clock times. Read them one by one.")
-    origins = [own.stamps.origin * own.stamps.tick if own.stamps else 0.0 for own in streams]
-    if len({own.table for own in streams}) > 1:
-        log.notes.append("The sensors' times were taken to count from the same moment.")
-    return [float(origin - origins[0]) for origin in origins], None
+    if len({id(own.rows) for own in streams}) > 1:
+        log.note("The sensors' times were taken to count from the same moment.")
+    return by_stamps, None

@@ -5,14 +5,19 @@ from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
-from ._binary import READERS, is_tsdf
-from ._bundles import choose_members, is_sensor_file
-from ._cells import is_value, plain
-from ._headers import parse_header
+from .._clock import Log
+from ._decoding.block_parser import split_cells
+from ._decoding.column_names import parse_header
+from ._decoding.delimited import DELIMITERS
+from ._decoding.errors import naming
+from ._decoding.source import EXCEL_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, Source, is_hidden
+from ._decoding.text import read_text
+from ._decoding.values import is_value, plain
+from ._decoding.workbook import excel_sheets, is_excel
 from ._index import Entry, find_index, list_entries
-from ._lists import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_list
-from ._sheets import DELIMITERS, excel_sheets, is_excel, read_text, split_cells
-from ._source import EXCEL_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, Source, is_hidden, naming
+from ._parts import choose_parts, describing_format
+from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
+from .formats import FORMATS
 
 Rows = list[list[str]]
 
@@ -20,12 +25,13 @@ _DOCUMENTS = re.compile(
     r"(read_?me|licen[cs]e|changelog|notice|citation|sha\d*sums)([\W_].*)?\.(txt|json)$", re.I
 )
 _LARGEST_LIST_BYTES = 2**18
+_OWN_SUFFIXES = (".zip", *(suffix for own in FORMATS for suffix in own.suffixes))
 
 
 def find_recordings(folder: str | PathLike[str]) -> list[Path]:
     """Return the recordings under a folder, sorted.
 
-    A Sensor Logger, phyphox, Empatica or TSDF folder counts as one. Hidden files, READMEs,
+    An app's folder, with a file for each sensor, counts as one. Hidden files, READMEs,
     and index and annotation tables do not count. A damaged file does, so that it is reported.
     """
     return sorted(_walk(Path(folder), set()))
@@ -37,7 +43,8 @@ def listed_entries(path: Path, encoding: str | None = None) -> list[Entry]:
     if not is_index(index):
         return []
     with naming(index):
-        return list_entries(read_list(Source(index), INDEX_ROLES, ["file"], encoding), index.parent)
+        table = read_spreadsheet(index, INDEX_ROLES, ["file"], encoding)
+        return list_entries(table, index.parent)
 
 
 def found_entries(path: Path) -> list[Entry]:
@@ -69,35 +76,34 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
     entries = [own for own in sorted(folder.iterdir()) if not is_hidden(own.name)]
     files = [Source(own) for own in entries if own.is_file() and not _DOCUMENTS.match(own.name)]
-    described = [own.path for own in files if is_tsdf(own.path)]
-    tables = [own for own in files if own.suffix in TABLE_SUFFIXES and own.path not in described]
-    from_phyphox = bool(tables) and (folder / "meta" / "device.csv").is_file()
-    bundled = not described and (from_phyphox or any(is_sensor_file(own.stem) for own in tables))
-    yield from [folder] if bundled or len(described) == 1 else described
-    for file in files:
-        if file.suffix in (*READERS, ".zip") and not (described and file.suffix == ".bin"):
-            yield file.path
-    members = choose_members([own.stem for own in tables], None, [])
+    described = {own.path: found for own in files if (found := describing_format(own))}
+    brought = {other for path, format_ in described.items() for other in format_.companions(path)}
+    files = [own for own in files if own.path not in described and own.path not in brought]
+    tables = [own for own in files if own.suffix in TABLE_SUFFIXES]
+    parts = choose_parts([own.stem for own in tables], None, Log())
+    is_marked = bool(tables) and any(own.marks_folder(folder) for own in FORMATS)
+    is_one = not described and (is_marked or bool(parts))
+    is_filled = len(described) == 1 and all(own.fills_a_folder for own in described.values())
+    yield from [folder] if is_one or is_filled else described
+    yield from (own.path for own in files if own.suffix in _OWN_SUFFIXES)
     for at, table in enumerate(tables):
         rows = _first_rows(table)
-        if bundled:
+        if is_one:
             # An app's other files, such as its barometer's, belong to the folder.
-            from_app = (
-                at in members or is_sensor_file(table.stem) or "secondselapsed" in _keys(rows)
-            )
-            if _has_axes(rows) and not from_app:
+            is_part = at in parts or not parts or any(own.has_part(table.stem) for own in FORMATS)
+            if _has_axes(rows) and not is_part:
                 yield table.path
         elif _has_axes(rows) or not _is_list(rows):
             yield table.path
     for entry in entries:
-        if entry.is_dir() and not (bundled and entry.name == "meta"):
+        if entry.is_dir() and not (is_one and entry.name == "meta"):
             yield from _walk(entry, seen)
-        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *READERS, ".zip"):
+        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *_OWN_SUFFIXES):
             yield entry  # A link to a file that is not there.
 
 
 def _first_rows(source: Source) -> Rows:
-    """Return the first rows, split at each delimiter, or none if the file cannot be read."""
+    """Return the first rows, or none if the file cannot be read."""
     try:
         with naming(source.name):
             small = source.path.stat().st_size < _LARGEST_LIST_BYTES
@@ -105,12 +111,17 @@ def _first_rows(source: Source) -> Rows:
                 rows = [row for sheet in excel_sheets(source).values() for row in sheet[:20]]
             elif source.suffix in TEXT_SUFFIXES:
                 lines = read_text(source, size=2**14).text.split("\n")[:20]
-                rows = [row for own in DELIMITERS[:-1] for row in split_cells(lines, own)]
+                rows = split_cells(lines, _commonest_delimiter(lines))
             else:
                 return []
     except (ValueError, OSError, ImportError):
         return []
     return [[plain(cell) for cell in row] for row in rows]
+
+
+def _commonest_delimiter(lines: list[str]) -> str:
+    """Return the delimiter that is in the most lines: one in a cell is not in the header."""
+    return max(DELIMITERS, key=lambda own: sum(own in line for line in lines))
 
 
 def _names(rows: Rows) -> set[str]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ._lists import check_filled, typed
-from ._source import as_text
+from ._decoding.source import as_text
+from ._spreadsheets import check_filled, key_of, typed
 
 
 class Entry(NamedTuple):
@@ -18,6 +18,7 @@ class Entry(NamedTuple):
     files: list[Path]
     options: dict[str, Any]
     subject: str = ""
+    kind: str = ""
 
     @property
     def path(self) -> str:
@@ -55,6 +56,7 @@ def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
     rates = typed(table["fs"]).dropna() if "fs" in table else pd.Series()
     if any(isinstance(rate, str) for rate in rates):
         raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
+    kinds = [name for name in table.columns if key_of(name) == "kind"]
     entries = []
     rows: dict[Path, Any] = {}
     for row, cell in check_filled(table["file"]).items():
@@ -67,5 +69,7 @@ def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
         options: dict[str, Any] = {"fs": float(rates[row])} if row in rates.index else {}
         if "units" in table and (units := table["units"][row]):
             options["units"] = re.split(r"\s*[,;+]\s*", units)
-        entries.append(Entry(files, options, table["subject"][row] if "subject" in table else ""))
+        subject = table["subject"][row] if "subject" in table else ""
+        kind = str(table[kinds[0]][row]).lower() if kinds else ""
+        entries.append(Entry(files, options, subject, kind))
     return entries

@@ -2,13 +2,14 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._clock import TIME_UNITS
 from .._utils.checks import check_choice, check_positive, check_subset
-from ..core import SENSORS, Units, parse_channel, parse_unit
-from ._headers import TIME_UNITS
+from ..core import SENSORS, Numbers, Units, parse_channel, parse_unit
+from ._decoding.delimited import Dialect
 
 Columns = Mapping[str, str | int] | Sequence[str | int] | None
 Timezone = str | datetime.tzinfo | None
@@ -26,9 +27,10 @@ class Options(NamedTuple):
     timezone: Timezone = None
     dayfirst: bool | None = None
     part: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    decimal: str | None = None
+    dialect: Dialect = Dialect()
+    format: str | None = None
+    scale: Numbers = None
+    offset: Numbers = None
 
     def check(self) -> None:
         """Raise unless the simple options are valid."""
@@ -36,13 +38,37 @@ class Options(NamedTuple):
             check_positive("fs, the sampling rate in Hz,", self.fs)
         check_choice("time_unit", self.time_unit, (None, *TIME_UNITS))
         check_choice("dayfirst", self.dayfirst, (None, True, False))
-        check_choice("decimal", self.decimal, (None, ".", ","))
-        if self.delimiter is not None and len(self.delimiter) != 1:
-            raise ValueError(f"delimiter must be one character; got {self.delimiter!r}.")
+        check_choice("decimal", self.dialect.decimal, (None, ".", ","))
+        if (delimiter := self.dialect.delimiter) is not None and len(delimiter) != 1:
+            raise ValueError(f"delimiter must be one character; got {delimiter!r}.")
         if self.timezone is not None and not is_timezone(self.timezone):
             raise ValueError(
                 f"There is no time zone {self.timezone!r}. Use a name such as 'Europe/Madrid'."
             )
+
+
+def parse_options(
+    *,
+    units: Units = None,
+    sensors: str | Sequence[str] | None = None,
+    columns: Columns = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    **others: Any,
+) -> Options:
+    """Check the arguments of ``read_recording``, and give each one form."""
+    if unknown := set(others) - set(Options._fields):
+        raise TypeError(f"read_recording has no option {min(unknown)!r}.")
+    options = Options(
+        units=units_by_sensor(units),
+        sensors=chosen_sensors(sensors),
+        columns=columns_by_channel(columns),
+        dialect=Dialect(encoding, delimiter, decimal),
+        **others,
+    )
+    options.check()
+    return options
 
 
 def is_timezone(name: Timezone) -> bool:

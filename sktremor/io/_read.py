@@ -1,37 +1,34 @@
-"""One call from a file to a Recording."""
+"""One call from a file to a Recording, whole or a block at a time."""
 
-import contextlib
+import inspect
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from .._utils.checks import abridge
-from ..core import Recording, Units
+from .._clock import Log, NeedsOnePage
+from .._utils.checks import check_choice
+from ..core import NeedsWholeRecording, Numbers, Recording, Units, join_blocks
 from ._assemble import assemble
-from ._binary import READERS, is_tsdf, read_tsdf
-from ._bundles import choose_members, is_sensor_file, list_members
-from ._headers import compact
-from ._lists import read_list
-from ._options import (
-    Columns,
-    Options,
-    Timezone,
-    chosen_sensors,
-    columns_by_channel,
-    is_timezone,
-    units_by_sensor,
-)
-from ._source import NoSensorDataError, Source, as_text, check_file, naming
-from ._streams import Log, Stream, table_streams
-from ._tables import read_tables
+from ._decoding.errors import naming
+from ._decoding.line_blocks import REPEATED_HEADER
+from ._decoding.source import as_text
+from ._options import Columns, Options, Timezone, parse_options
+from ._parts import read_parts
+from ._streams import Stream, table_streams
+from .formats import BY_NAME
 
-_MOST_MEMBERS = 12
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
+
+FORMAT_NAMES = tuple(BY_NAME)
+_PACKAGE = str(Path(__file__).parent.parent)
 
 
 def read_recording(
-    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    path: Paths,
     *,
     fs: float | None = None,
     units: Units = None,
@@ -45,6 +42,9 @@ def read_recording(
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
+    format: str | None = None,
+    scale: Numbers = None,
+    offset: Numbers = None,
 ) -> Recording:
     """Read a file as a phone, watch or logger exported it.
 
@@ -54,9 +54,9 @@ def read_recording(
     Parameters
     ----------
     path : path-like, or sequence of them
-        Delimited text, JSON (both also gzipped or zipped), Excel, Parquet, Axivity
-        ``.cwa``, GENEActiv ``.bin`` or ActiGraph ``.gt3x``; a Sensor Logger, phyphox,
-        Empatica or TSDF folder; or the files of one recording, one for each sensor.
+        A table as text, JSON, Excel or Parquet; a logger's or a laboratory's own file; an
+        app's folder or zip file; or the files of one recording, one for each sensor.
+        :doc:`/reading` lists the formats.
     fs : float, optional
         Sampling rate in Hz. Needed without time stamps; with them, it must agree within 2%.
     units : str, sequence of str or dict, optional
@@ -78,19 +78,27 @@ def read_recording(
     dayfirst : bool, optional
         Whether ``01/02/2024`` is in February. Needed only where the file leaves it open.
     part : str, optional
-        The one sheet of a workbook, or file of a folder or zip file, to read.
+        The one sheet of a workbook, file of a folder, or variable of a MATLAB, NumPy or
+        HDF5 file to read.
     encoding : str, optional
         The text encoding, where no byte-order mark gives it and it is not UTF-8.
     delimiter : str, optional
         The character between cells; ``" "`` stands for any white space.
     decimal : {".", ","}, optional
         The decimal mark.
+    format : str, optional
+        The format, such as ``"xsens-mt"``, or ``"generic"`` to assume nothing of a device.
+    scale, offset : float or dict, optional
+        For a converter's counts: a value in ``units`` is ``(count - offset) * scale``. Give
+        them by sensor, as in ``scale={"acc": 1 / 16384, "gyro": 1 / 131}``; a bare number is
+        the accelerometer's.
 
     Returns
     -------
     Recording
         Channels ``acc_x`` to ``mag_z`` in SI units, prefixed by location only if the file
         has several. Time counts from the first stamp, whose clock time is ``start_time``.
+        ``format`` names the format that it was read as.
 
     Raises
     ------
@@ -100,7 +108,8 @@ def read_recording(
     Warns
     -----
     UserWarning
-        Of clipping, a truncated end, missing axes, or gravity at odds with the unit.
+        Of a unit that rests on a weak sign or is at odds with gravity, and of clipping, lost
+        data, missing axes or a truncated end.
 
     Examples
     --------
@@ -116,118 +125,79 @@ def read_recording(
     >>> recording.notes
     ('Commas were read as decimal marks.', "The accelerometer's unit is g, as gravity shows.")
     """
+    read = partial(
+        read_blocks,
+        path,
+        fs=fs,
+        units=units,
+        sensors=sensors,
+        columns=columns,
+        time=time,
+        time_unit=time_unit,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        part=part,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        format=format,
+        scale=scale,
+        offset=offset,
+    )
+    try:
+        return join_blocks(read())
+    except NeedsWholeRecording:
+        return join_blocks(read(whole=True))
+
+
+def read_blocks(path: Paths, *, whole: bool = False, **given: Any) -> Iterator[Recording]:
+    """Yield consecutive pieces of the recording that ``read_recording`` returns.
+
+    They share its rate, channels and time axis, and the last has all of its notes. If a late
+    row overturns what was assumed, ``NeedsWholeRecording`` is raised: then start again with
+    ``whole``, which yields one block.
+    """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(own) for own in path]
     if not paths:
         raise ValueError("There is no file to read: the list is empty.")
     shown, log = " + ".join(map(str, paths)), Log()
+    name = as_text(" + ".join(Path(os.path.abspath(own)).name for own in paths))
     with naming(shown):
-        options = Options(
-            fs,
-            units_by_sensor(units),
-            chosen_sensors(sensors),
-            columns_by_channel(columns),
-            time,
-            time_unit,
-            timezone,
-            dayfirst,
-            part,
-            encoding,
-            delimiter,
-            decimal,
-        )
-        options.check()
+        options = check_options(**given)
+    try:
+        blocks = assemble(_open(paths, options, log, whole), name, options, log, whole)
+        with naming(shown):
+            yield from [join_blocks(blocks)] if whole else blocks
+    except NeedsOnePage as error:
+        raise NeedsWholeRecording(str(error)) from None
+    except ValueError as error:
+        if REPEATED_HEADER not in log.notes:
+            raise
+        hint = "Its header is repeated among the data, so it may hold several recordings."
+        raise ValueError(f"{error} {hint} Split it there.") from None
+    for text in log.warnings:
+        warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=_levels_to_caller())
+
+
+def check_options(**given: Any) -> Options:
+    """Check the options of ``read_recording``, as far as that can be done without a file."""
+    options = parse_options(**given)
+    check_choice("format", options.format, (None, *FORMAT_NAMES))
+    return options
+
+
+def _open(paths: list[Path], options: Options, log: Log, one_page: bool) -> list[Stream]:
+    interpret = partial(table_streams, options=options, log=log, one_page=one_page)
     streams = []
-    for own in paths:
-        with naming(own):
-            found, options = _read_path(own, options, log)
-        streams += [one for one in found if one.header.kind in ("gravity", *options.sensors)]
-    with naming(shown):
-        name = " + ".join(Path(os.path.abspath(own)).name for own in paths)
-        recording = assemble(streams, as_text(name), options, log)
-    for text in dict.fromkeys(log.warnings):
-        warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=2)
-    return recording
-
-
-def _read_path(path: Path, options: Options, log: Log) -> tuple[list[Stream], Options]:
-    if path.is_dir():
-        described = [own for own in sorted(path.iterdir()) if is_tsdf(own)]
-        if len(described) > 1:
-            raise ValueError(
-                f"It holds several TSDF recordings, {abridge([own.name for own in described], 4)}. "
-                "Pass one of those files."
-            )
-        if described:
-            return read_tsdf(described[0], options, log), options
-        return _read_bundle(path, options, log)
-    check_file(path)
-    if reader := READERS.get(path.suffix.lower(), read_tsdf if is_tsdf(path) else None):
-        return reader(path, options, log), options
-    if path.suffix.lower() == ".zip":
-        return _read_bundle(path, options, log)
-    return _read_source(Source(path), options, log), options
-
-
-def _read_bundle(path: Path, options: Options, log: Log) -> tuple[list[Stream], Options]:
-    members = list_members(path)
-    names = [own.stem for own in members]
-    chosen = [members[at] for at in choose_members(names, options.part, log.notes)]
-    if not chosen:
-        raise ValueError(_lacks(options.part, names))
-    if len(chosen) > _MOST_MEMBERS:
-        raise ValueError(
-            f"It holds {len(chosen)} tables, not one recording. Read them one by one, or with "
-            "datasets.load_folder."
-        )
-    if options.timezone is None:
-        options = options._replace(timezone=_stated_timezone(members))
-    streams, refusals = [], []
-    for member in chosen:
-        with naming(member.name):
-            try:
-                if member.member is None:
-                    check_file(member.path)
-                found = _read_source(member, options._replace(part=None), log)
-            except NoSensorDataError as error:
-                refusals.append(f"{member.name}: {error}")
-                tell = log.warn if is_sensor_file(member.stem) else log.notes.append
-                tell(f"Left out {refusals[-1]}")
-                continue
-        for stream in found:
-            stream.table = member.member or stream.table
-        streams += found
-    if refusals and not streams:
-        raise ValueError(refusals[0])
-    return streams, options
-
-
-def _stated_timezone(members: list[Source]) -> str | None:
-    """Return the zone in Sensor Logger's table of metadata."""
-    for member in members:
-        if compact(member.stem) == "metadata":
-            with contextlib.suppress(ValueError, IndexError):
-                zone = read_list(member, {"zone": ["recordingtimezone"]}, ["zone"])["zone"].iloc[0]
-                return zone if zone and is_timezone(zone) else None
-    return None
-
-
-def _read_source(source: Source, options: Options, log: Log) -> list[Stream]:
-    tables = read_tables(source, options)
-    names = [table.name.removeprefix(f"{source.stem} ") for table in tables]
-    if not (chosen := choose_members(names, options.part, log.notes)):
-        raise NoSensorDataError(_lacks(options.part, names))
-    streams, refusals = [], []
-    for at in chosen:
-        try:
-            streams += table_streams(tables[at], options, log)
-        except NoSensorDataError as error:
-            refusals.append(error)
-    if refusals and not streams:
-        raise refusals[0]
+    for path in paths:
+        with naming(path):
+            streams += read_parts(path, options, log, interpret, is_alone=len(paths) == 1)
     return streams
 
 
-def _lacks(part: str | None, names: list[str]) -> str:
-    if not names:
-        return "It holds no table of sensor data."
-    return f"It has no part {part!r}, only {abridge(names)}."
+def _levels_to_caller() -> int:
+    """Count the frames up to the first that is outside this library."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    return level

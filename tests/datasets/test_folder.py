@@ -101,12 +101,12 @@ def test_annotations_in_milliseconds_or_clock_time(study):
 
 
 def test_rates_units_and_several_files_by_row(study):
-    write(study / "acc.csv", [["x", "y", "z"]] + [["0.1", "0", "0"]] * 50)
-    write(study / "gyro.csv", [["x", "y", "z"]] + [["180", "0", "0"]] * 50)
+    write(study / "acc.csv", [["x", "y", "z"]] + [["1", "0", "0"]] * 50)
+    write(study / "gyro.csv", [["x", "y", "z"]] + [["180", "0", "0"], ["-180", "0", "0"]] * 25)
     rows = [["file", "id", "fs", "units"], ["acc.csv + gyro.csv", "1", "25", "g; deg/s"]]
     bunch = load_folder(write(study / "index.csv", [*rows, ["data/a.csv", "2", "", ""]]))
     assert [recording.fs for recording in bunch.data] == [25, 50]
-    assert bunch.data[0].data[::3, 0] == pytest.approx([0.980665, np.pi])
+    assert bunch.data[0].data[::3, 0] == pytest.approx([9.80665, np.pi])
     assert bunch.target is None
     assert "annotations" not in bunch
 

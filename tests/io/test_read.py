@@ -11,7 +11,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sktremor.io import _dates, _source, read_recording
+from sktremor._clock import text as clock_text
+from sktremor.io import read_recording
+from sktremor.io._decoding import source
 
 G = 9.80665
 HEAD = "time (s),acc_x (m/s²),acc_y (m/s²),acc_z (m/s²)"
@@ -166,7 +168,7 @@ def test_the_unit_of_time_is_inferred(motion, per_second, first):
 @pytest.mark.parametrize("arrow", [True, False])
 def test_date_spellings_across_midnight(motion, monkeypatch, form, arrow):
     if not arrow:
-        monkeypatch.setattr(_dates, "_parse_with_arrow", lambda *_: None)
+        monkeypatch.setattr(clock_text, "_parse_with_arrow", lambda *_: None)
     start = pd.Timestamp("2024-03-01 23:59:57")
     stamps = pd.date_range(start, periods=600, freq="10ms").strftime(form)
     head = "date;" * (";" in form) + "time;x;y;z"
@@ -351,7 +353,7 @@ def test_a_missing_file_and_bad_options(motion):
 
 
 def test_limits_on_size(motion, monkeypatch):
-    monkeypatch.setattr(_source, "UNPACKING_ALLOWANCE", 10_000)
+    monkeypatch.setattr(source, "UNPACKING_ALLOWANCE", 10_000)
     text = "x,y,z\n" + "0,0,1\n" * 300_000
     for name, content in {
         "a.csv.gz": gzip.compress(text.encode()),
@@ -359,6 +361,6 @@ def test_limits_on_size(motion, monkeypatch):
     }.items():
         with pytest.raises(ValueError, match="unpacks to over 200 times"):
             read_recording(motion.save(name, content), fs=100)
-    monkeypatch.setattr(_source, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(source, "MAX_BYTES", 10_000)
     with pytest.raises(ValueError, match="over the size limit"):
         read_recording(motion.save("a.csv", text), fs=100)

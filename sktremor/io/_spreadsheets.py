@@ -1,4 +1,4 @@
-"""Small tables that people keep by hand, such as an index of files, read as text."""
+"""Spreadsheets that people keep by hand, such as an index of files, read as text."""
 
 import csv
 import io
@@ -7,15 +7,18 @@ import unicodedata
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .._utils.checks import abridge
-from ._cells import find_decimal, is_missing, is_number, plain
-from ._headers import compact
-from ._sheets import DELIMITERS, LEGACY_NOTE, excel_sheets, is_excel, read_text
-from ._source import Source, check_width
+from ._decoding.column_names import compact
+from ._decoding.delimited import DELIMITERS
+from ._decoding.source import Source, check_file, check_width
+from ._decoding.text import LEGACY_NOTE, read_text
+from ._decoding.values import find_decimal, is_missing, is_number, plain
+from ._decoding.workbook import excel_sheets, is_excel
 
 # The spellings of each column, best first, as `compact` writes them.
 Roles = Mapping[str, Sequence[str]]
@@ -43,14 +46,17 @@ def key_of(name: str) -> str:
     return compact(re.sub(r"[(\[].*", "", plain(name)))
 
 
-def read_list(
-    source: Source, roles: Roles, required: Sequence[str], encoding: str | None = None
+def read_spreadsheet(
+    file: Path | Source, roles: Roles, required: Sequence[str], encoding: str | None = None
 ) -> pd.DataFrame:
     """Return the cells under the header that has the ``required`` roles.
 
     Columns with a role are named after it, and ``attrs["headers"]`` keeps what the file
     calls them. The index is the row's number in the file.
     """
+    source = file if isinstance(file, Source) else Source(file)
+    if source.member is None:
+        check_file(source.path)
     nearest: tuple[int, list[str]] = (-1, [])
     for rows in _readings(source, encoding):
         for at, row in enumerate(rows[:100]):
@@ -82,7 +88,7 @@ def _readings(source: Source, encoding: str | None) -> Iterator[list[list[str]]]
         if re.search(r"[^\x00-\x7f]{3}|([^\x00-\x7f].){3}", text.text):
             raise ValueError("It is not UTF-8. Pass its code page, as in encoding='cp1251'.")
         warnings.warn(f"{source.path}: {LEGACY_NOTE}", UserWarning, stacklevel=4)
-    for delimiter in DELIMITERS[:-1]:
+    for delimiter in DELIMITERS:
         cells = csv.reader(io.StringIO(text.text), delimiter=delimiter, skipinitialspace=True)
         try:
             yield [[_text(cell) for cell in row] for row in cells]

@@ -1,5 +1,6 @@
-"""Single cells as people write them: numbers, missing marks and text."""
+"""Values as people write them in cells: numbers, missing marks and text."""
 
+import math
 import re
 import unicodedata
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _MISSING = re.compile(r"|-+|\.|\?|n/?a|nan|nat|null|none|<na>|[+-]?inf(inity)?|#.*[!?a]", re.I)
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.I)
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I)
 _CLOCK = re.compile(r"(\w{1,9}[-/., ]{1,2}\w{1,9}[-/., ]{1,2}\d{1,4}[T_, ]+)?\d+:\d\d[\w:.,+ -]*")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I)
 _POINT_DECIMAL = re.compile(r"[+-]?\d*\.\d+(e[+-]?\d+)?", re.I)
@@ -39,6 +40,11 @@ def is_value(text: str) -> bool:
     return is_number(text) or _CLOCK.fullmatch(text) is not None
 
 
+def as_number(text: str) -> float:
+    """Return the number in a cell, or NaN."""
+    return float(text.replace(",", ".")) if is_number(text) else math.nan
+
+
 def find_decimal(cells: list[str]) -> str:
     """Return the decimal mark that most of the numbers use."""
     commas = sum(_COMMA_DECIMAL.fullmatch(cell) is not None for cell in cells)
@@ -57,7 +63,7 @@ def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]
     cells = column.to_numpy(dtype=object)
     try:
         numbers = pd.to_numeric(cells, errors="coerce")
-    except TypeError:
+    except (TypeError, OverflowError):
         raise ValueError(f"Column {name!r} holds lists, not numbers.") from None
     if numbers.dtype.kind in "iu":
         return numbers
@@ -68,7 +74,7 @@ def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]
             numbers[row] = float(text.replace(",", "."))
         elif not is_missing(text):
             raise ValueError(
-                f"Column {name!r} has {text[:40]!r} in data row {row + 1}, which is not a plain "
-                "number. Correct or empty that cell."
+                f"Column {name!r} has {text[:40]!r} in data row {column.index[row] + 1}, which is "
+                "not a plain number. Correct or empty that cell."
             )
     return numbers

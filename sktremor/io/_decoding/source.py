@@ -1,16 +1,15 @@
 """Files on disk or inside archives, opened within limits."""
 
 import contextlib
+import functools
 import gzip
 import io
-import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path, PurePosixPath
-from types import ModuleType
 from typing import IO, Any, NamedTuple
+
+from .errors import NoSensorDataError
 
 # A month of nine axes at 100 Hz, written with every digit, is 55 GB.
 MAX_BYTES = 64 * 2**30
@@ -19,16 +18,17 @@ MAX_MEMBERS = 10_000
 # Sensor data pack about fivefold. Beyond the allowance, a far higher ratio is refused.
 MAX_PACKING_RATIO = 200
 UNPACKING_ALLOWANCE = 64 * 2**20
+# A stretch of a gzip file that packs this well has the whole file measured before more is read.
+_SUSPICIOUS_RATIO = 50
+_STRETCH_BYTES = 2**23
+# Days of a sleeping logger pack beyond the limit too, so a file may run this far ahead of it.
+_LARGEST_LEAD_BYTES = 2**30
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 EXCEL_SUFFIXES = (".xlsx", ".xlsm", ".xls")
 PARQUET_SUFFIXES = (".parquet", ".pq")
 TABLE_SUFFIXES = TEXT_SUFFIXES + JSON_SUFFIXES + EXCEL_SUFFIXES + PARQUET_SUFFIXES
-
-
-class NoSensorDataError(ValueError):
-    """A table is empty or holds something else, which is no fault in a folder or workbook."""
 
 
 class Source(NamedTuple):
@@ -52,35 +52,75 @@ class Source(NamedTuple):
         """The name without its extensions."""
         return self.name[: len(self.name.lower().removesuffix(".gz").removesuffix(self.suffix))]
 
+    def sibling(self, name: str) -> "Source":
+        """Return the file of that name in the same folder, whether or not it exists."""
+        if self.member is None:
+            return Source(self.path.with_name(name))
+        return Source(self.path, str(PurePosixPath(self.member).with_name(name)))
+
+    def first_bytes(self, count: int) -> bytes:
+        """Return the start of the unpacked content."""
+        with self.open() as stream:
+            return stream.read(count)
+
+    def seekable(self) -> Path | IO[bytes]:
+        """Return the path, for a library that reads files itself; or the content, if packed."""
+        with self.open() as stream:
+            is_plain = self.member is None and stream.seekable()
+            return self.path if is_plain else io.BytesIO(stream.read())
+
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """Yield the unpacked bytes."""
-        with contextlib.ExitStack() as stack:
-            stream: Any
-            if self.member is None:
-                stream = stack.enter_context(self.path.open("rb"))
-            else:
-                archive = stack.enter_context(zipfile.ZipFile(self.path))
-                stream = stack.enter_context(archive.open(self.member))
+        with self._open_packed() as stream:
             if stream.peek(2)[:2] == b"\x1f\x8b":
-                unpacked = stack.enter_context(gzip.GzipFile(fileobj=stream))
-                stream = io.BufferedReader(_Metered(unpacked, self.path.stat().st_size), 2**18)
-            yield stream
+                yield io.BufferedReader(_Gunzip(self, stream), 2**16)
+            else:
+                yield stream
+
+    @contextlib.contextmanager
+    def _open_packed(self) -> Iterator[Any]:
+        if self.member is None:
+            with self.path.open("rb") as stream:
+                yield stream
+            return
+        with zipfile.ZipFile(self.path) as archive:
+            if self.member not in archive.namelist():
+                raise FileNotFoundError(f"It holds no {self.member}.")
+            with archive.open(self.member) as member:
+                yield member
 
 
-class _Metered(io.RawIOBase):
-    """Checks a gzip stream's size as it unpacks, because the format does not declare it."""
+class _Gunzip(io.RawIOBase):
+    """Unpacks a gzip stream within the limits, though the format does not declare its size."""
 
-    def __init__(self, stream: gzip.GzipFile, packed: int) -> None:
-        self._stream, self._packed = stream, packed
+    def __init__(self, source: Source, packed: IO[bytes]) -> None:
+        self._source, self._packed = source, packed
+        self._unpacked = gzip.GzipFile(fileobj=packed)
+        self._status = source.path.stat()
+        self._checked, self._checked_packed = 0, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._stream.readinto(buffer)
-        check_size(self._stream.tell(), self._packed)
+        count = self._unpacked.readinto(buffer)
+        size = self._unpacked.tell()
+        check_size(size, self._status.st_size)
+        if (stretch := size - self._checked) >= _STRETCH_BYTES:
+            if stretch > _SUSPICIOUS_RATIO * (self._packed.tell() - self._checked_packed):
+                _measure_gzip(self._source, self._status.st_size, self._status.st_mtime_ns)
+            self._checked, self._checked_packed = size, self._packed.tell()
         return count
+
+
+@functools.lru_cache(maxsize=16)
+def _measure_gzip(source: Source, packed_size: int, modified: int) -> None:
+    """Refuse a file past the packing limit, without parsing or keeping any of it."""
+    with source._open_packed() as packed, gzip.GzipFile(fileobj=packed) as unpacked:
+        while unpacked.read(2**18):
+            check_size(unpacked.tell(), packed_size)
+            check_size(unpacked.tell() - _LARGEST_LEAD_BYTES, packed.tell())
 
 
 def check_size(size: int, packed: int | None = None) -> None:
@@ -137,52 +177,3 @@ def is_hidden(name: str) -> bool:
 def as_text(name: str) -> str:
     """Escape the bytes of a file's name that are not text, which no table could hold."""
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
-
-
-def require(module: str, purpose: str, install: str | None = None) -> ModuleType:
-    """Import an optional library, or say how to install it."""
-    try:
-        return import_module(module)
-    except ImportError:
-        package = module.partition(".")[0].replace("_", "-")
-        raise ImportError(
-            f"Reading {purpose} needs {package}: pip install {install or package}"
-        ) from None
-
-
-@contextlib.contextmanager
-def naming(name: object) -> Iterator[None]:
-    """Reword the errors of reading as one line that starts with the file's name."""
-    try:
-        yield
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
-        raise ValueError(f"{name}: It is truncated or damaged ({_line(error)}).") from None
-    except MemoryError:
-        raise ValueError(f"{name}: It does not fit in memory. Split it.") from None
-    except OSError as error:
-        raise type(error)(f"{name}: {error.strerror or _line(error)}") from None
-    except ImportError as error:
-        raise ImportError(f"{name}: {_line(error)}") from None
-    except (ValueError, NotImplementedError) as error:
-        raise ValueError(f"{name}: {_line(error)}") from None
-
-
-@contextlib.contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a bad file, a panic in Rust included."""
-    try:
-        with warnings.catch_warnings():
-            # A library's own deprecations and remarks on styles say nothing about the data.
-            warnings.simplefilter("ignore")
-            yield
-    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError, PermissionError):
-        raise
-    except BaseException as error:
-        raise ValueError(
-            f"It is truncated, damaged or not {kind} ({_line(error)[:200]})."
-        ) from None
-
-
-def _line(error: BaseException) -> str:
-    text = "".join(char if char.isprintable() else " " for char in str(error))
-    return " ".join(text.split()) or type(error).__name__

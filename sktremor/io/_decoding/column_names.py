@@ -1,25 +1,22 @@
 """What a column holds, by the words and the unit in its name."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
-from ..core import parse_unit
-from ._cells import plain
+from ..._clock import time_header
+from ...core import known_unit, parse_unit
+from .values import plain
 
 
 def _set_of(text: str) -> set[str]:
     return set(text.split())
 
 
-# Units without their punctuation.
+# Units of time, and what only a column's name makes plain, all without their punctuation.
 _UNITS = {
-    "m/s^2": "ms2 mss mps2 msec2 mpss mpers2 meterspersecondsquared",
-    "g": "g gs gforce",
-    "mg": "mg millig",
-    "rad/s": "rads radps radsec rads1 radpers radianss radianssec radianspersecond",
-    "deg/s": "degs dps degps degsec degs1 degpers degreess degreessec degreespersecond",
-    "uT": "ut microtesla",
-    "gauss": "gauss",
+    "rad/s": "rads",
+    "deg/s": "degs",
     "s": "s sec secs second seconds",
     "ms": "ms msec millis millisecond milliseconds",
     "us": "us usec micros microsecond microseconds",
@@ -29,15 +26,12 @@ _UNITS = {
     "d": "days",
 }
 _SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.split()}
-UNIT_SENSORS = {
-    unit: parse_unit(unit)[0] for unit in ("m/s^2", "g", "mg", "rad/s", "deg/s", "uT", "gauss")
-}
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
+_LONGEST_NAME = 200
 _KINDS = {
     "acc": r"acc|accl|acce?l+(eration|erometer|ero)?s?|a|gf|gforce",
     "gyro": r"gyr|gyro(scope)?s?|rotation|rot|angular|omega|w",
-    "mag": r"mag|magn|magnet(ic|ometer)?|m|b",
+    "mag": r"mag|magn|magnet(ic|ometer)?|compass|m|b",
     "gravity": r"grav(ity)?",
 }
 _KIND = "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
@@ -52,11 +46,6 @@ _NOT_A_SIGNAL = _set_of(
     "mean min max count counts jerk accuracy"
 )
 _SITES = _set_of("left right wrist hand finger forearm arm chest thigh ankle phone watch")
-_NOT_A_TIME = _set_of("zone offset delta diff difference interval step")
-_TIME_WORDS = re.compile(
-    r"t|ts|times?(tamps?|ec|ms)?|stamp|date(time)?|epoch?|elapsed|unix(time)?|utc|clock"
-    r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit"
-)
 
 
 class Header(NamedTuple):
@@ -89,9 +78,14 @@ def compact(name: str) -> str:
     return "".join(words(name))
 
 
-def known_unit(text: str) -> str:
-    """Return the usual spelling of a unit, or nothing."""
-    return _SPELLED.get(compact(re.sub("[°º]|^d(?=/s)", "deg", text)).replace("μ", "u"), "")
+def spelled_unit(text: str) -> str:
+    """Return the usual spelling of a sensor's unit or one of time, or nothing."""
+    return known_unit(text) or _SPELLED.get(compact(text).replace("μ", "u"), "")
+
+
+def sensor_of_unit(unit: str) -> str:
+    """Return the sensor that measures in a unit, or nothing."""
+    return parse_unit(unit)[0] if known_unit(unit) else ""
 
 
 def kind_in(name: str) -> str:
@@ -105,29 +99,28 @@ def variant_in(name: str) -> tuple[str, ...]:
     return tuple(word for word in words(name) if word in _VARIANTS)
 
 
+@lru_cache(maxsize=4096)
 def parse_header(name: str, unit: str = "") -> Header:
     """Read a column's name, given the ``unit`` from a row of units, if any."""
+    name = name[:_LONGEST_NAME]
+    is_time = time_header(name)
     name = re.sub(r"(?i)^g ?f ?(?=[xyz]\b)", "gf ", plain(name).lstrip("#% "))
     if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
         bracket[1].lower() not in ("x", "y", "z")
     ):
         name, unit = name[: bracket.start()], bracket[1].strip()
-    unit = known_unit(unit) or unit
+    unit = spelled_unit(unit) or unit
     tokens = [part for word in words(re.sub("[°º]", "deg", name)) for part in _unglue(word)]
     if not unit:
         for count in (4, 3, 2, 1):
-            if len(tokens) > count and (unit := known_unit("".join(tokens[-count:]))):
+            if len(tokens) > count and (unit := spelled_unit("".join(tokens[-count:]))):
                 tokens = tokens[:-count]
                 break
     axes = [token for token in tokens if token in ("x", "y", "z")]
+    if is_time:
+        return Header("time", unit=unit)
     if len(axes) == 1:
         return _sensor_header([token for token in tokens if token != axes[0]], axes[0], unit)
-    if any(map(_TIME_WORDS.fullmatch, tokens)) and _NOT_A_TIME.isdisjoint(tokens):
-        spelled = (known_unit(token) for token in tokens)
-        unit = unit or next((own for own in spelled if own in TIME_UNITS), "")
-        return Header("time", unit=unit if unit in TIME_UNITS else "")
-    if len(tokens) == 1 and known_unit(tokens[0]) in ("s", "ms", "us", "ns"):
-        return Header("time", unit=known_unit(tokens[0]))
     return Header(unit=unit)
 
 
@@ -144,8 +137,6 @@ def _unglue(word: str) -> list[str]:
         r"(?P<filler>rate|field)?(?P<number>\d*)(?P<axis>[xyz]?)",
         word,
     )
-    if word == "sampletimefine":
-        return ["sample", "time", "fine"]
     return [part for part in found.groupdict().values() if part] if found else [word]
 
 
@@ -155,7 +146,7 @@ def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
     # A lone letter names a sensor only where no word does, as in ax, wx and left_ax.
     named = [token for token in tokens if _kind_of(token) and len(token) > 1]
     named = named or [token for token in tokens[-1:] if _kind_of(token)]
-    kind = _kind_of(named[0]) if named else UNIT_SENSORS.get(unit, "")
+    kind = _kind_of(named[0]) if named else sensor_of_unit(unit)
     if "gf" in named or "gforce" in named or (not named and tokens[-2:] == ["g", "force"]):
         kind, unit = "acc", unit or "g"
     rest = [token for token in tokens if token not in _FILLER and token not in named]

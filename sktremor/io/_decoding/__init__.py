@@ -1,0 +1,33 @@
+"""From bytes to tables. Nothing here knows any device."""
+
+import re
+from dataclasses import replace
+
+from ..._clock import Log
+from .delimited import Dialect, delimited_table
+from .json_records import json_tables, load_json
+from .long_tables import split_by_sensor
+from .parquet import is_parquet, parquet_table
+from .source import JSON_SUFFIXES, Source
+from .table import Table
+from .text import read_text
+from .workbook import is_excel, workbook_tables
+
+__all__: list[str] = []
+
+_JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*-?[\d.]+\s*[,\]]\s*[\d-])')
+
+
+def decode(source: Source, dialect: Dialect, log: Log) -> list[Table]:
+    """Return the tables of a Parquet, Excel, JSON or delimited text file."""
+    if is_parquet(source):
+        tables = [parquet_table(source)]
+    elif is_excel(source):
+        tables = workbook_tables(source, dialect.decimal, log)
+    elif source.suffix in JSON_SUFFIXES or _JSON_START.match(
+        read_text(source, dialect.encoding, 4096).text
+    ):
+        tables = list(json_tables(source.stem, load_json(source, dialect.encoding), log))
+    else:
+        tables = [delimited_table(source, dialect, log)]
+    return [replace(part, source=source) for table in tables for part in split_by_sensor(table)]

@@ -1,0 +1,63 @@
+"""Errors of reading, as one line that names the file, the cause and the remedy."""
+
+import contextlib
+import gzip
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from importlib import import_module
+from types import ModuleType
+
+
+class NoSensorDataError(ValueError):
+    """A table is empty or holds something else, which is no fault in a folder or workbook."""
+
+
+def require(module: str, purpose: str, install: str | None = None) -> ModuleType:
+    """Import an optional library, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0].replace("_", "-")
+        raise ImportError(
+            f"Reading {purpose} needs {package}: pip install {install or package}"
+        ) from None
+
+
+@contextlib.contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Reword the errors of reading as one line that starts with the file's name."""
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+        raise ValueError(f"{name}: It is truncated or damaged ({_line(error)}).") from None
+    except MemoryError:
+        raise ValueError(f"{name}: It does not fit in memory. Split it.") from None
+    except OSError as error:
+        raise type(error)(f"{name}: {error.strerror or _line(error)}") from None
+    except ImportError as error:
+        raise ImportError(f"{name}: {_line(error)}") from None
+    except (ValueError, NotImplementedError) as error:
+        raise ValueError(f"{name}: {_line(error)}") from None
+
+
+@contextlib.contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Report whatever a library raises on a bad file, a panic in Rust included."""
+    try:
+        with warnings.catch_warnings():
+            # A library's own deprecations and remarks on styles say nothing about the data.
+            warnings.simplefilter("ignore")
+            yield
+    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError, PermissionError):
+        raise
+    except BaseException as error:
+        raise ValueError(
+            f"It is truncated, damaged or not {kind} ({_line(error)[:200]})."
+        ) from None
+
+
+def _line(error: BaseException) -> str:
+    text = "".join(char if char.isprintable() else " " for char in str(error))
+    return " ".join(text.split()) or type(error).__name__

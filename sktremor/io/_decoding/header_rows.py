@@ -1,0 +1,144 @@
+"""Where in a grid of cells the header and the data are, whatever stands above and below them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from ..._clock import Log
+from .column_names import parse_header, spelled_unit
+from .errors import NoSensorDataError
+from .source import check_width
+from .table import Cells, ChunkReader, Table, frame_reader
+from .values import find_decimal, is_missing, is_value, plain
+
+HEAD_ROWS = 300
+TAIL_ROWS = 60
+# How far above the data a header may stand, in rows that are not empty.
+_HEADER_REACH = 4
+
+
+def find_table(
+    name: str, rows: Cells, decimal: str, reader_from: Callable[[int, int], ChunkReader]
+) -> Table:
+    """Return the table that starts in ``rows``.
+
+    ``reader_from(first_row, width)`` gives the reader of its data.
+    """
+    first, numeric = _find_numbers(rows)
+    header = _find_header(rows, first, numeric)
+    width = max(map(len, rows[first:]))
+    if rows[first][-len(numeric) :] == [str(index) for index in range(len(numeric))]:
+        first += 1  # The header that pandas gives to unnamed columns.
+    if header is None:
+        return Table(name, [""] * width, reader_from(first, width), [], rows[:first], [], decimal)
+    names = _with_group_names(rows[header], rows[header - 1] if header else [])
+    if max(numeric) >= len(names):
+        raise ValueError(
+            f"The rows have {max(numeric) + 1} cells but the header has {len(names)}. If "
+            "commas both part the cells and mark decimals, save it with semicolons."
+        )
+    width = max(width, len(names))
+    names = names + [""] * (width - len(names))
+    below = rows[header + 1 : first]
+    units = next((row[:width] for row in below if any(map(spelled_unit, row))), [])
+    return Table(name, names, reader_from(first, width), units, rows[:header], below, decimal)
+
+
+def table_of_cells(name: str, rows: list[list[Any]], log: Log, decimal: str | None = None) -> Table:
+    """Return the table in cells that are in memory already."""
+    head = [[plain(cell) for cell in row] for row in rows[:HEAD_ROWS]]
+    typed = [plain(cell) for row in rows[:HEAD_ROWS] for cell in row if isinstance(cell, str)]
+
+    def reader_from(first: int, width: int) -> ChunkReader:
+        check_width(width)
+        body = [row for row in rows[first:] if row]
+        while body and not any(map(plain, body[-1])):
+            body.pop()
+        tail = [[plain(cell) for cell in row] for row in body[-TAIL_ROWS:]]
+        body = body[: len(body) - count_trailing_rows(tail, log)]
+        return frame_reader(pd.DataFrame(body).reindex(columns=range(width)))
+
+    return find_table(name, head, decimal or find_decimal(typed), reader_from)
+
+
+def count_trailing_rows(tail: Cells, log: Log) -> int:
+    """Count the last rows that are no data: empty ones, a footer, and one that was cut short."""
+    filled = [sum(not is_missing(cell) for cell in row) for row in tail]
+    stop = len(tail)
+    while stop and (not filled[stop - 1] or _is_footer(tail[stop - 1], tail[0])):
+        stop -= 1
+    if any(filled[stop:]):
+        log.note("The text under the data was left out.")
+    earlier = [count for count in filled[: max(stop - 1, 0)] if count]
+    if len(earlier) > 1 and filled[stop - 1] < min(earlier):
+        log.warn("The last line is incomplete, and was dropped: the file may be truncated.")
+        stop -= 1
+    return len(tail) - stop
+
+
+def _is_footer(row: list[str], data_row: list[str]) -> bool:
+    """Tell a line such as ``Samples: 500``, which has words where the data have a value."""
+    n_values, usual = (sum(map(is_value, own)) for own in (row, data_row))
+    starts_with_words = row[0][:1].isalpha() or row[0].startswith(("#", "/", "*", "--", "=="))
+    return starts_with_words and is_value(next(iter(data_row), "")) and n_values <= usual / 2
+
+
+def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
+    """Return the first row of data, and the columns that hold values."""
+    filled = [row for row in rows if sum(map(is_value, row)) >= 2]
+    # A sensor that is slow to start leaves only the time.
+    filled = filled or [row for row in rows if len(row) > 3 and is_value(row[0])]
+    last = filled[-max(1, min(50, len(filled) // 2)) :]
+    numeric = [
+        at
+        for at in range(max(map(len, last), default=0))
+        if sum(at < len(row) and is_value(row[at]) for row in last) >= len(last) / 10
+    ]
+    if not numeric:
+        raise NoSensorDataError("It has no rows of numbers, so it holds no sensor data.")
+    given = [
+        [row[at] for at in numeric if at < len(row) and not is_missing(row[at])] for row in rows
+    ]
+    n_values = [sum(map(is_value, cells)) for cells in given]
+    half = max(n_values) / 2
+    first = next(at for at, count in enumerate(n_values) if count > half)
+    # Rows just above, with cells missing or mistyped, are data too.
+    while first and len(rows[first - 1]) > max(numeric):
+        values, others = n_values[first - 1], len(given[first - 1]) - n_values[first - 1]
+        if values <= others and not (values and values == others == half):
+            break
+        first -= 1
+    return first, numeric
+
+
+def _find_header(rows: Cells, first: int, numeric: list[int]) -> int | None:
+    """Return the row above the data with the most names of axes and clocks, or else words."""
+    near = [index for index in range(first) if any(rows[index])][-_HEADER_REACH:]
+    if not near:
+        return None
+
+    def n_recognised(index: int) -> int:
+        count = sum(bool(parse_header(cell).kind) for cell in rows[index] if not spelled_unit(cell))
+        return count if count >= 3 or len(rows[index]) >= len(numeric) else 0
+
+    if n_recognised(best := max(reversed(near), key=n_recognised)):
+        return best
+    cells = [rows[near[-1]][at] for at in numeric if at < len(rows[near[-1]])]
+    n_words = sum(bool(cell) and not is_value(cell) for cell in cells)
+    return near[-1] if n_words >= max(2, len(numeric) - 1) else None
+
+
+def _with_group_names(names: list[str], groups: list[str]) -> list[str]:
+    """Join a row such as ``Time,Accelerometer,,,Gyroscope,,`` to the axes under it."""
+    axes = [name for name in names if parse_header(name).axis]
+    names_sensors = any(parse_header(f"{group} x").kind in ("acc", "gyro") for group in groups[1:])
+    if len(set(axes)) == len(axes) and not names_sensors:
+        return names
+    joined, group = [], ""
+    for at, name in enumerate(names):
+        above = groups[at] if at < len(groups) else ""
+        group = above or group
+        title, bracket, unit = group.partition("(")
+        joined.append(f"{title} {name} {bracket}{unit}".strip() if name in axes else name or above)
+    return joined

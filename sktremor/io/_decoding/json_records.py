@@ -1,0 +1,108 @@
+"""Tables in JSON: lists of records or of rows, and objects of columns."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ..._clock import Log
+from .column_names import parse_header
+from .errors import NoSensorDataError, parsing
+from .header_rows import table_of_cells
+from .source import Source, check_size, check_width
+from .table import Table, frame_names, frame_reader
+from .text import read_text
+from .values import is_number
+
+_DEEPEST_TABLE = 4
+_BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
+
+
+def load_json(source: Source, encoding: str | None = None) -> Any:
+    """Return a file's one document, or the list of several that follow each other."""
+    text = read_text(source, encoding).text
+    decoder, documents, at = json.JSONDecoder(), [], 0
+    try:
+        while (at := _BETWEEN_DOCUMENTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+            document, at = decoder.raw_decode(text, at)
+            documents.append(document)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"It is truncated or not valid JSON ({error}).") from None
+    return documents[0] if len(documents) == 1 else documents
+
+
+def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Table]:
+    """Yield each table in a document, named by the keys that lead to it."""
+    if depth > _DEEPEST_TABLE:
+        return
+    if isinstance(node, dict):
+        yield from _object_tables(name, node, log, depth)
+    elif not isinstance(node, list) or not node:
+        return
+    elif len(node) == 1:
+        yield from json_tables(name, node[0], log, depth + 1)
+    elif all(isinstance(item, dict) for item in node):
+        yield _records_table(name, node)
+    elif all(isinstance(item, list) for item in node):
+        check_width(max(map(len, node)))
+        try:
+            yield table_of_cells(name, node, log)
+        except NoSensorDataError:
+            return
+
+
+def _records_table(name: str, records: list[dict[str, Any]]) -> Table:
+    rows = [dict(_leaves(record)) for record in records]
+    width = len(set().union(*rows))
+    check_width(width)
+    check_size(8 * width * len(rows))
+    with parsing("a list of records"):
+        frame = pd.DataFrame(rows)
+    return Table(name, frame_names(frame), frame_reader(frame), is_json=True)
+
+
+def _leaves(record: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Yield a record's values under names such as ``gravity.x``."""
+    for key, value in record.items():
+        if isinstance(value, dict) and depth < _DEEPEST_TABLE:
+            yield from _leaves(value, f"{prefix}{key}.", depth + 1)
+        elif isinstance(value, list) and len(value) == 3 and _names_a_sensor(prefix + key):
+            yield from (
+                (f"{prefix}{key}.{axis}", own) for axis, own in zip("xyz", value, strict=True)
+            )
+        else:
+            yield prefix + key, str(value)[:40] if isinstance(value, list | dict) else value
+
+
+def _names_a_sensor(name: str) -> bool:
+    return bool(parse_header(f"{name} x").axis)
+
+
+def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Iterator[Table]:
+    if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
+        yield from json_tables(name, [node["columns"], *node["data"]], log, depth + 1)
+        return
+    columns = dict(_columns_in(node))
+    longest = max(map(len, columns.values()), default=0)
+    columns = {key: own for key, own in columns.items() if len(own) == longest}
+    has_axes = any(parse_header(key).axis for key in columns)
+    each_has_a_clock = any("." in key and parse_header(key).kind == "time" for key in columns)
+    if has_axes and not each_has_a_clock:
+        with parsing("an object of columns"):
+            frame = pd.DataFrame(columns)
+        yield Table(name, frame_names(frame), frame_reader(frame))
+        return
+    for key, child in node.items():
+        yield from json_tables(f"{name} {key}", child, log, depth + 1)
+
+
+def _columns_in(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    for key, child in node.items():
+        if isinstance(child, dict) and child and is_number(next(iter(child))):
+            child = list(child.values())  # pandas keys a column's cells by row.
+        if isinstance(child, list) and child and not isinstance(child[0], dict | list):
+            yield prefix + key, child
+        elif isinstance(child, dict) and not prefix:
+            yield from _columns_in(child, f"{key}.")

@@ -1,0 +1,107 @@
+"""APDM Opal sensors, as Motion Studio and Mobility Lab save them."""
+
+import re
+
+import pandas as pd
+
+from ..._clock import Log
+from .._decoding.arrays import array_reader
+from .._decoding.column_names import Header, words
+from .._decoding.errors import NoSensorDataError
+from .._decoding.hdf5 import Contents, read_contents
+from .._decoding.source import Source
+from .._decoding.table import Table
+from .._options import Options
+from ._format import SI, Format, Layout
+
+# Each sensor's data set in version 5 of the format, and in earlier ones.
+_DATA_SETS = {
+    "acc": ("Accelerometer", "Calibrated/Accelerometers"),
+    "gyro": ("Gyroscope", "Calibrated/Gyroscopes"),
+    "mag": ("Magnetometer", "Calibrated/Magnetometers"),
+}
+_ACCELEROMETER = re.compile(r"(Sensors/[^/]+)/Accelerometer|([^/]+)/Calibrated/Accelerometers")
+# In format 7, a sensor's label stands so many columns after its first one.
+_LABEL_OFFSET = 3
+
+
+class ApdmHdf5(Format):
+    """A group for each Opal, with its label and Unix time in microseconds."""
+
+    name = "apdm-hdf5"
+    title = "APDM Opal"
+    known_by = "`.h5` with `Sensors/*/Accelerometer` and `Time`"
+    clock = "each Opal's Unix time"
+    sources = ("scikit-digital-health's reader",)
+    extra = "hdf5"
+    units = SI
+
+    def claims(self, source: Source) -> bool:
+        return source.suffix in (".h5", ".hdf5") and bool(_groups(read_contents(source.path)))
+
+    def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        contents = read_contents(source.path)
+        if not (groups := _groups(contents)):
+            raise NoSensorDataError("It holds no Opal's accelerometer and time.")
+        labels = [_label(contents, group) for group in groups]
+        if len(set(labels)) < len(labels):
+            labels = [group.rpartition("/")[2] for group in groups]
+        return [_table(contents, *own) for own in zip(groups, labels, strict=True)]
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        layout = super().describe(table, options, log)
+        site = "_".join(words(table.name))
+        layout.headers = [own._replace(site=site) for own in layout.headers]
+        return layout
+
+
+def _groups(contents: Contents) -> list[str]:
+    found = filter(None, map(_ACCELEROMETER.fullmatch, contents.arrays))
+    return [group for own in found if f"{(group := own[1] or own[2])}/Time" in contents.arrays]
+
+
+def _label(contents: Contents, group: str) -> str:
+    name = group.rpartition("/")[2]
+    cases, labels = (
+        contents.texts.get(key, "").split("\n") for key in ("CaseIdList", "MonitorLabelList")
+    )
+    listed = dict(zip(cases, labels, strict=False))
+    return contents.texts.get(f"{group}/Configuration/Label 0") or listed.get(name) or name
+
+
+def _table(contents: Contents, group: str, label: str) -> Table:
+    time = contents.arrays[f"{group}/Time"]
+    arrays, names = [time], ["time"]
+    for kind, data_sets in _DATA_SETS.items():
+        for data_set in data_sets:
+            array = contents.arrays.get(f"{group}/{data_set}")
+            if array and (array.length, array.width) == (time.length, 3):
+                arrays.append(array)
+                names += [f"{kind}_{axis}" for axis in "xyz"]
+    start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz="UTC") if time.length else None
+    return Table(label, names, array_reader(arrays), start=start, tick=1e-6)
+
+
+class ApdmText(Format):
+    """The export in format 7, under three rows: labels, sensors and axes."""
+
+    name = "apdm-text"
+    title = "APDM Opal, exported"
+    known_by = "`Format=7` in the first cell"
+    clock = "the first column"
+    sources = ("OpenSim's `APDMDataReader`",)
+    units = SI
+
+    def recognises(self, table: Table) -> bool:
+        return table.preamble.startswith("Format=7")
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        layout = super().describe(table, options, log)
+        labels, site = next(iter(table.above), []), ""
+        for at, header in enumerate(layout.headers):
+            if (header.kind, header.axis) == ("acc", "x"):
+                label = "".join(labels[at + _LABEL_OFFSET : at + _LABEL_OFFSET + 1])
+                site = "_".join(words(label or "".join(labels[at : at + 1])))
+            layout.headers[at] = header._replace(site=site) if header.axis else Header()
+        layout.clock = layout.clock._replace(column=0)
+        return layout

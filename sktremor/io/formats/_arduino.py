@@ -1,0 +1,108 @@
+"""What sketches print to a serial port: labelled values, and the serial monitor's time stamps."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+import pandas as pd
+
+from ..._clock import Log
+from .._decoding.block_parser import split_cells
+from .._decoding.column_names import parse_header
+from .._decoding.delimited import find_delimiter
+from .._decoding.errors import NoSensorDataError
+from .._decoding.header_rows import HEAD_ROWS, table_of_cells
+from .._decoding.labelled import labelled_values
+from .._decoding.source import Source, check_width
+from .._decoding.table import Table, frame_reader
+from .._decoding.text import read_text
+from .._decoding.values import is_number
+from .._options import Options
+from ._format import Format
+
+_STAMP = re.compile(r"\s*(\d\d?:\d\d:\d\d[.:]\d{1,6}) -?> ?")
+_STAMP_COLUMN = "time"
+
+
+class Arduino(Format):
+    """Lines such as ``ax:0.1,ay:0.2,az:9.8``, or any line after ``10:00:00.000 ->``."""
+
+    name = "arduino"
+    title = "Arduino serial log"
+    known_by = "`10:00:00.000 ->` before each line, or labels as in `ax:0.1`"
+    clock = "a labelled time, the monitor's stamps, or `fs=`"
+    sources = ("public sketches for Adafruit's MPU6050 library",)
+
+    def claims(self, source: Source) -> bool:
+        try:
+            text = read_text(source, size=2**13).text
+        except ValueError:
+            return False
+        lines = [line for line in text.split("\n")[:-1] if line.strip()][-20:]
+        if not lines or text.lstrip().startswith(("{", "[")):
+            return False
+        if sum(_STAMP.match(line) is not None for line in lines) > len(lines) / 2:
+            return True
+        return _are_labelled(lines)
+
+    def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        text = read_text(source, options.dialect.encoding).text
+        stamps, lines = [], []
+        for line in text.split("\n"):
+            stamp = _STAMP.match(line)
+            if content := line[stamp.end() if stamp else 0 :].strip():
+                stamps.append(stamp[1] if stamp else None)
+                lines.append(content)
+        if _are_labelled(lines[:HEAD_ROWS][-20:]):
+            return [_labelled_table(source.stem, stamps, lines)]
+        return [_stamped_table(source.stem, stamps, lines, options, log)]
+
+
+def _are_labelled(lines: Iterable[str]) -> bool:
+    """Tell lines in which the same three axes, at least, are labelled again and again."""
+    counts = Counter(label for line in lines for label in labelled_values(line))
+    return sum(count > 1 and bool(parse_header(label).axis) for label, count in counts.items()) >= 3
+
+
+def _labelled_table(name: str, stamps: list[str | None], lines: list[str]) -> Table:
+    """Start a row whenever a label comes again, since a sample may fill several lines."""
+    labelled = [labelled_values(line) for line in lines]
+    counts = Counter(label for values in labelled for label in values)
+    if not counts:
+        raise NoSensorDataError("It has no labelled values.")
+    # Messages at start-up and garbled lines have labels that hardly recur.
+    usual = [label for label, count in counts.items() if count >= max(counts.values()) / 10]
+    check_width(len(usual))
+    rows: list[dict[str, object]] = []
+    for stamp, values in zip(stamps, labelled, strict=True):
+        if not (values := {label: values[label] for label in usual if label in values}):
+            continue
+        if not rows or not rows[-1].keys().isdisjoint(values):
+            rows.append({f"monitor {_STAMP_COLUMN}": stamp} if stamp else {})
+        rows[-1].update(values)
+    frame = pd.DataFrame(rows)
+    return Table(name, list(frame.columns), frame_reader(frame))
+
+
+def _stamped_table(
+    name: str, stamps: list[str | None], lines: list[str], options: Options, log: Log
+) -> Table:
+    delimiter = options.dialect.delimiter or find_delimiter(lines[:HEAD_ROWS])
+    cells = split_cells([line.rstrip(delimiter) for line in lines], delimiter)
+    widths = Counter(len(row) for row in cells if all(map(is_number, row)))
+    if not widths:
+        raise NoSensorDataError("It has no rows of numbers, so it holds no sensor data.")
+    width = widths.most_common(1)[0][0]
+    rows: list[list[str | None]] = []
+    n_samples = n_broken = 0
+    for stamp, row in zip(stamps, cells, strict=True):
+        if len(row) == width and all(map(is_number, row)):
+            rows.append([stamp, *row])
+            n_samples += 1
+        elif len(row) == width and not n_samples and not any(map(is_number, row)):
+            rows = [[_STAMP_COLUMN, *row]]
+        elif n_samples:
+            n_broken += 1
+    if n_broken:
+        log.note(f"Lines that are no whole sample were left out ({n_broken}).")
+    return table_of_cells(name, rows, log, options.dialect.decimal)

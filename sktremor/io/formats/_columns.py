@@ -1,0 +1,145 @@
+"""Which column is which, in a table of no known device: by name, or else by position."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._clock import Log
+from ...core import GRAVITY, steady_levels
+from .._decoding.column_names import Header, compact, kind_in, parse_header, variant_in
+from .._decoding.errors import NoSensorDataError
+from .._decoding.table import Table
+from .._decoding.values import as_number, is_missing, plain
+from .._options import Options
+
+_SENSOR_NAME = re.compile(
+    r"acc|(total|linear)?acceler(ation|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
+    r"|magnetometer|(accelerometer|gyroscope|magnetometer)uncalibrated"
+)
+_ORIENTATION_NAME = re.compile(r"orientation|attitude|quaternions?|(game)?rotationvector")
+_DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
+_MOST_STATUS_CODES = 4
+# Temperature, light and battery level are never negative, and one of them stays above this.
+_LEAST_LEVEL = 2
+
+
+def is_sensor_name(name: str) -> bool:
+    """Tell a name that apps give to one sensor's file or sheet."""
+    return _SENSOR_NAME.fullmatch(compact(name)) is not None
+
+
+def read_headers(table: Table, options: Options, log: Log) -> list[Header]:
+    """Return what each column holds."""
+    return by_name(table, options) if table.has_header else by_position(table, options, log)
+
+
+def by_name(table: Table, options: Options) -> list[Header]:
+    """Read the names, giving bare axes the sensor that the table's name or columns imply."""
+    headers = [parse_header(*named) for named in zip(table.columns, table.units, strict=True)]
+    has_acc = any(own.kind == "acc" for own in headers)
+    kind = _sensor_of(table, options)
+    # Beside a named accelerometer, a bare x may be a position.
+    bare_is_other = has_acc or _ORIENTATION_NAME.fullmatch(compact(table.name))
+    for at, own in enumerate(headers):
+        if own.kind == "axis" and own.variant == ("g",) and has_acc:
+            own = own._replace(kind="gyro")
+        elif own.kind == "axis":
+            own = Header(unit=own.unit) if bare_is_other else own._replace(kind=kind)
+        if own.kind == "acc" and is_sensor_name(table.name):
+            variant = own.variant + variant_in(table.name)
+            own = own._replace(kind="gravity" if kind == "gravity" else "acc", variant=variant)
+        headers[at] = own
+    return headers
+
+
+def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> list[Header]:
+    """Read columns without names as time, an accelerometer and perhaps a gyroscope.
+
+    With ``n_axes``, so many columns follow the time, and the others are something else.
+    """
+    numbers = {at: sample_numbers(table, at) for at in range(len(table.columns))}
+    used = [at for at in numbers if _first_text(table.sample[at])]
+    clocks = _find_clock_columns(table, used, numbers)
+    headers = [Header("time" if at in clocks else "", unit=table.units[at]) for at in numbers]
+    if options.columns:
+        return headers
+    values = [at for at in used if at not in clocks and np.isfinite(numbers[at]).any()]
+    if n_axes:
+        values = values[:n_axes]
+    if len(values) not in (3, 6):
+        values = _without_status_columns(values, numbers)
+    if len(values) == 6 and _are_levels([numbers[at] for at in values[3:]]):
+        values = values[:3]
+    if len(values) not in (3, 6):
+        raise NoSensorDataError(
+            f"It has no header, and {len(values)} columns of values where three or six would be "
+            "sensor axes. Name them by position, as in time=0, columns=[1, 2, 3]."
+        )
+    log.note("There is no header: the columns were read by position, as x, y, z.")
+    kinds = [_sensor_of(table, options)] if len(values) == 3 else ["acc", "gyro"]
+    if len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
+        kinds.reverse()
+        log.warn(
+            f"Gravity is in columns {values[3:]}, counted from 0, so those were read as the "
+            f"accelerometer and {values[:3]} as the gyroscope. Pass columns= to confirm it."
+        )
+    for index, at in enumerate(values):
+        headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])
+    return headers
+
+
+def sample_numbers(table: Table, at: int) -> NDArray[np.float64]:
+    """Return a column's first rows as numbers, with NaN for whatever else it holds."""
+    column = table.sample[at]
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.array([as_number(plain(cell)) for cell in column], dtype=np.float64)
+
+
+def _sensor_of(table: Table, options: Options) -> str:
+    only_unit = next(iter(options.units)) if len(options.units) == 1 else "acc"
+    return kind_in(table.name) or only_unit
+
+
+def _first_text(column: pd.Series) -> str:
+    return next((text for cell in column.dropna() if not is_missing(text := plain(cell))), "")
+
+
+def _find_clock_columns(
+    table: Table, used: list[int], numbers: dict[int, NDArray[np.float64]]
+) -> list[int]:
+    """Return a date and a time of day, or a first column that rises, after any labels."""
+    if dated := [at for at in used[:2] if _DATE_OR_TIME.search(_first_text(table.sample[at]))]:
+        return dated
+    for at in used[:-3]:
+        steps = np.diff(numbers[at])
+        if (steps > 0).sum() > 4 * (steps < 0).sum():
+            return [at]
+        if (np.abs(steps) > 0).any():
+            break
+    return []
+
+
+def _without_status_columns(
+    values: list[int], numbers: dict[int, NDArray[np.float64]]
+) -> list[int]:
+    """Drop a last column of a few whole numbers, such as an accuracy, a label or a flag."""
+    codes = np.unique(numbers[values[-1]][np.isfinite(numbers[values[-1]])]) if values else []
+    is_status = 0 < len(codes) <= _MOST_STATUS_CODES and all(own % 1 == 0 for own in codes)
+    return values[:-1] if is_status and len(values) - 1 in (3, 6) else values
+
+
+def _are_levels(columns: list[NDArray[np.float64]]) -> bool:
+    """Tell light, temperature and battery, which loggers add, from a gyroscope."""
+    least = [np.nanmin(own) for own in columns]
+    return min(least) >= 0 and max(least) > _LEAST_LEVEL
+
+
+def _gravity_comes_last(values: NDArray[np.float64]) -> bool:
+    first, last = (steady_levels(own, 100) for own in (values[:3], values[3:]))
+    if not first.size or not last.size:
+        return False
+    is_gravity = any((np.abs(last / one_g - 1) < 0.1).mean() > 0.8 for one_g in (1, GRAVITY))
+    return is_gravity and bool(np.median(first) < np.median(last) / 20)

@@ -1,0 +1,82 @@
+"""Delsys Trigno sensors, whose exports put EMG and movement side by side at their own rates."""
+
+import re
+
+from ..._clock import Log
+from .._decoding.column_names import Header, spelled_unit, words
+from .._decoding.table import Table
+from .._decoding.values import as_number
+from .._options import Options
+from ._format import Format, Layout, usual_units
+
+_UNITS = usual_units(acc="g", gyro="deg/s", mag="uT")
+# "ACC X (G)"
+_DISCOVER_AXIS = re.compile(r"(acc|gyro|mag) ([xyz]) \((.*)\)", re.I)
+# "Sensor 1: ACC.X 1 [g]" or "Forearm: Acc 5.X"
+_EMGWORKS_AXIS = re.compile(r"(.*): (acc|gyro|mag)(?: \d+)?[. ]([xyz])\b[^\[]*(?:\[(.*)\])?", re.I)
+_EMGWORKS_TIME = re.compile(r"X ?\[s\]")
+
+
+class DelsysDiscover(Format):
+    """A row of sensors above the header, and a row of rates under it."""
+
+    name = "delsys-discover"
+    title = "Delsys Trigno Discover"
+    known_by = "`Trigno Discover` above the data, or `ACC X Time Series (s)`"
+    clock = "each sensor's time column, or its stated rate"
+    sources = ("public readers of its exports",)
+    units = _UNITS
+
+    def recognises(self, table: Table) -> bool:
+        return "trigno discover" in table.preamble.lower() or "accxtimeseriess" in table.keys
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        sensors = _row_of_sensors(table)
+        headers, site = [], ""
+        for at, column in enumerate(table.columns):
+            if at < len(sensors) and sensors[at]:
+                site = "_".join(words(sensors[at]))
+            found = _DISCOVER_AXIS.fullmatch(column)
+            headers.append(_header(site, *found.groups()) if found else Header())
+        layout = self.layout(table, headers)
+        layout.rates = {
+            at: rate
+            for row in table.below
+            for at, cell in enumerate(row)
+            if cell.endswith("Hz") and (rate := as_number(cell[:-2].strip())) > 0
+        }
+        return layout
+
+
+def _row_of_sensors(table: Table) -> list[str]:
+    """Return the row above that of the modes, without serial numbers if the names differ."""
+    modes = [at for at, row in enumerate(table.above) if "sensor mode" in "".join(row).lower()]
+    row = table.above[modes[0] - 1] if modes and modes[0] else []
+    short = [re.sub(r" ?\(\d+\)$", "", cell) for cell in row]
+    return short if len(set(short)) == len(set(row)) else row
+
+
+class DelsysEmgWorks(Format):
+    """Each signal, named after its sensor, follows a time column of its own."""
+
+    name = "delsys-emgworks"
+    title = "Delsys EMGworks"
+    known_by = "time columns called `X[s]`"
+    clock = "each sensor's time column"
+    sources = ("public readers of its exports",)
+    units = _UNITS
+
+    def recognises(self, table: Table) -> bool:
+        return any(map(_EMGWORKS_TIME.fullmatch, table.columns))
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        found = map(_EMGWORKS_AXIS.match, table.columns)
+        headers = [
+            _header("_".join(words(own[1])), own[2], own[3], own[4] or "") if own else Header()
+            for own in found
+        ]
+        return self.layout(table, headers)
+
+
+def _header(site: str, sensor: str, axis: str, unit: str) -> Header:
+    return Header(sensor.lower(), axis.lower(), spelled_unit(unit) or unit, site)

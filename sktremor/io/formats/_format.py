@@ -1,0 +1,130 @@
+"""What a format may say: how to recognise it, and what its tables mean."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+from typing import ClassVar
+
+import pandas as pd
+
+from ..._clock import ClockFacts, Log
+from .._decoding import decode
+from .._decoding.column_names import Header
+from .._decoding.source import Source
+from .._decoding.table import Table
+from .._options import Options
+from ._columns import read_headers
+from ._preamble import stated_rate
+
+
+def usual_units(**by_sensor: str) -> Mapping[str, str]:
+    """Return a format's unit for each of ``acc``, ``gyro`` and ``mag`` that it has."""
+    return MappingProxyType(by_sensor)
+
+
+SI = usual_units(acc="m/s^2", gyro="rad/s", mag="uT")
+
+
+@dataclass
+class Layout:
+    """The meaning of a table.
+
+    Attributes
+    ----------
+    headers
+        What each column holds.
+    units
+        The format's unit for each sensor, used where neither the file nor gravity gives one.
+    doubt
+        If set, those units rest on a weak sign, and this is the warning for using one.
+    scale
+        What one count is worth, in those units.
+    clock
+        What the format knows of its time columns, and the rate that the file states.
+    rates
+        The rate of each column, where the file states one for each.
+    start
+        The first row's clock time, if it is not to be taken from the stamps.
+    """
+
+    table: Table
+    headers: list[Header]
+    units: Mapping[str, str] = field(default_factory=dict)
+    doubt: str = ""
+    scale: Mapping[str, float] = field(default_factory=dict)
+    clock: ClockFacts = field(default_factory=ClockFacts)
+    rates: Mapping[int, float] = field(default_factory=dict)
+    start: pd.Timestamp | None = None
+
+
+class Format:
+    """A device's or a program's way of writing a recording.
+
+    A format of tables overrides ``recognises``, and ``describe`` if its units are not all it
+    has to add. A format with its own kind of file sets ``suffixes`` and overrides ``decode``.
+    """
+
+    name: ClassVar[str]
+    # For the manual's table.
+    title: ClassVar[str]
+    known_by: ClassVar[str]
+    clock: ClassVar[str]
+    sources: ClassVar[Sequence[str]]
+    extra: ClassVar[str] = ""
+
+    units: ClassVar[Mapping[str, str]] = {}
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    # Whether a folder that holds one such file goes by the folder's name.
+    fills_a_folder: ClassVar[bool] = False
+
+    def claims(self, source: Source) -> bool:
+        """Tell a file that this format decodes by itself."""
+        return source.suffix in self.suffixes
+
+    def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        """Return a file's tables."""
+        return decode(source, options.dialect, log)
+
+    @property
+    def maker(self) -> str:
+        """Its name in a note: the title up to any comma."""
+        return self.title.partition(",")[0]
+
+    @property
+    def has_own_files(self) -> bool:
+        """Whether it decodes its files by itself."""
+        return type(self).decode is not Format.decode
+
+    def describes_others(self, source: Source) -> bool:
+        """Tell a claimed file that brings others with it."""
+        return False
+
+    def companions(self, path: Path) -> list[Path]:
+        """Return the files that such a one brings, which are no recordings themselves."""
+        return []
+
+    def choose_parts(self, names: Sequence[str], log: Log) -> list[int]:
+        """Return which files, sheets or sensors to read, or none if the names are not ours."""
+        return []
+
+    def has_part(self, name: str) -> bool:
+        """Tell a file that belongs with the chosen ones in its folder, read or not."""
+        return False
+
+    def marks_folder(self, folder: Path) -> bool:
+        """Tell a folder that is one recording, whatever its tables are called."""
+        return False
+
+    def recognises(self, table: Table) -> bool:
+        """Tell a table in this format."""
+        return False
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        """Say what a table's columns hold."""
+        return self.layout(table, read_headers(table, options, log))
+
+    def layout(self, table: Table, headers: list[Header]) -> Layout:
+        """Return a layout with this format's units, and the rate that the file states."""
+        clock = ClockFacts(fs=table.fs or stated_rate(table.preamble))
+        return Layout(table, headers, self.units, clock=clock, start=table.start)

@@ -1,0 +1,69 @@
+"""Movesense sensors, as their logger and the Showcase app save JSON."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ..._clock import Log
+from .._decoding.errors import parsing
+from .._decoding.json_records import load_json
+from .._decoding.source import JSON_SUFFIXES, Source
+from .._decoding.table import Table, frame_reader
+from .._decoding.text import read_text
+from .._options import Options
+from ._format import Format, Layout, usual_units
+from ._loggers import axis_names
+
+_ARRAYS = {"ArrayAcc": "acc", "ArrayGyro": "gyro", "ArrayMagn": "mag"}
+_DEEPEST_PACKET = 6
+
+
+class Movesense(Format):
+    """Packets of a few samples, each with the time of its first in milliseconds."""
+
+    name = "movesense"
+    title = "Movesense"
+    known_by = "JSON with `ArrayAcc` or `ArrayGyro`"
+    clock = "each packet's `Timestamp`"
+    sources = ("`meas/imu.yaml` of the Movesense API",)
+    units = usual_units(acc="m/s^2", gyro="deg/s")
+
+    def claims(self, source: Source) -> bool:
+        if source.suffix not in (*JSON_SUFFIXES, ".txt", ".log"):
+            return False
+        try:
+            start = read_text(source, size=2**18).text
+        except ValueError:
+            return False
+        return any(f'"{array}"' in start for array in _ARRAYS)
+
+    def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        # Sensors that share their packets share a table, and so a clock.
+        rows: dict[tuple[str, ...], list[list[Any]]] = {}
+        document = load_json(source, options.dialect.encoding)
+        with parsing("a Movesense log"):
+            for packet in _packets(document):
+                arrays = tuple(array for array in _ARRAYS if packet.get(array))
+                for samples in zip(*(packet[array] for array in arrays), strict=True):
+                    values = [sample[axis] for sample in samples for axis in "xyz"]
+                    rows.setdefault(arrays, []).append([packet["Timestamp"], *values])
+        tables = []
+        for arrays, own in rows.items():
+            kinds = [_ARRAYS[array] for array in arrays]
+            name, names = f"{source.stem} {' '.join(kinds)}", ["Timestamp", *axis_names(*kinds)]
+            tables.append(Table(name, names, frame_reader(pd.DataFrame(own))))
+        return tables
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        layout = super().describe(table, options, log)
+        layout.clock = layout.clock._replace(format_unit="ms")
+        return layout
+
+
+def _packets(node: Any, depth: int = 0) -> Iterator[dict[str, Any]]:
+    if isinstance(node, dict) and not _ARRAYS.keys().isdisjoint(node):
+        yield node
+    elif isinstance(node, dict | list) and depth < _DEEPEST_PACKET:
+        for child in node.values() if isinstance(node, dict) else node:
+            yield from _packets(child, depth + 1)

@@ -1,0 +1,103 @@
+"""The Time Series Data Format: a JSON file that describes binary files beside it."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..._clock import TIME_UNITS, Log
+from ...core import SENSORS
+from .._decoding.column_names import parse_header, spelled_unit
+from .._decoding.errors import parsing, require
+from .._decoding.source import Source, check_file
+from .._decoding.table import Table
+from .._options import Options
+from ._format import Format
+from ._loggers import check_samples, logger_table
+
+
+class _Channel(NamedTuple):
+    values: NDArray[Any]
+    unit: str
+    start: str
+
+
+class Tsdf(Format):
+    """As ParaDigMa and the Personalized Parkinson Project keep their recordings."""
+
+    name = "tsdf"
+    title = "TSDF"
+    known_by = "its metadata file, or a folder with one"
+    clock = "the channel `time`, from the stated start"
+    sources = ("the `tsdf` library", "a real file")
+    extra = "tsdf"
+    fills_a_folder = True
+
+    def claims(self, source: Source) -> bool:
+        if source.suffix != ".json" or source.member is not None:
+            return False
+        head = source.first_bytes(2**16)
+        return b'"metadata_version"' in head and b'"file_name"' in head
+
+    def describes_others(self, source: Source) -> bool:
+        return self.claims(source)
+
+    def companions(self, path: Path) -> list[Path]:
+        return sorted(path.parent.glob("*.bin"))
+
+    def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        channels = _read_channels(source.path)
+        if "time" not in channels:
+            raise ValueError(f"It has no channel called time, only {list(channels)}.")
+        time = channels.pop("time")
+        check_samples(len(time.values))
+        sensors = {}
+        for kind in SENSORS:
+            axes = {
+                own.axis: channels[n] for n in channels if (own := parse_header(n)).kind == kind
+            }
+            if sorted(axes) == ["x", "y", "z"]:
+                values = np.column_stack([axes[axis].values for axis in "xyz"])
+                sensors[kind] = (values, axes["x"].unit)
+        unit = options.time_unit or spelled_unit(time.unit.rpartition("_")[2])
+        if unit not in TIME_UNITS:
+            raise ValueError(f"Its unit of time, {time.unit!r}, is unknown. Pass time_unit=.")
+        start = pd.Timestamp(time.start)
+        return [logger_table(source.stem, _stamps(time), TIME_UNITS[unit], start, sensors)]
+
+
+def _read_channels(path: Path) -> dict[str, _Channel]:
+    # The library asks for an older pandas than it needs, which pip would install.
+    library = require("tsdf", "TSDF", "--no-deps tsdf")
+    with parsing("TSDF metadata"):
+        files = library.load_metadata_string(json.dumps(json.loads(path.read_bytes())))
+    channels = {}
+    for file in files.values():
+        if not any(parse_header(channel).kind for channel in file.channels):
+            continue
+        if Path(file.file_name).name != file.file_name:
+            raise ValueError(f"It names {file.file_name!r}, which is outside its folder.")
+        if not (path.parent / file.file_name).is_file():
+            raise FileNotFoundError(f"It names {file.file_name!r}, which is missing.")
+        check_file(path.parent / file.file_name)
+        file.file_dir_path = str(path.parent)
+        with parsing(f"TSDF, in {file.file_name}"):
+            table = library.load_ndarray_from_binary(file).reshape(file.rows, -1)
+            scales = getattr(file, "scale_factors", None) or [1] * len(file.channels)
+            for values, name, unit, scale in zip(
+                table.T, file.channels, file.units, scales, strict=True
+            ):
+                channels[name] = _Channel(values * scale, unit, file.start_iso8601)
+    return channels
+
+
+def _stamps(time: _Channel) -> NDArray[Any]:
+    """Add up steps, which some files hold under a plain unit; times would rise."""
+    rising = (np.diff(time.values[1:1000]) > 0).mean() >= 0.75
+    if re.search("delta|difference", time.unit) or not rising:
+        return np.cumsum(time.values, dtype=np.float64)
+    return time.values
