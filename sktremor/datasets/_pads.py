@@ -1,6 +1,5 @@
 """The Parkinson's Disease Smartwatch data set (PADS)."""
 
-import json
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -13,14 +12,16 @@ from sklearn.utils import Bunch
 
 from .._utils.checks import check_choice, check_subset
 from ..core import EXAMINATION_TASKS, TASK_KINDS, Recording
+from ._pads_people import choose_people, read_answers, read_people
 
 FS = 100.0
 TASKS = EXAMINATION_TASKS
 RAW_ONLY_TASKS = ("LiftHold", "PointFinger", "TouchIndex")
 WRISTS = ("left", "right")
-DIAGNOSES = ("HC", "PD", "DD")
 _SENSOR_ROWS = {"acc": slice(0, 3), "gyro": slice(3, 6)}
 _PREPROCESSED_SHAPE = (len(TASKS), len(WRISTS), 6, 976)
+_RAW_SAMPLES = 1024
+_RAW_COLUMNS = 7  # time, then both sensors
 
 _DESCR = """PADS: the Parkinson's Disease Smartwatch data set
 
@@ -42,6 +43,7 @@ def load_pads(
     sensors: str | Sequence[str] = ("acc", "gyro"),
     diagnoses: str | Sequence[str] | None = None,
     layout: str | None = None,
+    as_frame: bool = False,
 ) -> Bunch:
     """Load a local copy of the Parkinson's Disease Smartwatch data set.
 
@@ -66,6 +68,10 @@ def load_pads(
         By default, preprocessed if it is there. Raw segments have 1,024 samples, taken
         as evenly spaced, as the release takes them. :class:`L1TrendFilter` and
         :class:`Cropper` turn them into the preprocessed 976.
+    as_frame : bool, default=False
+        Whether ``data`` is a DataFrame, with the columns ``recording``, ``age`` in years,
+        ``sex``, and ``nms_1`` to ``nms_30``: the answers to a questionnaire on non-motor
+        symptoms, 1 for yes and 0 for no.
 
     Returns
     -------
@@ -73,6 +79,9 @@ def load_pads(
         ``data``, a list of float32 :class:`Recording` in SI units; ``target``, each row's
         ``"HC"``, ``"PD"`` or ``"DD"``; ``groups``, its subject; ``metadata``, a DataFrame
         of the subject's details, with ``task`` and ``wrist`` where they apply; ``DESCR``.
+        In ``metadata``, ``condition`` is the finer diagnosis, such as ``"Essential Tremor"``.
+        ``subtype`` is ``"tremor-dominant"``, ``"akinetic-rigid"`` or ``"mixed"`` where the
+        neurologists' comment on a person with PD says so, and otherwise ``""``.
 
     References
     ----------
@@ -87,7 +96,7 @@ def load_pads(
     sensors = check_subset("sensors", sensors, _SENSOR_ROWS)
     folder, raw = _find_layout(Path(path), layout)
     chosen = _expand_tasks(tasks, TASKS + RAW_ONLY_TASKS if raw else TASKS)
-    people = _choose_people(_read_people(folder, raw), diagnoses)
+    people = choose_people(read_people(folder, raw), diagnoses)
     may_lack = raw and rows == "task" and tasks is None
 
     data, records = [], []
@@ -109,7 +118,7 @@ def load_pads(
         raise FileNotFoundError(f"{folder} has no recordings of these subjects.")
     metadata = pd.DataFrame(records)
     return Bunch(
-        data=data,
+        data=_to_frame(data, metadata, folder, raw) if as_frame else data,
         target=metadata["diagnosis"].to_numpy(dtype=str),
         groups=metadata["subject"].to_numpy(dtype=str),
         metadata=metadata,
@@ -140,24 +149,14 @@ def _expand_tasks(tasks: str | Sequence[str] | None, known: tuple[str, ...]) -> 
     return list(dict.fromkeys(chosen))
 
 
-def _read_people(folder: Path, raw: bool) -> pd.DataFrame:
-    if raw:
-        files = sorted((folder / "patients").glob("patient_*.json"))
-        people = pd.DataFrame([json.loads(file.read_bytes()) for file in files])
-        people["label"] = [{"Healthy": 0, "Parkinson's": 1}.get(c, 2) for c in people["condition"]]
-    else:
-        people = pd.read_csv(folder / "file_list.csv", dtype={"id": str})
-    people.insert(0, "subject", people.pop("id").astype(str).str.zfill(3))
-    people.insert(1, "diagnosis", np.array(DIAGNOSES)[people["label"]])
-    people = people.drop(columns=["resource_type", "study_id"], errors="ignore")
-    return people.rename(columns={"gender": "sex"})
-
-
-def _choose_people(people: pd.DataFrame, diagnoses: str | Sequence[str] | None) -> pd.DataFrame:
-    if diagnoses is None:
-        return people
-    wanted = check_subset("diagnoses", diagnoses, [*DIAGNOSES, *people["condition"].unique()])
-    return people[people["diagnosis"].isin(wanted) | people["condition"].isin(wanted)]
+def _to_frame(
+    data: list[Recording], metadata: pd.DataFrame, folder: Path, raw: bool
+) -> pd.DataFrame:
+    recordings = np.fromiter(data, dtype=object, count=len(data))
+    answers = read_answers(folder, raw, metadata["subject"].unique())
+    frame = metadata.reindex(columns=["subject", "age", "sex"]).join(answers, on="subject")
+    frame.insert(0, "recording", recordings)
+    return frame.drop(columns="subject")
 
 
 def _read_preprocessed(folder: Path, subject: str, tasks: list[str]) -> Segments:
@@ -181,7 +180,7 @@ def _read_raw(
 ) -> Iterator[tuple[tuple[str, str], NDArray[np.float32]]]:
     for task in tasks:
         whole = task.rstrip("12")
-        n_rows = 1024 if task == whole else 2048
+        shape = (_RAW_SAMPLES if task == whole else 2 * _RAW_SAMPLES, _RAW_COLUMNS)
         for wrist in WRISTS:
             file = (
                 folder / "movement" / "timeseries" / f"{subject}_{whole}_{wrist.title()}Wrist.txt"
@@ -194,9 +193,10 @@ def _read_raw(
                     "load the segments that are there."
                 )
             table = pd.read_csv(file, header=None).to_numpy(dtype=np.float32)
-            if table.shape != (n_rows, 7):
-                raise ValueError(f"{file} is {table.shape}, not {(n_rows, 7)}. Download it again.")
-            yield (task, wrist), (table[1024:] if task.endswith("2") else table[:1024])[:, 1:].T
+            if table.shape != shape:
+                raise ValueError(f"{file} is {table.shape}, not {shape}. Download it again.")
+            half = table[_RAW_SAMPLES:] if task.endswith("2") else table[:_RAW_SAMPLES]
+            yield (task, wrist), half[:, 1:].T
 
 
 def _to_recording(located: dict[str, Any], sensors: Sequence[str], name: str) -> Recording:

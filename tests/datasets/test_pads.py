@@ -54,6 +54,13 @@ def test_raw_layout_halves_the_long_tasks(tmp_path):
     pads = load_pads(tmp_path, rows="task")
     assert list(pads.metadata["task"]) == ["Relaxed1", "Relaxed2"]
     assert_allclose(pads.data[1].data, table[1024:, 1:].T * TO_SI, rtol=1e-6)
+    items = [{"link_id": f"{i:02d}", "answer": i == 2} for i in range(30, 0, -1)]
+    (tmp_path / "questionnaire").mkdir()
+    (tmp_path / "questionnaire/questionnaire_response_007.json").write_text(
+        json.dumps({"item": items})
+    )
+    answers = load_pads(tmp_path, rows="task", as_frame=True).data.filter(like="nms_")
+    assert_array_equal(answers, np.eye(30)[[1, 1]])
     with pytest.raises(FileNotFoundError, match=r"007_Relaxed_RightWrist\.txt is missing"):
         load_pads(tmp_path)
 
@@ -66,6 +73,36 @@ def test_bad_folders_and_choices(preprocessed):
     (preprocessed / "preprocessed/movement/010_ml.bin").write_bytes(b"1234")
     with pytest.raises(ValueError, match=r"010_ml\.bin has 1 values"):
         load_pads(preprocessed)
+
+
+def test_a_frame_has_the_answers_beside_the_recordings(preprocessed):
+    folder = preprocessed / "preprocessed" / "questionnaire"
+    folder.mkdir()
+    answers = np.eye(30, dtype="<f4")
+    answers[0].tofile(folder / "007_ml.bin")
+    answers[29].tofile(folder / "011_ml.bin")
+    with pytest.warns(UserWarning, match=r"\[010\] have no questionnaire"):
+        frame = load_pads(preprocessed, as_frame=True).data
+    assert list(frame) == ["recording", "age", "sex", *(f"nms_{i}" for i in range(1, 31))]
+    assert_array_equal(frame.iloc[:, 3:], [answers[0], np.full(30, np.nan), answers[29]])
+    assert_array_equal(frame["recording"][2].data, load_pads(preprocessed).data[2].data)
+
+    by_task = load_pads(preprocessed, rows="task", diagnoses=["HC", "DD"], as_frame=True)
+    assert_array_equal(by_task.data["nms_30"], by_task.groups == "011")
+    answers[0, :29].tofile(folder / "010_ml.bin")
+    with pytest.raises(ValueError, match=r"010_ml\.bin does not hold 30 answers"):
+        load_pads(preprocessed, as_frame=True)
+
+
+def test_subtypes_are_only_for_people_with_pd(preprocessed):
+    (preprocessed / "preprocessed/file_list.csv").write_text(
+        "id,condition,disease_comment,label\n"
+        "007,Parkinson's,IPS hypokinetic-rigid type,1\n"
+        "010,Parkinson's,IPS tremordominant type,1\n"
+        "011,Other Movement Disorders,IPS tremordominant type,2\n"
+    )
+    subtypes = load_pads(preprocessed).metadata["subtype"]
+    assert list(subtypes) == ["akinetic-rigid", "tremor-dominant", ""]
 
 
 def test_the_real_release(real_data):
