@@ -1,19 +1,25 @@
 """A classifier for few people, many features and uneven classes."""
 
-from typing import Any, Self
+import warnings
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, optimize, special
+from scipy import linalg, special
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._utils.checks import check_positive
+from ._balance import Codes, Floats, balanced_weights, code_people, fit_boundary
 
 # A constant added to the kernel is an intercept; one this large is hardly penalised.
 _INTERCEPT = 10.0
+# Divided by the number of features, this is the default gamma.
+_WIDE_KERNEL = 0.25
+_N_PATH_POINTS = 128
 
 
 class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
@@ -21,8 +27,10 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
 
     With more features than rows, a model fits its training rows almost exactly, so class
     weights hardly move its boundary, and new rows drift to the largest class. This one
-    takes its boundary and its probabilities from leave-one-out scores, which ridge
-    regression gives in closed form. They are fair only with one row per person.
+    takes its boundary and its probabilities from the scores that each person gets when
+    left out, which ridge regression gives in closed form. If anyone has several rows, pass
+    ``groups``, as :func:`~sktremor.evaluation.evaluate` does; or the probabilities will be
+    too confident.
 
     Standardise the features first. Memory grows with the square of the number of rows.
 
@@ -45,7 +53,7 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
     dual_coef_ : ndarray of shape (n_samples, n_classes)
         Each training row's weight in each class's score.
     offset_ : ndarray of shape (n_classes,)
-        Subtracted from the scores: their leave-one-out mean, with classes weighted equally.
+        Subtracted from the scores: their held-out mean, with classes weighted equally.
     slope_ : float
         Multiplies the scores before the softmax.
 
@@ -57,11 +65,13 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
     ['PD', 'HC']
     """
 
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
     def __init__(self, alpha: float = 0.1, *, gamma: float | None = None) -> None:
         self.alpha = alpha
         self.gamma = gamma
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Solve the ridge regression on class indicators, and calibrate it.
 
         Parameters
@@ -70,6 +80,9 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
             Standardised features.
         y : array-like of shape (n_samples,)
             Classes.
+        groups : array-like of shape (n_samples,), optional
+            The person in each row. A person's rows are left out together, and together
+            count as one. By default, each row is a person.
 
         Returns
         -------
@@ -81,17 +94,24 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
             check_positive("gamma", self.gamma)
         X, y = validate_data(self, X, y, dtype=np.float64, copy=True)
         check_classification_targets(y)
-        self.classes_, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(counts) < 2:
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
             raise ValueError(f"y has one class, {y[0]}. Pass rows of two classes or more.")
-        self.X_fit_, self.gamma_ = X, self.gamma or 0.25 / X.shape[1]
-        targets = np.eye(len(counts))[codes]
-        weights = len(y) / (len(counts) * counts[codes])
-        inverse = linalg.inv(self._kernel(X) + np.diag(self.alpha / weights))
+        people = code_people(groups, len(y))
+        if not people.any():
+            warnings.warn(
+                "All rows are of one person, so the probabilities hold for that person alone. "
+                "Train on more people, or leave out groups.",
+                stacklevel=2,
+            )
+            people = np.arange(len(y))
+        self.X_fit_, self.gamma_ = X, self.gamma or _WIDE_KERNEL / X.shape[1]
+        targets = np.eye(len(self.classes_))[codes]
+        penalties = self.alpha / balanced_weights(codes, people)
+        inverse = linalg.inv(self._kernel(X) + np.diag(penalties))
         self.dual_coef_ = inverse @ targets
-        held_out = targets - self.dual_coef_ / np.diag(inverse)[:, None]
-        self.offset_ = np.average(held_out, axis=0, weights=weights)
-        self.slope_ = _fit_slope(held_out - self.offset_, targets, weights)
+        held_out = targets - _held_out_residuals(inverse, self.dual_coef_, people)
+        self.offset_, self.slope_ = fit_boundary(held_out, codes, people)
         return self
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
@@ -109,8 +129,7 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
         """
         check_is_fitted(self)
         X = validate_data(self, X, dtype=np.float64, reset=False)
-        scores = self._kernel(X) @ self.dual_coef_ - self.offset_
-        return special.softmax(self.slope_ * scores, axis=1)
+        return special.softmax(self._logits(X), axis=1)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Return the most probable class.
@@ -131,13 +150,27 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
     def _kernel(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
         return rbf_kernel(X, self.X_fit_, gamma=self.gamma_) + _INTERCEPT
 
+    def _logits(self, X: Floats) -> Floats:
+        return self.slope_ * (self._kernel(X) @ self.dual_coef_ - self.offset_)
 
-def _fit_slope(scores: NDArray[Any], targets: NDArray[Any], weights: NDArray[Any]) -> float:
-    """Return the factor on the scores that gives the lowest weighted log loss."""
-    # One imagined row of each class stops a few separable rows from giving certainty.
-    softened = (len(targets) * targets + 1) / (len(targets) + targets.shape[1])
+    def _mean_gradient(self, row: Floats) -> Floats:
+        """Average the logits' gradient, (n_features, n_classes), on the line from 0 to ``row``.
 
-    def loss(slope: float) -> float:
-        return -weights @ (softened * special.log_softmax(slope * scores, axis=1)).sum(axis=1)
+        Times ``row``, it sums to the change in the logits along that line.
+        """
+        nodes, weights = special.roots_sh_legendre(_N_PATH_POINTS)
+        path = np.outer(nodes, row)
+        similarity = weights[:, None] * rbf_kernel(path, self.X_fit_, gamma=self.gamma_)
+        # The kernel's gradient at a point is 2 * gamma * kernel * (training row - point).
+        to_training_rows = self.X_fit_.T @ (similarity.sum(axis=0)[:, None] * self.dual_coef_)
+        to_path = path.T @ (similarity @ self.dual_coef_)
+        return 2 * self.gamma_ * self.slope_ * (to_training_rows - to_path)
 
-    return float(optimize.minimize_scalar(loss, bounds=(0.01, 100), method="bounded").x)
+
+def _held_out_residuals(inverse: Floats, dual_coef: Floats, people: Codes) -> Floats:
+    """Return each row's residual under the ridge regression that lacks its person's rows."""
+    residuals = dual_coef / np.diag(inverse)[:, None]
+    for rows in pd.Series(people).groupby(people).indices.values():
+        if len(rows) > 1:
+            residuals[rows] = np.linalg.solve(inverse[np.ix_(rows, rows)], dual_coef[rows])
+    return residuals

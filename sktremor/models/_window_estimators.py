@@ -1,5 +1,7 @@
 """Any classifier or regressor, trained on windows."""
 
+from collections.abc import Sequence
+from itertools import zip_longest
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,6 +18,7 @@ from .._utils.checks import check_choice
 from .._utils.routing import fit_with_groups, is_search, splitter_by_subject
 from ..core import Windows
 from ._alignment import TARGET, TrainingSet, locate_windows, stack_windows
+from ._balance import cross_validate_boundary
 from ._base import WindowClassifierBase, WindowModel
 from ._class_settings import key_by_code
 
@@ -42,6 +45,11 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
     weighting : {"window", "recording"}, default="window"
         What counts equally in training. ``"recording"`` stops long recordings from
         dominating, and needs an estimator that takes ``sample_weight``.
+    balance : bool, default=False
+        Whether to treat the classes as equally common, so that a small one is found as often
+        as a large one. The scores of held-out people, in three folds of the training set,
+        place the boundary and scale the probabilities. That works with any classifier, and
+        takes about three times as long. It is skipped unless two classes have five people each.
 
     Attributes
     ----------
@@ -51,6 +59,9 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
         The tasks learnt; ``("target",)`` for one label per recording.
     estimators_ : list of estimators
         The fitted classifier of each task.
+    boundaries_ : list of dict or None
+        For each task that was balanced, the ``offset`` that is subtracted from the
+        classifier's scores, and the ``slope`` that then multiplies them before a softmax.
 
     Examples
     --------
@@ -64,12 +75,21 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
     (12,)
     """
 
+    balance = False
+    boundaries_: Sequence[dict[str, Any] | None] = ()
+
     def __init__(
-        self, estimator: Any, *, task: str | None = None, weighting: str = "window"
+        self,
+        estimator: Any,
+        *,
+        task: str | None = None,
+        weighting: str = "window",
+        balance: bool = False,
     ) -> None:
         self.estimator = estimator
         self.task = task
         self.weighting = weighting
+        self.balance = balance
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Train on the windows of all recordings.
@@ -81,7 +101,8 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
         y : array-like of shape (n_recordings,) or list of Annotations
             The labels.
         groups : array-like of shape (n_recordings,), optional
-            Subjects, for a search inside. By default, each recording is its own group.
+            Subjects, for ``balance`` or a search inside. By default, each recording is its
+            own group.
         sample_weight : array-like of shape (n_recordings,), optional
             Weights of the recordings.
 
@@ -90,6 +111,7 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
         self
             The fitted model.
         """
+        check_choice("balance", self.balance, (True, False))
         if is_regressor(self.estimator):
             raise ValueError(f"{self.estimator!r} is a regressor. Wrap it in WindowRegressor.")
         tasks = None if self.task is None else [self.task]
@@ -99,7 +121,22 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
             _fit_clone(coded, training, codes, codes >= 0, self.weighting)
             for codes in training.targets.T
         ]
+        self.boundaries_ = [
+            self._find_boundary(coded, training, codes) if self.balance else None
+            for codes in training.targets.T
+        ]
         return self
+
+    def _find_boundary(
+        self, estimator: Any, training: TrainingSet, codes: NDArray[Any]
+    ) -> dict[str, Any] | None:
+        known = np.flatnonzero(codes >= 0)
+
+        def fit_and_score(train: NDArray[np.intp], test: NDArray[np.intp]) -> NDArray[Any]:
+            fitted = _fit_clone(estimator, training, codes, known[train], self.weighting)
+            return self._raw_scores(fitted, training.values[known[test]])
+
+        return cross_validate_boundary(fit_and_score, codes[known], training.groups[known])
 
     @property
     def estimator_(self) -> Any:
@@ -145,11 +182,28 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
     def _has_only_margins(self) -> bool:
         return _inner_has("decision_function")(self) and not _inner_has("predict_proba")(self)
 
+    def _raw_scores(self, classifier: Any, values: NDArray[Any]) -> NDArray[Any]:
+        score = margins if self._has_only_margins() else probabilities
+        return score(classifier, _shape_for(classifier, values))
+
+    def _logits(self, classifier: Any, boundary: Any, values: NDArray[Any]) -> NDArray[Any]:
+        logits = boundary["slope"] * (self._raw_scores(classifier, values) - boundary["offset"])
+        return logits - logits[:, :1] if len(self.classes_) == 2 else logits
+
     def _window_margins(self, values: NDArray[Any]) -> NDArray[Any]:
-        return np.stack([margins(own, _shape_for(own, values)) for own in self.estimators_], axis=1)
+        each = [
+            self._logits(own, boundary, values) if boundary else self._raw_scores(own, values)
+            for own, boundary in zip_longest(self.estimators_, self.boundaries_)
+        ]
+        return np.stack(each, axis=1)
 
     def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
-        each = [probabilities(own, _shape_for(own, values)) for own in self.estimators_]
+        each = [
+            softmax(self._logits(own, boundary, values), axis=1)
+            if boundary
+            else probabilities(own, _shape_for(own, values))
+            for own, boundary in zip_longest(self.estimators_, self.boundaries_)
+        ]
         return np.stack(each, axis=1)
 
     def _recording_scores(self, X: Any) -> NDArray[np.float64]:
@@ -157,6 +211,9 @@ class WindowClassifier(MetaEstimatorMixin, WindowClassifierBase):
         return self._mean_by_recording(scores, X)
 
     def _window_codes(self, windows: list[Windows], proba: NDArray[Any]) -> NDArray[Any]:
+        if any(self.boundaries_):
+            return proba.argmax(axis=-1)
+
         # The classifier may have a threshold of its own.
         def decide(values: NDArray[Any]) -> NDArray[Any]:
             return np.column_stack(

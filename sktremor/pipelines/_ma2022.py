@@ -27,6 +27,11 @@ from ..preprocessing import WaveletDenoiser, Windower
 from ._rates import with_rate
 
 _N_SELECTED = 6
+_N_TREES = 94
+_ADABOOST_RATE = 0.9592
+# At AdaBoost's rate, the weight soon gathers on rows that undersampling leaves out. A tree is
+# then no better than chance on them, and boosting stops.
+_RUSBOOST_RATE = 0.1
 _SELECTORS = ("pca", "low_variance", "mutual_information", "wrapper", "embedded")
 
 
@@ -72,6 +77,7 @@ def ma2022(
     selector: Any = None,
     fs: float | None = None,
     random_state: int | None = None,
+    balance: bool = True,
 ) -> Pipeline:
     """Build the pipeline that grades a recording of a held posture.
 
@@ -95,6 +101,9 @@ def ma2022(
         Sampling rate in Hz, for bare arrays.
     random_state : int, optional
         Makes the named classifiers and selectors repeatable.
+    balance : bool, default=True
+        Whether to treat the classes as equally common; see :class:`~sktremor.WindowClassifier`.
+        The paper does not, and without it most classifiers favour the largest class.
 
     Returns
     -------
@@ -129,7 +138,7 @@ def ma2022(
         WaveletDenoiser("sym3", level=2),
         Windower(5.0, overlap=0.5),
         MaFeatures(pool=None),
-        WindowClassifier(model),
+        WindowClassifier(model, balance=balance),
     )
     return with_rate(pipeline, fs)
 
@@ -137,7 +146,8 @@ def ma2022(
 def _make_classifier(name: str, random_state: int | None) -> Any:
     """Return a classifier with the paper's best settings on the task where it did best."""
     check_choice("estimator", name, MA2022_SPACES)
-    boosting = {"n_estimators": 94, "learning_rate": 0.9592, "random_state": random_state}
+    boosting = {"n_estimators": _N_TREES, "random_state": random_state}
+    tree = DecisionTreeClassifier(max_leaf_nodes=21, max_features="sqrt")
     match name:
         case "svm":
             # Its kernel scale, from 2.7 to 166 by task, does not carry over to other data.
@@ -145,11 +155,11 @@ def _make_classifier(name: str, random_state: int | None) -> Any:
         case "knn":
             return KNeighborsClassifier(6, metric="cityblock", weights="distance")
         case "adaboost":
-            return AdaBoostClassifier(DecisionTreeClassifier(max_leaf_nodes=21), **boosting)
+            return AdaBoostClassifier(tree, learning_rate=_ADABOOST_RATE, **boosting)
         case "rusboost":
             from imblearn.ensemble import RUSBoostClassifier
 
-            return RUSBoostClassifier(DecisionTreeClassifier(max_leaf_nodes=21), **boosting)
+            return RUSBoostClassifier(tree, learning_rate=_RUSBOOST_RATE, **boosting)
         case "random_forest":
             return RandomForestClassifier(random_state=random_state)
         case "xgboost":

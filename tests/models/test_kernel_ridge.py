@@ -5,8 +5,10 @@ from scipy.special import softmax
 from sklearn.kernel_ridge import KernelRidge
 from sklearn.metrics import recall_score
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.utils.class_weight import compute_sample_weight
 
+from sktremor.evaluation import evaluate
 from sktremor.models import BalancedKernelRidge
 
 
@@ -61,3 +63,40 @@ def test_noise_gives_no_confidence():
 def test_errors(params, y, message):
     with pytest.raises(ValueError, match=message):
         BalancedKernelRidge(**params).fit([[0.0], [1.0]], y)
+
+
+def test_repeating_a_persons_row_changes_nothing():
+    X, y = blobs([14, 6, 9], 5, 3, 0)
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(np.repeat(np.arange(len(y)), rng.integers(1, 5, len(y))))
+    repeated = BalancedKernelRidge().fit(X[rows], y[rows], groups=[f"p{row}" for row in rows])
+    once = BalancedKernelRidge().fit(X, y)
+    assert_allclose(repeated.predict_proba(X + 0.3), once.predict_proba(X + 0.3), atol=1e-5)
+
+
+def test_evaluate_keeps_probabilities_honest_with_several_rows_a_person():
+    people, labels = blobs([100, 100], 400, 2, 0)
+    groups = np.repeat(np.arange(200), 3)
+    X = people[groups] + np.random.default_rng(1).normal(scale=0.2, size=(600, 400))
+    y = labels[groups]
+
+    def overconfidence(correct, probability):
+        return np.maximum(probability, 1 - probability).mean() - correct.mean()
+
+    told = evaluate(BalancedKernelRidge(), X, y, groups, cv=4, n_resamples=0).predictions
+    assert abs(overconfidence(told["y_true"] == told["y_pred"], told["probability"])) < 0.06
+    untold = cross_val_predict(
+        BalancedKernelRidge(), X, y, groups=groups, cv=GroupKFold(4), method="predict_proba"
+    )
+    assert overconfidence(untold.argmax(axis=1) == y, untold[:, 1]) > 0.1
+
+
+@pytest.mark.parametrize(("groups", "message"), [([1], "2 rows"), (["a", None], "row 1")])
+def test_bad_groups(groups, message):
+    with pytest.raises(ValueError, match=message):
+        BalancedKernelRidge().fit([[0.0], [1.0]], [0, 1], groups)
+
+
+def test_one_person_gets_a_warning():
+    with pytest.warns(UserWarning, match="one person"):
+        BalancedKernelRidge().fit([[0.0], [1.0]], [0, 1], ["a", "a"])

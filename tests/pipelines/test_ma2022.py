@@ -5,7 +5,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import balanced_accuracy_score
+from sklearn.metrics import balanced_accuracy_score, recall_score
 from sklearn.model_selection import ParameterSampler
 from sklearn.pipeline import Pipeline
 from sklearn.tree import DecisionTreeClassifier
@@ -95,3 +95,22 @@ def test_a_point_of_each_space_fits(estimator, cohort):
 def test_bad_arguments(arguments):
     with pytest.raises(ValueError, match=f"{next(iter(arguments))} must be"):
         ma2022(**arguments)
+
+
+def test_rusboost_grows_all_its_trees_on_uneven_overlapping_classes():
+    y = np.repeat([0, 1], [150, 40])
+    X = np.random.default_rng(0).normal(size=(190, 20)) + 0.3 * y[:, None]
+    model = ma2022("rusboost", random_state=0, balance=False)[-1].fit(X, y)
+    assert len(model.estimator_["classifier"].estimators_) == 94
+
+
+def test_the_default_finds_a_rare_class():
+    y = np.tile(np.repeat([0, 1], [240, 60]), 3)
+    X = np.random.default_rng(0).normal(size=(900, 20)) + 0.4 * y[:, None]
+
+    def recalls(**options):
+        model = ma2022(random_state=0, **options)[-1].fit(X[:300], y[:300])
+        return recall_score(y[300:], model.predict(X[300:]), average=None)
+
+    assert min(recalls(balance=False)) < 0.4
+    assert min(recalls()) > 0.6
