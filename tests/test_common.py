@@ -52,6 +52,7 @@ ARGUMENTS = {
     "EvolutionSearchCV": SEARCH | {"estimator": LogisticRegression()},
     "FunctionFeatures": {"func": np.std, "kw_args": {"axis": -1}},
     "HoldoutSelector": {"estimator": DecisionTreeClassifier(random_state=0), "random_state": 0},
+    "LateFusionClassifier": {"estimator": LogisticRegression(), "covariates": [0], "C": 1.0},
     "Resampler": {"target_fs": 100},
     "SignalAugmenter": {"random_state": 0},
     "SkorchCALSTMFCN": CONVOLUTION | {"filters": (8, 8, 8), "n_layers": 1},

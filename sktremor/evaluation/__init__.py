@@ -2,6 +2,7 @@
 
 from .._utils.publishing import publish
 from ._evaluate import compare, evaluate
+from ._explanation import explain_prediction
 from .metrics import (
     dunn_test,
     equal_error_threshold,
@@ -29,6 +30,7 @@ __all__ = [
     "dunn_test",
     "equal_error_threshold",
     "evaluate",
+    "explain_prediction",
     "hanley_mcneil_test",
     "importance_study",
     "recording_scorer",

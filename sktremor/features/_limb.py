@@ -7,6 +7,7 @@ it holds ``{pair}``, and otherwise (..., n_sensors).
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
@@ -28,6 +29,25 @@ Measures = Iterator[tuple[str, Array]]
 # tremor; harmonics; jolts and muscle vibration.
 _BANDS = ((0.2, 1.5), (1.5, 3.5), (3.5, 7), (7, 12), (12, 20), (20, 45))
 _PEAK_BANDS = ((3, 7), (7, 12), (12, 20))
+TREMOR_BAND = (3, 12)
+_VOLUNTARY_BAND = (0, 3)
+# A band is measured if this much of it lies below the Nyquist frequency.
+_NARROWEST_BAND_HZ = 2
+# Twice the order of a Butterworth filter that is run both ways.
+_ROLL_OFF = 8
+_LOWEST_HZ = 1e-6
+_SIZE_PERCENTILES = (10, 25, 50, 75, 90, 99)
+_LEVEL_PERCENTILES = (10, 30, 50, 70, 90)
+_N_STRETCHES = 5
+# The running median under a peak spans 5 Hz, several times the width of a peak.
+_BACKGROUND_BINS = 13
+_LONGEST_PERIOD_SECONDS = 5
+# Below this share of its greatest size, a movement has paused.
+_PAUSE_SHARE = 0.15
+# Added before a logarithm, so that values near zero do not dominate.
+_VARIATION_FLOOR = 0.01
+_PROMINENCE_FLOOR = 0.2
+_PERIOD_FLOOR_SECONDS = 0.1
 _LAGS_SECONDS = (0.01, 0.02, 0.04, 0.08)
 _BLOCK_SECONDS = 0.25
 _SEGMENT_SECONDS = 2.56
@@ -35,23 +55,35 @@ _SEGMENT_SECONDS = 2.56
 _QUIET = 1e-5
 
 
-def measure_limb(values: Array, fs: float, sensors: tuple[str, ...]) -> tuple[list[str], Array]:
-    """Return the names of all measures, and their values as (..., n_measures)."""
+class LimbMeasures(NamedTuple):
+    """All measures of a limb."""
+
+    names: list[str]
+    families: list[str]
+    values: Array  # (..., n_measures)
+
+
+def measure_limb(values: Array, fs: float, sensors: tuple[str, ...]) -> LimbMeasures:
+    """Measure signals of shape (..., n_sensors, 3, n_samples)."""
     axes = [f"{sensor}_{axis}" for sensor in sensors for axis in "xyz"]
     labels = {"axis": axes, "pair": [f"{a}_{b}" for a, b in combinations(axes, 2)]}
+    measurers = {"size": _distribution, "power": _bands, "peak": _peaks, "rhythm": _rhythm}
     centred = centre(values)
-    names, columns = [], []
-    for family in (_distribution, _bands, _peaks, _rhythm):
-        for name, column in family(centred, fs):
+    names, families, columns = [], [], []
+    for family, measure in measurers.items():
+        for name, column in measure(centred, fs):
             scope = name[1 : name.index("}")]
-            names += [name.format_map({scope: label}) for label in labels.get(scope, sensors)]
+            own = [name.format_map({scope: label}) for label in labels.get(scope, sensors)]
+            compares_axes = family == "power" and scope != "sensor"
+            names += own
+            families += ["direction" if compares_axes else family] * len(own)
             columns.append(column.reshape(*values.shape[:-3], -1))
-    return names, np.concatenate(columns, axis=-1)
+    return LimbMeasures(names, families, np.concatenate(columns, axis=-1))
 
 
 def _distribution(centred: Array, fs: float) -> Measures:
     """Describe each axis by its size, its shape and how often it turns round."""
-    for percent, size in _percentiles(np.abs(centred), (10, 25, 50, 75, 90, 99)):
+    for percent, size in _percentiles(np.abs(centred), _SIZE_PERCENTILES):
         yield f"{{axis}}_log_size_p{percent}", np.log(size + _QUIET)
     for prefix, signal in (("", centred), ("step_", centre(np.diff(centred)))):
         skewness, kurtosis = skewness_kurtosis(signal)
@@ -79,13 +111,14 @@ def _bands(centred: Array, fs: float) -> Measures:
 
         blocks = signal[..., : n_blocks * block].reshape(*signal.shape[:-1], n_blocks, block)
         level = np.log(dot(blocks, blocks).sum(axis=-2) / block + _QUIET**2)
-        for percent, value in _percentiles(level, (10, 30, 50, 70, 90)):
+        for percent, value in _percentiles(level, _LEVEL_PERCENTILES):
             yield f"{{sensor}}_{band}_level_p{percent}", value
         course = centre(level)
-        for part, stretch in enumerate(np.array_split(course, 5, axis=-1), start=1):
+        for part, stretch in enumerate(np.array_split(course, _N_STRETCHES, axis=-1), start=1):
             yield f"{{sensor}}_{band}_course_{part}", stretch.mean(axis=-1)
-        yield f"{{sensor}}_{band}_log_swing", np.log(deviation(course) + 0.01)
-        yield f"{{sensor}}_{band}_log_flicker", np.log(np.abs(np.diff(level)).mean(axis=-1) + 0.01)
+        yield f"{{sensor}}_{band}_log_swing", np.log(deviation(course) + _VARIATION_FLOOR)
+        flicker = np.abs(np.diff(level)).mean(axis=-1)
+        yield f"{{sensor}}_{band}_log_flicker", np.log(flicker + _VARIATION_FLOOR)
 
 
 def _peaks(centred: Array, fs: float) -> Measures:
@@ -94,36 +127,37 @@ def _peaks(centred: Array, fs: float) -> Measures:
     density = welch_density(centred, fs, segment).sum(axis=-2)
     frequencies = fft.rfftfreq(segment, 1 / fs)
     level = np.log(density + _QUIET**2)
-    # The running median spans 5 Hz, several times the width of a peak.
-    span = (1,) * (level.ndim - 1) + (13,)
+    span = (1,) * (level.ndim - 1) + (_BACKGROUND_BINS,)
     excess = level - ndimage.median_filter(level, size=span, mode="nearest")
     for low, high in _below_nyquist(_PEAK_BANDS, fs):
         band, bins = f"{low:g}-{high:g}Hz", band_bins(low, high, fs, segment)
-        power, prominence = density[..., bins], excess[..., bins].max(axis=-1)
-        yield f"{{sensor}}_{band}_log_prominence", np.log(np.maximum(prominence, 0) + 0.2)
+        power = density[..., bins]
+        prominence = np.maximum(excess[..., bins].max(axis=-1), 0)
+        yield f"{{sensor}}_{band}_log_prominence", np.log(prominence + _PROMINENCE_FLOOR)
         yield f"{{sensor}}_{band}_entropy", shannon_entropy(power)
         yield f"{{sensor}}_{band}_mean_hz", ratio(dot(power, frequencies[bins]), power.sum(axis=-1))
-    bins = band_bins(3, 12, fs, segment)
+    bins = band_bins(*TREMOR_BAND, fs, segment)
     yield "{sensor}_peak_hz", frequencies[bins][density[..., bins].argmax(axis=-1)]
 
 
 def _rhythm(centred: Array, fs: float) -> Measures:
     """Describe the voluntary movement by its reach, pace, regularity and smoothness."""
-    ((_, slow),) = _split(centred, fs, bands=((0, 3),))
+    ((_, slow),) = _split(centred, fs, bands=(_VOLUNTARY_BAND,))
     yield "{axis}_log_reach", np.log(np.ptp(np.cumsum(slow, axis=-1), axis=-1) / fs + _QUIET)
 
-    n_lags = min(round(5 * fs), slow.shape[-1] // 2)
-    products = power_and_autocovariance(slow)[1][..., :n_lags].sum(axis=-2)
+    n_lags = min(round(_LONGEST_PERIOD_SECONDS * fs), slow.shape[-1] // 2)
+    _, autocovariance = power_and_autocovariance(slow)
+    products = autocovariance[..., :n_lags].sum(axis=-2)
     correlation = ratio(products, products[..., :1])
     # A repetition is the best match after the movement has once been its own opposite.
     repeats = np.where(np.minimum.accumulate(correlation, axis=-1) < 0, correlation, -1)
     yield "{sensor}_regularity", repeats.max(axis=-1)
-    yield "{sensor}_log_period", np.log(repeats.argmax(axis=-1) / fs + 0.1)
+    yield "{sensor}_log_period", np.log(repeats.argmax(axis=-1) / fs + _PERIOD_FLOOR_SECONDS)
 
     size = np.linalg.norm(slow, axis=-2)
     change = np.abs(np.diff(size)).mean(axis=-1) * fs
     yield "{sensor}_log_unevenness", np.log((change + _QUIET) / (size.mean(axis=-1) + _QUIET))
-    yield "{sensor}_pauses", (size < 0.15 * size.max(axis=-1, keepdims=True)).mean(axis=-1)
+    yield "{sensor}_pauses", (size < _PAUSE_SHARE * size.max(axis=-1, keepdims=True)).mean(axis=-1)
 
 
 def _split(
@@ -135,14 +169,14 @@ def _split(
     # The cosine transform mirrors the signal at its ends, so they do not ring.
     padding = [(0, 0)] * (centred.ndim - 1) + [(0, n_fft - n_samples)]
     spectrum = fft.dct(np.pad(centred, padding, mode="symmetric"))
-    frequencies = np.maximum(np.arange(n_fft) * fs / (2 * n_fft), 1e-6)
+    frequencies = np.maximum(np.arange(n_fft) * fs / (2 * n_fft), _LOWEST_HZ)
     for low, high in _below_nyquist(bands, fs):
-        gain = 1 / (1 + (low / frequencies) ** 8) / (1 + (frequencies / high) ** 8)
+        gain = 1 / (1 + (low / frequencies) ** _ROLL_OFF) / (1 + (frequencies / high) ** _ROLL_OFF)
         yield (low, high), fft.idct(spectrum * gain.astype(spectrum.dtype))[..., :n_samples]
 
 
 def _below_nyquist(bands: tuple[tuple[float, float], ...], fs: float) -> list[tuple[float, float]]:
-    return [(low, high) for low, high in bands if low + 2 <= fs / 2]
+    return [(low, high) for low, high in bands if low + _NARROWEST_BAND_HZ <= fs / 2]
 
 
 def _percentiles(values: Array, percents: tuple[int, ...]) -> Iterator[tuple[int, Array]]:

@@ -9,6 +9,7 @@ from .._utils.publishing import publish
 from ._alignment import TARGET, check_length, is_annotated, label_windows, locate_windows
 from ._base import WindowModel
 from ._kernel_ridge import BalancedKernelRidge
+from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB
 from ._predict_windows import flatten_steps, predict_windows, step_pools
 from ._window_estimators import WindowClassifier, WindowRegressor, margins
@@ -28,6 +29,7 @@ __all__ = [
     "BalancedKernelRidge",
     "HoldoutSelector",
     "KernelDensityNB",
+    "LateFusionClassifier",
     "SkorchCALSTMFCN",
     "SkorchCNN",
     "SkorchClassifier",

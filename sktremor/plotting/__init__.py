@@ -2,6 +2,7 @@
 
 from .._utils.publishing import publish
 from ._classes import plot_calibration, plot_confusion_matrix, plot_roc
+from ._explanation import plot_explanation
 from ._report import Section, examine, join_tables, write_report, write_sections
 from ._results import plot_loss, plot_predicted_against_rated
 from ._signals import plot_signal, plot_spectrogram, plot_spectrum
@@ -12,6 +13,7 @@ __all__ = [
     "plot_bland_altman",
     "plot_calibration",
     "plot_confusion_matrix",
+    "plot_explanation",
     "plot_heat_map",
     "plot_importance",
     "plot_loss",

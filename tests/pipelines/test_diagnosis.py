@@ -1,12 +1,15 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.model_selection import StratifiedKFold, cross_val_score
+from sklearn.pipeline import Pipeline
 
 from sktremor.datasets import load_pads, make_cohort
+from sktremor.evaluation import evaluate
 from sktremor.pipelines import diagnosis
 
 
@@ -54,3 +57,22 @@ def test_bare_arrays_give_what_recordings_give():
 def test_tells_patients_from_controls_in_pads(real_data, options, least):
     pads = load_pads(real_data / "pads", diagnoses=["HC", "PD"], **options)
     assert score(diagnosis()[0].transform(pads.data), pads.target) > least
+
+
+def test_one_answer_is_not_drowned_by_the_features():
+    people = make_cohort(20, duration=5, diagnoses="HC", random_state=0)
+    _, person = np.unique(people.groups, return_inverse=True)
+    frame = pd.DataFrame({"recording": people.data, "answer": person % 2, "unused": "x"})
+    y = np.where(person % 2, "yes", "no")
+    model = diagnosis(covariates="answer")
+    assert type(model) is Pipeline
+    result = evaluate(model, frame, y, people.groups, cv=2, n_resamples=0, return_estimator=True)
+    assert result.scores.loc["balanced_accuracy", "score"] > 0.9
+    restored = pickle.loads(pickle.dumps(result.estimators[0]))
+    assert (restored.predict(frame[::-1]) == y[::-1]).mean() > 0.9
+
+
+@pytest.mark.parametrize("covariates", [["recording"], [3]])
+def test_covariates_are_other_columns(covariates):
+    with pytest.raises(ValueError, match="covariates must name columns"):
+        diagnosis(covariates=covariates)
