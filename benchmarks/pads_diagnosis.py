@@ -1,33 +1,45 @@
-"""Diagnosis on PADS from movement alone: every pipeline on the same folds of people.
+"""The tables of the diagnosis page. Within a table, all models share the same folds of people."""
 
-    python benchmarks/pads_diagnosis.py [data_folder] [--repeats 5] [--models NAME ...]
-
-The networks are slow, so they run only when named: --models rey_diaz2024 yu2024 --repeats 1
-"""
-
-import argparse
-import os
-import time
-from functools import partial
-from pathlib import Path
+from functools import cache, partial
 
 import numpy as np
-import pandas as pd
-from scipy import stats
-from sklearn.ensemble import HistGradientBoostingClassifier
+from _common import parse_arguments, print_table
+from _diagnoses import cells, compare_on, gain, rows_of
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyClassifier
+from sklearn.metrics import balanced_accuracy_score, log_loss, roc_auc_score
 from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.model_selection import GridSearchCV, RepeatedStratifiedKFold
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
+from sklearn.utils.class_weight import compute_sample_weight
 
-from sktremor import ChannelSelector, pipelines
+from sktremor import ChannelSelector, ExaminationFeatures
 from sktremor.datasets import load_pads
-from sktremor.evaluation import compare
 from sktremor.features import PADSFeatures
+from sktremor.models import LateFusionClassifier
+from sktremor.pipelines import diagnosis
 
-PROBLEMS = {"PD/HC": ["PD", "HC"], "PD/DD": ["PD", "DD"], "PD/HC/DD": None}
-BASELINE = "authors_svm"
+QUESTIONS = ("PD/HC", "PD/DD", "PD/HC/DD")
+ANSWERS = [f"nms_{question}" for question in range(1, 31)]
+REPEATS = 5
+
+
+@cache
+def load(data_folder):
+    return load_pads(data_folder / "pads", as_frame=True)
+
+
+@cache
+def measure(data_folder):
+    """Run the first step, which learns nothing, once: the features beside the covariates."""
+    first = diagnosis(covariates=[*ANSWERS, "age", "sex"])[0]
+    return first.fit_transform(load(data_folder).data)
+
+
+def on_columns(columns, *steps):
+    return make_pipeline(make_column_transformer(("passthrough", columns)), *steps)
 
 
 def gaussian(first, second, width):
@@ -35,126 +47,123 @@ def gaussian(first, second, width):
     return rbf_kernel(first, second, gamma=1 / (width * first.shape[1]))
 
 
-def authors_svm():
+def movement(data_folder):
+    pads = load(data_folder)
     grid = {"C": [0.3, 1, 3, 10, 30], "kernel": [partial(gaussian, width=w) for w in (1, 10)]}
-    search = GridSearchCV(SVC(class_weight="balanced"), grid, scoring="balanced_accuracy", cv=5)
-    return make_pipeline(PADSFeatures(), StandardScaler(), search)
+    svm = GridSearchCV(SVC(class_weight="balanced"), grid, scoring="balanced_accuracy", cv=5)
+    ridge, recordings = diagnosis()[1:], list(pads.data["recording"])
+
+    def examine(*steps):
+        return make_pipeline(*steps, ExaminationFeatures()).transform(recordings)
+
+    authors = PADSFeatures().transform(recordings)
+    candidates = {
+        "Authors' features, SVM": (authors, make_pipeline(StandardScaler(), svm)),
+        "Authors' features, kernel ridge": (authors, ridge),
+        "diagnosis()": (examine(), ridge),
+        "diagnosis(), accelerometers": (examine(ChannelSelector("acc")), ridge),
+        "diagnosis(), right wrist": (examine(ChannelSelector("right_wrist")), ridge),
+    }
+    # Side by side in one table, so that the differences between models are paired.
+    models, start = {}, 0
+    for name, (features, model) in candidates.items():
+        models[name] = on_columns(slice(start, start + features.shape[1]), model)
+        start += features.shape[1]
+    table = np.hstack([features for features, _ in candidates.values()])
+
+    rows, by_group = [], []
+    for question in QUESTIONS:
+        result = compare_on(question, models, table, pads.metadata, REPEATS)
+        rows += [
+            {"Classes": question, "Model": name, **cells(result, name), "Gain": gain(result, name)}
+            for name in models
+        ]
+        by_group.append({"Classes": question, **by_sex_and_class(result["diagnosis()"], pads)})
+    print_table("Movement alone", rows)
+    print_table("diagnosis() by sex and by class", by_group, digits=1)
 
 
-def authors_ridge():
-    return make_pipeline(PADSFeatures(), *pipelines.diagnosis()[1:])
+def by_sex_and_class(evaluation, pads):
+    predictions = evaluation.predictions.merge(pads.metadata[["subject", "sex"]])
+    row = {
+        f"Balanced accuracy, {sex}": 100 * balanced_accuracy_score(own["y_true"], own["y_pred"])
+        for sex, own in predictions.groupby("sex")
+    }
+    found = (predictions["y_true"] == predictions["y_pred"]).groupby(predictions["y_true"]).mean()
+    return row | {"Found": ", ".join(f"{name} {100 * own:.0f}" for name, own in found.items())}
 
 
-def diagnosis_acc():
-    return make_pipeline(ChannelSelector("acc"), *pipelines.diagnosis())
-
-
-def diagnosis_right():
-    return make_pipeline(ChannelSelector("right_wrist"), *pipelines.diagnosis())
-
-
-def ma2022():
-    postures = ChannelSelector(["StretchHold", "HoldWeight"])
-    return make_pipeline(postures, *pipelines.ma2022("rusboost", random_state=0))
-
-
-def hssayeni2019():
-    features = pipelines.hssayeni2019()[:-1]
-    features.set_params(windower__overlap=0.5, hssayenifeatures__pool="mean")
-    trees = HistGradientBoostingClassifier(
-        max_iter=170,
-        max_depth=5,
-        max_features=0.3,
-        max_bins=32,
-        class_weight="balanced",
-        random_state=0,
+def joined(covariates):
+    """Return what follows the first step of ``diagnosis(covariates=covariates)``."""
+    unused = [name for name in (*ANSWERS, "age", "sex") if name not in covariates]
+    drop = make_column_transformer(
+        ("drop", unused), remainder="passthrough", verbose_feature_names_out=False
     )
-    return make_pipeline(ChannelSelector("gyro"), *features, trees)
+    return make_pipeline(drop.set_output(transform="pandas"), diagnosis(covariates=covariates)[1:])
 
 
-def rey_diaz2024():
-    at_rest = ChannelSelector("RelaxedTask*")
-    return make_pipeline(at_rest, *pipelines.rey_diaz2024(random_state=0))
+def with_covariates(data_folder, questions, models, title):
+    table, metadata = measure(data_folder), load(data_folder).metadata
+    rows = []
+    for question in questions:
+        result = compare_on(question, models, table, metadata, REPEATS)
+        rows += [
+            {"Classes": question, "Model": name, **cells(result, name), "Gain": gain(result, name)}
+            for name in models
+        ]
+        print(f"{question}: {len(rows_of(question, metadata))} people")
+    print_table(title, rows)
 
 
-def yu2024():
-    return pipelines.yu2024(preprocessed=True, random_state=0)
+def questionnaire(data_folder):
+    models = {
+        "Movement": joined([]),
+        "Movement and answers": joined(ANSWERS),
+        "Answers alone": LateFusionClassifier(DummyClassifier(strategy="uniform"), ANSWERS),
+    }
+    with_covariates(data_folder, QUESTIONS, models, "With the questionnaire")
 
 
-QUICK = (
-    authors_svm,
-    authors_ridge,
-    pipelines.diagnosis,
-    diagnosis_acc,
-    diagnosis_right,
-    ma2022,
-    hssayeni2019,
-)
-MODELS = {build.__name__: build for build in (*QUICK, rey_diaz2024, yu2024)}
+def essential_tremor(data_folder):
+    models = {"Movement": joined([]), "Movement and answers": joined(ANSWERS)}
+    questions = ("PD/ET", "tremor-dominant PD/ET")
+    with_covariates(data_folder, questions, models, "PD against essential tremor")
 
 
-def score_by_sex(predictions, metadata):
-    """Return each sex's balanced accuracy, with an interval from resampling within classes."""
-    right = (predictions["y_true"] == predictions["y_pred"]).groupby(predictions["subject"]).mean()
-    people = metadata.join(right.rename("right"), on="subject")
-    rows = {}
-    for sex, own in people.groupby("sex"):
-        classes = [part.to_numpy() for _, part in own.groupby("diagnosis")["right"]]
-        low, high = stats.bootstrap(
-            classes, mean_recall, method="percentile", random_state=0
-        ).confidence_interval
-        rows[f"{sex} (n={len(own)})"] = {"score": mean_recall(*classes), "low": low, "high": high}
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def mean_recall(*classes, axis=-1):
-    return np.mean([right.mean(axis=axis) for right in classes], axis=0)
-
-
-def time_fit(pads):
-    start = time.process_time()
-    pipelines.diagnosis().fit(pads.data, pads.target)
-    return time.process_time() - start
-
-
-def main(data_folder, names, repeats=5, seed=0, n_jobs=None):
-    """Print every table in percent, and return each problem's comparison."""
-    folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=repeats, random_state=seed)
-    results = {}
-    for problem, diagnoses in PROBLEMS.items():
-        pads = load_pads(Path(data_folder) / "pads", diagnoses=diagnoses)
-        models = {name: MODELS[name]() for name in dict.fromkeys([BASELINE, *names])}
-        results[problem] = result = compare(
-            models,
-            pads.data,
-            pads.target,
-            pads.groups,
-            folds,
-            scoring=["balanced_accuracy", "accuracy"],
-            n_jobs=n_jobs,
+def several_rows(data_folder):
+    pads = load_pads(data_folder / "pads", rows="task", tasks="rest", diagnoses=["PD", "HC"])
+    features, has_pd = ExaminationFeatures().transform(pads.data), pads.target == "PD"
+    folds = StratifiedGroupKFold(5, shuffle=True, random_state=0)
+    weights = compute_sample_weight("balanced", has_pd)
+    rows = []
+    for name, params in {"No": {}, "Yes": {"balancedkernelridge__groups": pads.groups}}.items():
+        probabilities = cross_val_predict(
+            diagnosis()[1:],
+            features,
+            has_pd,
+            groups=pads.groups,
+            cv=folds,
+            method="predict_proba",
+            params=params,
         )
-        by_sex = {name: score_by_sex(result[name].predictions, pads.metadata) for name in result}
-        print(f"\n{problem}: {len(pads.data)} people; differences are from {BASELINE}")
-        print((100 * result.scores).round(1).to_string())
-        print(f"\nBalanced accuracy by sex\n{(100 * pd.concat(by_sex)).round(1).to_string()}")
-        if "diagnosis" in result:
-            counts = result["diagnosis"].confusion_matrix
-            shares = 100 * counts.div(counts.sum(axis=1), axis=0)
-            print(f"\nHow diagnosis() labels each class\n{shares.round(1).to_string()}", flush=True)
-    print(f"\ndiagnosis() fits on {len(pads.data)} people in {time_fit(pads):.1f} s of CPU")
-    return results
+        confidence = np.average(probabilities.max(axis=1), weights=weights)
+        right = balanced_accuracy_score(has_pd, probabilities.argmax(axis=1))
+        rows.append(
+            {
+                "Given groups": name,
+                "Mean confidence": f"{100 * confidence:.1f}",
+                "Balanced accuracy": f"{100 * right:.1f}",
+                "AUC": roc_auc_score(has_pd, probabilities[:, 1]),
+                "Log loss": log_loss(has_pd, probabilities, sample_weight=weights),
+            }
+        )
+    print_table("PD/HC with eight rows a person", rows)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("data_folder", nargs="?", default=os.environ.get("SKTREMOR_DATA"))
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS)[: len(QUICK)])
-    parser.add_argument("--repeats", type=int, default=5, help="of the stratified 5-fold split")
-    parser.add_argument("--seed", type=int, default=0, help="of the splits")
-    parser.add_argument("--n-jobs", type=int, help="folds to run at once")
-    arguments = parser.parse_args()
-    if arguments.data_folder is None:
-        parser.error("give the data folder, or set SKTREMOR_DATA")
-    main(
-        arguments.data_folder, arguments.models, arguments.repeats, arguments.seed, arguments.n_jobs
-    )
+    tables = {
+        own.__name__: own for own in (movement, questionnaire, essential_tremor, several_rows)
+    }
+    arguments = parse_arguments(__doc__, parts=tables)
+    for name in arguments.only:
+        tables[name](arguments.data_folder)
