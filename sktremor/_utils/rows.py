@@ -5,6 +5,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 
 def count_rows(X: Any) -> int:
@@ -33,3 +34,14 @@ def ordered_categories(y: Any) -> list[Any] | None:
     if nw.dependencies.is_polars_series(y) and nw.from_native(y, series_only=True).dtype == nw.Enum:
         return dtype.categories.to_list()  # type: ignore[union-attr]
     return None
+
+
+def number_grades(labels: Any, order: Any) -> NDArray[np.float64]:
+    """Return each grade's number: its own if ``order`` is rising numbers, or else its rank."""
+    scale = pd.Index(order)
+    if pd.api.types.is_numeric_dtype(scale) and scale.is_monotonic_increasing:
+        return np.asarray(labels, dtype=np.float64)
+    ranks = scale.get_indexer(np.asarray(labels))
+    if (ranks < 0).any():
+        raise ValueError(f"{np.asarray(labels)[ranks < 0][0]!s} is not among the grades {order}.")
+    return ranks.astype(np.float64)

@@ -11,6 +11,7 @@ from ._base import WindowModel
 from ._kernel_ridge import BalancedKernelRidge
 from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB
+from ._ordinal import OrdinalClassifier
 from ._predict_windows import flatten_steps, predict_windows, step_pools
 from ._window_estimators import WindowClassifier, WindowRegressor, margins
 
@@ -30,6 +31,7 @@ __all__ = [
     "HoldoutSelector",
     "KernelDensityNB",
     "LateFusionClassifier",
+    "OrdinalClassifier",
     "SkorchCALSTMFCN",
     "SkorchCNN",
     "SkorchClassifier",

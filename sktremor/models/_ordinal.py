@@ -1,0 +1,257 @@
+"""Grades from a regressor's scores, by cut points that are learnt."""
+
+import warnings
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone, is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import PredefinedSplit, check_cv
+from sklearn.utils import Tags, check_array, get_tags
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from .._utils.checks import abridge, check_labels
+from .._utils.inner_splits import split_quietly
+from .._utils.routing import fit_with_groups, warn_if_groups_are_ignored
+from .._utils.rows import count_rows, number_grades, ordered_categories, take
+from ._alignment import check_length, is_annotated
+from ._cut_points import fit_cut_points
+
+
+class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
+    """Predict grades, such as ratings from 0 to 4, by cutting a score at learnt points.
+
+    The cut points give the highest quadratic kappa with the training ratings. Rounding a
+    regressor's score instead seldom reaches the lowest and the highest grade.
+
+    Parameters
+    ----------
+    estimator : regressor or pipeline, optional
+        It is trained on the grades, and gives the score. By default, one column is itself the
+        score, and must rise with the grade, as ``level_db`` and ``displacement_cm`` do; several
+        columns are combined by least squares.
+    cv : int, splitter or None, default=5
+        The cut points are learnt from scores out of this many folds of whole subjects, since
+        a flexible regressor fits its own training data too well. None uses the training
+        scores, as does the default ``estimator``.
+
+    Attributes
+    ----------
+    grades_ : ndarray of shape (n_grades,)
+        The grades seen in training, lowest first.
+    cut_points_ : ndarray of shape (n_grades - 1,)
+        A score above ``cut_points_[i]`` gets at least ``grades_[i + 1]``.
+    classes_ : ndarray of shape (n_grades,)
+        The grades sorted, as scikit-learn expects; for text that is not their order.
+    estimator_ : estimator or None
+        The regressor, fitted on all rows.
+
+    Examples
+    --------
+    >>> from sktremor.models import OrdinalClassifier
+    >>> level_db = [[-40], [-36], [-24], [-20], [-10], [-6]]
+    >>> grader = OrdinalClassifier().fit(level_db, [0, 0, 1, 1, 2, 2])
+    >>> grader.cut_points_
+    array([-30., -15.])
+    >>> grader.predict([[-28], [0]])
+    array([1, 2])
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
+    def __init__(self, estimator: Any = None, *, cv: Any = 5) -> None:
+        self.estimator = estimator
+        self.cv = cv
+
+    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+        """Train the regressor, and learn the cut points.
+
+        Parameters
+        ----------
+        X : array of shape (n_rows, n_features), or recordings
+            As ``estimator`` takes them; without one, a table of measures.
+        y : array-like of shape (n_rows,)
+            Whole numbers, or an ordered categorical.
+        groups : array-like of shape (n_rows,), optional
+            The person in each row. By default, each row is another person.
+        sample_weight : array-like of shape (n_rows,), optional
+            Weights of the rows, for the regressor and the cut points.
+
+        Returns
+        -------
+        self
+            The fitted model.
+        """
+        if isinstance(self.cv, Integral) and int(self.cv) < 2:
+            raise ValueError(f"cv must be at least 2 folds, a splitter or None; got {self.cv!r}.")
+        if self.estimator is not None and is_classifier(self.estimator):
+            raise ValueError(f"{self.estimator!r} is a classifier. Give a regressor, as Ridge().")
+        rank, numbers = self._learn_grades(y)
+        X = X.tocsr() if hasattr(X, "tocsr") else X
+        X = X if hasattr(X, "__getitem__") else np.asarray(X)
+        check_length("y", rank, count_rows(X))
+        weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
+        if weights is not None and (weights.shape != rank.shape or not weights.any()):
+            raise ValueError("sample_weight must be one weight for each row, and not all zero.")
+        if self.estimator is None:
+            table, self.estimator_ = self._read_measures(X, reset=True), None
+            if table.shape[1] > 1:
+                self.estimator_ = LinearRegression().fit(table, numbers[rank], weights)
+            scores = self._scores(X)
+            _check_rises(scores, numbers[rank])
+        else:
+            groups = None if groups is None else np.asarray(groups)
+            data = (X, numbers[rank], groups, weights)
+            self.estimator_ = fit_with_groups(clone(self.estimator), *data)
+            for name in ("n_features_in_", "feature_names_in_"):
+                if hasattr(self.estimator_, name):
+                    setattr(self, name, getattr(self.estimator_, name))
+            scores = self._score_out_of_fold(*data)
+        self.cut_points_ = fit_cut_points(scores, rank, numbers, weights)
+        return self
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Predict each row's grade.
+
+        Parameters
+        ----------
+        X : array of shape (n_rows, n_features), or recordings
+            As at ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Grades.
+        """
+        scores = self._scores(X)
+        return self.grades_[np.searchsorted(self.cut_points_, scores)]
+
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """Say how far each row's score lies inside each grade's range, or outside if negative.
+
+        Parameters
+        ----------
+        X : array of shape (n_rows, n_features), or recordings
+            As at ``fit``.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_grades), or (n_rows,) for two grades
+            In the unit of the score and the order of ``classes_``; of two, for the second.
+        """
+        scores = self._scores(X)[:, None]
+        lower, upper = np.r_[-np.inf, self.cut_points_], np.r_[self.cut_points_, np.inf]
+        inside = np.minimum(scores - lower, upper - scores)[:, np.argsort(self.grades_)]
+        return inside[:, 1] if len(self.grades_) == 2 else inside
+
+    def _learn_grades(self, y: Any) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """Set the grades; return each row's position among them, and each grade's number."""
+        if y is None:
+            raise ValueError("OrdinalClassifier requires y to be passed, but the target y is None.")
+        if is_annotated(y):
+            raise ValueError("For Annotations, use WindowClassifier(OrdinalClassifier(...)).")
+        check_labels(y)
+        order = ordered_categories(y)
+        labels = column_or_1d(check_array(np.asarray(y), ensure_2d=False, dtype=None), warn=True)
+        if order is None:
+            check_classification_targets(labels)
+        self.classes_, codes = np.unique(labels, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError(f"y has one class, {self.classes_[0]}. Give two grades or more.")
+        numbers = _number_classes(self.classes_, order)
+        rising = np.argsort(numbers)
+        self.grades_ = self.classes_[rising]
+        return np.argsort(rising)[codes], numbers[rising]
+
+    def _score_out_of_fold(self, X: Any, y: Any, groups: Any, weights: Any) -> NDArray[np.float64]:
+        people = np.arange(len(y)) if groups is None else pd.factorize(groups, sort=True)[0]
+        if self.cv is None or isinstance(self.estimator, FrozenEstimator) or not people.any():
+            return self._scores(X)
+        scores = np.full(len(y), np.nan)
+        for train, test in _split(self.cv, X, y, people):
+            data = (take(values, train) for values in (X, y, groups, weights))
+            model = fit_with_groups(clone(self.estimator), *data)
+            scores[test] = np.ravel(model.predict(take(X, test)))
+        return scores
+
+    def _scores(self, X: Any) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        if self.estimator is None:
+            X = self._read_measures(X, reset=False)
+        if self.estimator_ is None:
+            return X[:, 0]
+        scores = np.ravel(self.estimator_.predict(X)).astype(np.float64)
+        if np.isnan(scores).any():
+            raise ValueError(f"The regressor gives NaN for row {np.isnan(scores).argmax()}.")
+        return scores
+
+    def _read_measures(self, X: Any, *, reset: bool) -> NDArray[np.float64]:
+        if hasattr(X, "to_frame") and len(X.shape) == 1:
+            X = X.to_frame()
+        table = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+        if not np.isfinite(table).all():
+            raise ValueError(
+                f"X is NaN or inf in row {np.isfinite(table).all(axis=1).argmin()}. Measures "
+                "are NaN where no tremor was found: use level_db, or fill displacement_cm with 0."
+            )
+        return table
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for ``groups``, so that they arrive when metadata routing is enabled.
+
+        Returns
+        -------
+        MetadataRequest
+            The request.
+        """
+        warn_if_groups_are_ignored()
+        return super().get_metadata_routing()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.poor_score = True  # on classes that have no order
+        if self.estimator is not None:
+            tags.input_tags = get_tags(self.estimator).input_tags
+        return tags
+
+
+def _split(cv: Any, X: Any, y: Any, people: NDArray[np.intp]) -> list[tuple[Any, Any]]:
+    if isinstance(cv, Integral):
+        # Dealt out in order of their mean grade, the people make folds that are alike.
+        turn = pd.Series(y).groupby(people).mean().rank(method="first").to_numpy(dtype=np.intp)
+        cv = PredefinedSplit(turn[people] % int(cv))
+    splits = split_quietly(check_cv(cv), X, y, people)
+    if any(np.isin(people[test], people[train]).any() for train, test in splits):
+        raise ValueError(f"cv={cv!r} puts a person on both sides. Give a number of folds.")
+    if len(np.unique(np.concatenate([test for _, test in splits]))) < len(y):
+        raise ValueError(f"cv={cv!r} does not test every row. Give a number of folds.")
+    return splits
+
+
+def _number_classes(classes: NDArray[Any], order: list[Any] | None) -> NDArray[np.float64]:
+    if order is not None:
+        return number_grades(classes, order)
+    if not isinstance(classes[0], str):
+        return classes.astype(np.float64)
+    if len(classes) > 2:
+        warnings.warn(
+            f"The grades are text, and are taken in this order: {abridge(classes.tolist())}. To "
+            "give another, use pd.Categorical(y, ['none', 'mild', 'severe'], ordered=True).",
+            stacklevel=4,
+        )
+    return np.arange(len(classes), dtype=np.float64)
+
+
+def _check_rises(scores: NDArray[np.float64], numbers: NDArray[np.float64]) -> None:
+    ranks = pd.Series(scores).rank().to_numpy()
+    if np.cov(ranks, numbers)[0, 1] < 0:
+        warnings.warn(
+            "The measure falls as the grade rises, so cut points cannot follow the ratings. "
+            "Change its sign, or give a regressor, as in OrdinalClassifier(LinearRegression()).",
+            stacklevel=3,
+        )
