@@ -5,26 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import is_classifier
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
+from sklearn.base import is_regressor
 from sklearn.utils import check_random_state
 
-from .._utils.checks import check_choice
-from .._utils.routing import is_search
-from ..models import check_length, is_annotated
-from .folds import (
-    Problem,
-    code_subjects,
-    count_rows,
-    fit_folds,
-    make_folds,
-    refuse_one_class,
-    warn_of_duplicates,
-)
-from .metrics import as_metrics, choose_level, draw_subjects
-from .predictions import check_target, choose_task
+from .folds import Problem, fit_folds, learns, pose
+from .metrics import RATING_METRICS, as_metrics, draw_subjects
 from .results import Comparison, Evaluation, Run
 
 
@@ -45,12 +30,14 @@ def evaluate(
     random_state: Any = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
+    sample_weight: Any = None,
 ) -> Evaluation:
     """Cross-validate a model on people it has not seen, with intervals over people.
 
     Metrics are computed on the predictions of all folds together, so a subject with one
     class does no harm. Leading steps that learn nothing run once, not in every fold.
-    ``groups`` reaches inner searches and early stopping, with or without metadata routing.
+    ``groups`` reaches early stopping and every inner ``cv``, such as that of a search or of
+    calibration, with or without metadata routing.
 
     Parameters
     ----------
@@ -58,13 +45,15 @@ def evaluate(
         A classifier, regressor, pipeline or search. It is cloned for each fold. An inner
         search whose ``cv`` is a number or None splits by subject.
     X : recordings or array
-        A row per recording, as ``estimator`` takes them.
+        A row per recording, as ``estimator`` takes them; with covariates, a DataFrame.
     y : array-like of shape (n_recordings,) or list of Annotations
-        Classes, scores, or labelled intervals.
+        Classes, scores, or labelled intervals. An ordered categorical keeps its order.
     groups : array-like of shape (n_recordings,)
         The person in each recording.
     cv : splitter, int or iterable of (train, test), optional
-        By default, :class:`~sklearn.model_selection.LeaveOneGroupOut`. A number gives that
+        By default, each subject is left out in turn; a classifier then also loses as many
+        rows of the other classes, so that no fold leans against its test subject. A splitter
+        is followed exactly. A number gives that
         many folds of whole subjects, stratified for a classifier. With Annotations, a
         stratified splitter sees whether each recording has any of the rarest task.
     scoring : str, callable, list or dict, optional
@@ -77,7 +66,7 @@ def evaluate(
     task : str, optional
         The task of the Annotations to score. By default the only one, or else ``"tremor"``.
     pos_label : label, optional
-        The positive one of two classes. By default, the second in sorted order.
+        The positive one of two classes. By default, the second in sorted or given order.
     allow_subject_overlap : bool, default=False
         Whether to accept a split with a person on both sides, which inflates scores.
     return_estimator : bool, default=False
@@ -90,6 +79,8 @@ def evaluate(
         Folds to run at once, on joblib's current backend.
     verbose : bool, default=True
         Whether to show progress once the folds have taken two seconds.
+    sample_weight : array-like of shape (n_recordings,), optional
+        Each recording's weight in training the last step. Scores count every row equally.
 
     Returns
     -------
@@ -111,10 +102,13 @@ def evaluate(
                        score    95% interval
     balanced_accuracy  ...
     """
-    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_subject_overlap)
+    problem = pose(
+        [estimator], X, y, groups, cv, scoring, level, task, allow_subject_overlap, sample_weight
+    )
     run = blank_run(problem, scoring, n_resamples, random_state)
     by_task, models = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
-    return Evaluation(replace(run, by_task=by_task, estimators=models), scoring, task, pos_label)
+    finished = replace(run, by_task=by_task, estimators=models, learnt=learns(estimator))
+    return Evaluation(finished, scoring, task, pos_label)
 
 
 def compare(
@@ -134,6 +128,7 @@ def compare(
     random_state: Any = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
+    sample_weight: Any = None,
 ) -> Comparison:
     """Evaluate several models on the same folds, with paired intervals of their differences.
 
@@ -141,11 +136,12 @@ def compare(
     ----------
     estimators : dict of str to estimator
         The models by name. The first is the baseline that the others are compared with.
+        Classifiers and regressors of ratings are compared by kappa and the absolute error.
     X, y, groups, cv : object
         As for :func:`evaluate`. The data are split once, even if ``cv`` has no seed.
     scoring, level, task, pos_label, allow_subject_overlap : object
         As for :func:`evaluate`.
-    return_estimator, n_resamples, random_state, n_jobs, verbose : object
+    return_estimator, n_resamples, random_state, n_jobs, verbose, sample_weight : object
         As for :func:`evaluate`.
 
     Returns
@@ -167,87 +163,27 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
+    if scoring is None and len(set(map(is_regressor, estimators.values()))) > 1:
+        scoring = list(RATING_METRICS)
     problem = pose(
-        list(estimators.values()), X, y, groups, cv, scoring, level, task, allow_subject_overlap
+        list(estimators.values()),
+        X,
+        y,
+        groups,
+        cv,
+        scoring,
+        level,
+        task,
+        allow_subject_overlap,
+        sample_weight,
     )
     run = blank_run(problem, scoring, n_resamples, random_state)
     evaluations = {}
     for name, own in estimators.items():
         by_task, models = fit_folds(own, problem, return_estimator, n_jobs, verbose, str(name))
-        finished = replace(run, by_task=by_task, estimators=models)
+        finished = replace(run, by_task=by_task, estimators=models, learnt=learns(own))
         evaluations[name] = Evaluation(finished, scoring, task, pos_label)
     return Comparison(evaluations)
-
-
-def pose(
-    estimators: list[Any],
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any,
-    scoring: Any,
-    level: str | None,
-    task: str | None,
-    allow_overlap: bool,
-) -> Problem:
-    """Check the input and split it."""
-    check_choice("level", level, (None, "window", "recording", "subject"))
-    subjects, codes = code_subjects(groups, count_rows(X))
-    groups, annotated = subjects[codes], is_annotated(y)
-    y = list(y) if annotated else check_target(y)
-    check_length("y", y, len(groups))
-    level = choose_level(level, scoring, "window" if annotated else "recording")
-    for estimator in estimators if annotated else ():
-        _check_learns_windows(estimator)
-    if task is not None and annotated:
-        choose_task(task, list(dict.fromkeys(name for own in y for name in own.tasks)))
-    elif task is not None and level != "window":
-        raise ValueError("task applies to windows. Leave it out, or pass level='window'.")
-    classes = not annotated and all(map(is_classifier, estimators))
-    if level == "subject" and classes:
-        mixed = pd.Series(y).groupby(groups).nunique() > 1
-        if mixed.any():
-            raise ValueError(
-                f"Subject {mixed.idxmax()} has recordings of several classes, so there is no one "
-                "label for level='subject'. Use level='recording'."
-            )
-    folds = make_folds(cv, X, y, groups, stratify=classes or annotated, allow_overlap=allow_overlap)
-    if classes and any(map(_learns, estimators)):
-        refuse_one_class(folds, y, groups)
-    leaks = allow_overlap and any(np.isin(codes[f.test], codes[f.train]).any() for f in folds)
-    if leaks and level == "subject":
-        raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
-    warn_of_duplicates(X, groups)
-    tested = np.unique(codes[np.concatenate([fold.test for fold in folds])])
-    return Problem(
-        X,
-        y,
-        groups,
-        subjects[tested],
-        tested.searchsorted(codes),
-        folds,
-        level,
-        allow_overlap,
-        leaks,
-    )
-
-
-def _learns(estimator: Any) -> bool:
-    while isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
-    return not isinstance(estimator, FrozenEstimator)
-
-
-def _check_learns_windows(estimator: Any) -> None:
-    while isinstance(estimator, Pipeline):
-        estimator = estimator.steps[-1][1]
-    decided_later = is_search(estimator) or isinstance(estimator, FrozenEstimator)
-    if not decided_later and not hasattr(estimator, "_window_table"):
-        name = type(estimator).__name__
-        raise ValueError(
-            f"{name} cannot learn from Annotations, which label windows. Set pool=None on the "
-            f"feature step, and end the pipeline with WindowClassifier({name}())."
-        )
 
 
 def blank_run(

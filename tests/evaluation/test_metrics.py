@@ -12,7 +12,7 @@ from sklearn.svm import SVC
 
 from sktremor import Annotations, FFTFeatures, WindowClassifier, Windower, predict_windows
 from sktremor.evaluation import recording_scorer, window_scorer
-from sktremor.evaluation.metrics import METRICS, _agreement, _roc, _weighting
+from sktremor.evaluation.metrics import METRICS, _roc, _weighting
 from sktremor.evaluation.predictions import Outcomes
 
 
@@ -156,5 +156,5 @@ def test_window_scorer_with_three_classes(cohort):
 
 def test_rounding_in_a_constant_prediction_is_no_correlation():
     constant = np.array([0.3, 0.1 + 0.2, 0.3, 0.1 + 0.2])
-    r = _agreement._correlation(np.array([0.0, 1, 0, 1]), constant, np.arange(4), np.ones((1, 4)))
-    assert np.isnan(r).all()
+    r = _weighting.score_all(METRICS["pearson_r"], Outcomes(np.array([0.0, 1, 0, 1]), constant))
+    assert np.isnan(r)

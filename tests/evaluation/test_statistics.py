@@ -61,6 +61,7 @@ def test_dunn_corrections(rng):
     assert_allclose(holm, (raw * [3, 2, 1]).cummax())
 
 
+@pytest.mark.filterwarnings("ignore:.*left out")
 def test_agreement_matches_scipy_and_counts_people_once(rng):
     rated = np.repeat([0, 1, 2, 3], 8)
     measured = np.where(rated, rng.normal(100 + 8 * rated, 5), np.nan)
@@ -84,6 +85,7 @@ def test_continuous_ratings_get_only_correlations(rng):
     assert set(study) == {"scores", "n_missing"}
 
 
+@pytest.mark.filterwarnings("ignore:.*left out")
 def test_treatment_pairs_by_subject_whatever_the_row_order(rng):
     off = rng.normal(10, 3, 12)
     on = off - rng.normal(1, 1, 12)

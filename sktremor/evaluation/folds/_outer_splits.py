@@ -1,25 +1,26 @@
 """Folds, and the checks that keep each person on one side of them."""
 
-import warnings
-from collections.abc import Iterator
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.sparse import issparse
-from sklearn.model_selection import LeaveOneGroupOut, check_cv
+from sklearn.model_selection import (
+    GroupShuffleSplit,
+    LeaveOneGroupOut,
+    ShuffleSplit,
+    StratifiedShuffleSplit,
+    check_cv,
+)
 
 from ..._utils.checks import abridge
 from ..._utils.inner_splits import split_quietly, splitter_by_subject
-from ...core import Recording, Windows, describe
 from ...models import check_length, is_annotated
 
 Index = NDArray[np.intp]
 
-# Rows of fewer values than this may well agree by chance.
-_SHORTEST_DUPLICATE = 16
+_RANDOM_SPLITTERS = (GroupShuffleSplit, ShuffleSplit, StratifiedShuffleSplit)
 
 
 class Fold(NamedTuple):
@@ -87,9 +88,23 @@ def make_folds(
             repeat, tested[:] = repeat + 1, False
         tested[test] = True
         folds.append(Fold(train, test, repeat))
+    if isinstance(cv, _RANDOM_SPLITTERS):
+        return [fold._replace(repeat=index) for index, fold in enumerate(folds)]
     if not folds:
         raise ValueError("cv gave no splits. If it is a generator, it has been used up.")
-    return folds
+    return (
+        folds
+        if _repeats_test_alike(folds)
+        else [fold._replace(repeat=index) for index, fold in enumerate(folds)]
+    )
+
+
+def _repeats_test_alike(folds: list[Fold]) -> bool:
+    """Tell passes over the same rows from random splits, some of which happen not to overlap."""
+    tested: dict[int, set[int]] = {}
+    for fold in folds:
+        tested.setdefault(fold.repeat, set()).update(fold.test.tolist())
+    return all(rows == tested[0] for rows in tested.values())
 
 
 def refuse_one_class(folds: list[Fold], y: NDArray[Any], groups: NDArray[Any]) -> None:
@@ -101,56 +116,3 @@ def refuse_one_class(folds: list[Fold], y: NDArray[Any], groups: NDArray[Any]) -
                 f"one class, {present.tolist()[0]!r}. Use two subjects or more of each class, and "
                 "a split such as StratifiedGroupKFold that trains on every class."
             )
-
-
-def count_rows(X: Any) -> int:
-    """Return the number of recordings."""
-    if isinstance(X, Recording | Windows):
-        raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
-    return X.shape[0] if hasattr(X, "shape") else len(X)
-
-
-def take(X: Any, rows: Any) -> Any:
-    """Return some rows, in the container that they came in."""
-    if isinstance(X, pd.DataFrame | pd.Series):
-        return X.iloc[rows]
-    return type(X)([X[row] for row in rows]) if isinstance(X, list | tuple) else X[rows]
-
-
-def row_values(X: Any) -> Iterator[NDArray[Any]]:
-    """Go through the numbers of each row, without copying signals."""
-    for row in X.to_numpy() if hasattr(X, "to_numpy") else X:
-        if isinstance(row, Windows):
-            yield row._signal if row._values is None else row._values
-        elif issparse(row):
-            yield row.toarray()
-        else:
-            yield row.data if isinstance(row, Recording) else np.asarray(row)
-
-
-def warn_of_duplicates(X: Any, groups: NDArray[Any]) -> None:
-    """Warn if the same samples appear under two subjects."""
-    seen: dict[Any, list[tuple[int, NDArray[Any]]]] = {}
-    pairs = []
-    for index, values in enumerate(row_values(X)):
-        if values.size < _SHORTEST_DUPLICATE:
-            continue
-        glimpse = values.flat[:: max(1, values.size // 61)]
-        key = repr(glimpse.tolist()) if glimpse.dtype == object else glimpse.tobytes()
-        alike = seen.setdefault((values.shape, key), [])
-        first = next((other for other, own in alike if np.array_equal(own, values)), None)
-        if first is None:
-            alike.append((index, values))
-        elif groups[first] != groups[index]:
-            pairs.append((first, index))
-    if pairs:
-        first_row, second_row = (
-            f"{describe(i, X[i] if isinstance(X, list) else None)} of subject {groups[i]}"
-            for i in pairs[0]
-        )
-        more = f", and so are {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
-        warnings.warn(
-            f"{first_row} and {second_row} are identical{more}. A model may be tested on what "
-            "it was trained on. Remove the copies, or give them the same subject.",
-            stacklevel=4,
-        )

@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
 from ..._utils.routing import grid_name
+from ..._utils.rows import count_rows, take
 from ...core import SignalStep
 from ...features import FeatureStep
 from ...models import step_pools
-from ._outer_splits import count_rows, row_values, take
+from ._duplicates import iterate_rows, recording_columns, row_values
+from ._shared_columns import Precomputed
 
 _SEARCH = -1  # in a path, the step from a search to its estimator
 
@@ -62,6 +65,46 @@ class SharedSteps:
                     return
                 self.removed.append(((*path, index), step))
                 estimator.steps[index] = (name, "passthrough")
+        elif isinstance(estimator, ColumnTransformer) and "transformers" not in tuned:
+            for index, (name, _, _) in enumerate(estimator.transformers):
+                if name not in tuned:
+                    own = _within(name, tuned)
+                    self._take_from_branch(estimator, index, keep_windows, own, (*path, index))
+
+    def _take_from_branch(
+        self,
+        joiner: ColumnTransformer,
+        index: int,
+        keep_windows: bool,
+        tuned: Collection[str],
+        path: tuple[int, ...],
+    ) -> None:
+        """Apply the leading stateless steps of a branch that is given a column of recordings."""
+        name, branch, column = joiner.transformers[index]
+        if not isinstance(column, str) or column not in recording_columns(self.X):
+            return
+        if not hasattr(branch, "fit") or (keep_windows and step_pools(branch)):
+            return
+        if not self.X.index.is_unique:
+            self.X = self.X.reset_index(drop=True)
+        is_pipeline = isinstance(branch, Pipeline)
+        steps = branch.steps if is_pipeline else [(name, branch)]
+        shared, n_done = SharedSteps(self.X[column]), 0
+        for step_name, step in [] if "steps" in tuned else steps:
+            is_tuned = (step_name in tuned or _within(step_name, tuned)) if is_pipeline else tuned
+            if is_tuned or not hasattr(step, "fit") or not shared._apply(step):
+                break
+            n_done += 1
+        if not n_done:
+            return
+        lookup = Precomputed(steps[n_done - 1][1], self.X.index, shared.X)
+        if not is_pipeline:
+            self.removed.append((path, branch))
+            _put(joiner, (index,), lookup)
+            return
+        for position, (_, step) in enumerate(steps[:n_done]):
+            self.removed.append(((*path, position), step))
+            _put(branch, (position,), "passthrough" if position < n_done - 1 else lookup)
 
     def put_back(self, fitted: Any) -> Any:
         """Make a fold's model whole again, so that it takes the original ``X``."""
@@ -83,9 +126,9 @@ class SharedSteps:
             alone.fit(take(self.X, [0]))
             if count_rows(together) != count_rows(self.X):
                 return False
-            for index, values in enumerate(row_values(together)):
-                (own,) = row_values(alone.transform(take(self.X, [index])))
-                if not np.array_equal(own, values):
+            for index, row in enumerate(iterate_rows(together)):
+                (own,) = iterate_rows(alone.transform(take(self.X, [index])))
+                if own is not row and not np.array_equal(row_values(own), row_values(row)):
                     return False
         except Exception:  # it stays in the folds, which raise again if the fault is real
             return False
@@ -122,6 +165,15 @@ def _put(estimator: Any, path: tuple[int, ...], step: Any) -> None:
     if index == _SEARCH:
         _put(estimator.estimator, path[1:], step)
         _put(estimator.best_estimator_, path[1:], step)
+    elif isinstance(estimator, ColumnTransformer):
+        for attribute in {"transformers", "transformers_"} & vars(estimator).keys():
+            branches = list(getattr(estimator, attribute))
+            name, branch, column = branches[index]
+            if rest:
+                _put(branch, path[1:], step)
+            else:
+                branches[index] = (name, step, column)
+                setattr(estimator, attribute, branches)
     elif rest:
         _put(estimator.steps[index][1], path[1:], step)
     else:

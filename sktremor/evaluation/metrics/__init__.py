@@ -1,7 +1,7 @@
 """Metrics, their intervals, and scorers for scikit-learn."""
 
-from ._intervals import bootstrap, draw_subjects, interval
-from ._lookup import METRICS, as_metrics, choose_level, default_scoring, own_scorers
+from ._intervals import Estimate, bootstrap, draw_subjects, estimate, estimate_difference, interval
+from ._lookup import METRICS, RATING_METRICS, as_metrics, choose_level, default_scoring, own_scorers
 from ._paper_statistics import (
     dunn_test,
     equal_error_threshold,

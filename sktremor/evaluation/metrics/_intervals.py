@@ -1,13 +1,64 @@
 """Intervals from resampling whole people."""
 
+from dataclasses import replace
+from math import ceil
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
 from sklearn.utils import check_random_state
 
-from ..predictions import Array, Outcomes
+from ..predictions import Array, Outcomes, join
+from ._agreement import AGREEMENT_METRICS, CORRELATIONS
+from ._classification import CLASSIFICATION_METRICS
+from ._extreme_people import imagine_people
 from ._weighting import Metric, mean_defined, score_all
+
+# The share of resamples that lie beyond each end of an interval.
+_TAIL = 0.025
+# Resampling fixed predictions misses that each person also trained the other folds' models.
+# That up to doubles the variance of a score near chance, and adds little far from it. So an
+# interval is wider by these factors, at these numbers of standard errors above chance.
+_WIDENING = (1.35, 1.05)
+_ERRORS_ABOVE_CHANCE = (3.0, 6.0)
+# How often a resample holds the imaginary person, on average.
+_EXTRA_PEOPLE = 1.0
+
+
+class Estimate(NamedTuple):
+    """A score, its 95% interval, and the resamples behind each end, for paired differences."""
+
+    score: float
+    low: float
+    high: float
+    lowered: Array
+    raised: Array
+    tail: float = _TAIL
+
+
+def estimate(metric: Metric, outcomes: Outcomes, draws: Array, learnt: bool = False) -> Estimate:
+    """Return the pooled score with an interval that holds for few people too.
+
+    ``learnt`` says that the predictions come from models trained on these same people.
+    """
+    tail = _tail_if_learnt(outcomes, draws.shape[1]) if learnt else _TAIL
+    if metric in CORRELATIONS and outcomes.classes is None and len(draws):
+        return _estimate_correlation(*bootstrap(metric, outcomes, draws), draws.shape[1], tail)
+    score, lowered = bootstrap(metric, outcomes, draws[:0])
+    if not len(draws) or np.isnan(score):
+        return Estimate(score, np.nan, np.nan, *np.full((2, len(draws)), np.nan))
+    lowered, raised = _resample_with_extreme_people(metric, outcomes, draws)
+    low, high = interval(lowered, tail)[0], interval(raised, tail)[1]
+    return Estimate(score, min(low, score), max(high, score), lowered, raised, tail)
+
+
+def estimate_difference(own: Estimate, baseline: Estimate) -> tuple[float, float]:
+    """Return the 95% interval of a difference between two scores on the same resamples."""
+    tail, difference = min(own.tail, baseline.tail), own.score - baseline.score
+    low = interval(own.lowered - baseline.raised, tail)[0]
+    high = interval(own.raised - baseline.lowered, tail)[1]
+    return min(low, difference), max(high, difference)
 
 
 def draw_subjects(n_subjects: int, n_resamples: int, random_state: Any) -> Array:
@@ -36,8 +87,73 @@ def bootstrap(metric: Metric, outcomes: Outcomes, draws: Array) -> tuple[float, 
     return score, mean_defined(np.array(resampled), axis=0)
 
 
-def interval(resampled: Array) -> tuple[float, float]:
-    """Return the central 95% of the resamples in which the metric is defined."""
+def interval(resampled: Array, tail: float = _TAIL) -> tuple[float, float]:
+    """Return the central part of the resamples in which the metric is defined."""
     defined = resampled[~np.isnan(resampled)]
-    low, high = np.percentile(defined, [2.5, 97.5]) if len(defined) else (np.nan, np.nan)
+    low, high = np.quantile(defined, [tail, 1 - tail]) if len(defined) else (np.nan, np.nan)
     return float(low), float(high)
+
+
+def _tail_if_learnt(outcomes: Outcomes, n_subjects: int) -> float:
+    """Return the tail that widens an interval as much as this model's skill calls for."""
+    if outcomes.classes is None:
+        skill, n_comparisons = score_all(AGREEMENT_METRICS["pearson_r"], outcomes), 1
+    else:
+        n_classes = max(2, len(np.unique(outcomes.truth)))
+        accuracy = score_all(CLASSIFICATION_METRICS["balanced_accuracy"], outcomes)
+        skill, n_comparisons = (n_classes * accuracy - 1) / (n_classes - 1), n_classes - 1
+    with np.errstate(divide="ignore"):
+        errors = np.arctanh(np.nan_to_num(skill)) * np.sqrt(n_subjects * n_comparisons)
+    widening = np.interp(errors, _ERRORS_ABOVE_CHANCE, _WIDENING)
+    return float(stats.norm.sf(widening * stats.norm.isf(_TAIL)))
+
+
+def _resample_with_extreme_people(
+    metric: Metric, outcomes: Outcomes, draws: Array
+) -> tuple[Array, Array]:
+    """Resample with the imaginary person who lowers the score most, and who raises it most."""
+    (n_resamples, n_subjects), repeat = draws.shape, outcomes.origin["repeat"]
+    in_one_repeat = outcomes.origin["subject"] + n_subjects * repeat
+    people = imagine_people(replace(outcomes, origin=outcomes.origin | {"subject": in_one_repeat}))
+    people = [
+        replace(own, origin=own.origin | {"subject": np.full(len(own), n_subjects + index)})
+        for index, own in enumerate(people)
+    ]
+    parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
+    # Random splits test each person in only some of the repeats.
+    tested = sum(len(np.unique(part.origin["subject"])) for part in parts)
+    n_joined = ceil(tested / n_subjects)
+    parts[:n_joined] = [join([part, *people]) for part in parts[:n_joined]]
+
+    def score(real: Array, imaginary: Array) -> Array:
+        weights = np.hstack([real, imaginary])
+        each = [metric(part, part.origin["subject"], weights) for part in parts]
+        return mean_defined(np.array(each), axis=0)
+
+    one_each = np.eye(len(people))
+    effect = score(np.ones((len(people), n_subjects)), one_each)
+    effect = np.where(np.isnan(effect), mean_defined(effect), effect)
+    times = stats.poisson.ppf((np.arange(n_resamples) + 0.5) / n_resamples, _EXTRA_PEOPLE)
+    lowered, raised = (
+        score(draws, np.outer(times, one_each[chosen]))
+        for chosen in (effect.argmin(), effect.argmax())
+    )
+    return lowered, raised
+
+
+def _estimate_correlation(score: float, resampled: Array, n_subjects: int, tail: float) -> Estimate:
+    """Use Fisher's z, with the larger of the resamples' spread and that of normal theory."""
+    if np.isnan(score) or not np.nan_to_num(resampled).any():
+        return Estimate(score, *interval(resampled), resampled, resampled)
+    # A perfect correlation counts as halfway to that of ranks with one pair swapped.
+    limit = 1 - 6 / (n_subjects**3 + n_subjects)
+    z, z_resampled = (np.arctanh(np.clip(own, -limit, limit)) for own in (score, resampled))
+    spread = np.nanstd(z_resampled)
+    error = max(spread, (n_subjects - 3) ** -0.5) if n_subjects > 3 else np.inf
+    reach = error * stats.t.isf(tail, n_subjects - 1)
+    low, high = np.tanh([z - reach, z + reach])
+    if spread > 0 and np.isfinite(reach):
+        standard = (z_resampled - np.nanmean(z_resampled)) / spread
+        resampled = np.tanh(z + standard * reach / stats.norm.isf(tail))
+    low, high = min(float(low), score), max(float(high), score)
+    return Estimate(score, low, high, resampled, resampled, tail)

@@ -22,6 +22,10 @@ from ._weighting import Metric
 
 METRICS = CLASSIFICATION_METRICS | ROC_METRICS | AGREEMENT_METRICS
 
+# These suit a classifier and a regressor alike.
+RATING_METRICS = ("quadratic_kappa", "mean_absolute_error")
+_RATINGS = {0, 1, 2, 3, 4}
+
 # scikit-learn's metrics say what they take by the name of their second argument.
 _RESPONSES = {
     "y_score": ("decision_function", "predict_proba"),
@@ -121,11 +125,19 @@ def _by_name(scoring: Any) -> Mapping[str, Any]:
 
 def default_scoring(outcomes: Outcomes) -> list[str]:
     """Return the metrics that suit this kind of target and model."""
+    rated = _is_rated(outcomes)
     if outcomes.classes is None:
-        return ["pearson_r", "mean_absolute_error", "root_mean_squared_error"]
+        kappa = ["quadratic_kappa"] if rated else []
+        return ["pearson_r", "mean_absolute_error", "root_mean_squared_error", *kappa]
     rest = ["sensitivity", "specificity"] if len(outcomes.classes) == 2 else ["f1_macro"]
     ranked = [] if outcomes.ranking() is None else ["roc_auc"]
-    return ["balanced_accuracy", "accuracy", *rest, *ranked]
+    return ["balanced_accuracy", "accuracy", *rest, *ranked, *(RATING_METRICS if rated else [])]
+
+
+def _is_rated(outcomes: Outcomes) -> bool:
+    """Tell whether the labels have an order, or are three or more of the ratings 0 to 4."""
+    values = set(np.unique(outcomes.labels()[0]).tolist())
+    return outcomes.grades is not None or (len(values) > 2 and values <= _RATINGS)
 
 
 class _Replay(BaseEstimator):
@@ -157,26 +169,31 @@ class _Replay(BaseEstimator):
         return tags
 
 
-def _as_zero_and_one(outcomes: Outcomes, name: str) -> Outcomes:
-    """Recode two classes, since scorers such as ``"f1"`` take the positive one to be 1."""
-    classes = outcomes.classes
-    if classes is None or len(classes) != 2:
+def _for_scikit_learn(outcomes: Outcomes, name: str | None) -> Outcomes:
+    """Give the classes the order and the names that a scorer called ``name`` expects."""
+    if outcomes.classes is None:
         return outcomes
-    if name not in _ONE_SIDED and not isinstance(classes[0], str):
-        return outcomes
-    if outcomes.positive == 1:
-        return replace(outcomes, classes=np.arange(2))
-    probability, decision = (
-        None if values is None else values[:, ::-1]
-        for values in (outcomes.probability, outcomes.decision)
-    )
-    return Outcomes(1 - outcomes.truth, 1 - outcomes.predicted, np.arange(2), probability, decision)
+    if outcomes.levelled is not None:
+        of_ranking = name is not None and name.startswith(("roc_auc", "average_precision"))
+        if of_ranking and outcomes.ranks_by_probability():
+            outcomes = replace(outcomes, probability=outcomes.levelled, decision=None)
+        elif len(outcomes.classes) == 2 or not outcomes.ranks_by_probability():
+            # Scorers of a ranking ask for decision values first; those of a loss never do.
+            outcomes = replace(outcomes, decision=outcomes.levelled)
+    classes = np.asarray(outcomes.classes)
+    if name is None:
+        return outcomes.in_order(np.argsort(classes))
+    if len(classes) == 2 and (name in _ONE_SIDED or isinstance(classes[0], str)):
+        # Scorers such as "f1" take the positive class to be 1.
+        order = np.array([1 - outcomes.positive, outcomes.positive])
+        return replace(outcomes.in_order(order), classes=np.arange(2))
+    return outcomes if outcomes.grades is None else replace(outcomes, classes=outcomes.grades)
 
 
 def _by_scorer(
     scorer: Any, name: str | None, outcomes: Outcomes, unit: Array, weights: Array
 ) -> Array:
-    outcomes = _as_zero_and_one(outcomes, name) if name else outcomes
+    outcomes = _for_scikit_learn(outcomes, name)
     model, truth = _Replay(outcomes), outcomes.labels()[0]
     scores = np.full(len(weights), np.nan)
     with warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """Asking a fitted model for its predictions of recordings or of windows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
-from ..._utils.checks import abridge, check_labels
+from ..._utils.rows import number_grades, ordered_categories
 from ...models import (
     TARGET,
     check_length,
@@ -18,36 +19,8 @@ from ...models import (
     margins,
     predict_windows,
 )
-from ._outcomes import Outcomes
-
-# The decision value of a class that a training fold lacked: finite, as scorers require.
-_NEVER = float(np.finfo(np.float32).min)
-
-
-def check_target(y: Any) -> NDArray[Any]:
-    """Return ``y`` as one known value per recording."""
-    check_labels(y)
-    values = np.asarray(y)
-    values = values[:, 0] if values.ndim == 2 and values.shape[1] == 1 else values
-    if values.ndim != 1:
-        raise ValueError(
-            f"y must be one value or one Annotations per recording; got shape {values.shape}. "
-            "Score one column at a time."
-        )
-    if (missing := pd.isna(values)).any():
-        raise ValueError(f"y is missing for recording {missing.argmax()}. Leave that one out.")
-    return np.asarray(pd.Series(values).infer_objects()) if values.dtype == object else values
-
-
-def encode(labels: Any, classes: NDArray[Any]) -> NDArray[np.intp]:
-    """Return each label's position in the sorted ``classes``."""
-    labels = np.asarray(labels)
-    if not (known := np.isin(labels, classes)).all():
-        raise ValueError(
-            f"The model predicts {abridge(np.unique(labels[~known]).tolist())}, but the labels "
-            f"are {abridge(classes.tolist())}. Give y in the terms that the model predicts."
-        )
-    return np.searchsorted(classes, labels)
+from ._outcomes import NEVER, Outcomes
+from ._targets import all_classes, as_scores, check_target, encode
 
 
 def recording_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> Outcomes:
@@ -64,37 +37,49 @@ def recording_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> Outc
         )
     predicted, origin = predicted.ravel(), {"recording": np.arange(len(truth))}
     if not is_classifier(final):
-        return Outcomes(truth.astype(np.float64), predicted.astype(np.float64), origin=origin)
-    classes = all_classes(final.classes_, truth) if classes is None else classes
+        scores = Outcomes(as_scores(y).astype(np.float64), predicted.astype(float), origin=origin)
+        return _with_grades(scores, ordered_categories(y))
+    classes = all_classes(final.classes_, y) if classes is None else classes
     columns = encode(final.classes_, classes)
     probability = final.predict_proba(X) if hasattr(final, "predict_proba") else None
     decision = margins(final, X) if hasattr(final, "decision_function") else None
-    return Outcomes(
+    outcomes = Outcomes(
         encode(truth, classes),
         encode(predicted, classes),
         classes,
         _spread(probability, columns, len(classes), 0.0),
-        _spread(decision, columns, len(classes), _NEVER),
+        _spread(decision, columns, len(classes), NEVER),
         origin,
     )
+    return _with_grades(outcomes, ordered_categories(y))
 
 
-def window_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> dict[str, Outcomes]:
-    """Predict each window whose label is known, for every task that can be scored."""
+def window_outcomes(
+    fitted: Any, X: Any, y: Any, classes: Any = None, scale: Any = None
+) -> dict[str, Outcomes]:
+    """Predict each window whose label is known, for every task that can be scored.
+
+    ``classes`` are those of one label per recording, and ``scale`` is the Annotations of all
+    recordings, where ``y`` is only a part that may lack some classes.
+    """
     table, final = predict_windows(fitted, X), flatten_steps(fitted)[-1]
     recording = table["recording"].to_numpy()
     check_length("y", y, recording[-1] + 1)
     tasks = [name for name in table if f"{name}_probability" in table]
     origin = {name: table[name].to_numpy() for name in ("recording", "start", "end")}
     if not is_annotated(y):
-        truth = check_target(y)[recording]
+        order = ordered_categories(y)
         if not tasks:
-            scores = table[TARGET].to_numpy(dtype=np.float64)
-            return {TARGET: Outcomes(truth.astype(np.float64), scores, origin=origin)}
+            truth, scores = as_scores(y)[recording], table[TARGET].to_numpy(dtype=np.float64)
+            rows = Outcomes(truth.astype(np.float64), scores, origin=origin)
+            return {TARGET: _with_grades(rows, order)}
         if classes is None:
-            classes = all_classes(getattr(final, "classes_", np.arange(2)), truth)
-        codes = encode(truth, classes)
-        return {task: _from_table(table, task, final, codes, classes, origin) for task in tasks}
+            classes = all_classes(getattr(final, "classes_", np.arange(2)), y)
+        codes = encode(check_target(y), classes)[recording]
+        return {
+            task: _with_grades(_from_table(table, task, final, codes, classes, origin), order)
+            for task in tasks
+        }
     if not tasks:
         raise ValueError("Annotations need a classifier, but this model is a regressor.")
     annotated = dict.fromkeys(task for own in y for task in own.tasks)
@@ -119,12 +104,11 @@ def choose_task(task: str | None, tasks: Sequence[str]) -> str:
     return chosen
 
 
-def all_classes(learnt: Any, truth: NDArray[Any]) -> NDArray[Any]:
-    """Return the sorted classes of the model and of the labels, which must be of one kind."""
-    learnt = np.asarray(learnt)
-    if isinstance(learnt[0], str) != isinstance(truth[0], str):
-        encode(learnt, np.unique(truth))
-    return np.union1d(learnt, truth)
+def _with_grades(outcomes: Outcomes, order: Any) -> Outcomes:
+    if order is None:
+        return outcomes
+    labels = order if outcomes.classes is None else outcomes.classes
+    return replace(outcomes, grades=number_grades(labels, order))
 
 
 def _spread(values: Any, columns: NDArray[np.intp], n_classes: int, fill: float) -> Any:

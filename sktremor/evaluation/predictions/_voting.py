@@ -15,20 +15,29 @@ def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:
 
     def mean(values: Array) -> Array:
         totals = np.zeros((len(size), *values.shape[1:]))
-        np.add.at(totals, unit, values)
-        return (totals.T / size).T
+        np.add.at(totals, unit, values - values[first][unit])
+        # Measured from the first row, so that a mean of equal values is exactly that value.
+        return values[first] + (totals.T / size).T
 
     origin = {key: outcomes.origin[key][first] for key in (by, "subject")}
-    if outcomes.classes is None:
-        return Outcomes(mean(outcomes.truth), mean(outcomes.predicted), origin=origin)
-    probability, decision = (
+    probability, decision, levelled = (
         None if values is None else mean(values)
-        for values in (outcomes.probability, outcomes.decision)
+        for values in (outcomes.probability, outcomes.decision, outcomes.levelled)
     )
-    one_hot = np.eye(len(outcomes.classes))
-    merged = replace(outcomes, probability=probability, decision=decision, origin=origin)
+    merged = replace(
+        outcomes, probability=probability, decision=decision, levelled=levelled, origin=origin
+    )
+    if outcomes.classes is None:
+        return replace(merged, truth=mean(outcomes.truth), predicted=mean(outcomes.predicted))
+    n_classes = len(outcomes.classes)
+
+    def count(codes: Array) -> Array:
+        counts = np.zeros((len(size), n_classes), dtype=np.intp)
+        np.add.at(counts, (unit, codes), 1)
+        return counts
+
     # Votes respect a classifier's own threshold; its scores only settle ties.
-    votes, ranking = mean(one_hot[outcomes.predicted]), merged.ranking()
+    votes, ranking = count(outcomes.predicted), merged.ranking()
     leading = votes == votes.max(axis=1, keepdims=True)
     predicted = np.where(leading, 0 if ranking is None else ranking, -np.inf).argmax(axis=1)
-    return replace(merged, truth=mean(one_hot[outcomes.truth]).argmax(axis=1), predicted=predicted)
+    return replace(merged, truth=count(outcomes.truth).argmax(axis=1), predicted=predicted)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ..metrics import (
-    interval,
+    estimate_difference,
 )
-from ._evaluation import Evaluation
+from ._evaluation import LEVELLED_NOTE, Evaluation
 from ._printing import Printable, with_interval
 
 
@@ -45,7 +46,7 @@ class Comparison(Printable, Mapping[str, Evaluation]):
             (metric, name): (
                 *own.scores.loc[metric],
                 own.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
-                *interval(own._resampled[metric] - baseline._resampled[metric]),
+                *_paired_interval(own, baseline, metric),
             )
             for metric in shared
             for name, own in evaluations.items()
@@ -72,4 +73,17 @@ class Comparison(Printable, Mapping[str, Evaluation]):
         change.loc[change.index.get_level_values("model") == name] = ""
         table = with_interval(self.scores, "score", "low", "high").join(change)
         same_rows = len({len(own._outcomes) for own in self.values()}) == 1
-        return baseline._heading(count_rows=same_rows), table
+        levelled = [repr(key) for key, own in self.items() if own._outcomes.levelled is not None]
+        notes = [LEVELLED_NOTE.format(f" of {', '.join(levelled)}")] if levelled else []
+        return baseline._heading(count_rows=same_rows) + notes, table
+
+
+def _paired_interval(own: Evaluation, baseline: Evaluation, metric: str) -> tuple[float, float]:
+    first, second = own._rows_for(metric), baseline._rows_for(metric)
+    same_model = all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("predicted", "probability", "decision")
+    )
+    if same_model and not np.isnan(own._estimates[metric].low):
+        return 0.0, 0.0
+    return estimate_difference(own._estimates[metric], baseline._estimates[metric])

@@ -1,7 +1,7 @@
 """What ``evaluate`` returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,16 +11,17 @@ import pandas as pd
 from ..metrics import (
     Metric,
     as_metrics,
-    bootstrap,
     choose_level,
     default_scoring,
     draw_subjects,
-    interval,
+    estimate,
     own_scorers,
     score_each,
 )
 from ..predictions import Array, Outcomes, choose_task
 from ._printing import Printable, with_interval
+
+LEVELLED_NOTE = "The folds{} were put on one level for any AUC, correlation or kappa."
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Run:
     seed: int
     notes: tuple[str, ...] = ()
     estimators: list[Any] | None = None
+    learnt: bool = True  # False for a model that was frozen
 
 
 class Evaluation(Printable):
@@ -50,7 +52,8 @@ class Evaluation(Printable):
         A row per tested window, recording or subject and repeat: where it came from,
         ``y_true``, ``y_pred`` and, if the model gives them, ``probability`` and
         ``decision``. Those are of the positive class; with more than two classes they are
-        ``probability_<class>`` and ``decision_<class>``.
+        ``probability_<class>`` and ``decision_<class>``. Where the folds had to be put on
+        one level, ``levelled`` holds what the AUC or the correlation was computed from.
     subjects : DataFrame of shape (n_subjects, n_columns)
         Each subject's number of rows, label or mean score, and metrics. A metric that
         needs both classes is NaN for a subject with one, and absent if all have one.
@@ -89,10 +92,11 @@ class Evaluation(Printable):
         }
         self._metrics = as_metrics(default_scoring(self._outcomes) if scoring is None else scoring)
         draws = draw_subjects(len(run.subjects), run.n_resamples, run.seed)
-        self._resampled, rows = {}, {}
-        for name, metric in self._metrics.items():
-            score, self._resampled[name] = bootstrap(metric, self._rows_for(name), draws)
-            rows[name] = (score, *interval(self._resampled[name]))
+        self._estimates = {
+            name: estimate(metric, self._rows_for(name), draws, run.learnt)
+            for name, metric in self._metrics.items()
+        }
+        rows = {name: (own.score, own.low, own.high) for name, own in self._estimates.items()}
         self.scores = pd.DataFrame(
             list(rows.values()), pd.Index(rows, name="metric"), ["score", "low", "high"]
         )
@@ -125,7 +129,9 @@ class Evaluation(Printable):
         columns = {key: outcomes.origin[key] for key in order if key in outcomes.origin}
         columns["subject"] = self._run.subjects[columns["subject"]]
         columns["y_true"], columns["y_pred"] = outcomes.labels()
-        for name in ("probability", "decision"):
+        if outcomes.classes is None and outcomes.levelled is not None:
+            columns["levelled"] = outcomes.levelled
+        for name in ("probability", "decision", "levelled"):
             if (values := getattr(outcomes, name)) is None or outcomes.classes is None:
                 continue
             if len(outcomes.classes) == 2:
@@ -174,10 +180,11 @@ class Evaluation(Printable):
         )
 
     def _score_by(self, key: str, size: int, metrics: Mapping[str, Metric]) -> dict[str, Array]:
-        return {
-            name: score_each(own, self._rows_for(name), self._rows_for(name).origin[key], size)
-            for name, own in metrics.items()
-        }
+        scores = {}
+        for name, metric in metrics.items():
+            rows = replace(self._rows_for(name), levelled=None)
+            scores[name] = score_each(metric, rows, rows.origin[key], size)
+        return scores
 
     def _rows_for(self, metric: str) -> Outcomes:
         return self._outcomes_of.get(metric, self._outcomes)
@@ -187,7 +194,7 @@ class Evaluation(Printable):
         n_folds, n_repeats = (outcomes.origin[key].max() + 1 for key in ("fold", "repeat"))
         scored = f"{len(run.subjects):,} subjects"
         if run.level != "subject":
-            count = f"{round(len(outcomes) / n_repeats):,} " if count_rows else "the "
+            count = f"{_count_tested(outcomes):,} " if count_rows else "the "
             scored = f"{count}{run.level}s of {scored}"
         parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
         parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
@@ -199,4 +206,11 @@ class Evaluation(Printable):
         return [", ".join(parts), *run.notes]
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
-        return self._heading(), with_interval(self.scores, "score", "low", "high")
+        notes = [LEVELLED_NOTE.format("")] if self._outcomes.levelled is not None else []
+        return self._heading() + notes, with_interval(self.scores, "score", "low", "high")
+
+
+def _count_tested(outcomes: Outcomes) -> int:
+    """Count the recordings or windows that were tested, however often each was."""
+    rows = pd.DataFrame({key: outcomes.origin[key] for key in ("recording", "repeat")})
+    return int(rows.value_counts().groupby("recording").max().sum())

@@ -1,0 +1,93 @@
+"""Telling rows apart by their values, without reading more of them than it takes."""
+
+import hashlib
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from ...core import Recording, StoredRecording, StoredWindows, Windows, describe
+from ..predictions import Array
+
+# Rows of fewer values than this may well agree by chance.
+_SHORTEST_DUPLICATE = 16
+_GLIMPSED_VALUES = 61
+
+
+def recording_columns(X: Any) -> list[Any]:
+    """Return the columns of a DataFrame that hold recordings or windows."""
+    if not isinstance(X, pd.DataFrame) or not len(X):
+        return []
+    return [name for name, cell in X.iloc[0].items() if isinstance(cell, Recording | Windows)]
+
+
+def iterate_rows(X: Any) -> Iterator[Any]:
+    """Go through the rows of any container."""
+    yield from X.to_numpy() if hasattr(X, "to_numpy") else X.tocsr() if issparse(X) else X
+
+
+def row_values(row: Any) -> Array:
+    """Return the numbers of a row, without copying a signal."""
+    if isinstance(row, Windows):
+        return row._signal if row._values is None else row._values
+    if issparse(row):
+        return row.toarray()
+    return row.data if isinstance(row, Recording) else np.asarray(row)
+
+
+class RowGlimpses:
+    """A few values of each row; of a recording on disk, only of those at hand."""
+
+    def __init__(self, X: Any) -> None:
+        columns = recording_columns(X)
+        self.rows = list(X[columns[0]] if columns else iterate_rows(X))
+        self.glimpses, self.sizes = [], []
+        for row in self.rows:
+            on_disk = isinstance(row, StoredRecording | StoredWindows)
+            values = row_values(row._head if on_disk else row)
+            few = values.flat[:: max(1, values.size // _GLIMPSED_VALUES)]
+            self.glimpses.append((values.shape, _as_bytes(few)))
+            self.sizes.append(values.size)
+
+    def ranks(self) -> Array:
+        """Return an order of the rows that does not depend on the order they came in."""
+        digests = [hashlib.sha256(glimpse).hexdigest() for _, glimpse in self.glimpses]
+        return np.unique(digests, return_inverse=True)[1]
+
+    def warn_of_duplicates(self, groups: Array) -> None:
+        """Warn if the same samples appear under two subjects."""
+
+        @cache
+        def digest(index: int) -> bytes:
+            return hashlib.sha256(_as_bytes(row_values(self.rows[index]))).digest()
+
+        seen: dict[Any, list[int]] = {}
+        pairs = []
+        for index, glimpse in enumerate(self.glimpses):
+            if self.sizes[index] < _SHORTEST_DUPLICATE:
+                continue
+            alike = seen.setdefault(glimpse, [])
+            first = next((other for other in alike if digest(other) == digest(index)), None)
+            if first is None:
+                alike.append(index)
+            elif groups[first] != groups[index]:
+                pairs.append((first, index))
+        if pairs:
+            first_row, second_row = (
+                f"{describe(index, self.rows[index])} of subject {groups[index]}"
+                for index in pairs[0]
+            )
+            more = f", and so are {len(pairs) - 1} more pairs" if len(pairs) > 1 else ""
+            warnings.warn(
+                f"{first_row} and {second_row} are identical{more}. A model may be tested on what "
+                "it was trained on. Remove the copies, or give them the same subject.",
+                stacklevel=4,
+            )
+
+
+def _as_bytes(values: Array) -> bytes:
+    return repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
