@@ -208,6 +208,8 @@ def _fill(
         if on_grid and np.searchsorted(own_times, end + EVEN * spacing) - first == run.count:
             out[:] = own_values[:, first : first + run.count]
         else:
-            grid = run.start + spacing * np.arange(run.count)
+            grid = np.arange(run.count, dtype=np.float64)
+            grid *= spacing
+            grid += run.start
             interpolate(own_times, own_values, grid, rate, out, compiled)
     return data

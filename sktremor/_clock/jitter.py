@@ -26,8 +26,10 @@ def keep_jitter(times: Times, steps: Times, usual: float, tally: Tally) -> Clock
     if steps.min() < _CROWDED * usual:
         times = _spread_late(times, steps, usual, tally)
         steps = np.diff(times)
-    scatter = np.quantile(np.abs(thin(steps) - usual), _SCATTER_QUANTILE)
     least, most = (usual * own for own in _JITTER_RANGE)
+    if usual - least <= steps.min() and steps.max() <= usual + least:
+        return Clock(times, float(steps.mean()), _STEP_ERROR, usual + least)
+    scatter = np.quantile(np.abs(thin(steps) - usual), _SCATTER_QUANTILE)
     jitter = float(np.clip(_SCATTERS_IN_JITTER * scatter, least, most))
     longest = usual + jitter
     # Short steps make up for late stamps, so they count only where long steps count too.

@@ -3,7 +3,7 @@
 Every decision is taken on a page, so the result is the same wherever the chunks were cut.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 PAGE_ROWS = 2**20
 # A page also sees this many rows of each of its neighbours.
 MARGIN_ROWS = 2**14
+
+Gather = Callable[[list[NDArray[Any]]], NDArray[Any]]
 
 
 class NeedsOnePage(Exception):
@@ -37,10 +39,13 @@ class Page(NamedTuple):
 
 
 class Pager:
-    """Collects chunks, and hands out each page once it is full."""
+    """Collects chunks, and hands out each page once it is full.
 
-    def __init__(self, one_page: bool = False) -> None:
-        self._one_page = one_page
+    ``gather`` makes a page's values of its chunks, and may convert them as it copies.
+    """
+
+    def __init__(self, one_page: bool = False, gather: Gather | None = None) -> None:
+        self._one_page, self._gather = one_page, gather or side_by_side
         self._stamps: list[NDArray[Any]] = []
         self._values: list[NDArray[Any]] = []
         self._n_rows = self._first_row = self._before = 0
@@ -72,18 +77,24 @@ class Pager:
         return page
 
     def _page(self, length: int, after: int) -> Page:
-        stamps = _take(self._stamps, length) if self._stamps else None
-        return Page(stamps, _take(self._values, length), self._first_row, self._before, after)
+        stamps = side_by_side(_take(self._stamps, length)) if self._stamps else None
+        values = self._gather(_take(self._values, length))
+        return Page(stamps, values, self._first_row, self._before, after)
 
 
-def _take(chunks: list[NDArray[Any]], count: int) -> NDArray[Any]:
-    """Return the first ``count`` rows, which lie along the last axis."""
+def side_by_side(chunks: list[NDArray[Any]]) -> NDArray[Any]:
+    """Join chunks whose rows lie along the last axis; one chunk is not copied."""
+    return chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=-1)
+
+
+def _take(chunks: list[NDArray[Any]], count: int) -> list[NDArray[Any]]:
+    """Return the chunks cut off after their first ``count`` rows."""
     taken = []
     for chunk in chunks:
         if count > 0:
             taken.append(chunk[..., :count])
         count -= chunk.shape[-1]
-    return taken[0] if len(taken) == 1 else np.concatenate(taken, axis=-1)
+    return taken
 
 
 def _drop(chunks: list[NDArray[Any]], count: int) -> list[NDArray[Any]]:

@@ -75,7 +75,8 @@ class Repair:
 
     def _seconds(self, stamps: Any) -> Any:
         exact = None if np.asarray(stamps).dtype.kind == "i" else np.float64
-        return np.subtract(stamps, self._origin, dtype=exact) * self._tick
+        ticks = np.subtract(stamps, self._origin, dtype=exact)
+        return ticks if exact and self._tick == 1 else ticks * self._tick
 
     def _without_stamps(self, page: Page) -> Sampled:
         if self._fs is None:

@@ -33,7 +33,7 @@ def straighten(
     slack = _SLACK_IN_TICKS * resolution + EVEN * usual
     if steps.min() < usual - slack:
         return None
-    firsts = np.flatnonzero(np.append(True, steps > max(_SHORTEST_HOLE * usual, usual + slack)))
+    firsts = np.append(0, 1 + np.flatnonzero(steps > max(_SHORTEST_HOLE * usual, usual + slack)))
     rows = np.arange(len(times), dtype=np.float64)
     step, intercepts, residuals = fit_lines(rows, times, firsts)
     spread = (np.maximum.reduceat(residuals, firsts) - np.minimum.reduceat(residuals, firsts)).max()

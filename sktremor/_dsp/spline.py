@@ -1,41 +1,130 @@
-"""A compiled cubic spline, for recordings so long that scipy's would double the time to read."""
+"""Compiled interpolating splines, for recordings so long that scipy's would slow the reading.
 
-import numba
+Each fills ``out`` (n_channels, n_grid) from ``values`` (n_channels, n_times). Their ends are
+crude: they equal scipy's splines from about 30 samples inside. ``channels`` is any tuple with
+an item for each channel; numba knows a tuple's length, and so unrolls the loops over them.
+"""
+
 import numpy as np
 from numpy.typing import NDArray
 
+from .compiled import kernel
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract", "arcp"})
+Times = NDArray[np.float64]
+Values = NDArray[np.floating]
+
+_OPTIONS = {"fastmath": {"contract", "arcp"}, "error_model": "numpy"}
+_DEGREE = 5
+
+
+@kernel(**_OPTIONS)
 def interpolate_cubic(
-    times: NDArray[np.float64],
-    values: NDArray[np.floating],
-    grid: NDArray[np.float64],
-    out: NDArray[np.floating],
+    times: Times, values: Values, grid: Times, out: Values, channels: tuple[int, ...]
 ) -> None:
-    """Fill ``out`` (n_channels, n_grid) from the natural spline through ``values``."""
-    n_channels, n = values.shape
-    curvature = np.zeros((n, n_channels))
-    upper = np.zeros(n)
-    for i in range(1, n - 1):
-        before, after = times[i] - times[i - 1], times[i + 1] - times[i]
-        pivot = 1 / (2 * (before + after) - before * upper[i - 1])
-        upper[i] = after * pivot
-        per_before, per_after = 6 / before, 6 / after
+    """Solve for a sixth of the curvature at each sample, by the Thomas algorithm."""
+    n, n_channels = len(times), len(channels)
+    per_step = 1 / (times[1:] - times[:-1])
+    curvature, upper = np.empty((n, n_channels)), np.empty(n)
+    curvature[0] = curvature[-1] = eliminated = 0.0
+    for i in range(n - 2):
+        before, after = times[i + 1] - times[i], times[i + 2] - times[i + 1]
+        pivot = 1 / (2 * (before + after) - before * eliminated)
+        upper[i + 1] = eliminated = after * pivot
+        per_before, per_after = per_step[i] * pivot, per_step[i + 1] * pivot
+        carried = before * pivot
         for c in range(n_channels):
-            bend = (values[c, i + 1] - values[c, i]) * per_after
-            bend -= (values[c, i] - values[c, i - 1]) * per_before
-            curvature[i, c] = (bend - before * curvature[i - 1, c]) * pivot
+            bend = (values[c, i + 2] - values[c, i + 1]) * per_after
+            bend -= (values[c, i + 1] - values[c, i]) * per_before
+            curvature[i + 1, c] = bend - carried * curvature[i, c]
     for i in range(n - 2, 0, -1):
+        factor = upper[i]
         for c in range(n_channels):
-            curvature[i, c] -= upper[i] * curvature[i + 1, c]
+            curvature[i, c] -= factor * curvature[i + 1, c]
+
+    intervals = _find_intervals(times, grid)
+    for j in range(len(grid)):
+        low, high = intervals[j], intervals[j] + np.uint32(1)
+        since, until = grid[j] - times[low], times[high] - grid[j]
+        right = since * per_step[low]
+        left = 1 - right
+        left_sag, right_sag = since * until * (1 + left), since * until * (1 + right)
+        for c in range(n_channels):
+            line = left * values[c, low] + right * values[c, high]
+            out[c, j] = line - left_sag * curvature[low, c] - right_sag * curvature[high, c]
+
+
+@kernel(**_OPTIONS)
+def interpolate_quintic(
+    times: Times, values: Values, grid: Times, out: Values, channels: tuple[int, ...]
+) -> None:
+    """Solve for the coefficients of B-splines with a knot at each sample."""
+    n, n_channels = len(times), len(channels)
+    knots = np.empty(n + 2 * _DEGREE)
+    knots[_DEGREE:-_DEGREE] = times
+    for beyond in range(1, _DEGREE + 1):
+        knots[_DEGREE - beyond] = times[0] - beyond * (times[1] - times[0])
+        knots[n + _DEGREE - 1 + beyond] = times[-1] + beyond * (times[-1] - times[-2])
+
+    # Five B-splines reach each sample. Those centred on the two knots past either end get 0.
+    rows = _b_splines(knots, times, np.arange(n).astype(np.uint32))
+    solved, upper = np.zeros((n + _DEGREE, n_channels)), np.zeros((n + 2, 2))
+    for i in range(n):
+        far = rows[0, i]
+        near = rows[1, i] - far * upper[i, 0]
+        pivot = 1 / (rows[2, i] - far * upper[i, 1] - near * upper[i + 1, 0])
+        upper[i + 2, 0] = (rows[3, i] - near * upper[i + 1, 1]) * pivot
+        upper[i + 2, 1] = rows[4, i] * pivot
+        for c in range(n_channels):
+            rest = values[c, i] - far * solved[i, c] - near * solved[i + 1, c]
+            solved[i + 2, c] = rest * pivot
+    for i in range(n + 1, 1, -1):
+        near, far = upper[i, 0], upper[i, 1]
+        for c in range(n_channels):
+            solved[i, c] = solved[i, c] - far * solved[i + 2, c] - near * solved[i + 1, c]
+
+    intervals = _find_intervals(times, grid)
+    weights = _b_splines(knots, grid, intervals)
+    for j in range(len(grid)):
+        for c in range(n_channels):
+            total = 0.0
+            for k in range(_DEGREE + 1):
+                total += weights[k, j] * solved[intervals[j] + k, c]
+            out[c, j] = total
+
+
+@kernel(**_OPTIONS)
+def _find_intervals(times: Times, grid: Times) -> NDArray[np.uint32]:
+    """Return the sample before each point of the grid; unsigned, which makes indexing quicker."""
+    intervals = np.empty(len(grid), dtype=np.uint32)
     i = 0
     for j in range(len(grid)):
-        while i < n - 2 and times[i + 1] < grid[j]:
+        # Jitter makes it a toss-up whether to move on, so the usual moves take no branch.
+        for _ in range(2):
+            i += (i < len(times) - 2) & (times[i + 1] < grid[j])
+        while i < len(times) - 2 and times[i + 1] < grid[j]:
             i += 1
-        width = times[i + 1] - times[i]
-        right = (grid[j] - times[i]) / width
-        left = 1 - right
-        bow = left * right * width * width / 6
-        for c in range(n_channels):
-            sag = (1 + left) * curvature[i, c] + (1 + right) * curvature[i + 1, c]
-            out[c, j] = left * values[c, i] + right * values[c, i + 1] - bow * sag
+        intervals[j] = i
+    return intervals
+
+
+@kernel(**_OPTIONS)
+def _b_splines(knots: Times, points: Times, intervals: NDArray[np.uint32]) -> Times:
+    """Return the B-splines (degree + 1, n_points) that reach each point, by de Boor's recurrence."""
+    n = len(points)
+    left, right = np.empty((_DEGREE, n)), np.empty((_DEGREE, n))
+    for k in range(_DEGREE):
+        behind, ahead = knots[_DEGREE - k :], knots[_DEGREE + 1 + k :]
+        for j in range(n):
+            left[k, j] = points[j] - behind[intervals[j]]
+            right[k, j] = ahead[intervals[j]] - points[j]
+    splines = np.zeros((_DEGREE + 1, n))
+    splines[0] = 1.0
+    for degree in range(1, _DEGREE + 1):
+        carried = splines[degree]
+        for k in range(degree):
+            own, since, until = splines[k], left[degree - 1 - k], right[k]
+            for j in range(n):
+                part = own[j] / (since[j] + until[j])
+                own[j] = carried[j] + until[j] * part
+                carried[j] = since[j] * part
+    return splines

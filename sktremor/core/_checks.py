@@ -1,7 +1,5 @@
 """The physical checks of one sensor, fed a page at a time."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,8 +25,8 @@ class SensorChecks:
         self._range, self._holds = RangeCheck(sensor), HoldCheck(sensor)
         self._seconds: list[Seconds] = []
         self._whole = False
-        # Gravity in raw values, once a page has shown it.
-        self._raw_gravity = 0.0
+        # The size of gravity, once a page has shown it.
+        self._gravity = 0.0
         self._n_rows = self._n_zero_rows = self._n_spikes = 0
         self._highest_spike = 0.0
 
@@ -37,14 +35,14 @@ class SensorChecks:
         """Levels and movement in SI, from all pages so far."""
         return pool_seconds(self._seconds)
 
-    def screen(self, page: Page, si: NDArray[np.floating], fs: float) -> Rows:
-        """Return the page's lost rows; ``si`` holds all of its channels in SI."""
-        raw, values, own = page.values[self.channels], si[self.channels], page.own
+    def screen(self, page: Page, fs: float) -> Rows:
+        """Return the lost rows of a page whose values are in SI."""
+        values, own = page.values[self.channels], page.own
+        seconds = sample_seconds(values[:, own], fs)
         if not self._seconds:
-            self._whole = self.sensor.scale == 1 and are_whole(raw)
-        if self.sensor.kind == "acc" and not self._raw_gravity and not self.sensor.lacks_gravity:
-            self._find_gravity(raw, fs)
-        zero_rows = find_zero_rows(raw, self._raw_gravity, fs)
+            self._whole = self.sensor.scale == 1 and are_whole(values, self.sensor.unit_factor)
+        self._gravity = self._gravity or self._find_gravity(seconds)
+        zero_rows = find_zero_rows(values, self._raw_zero(values), self._gravity, fs)
         extremes = find_extremes(values)
         spikes = find_spikes(values, self.sensor.kind, extremes.largest)
         spikes = np.setdiff1d(spikes, zero_rows) if spikes.size else spikes
@@ -58,8 +56,8 @@ class SensorChecks:
         if lost.size:
             values = values.copy()
             values[:, lost] = np.nan
-            extremes = find_extremes(values)
-        self._seconds.append(sample_seconds(values[:, own], fs))
+            extremes, seconds = find_extremes(values), sample_seconds(values[:, own], fs)
+        self._seconds.append(seconds)
         self._range.add(values[:, own], extremes)
         self._holds.add(values[:, own], None if page.stamps is None else page.stamps[own], fs)
         return lost
@@ -88,12 +86,16 @@ class SensorChecks:
             )
         self._holds.report(fs, log)
 
-    def _find_gravity(self, raw: NDArray[Any], fs: float) -> None:
-        seconds = sample_seconds(raw, fs)
-        in_si = seconds.scaled(self.sensor.scale * self.sensor.unit_factor)
-        # Under an offset, zero is the end of the converter's range, as far from 0 g as can be.
-        if shows_gravity(in_si) and (seconds.has_calm or in_si.level > GRAVITY / 2):
-            self._raw_gravity = seconds.level
+    def _find_gravity(self, seconds: Seconds) -> float:
+        may_have = self.sensor.kind == "acc" and not self.sensor.lacks_gravity
+        is_plain = seconds.has_calm or seconds.level > GRAVITY / 2
+        return seconds.level if may_have and is_plain and shows_gravity(seconds) else 0.0
+
+    def _raw_zero(self, values: NDArray[np.floating]) -> float:
+        """Return what a raw 0 has become in SI."""
+        zero = np.zeros(1, dtype=values.dtype)
+        self.sensor.to_si(zero, zero)
+        return float(zero[0])
 
 
 def _count_within(rows: Rows, own: slice) -> int:

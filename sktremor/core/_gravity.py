@@ -25,7 +25,8 @@ _NEARLY_ALL = 0.8
 # An analogue sensor idles at the middle of its converter's range, on every axis alike.
 _ALIKE_AXES = 0.55
 _FEWEST_COUNTS_PER_G = 24
-_ROWS_FOR_COUNTS = 5000
+_ROWS_FOR_COUNTS = 2000
+_FLOAT32_ERROR = 3e-7
 _COUNTS_ADVICE = "pass scale= and offset=, which make them (count - offset) * scale in units="
 
 
@@ -101,11 +102,12 @@ def shows_gravity(seconds: Seconds) -> bool:
     return len(seconds.means) == 3 and is_steady and level > _LOWEST_LEVEL * GRAVITY
 
 
-def are_whole(values: NDArray[Any]) -> bool:
-    """Tell whether the first values are all whole numbers, and not all the same."""
-    head = values[:, :_ROWS_FOR_COUNTS]
+def are_whole(values: NDArray[Any], unit: float = 1.0) -> bool:
+    """Tell whether the first values are all whole numbers of ``unit``, and not all the same."""
+    head = values[:, :_ROWS_FOR_COUNTS].astype(np.float64) / unit
     head = head[np.isfinite(head)]
-    return bool(head.size) and bool((head % 1 == 0).all() and head.min() < head.max())
+    whole = np.allclose(head, head.round(), rtol=_FLOAT32_ERROR, atol=0)
+    return bool(head.size and whole and head.min() < head.max())
 
 
 def check_gravity(sensor: Sensor, seconds: Seconds, whole: bool, log: Log) -> None:
@@ -128,9 +130,12 @@ def check_gravity(sensor: Sensor, seconds: Seconds, whole: bool, log: Log) -> No
 
 
 def _is_low(seconds: Seconds) -> bool:
+    """Tell a steady level far under 1 g; gravity that turns quickly has a low mean too."""
     level = seconds.level
-    is_steady = seconds.share_near(level, *_STEADY) > _NEARLY_ALL
-    return len(seconds.means) == 3 and is_steady and _LOWEST_LEVEL < level / GRAVITY < _LOW_LEVEL
+    is_steady = len(seconds.means) == 3 and seconds.share_near(level, *_STEADY) > _NEARLY_ALL
+    if not is_steady or not _LOWEST_LEVEL < level / GRAVITY < _LOW_LEVEL:
+        return False
+    return bool(np.median(np.hypot(seconds.levels, seconds.movement)) < _LOW_LEVEL * GRAVITY)
 
 
 def _doubt_about_g(seconds: Seconds) -> str:

@@ -68,7 +68,7 @@ class Intake:
             return join(pieces(), values)
 
     def _begin(self, one_page: bool) -> None:
-        self._pager = Pager(one_page)
+        self._pager = Pager(one_page, self._in_si)
         self._repair = Repair(
             self._fs, tick=self._tick, origin=self._origin, keep_gaps=self._keep_gaps
         )
@@ -83,11 +83,11 @@ class Intake:
         if self._rough_rate is None:
             step = 1.0 if page.stamps is None else typical_step(page.stamps) * self._tick
             self._rough_rate = 1 / step if step > 0 else 1.0
-        stamps, values = page.stamps, self._in_si(page.values)
-        found = [checks.screen(page, values, self._rough_rate) for checks in self._checks]
+        stamps, values = page.stamps, page.values
+        found = [checks.screen(page, self._rough_rate) for checks in self._checks]
         if any(rows.size for rows in found):
             lost = np.unique(np.concatenate(found))
-            values = values.copy() if values is page.values else values
+            values = values.copy()
             values[:, lost] = np.nan
             stamps = _without_blank_stamps(stamps, lost)
             self._repair.explain_missing(
@@ -95,13 +95,15 @@ class Intake:
             )
         return self._repair.repair(page._replace(stamps=stamps, values=values))
 
-    def _in_si(self, raw: NDArray[Any]) -> NDArray[np.floating]:
-        dtype = np.float32 if raw.dtype == np.float32 else np.float64
-        if all(sensor.is_in_si for sensor in self._sensors):
-            return raw.astype(dtype, copy=False)
-        values = np.empty(raw.shape, dtype=dtype)
-        for sensor, channels in zip(self._sensors, self._channels, strict=True):
-            sensor.to_si(raw[channels], values[channels])
+    def _in_si(self, chunks: list[NDArray[Any]]) -> NDArray[np.floating]:
+        dtype = np.float32 if all(own.dtype == np.float32 for own in chunks) else np.float64
+        if len(chunks) == 1 and all(sensor.is_in_si for sensor in self._sensors):
+            return chunks[0].astype(dtype, copy=False)
+        edges = np.cumsum([0, *(chunk.shape[1] for chunk in chunks)])
+        values = np.empty((len(chunks[0]), edges[-1]), dtype=dtype)
+        for chunk, (first, stop) in zip(chunks, itertools.pairwise(edges), strict=True):
+            for sensor, channels in zip(self._sensors, self._channels, strict=True):
+                sensor.to_si(chunk[channels], values[channels, first:stop])
         return values
 
     def _partner(self, checks: SensorChecks) -> SensorChecks | None:

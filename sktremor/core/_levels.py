@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_MOST_SECONDS = 500
-_LONGEST_SECOND = 256
+_MOST_SECONDS = 250
 # A second is calm if the movement in it is under this share of its level.
 _CALM = 0.3
 _FEWEST_CALM = 0.1
@@ -60,9 +60,7 @@ def sample_seconds(values: NDArray[Any], fs: float) -> Seconds:
     length = max(1, min(round(fs), n_samples)) if np.isfinite(fs) else 1
     n_seconds = min(_MOST_SECONDS, 2 * n_samples // length - 1)
     firsts = np.linspace(0, n_samples - length, n_seconds).astype(np.intp)
-    # At a high rate, part of the samples do, if they are not in step with a tremor.
-    within = np.arange(0, length, -(-length // _LONGEST_SECOND))
-    seconds = np.array([axis[firsts[:, None] + within] for axis in values], dtype=np.float64)
+    seconds = np.array([own[firsts] for own in sliding_window_view(values, length, axis=1)], float)
     with np.errstate(invalid="ignore", over="ignore"):
         means, movement = seconds.mean(axis=2), np.sqrt(seconds.var(axis=2).sum(axis=0))
     usable = np.isfinite(movement)

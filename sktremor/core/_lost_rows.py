@@ -1,6 +1,6 @@
 """Rows that hold no measurement: zeros that fill a loss, and spikes."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,22 +39,25 @@ _MOST_SPIKES = 0.02
 _FEW_SPIKES = 3
 
 
-def find_zero_rows(raw: NDArray[Any], gravity: float, fs: float) -> Rows:
-    """Return the rows that zeros fill; ``gravity`` is its size in raw values, or 0 without it."""
-    rows = np.flatnonzero(raw[0] == 0)
-    for axis in raw[1:]:
-        rows = rows[axis[rows] == 0]
-    if not rows.size or len(raw) < 3:
+def find_zero_rows(values: NDArray[np.floating], zero: float, gravity: float, fs: float) -> Rows:
+    """Return the rows that raw zeros fill, which are ``zero`` in SI; ``gravity`` is 0 without it."""
+    rows = np.flatnonzero(values[0] == zero)
+    for axis in values[1:]:
+        rows = rows[axis[rows] == zero]
+    if not rows.size or len(values) < 3:
         return _NO_ROWS
-    firsts, stops = _spans(rows, raw.shape[1])
-    lengths, inside = stops - firsts, (firsts > 0) & (stops < raw.shape[1])
-    edges = raw[:, [firsts - 1, stops % raw.shape[1]]].astype(np.float64)
+    if zero:
+        # Under an offset, a raw zero is the very end of the converter's range.
+        return rows
+    firsts, stops = _spans(rows, values.shape[1])
+    lengths, inside = stops - firsts, (firsts > 0) & (stops < values.shape[1])
+    edges = values[:, [firsts - 1, stops % values.shape[1]]].astype(np.float64)
     sizes = np.linalg.norm(edges, axis=0)
     if gravity:
         is_fall = (sizes.min(axis=0) < _FALLING * gravity) & (lengths < _LONGEST_FALL * fs)
         lost = ~(inside & is_fall)
     else:
-        head = np.abs(raw[:, :_ROWS_FOR_LAST_DIGIT].astype(np.float64))
+        head = np.abs(values[:, :_ROWS_FOR_LAST_DIGIT].astype(np.float64))
         last_digit = np.min(head, where=head > 0, initial=np.inf)
         abrupt = (sizes.min(axis=0) > _ABOVE_LAST_DIGIT * last_digit) & edges.all(axis=(0, 1))
         lost = inside & abrupt & (lengths > 1) & (lengths <= _LONGEST_LOSS * fs)
