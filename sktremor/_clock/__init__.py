@@ -33,5 +33,6 @@ from .stamps import (
 )
 from .steps import typical_step
 from .table import TableClock, find_clocks
+from .text import TextParser
 
 __all__: list[str] = []

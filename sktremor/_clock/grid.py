@@ -14,15 +14,16 @@ from .log import Tally
 from .sampled import EVEN, Mask, Rows, Sampled, Times, Values, keep
 from .steps import LONGEST_BRIDGE, exact_rate, only, round_rate
 
-_PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
+PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
 _HOLES = (
     "Holes of up to 50 ms, as dropped packets leave, were interpolated "
     "({count}, {seconds:.3g} s in all)."
 )
 MISSING_CELLS = "Rows with a missing cell were left as gaps ({count})."
+_RESAMPLED = "{kind} at {own:.5g} Hz were resampled to {rate:g} Hz by a spline."
 _RATE_CHANGES = (
-    "The rate changes from {rate:g} Hz to {later:.3g} Hz some time after {at:.6g} s. All of it was "
-    "resampled to the first rate; split the data there to keep both."
+    "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time after {at:.6g} s. All of "
+    "it was resampled to the first rate; split the data there to keep both."
 )
 # The rest are in steps.
 _JITTER = EVEN / 100
@@ -39,7 +40,7 @@ class _Run(NamedTuple):
 
     rows: slice
     start: float
-    count: int
+    length: int
 
 
 class Grid:
@@ -48,10 +49,14 @@ class Grid:
     def __init__(self, fs: float | None, tally: Tally) -> None:
         self._fs, self._tally = fs, tally
         self.rate: float | None = None
-        # The time of the next sample, if the last run goes on.
+        # The time that a further sample of the last run would have.
         self._end = -math.inf
-        # If it may: the time that the last page gave to the next page's first row.
+        # If that run may go on, the time that the last page gave to the next page's first row.
         self._seam: float | None = None
+
+    def end_run(self) -> None:
+        """Take it that a gap comes before the next page."""
+        self._seam = None
 
     def fits(self, step: float, error: float, n_rows: int, first_time: float) -> bool:
         """Tell whether ``n_rows`` even samples from ``first_time`` lie on the grid as they are."""
@@ -66,16 +71,12 @@ class Grid:
         return drift <= max(_LARGEST_DRIFT, error * n_rows)
 
     def place(
-        self, values: Values, firsts: Rows, starts: Times, step: float, error: float, gap: bool
+        self, values: Values, firsts: Rows, starts: Times, step: float, error: float
     ) -> Sampled:
-        """Take samples that fit; ``gap`` says that a pause comes before the first."""
+        """Take samples that fit, in runs that begin at the rows ``firsts``."""
         rate = self.rate = self.rate or exact_rate(step, error, self._fs)
-        continues = self._seam is not None and not gap
-        if continues:
+        if continues := self._seam is not None:
             starts = np.append(self._end, starts[1:])
-        elif gap:
-            self._tally.add(_PAUSES, 1, starts[0] - self._end if self._end > -math.inf else 0)
-        self._tally.add(_PAUSES, len(firsts) - 1, starts[-1] - starts[0] - firsts[-1] / rate)
         piece = Sampled(values, rate, np.column_stack([firsts, starts]), continues=continues)
         self._end = self._seam = piece.end
         if (complete := _complete_rows(values)) is None:
@@ -88,52 +89,48 @@ class Grid:
     def resample(self, clock: Clock, values: Values, own: slice, compiled: bool) -> Sampled:
         """Return the samples for the rows ``own``; the rows around them steady the spline."""
         times, step = clock.times, clock.step
-        is_last = own.stop == len(times)
-        low, high = times[own.start], math.inf if is_last else times[own.stop]
         steps = np.diff(times)
         if steps.min() < step / 2:
+            edges = [times[at] if at < len(times) else math.inf for at in (own.start, own.stop)]
             times, values = average_shared(times, values, step, self._tally)
             steps = np.diff(times)
-        first, stop = np.searchsorted(times, [low - EVEN * step, high - EVEN * step])
-        longest = self._longest_step(clock, low)
-        opens = self._find_runs(times, steps, step, longest)
+            own = slice(*np.searchsorted(times, np.array(edges) - EVEN * step))
+        longest = self._longest_step(clock, times[own.start])
+        stretches = self._find_stretches(times, values, steps, step, longest, own)
+        if not stretches or stretches[0].start >= own.start:
+            self.end_run()
+
         plain = only(steps, steps <= longest)
         jittery = plain.size > 0 and np.ptp(plain) > _JITTER * step
-        on_grid = not jittery and self.fits(step, clock.error, len(times), times[first])
+        on_grid = not jittery and self.fits(step, clock.error, len(times), times[own.start])
         rate = self._settle_rate(clock, jittery)
         if not on_grid:
-            text = "{kind} at {own:.5g} Hz were resampled to {rate:g} Hz by a spline."
             kind = "Uneven samples" if jittery else "Samples"
-            self._tally.add(text, kind=kind, own=1 / step, rate=rate)
-            times = self._bend_to_seam(times, first, stop)
-
-        if (complete := _complete_rows(values)) is not None:
-            self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[first:stop]))
-            opens[1:] |= ~complete[:-1] | ~complete[1:]
-        # From here on, a stretch between two openings is either all numbers or all missing.
-        continues = self._seam is not None and not opens[first]
-        opens[first] |= not continues
-        bounds = np.append(np.flatnonzero(opens), len(times))
+            self._tally.add(_RESAMPLED, kind=kind, own=1 / step, rate=rate)
+            times = self._bend_to_seam(times, own)
         spacing = step if on_grid else 1 / rate
-        runs = []
-        for begin, end in itertools.pairwise(bounds):
-            if end <= first or begin >= stop or (complete is not None and not complete[begin]):
-                continue
-            start = self._end if begin < first and not on_grid else times[max(begin, first)]
-            if end > stop:
-                count = math.ceil((times[stop] - start) / spacing - (0.5 if on_grid else EVEN))
-            else:
-                overhang = 0.5 if on_grid else _OVERHANG
-                count = math.floor((times[end - 1] - start) / spacing + overhang) + 1
-            runs.append(_Run(slice(begin, end), start, max(count, 0)))
-
-        goes_on = bool(runs) and runs[-1].rows.stop > stop
-        data = _fill(runs, times, values, spacing, rate, on_grid, compiled)
+        runs = [self._plan_run(rows, times, own, spacing, on_grid) for rows in stretches]
         piece = self._piece(
-            data, rate, runs, continues and runs[0].rows.start < first if runs else False
+            _fill(runs, times, values, spacing, rate, on_grid, compiled), rate, runs
         )
-        self._seam = None if not goes_on else self._end if on_grid else float(times[stop])
+        self._seam = None
+        if stretches and stretches[-1].stop > own.stop:
+            self._seam = self._end if on_grid else float(times[own.stop])
         return piece
+
+    def _plan_run(
+        self, rows: slice, times: Times, own: slice, spacing: float, on_grid: bool
+    ) -> _Run:
+        start = times[max(rows.start, own.start)]
+        if rows.start < own.start and self._seam is not None and not on_grid:
+            start = self._end
+        if rows.stop > own.stop:
+            # The next page takes over from the time of its first row.
+            length = math.ceil((times[own.stop] - start) / spacing - (0.5 if on_grid else EVEN))
+        else:
+            overhang = 0.5 if on_grid else _OVERHANG
+            length = math.floor((times[rows.stop - 1] - start) / spacing + overhang) + 1
+        return _Run(rows, start, max(length, 0))
 
     def _settle_rate(self, clock: Clock, jittery: bool) -> float:
         if self.rate is None:
@@ -149,28 +146,34 @@ class Grid:
         self._tally.add(_RATE_CHANGES, warns=True, rate=self.rate, later=1 / clock.step, at=at)
         return min(clock.longest, _LONGEST_STEP / self.rate)
 
-    def _find_runs(self, times: Times, steps: Times, step: float, longest: float) -> Mask:
-        """Mark the first row and those after a pause, and count the pauses and holes."""
+    def _find_stretches(
+        self, times: Times, values: Values, steps: Times, step: float, longest: float, own: slice
+    ) -> list[slice]:
+        """Return the stretches without a pause or a missing cell that reach into ``own``."""
         long = np.flatnonzero(steps > longest)
         is_pause = steps[long] > LONGEST_BRIDGE
-        for text, rows in ((_PAUSES, long[is_pause]), (_HOLES, long[~is_pause])):
+        for text, rows in ((PAUSES, long[is_pause]), (_HOLES, long[~is_pause])):
             self._tally.add_at(text, times[rows + 1], steps[rows] - step)
-        opens = np.zeros(len(times), dtype=bool)
-        opens[0] = opens[long[is_pause] + 1] = True
-        return opens
+        firsts = np.append(0, long[is_pause] + 1)
+        if (complete := _complete_rows(values)) is not None:
+            self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[own]))
+            firsts = np.union1d(firsts, 1 + np.flatnonzero(np.diff(complete)))
+        return [
+            slice(first, stop)
+            for first, stop in itertools.pairwise([*firsts.tolist(), len(times)])
+            if stop > own.start and first < own.stop and (complete is None or complete[first])
+        ]
 
-    def _bend_to_seam(self, times: Times, first: int, stop: int) -> Times:
+    def _bend_to_seam(self, times: Times, own: slice) -> Times:
         """Start where the last page ended, and let the difference fade over this one."""
-        if self._seam is None or self._seam == times[first]:
+        if self._seam is None or not (lag := self._seam - times[own.start]):
             return times
-        return times + np.interp(
-            np.arange(len(times)), [first, stop], [self._seam - times[first], 0]
-        )
+        return times + np.interp(np.arange(len(times)), [own.start, own.stop], [lag, 0])
 
-    def _piece(self, data: Values, rate: float, runs: list[_Run], continues: bool) -> Sampled:
-        continues = continues and runs[0].count > 0
-        counts = np.array([run.count for run in runs if run.count], dtype=np.intp)
-        starts = np.array([run.start for run in runs if run.count])
+    def _piece(self, data: Values, rate: float, runs: list[_Run]) -> Sampled:
+        continues = self._seam is not None and runs[0].length > 0
+        counts = np.array([run.length for run in runs if run.length], dtype=np.intp)
+        starts = np.array([run.start for run in runs if run.length])
         if not counts.size:
             return Sampled(data, rate, np.empty((0, 2)))
         starts[0] = self._end if continues else max(starts[0], self._end)
@@ -197,18 +200,18 @@ def _fill(
     compiled: bool,
 ) -> Values:
     """Return the runs' samples: as they are if they lie on the grid with no hole."""
-    data = np.empty((len(values), sum(run.count for run in runs)), dtype=values.dtype)
+    data = np.empty((len(values), sum(run.length for run in runs)), dtype=values.dtype)
     done = 0
     for run in runs:
         own_times, own_values = times[run.rows], values[:, run.rows]
-        out = data[:, done : done + run.count]
-        done += run.count
+        out = data[:, done : done + run.length]
+        done += run.length
         first = int(np.searchsorted(own_times, run.start))
-        end = run.start + spacing * (run.count - 0.5)
-        if on_grid and np.searchsorted(own_times, end + EVEN * spacing) - first == run.count:
-            out[:] = own_values[:, first : first + run.count]
+        end = run.start + spacing * (run.length - 0.5)
+        if on_grid and np.searchsorted(own_times, end + EVEN * spacing) - first == run.length:
+            out[:] = own_values[:, first : first + run.length]
         else:
-            grid = np.arange(run.count, dtype=np.float64)
+            grid = np.arange(run.length, dtype=np.float64)
             grid *= spacing
             grid += run.start
             interpolate(own_times, own_values, grid, rate, out, compiled)

@@ -77,7 +77,7 @@ def put_in_order(
         tally.add("{where}. " + advice, warns=True, where=where)
     if set_back.size:
         tally.add_at(
-            "The clock steps back ({count} times, {seconds:.3g} s in all). The rows that overlap "
+            "The clock steps back ({count}, {seconds:.3g} s in all). The rows that overlap "
             "earlier ones were dropped, and a gap was left.",
             times[set_back],
             -steps[set_back],

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._utils.checks import check_positive
 from .even import find_even_runs
-from .grid import MISSING_CELLS, Grid
+from .grid import MISSING_CELLS, PAUSES, Grid
 from .log import Log, Tally
 from .order import place_unstamped, put_in_order
 from .pages import NeedsOnePage, Page, Pager
@@ -83,19 +83,23 @@ class Repair:
             raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
         firsts, start = np.zeros(1, dtype=np.intp), (page.first_row + page.before) / self._fs
         values = page.values[:, page.own]
-        return self._grid.place(values, firsts, np.array([start]), 1 / self._fs, 0, gap=False)
+        return self._grid.place(values, firsts, np.array([start]), 1 / self._fs, 0)
 
     def _if_even(self, stamps: NDArray[Any], values: Values, low: Any, high: Any) -> Sampled | None:
         if (even := find_even_runs(stamps, self._tick, self._keep_gaps)) is None:
             return None
         first, stop = _rows_between(stamps, low, high)
+        if first in even.firsts:
+            self._grid.end_run()
         if not self._grid.fits(even.step, even.error, even.longest, self._seconds(stamps[first])):
             return None
-        firsts = np.append(first, even.firsts[(even.firsts > first) & (even.firsts < stop)])
-        starts = self._seconds(stamps[firsts])
-        gap = first > 0 and first in even.firsts
+        after_pauses = even.firsts[(even.firsts >= max(first, 1)) & (even.firsts < stop)]
+        pauses = (stamps[after_pauses] - stamps[after_pauses - 1]) * self._tick - even.step
+        self._tally.add(PAUSES, len(pauses), pauses.sum())
+        firsts = np.union1d(first, after_pauses)
         own = values if stop - first == len(stamps) else values[:, first:stop]
-        return self._grid.place(own, firsts - first, starts, even.step, even.error, gap)
+        starts = self._seconds(stamps[firsts])
+        return self._grid.place(own, firsts - first, starts, even.step, even.error)
 
     def _resampled(self, stamps: NDArray[Any], page: Page, low: Any, high: Any) -> Sampled:
         low, high = (None if own is None else float(self._seconds(own)) for own in (low, high))
@@ -104,7 +108,7 @@ class Repair:
         times, values = put_in_order(times, values, self._tally, page.first_row)
         own = slice(*_rows_between(times, low, high))
         clock = recover_clock(times, _resolution(stamps) * self._tick, self._tally)
-        is_long = bool(page.before or page.after) or len(times) > _WORTH_COMPILING
+        is_long = page.first_row + len(stamps) > _WORTH_COMPILING
         return self._grid.resample(clock, values, own, compiled=is_long)
 
 

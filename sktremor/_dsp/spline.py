@@ -3,6 +3,7 @@
 Each fills ``out`` (n_channels, n_grid) from ``values`` (n_channels, n_times). Their ends are
 crude: they equal scipy's splines from about 30 samples inside. ``channels`` is any tuple with
 an item for each channel; numba knows a tuple's length, and so unrolls the loops over them.
+Plain loops compile several times faster than array expressions.
 """
 
 import numpy as np
@@ -23,9 +24,12 @@ def interpolate_cubic(
 ) -> None:
     """Solve for a sixth of the curvature at each sample, by the Thomas algorithm."""
     n, n_channels = len(times), len(channels)
-    per_step = 1 / (times[1:] - times[:-1])
-    curvature, upper = np.empty((n, n_channels)), np.empty(n)
-    curvature[0] = curvature[-1] = eliminated = 0.0
+    curvature, upper, per_step = np.empty((n, n_channels)), np.empty(n), np.empty(n)
+    for i in range(n - 1):
+        per_step[i] = 1 / (times[i + 1] - times[i])
+    for c in range(n_channels):
+        curvature[0, c] = curvature[n - 1, c] = 0.0
+    eliminated = 0.0
     for i in range(n - 2):
         before, after = times[i + 1] - times[i], times[i + 2] - times[i + 1]
         pivot = 1 / (2 * (before + after) - before * eliminated)
@@ -60,13 +64,15 @@ def interpolate_quintic(
     """Solve for the coefficients of B-splines with a knot at each sample."""
     n, n_channels = len(times), len(channels)
     knots = np.empty(n + 2 * _DEGREE)
-    knots[_DEGREE:-_DEGREE] = times
+    own_intervals = np.empty(n, dtype=np.uint32)
+    for i in range(n):
+        knots[_DEGREE + i], own_intervals[i] = times[i], i
     for beyond in range(1, _DEGREE + 1):
         knots[_DEGREE - beyond] = times[0] - beyond * (times[1] - times[0])
         knots[n + _DEGREE - 1 + beyond] = times[-1] + beyond * (times[-1] - times[-2])
 
     # Five B-splines reach each sample. Those centred on the two knots past either end get 0.
-    rows = _b_splines(knots, times, np.arange(n).astype(np.uint32))
+    rows = _b_splines(knots, times, own_intervals)
     solved, upper = np.zeros((n + _DEGREE, n_channels)), np.zeros((n + 2, 2))
     for i in range(n):
         far = rows[0, i]
@@ -109,7 +115,7 @@ def _find_intervals(times: Times, grid: Times) -> NDArray[np.uint32]:
 
 @kernel(**_OPTIONS)
 def _b_splines(knots: Times, points: Times, intervals: NDArray[np.uint32]) -> Times:
-    """Return the B-splines (degree + 1, n_points) that reach each point, by de Boor's recurrence."""
+    """Return the B-splines (6, n_points) that reach each point, by de Boor's recurrence."""
     n = len(points)
     left, right = np.empty((_DEGREE, n)), np.empty((_DEGREE, n))
     for k in range(_DEGREE):
@@ -118,7 +124,8 @@ def _b_splines(knots: Times, points: Times, intervals: NDArray[np.uint32]) -> Ti
             left[k, j] = points[j] - behind[intervals[j]]
             right[k, j] = ahead[intervals[j]] - points[j]
     splines = np.zeros((_DEGREE + 1, n))
-    splines[0] = 1.0
+    for j in range(n):
+        splines[0, j] = 1.0
     for degree in range(1, _DEGREE + 1):
         carried = splines[degree]
         for k in range(degree):

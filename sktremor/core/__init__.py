@@ -1,15 +1,5 @@
 """The data types, and the base class of signal steps."""
 
-from .._clock import (
-    SHORTEST_STEP,
-    TICKS,
-    UNIX_SECONDS,
-    Stamps,
-    clock_stamps,
-    earliest,
-    unix_start,
-    unix_unit,
-)
 from .._utils.publishing import publish
 from ._annotations import Annotations
 from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width

@@ -49,6 +49,8 @@ def parse_frame(
     if np.may_share_memory(data, values) and data.nbytes <= LARGEST_COPY_BYTES:
         data = data.copy()
     for text in log.warnings:
+        # A step that was given the DataFrame has no such option.
+        text += " Recording.from_frame takes units=." * ("units=" in text and units is None)
         warnings.warn(text if name is None else f"{name}: {text}", UserWarning, stacklevel=3)
     return {
         "data": read_only(data),

@@ -40,7 +40,7 @@ _FEW_SPIKES = 3
 
 
 def find_zero_rows(values: NDArray[np.floating], zero: float, gravity: float, fs: float) -> Rows:
-    """Return the rows that raw zeros fill, which are ``zero`` in SI; ``gravity`` is 0 without it."""
+    """Return the rows that raw zeros fill, ``zero`` in SI; ``gravity`` is 0 without it."""
     rows = np.flatnonzero(values[0] == zero)
     for axis in values[1:]:
         rows = rows[axis[rows] == zero]
