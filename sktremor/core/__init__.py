@@ -30,6 +30,9 @@ from ._inputs import (
     naming,
 )
 from ._intake import Intake
+from ._intervals import runs_of_values
+from ._joining import holds_windows
+from ._label_tables import UNKNOWN
 from ._levels import steady_levels
 from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording

@@ -1,22 +1,30 @@
 """Labels that change within a recording."""
 
+import math
 from collections.abc import Mapping, Sequence
-from datetime import date, timedelta
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._dsp.spans import true_spans
 from .._utils.checks import check_positive
 from ._frozen import Frozen, read_only
+from ._intervals import (
+    SLACK_SECONDS,
+    Spans,
+    has_values,
+    merge,
+    overlap,
+    plain_value,
+    split_by_value,
+)
+from ._label_tables import UNKNOWN, VALUE, read_interval_table, read_samples
+from ._tables import is_frame, to_pandas
 
-UNKNOWN = -1
 # The columns that locate a window, in tables that also have one for each task.
 _RESERVED = ("recording", "start", "end")
-# Window edges are sums of floats: contact shorter than this is rounding, not overlap.
-_SLACK_SECONDS = 1e-6
 
 
 class Annotations(Frozen):
@@ -27,12 +35,15 @@ class Annotations(Frozen):
 
     Parameters
     ----------
-    intervals : dict of str to array-like of shape (n_intervals, 2)
+    intervals : dict of str to array-like of shape (n_intervals, 2) or (n_intervals, 3)
         For each task, the (start, end) of the stretches where it holds. Elsewhere it
         does not hold. An empty list says that it never does. Times are seconds, or
-        timedeltas, from the recording's 0 s.
+        timedeltas, from the recording's 0 s. With (start, end, value), each stretch has a
+        grade or a class, and a window that no one value covers more than half of is unknown.
     unknown : array-like of shape (n_intervals, 2), or dict of them by task, optional
         Stretches without a label, for all tasks or for each.
+    order : dict of str to sequence, optional
+        For tasks whose grades are text: every grade, lowest first.
 
     Examples
     --------
@@ -40,15 +51,22 @@ class Annotations(Frozen):
     >>> labels = Annotations({"rest": [(0, 30)], "tremor": [(5, 20)]}, unknown=[(25, 26)])
     >>> labels.label("tremor", start=[0, 4, 24], end=[4, 8, 28])
     array([ 0,  1, -1], dtype=int8)
+    >>> rated = Annotations({"severity": [(0, 10, 0), (10, 30, 2)]})
+    >>> rated.label("severity", start=[0, 9, 29], end=[4, 13, 33])
+    array([ 0.,  2., nan])
     """
 
     _intervals: dict[str, NDArray[np.float64]]
     _unknown: dict[str, NDArray[np.float64]]
+    _graded: Mapping[str, dict[Any, Spans]] = MappingProxyType({})
+    _order: Mapping[str, tuple[Any, ...]] = MappingProxyType({})
 
     def __init__(
         self,
         intervals: Mapping[str, ArrayLike],
         unknown: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        *,
+        order: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
         if not isinstance(intervals, Mapping) or not intervals:
             raise ValueError("Pass intervals by task, as in {'tremor': [(5, 20)], 'rest': []}.")
@@ -60,13 +78,19 @@ class Annotations(Frozen):
             unknown = dict.fromkeys(intervals, () if unknown is None else unknown)
         if stray := set(unknown) - set(intervals):
             raise ValueError(f"unknown names {sorted(stray)}; the tasks are {list(intervals)}.")
+        graded = {t: split_by_value(own, t) for t, own in intervals.items() if has_values(own)}
+        covered = {t: [span for own in graded[t].values() for span in own] for t in graded}
         self._store(
-            _intervals={task: _merge(spans, task) for task, spans in intervals.items()},
-            _unknown={task: _merge(unknown.get(task, ()), "unknown") for task in intervals},
+            _intervals={t: merge(covered.get(t, spans), t) for t, spans in intervals.items()},
+            _unknown={task: merge(unknown.get(task, ()), "unknown") for task in intervals},
+            _graded=graded,
+            _order=_check_order(order or {}, graded, list(intervals)),
         )
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, *, tasks: Sequence[str] | None = None) -> Self:
+    def from_frame(
+        cls, frame: pd.DataFrame, *, tasks: Sequence[str] | None = None, value: str | None = None
+    ) -> Self:
         """Build annotations from a table of intervals.
 
         Parameters
@@ -76,31 +100,21 @@ class Annotations(Frozen):
             or ``unknown:<task>``.
         tasks : sequence of str, optional
             Every task, including those with no interval here. By default, those present.
+        value : str, optional
+            A column with each interval's grade or class, empty for tasks of yes or no. An
+            ordered categorical keeps its order.
 
         Returns
         -------
         Annotations
             The table's intervals.
         """
-        if missing := {"start", "end", "label"} - set(frame.columns):
-            raise ValueError(f"The table needs start, end and label; it lacks {sorted(missing)}.")
-        if frame["label"].isna().any():
-            raise ValueError("An interval has no label. Name its task, or label it 'unknown'.")
-        spans: dict[str, list[tuple[float, float]]] = {}
-        for label, start, end in zip(frame["label"], frame["start"], frame["end"], strict=True):
-            spans.setdefault(str(label), []).append((start, end))
-        everywhere = spans.pop("unknown", [])
-        present = list(dict.fromkeys(label.removeprefix("unknown:") for label in spans))
-        tasks = present if tasks is None else np.atleast_1d(tasks).tolist()
-        if stray := set(present) - set(tasks):
-            raise ValueError(f"The table has labels {sorted(stray)}. Add them to tasks={tasks}.")
-        return cls(
-            {task: spans.get(task, []) for task in tasks},
-            {task: everywhere + spans.get(f"unknown:{task}", []) for task in tasks},
-        )
+        return cls(**read_interval_table(to_pandas(frame), tasks, value))
 
     @classmethod
-    def from_samples(cls, labels: Mapping[str, ArrayLike] | pd.DataFrame, fs: float) -> Self:
+    def from_samples(
+        cls, labels: Mapping[str, ArrayLike] | pd.DataFrame, fs: float, *, graded: bool = False
+    ) -> Self:
         """Build annotations from a label for each sample.
 
         Parameters
@@ -110,6 +124,9 @@ class Annotations(Frozen):
             that is unknown. The samples start at 0 s and have no gaps.
         fs : float
             The labels' rate in Hz.
+        graded : bool, default=False
+            Whether numbers are grades, such as 0 to 4. Text is always a class, and an
+            ordered categorical keeps its order.
 
         Returns
         -------
@@ -117,17 +134,9 @@ class Annotations(Frozen):
             The same labels as intervals.
         """
         check_positive("fs", fs)
-        if not isinstance(labels, Mapping | pd.DataFrame):
+        if not isinstance(labels, Mapping) and not is_frame(labels):
             raise TypeError("Pass the labels by task, as in {'tremor': labels}.")
-        intervals, unknown = {}, {}
-        for task, column in labels.items():
-            values = np.asarray(column, dtype=np.float64)
-            values = np.where(np.isnan(values), UNKNOWN, values)
-            if values.ndim != 1 or not np.isin(values, (0, 1, UNKNOWN)).all():
-                raise ValueError(f"Labels of {task!r} must be one row of 0, 1, and NaN or -1.")
-            intervals[str(task)] = true_spans(values == 1) / fs
-            unknown[str(task)] = true_spans(values == UNKNOWN) / fs
-        return cls(intervals, unknown)
+        return cls(**read_samples(to_pandas(labels), fs, graded))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the intervals as a table that :meth:`from_frame` reads.
@@ -136,19 +145,27 @@ class Annotations(Frozen):
         -------
         DataFrame of shape (n_intervals, 3)
             Columns ``start``, ``end`` and ``label``. A task that never holds has one row
-            of no length, so that it is not lost.
+            of no length, so that it is not lost. Grades and classes add a column,
+            ``label_value``.
         """
-        spans = self._intervals | {f"unknown:{task}": own for task, own in self._unknown.items()}
-        rows = [(start, end, label) for label, own in spans.items() for start, end in own]
-        rows += [(0.0, 0.0, task) for task, own in self._intervals.items() if not len(own)]
-        return pd.DataFrame(rows, columns=["start", "end", "label"])
+        plain = {task: own for task, own in self._intervals.items() if task not in self._graded}
+        spans = plain | {f"unknown:{task}": own for task, own in self._unknown.items()}
+        rows = [(*span, label, None) for label, own in spans.items() for span in own]
+        for task, by_value in self._graded.items():
+            rows += [(*span, task, value) for value, own in by_value.items() for span in own]
+        rows += [(0.0, 0.0, task, None) for task, own in self._intervals.items() if not len(own)]
+        table = pd.DataFrame(rows, columns=["start", "end", "label", VALUE])
+        orders = {self._order.get(task) for task in self._graded}
+        if len(orders) == 1 and (order := orders.pop()) is not None:
+            table[VALUE] = pd.Categorical(table[VALUE], order, ordered=True)
+        return table if self._graded else table.drop(columns=VALUE)
 
     @property
     def tasks(self) -> tuple[str, ...]:
         """The names of the tasks."""
         return tuple(self._intervals)
 
-    def label(self, task: str, start: ArrayLike, end: ArrayLike) -> NDArray[np.int8]:
+    def label(self, task: str, start: ArrayLike, end: ArrayLike) -> NDArray[Any]:
         """Label windows.
 
         Parameters
@@ -162,12 +179,36 @@ class Annotations(Frozen):
         -------
         ndarray of shape (n_windows,)
             1 where the task holds for more than half of the window, else 0; -1 where
-            the window touches an unknown stretch.
+            the window touches an unknown stretch. For a task with grades or classes, the
+            value of more than half of the window; unknown is NaN, or None among text.
         """
         start, end = np.asarray(start, dtype=np.float64), np.asarray(end, dtype=np.float64)
-        holds = _overlap(self[task], start, end) > (end - start) / 2 + _SLACK_SECONDS
-        unknown = _overlap(self._unknown[task], start, end) > _SLACK_SECONDS
+        if task in self._graded:
+            values = list(self._graded[task])
+            is_text = any(isinstance(value, str) for value in values)
+            choices = np.array([*values, None], dtype=object if is_text else np.float64)
+            return choices[self._codes(task, start, end, values)]
+        holds = overlap(self[task], start, end) > (end - start) / 2 + SLACK_SECONDS
+        unknown = overlap(self._unknown[task], start, end) > SLACK_SECONDS
         return np.where(unknown, UNKNOWN, holds).astype(np.int8)
+
+    def _codes(
+        self, task: str, start: NDArray[np.float64], end: NDArray[np.float64], classes: list[Any]
+    ) -> NDArray[np.intp]:
+        """Return the position in ``classes`` of each window's grade or class, or -1."""
+        codes = np.full(start.shape, UNKNOWN)
+        for value, spans in self._graded.get(task, {}).items():
+            holds = overlap(spans, start, end) > (end - start) / 2 + SLACK_SECONDS
+            if holds.any():
+                codes[holds] = classes.index(value)
+        touches_unknown = overlap(self._unknown[task], start, end) > SLACK_SECONDS
+        return np.where(touches_unknown, UNKNOWN, codes)
+
+    def _extent(self) -> tuple[float, float]:
+        """Return the first and last finite time of any interval; they are reversed if none."""
+        edges = [edge for own in self._intervals.values() for edge in own.ravel().tolist()]
+        finite = [edge for edge in edges if math.isfinite(edge)]
+        return min(finite, default=math.inf), max(finite, default=-math.inf)
 
     def __getitem__(self, task: str) -> NDArray[np.float64]:
         if task not in self._intervals:
@@ -178,9 +219,13 @@ class Annotations(Frozen):
         return task in self._intervals
 
     def _key(self) -> frozenset[Any]:
-        return frozenset(
-            (task, self[task].tobytes(), self._unknown[task].tobytes()) for task in self.tasks
-        )
+        spans = [(task, self[task].tobytes(), self._unknown[task].tobytes()) for task in self.tasks]
+        values = [
+            (task, value, own.tobytes())
+            for task, by_value in self._graded.items()
+            for value, own in by_value.items()
+        ]
+        return frozenset([*spans, *values, *self._order.items()])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Annotations) and self._key() == other._key()
@@ -193,43 +238,13 @@ class Annotations(Frozen):
         return f"Annotations({', '.join(totals)})"
 
 
-def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:
-    array = np.asarray(spans)
-    first = array.flat[0] if array.size else None
-    if isinstance(first, date | np.datetime64):
-        raise ValueError(
-            f"The intervals of {task!r} are clock times, but must count from the recording's "
-            "start. Subtract its start_time."
-        )
-    if isinstance(first, timedelta | np.timedelta64):
-        return pd.to_timedelta(array.ravel()).total_seconds().to_numpy().reshape(array.shape)
-    return array.astype(np.float64)
-
-
-def _merge(spans: Any, task: str) -> NDArray[np.float64]:
-    array = _as_seconds(spans, task)
-    if not array.size:
-        return np.empty((0, 2))
-    if array.ndim != 2 or array.shape[1] != 2 or not (array[:, 0] <= array[:, 1]).all():
-        raise ValueError(
-            f"The intervals of {task!r} must be (start, end) pairs in seconds, with no NaN "
-            "and no end before its start, as in [(0, 30), (45, 60)]."
-        )
-    starts, ends = array[np.argsort(array[:, 0])].T
-    ends = np.maximum.accumulate(ends)
-    opens = np.concatenate([[True], starts[1:] > ends[:-1]])
-    merged = np.column_stack([starts[opens], ends[np.roll(opens, -1)]])
-    return merged[merged[:, 0] < merged[:, 1]]
-
-
-def _overlap(
-    spans: NDArray[np.float64], start: NDArray[np.float64], end: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Return the seconds of each window that sorted, disjoint spans cover."""
-    if not len(spans) or not start.size:
-        return np.zeros_like(start)
-    spans = spans.clip(start.min(), end.max())
-    lengths = spans[:, 1] - spans[:, 0]
-    covered = np.cumsum(lengths)
-    edges, totals = spans.ravel(), np.column_stack([covered - lengths, covered]).ravel()
-    return np.interp(end, edges, totals) - np.interp(start, edges, totals)
+def _check_order(
+    order: Mapping[str, Sequence[Any]], graded: Mapping[str, Mapping[Any, Spans]], tasks: list[str]
+) -> dict[str, tuple[Any, ...]]:
+    if not isinstance(order, Mapping) or not set(order) <= set(tasks):
+        raise ValueError(f"Pass order by task, as in {{{tasks[0]!r}: ['none', 'mild', 'severe']}}.")
+    checked = {task: tuple(plain_value(own, task) for own in order[task]) for task in order}
+    for task, grades in checked.items():
+        if stray := [value for value in graded.get(task, ()) if value not in grades]:
+            raise ValueError(f"{task!r} has the grades {stray}, which its order {grades} lacks.")
+    return checked

@@ -133,6 +133,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     _checks_channels: ClassVar[bool] = True
     # True for steps that treat each sample on its own, which may follow the Windower.
     _takes_windows: ClassVar[bool] = False
+    # Whether fit got its recordings as a column of a table, and not as a list or an array.
     _read_one_column: bool = False
 
     def _check_params(self) -> None:
@@ -179,7 +180,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         recordings = self._recordings(rows)
         check_table_width(self, X, rows, reset=True)
         self._learn(recordings)
-        self._read_one_column = _is_one_column(X, rows)
+        self._read_one_column = isinstance(rows, list) and not isinstance(X, list | tuple)
         first = recordings[0].channels
         self.channels_ = first if all(row.channels == first for row in recordings) else None
         return self
@@ -252,11 +253,6 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             input_features = None  # a ColumnTransformer names the column of recordings
         channels = (self.channels_ or ()) if input_features is None else tuple(input_features)
         return np.array(self._channels_out(channels) if channels else (), dtype=object)
-
-
-def _is_one_column(X: Any, rows: Any) -> bool:
-    """Tell whether the rows came as a column of a table, and not as a list or an array."""
-    return isinstance(rows, list) and not isinstance(X, list | tuple)
 
 
 def _keep_history(result: Any, source: Recording) -> Any:

@@ -126,7 +126,8 @@ def _join(parts: list[_Span | _Covariate]) -> Windows:
             which = slice(part.first.position, part.first.position + part.width)
             names += (part.first.windows.feature_names or ())[which]
             blocks.append(_values_beside(own, part.first, own_row)[:, which])
-    return own._with_features(np.hstack(blocks), tuple(names))
+    has_missing = any(isinstance(part, _Covariate) and np.isnan(part.value) for part in parts)
+    return own._with_features(np.hstack(blocks), tuple(names))._replace(_has_missing=has_missing)
 
 
 def _values_beside(own: Windows, column: Column, own_row: int | None) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
@@ -32,9 +33,15 @@ class IndexedList(list[Row]):
 
 
 def row_index(X: Any) -> pd.Index | None:
-    """Return the pandas index that the rows of ``X`` came with, if any."""
+    """Return the index of the table that the rows of ``X`` came from, if any."""
     if isinstance(X, pd.DataFrame | pd.Series):
         return X.index
+    if (
+        is_into_series(X)
+        or is_into_dataframe(X)
+        or (isinstance(X, np.ndarray) and X.dtype == object)
+    ):
+        return pd.RangeIndex(len(X))
     index = X._index if isinstance(X, IndexedList) else None
     return index if index is not None and len(index) == len(X) else None
 

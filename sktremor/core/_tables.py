@@ -8,30 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._clock import time_header
 from ._channels import parse_channel
 
 _NEVER_FOREIGN = (list, tuple, str, np.ndarray, pd.DataFrame, pd.Series, type(None))
 # Words in a column's name that mark what is to be predicted, or whose signal it is.
-_LABEL_WORDS = frozenset(
-    [
-        "label",
-        "labels",
-        "target",
-        "targets",
-        "class",
-        "diagnosis",
-        "annotation",
-        "activity",
-        "severity",
-        "updrs",
-        "rating",
-        "grade",
-        "subject",
-        "participant",
-        "patient",
-        "recording",
-        "session",
-    ]
+_LABEL_WORD = re.compile(
+    "labels?|targets?|class|diagnosis|annotation|activity|severity|updrs|rating|grade"
+    "|subject|participant|patient|recording|session"
 )
 # A column that changes at fewer than this share of its samples holds labels or settings.
 _FEWEST_CHANGES = 0.02
@@ -84,7 +68,7 @@ def is_axis(name: Any, columns: Sequence[Any]) -> bool:
 def is_label_name(name: Any) -> bool:
     """Tell whether a column's name says that it holds labels or identities."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", str(name))
-    return not _LABEL_WORDS.isdisjoint(word.lower() for word in words)
+    return any(_LABEL_WORD.fullmatch(word.lower()) for word in words)
 
 
 def signal_columns(frame: Any, time: str | None) -> Any:
@@ -98,7 +82,7 @@ def signal_columns(frame: Any, time: str | None) -> Any:
     others = [
         name
         for name in columns
-        if name != time and not is_axis(name, columns) and "time" not in name.lower()
+        if name != time and not is_axis(name, columns) and not time_header(name)
     ]
     if not others or len(columns) == 1:
         return frame
@@ -110,9 +94,9 @@ def signal_columns(frame: Any, time: str | None) -> Any:
         )
     if steady := [name for name in others if name not in labels and _is_stepwise(frame[name])]:
         _warn(
-            f"Columns {steady} hardly change, as labels do, but were taken as sensor channels, "
-            "from which a model could read the answer. Drop them from the table, or, if they "
-            "are signals, name them [location_]sensor_axis."
+            f"Columns {steady} hardly change or only count, as labels and row numbers do, but "
+            "were taken as sensor channels, from which a model could read the answer. Drop them "
+            "from the table, or, if they are signals, name them [location_]sensor_axis."
         )
     return frame.drop(columns=labels) if labels else frame
 
@@ -121,7 +105,9 @@ def _is_stepwise(column: Any) -> bool:
     if column.ndim != 1 or column.dtype.kind not in "fiu" or len(column) < 2:
         return False
     values = column.dropna().to_numpy()
-    return bool(np.count_nonzero(values[1:] != values[:-1]) < _FEWEST_CHANGES * len(values))
+    steps = np.diff(values.astype(np.float64))
+    n_changes = min(np.count_nonzero(steps), np.count_nonzero(steps != 1))
+    return bool(n_changes < _FEWEST_CHANGES * len(steps))
 
 
 def _warn(message: str) -> None:

@@ -75,6 +75,7 @@ class Windows(Frozen):
     _step: int | None = None  # between offsets, where they are evenly spaced
     # Features that are equally long spectra of several channels form this many rows.
     _feature_rows: int = 1
+    _has_missing: bool = False  # among covariates that were joined to the features
     _scaled: bool = False
     _copy_of: int | None = None
     _rectified: bool = False
@@ -232,8 +233,11 @@ class WindowsList(IndexedList[Windows]):
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of recordings and of features."""
-        return len(self), self[0]._window_shape[0] if self else 0
+        """The numbers of recordings and of features, if the rows came from a table's column."""
+        # ColumnTransformer needs a shape of what it joins, but picks only from a list without one.
+        if row_index(self) is None:
+            raise AttributeError("A list of Windows has no shape.")
+        return len(self), self[0]._window_shape[0]
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | slice):
@@ -251,4 +255,4 @@ class WindowsList(IndexedList[Windows]):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
         if dtype is not None and np.dtype(dtype) != object:
             raise TypeError(NEEDS_TABLE)
-        return table_of_columns(self, self.shape[1])
+        return table_of_columns(self, self[0]._window_shape[0])

@@ -1,15 +1,17 @@
-"""The simulator, and loaders for public data sets and your own folder."""
+"""The simulator, and loaders for public data sets and your own folder or table."""
 
 from .._utils.publishing import publish
 from ._biostamp import load_biostamp
 from ._cohort import make_cohort
 from ._folder import load_folder
 from ._pads import load_pads
+from ._table import load_table
 
 __all__ = [
     "load_biostamp",
     "load_folder",
     "load_pads",
+    "load_table",
     "make_cohort",
 ]
 

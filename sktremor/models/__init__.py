@@ -6,14 +6,25 @@ import lazy_loader
 
 from .._utils.moved import find_moved
 from .._utils.publishing import publish
-from ._alignment import TARGET, check_length, is_annotated, label_windows, locate_windows
+from ._alignment import TARGET, check_length, locate_windows, ranks_of_text
+from ._annotated import (
+    annotation_classes,
+    annotation_order,
+    grade_windows,
+    is_annotated,
+    is_graded,
+    label_windows,
+)
 from ._base import WindowModel
+from ._class_scores import margins, probabilities
+from ._class_settings import key_by_code
 from ._kernel_ridge import BalancedKernelRidge
 from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB
 from ._ordinal import OrdinalClassifier
 from ._predict_windows import flatten_steps, predict_windows, step_pools
-from ._window_estimators import WindowClassifier, WindowRegressor, margins
+from ._window_classifier import WindowClassifier
+from ._window_regressor import WindowRegressor
 
 if TYPE_CHECKING:
     from ._holdout_selector import HoldoutSelector

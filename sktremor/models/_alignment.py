@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 
 from .._utils.checks import all_finite
-from ..core import Annotations, Windows, as_windows, describe, is_bare
+from .._utils.rows import ordered_categories
+from ..core import Windows, as_windows, describe, is_bare, to_pandas
+from ._annotated import is_annotated as is_annotated, label_windows as label_windows
 
 # The task's name when y is one value per recording.
 TARGET = "target"
@@ -40,18 +42,6 @@ def to_windows(rows: Any) -> list[Windows]:
     return windows
 
 
-def is_annotated(y: Any) -> bool:
-    """Tell whether ``y`` holds one Annotations per recording."""
-    if isinstance(y, Annotations):
-        raise TypeError("y has an entry per recording. Put a single Annotations in a list.")
-    if not isinstance(y, list | tuple | np.ndarray | pd.Series) or not len(y):
-        return False
-    kinds = {isinstance(entry, Annotations) for entry in y}
-    if len(kinds) > 1:
-        raise ValueError("y mixes Annotations with other values. Use one kind throughout.")
-    return kinds.pop()
-
-
 def check_length(name: str, values: Any, n_recordings: int) -> None:
     """Raise unless ``values`` has an entry per recording."""
     if len(values) != n_recordings:
@@ -61,25 +51,12 @@ def check_length(name: str, values: Any, n_recordings: int) -> None:
         )
 
 
-def label_windows(table: pd.DataFrame, y: Sequence[Annotations], task: str) -> NDArray[np.int8]:
-    """Return the label of each row of a window table, or -1 where it is unknown."""
-    start, end = table["start"].to_numpy(), table["end"].to_numpy()
-    if np.isnan(start).any():
-        raise ValueError(
-            "Annotations label windows, but this model got bare arrays or pooled features. "
-            "Use a Windower, and pool=None on the feature step."
-        )
-    labels = np.empty(len(table), dtype=np.int8)
-    annotations = list(y)
-    for index, rows in table.groupby("recording").indices.items():
-        own = annotations[index]
-        if task not in own:
-            raise ValueError(
-                f"{describe(index)} has no annotations for {task!r}, only for {list(own.tasks)}. "
-                "Choose one of those, or add the task with an empty list if it never occurs."
-            )
-        labels[rows] = own.label(task, start[rows], end[rows])
-    return labels
+def ranks_of_text(y: Any) -> Any:
+    """Return ordered grades that are text as 0, 1 and so on, and any other ``y`` as it is."""
+    order = ordered_categories(y)
+    if order is None or not any(isinstance(grade, str) for grade in order):
+        return y
+    return [order.index(grade) for grade in np.ravel(to_pandas(y))]
 
 
 def locate_windows(windows: Sequence[Windows]) -> pd.DataFrame:

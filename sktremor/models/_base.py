@@ -12,7 +12,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._utils.checks import abridge, check_labels
+from .._utils.routing import warn_if_groups_are_ignored
+from .._utils.rows import ordered_categories
 from ..core import (
+    Annotations,
     Windows,
     as_rows,
     check_same_channels,
@@ -21,16 +24,24 @@ from ..core import (
     describe,
     is_bare,
     map_windows,
+    to_pandas,
 )
 from ._alignment import (
     TARGET,
     TrainingSet,
     check_length,
-    is_annotated,
-    label_windows,
     locate_windows,
+    ranks_of_text,
     stack_windows,
     to_windows,
+)
+from ._annotated import (
+    annotation_classes,
+    annotation_order,
+    is_annotated,
+    is_graded,
+    label_windows,
+    warn_if_off_the_clock,
 )
 
 
@@ -40,6 +51,19 @@ class WindowModel(BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
     channels_: tuple[str, ...] | None
     fs_: float | None
+    # Whether a missing covariate is left for an inner estimator to deal with.
+    _takes_missing: ClassVar[bool] = False
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for ``groups``, and warn if the splitter that they were meant for ignores them.
+
+        Returns
+        -------
+        MetadataRequest
+            What this model requests.
+        """
+        warn_if_groups_are_ignored()
+        return super().get_metadata_routing()
 
     def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
         if not reset:
@@ -66,6 +90,11 @@ class WindowModel(BaseEstimator):
                     "and feature steps; without a Windower, make them equally long with "
                     "Cropper(stop=...)."
                 )
+            if row._has_missing and not self._takes_missing:
+                raise ValueError(
+                    f"{describe(index, row)} has a missing covariate, which "
+                    f"{type(self).__name__} cannot take. Impute it in the ColumnTransformer."
+                )
         return windows
 
     def _check_y_given(self, y: Any) -> None:
@@ -73,13 +102,14 @@ class WindowModel(BaseEstimator):
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        check_labels(y)
+        check_labels(to_pandas(y))
 
     def _check_scores(self, y: Any, n_recordings: int) -> NDArray[np.float64]:
         """Return ``y`` as one number per recording, for a regressor."""
         self._check_y_given(y)
         if is_annotated(y):
             raise ValueError("A regressor needs one number per recording, not Annotations.")
+        y = ranks_of_text(y)
         scores = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
         check_length("y", scores, n_recordings)
         return scores.astype(np.float64)
@@ -110,6 +140,9 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
 
     classes_: NDArray[Any]
     tasks_: tuple[str, ...]
+    # For ordered labels, the position in classes_ of each, lowest first. classes_ itself stays
+    # sorted, because scikit-learn's scorers take it to be.
+    _by_rank: list[int] | None = None
 
     def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return probabilities of shape (n_windows, n_tasks, n_classes)."""
@@ -130,15 +163,15 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         windows = self._check_X(X, reset=True)
         if is_annotated(y):
             check_length("y", y, len(windows))
-            self.classes_ = np.array([0, 1])
-            every_task = dict.fromkeys(task for own in y for task in own.tasks)
-            self.tasks_ = tuple(every_task if tasks is None else tasks)
-            table = locate_windows(windows)
-            targets = np.column_stack([label_windows(table, y, task) for task in self.tasks_])
+            targets = self._label_windows(windows, list(y), tasks)
+            order = annotation_order(y, self.tasks_[0])
         else:
-            codes = self._encode(y, tasks)
+            codes = self._encode(to_pandas(y), tasks)
             check_length("y", codes, len(windows))
             targets = np.repeat(codes, [len(row) for row in windows], axis=0)
+            order = ordered_categories(y)
+        labels = self.classes_.tolist()
+        self._by_rank = None if order is None else [labels.index(k) for k in order if k in labels]
         for task, column in zip(self.tasks_, targets.T, strict=True):
             if len(present := np.unique(column[column >= 0])) < 2:
                 raise ValueError(
@@ -147,6 +180,30 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
                     "or a split such as StratifiedGroupKFold that trains on every class."
                 )
         return stack_windows(windows, targets.astype(np.int64), groups, sample_weight)
+
+    def _label_windows(
+        self, windows: list[Windows], y: list[Annotations], tasks: Sequence[str] | None
+    ) -> NDArray[Any]:
+        """Set ``tasks_`` and ``classes_``, and return codes of shape (n_windows, n_tasks)."""
+        warn_if_off_the_clock(windows, y)
+        every_task = dict.fromkeys(task for own in y for task in own.tasks)
+        self.tasks_ = tuple(every_task if tasks is None else tasks)
+        classes = {task: annotation_classes(y, task).tolist() for task in self.tasks_}
+        first = classes[self.tasks_[0]]
+        if any(own != first for own in classes.values()):
+            raise ValueError(
+                f"One model learns one set of classes, but the tasks have {classes}. Choose "
+                "among them with task=, and fit a model for each."
+            )
+        table, candidates = locate_windows(windows), np.sort(first)
+        codes = np.column_stack([label_windows(table, y, task, candidates) for task in self.tasks_])
+        if not is_graded(y, self.tasks_[0]):
+            self.classes_ = candidates
+            return codes
+        # A grade may be too brief to label any window, and classifiers need codes without holes.
+        present = np.unique(codes[codes >= 0])
+        self.classes_ = candidates[present]
+        return np.where(codes >= 0, np.searchsorted(present, codes), codes)
 
     def _encode(self, y: Any, tasks: Sequence[str] | None) -> NDArray[np.intp]:
         labels = check_array(y, ensure_2d=False, dtype=None, input_name="y")
@@ -158,6 +215,8 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         else:
             labels = column_or_1d(labels, warn=True)[:, None]
             self.tasks_ = tuple(tasks) if tasks is not None and len(tasks) == 1 else (TARGET,)
+        if labels.dtype == object:
+            _check_one_kind(labels, self.tasks_)
         check_classification_targets(labels.ravel())
         self.classes_, codes = np.unique(labels, return_inverse=True)
         return codes.reshape(labels.shape)
@@ -222,10 +281,14 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
             return super().score(X, y, sample_weight)
         table = self._window_table(X)
         check_length("y", y, table["recording"].iloc[-1] + 1)
-        truth = np.column_stack([label_windows(table, y, task) for task in self.tasks_])
         weight = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)
-        known = (truth >= 0) * weight[table["recording"], None]
-        return float(np.average(table[list(self.tasks_)].to_numpy() == truth, weights=known))
+        is_right, is_known = [], []
+        for task in self.tasks_:
+            classes = annotation_classes(y, task)
+            codes = label_windows(table, y, task, classes)
+            is_right.append(table[task].to_numpy() == classes[codes])
+            is_known.append(codes >= 0)
+        return float(np.average(is_right, weights=is_known * weight[table["recording"]]))
 
     def _window_table(self, X: Any) -> pd.DataFrame:
         windows = self._check_X(X, reset=False)
@@ -235,6 +298,17 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         for index, task in enumerate(self.tasks_):
             columns |= class_columns(task, self.classes_, codes[:, index], proba[:, index])
         return locate_windows(windows).assign(**columns)
+
+
+def _check_one_kind(labels: NDArray[np.object_], tasks: Sequence[str]) -> None:
+    """Refuse a table of labels whose columns mix text and numbers."""
+    is_text = [isinstance(label, str) for label in labels[0]]
+    if len(set(is_text)) > 1:
+        text = [task for task, own in zip(tasks, is_text, strict=True) if own]
+        raise ValueError(
+            f"The tasks of one model share their classes, but {text} are text and the others "
+            "numbers. Code every task from 0, as with pandas.factorize, or fit a model for each."
+        )
 
 
 def class_columns(

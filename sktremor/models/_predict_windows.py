@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import is_classifier
+from sklearn.compose import ColumnTransformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.routing import is_search
-from ..core import Windows, as_rows, as_windows
+from ..core import Windows, as_rows, as_windows, holds_windows, is_frame, to_pandas
 from ._alignment import TARGET, locate_windows
 from ._base import class_columns
-from ._window_estimators import probabilities
+from ._class_scores import probabilities
 
 
 def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
@@ -51,7 +53,7 @@ def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
     ['recording', 'start', 'end', 'rest', 'rest_probability', 'tremor', 'tremor_probability']
     """
     *transformers, final = flatten_steps(fitted)
-    if hasattr(final, "_window_table") and not any(map(step_pools, transformers)):
+    if hasattr(final, "_window_table") and all(map(_leaves_windows, transformers)):
         for step in transformers:
             X = step.transform(X)
         return final._window_table(X)
@@ -73,8 +75,19 @@ def flatten_steps(estimator: Any) -> list[Any]:
 
 
 def step_pools(step: Any) -> list[str]:
-    pools = [value for key, value in step.get_params().items() if key.split("__")[-1] == "pool"]
-    return [name for pool in pools if pool is not None for name in np.atleast_1d(pool)]
+    """Return the statistics by which a step, or any within it, pools windows."""
+    return [
+        name for pool in _pool_settings(step) if pool is not None for name in np.atleast_1d(pool)
+    ]
+
+
+def _pool_settings(step: Any) -> list[Any]:
+    return [value for key, value in step.get_params().items() if key.split("__")[-1] == "pool"]
+
+
+def _leaves_windows(step: Any) -> bool:
+    settings = _pool_settings(step)
+    return not settings or any(pool is None for pool in settings)
 
 
 def _predict_as_recordings(transformers: list[Any], final: Any, X: Any) -> pd.DataFrame:
@@ -84,27 +97,64 @@ def _predict_as_recordings(transformers: list[Any], final: Any, X: Any) -> pd.Da
             "This model uses the spread between windows (pool='std'), which one window does "
             "not have. To predict windows, use pool=None and WindowClassifier or WindowRegressor."
         )
-    while transformers and not step_pools(transformers[0]) and not _is_windowed(X):
-        X = transformers.pop(0).transform(X)
-    if not transformers or _hides_windower(transformers[0]):
-        raise TypeError(
-            f"Cannot find the windows inside this {type(final).__name__}. Pass a pipeline with "
-            "the Windower among its own steps, and wrap only the steps after it."
-        )
-    windows = as_windows(X, getattr(transformers[0], "fs", None))
-    X = [row._subset(slice(i, i + 1)) for row in windows for i in range(len(row))]
-    for step in transformers:
-        X = step.transform(X)
+    places, X = _transform_each_window(transformers, X, type(final).__name__)
     predictions = final.predict(X)
     if not is_classifier(final):
-        return locate_windows(windows).assign(**{TARGET: predictions})
-    codes = np.searchsorted(final.classes_, predictions)
-    columns = class_columns(TARGET, final.classes_, codes, probabilities(final, X))
-    return locate_windows(windows).assign(**columns)
+        return places.assign(**{TARGET: predictions})
+    codes = pd.Index(final.classes_).get_indexer(predictions)
+    return places.assign(**class_columns(TARGET, final.classes_, codes, probabilities(final, X)))
+
+
+def _transform_each_window(steps: list[Any], X: Any, owner: str) -> tuple[pd.DataFrame, Any]:
+    """Return where each window lies, and what the steps make of it as a whole recording."""
+    steps = list(steps)
+    while steps and not step_pools(steps[0]) and not _is_windowed(X):
+        X = steps.pop(0).transform(X)
+    if steps and isinstance(steps[0], ColumnTransformer) and not _is_windowed(X):
+        places, X = _beside_covariates(steps.pop(0), X, owner)
+    elif steps and not _hides_windower(steps[0]):
+        windows = as_windows(X, getattr(steps[0], "fs", None))
+        places = locate_windows(windows)
+        X = [row._subset(slice(i, i + 1)) for row in windows for i in range(len(row))]
+    else:
+        raise TypeError(
+            f"Cannot find the windows inside this {owner}. Pass a pipeline with "
+            "the Windower among its own steps, and wrap only the steps after it."
+        )
+    for step in steps:
+        X = step.transform(X)
+    return places, X
+
+
+def _beside_covariates(joiner: ColumnTransformer, X: Any, owner: str) -> tuple[pd.DataFrame, Any]:
+    """Return the joiner's table with a row per window, in which the covariates repeat."""
+    frame, places, by_window = to_pandas(X), [], {}
+    for name, part, columns in joiner.transformers_:
+        if hasattr(part, "get_params") and step_pools(part):
+            is_position = np.asarray(columns).dtype.kind in "iub"
+            rows = pd.DataFrame(frame).iloc[:, columns] if is_position else frame[columns]
+            own, by_window[name] = _transform_each_window(flatten_steps(part), rows, owner)
+            places.append(own)
+    if not all(own.equals(places[0]) for own in places):
+        raise ValueError(
+            "The parts of the ColumnTransformer cut different windows. Use one length."
+        )
+    pooled = joiner.transform(X)
+    table = np.asarray(pooled.toarray() if issparse(pooled) else pooled)[places[0]["recording"]]
+    for name, features in by_window.items():
+        weight = (joiner.transformer_weights or {}).get(name, 1)
+        table[:, joiner.output_indices_[name]] = weight * np.asarray(features)
+    if not is_frame(pooled):
+        return places[0], table
+    kinds = to_pandas(pooled).dtypes
+    return places[0], pd.DataFrame(table, columns=kinds.index).astype(kinds)
 
 
 def _is_windowed(X: Any) -> bool:
-    return isinstance(as_rows(X)[0], Windows)
+    if holds_windows(X):
+        return True
+    is_table = is_frame(X) or (isinstance(X, np.ndarray) and X.ndim > 1)
+    return not is_table and isinstance(as_rows(X)[0], Windows)
 
 
 def _hides_windower(step: Any) -> bool:

@@ -1,5 +1,7 @@
 """Removing gravity by l1 trend filtering."""
 
+import warnings
+
 import numpy as np
 
 from .._utils.checks import abridge, check_positive
@@ -58,9 +60,18 @@ class L1TrendFilter(SignalStep):
             )
         if recording._scaled:
             raise ValueError("it is no longer in m/s². Put this step before the SignalScaler.")
+        if recording._detrended:
+            warnings.warn(
+                "The signal is already detrended, and L1TrendFilter does it a second time. Leave "
+                "this step out; for PADS, use yu2024(preprocessed=True).",
+                UserWarning,
+                stacklevel=2,
+            )
         data = recording.data.copy()
         for first, stop, _ in recording._run_bounds():
             for sensor, run in zip(sensors, data[:, first:stop], strict=True):
                 if sensor == "acc":
                     run -= l1_trend(run.astype(np.float64), float(self.penalty_g) * GRAVITY)
-        return recording._replace(data=data, _unfiltered=keep_unfiltered(recording))
+        return recording._replace(
+            data=data, _detrended=True, _unfiltered=keep_unfiltered(recording)
+        )

@@ -40,7 +40,7 @@ def test_tasks_without_intervals_can_be_declared():
     assert_array_equal(labels.label("tremor", [0, 7], [2, 9]), [0, -1])
 
 
-@pytest.mark.parametrize("spans", [[(5, 2)], [(0, np.nan)], (0, 30), [(1, 2, 3)]])
+@pytest.mark.parametrize("spans", [[(5, 2)], [(0, np.nan)], (0, 30), [(1, 2, 3, 4)]])
 def test_bad_intervals(spans):
     with pytest.raises(ValueError, match=r"'rest' must be \(start, end\) pairs"):
         Annotations({"rest": spans})
