@@ -3,13 +3,12 @@
 Each comparison changes only the evaluation. The models have fixed, untuned settings.
 """
 
-import argparse
-import os
 import warnings
-from pathlib import Path
+from collections import namedtuple
 
 import numpy as np
 import pandas as pd
+from _common import parse_arguments, print_table, with_interval
 from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.frozen import FrozenEstimator
@@ -27,6 +26,8 @@ from sktremor.preprocessing import SignalAugmenter
 FOLDS = {"n_splits": 5, "shuffle": True, "random_state": 0}
 N_STUDIES, STUDY_SIZE = 200, 30
 
+WindowTable = namedtuple("WindowTable", ["X", "y", "groups", "recording"])
+
 
 def forest():
     return ExtraTreesClassifier(50, min_samples_leaf=5, class_weight="balanced", random_state=0)
@@ -38,7 +39,7 @@ def as_windows(data):
     windows = features.transform(data.data)
     recording = np.repeat(np.arange(len(windows)), [len(own) for own in windows])
     X = np.vstack([own.values for own in windows])
-    return X, data.target[recording], data.groups[recording], recording
+    return WindowTable(X, data.target[recording], data.groups[recording], recording)
 
 
 def shuffle_among_people(y, groups):
@@ -47,7 +48,7 @@ def shuffle_among_people(y, groups):
 
 
 def percent(result, metric="balanced_accuracy"):
-    return "{:.1f} ({:.1f}-{:.1f})".format(*100 * result.scores.loc[metric])
+    return with_interval(*result.scores.loc[metric], scale=100)
 
 
 def splitting(X, y, groups, recording):
@@ -112,11 +113,7 @@ def coverage(X, y, groups, _):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("SKTREMOR_DATA"))
-    folder = parser.parse_args().data
-    if folder is None:
-        parser.error("name the folder that holds pads/ and unm_rest/, or set SKTREMOR_DATA")
+    folder = parse_arguments(__doc__).data_folder
     # A person drawn twice into a simulated study is meant to count twice.
     warnings.filterwarnings("ignore", ".* are identical")
     unm = as_windows(load_folder(folder / "unm_rest", target="diagnosis"))
@@ -124,13 +121,12 @@ def main():
         load_pads(folder / "pads", rows="task", tasks="rest", sensors="acc", diagnoses=["HC", "PD"])
     )
     for name, windows in {"UNM": unm, "PADS at rest": rest}.items():
-        print(f"\n{name}: {len(windows[0])} windows of {len(set(windows[2]))} people")
-        print(f"Balanced accuracy (%)\n{splitting(*windows)}")
-    print(f"\nUNM, 95% intervals of accuracy (%)\n{widths(*unm)}")
-    print(f"\nPADS at rest, {N_STUDIES} studies of {STUDY_SIZE} people (%)\n{coverage(*rest)}")
-    print(
-        f"\nPADS, three classes, augmented (balanced %)\n{augmenting(load_pads(folder / 'pads'))}"
-    )
+        size = f"{len(windows.y)} windows of {len(set(windows.groups))} people"
+        print_table(f"{name}, {size}: balanced accuracy (%)", splitting(*windows))
+    print_table("UNM, 95% intervals of accuracy (%)", widths(*unm), 1)
+    print_table(f"PADS at rest, {N_STUDIES} studies of {STUDY_SIZE} people (%)", coverage(*rest), 1)
+    pads = load_pads(folder / "pads")
+    print_table("PADS, three classes, augmented: balanced accuracy (%)", augmenting(pads))
 
 
 if __name__ == "__main__":

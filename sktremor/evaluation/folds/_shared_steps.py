@@ -83,7 +83,7 @@ class SharedSteps:
         name, branch, column = joiner.transformers[index]
         if not isinstance(column, str) or column not in recording_columns(self.X):
             return
-        if not hasattr(branch, "fit") or (keep_windows and step_pools(branch)):
+        if not hasattr(branch, "fit") or (keep_windows and step_pools(joiner)):
             return
         if not self.X.index.is_unique:
             self.X = self.X.reset_index(drop=True)

@@ -22,8 +22,9 @@ _TAIL = 0.025
 # interval is wider by these factors, at these numbers of standard errors above chance.
 _WIDENING = (1.35, 1.05)
 _ERRORS_ABOVE_CHANCE = (3.0, 6.0)
-# How often a resample holds the imaginary person, on average.
-_EXTRA_PEOPLE = 1.0
+# How often a resample holds the imaginary person on average: once, or for a metric of the
+# predicted classes this often for each class.
+_EXTRA_PEOPLE_PER_CLASS = 0.5
 
 
 class Estimate(NamedTuple):
@@ -48,7 +49,7 @@ def estimate(metric: Metric, outcomes: Outcomes, draws: Array, learnt: bool = Fa
     score, lowered = bootstrap(metric, outcomes, draws[:0])
     if not len(draws) or np.isnan(score):
         return Estimate(score, np.nan, np.nan, *np.full((2, len(draws)), np.nan))
-    lowered, raised = _resample_with_extreme_people(metric, outcomes, draws)
+    lowered, raised = _resample_with_extreme_people(metric, outcomes, draws, score)
     low, high = interval(lowered, tail)[0], interval(raised, tail)[1]
     return Estimate(score, min(low, score), max(high, score), lowered, raised, tail)
 
@@ -109,7 +110,7 @@ def _tail_if_learnt(outcomes: Outcomes, n_subjects: int) -> float:
 
 
 def _resample_with_extreme_people(
-    metric: Metric, outcomes: Outcomes, draws: Array
+    metric: Metric, outcomes: Outcomes, draws: Array, pooled: float
 ) -> tuple[Array, Array]:
     """Resample with the imaginary person who lowers the score most, and who raises it most."""
     (n_resamples, n_subjects), repeat = draws.shape, outcomes.origin["repeat"]
@@ -133,12 +134,24 @@ def _resample_with_extreme_people(
     one_each = np.eye(len(people))
     effect = score(np.ones((len(people), n_subjects)), one_each)
     effect = np.where(np.isnan(effect), mean_defined(effect), effect)
-    times = stats.poisson.ppf((np.arange(n_resamples) + 0.5) / n_resamples, _EXTRA_PEOPLE)
+    times = _draw_imaginary_person(metric, outcomes, n_resamples)
     lowered, raised = (
         score(draws, np.outer(times, one_each[chosen]))
         for chosen in (effect.argmin(), effect.argmax())
     )
+    # Some metrics, such as F1 over rare classes, are lower in a small sample than in its source,
+    # as they are in a resample. The end on that side moves out by as much.
+    bias = np.nan_to_num(pooled - mean_defined(raised[times == 0]))
+    lowered = np.maximum(lowered + min(bias, 0), np.fmin.reduce(lowered))
+    raised = np.minimum(raised + max(bias, 0), np.fmax.reduce(raised))
     return lowered, raised
+
+
+def _draw_imaginary_person(metric: Metric, outcomes: Outcomes, n_resamples: int) -> Array:
+    """Return how often each resample holds them: Poisson's counts, at evenly spaced quantiles."""
+    n_classes = len(np.unique(outcomes.truth)) if metric in CLASSIFICATION_METRICS.values() else 0
+    quantiles = (np.arange(n_resamples) + 0.5) / n_resamples
+    return stats.poisson.ppf(quantiles, max(1, _EXTRA_PEOPLE_PER_CLASS * n_classes))
 
 
 def _estimate_correlation(score: float, resampled: Array, n_subjects: int, tail: float) -> Estimate:
