@@ -1,17 +1,16 @@
-"""Sigcha's multitask CNN on PADS's accelerometer, against model-labelled windows.
+"""Sigcha's networks and eight baselines on PADS's accelerometer, against model-labelled windows.
 
-The labels are ParaDigMa's, from the gyroscope, and are not clinical truth.
-
-    python benchmarks/pads_cnn.py [data_folder] [--cache folder]
+The labels are ParaDigMa's, from the gyroscope, and are not clinical truth. Each model is trained
+on two thirds of the people and tested on the others.
 """
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from _arguments import parse_arguments
+from _common import CACHE, parse_arguments, print_table, with_interval
 from joblib import Memory
-from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 from sklearn.model_selection import GroupKFold
 
 from sktremor import Annotations, predict_windows
@@ -19,8 +18,25 @@ from sktremor.datasets import load_pads
 from sktremor.pipelines import sigcha2021, sigcha2021_baseline
 
 TASKS = ("rest", "tremor")
-# Caps on the paper's 200 epochs, which bring the whole run to about 35 minutes on one core.
-MAX_EPOCHS = {"power": 30, "fft": 30, "raw": 15}
+# The caps on the paper's 200 epochs keep the run short.
+NETWORKS = {
+    "power": ("power", {"max_epochs": 20}),
+    "fft": ("fft", {"max_epochs": 12}),
+    "fft, kernel 48": ("fft", {"max_epochs": 12, "kernel_size": 48}),
+    "raw": ("raw", {"max_epochs": 12}),
+}
+RAW_CNN_EPOCHS = 12
+BASELINES = (
+    "har_adaboost",
+    "fft_adaboost",
+    "fft_boosting",
+    "fft_svm",
+    "mfcc_adaboost",
+    "mahadevan_forest",
+    "hssayeni_boosting",
+    "raw_cnn",
+)
+N_RESAMPLES = 200
 
 
 def load_labelled(data_folder):
@@ -40,51 +56,69 @@ def load_labelled(data_folder):
     return pads.data, annotations, pads.groups
 
 
-def make_models():
-    models = {
-        f"multitask CNN, {name}": sigcha2021(name, random_state=0).set_params(
-            skorchmultitaskcnn__max_epochs=epochs
-        )
-        for name, epochs in MAX_EPOCHS.items()
-    }
-    trees = HistGradientBoostingClassifier(max_iter=170, early_stopping=False, random_state=0)
-    models["boosting, Hssayeni's features"] = sigcha2021_baseline(
-        "hssayeni_boosting", estimator=trees
-    )
-    # The labelled windows are 4 s long and do not overlap.
-    return {
-        name: model.set_params(windower__length=4.0, windower__overlap=0.0)
-        for name, model in models.items()
-    }
+def make_models(name):
+    """Return the row's model, or one for each task."""
+    if name in NETWORKS:
+        input, settings = NETWORKS[name]
+        models = [sigcha2021(input, random_state=0)]
+    elif name == "raw_cnn":
+        settings = {"max_epochs": RAW_CNN_EPOCHS}
+        models = [sigcha2021_baseline(name, task=task, random_state=0) for task in TASKS]
+    else:
+        settings, models = {}, [sigcha2021_baseline(name, random_state=0)]
+    for model in models:
+        model[-1].set_params(**settings)
+        # The labelled windows are 4 s long and do not overlap.
+        model.set_params(windower__length=4.0, windower__overlap=0.0)
+    return models
 
 
-def score_fold(model, train, test, data):
+def predict_test(model, data):
+    """Return the test people's windows with their true labels, and the epoch that was kept."""
     X, y, groups = data
+    train, test = next(GroupKFold(3, shuffle=True, random_state=0).split(X, groups=groups))
     routed = {f"{model.steps[-1][0]}__groups": groups[train]}
     model.fit([X[i] for i in train], [y[i] for i in train], **routed)
     table = predict_windows(model, [X[i] for i in test])
-    scores = {"best_epoch": getattr(model[-1], "best_epoch_", float("nan"))}
+    rows = test[table["recording"]]
+    windows = list(zip(rows, table["start"], table["end"], strict=True))
     for task in TASKS:
-        windows = table[["recording", "start", "end"]].itertuples(index=False)
-        truth = [y[test[row]].label(task, [start], [end])[0] for row, start, end in windows]
-        scores[task] = roc_auc_score(truth, table[f"{task}_probability"])
-    return scores
+        table[f"true_{task}"] = [y[row].label(task, [a], [b])[0] for row, a, b in windows]
+    return table.assign(subject=groups[rows]), getattr(model[-1], "best_epoch_", None)
 
 
-def main(data_folder, cache=None):
-    """Print and return each model's AUC: the mean and SD over 5 folds by subject."""
+def score(table, task):
+    """Return the AUC, with its 95% interval over resampled people, and the balanced accuracy."""
+    truth, probability = table[f"true_{task}"].to_numpy(), table[f"{task}_probability"].to_numpy()
+    people = list(table.groupby("subject").indices.values())
+    draws = np.random.default_rng(0).integers(len(people), size=(N_RESAMPLES, len(people)))
+    resampled = (np.concatenate([people[own] for own in draw]) for draw in draws)
+    aucs = [roc_auc_score(truth[rows], probability[rows]) for rows in resampled]
+    auc = with_interval(roc_auc_score(truth, probability), *np.percentile(aucs, [2.5, 97.5]), 3)
+    balanced = 100 * balanced_accuracy_score(truth, table[task])
+    return {f"{task}: AUC": auc, f"{task}: balanced accuracy": balanced}
+
+
+def main(data_folder, cache=None, only=("networks", "baselines")):
+    """Print a table for the multitask networks, and one for the baselines."""
     data = load_labelled(data_folder)
-    folds = list(GroupKFold(5, shuffle=True, random_state=0).split(data[0], groups=data[2]))
-    score = Memory(cache, verbose=0).cache(score_fold, ignore=["data"])
-    records = []
-    for name in make_models():
-        for train, test in folds:
-            records.append({"model": name, **score(make_models()[name], train, test, data)})
+    predict = Memory(cache, verbose=0).cache(predict_test, ignore=["data"])
+    for part in only:
+        records = []
+        for name in {"networks": NETWORKS, "baselines": BASELINES}[part]:
+            record, kept = {"model": name}, []
+            for model in make_models(name):
+                table, epoch = predict(model, data)
+                kept += [str(epoch)] if epoch else []
+                for task in (own for own in TASKS if own in table):
+                    record |= score(table, task)
+            records.append(record | {"epoch kept": ", ".join(kept)})
             print(records[-1], flush=True)
-    table = pd.DataFrame(records).groupby("model", sort=False)[list(TASKS)].agg(["mean", "std"])
-    print(table.round(3).to_string())
-    return table
+        shares = ", ".join(f"{table[f'true_{task}'].mean():.0%} {task}" for task in TASKS)
+        people = table["subject"].nunique()
+        print_table(f"{part}: {len(table)} windows of {people} people; {shares}", records, 1)
 
 
 if __name__ == "__main__":
-    main(**parse_arguments(__doc__))
+    arguments = parse_arguments(__doc__, parts=("networks", "baselines"), cache=CACHE)
+    main(arguments.data_folder, arguments.cache, arguments.only)

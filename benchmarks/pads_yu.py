@@ -1,72 +1,139 @@
-"""Yu's three diagnosis tasks on PADS with both sensors, augmenting only the training folds.
+"""Yu's network on PADS, in 5 folds: its three tasks, and its variants on PD against controls.
 
-python benchmarks/pads_yu.py [data_folder] [--cache folder]
+The BOSS baseline needs aeon: pip install aeon
 """
 
-from pathlib import Path
-
 import numpy as np
-import pandas as pd
-from _arguments import parse_arguments
+from _common import CACHE, parse_arguments, print_table, with_interval
 from joblib import Memory
-from scipy.stats import bootstrap
-from sklearn.metrics import accuracy_score, balanced_accuracy_score
-from sklearn.model_selection import StratifiedKFold
+from scipy import sparse
+from sklearn.base import BaseEstimator, TransformerMixin, clone
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import accuracy_score, balanced_accuracy_score, roc_auc_score
+from sklearn.model_selection import StratifiedKFold, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import MaxAbsScaler
 
+from sktremor import Resampler
 from sktremor.datasets import load_pads
 from sktremor.pipelines import yu2024
 
-PAPER_ACCURACY = {("PD", "HC"): 92.15, ("PD", "DD"): 85.38, ("PD", "HC", "DD"): 78.23}
-# A cap on the default of 100, which brings the whole run to about 20 minutes on one core.
-MAX_EPOCHS = 6
+BOTH = ("acc", "gyro")
+N_RESAMPLES = 1000
 
 
-def predict_fold(model, y, train, test, X):
+class BagsOfWords(TransformerMixin, BaseEstimator):
+    """BOSS's counts of Fourier words, for each channel, side by side. aeon takes one at a time."""
+
+    def __init__(self, window_size=25, word_length=4):
+        self.window_size = window_size
+        self.word_length = word_length
+
+    def fit(self, X, y=None):
+        from aeon.transformations.collection.dictionary_based import SFAFast
+
+        settings = self.get_params() | {"norm": True, "remove_repeat_words": True}
+        self.bags_ = [SFAFast(**settings).fit(channel, y) for channel in self._by_channel(X)]
+        return self
+
+    def transform(self, X):
+        pairs = zip(self.bags_, self._by_channel(X), strict=True)
+        return sparse.hstack([bag.transform(channel) for bag, channel in pairs]).astype(float)
+
+    def _by_channel(self, X):
+        signals = np.stack([recording.data for recording in X], dtype=np.float64)
+        return np.split(signals, signals.shape[1], axis=1)
+
+
+def network(**params):
+    return yu2024(preprocessed=True, random_state=0).set_params(**params)
+
+
+def boss():
+    classifier = LogisticRegression(C=0.01, class_weight="balanced", max_iter=1000)
+    counts = [BagsOfWords(), TfidfTransformer(sublinear_tf=True), MaxAbsScaler()]
+    return make_pipeline(Resampler(25), *counts, classifier)
+
+
+def predict_fold(model, sensors, y, train, test, X):
+    """Return the test people's probabilities. ``sensors`` tells the cache what ``X`` holds."""
     model.fit([X[i] for i in train], y[train])
-    return model.predict([X[i] for i in test]), model[-1].history_
+    return model.predict_proba([X[i] for i in test])
 
 
-def describe(metric, truth, predicted):
-    """Format a metric in percent, with its 95% interval over resampled subjects."""
-    resampled = bootstrap(
-        (truth, predicted),
-        metric,
-        paired=True,
-        n_resamples=1000,
-        method="percentile",
-        random_state=0,
-    )
-    low, high = 100 * np.array(resampled.confidence_interval)
-    return f"{100 * metric(truth, predicted):.1f} ({low:.1f}–{high:.1f})"
+def auc(truth, proba):
+    """For three classes, the mean over pairs of them."""
+    return roc_auc_score(truth, proba[:, 1] if proba.shape[1] == 2 else proba, multi_class="ovo")
 
 
-def main(data_folder, cache=None):
-    """Print and return the scores of each task, pooled over 5 stratified folds."""
+def balanced_accuracy(truth, proba):
+    return balanced_accuracy_score(truth, proba.argmax(axis=1))
+
+
+def describe(truth, proba):
+    """Return balanced accuracy and AUC, with 95% intervals over resampled people."""
+    draws = np.random.default_rng(0).integers(len(truth), size=(N_RESAMPLES, len(truth)))
+
+    def cell(metric, **style):
+        ends = np.percentile([metric(truth[rows], proba[rows]) for rows in draws], [2.5, 97.5])
+        return with_interval(metric(truth, proba), *ends, **style)
+
+    return {
+        "people": len(truth),
+        "balanced accuracy": cell(balanced_accuracy, scale=100),
+        "AUC": cell(auc, digits=2),
+        "accuracy": 100 * accuracy_score(truth, proba.argmax(axis=1)),
+    }
+
+
+def set_aside(folder):
+    """Return the third of the people who had no part in choosing the pipeline's settings."""
+    pads = load_pads(folder, tasks="Relaxed1")
+    _, aside = train_test_split(pads.groups, test_size=1 / 3, stratify=pads.target, random_state=0)
+    return aside
+
+
+def main(data_folder, cache=None, only=("tasks", "variants")):
+    """Print each table. A row of the data is a person, so any split of rows is by person."""
+    folder = data_folder / "pads"
     predict = Memory(cache, verbose=0).cache(predict_fold, ignore=["X"])
-    records = {}
-    for diagnoses, paper in PAPER_ACCURACY.items():
-        # A row is a subject, so any split of the rows is a split by subject.
-        pads = load_pads(Path(data_folder) / "pads", diagnoses=diagnoses)
-        task, y = "/".join(diagnoses), np.unique(pads.target, return_inverse=True)[1]
-        predicted = np.empty_like(y)
+
+    def cross_predict(model, diagnoses=("PD", "HC"), sensors=BOTH):
+        pads = load_pads(folder, diagnoses=diagnoses, sensors=sensors)
+        y = np.unique(pads.target, return_inverse=True)[1]
+        proba = np.empty((len(y), len(diagnoses)))
         for train, test in StratifiedKFold(5, shuffle=True, random_state=0).split(y, y):
-            model = yu2024(preprocessed=True, random_state=0)
-            model.set_params(skorchcalstmfcn__max_epochs=MAX_EPOCHS)
-            predicted[test], history = predict(model, y, train, test, pads.data)
-            best = history.loc[history["valid_loss"].idxmin()]
-            print(task, "kept", best.round(3).to_dict(), flush=True)
-        records[task] = {
-            "subjects": len(y),
-            "accuracy": describe(accuracy_score, y, predicted),
-            "balanced accuracy": describe(balanced_accuracy_score, y, predicted),
-            "always PD": round(100 * np.mean(pads.target == "PD"), 1),
-            "paper's accuracy": paper,
+            proba[test] = predict(clone(model), sensors, y, train, test, pads.data)
+        return y, proba, pads.groups
+
+    if "tasks" in only:
+        records, aside = [], set_aside(folder)
+        for diagnoses in (("PD", "HC"), ("PD", "DD"), ("PD", "HC", "DD")):
+            y, proba, people = cross_predict(network(), diagnoses)
+            for tested, rows in {"all": ..., "set aside": np.isin(people, aside)}.items():
+                task = {"task": "/".join(diagnoses), "tested": tested}
+                records.append(task | describe(y[rows], proba[rows]))
+                print(records[-1], flush=True)
+        print_table("The three tasks", records, 1)
+    if "variants" in only:
+        variants = {
+            "yu2024()": (network(), BOTH),
+            "accelerometer": (network(), ("acc",)),
+            "gyroscope": (network(), ("gyro",)),
+            "LSTM-FCN": (network(skorchcalstmfcn__attention=False), BOTH),
+            "asinh": (network(signalscaler__method="asinh"), BOTH),
+            "standard": (network(signalscaler__method="standard"), BOTH),
+            "BOSS": (boss(), BOTH),
         }
-        print(task, records[task], flush=True)
-    table = pd.DataFrame(records).T
-    print(table.to_string())
-    return table
+        records = []
+        for name, (model, sensors) in variants.items():
+            y, proba, _ = cross_predict(model, sensors=sensors)
+            records.append({"model": name} | describe(y, proba))
+            print(records[-1], flush=True)
+        print_table("PD against controls", records, 1)
 
 
 if __name__ == "__main__":
-    main(**parse_arguments(__doc__))
+    arguments = parse_arguments(__doc__, parts=("tasks", "variants"), cache=CACHE)
+    main(arguments.data_folder, arguments.cache, arguments.only)

@@ -1,5 +1,6 @@
 """Spectra as features."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ._base import FeatureStep, Pool
 
 # Far below any sensor's noise, in m/s² or rad/s; it keeps the logarithm of silence finite.
 _SMALLEST_AMPLITUDE = 1e-6
+# In Hz. Below this, a filter that removes gravity is expected to take its share.
+_LOWEST_NEEDED = 1.0
 
 
 class FFTFeatures(FeatureStep):
@@ -87,6 +90,13 @@ class FFTFeatures(FeatureStep):
                 f"in {low:g}–{high:g} Hz. Use longer windows or a wider band."
             )
         return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
+
+    def _needed_band(self) -> tuple[float, float] | None:
+        # A norm is rectified, so its spectrum spreads beyond the pass band.
+        if self.band is None or self.combine == "norm":
+            return None
+        low, high = check_band(self.band, math.inf)
+        return (max(low, _LOWEST_NEEDED), high) if high > _LOWEST_NEEDED else None
 
     def _sources(self, channels: tuple[str, ...]) -> list[str]:
         check_choice("combine", self.combine, (None, "norm", "power"))
