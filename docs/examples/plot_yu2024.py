@@ -23,6 +23,7 @@ y = cohort.target[chosen]
 
 model = yu2024(random_state=0)
 network = model[-1].set_params(filters=(8, 16, 8), n_units=4, learning_rate=0.01, max_epochs=15)
+network.set_params(validation_fraction=0.2)  # early stopping, as in the paper
 model.fit(X[:75], y[:75])
 
 # %%

@@ -1,6 +1,6 @@
 """Spectra as features."""
 
-import math
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from .._utils.checks import check_band, check_choice
-from ..core import find_sensors
+from ..core import Windows, find_sensors, warn_outside_pass_band
 from ._base import FeatureStep, Pool
 
 # Far below any sensor's noise, in m/s² or rad/s; it keeps the logarithm of silence finite.
 _SMALLEST_AMPLITUDE = 1e-6
-# In Hz. Below this, a filter that removes gravity is expected to take its share.
-_LOWEST_NEEDED = 1.0
+# A spectrum's ends are expected to be filtered: against gravity, and against aliasing.
+_LOWEST_NEEDED_HZ = 1.0
+_HIGHEST_NEEDED_OF_FS = 0.4
 
 
 class FFTFeatures(FeatureStep):
@@ -91,12 +92,16 @@ class FFTFeatures(FeatureStep):
             )
         return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
 
-    def _needed_band(self) -> tuple[float, float] | None:
-        # A norm is rectified, so its spectrum spreads beyond the pass band.
-        if self.band is None or self.combine == "norm":
-            return None
-        low, high = check_band(self.band, math.inf)
-        return (max(low, _LOWEST_NEEDED), high) if high > _LOWEST_NEEDED else None
+    def _reviewed(
+        self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
+    ) -> Iterable[NDArray[Any]]:
+        # A norm spreads beyond the pass band, and on a log scale a filter only shifts each bin.
+        if self.band is not None and self.combine != "norm" and not self.log:
+            low, high = check_band(self.band, rows[0].fs)
+            needed = max(low, _LOWEST_NEEDED_HZ), min(high, _HIGHEST_NEEDED_OF_FS * rows[0].fs)
+            if needed[0] < needed[1]:
+                warn_outside_pass_band(rows, needed, f"FFTFeatures measures {low:g}–{high:g} Hz")
+        return features
 
     def _sources(self, channels: tuple[str, ...]) -> list[str]:
         check_choice("combine", self.combine, (None, "norm", "power"))

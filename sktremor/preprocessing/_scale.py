@@ -72,7 +72,7 @@ class SignalScaler(SignalStep):
         if self.method in ("asinh", "abs_asinh"):
             scaled = np.arcsinh(scaled / _KNEE)
         if self.method == "abs_asinh":
-            scaled = np.abs(scaled)
+            scaled, recording = np.abs(scaled), recording._replace(_rectified=True)
         return recording._replace(data=scaled.astype(recording.data.dtype), _scaled=True)
 
 

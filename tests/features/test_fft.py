@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from sklearn import config_context
 from sklearn.base import clone
 
-from sktremor import FFTFeatures, Recording, Windower
+from sktremor import BandpassFilter, FFTFeatures, Recording, Windower
 from sktremor.core import _batches
 
 RNG = np.random.default_rng(0)
@@ -99,3 +99,9 @@ def test_keep_dc_adds_the_size_of_the_mean_and_changes_no_other_bin(taper):
     without = clone(step).set_params(keep_dc=False).fit_transform(tilted)
     assert_array_equal(spectra[:, 1:].ravel(), without[0])
     assert step.set_params(band=(0.1, 5)).fit_transform(tilted).shape == without.shape
+
+
+def test_a_band_that_a_filter_has_cut_is_objected_to():
+    narrow = Windower().transform(BandpassFilter(3.5, 7.5).transform(X))
+    with pytest.warns(UserWarning, match="FFTFeatures measures 8–12 Hz"):
+        FFTFeatures(band=(8, 12)).transform(narrow)

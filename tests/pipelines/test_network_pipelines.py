@@ -8,8 +8,8 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 from sklearn.naive_bayes import GaussianNB
 
-from sktremor import Recording, predict_windows
-from sktremor.datasets import make_cohort
+from sktremor import L1TrendFilter, Recording, predict_windows
+from sktremor.datasets import load_pads, make_cohort
 from sktremor.evaluation import window_scorer
 from sktremor.models import SkorchCALSTMFCN
 from sktremor.pipelines import (
@@ -155,8 +155,50 @@ def test_yu_copies_stay_in_their_training_fold(monkeypatch):
 
     monkeypatch.setattr(SkorchCALSTMFCN, "_check_X", spy)
     model = shrink(yu2024(preprocessed=True, random_state=0), **SMALL_YU, max_epochs=1)
-    cross_val_predict(model, X, y, cv=cv)
+    cross_val_predict(model.set_params(signalscaler="passthrough"), X, y, cv=cv)
     for (train, test), fitted, predicted in zip(cv.split(X, y), seen[::2], seen[1::2], strict=True):
         assert len(fitted) > len(train)
         assert set(fitted) == set(train)
         assert predicted == test.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(sigcha2021(input) for input in ("fft", "raw", "power")),
+        *(rey_diaz2024(band) for band in REY_DIAZ2024_SPACES["spectral_cnn"]["fftfeatures__band"]),
+    ],
+)
+def test_the_papers_own_steps_raise_no_warning(model):
+    X = make_cohort(2, duration=10, fs=100, random_state=0).data
+    assert len(model[:-1].fit_transform(X)) == len(X)
+
+
+def test_rey_diaz_can_see_posture():
+    noise = np.random.default_rng(0).normal(scale=0.01, size=(3, 200))
+    flat = Recording(noise + np.array([[0], [0], [9.81]]), 31.25)
+    (spectra,) = rey_diaz2024((0, 5.2), keep_dc=True)[:-1].transform([flat])
+    assert_allclose(spectra.values[0].reshape(3, 17)[:, 0], [0, 0, 9.81], atol=0.01)
+
+
+def test_yu_tells_small_amplitudes_apart_beside_a_few_huge_ones():
+    y = np.arange(80) % 4 == 0
+    size = np.where(y, 0.03, 0.01)
+    size[[4, 8]] = 10
+    X = size[:, None, None] * np.random.default_rng(0).normal(size=(80, 3, 100))
+    model = yu2024(preprocessed=True, fs=25, random_state=0)
+    shrink(model, **SMALL_YU, learning_rate=0.01).fit(X[:60], y[:60])
+    assert roc_auc_score(y[60:], model.predict_proba(X[60:])[:, 1]) > 0.9
+
+
+def test_yu_says_when_recordings_are_already_detrended():
+    X = [Recording(own, 100) for own in np.random.default_rng(0).normal(size=(2, 3, 100))]
+    with pytest.warns(UserWarning, match="preprocessed=True"):
+        yu2024()[:2].fit_transform(L1TrendFilter().transform(X))
+
+
+def test_yu_says_that_pads_is_already_detrended(real_data):
+    pads = load_pads(real_data / "pads", tasks="Relaxed1", diagnoses="Essential Tremor")
+    with pytest.warns(UserWarning, match="preprocessed=True"):
+        yu2024()[:2].fit_transform(pads.data[:1])
