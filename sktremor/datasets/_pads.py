@@ -116,6 +116,8 @@ def load_pads(
             records.append(person | {"task": task, "wrist": wrist})
     if not data:
         raise FileNotFoundError(f"{folder} has no recordings of these subjects.")
+    if not raw:
+        data = [recording._replace(_detrended=True) for recording in data]
     metadata = pd.DataFrame(records)
     return Bunch(
         data=_to_frame(data, metadata, folder, raw) if as_frame else data,
