@@ -9,10 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
+from .compiled import worth_compiling
 from .statistics import Array, centre
 
 # Far below any sensor's noise, in squared SI units; it keeps the logarithm of silence finite.
 SMALLEST_POWER = 1e-20
+_TINY = 1e-30
 
 
 def power_spectrum(centred: Array, taper: str | None = None, n_fft: int | None = None) -> Array:
@@ -33,13 +35,35 @@ class Spectra(NamedTuple):
     kurtosis: NDArray[np.float64]
 
 
-def summed_spectra(values: NDArray[Any], n_bins: int, precision: Any = np.float64) -> Spectra:
-    """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples)."""
-    from .window_kernels import sum_power, taper_windows  # numba is slow to import
+def summed_spectra(values: NDArray[Any], n_bins: int) -> Spectra:
+    """Return the first ``n_bins`` of the Hann spectra of (n_windows, n_axes, n_samples).
 
-    tapered = np.empty(values.shape, dtype=precision)
+    The axes' powers are summed: their norm would be rectified, and double the frequency.
+    """
+    taper_windows, sum_power = _taper_windows, _sum_power
+    if worth_compiling(values.size):
+        from .window_kernels import sum_power, taper_windows
+    # Single precision halves the time of the FFT, and errs by under a millionth.
+    tapered = np.empty(values.shape, dtype=np.float32)
     kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
     return Spectra(sum_power(fft.rfft(tapered), n_bins), kurtosis)
+
+
+def _taper_windows(
+    values: NDArray[Any], taper: NDArray[Any], tapered: NDArray[Any]
+) -> NDArray[np.float64]:
+    """Fill ``tapered`` with the demeaned, tapered windows; return their kurtosis."""
+    centred = values - values.mean(axis=-1, keepdims=True, dtype=np.float64)
+    np.multiply(centred, taper, out=tapered, casting="same_kind")
+    energy = np.einsum("wat,wat->wt", centred, centred)
+    fourth_moment = np.einsum("wt,wt->w", energy, energy) * values.shape[-1]
+    return (fourth_moment + _TINY) / (energy.sum(axis=1) ** 2 + _TINY)
+
+
+def _sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
+    """Return the squared magnitudes of each window's first bins, summed over its axes."""
+    kept = spectra[..., :n_bins].astype(np.complex128)
+    return (kept.real**2 + kept.imag**2).sum(axis=1)
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,4 @@
-"""Compiled loops behind the rule-based detector and the tremor measures."""
+"""Compiled twins of the loops in ``spectra.summed_spectra``."""
 
 from typing import Any
 
@@ -47,59 +47,3 @@ def sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
             value = np.complex128(spectra[window, axis, k])
             power[window, k] += value.real**2 + value.imag**2
     return power
-
-
-@kernel(fastmath=True)
-def summed_variance(values: NDArray[Any]) -> NDArray[np.float64]:
-    """Return each window's variance, summed over its axes."""
-    n_windows, n_axes, n_samples = values.shape
-    variance = np.zeros(n_windows)
-    for window, axis in np.ndindex(n_windows, n_axes):
-        row = np.ascontiguousarray(values[window, axis])
-        total, squares = 0.0, 0.0
-        for t in range(n_samples):
-            total += row[t]
-            squares += np.float64(row[t]) ** 2
-        variance[window] += squares / n_samples - (total / n_samples) ** 2
-    return variance
-
-
-@kernel()
-def follow_peak(
-    share: NDArray[Any], level: NDArray[Any], reach: NDArray[Any], kurtosis: NDArray[Any]
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """Find the bin with the largest mean share among each window's neighbours.
-
-    ``reach`` holds each window's first and last-plus-one neighbour. Beside the bin, this
-    returns the neighbours' mean share, mean and highest level there, and mean kurtosis.
-    """
-    n_windows, n_bins = share.shape
-    peaks, found, total = np.empty(n_windows, np.intp), np.empty((4, n_windows)), np.empty(n_bins)
-    for window in range(n_windows):
-        first, stop = reach[window]
-        total[:] = 0.0
-        for other in range(first, stop):
-            for k in range(n_bins):
-                total[k] += share[other, k]
-        peak = peaks[window] = total.argmax()
-        levels = level[first:stop, peak]
-        found[0, window] = total[peak] / (stop - first)
-        found[1, window], found[2, window] = levels.mean(), levels.max()
-        found[3, window] = kurtosis[first:stop].mean()
-    return peaks, found
-
-
-@kernel()
-def neighbour_median(values: NDArray[Any], reach: NDArray[Any]) -> NDArray[np.float64]:
-    """Return the median among each window's neighbours; of two middle values, the lower."""
-    medians = np.empty(len(values))
-    for window in range(len(values)):
-        near = values[reach[window, 0] : reach[window, 1]]
-        medians[window] = np.inf
-        for candidate in near:
-            not_above = 0
-            for other in near:
-                not_above += other <= candidate
-            if 2 * not_above >= len(near):
-                medians[window] = min(medians[window], candidate)
-    return medians

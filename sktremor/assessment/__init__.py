@@ -1,20 +1,28 @@
-"""Clinical endpoints of rest tremor."""
+"""Clinical endpoints of rest, postural and kinetic tremor.
+
+``_observations`` takes each window's spectrum. ``_rest_rules`` and ``_action_rules`` find tremor
+in it, and ``_measures`` sizes it. ``_wear`` and ``_faults`` rule windows out. ``_endpoints`` and
+``_grades`` turn the rest into a row per recording.
+"""
 
 from .._utils.publishing import publish
-from ._assess import (
-    assess,
-    check_model,
-    default_pipeline,
-    list_sources,
-    load,
-    tabulate,
-    window_table,
-)
+from ._action_assessor import ACTION_KINDS, ActionTremorAssessor
+from ._assess import assess
 from ._assessor import RestTremorAssessor
 from ._detector import SpectralTremorDetector
-from ._endpoints import COLUMNS
+from ._endpoints import COLUMNS, KINDS, SCORES, columns_of
+from ._models import (
+    assessor_of,
+    check_kind,
+    check_model,
+    choose_model,
+    default_pipeline,
+    kind_of,
+)
 from ._periods import check_periods
+from ._sources import list_sources, load
+from ._tables import failed_row, join_rows, tabulate, window_table
 
-__all__ = ["RestTremorAssessor", "SpectralTremorDetector", "assess"]
+__all__ = ["ActionTremorAssessor", "RestTremorAssessor", "SpectralTremorDetector", "assess"]
 
 publish(__name__)

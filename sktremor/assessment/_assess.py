@@ -1,58 +1,45 @@
 """From recordings or files to a table of endpoints, in one call."""
 
-import copy
-import math
+import re
 import warnings
-from collections.abc import Mapping, Sequence
-from itertools import islice
-from os import PathLike
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
-from ..core import (
-    Recording,
-    StoredRecording,
-    Units,
-    check_rate,
-    describe,
-    in_pieces,
-    is_long,
-    naming,
-    parse_channel,
-)
-from ..io import Entry, found_entries, listed_entries, merge_entries, read_recording
-from ..models import flatten_steps, predict_windows
-from ..preprocessing import BandpassFilter, Windower
-from ._assessor import RestTremorAssessor
-from ._endpoints import summarize
-from ._periods import check_periods, keep_daytime, summarize_periods
-from ._sensors import check_measurable
+from .._utils.checks import check_choice
+from ..core import Recording, Units
+from ..io import Entry, check_options
+from ._models import assessor_of, check_kind, choose_model, kind_of
+from ._periods import check_periods
+from ._sources import list_sources, load
+from ._tables import failed_row, join_rows, tabulate, window_table
 
-_IN_G = (
-    "Gravity measures about 1, so the data look to be in g, but were taken as m/s². "
-    "If so, amplitudes are 20 dB too low: pass units='g'."
-)
+# How an error names a recording that is assessed alone.
+_LABEL = re.compile(r"^Recording 0( \(.*?\))?: ")
 
 
 def assess(
     X: Any,
     *,
+    kind: str = "rest",
+    supervised: bool = False,
+    cut_points: str | Sequence[float] | None = None,
     model: Any = None,
     by: str | None = None,
     daytime: tuple[float, float] | None = None,
     fs: float | None = None,
     units: Units = None,
     timezone: str | None = None,
+    errors: str = "raise",
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """Measure rest tremor in recordings or files.
+    """Measure rest, postural or kinetic tremor in recordings or files.
 
     By default this is :func:`~sktremor.pipelines.rest_tremor`, run a block at a time,
     so that a week of data needs little memory beyond its own.
@@ -63,8 +50,19 @@ def assess(
         A folder stands for the recordings in it, and an index for those that it lists.
         An array is (n_channels, n_samples) or (n_recordings, n_channels, n_samples).
         Rates and channels may differ.
+    kind : {"rest", "postural", "kinetic"}, default="rest"
+        Rest tremor is looked for wherever the arm rests. The other two take the whole
+        recording as a held posture or as a movement, by
+        :func:`~sktremor.pipelines.action_tremor`. An index's ``kind`` column overrides this.
+    supervised : bool, default=False
+        Whether the recordings of kind ``"rest"`` are rest tests that someone watched, so that
+        all the time counts as rest.
+    cut_points : {"wrist", "fingertip"} or four floats, optional
+        The peak-to-peak displacements in cm at which the grades 1 to 4 begin. By default
+        those of the model, or for the wrist: 0.02, 0.1, 0.3 and 1.
     model : Pipeline, optional
-        A fitted pipeline that ends in a :class:`RestTremorAssessor`.
+        A fitted pipeline that ends in a :class:`RestTremorAssessor` or an
+        :class:`ActionTremorAssessor`, which then sets the kind.
     by : {"hour", "day"}, optional
         Give a row for each such period with data, on the recording's local clock.
         Without a clock time, periods count from the recording's start.
@@ -78,6 +76,9 @@ def assess(
     timezone : str, optional
         Where the recordings were made, such as ``"Europe/Madrid"``. Without it, Unix time
         stamps give hours in UTC.
+    errors : {"raise", "nan"}, default="raise"
+        With ``"nan"``, a recording that is too short or cannot be read gives a warning and a
+        row of NaN, with the reason in ``notes``, and the others are still assessed.
     n_jobs : int, optional
         Workers. Files are read by joblib's workers, which may be on a Dask cluster.
     verbose : bool, default=False
@@ -87,159 +88,73 @@ def assess(
     -------
     DataFrame
         A row per recording, or per recording and ``period``: ``recording`` (its position),
-        ``name``, the columns of :meth:`RestTremorAssessor.transform`, and ``notes`` on what
-        was inferred or repaired in reading it.
+        ``name``, the columns of :meth:`RestTremorAssessor.transform`, ``kind``, and ``notes``
+        on what was repaired in reading it, what was left out, and why a score is missing.
 
     Examples
     --------
     >>> from sktremor import assess
     >>> from sktremor.datasets import make_cohort
-    >>> simulated = make_cohort(2, n_sessions=1, random_state=0)
+    >>> simulated = make_cohort(2, n_sessions=1, activities="rest", random_state=0)
     >>> assess(simulated.data)[["name", "frequency_hz", "updrs_3_17"]].round(1)
            name  frequency_hz  updrs_3_17
-    0  sim001_1           4.8         1.0
+    0  sim001_1           4.8         2.0
     1  sim002_1           NaN         0.0
     """
     check_periods(by, daytime)
-    check_model(model)
+    check_choice("errors", errors, ("raise", "nan"))
+    chosen = choose_model(model, kind, supervised, cut_points)
     sources = list_sources(X)
-    reading = {"fs": fs, "units": units, "timezone": timezone}
-    options = {"model": model, "by": by, "daytime": daytime, "reading": reading}
-    if len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
-        return _assess_together(sources, n_jobs=n_jobs, **options)
-    jobs = (delayed(_assess_together)([source], n_jobs=None, **options) for source in sources)
-    results = Parallel(n_jobs, prefer="threads", return_as="generator")(jobs)
-    tables = tqdm(results, total=len(sources), unit="file", disable=not verbose)
-    numbered = [table.assign(recording=index) for index, table in enumerate(tables)]
-    return pd.concat(numbered, ignore_index=True)
+    default_kind = assessor_of(chosen).kind
+    kinds = [kind_of(source, default_kind) for source in sources]
+    models = {default_kind: chosen}
+    for other in set(kinds) - {default_kind}:
+        if model is not None:
+            check_kind(model, other)
+        models[other] = choose_model(None, other, supervised, cut_points)
+    job = _Job(by, daytime, {"fs": fs, "units": units, "timezone": timezone})
+
+    if errors == "nan":
+        # A mistyped option is the caller's fault, and no recording's.
+        check_options(**job.reading)
+    elif len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
+        return job.run(sources, models[kinds[0]], n_jobs)
+    run = delayed(job.run_or_explain if errors == "nan" else job.run)
+    calls = (run([source], models[own]) for source, own in zip(sources, kinds, strict=True))
+    results = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
+    tables = []
+    for index, result in enumerate(
+        tqdm(results, total=len(sources), unit="file", disable=not verbose)
+    ):
+        if isinstance(result, str):
+            name = sources[index].name if isinstance(sources[index], Entry | Recording) else None
+            label = f"Recording {index}" + (f" ({name})" if name else "")
+            warnings.warn(f"{label} has a row of NaN. {result}", stacklevel=2)
+            tables.append(failed_row(name or "", result, kinds[index], by))
+        else:
+            tables.append(result)
+    return join_rows(tables)
 
 
-def check_model(model: Any) -> None:
-    """Raise unless ``model`` is None or ends in an assessor."""
-    if model is not None and not isinstance(flatten_steps(model)[-1], RestTremorAssessor):
-        raise ValueError(
-            f"The model must be a pipeline that ends in a RestTremorAssessor; got a "
-            f"{type(model).__name__} that does not. Pass your detector to that step."
-        )
+@dataclass(frozen=True)
+class _Job:
+    """The options that all sources share."""
 
+    by: str | None
+    daytime: tuple[float, float] | None
+    reading: dict[str, Any]
 
-def default_pipeline() -> Pipeline:
-    """Return the filter, windower and assessor that need no training."""
-    return make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor())
+    def run(self, sources: Sequence[Any], model: Any, n_jobs: int | None = None) -> pd.DataFrame:
+        recordings = [load(index, source, **self.reading) for index, source in enumerate(sources)]
+        windows = window_table(recordings, model, n_jobs)
+        return tabulate(recordings, windows, self.by, self.daytime, model)
 
-
-def window_table(recordings: Sequence[Recording], model: Any, n_jobs: int | None) -> pd.DataFrame:
-    """Return the assessor's row for every window, without a copy of any long recording."""
-    if model is None:
-        for index, recording in enumerate(recordings):
-            with naming(index, recording):
-                check_measurable(recording)
-    *steps, assessor = flatten_steps(default_pipeline() if model is None else model)
-    if n_jobs is not None:
-        assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
-    rows = [in_pieces(own) if is_long(own) else own for own in recordings]
-    return predict_windows(make_pipeline(*steps, assessor), rows)
-
-
-def tabulate(
-    recordings: Sequence[Recording],
-    windows: pd.DataFrame,
-    by: str | None,
-    daytime: tuple[float, float] | None,
-) -> pd.DataFrame:
-    """Return the table of ``assess`` from that of ``window_table``."""
-    if by is None and daytime is None:
-        summary = summarize(windows, windows["recording"].to_numpy(), len(recordings))
-        index = np.arange(len(recordings))
-    else:
-        parts = []
-        for position, own in windows.groupby("recording"):
-            start_time = recordings[position].start_time
-            with naming(position, recordings[position]):
-                own = keep_daytime(own, start_time, daytime)
-            if by is None or own.empty:
-                parts.append(summarize(own, np.zeros(len(own), dtype=np.intp), 1))
-                if by is not None:
-                    parts[-1].insert(0, "period", pd.NaT)
-            else:
-                parts.append(summarize_periods(own, start_time, by))
-        summary = pd.concat(parts, ignore_index=True)
-        index = np.repeat(np.arange(len(recordings)), [len(part) for part in parts])
-    summary.insert(0, "recording", index)
-    summary.insert(1, "name", [recordings[own].name or "" for own in index.tolist()])
-    return summary.assign(notes=[" ".join(recordings[own].notes) for own in index.tolist()])
-
-
-def _assess_together(
-    sources: Sequence[Any],
-    *,
-    model: Any,
-    by: str | None,
-    daytime: tuple[float, float] | None,
-    reading: dict[str, Any],
-    n_jobs: int | None,
-) -> pd.DataFrame:
-    recordings = [load(index, source, **reading) for index, source in enumerate(sources)]
-    return tabulate(recordings, window_table(recordings, model, n_jobs), by, daytime)
-
-
-def list_sources(X: Any) -> list[Any]:
-    """Return an entry per recording, with folders expanded and files not yet read."""
-    if isinstance(X, Mapping):
-        raise TypeError(f"Pass recordings, not a {type(X).__name__}. For a data set, its .data.")
-    single = isinstance(X, str | PathLike | Recording | pd.DataFrame)
-    if single or (isinstance(X, np.ndarray) and X.ndim < 3 and X.dtype.kind in "fiu"):
-        X = [X]
-    sources = [own for source in X for own in _expand(source)]
-    if not sources:
-        raise ValueError("There is nothing to assess: pass at least one recording or file.")
-    return sources
-
-
-def _expand(source: Any) -> list[Any]:
-    if not isinstance(source, str | PathLike):
-        return [source]
-    return merge_entries(listed_entries(Path(source)), found_entries(Path(source)))
-
-
-def load(
-    index: int, source: Any, *, fs: float | None, units: Units, timezone: str | None
-) -> Recording:
-    """Return one entry of ``list_sources`` as a recording."""
-    if isinstance(source, Entry):
-        given: dict[str, Any] = {"fs": fs, "units": units, "timezone": timezone}
-        return read_recording(source.files, **(given | source.options))
-    with naming(index, source):
-        recording = _to_recording(source, fs, units)
-    check_rate(index, recording, fs)
-    if units is None and not isinstance(recording, StoredRecording) and _looks_like_g(recording):
-        warnings.warn(f"{describe(index, recording)}: {_IN_G}", stacklevel=2)
-        recording = recording._replace(notes=(*recording.notes, _IN_G))
-    start_time = recording.start_time
-    if timezone is None or start_time is None or start_time.tz is None:
-        return recording
-    return recording._replace(start_time=start_time.tz_convert(timezone))
-
-
-def _looks_like_g(recording: Recording) -> bool:
-    axes = [i for i, name in enumerate(recording.channels) if parse_channel(name).sensor == "acc"]
-    if len(axes) != 3:
-        return False
-    # Over a second, movement averages out and gravity does not.
-    size = min(recording.n_samples, max(1, round(recording.fs)))
-    firsts = [(recording.n_samples - size) * quarter // 4 for quarter in range(5)]
-    sums = (recording.data[:, first : first + size].sum(axis=1).tolist() for first in firsts)
-    unlike = (own for own in sums if abs(math.hypot(*(own[i] for i in axes)) / size - 1) >= 0.1)
-    return len(list(islice(unlike, 2))) < 2
-
-
-def _to_recording(source: Any, fs: float | None, units: Units) -> Recording:
-    if isinstance(source, pd.DataFrame):
-        return Recording.from_frame(source, fs, units=units)
-    if isinstance(source, Recording):
-        if units is not None:
-            raise ValueError("a Recording is already in SI units. Give units= where it is made.")
-        return source
-    if fs is None:
-        raise ValueError("a bare array has no sampling rate. Pass fs=.")
-    return Recording(source, fs, units=units)
+    def run_or_explain(self, sources: Sequence[Any], model: Any) -> pd.DataFrame | str:
+        """Return the table of one source, or the reason that there is none."""
+        try:
+            return self.run(sources, model)
+        except NotFittedError:
+            raise
+        except (ValueError, OSError) as error:
+            reason, n_labels = _LABEL.subn("", str(error))
+            return reason[:1].upper() + reason[1:] if n_labels else reason

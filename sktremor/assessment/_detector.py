@@ -1,6 +1,5 @@
 """Rest and rest tremor, from rules that need no training."""
 
-from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,35 +10,27 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from .._utils.checks import check_band, check_positive
-from ..core import (
-    Windows,
-    as_rows,
-    as_signal_windows,
-    check_table_width,
-    map_pieces,
-    map_windows,
-    naming,
-)
-from ..models import locate_windows
-from ._rules import apply_rules, describe_windows
-from ._sensors import alike, check_measurable, inertial_sensors
+from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_pieces, naming
+from ._observations import CONTEXT_SECONDS, Array, Columns, Observations, observe, tabulate_alike
+from ._rest_rules import apply_rules
+from ._sensors import check_measurable, warn_of_filters
 
-# Neighbours reach this many seconds to each side.
-CONTEXT_SECONDS = 5.2
 # Two sensors are two chances of a false alarm.
 _SECOND_SENSOR_PENALTY = 0.08
+_LOGITS_PER_MARGIN = 5
 
 
 class SpectralTremorDetector(BaseEstimator):
     """Find rest and rest tremor by rules on each window's spectrum.
 
-    It needs no training, and works on an accelerometer, a gyroscope or both, at 25 Hz or
+    It needs no training, and works on an accelerometer, a gyroscope or both, at 20 Hz or
     more, in any orientation, with or without gravity. Its tasks are ``rest`` and
     ``tremor``; :func:`predict_windows` gives them for each window.
 
-    A window is **rest** when every sensor shows little power below the tremor band. It
-    is **tremor** when it is rest, and one frequency in the band holds over a quarter of
-    the power in the windows within 5 s, and the evidence passes ``threshold``. Evidence
+    A window is **rest** when every sensor shows little power below the tremor band,
+    throughout the 5 s before and after. It is **tremor** when it is rest, one frequency in
+    the band holds over a quarter of the power in those windows, that peak is larger than
+    the sensor's last bit could make it, and the evidence passes ``threshold``. Evidence
     grows with the peak's share and size, and falls when the waveform is a series of
     jolts, as a heartbeat is, or when the peak is near an edge of the band.
 
@@ -51,7 +42,7 @@ class SpectralTremorDetector(BaseEstimator):
         The evidence needed. Try 0.2 for fewer false alarms, or -0.2 for fainter tremor.
     max_acc : float, default=0.2
         The most RMS acceleration below the band that counts as rest, in m/s². It bounds the
-        median within 5 s; one window may reach twice this, and a large tremor raises it.
+        median within 5 s; no window there may pass twice this, and a large tremor raises it.
     max_gyro : float, default=0.1
         The same for angular velocity, in rad/s.
     fs : float, optional
@@ -130,48 +121,38 @@ class SpectralTremorDetector(BaseEstimator):
         return (shares.to_numpy() > 0.5).astype(np.int64)
 
     def _window_table(self, X: Any) -> pd.DataFrame:
-        check_positive("max_acc", self.max_acc)
-        check_positive("max_gyro", self.max_gyro)
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
         windows = as_signal_windows(rows, self.fs)
+        self._check(windows)
+        warn_of_filters(windows, self.band, by_rules=True)
+        return map_pieces(self._decide, windows, CONTEXT_SECONDS, self.n_jobs)
+
+    def _check(self, windows: list[Windows]) -> None:
+        check_positive("max_acc", self.max_acc)
+        check_positive("max_gyro", self.max_gyro)
         for index, row in enumerate(windows):
             with naming(index, row):
                 check_measurable(row)
                 check_band(self.band, row.fs)
-        return map_pieces(self._decide, windows, CONTEXT_SECONDS, self.n_jobs)
 
     def _decide(self, windows: list[Windows]) -> pd.DataFrame:
-        table = locate_windows(windows)
-        margins = np.empty((2, len(table)))
-        for indices in alike(windows):
-            within = np.isin(table["recording"], indices)
-            margins[:, within] = self._margins([windows[index] for index in indices])
-        columns: dict[str, NDArray[Any]] = {}
-        for task, margin in zip(("rest", "tremor"), margins, strict=True):
-            columns |= {task: (margin > 0).astype(int), f"{task}_probability": expit(5 * margin)}
-        return table.assign(**columns)
+        return tabulate_alike(
+            windows, lambda rows: self._judge(observe(rows, self.band[1], self.n_jobs))
+        )
 
-    def _margins(self, windows: list[Windows]) -> NDArray[np.float64]:
-        reach, sensors = _neighbours(windows), inertial_sensors(windows[0].channels)
+    def _judge(self, seen: Observations, supervised: bool = False) -> Columns:
+        """Every sensor must be at rest, and any may show the tremor."""
+        limits = {"acc": self.max_acc, "gyro": self.max_gyro}
+        needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(seen.sensors) - 1)
         rests, tremors = [], []
-        for sensor, axes in sensors.items():
-            described = map_windows(
-                lambda values, fs, _, axes=axes: describe_windows(values[:, axes], fs, self.band),  # type: ignore[misc]
-                windows,
-                self.n_jobs,
-            )
-            limit = self.max_acc if sensor == "acc" else self.max_gyro
-            rest, present, evidence = apply_rules(
-                np.concatenate(described), sensor, windows[0].length, reach, self.band, limit
-            )
-            needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(sensors) - 1)
-            rests.append(rest)
-            tremors.append(
-                np.where(present > 0, evidence - needed, np.minimum(evidence - needed, present))
-            )
-        rest, tremor = np.min(rests, axis=0), np.max(tremors, axis=0)
-        return np.stack([rest, np.where(rest > 0, tremor, np.minimum(rest, tremor))])
+        for name, sensor in seen.sensors.items():
+            margins = apply_rules(sensor, seen.neighbours, self.band, limits[name], supervised)
+            rests.append(margins.rest)
+            tremors.append(_provided(margins.peak, margins.evidence - needed))
+        rest = np.full(len(rests[0]), np.inf) if supervised else np.min(rests, axis=0)
+        tremor = _provided(rest, np.max(tremors, axis=0))
+        return decision_columns("rest", rest) | decision_columns("tremor", tremor)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -180,13 +161,14 @@ class SpectralTremorDetector(BaseEstimator):
         return tags
 
 
-def _neighbours(windows: Sequence[Windows]) -> NDArray[np.intp]:
-    """Return each window's first and last-plus-one neighbour, within its own unbroken run."""
-    start = np.concatenate([row.start for row in windows])
-    steps = np.diff(start, prepend=-np.inf)
-    broken = (steps <= 0) | (steps > windows[0].length + 0.5 / windows[0].fs)
-    broken[np.cumsum([len(row) for row in windows[:-1]], dtype=int)] = True
-    # Lay all runs on one clock, too far apart to see each other.
-    clock = np.cumsum(np.where(broken, 2 * CONTEXT_SECONDS, steps))
-    reach = CONTEXT_SECONDS + 1e-4
-    return np.column_stack([np.searchsorted(clock, clock + side * reach) for side in (-1, 1)])
+def decision_columns(task: str, margin: Array) -> Columns:
+    """Return a task's decision and its probability, from a margin that is positive for yes."""
+    return {
+        task: (margin > 0).astype(int),
+        f"{task}_probability": expit(_LOGITS_PER_MARGIN * margin),
+    }
+
+
+def _provided(condition: Array, margin: Array) -> Array:
+    """Return ``margin``, made negative wherever ``condition`` is."""
+    return np.where(condition > 0, margin, np.minimum(margin, condition))

@@ -1,80 +1,74 @@
-"""The size and frequency of tremor in each window, and whether the device was worn."""
+"""The size and frequency of tremor in each window."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from .._dsp.peaks import refine_peaks
-from .._dsp.spans import true_spans
-from .._dsp.spectra import summed_spectra
-from ._endpoints import REFERENCE_ACCELERATION
-from ._sensors import inertial_sensors
+from ._observations import Array, Columns, Observations, SensorSpectra
 
 MEASURES = ("amplitude_db", "frequency_hz", "displacement_cm", "rotation_deg")
 
-# RMS under which a sensor shows nothing but its own noise: 13 mg, and about 2 deg/s.
-_STILL = {"acc": 0.13, "gyro": 0.035}
-# Far under any sensor's noise; it keeps the decibels of a flat window finite.
-_SMALLEST_RMS = 1e-6
+REFERENCE_ACCELERATION = 1e-6  # m/s², for decibels
+# RMS under which a sensor may show nothing but its own noise: 13 mg, and about 2 deg/s.
+STILL = {"acc": 0.13, "gyro": 0.035}
+# RMS far under the noise of any wearable, in either unit. No size is given as less.
+SILENCE = 1e-4
+# The taper spreads a peak over this many bins to each side.
+SKIRT_BINS = 2
+_PEAK_TO_PEAK_PER_RMS = 2 * np.sqrt(2)
+_CM_PER_M = 100
 
 
-def measure_tremor(
-    values: NDArray[Any], fs: float, channels: tuple[str, ...], band: tuple[float, float]
-) -> NDArray[np.float64]:
-    """Return the ``MEASURES`` of each window; NaN for those whose sensor is absent."""
-    length = values.shape[-1] / fs
-    first, last = int(np.ceil(band[0] * length - 1e-9)), int(band[1] * length + 1e-9)
-    if last < first:
+class Sizes(NamedTuple):
+    """Each window's RMS by sensor, and its frequency in Hz."""
+
+    rms: dict[str, Array]
+    frequency: Array
+
+
+def band_bins(sensor: SensorSpectra, band: tuple[float, float]) -> slice:
+    """Return the band's bins, or raise if it has none."""
+    bins = sensor.bins(*band)
+    if bins.stop <= bins.start:
         raise ValueError(f"the band {band} holds no frequency bin. Widen it, or the windows.")
-    rms, frequency = np.full((2, 2, len(values)), np.nan)
-    sensors = inertial_sensors(channels)
-    for sensor, axes in sensors.items():
-        # The axes' powers are summed: their norm would be rectified, and double the frequency.
-        power = summed_spectra(values[:, axes], last + 3).power
-        inside = power[:, first : last + 1]
-        peaks = first + inside.argmax(axis=1)
-        # The taper spreads a peak at the band's edge over two bins beyond it, which count too.
-        bins = np.arange(power.shape[1])
-        counted = (np.abs(bins - peaks[:, None]) <= 2) | ((bins >= first) & (bins <= last))
-        row = int(sensor == "gyro")
-        rms[row] = np.sqrt((power * counted).sum(axis=1)).clip(_SMALLEST_RMS)
-        frequency[row] = refine_peaks(power, peaks) / length
+    return bins
+
+
+def band_sizes(seen: Observations, band: tuple[float, float]) -> Sizes:
+    """Return the RMS in the band, and the frequency of its highest bin."""
+    rms, frequencies = {}, []
+    for name, sensor in seen.sensors.items():
+        inside, bins = band_bins(sensor, band), np.arange(sensor.power.shape[1])
+        peaks = inside.start + sensor.power[:, inside].argmax(axis=1)
+        in_band = (bins >= inside.start) & (bins < inside.stop)
+        # Row k marks the bins that count for a peak at k: one at an edge is counted whole.
+        counted = in_band | (np.abs(bins - bins[:, None]) <= SKIRT_BINS)
+        rms[name] = np.sqrt(np.einsum("wb,wb->w", sensor.power, counted[peaks]))
+        frequencies.append(refine_peaks(sensor.power, peaks) / sensor.length)
     # With both sensors, the frequency comes from the one that is further above its noise.
-    clearer = np.nanargmax(rms / [[_STILL["acc"]], [_STILL["gyro"]]], axis=0)
-    hertz = np.choose(clearer, frequency)
-    peak_to_peak, omega = 2 * np.sqrt(2) * rms, 2 * np.pi * hertz
-    return np.column_stack(
-        [
-            20 * np.log10(rms[0] / REFERENCE_ACCELERATION),
-            hertz,
-            100 * peak_to_peak[0] / omega**2,
-            np.degrees(peak_to_peak[1] / omega),
-        ]
-    )
+    clearer = np.argmax([size / STILL[name] for name, size in rms.items()], axis=0)
+    return Sizes(rms, np.choose(clearer, frequencies))
 
 
-def is_still(values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[np.bool_]:
-    """Tell, for each window, whether every sensor shows nothing but noise."""
-    from .._dsp.window_kernels import summed_variance  # numba is slow to import
+def measure_columns(sizes: Sizes, level: Array, flagged: NDArray[np.bool_]) -> Columns:
+    """Return the ``MEASURES`` of the flagged windows, and ``level_db`` of all.
 
-    sensors = inertial_sensors(channels).items()
-    return np.all(
-        [summed_variance(values[:, axes]) < _STILL[s] ** 2 for s, axes in sensors], axis=0
-    )
+    A measure whose sensor is absent is NaN.
+    """
+    acc, gyro = (np.where(flagged, sizes.rms.get(name, np.nan), np.nan) for name in ("acc", "gyro"))
+    frequency = np.where(flagged, sizes.frequency, np.nan)
+    omega = 2 * np.pi * frequency
+    columns = {
+        "amplitude_db": _decibels(acc),
+        "frequency_hz": frequency,
+        "displacement_cm": _CM_PER_M * _PEAK_TO_PEAK_PER_RMS * acc / omega**2,
+        "rotation_deg": np.degrees(_PEAK_TO_PEAK_PER_RMS * gyro / omega),
+        "level_db": _decibels(level),
+    }
+    return {name: values.astype(np.float32) for name, values in columns.items()}
 
 
-def find_worn(table: pd.DataFrame, unworn_after: float) -> NDArray[np.bool_]:
-    """Tell which windows lie outside every long stretch of stillness."""
-    lying = (table["still"].to_numpy() & (table["tremor"].to_numpy() == 0)).astype(bool)
-    recording = table["recording"].to_numpy()
-    # A False between two recordings stops a stretch from running across them.
-    position = np.arange(len(table)) + recording
-    spaced, seconds = np.zeros((2, position[-1] + 2))
-    spaced[position], seconds[position + 1] = lying, table["seconds"]
-    elapsed, spans = np.cumsum(seconds), true_spans(spaced > 0)
-    worn = np.ones(len(spaced), dtype=bool)
-    for first, stop in spans[np.diff(elapsed[spans])[:, 0] >= unworn_after]:
-        worn[first:stop] = False
-    return worn[position]
+def _decibels(rms: Array) -> Array:
+    return 20 * np.log10(np.maximum(rms, SILENCE) / REFERENCE_ACCELERATION)

@@ -1,10 +1,10 @@
-"""Endpoints of a long recording by hour or by day."""
+"""The hours and days of a long recording."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._utils.checks import check_choice
-from ._endpoints import summarize
 
 
 def check_periods(by: str | None, daytime: tuple[float, float] | None) -> None:
@@ -32,10 +32,10 @@ def keep_daytime(
     return table[(hour >= daytime[0]) & (hour < daytime[1])]
 
 
-def summarize_periods(
+def find_periods(
     table: pd.DataFrame, start_time: pd.Timestamp | None, by: str
-) -> pd.DataFrame:
-    """Return the endpoints of each hour or day with data, with its start in ``period``.
+) -> tuple[NDArray[np.intp], pd.Index]:
+    """Return the number of each window's hour or day, and the start of each such period.
 
     Without a clock time, periods count from the start of the recording.
     """
@@ -49,10 +49,7 @@ def summarize_periods(
         moments = start_time + elapsed
         clock = moments.tz_localize(None)
         periods = moments - (clock - clock.floor(unit))
-    keys, starts = pd.factorize(periods)
-    summary = summarize(table, keys, len(starts))
-    summary.insert(0, "period", starts)
-    return summary
+    return pd.factorize(periods)
 
 
 def _middles(table: pd.DataFrame) -> pd.TimedeltaIndex:

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 from .._utils.checks import abridge
-from ..core import Recording, Windows, parse_channel
+from ..core import Recording, Windows, parse_channel, warn_outside_pass_band
 
-# 25 Hz, less the error of a device's clock.
-_LOWEST_RATE = 24.0
+# 20 Hz, less the error of a device's clock.
+_LOWEST_RATE = 19.1
 _SHORTEST_WINDOW = 1.5
+# A filter weakens what lies near its edge, so the edge must be this factor beyond the band.
+_FILTER_CLEARANCE = 1.25
+# No filter is asked to pass more than this share of the sampling rate.
+_HIGHEST_PASSED = 0.44
+_SLOW_MOVEMENT_HZ = 1.0
 
 
 @lru_cache(maxsize=64)
@@ -49,7 +53,7 @@ def check_measurable(row: Recording | Windows) -> None:
         )
     if row.fs < _LOWEST_RATE:
         raise ValueError(
-            f"its sampling rate, {row.fs:g} Hz, is too low for tremor. Record at 25 Hz or more."
+            f"its sampling rate, {row.fs:g} Hz, is too low for tremor. Record at 20 Hz or more."
         )
     if isinstance(row, Windows) and row.length < _SHORTEST_WINDOW:
         raise ValueError(
@@ -58,9 +62,16 @@ def check_measurable(row: Recording | Windows) -> None:
         )
 
 
-def alike(windows: Sequence[Windows]) -> list[list[int]]:
-    """Group the rows that have the same channels, rate and window length."""
-    groups: dict[Any, list[int]] = {}
-    for index, row in enumerate(windows):
-        groups.setdefault((row.channels, row.fs, row.length), []).append(index)
-    return list(groups.values())
+def warn_of_filters(rows: Sequence[Windows], band: tuple[float, float], *, by_rules: bool) -> None:
+    """Warn if a filter has weakened the band, or taken the movement that the rules read."""
+    low, high = band
+    lowest = low / _FILTER_CLEARANCE
+    purpose = (
+        f"tremor is measured in {low:g}–{high:g} Hz, and a filter weakens what is near its edge"
+    )
+    if by_rules:
+        lowest = min(lowest, _SLOW_MOVEMENT_HZ)
+        purpose += "; slower movement must also pass, to be told from tremor"
+    slowest_rate = min(row.fs for row in rows)
+    highest = min(_FILTER_CLEARANCE * high, _HIGHEST_PASSED * slowest_rate)
+    warn_outside_pass_band(rows, (lowest, highest), purpose)

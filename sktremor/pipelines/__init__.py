@@ -1,6 +1,7 @@
 """Ready pipelines: each function returns a plain Pipeline."""
 
 from .._utils.publishing import publish
+from ._action_tremor import action_tremor
 from ._diagnosis import diagnosis
 from ._hssayeni2019 import HSSAYENI2019_SPACES, hssayeni2019
 from ._ma2022 import MA2022_SPACES, ma2022
@@ -15,6 +16,7 @@ __all__ = [
     "REY_DIAZ2024_SPACES",
     "SIGCHA2021_SPACES",
     "YU2024_SPACES",
+    "action_tremor",
     "diagnosis",
     "hssayeni2019",
     "ma2022",

@@ -27,6 +27,6 @@ def rest_tremor(*, fs: float | None = None) -> Pipeline:
     >>> from sktremor.datasets import make_cohort
     >>> from sktremor.pipelines import rest_tremor
     >>> rest_tremor().transform(make_cohort(2, random_state=0).data).shape
-    (4, 12)
+    (4, 18)
     """
     return with_rate(default_pipeline(), fs)

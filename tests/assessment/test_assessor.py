@@ -14,7 +14,7 @@ from sktremor import (
     WindowClassifier,
     Windower,
 )
-from sktremor.assessment._endpoints import amplitude_score, constancy_score
+from sktremor.assessment._grades import amplitude_score, constancy_score
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
 

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from sktremor import Recording, SpectralTremorDetector, Windower, predict_windows
 from sktremor.datasets import make_cohort
-from sktremor.models._alignment import label_windows
+from sktremor.models import label_windows
 from sktremor.pipelines import rest_tremor
 
 SENSORS = ["acc", "gyro", ("acc", "gyro")]

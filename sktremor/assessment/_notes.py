@@ -1,0 +1,60 @@
+"""What a reader of the endpoints should know about each row."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core import Recording
+from ._base import Assessor
+from ._endpoints import MIN_WINDOWS, SCORES
+from ._faults import UNSCORED, Fault, describe_faults
+from ._observations import Columns
+
+# 25 Hz, less the error of a device's clock.
+_AMPLE_RATE = 24.0
+
+
+class Notes(NamedTuple):
+    """The notes on a whole recording, and whether they explain why it has no scores."""
+
+    texts: list[str]
+    unscored: bool
+
+
+def recording_notes(recording: Recording, own: Columns, assessor: Assessor) -> Notes:
+    """Return the notes from reading a recording, then those from its measured windows."""
+    texts, nyquist = [*recording.notes, *describe_faults(own["fault"])], recording.fs / 2
+    if recording.fs < _AMPLE_RATE or assessor.band[1] > nyquist:
+        texts.append(
+            f"The sampling rate, {recording.fs:.3g} Hz, is low: tremor above {nyquist:.3g} Hz "
+            "cannot be measured, and harmonics may fold back into the band."
+        )
+    unworn = (own["worn"] == 0) & (own["fault"] & int(Fault.STUCK | Fault.DEAD) == 0)
+    if unworn.any():
+        minutes = own["seconds"][unworn].sum() / 60
+        span = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.1f} h"
+        texts.append(f"The device seems to have lain unworn for {span}; that is left out.")
+    return Notes(texts, unscored=bool((own["fault"] & int(UNSCORED)).any()))
+
+
+def shortage_notes(summary: pd.DataFrame, assessor: Assessor) -> list[list[str]]:
+    """Return, for each row of endpoints, a note if it has too little time to be scored."""
+    score = summary[SCORES[assessor.kind][0]].to_numpy()
+    # A gyroscope alone also leaves that score NaN, where it finds tremor.
+    rotation_alone = summary["rotation_deg"].notna() & summary["displacement_cm"].isna()
+    seconds = summary["rest_seconds"].to_numpy()
+    short = np.isnan(score) & ((seconds < assessor.min_seconds) | ~rotation_alone.to_numpy())
+    what = "rest" if assessor.kind == "rest" else "of the task"
+    remedy = ""
+    if assessor.kind == "rest" and not getattr(assessor, "supervised", False):
+        remedy = " If all of it was a rest test, pass supervised=True."
+    return [
+        [
+            f"There is too little {what} to score: {own:.1f} s, where "
+            f"{assessor.min_seconds:g} s and {MIN_WINDOWS} windows are needed.{remedy}"
+        ]
+        if is_short
+        else []
+        for own, is_short in zip(seconds.tolist(), short.tolist(), strict=True)
+    ]
