@@ -9,6 +9,7 @@ Array = NDArray[np.float64]
 
 # Times that differ by less than this many seconds are one time, rounded differently.
 _ROUNDING = 1e-4
+_WHOLE_SIDE = 0.75
 
 
 class Neighbours:
@@ -24,6 +25,9 @@ class Neighbours:
         self.first = np.searchsorted(clock, clock - seconds - _ROUNDING)
         self.stop = np.searchsorted(clock, clock + seconds + _ROUNDING)
         self.count = self.stop - self.first
+        # A side is whole unless the run ends well within it.
+        self._whole_before = clock - clock[self.first] >= _WHOLE_SIDE * seconds
+        self._whole_after = clock[self.stop - 1] - clock >= _WHOLE_SIDE * seconds
         places = self.first + np.arange(self.count.max())[:, None]
         # Both are (most neighbours, n_windows). Where there are fewer, the last one repeats.
         self._is_repeat = places >= self.stop
@@ -38,6 +42,18 @@ class Neighbours:
     def max(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return the highest of a value for each window."""
         return values[self._places].max(axis=0)
+
+    def max_on_lower_side(self, values: Array) -> Array:
+        """Return the highest value up to each window or from it on, whichever is lower.
+
+        A side that the run's end cuts short counts as infinite.
+        """
+        own = np.arange(len(values))
+        before = values[np.minimum(self._places, own)].max(axis=0)
+        after = values[np.maximum(self._places, own)].max(axis=0)
+        return np.minimum(
+            np.where(self._whole_before, before, np.inf), np.where(self._whole_after, after, np.inf)
+        )
 
     def min(self, values: NDArray[Any]) -> NDArray[Any]:
         """Return the lowest of a value for each window."""

@@ -39,6 +39,7 @@ _USUAL_NOISE_SHARE = 3 / 25
 
 # Rest
 _STIR = 2.0  # one window may move this many times the limit
+_DEEP_REST = 0.25  # of the limit
 _BRUSHING_FADES_HZ = (4.0, 4.5)
 _VOLUNTARY_BELOW_HZ = 3.75
 _VOLUNTARY_SWAY = 0.07  # slow movement, as a share of the rhythm's size
@@ -109,7 +110,7 @@ def apply_rules(
 
 def ratio_margin(value: Array | float, least: Array | float) -> Array:
     """Return a margin that is positive where ``value`` exceeds ``least``."""
-    return np.log10((value + TINY) / (least + TINY))
+    return np.log10(value + TINY) - np.log10(least + TINY)
 
 
 def _follow_peak(
@@ -161,9 +162,12 @@ def _rest_margin(
 ) -> Array:
     typical_slow = neighbours.median(slow)
     leak = np.interp(peak.frequency, _BRUSHING_FADES_HZ, (constants.brushing_leak, constants.leak))
-    calm = ratio_margin(limit + leak * peak.own.size, typical_slow)
-    undisturbed = ratio_margin(
-        _STIR * (limit + constants.leak * peak.largest_size), neighbours.max(slow)
+    allowed = limit + leak * peak.own.size
+    calm = ratio_margin(allowed, typical_slow)
+    undisturbed = np.maximum(
+        ratio_margin(_STIR * (limit + constants.leak * peak.largest_size), neighbours.max(slow)),
+        # The first and last seconds of a bout of deep rest count, though movement is near.
+        ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
     )
     voluntary_rhythm = np.minimum.reduce(
         [

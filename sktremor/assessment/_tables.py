@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ def tabulate(
     assessor = assessor_of(model)
     positions = windows["recording"].to_numpy()
     bounds = np.searchsorted(positions, np.arange(len(recordings) + 1))
-    parts = [slice(first, stop) for first, stop in zip(bounds[:-1], bounds[1:], strict=True)]
+    parts = [slice(first, stop) for first, stop in pairwise(bounds)]
     if by is None and daytime is None:
         index = np.arange(len(recordings))
         summary = summarize(windows, positions, len(index), assessor.kind, assessor.grading)

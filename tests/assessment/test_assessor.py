@@ -23,11 +23,15 @@ def sine(hertz=5.0, fs=50, seconds=60):
     return np.sin(2 * np.pi * hertz * np.arange(int(seconds * fs)) / fs)
 
 
+def noise(shape, size=0.01, seed=0):
+    return np.random.default_rng(seed).normal(0, size, shape)
+
+
 def endpoints(data, fs=50, **options):
     return rest_tremor().transform([Recording(data, fs, **options)]).iloc[0]
 
 
-@pytest.mark.parametrize("fs", [25, 31.25, 50, 100])
+@pytest.mark.parametrize("fs", [20, 25, 31.25, 50, 100])
 @pytest.mark.parametrize("seed", range(3))
 def test_closed_form_in_any_direction(fs, seed):
     direction, down = (
@@ -37,7 +41,7 @@ def test_closed_form_in_any_direction(fs, seed):
     assert row["amplitude_db"] == pytest.approx(116.99, abs=0.06)
     assert row["frequency_hz"] == pytest.approx(5, abs=0.01)
     assert row["displacement_cm"] == pytest.approx(200 / (10 * np.pi) ** 2, rel=0.01)
-    assert (row["constancy_pct"], row["updrs_3_17"], row["updrs_3_18"]) == (100, 1, 4)
+    assert (row["constancy_pct"], row["updrs_3_17"], row["updrs_3_18"]) == (100, 2, 4)
 
 
 @pytest.mark.parametrize("hertz", [3.5, 3.7, 6.3, 7.5])
@@ -77,7 +81,7 @@ def test_amplitude_is_the_75th_percentile():
 
 
 def test_no_rest_and_no_tremor():
-    moving, still = endpoints(3 * sine(1)), endpoints(0 * sine())
+    moving, still = endpoints(3 * sine(1)), endpoints(noise(3000))
     assert moving["rest_seconds"] == 0
     assert moving[["constancy_pct", "amplitude_db", "updrs_3_17", "updrs_3_18"]].isna().all()
     assert_array_equal(still[["constancy_pct", "updrs_3_17", "updrs_3_18"]], 0)
@@ -130,7 +134,7 @@ def test_a_detector_that_learns_needs_fit_and_both_tasks():
         (SignalScaler(), None, 50, "has been scaled"),
         ("passthrough", ["left_acc_x", "right_acc_x"], 50, "ChannelSelector"),
         ("passthrough", ["a", "b"], 50, "accelerometer or a gyroscope"),
-        ("passthrough", None, 22, "too low for tremor"),
+        ("passthrough", None, 18, "too low for tremor"),
     ],
 )
 def test_signals_that_would_give_a_wrong_amplitude_are_refused(step, channels, fs, message):
