@@ -98,7 +98,7 @@ def assess(
     >>> simulated = make_cohort(2, n_sessions=1, activities="rest", random_state=0)
     >>> assess(simulated.data)[["name", "frequency_hz", "updrs_3_17"]].round(1)
            name  frequency_hz  updrs_3_17
-    0  sim001_1           4.8         2.0
+    0  sim001_1           4.8         3.0
     1  sim002_1           NaN         0.0
     """
     check_periods(by, daytime)

@@ -39,7 +39,7 @@ _USUAL_NOISE_SHARE = 3 / 25
 
 # Rest
 _STIR = 2.0  # one window may move this many times the limit
-_DEEP_REST = 0.25  # of the limit
+_DEEP_REST = 0.4  # of the limit
 _BRUSHING_FADES_HZ = (4.0, 4.5)
 _VOLUNTARY_BELOW_HZ = 3.75
 _VOLUNTARY_SWAY = 0.07  # slow movement, as a share of the rhythm's size
