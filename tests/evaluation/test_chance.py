@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, cross_val_predict
+from sklearn.model_selection import GroupKFold, LeaveOneGroupOut, LeavePGroupsOut, cross_val_predict
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.svm import SVC
@@ -157,3 +157,9 @@ def test_levelling_breaks_no_tie_in_favour_of_the_truth():
 def test_folds_of_one_class_that_are_told_apart_are_left_alone():
     y, site = np.arange(16) // 8, np.arange(16) // 4
     assert (scores(GaussianNB(), noise(16) + 20 * y[:, None], y, site, GroupKFold(4)) == 1).all()
+
+
+def test_small_splits_that_lack_a_class_do_not_reward_the_commonest():
+    y, cv = np.arange(9) % 3 == 0, LeavePGroupsOut(2)
+    model = DummyClassifier(strategy="constant", constant=0)
+    assert scores(model, noise(9), y.astype(int), range(9), cv)["balanced_accuracy"] == 0.5

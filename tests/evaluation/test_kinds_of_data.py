@@ -12,16 +12,17 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import ColumnTransformer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import cohen_kappa_score, f1_score, make_scorer
-from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict
+from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_predict, cross_val_score
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from xgboost import XGBClassifier
 
-from sktremor import FFTFeatures, Windower
+from sktremor import Annotations, FFTFeatures, WindowClassifier, Windower, WindowRegressor, Windows
 from sktremor.core import StoredRecording
-from sktremor.evaluation import compare, evaluate, recording_scorer
+from sktremor.evaluation import compare, evaluate, recording_scorer, window_scorer
+from sktremor.models import OrdinalClassifier
 
 GRADES = ["none", "slight", "mild", "moderate", "severe"]
 QUICK = {"cv": GroupKFold(3), "n_resamples": 0}
@@ -70,6 +71,63 @@ def test_a_classifier_and_a_regressor_are_compared_on_ratings(ratings):
     result = compare({"classes": GaussianNB(), "scores": Ridge()}, X, as_text(y), groups, 3)
     assert list(result.scores.index.unique("metric")) == ["quadratic_kappa", "mean_absolute_error"]
     assert np.isfinite(result.scores).all(axis=None)
+
+
+@pytest.mark.parametrize("text", [False, True])
+@pytest.mark.parametrize(
+    "model",
+    [
+        WindowClassifier(GaussianNB(), task="severity"),
+        WindowClassifier(OrdinalClassifier(Ridge(), cv=2), task="severity"),
+        WindowRegressor(Ridge()),
+    ],
+    ids=["classifier", "ordinal", "regressor"],
+)
+def test_graded_annotations_are_scored_by_window(model, text):
+    rng = np.random.default_rng(0)
+    grades = rng.choice([0, 1, 2], size=(6, 12))
+    grades[0, :2] = 4  # a grade that one fold has never seen
+    X = [
+        Windows(own[:, None] + 0.4 * rng.normal(size=(12, 1)), range(12), 50, length=1)
+        for own in grades
+    ]
+    order = {"order": {"severity": GRADES}} if text else {}
+    y = [
+        Annotations(
+            {
+                "rest": [(0, 5)],
+                "severity": [(t, t + 1, GRADES[g] if text else g) for t, g in enumerate(own[:-1])],
+            },
+            **order,
+        )
+        for own in grades
+    ]
+    result = evaluate(model, X, y, range(6), n_resamples=20)
+    truth, predicted = (
+        result.predictions[name].map(lambda g: GRADES.index(g) if isinstance(g, str) else round(g))
+        for name in ("y_true", "y_pred")
+    )
+    assert_array_equal(truth, grades[:, :-1].ravel())
+    kappa = cohen_kappa_score(truth, predicted, labels=range(-3, 8), weights="quadratic")
+    assert result.scores.at["quadratic_kappa", "score"] == pytest.approx(kappa, abs=0.02)
+    assert kappa > 0.6
+
+
+def test_covariates_reach_a_window_model(cohort):
+    X = pd.DataFrame({"recording": cohort.data, "age": np.arange(16.0)})
+    signal = ("signal", make_pipeline(Windower(), spectrum().set_params(pool=None)), "recording")
+    both = ColumnTransformer([signal, ("age", "passthrough", ["age"])])
+    model = make_pipeline(both, WindowClassifier(GaussianNB(), task="rest"))
+    result = evaluate(model, X, cohort.annotations, cohort.groups, scoring="roc_auc", **QUICK)
+    expected = cross_val_score(
+        model,
+        X,
+        cohort.annotations,
+        groups=cohort.groups,
+        cv=QUICK["cv"],
+        scoring=window_scorer("roc_auc"),
+    )
+    assert_allclose(result.folds["roc_auc"], expected)
 
 
 def test_polars_gives_what_pandas_gives(ratings):

@@ -13,8 +13,7 @@ from tqdm import tqdm
 from ..._utils.checks import abridge
 from ..._utils.routing import fit_with_groups
 from ..._utils.rows import take
-from ...models import TARGET, WindowModel, is_annotated
-from ...models._class_settings import key_by_code
+from ...models import TARGET, WindowModel, is_annotated, key_by_code
 from ..predictions import (
     Array,
     Outcomes,

@@ -22,7 +22,8 @@ class Precomputed(BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """Return the stored rows."""
-        return take(self.output, self.index.get_indexer(X.index))
+        rows = take(self.output, self.index.get_indexer(X.index))
+        return rows.with_index(X.index) if hasattr(rows, "with_index") else rows
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Return the step's names."""

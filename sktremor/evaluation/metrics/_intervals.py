@@ -79,8 +79,7 @@ def bootstrap(metric: Metric, outcomes: Outcomes, draws: Array) -> tuple[float, 
     Repeats of a cross-validation test the same people, so they are averaged within each
     resample instead of being counted as more data.
     """
-    repeat = outcomes.origin["repeat"]
-    parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
+    parts = _split_repeats(metric, outcomes)
     score = float(mean_defined(np.array([score_all(metric, part) for part in parts])))
     if not len(draws):
         return score, np.empty(0)
@@ -93,6 +92,17 @@ def interval(resampled: Array, tail: float = _TAIL) -> tuple[float, float]:
     defined = resampled[~np.isnan(resampled)]
     low, high = np.quantile(defined, [tail, 1 - tail]) if len(defined) else (np.nan, np.nan)
     return float(low), float(high)
+
+
+def _split_repeats(metric: Metric, outcomes: Outcomes) -> list[Outcomes]:
+    """Return the rows of each repeat; but all together where one lacks a class to be counted."""
+    repeat = outcomes.origin["repeat"]
+    parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
+    if len(parts) > 1 and metric in CLASSIFICATION_METRICS.values():
+        n_classes = len(np.unique(outcomes.truth))
+        if any(len(np.unique(part.truth)) < n_classes for part in parts):
+            return [outcomes]
+    return parts
 
 
 def _tail_if_learnt(outcomes: Outcomes, n_subjects: int) -> float:
@@ -120,11 +130,10 @@ def _resample_with_extreme_people(
         replace(own, origin=own.origin | {"subject": np.full(len(own), n_subjects + index)})
         for index, own in enumerate(people)
     ]
-    parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
-    # Random splits test each person in only some of the repeats.
-    tested = sum(len(np.unique(part.origin["subject"])) for part in parts)
-    n_joined = ceil(tested / n_subjects)
-    parts[:n_joined] = [join([part, *people]) for part in parts[:n_joined]]
+    # They are tested as often as others are, which with random splits is not in every repeat.
+    parts = _split_repeats(metric, outcomes)
+    for turn in range(ceil(len(np.unique(in_one_repeat)) / n_subjects)):
+        parts[turn % len(parts)] = join([parts[turn % len(parts)], *people])
 
     def score(real: Array, imaginary: Array) -> Array:
         weights = np.hstack([real, imaginary])

@@ -9,12 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
+from ..._utils.checks import abridge
 from ..._utils.rows import number_grades, ordered_categories
 from ...models import (
     TARGET,
+    annotation_classes,
+    annotation_order,
     check_length,
     flatten_steps,
+    grade_windows,
     is_annotated,
+    is_graded,
     label_windows,
     margins,
     predict_windows,
@@ -80,20 +85,51 @@ def window_outcomes(
             task: _with_grades(_from_table(table, task, final, codes, classes, origin), order)
             for task in tasks
         }
+    scale = y if scale is None else scale
     if not tasks:
-        raise ValueError("Annotations need a classifier, but this model is a regressor.")
-    annotated = dict.fromkeys(task for own in y for task in own.tasks)
-    # A model trained on one label per recording can be held against any task.
-    sources = {task: TARGET if tasks == [TARGET] else task for task in annotated}
+        return _graded_by_regressor(table, y, scale, origin)
+    annotated = dict.fromkeys(task for own in scale for task in own.tasks)
+    learnt = getattr(final, "classes_", np.arange(2))
     outcomes = {}
-    for task, source in sources.items():
-        if source in tasks:
-            codes = label_windows(table, y, task).astype(np.intp)
-            every = _from_table(table, source, final, codes, np.arange(2), origin)
-            outcomes[task] = every.take(codes >= 0)
+    for task in annotated:
+        classes, order = annotation_classes(scale, task), annotation_order(scale, task)
+        # A model trained on one label per recording can be held against any task of its labels.
+        source = TARGET if tasks == [TARGET] else task
+        known = classes.tolist() if order is None else order
+        is_open = is_graded(scale, task) and not set(known).isdisjoint(learnt.tolist())
+        if source in tasks and (is_open or set(learnt.tolist()) <= set(known)):
+            classes = all_classes(learnt, _as_labels(classes, order))
+            codes = label_windows(table, y, task, classes).astype(np.intp)
+            every = _from_table(table, source, final, codes, classes, origin)
+            outcomes[task] = _with_grades(every.take(codes >= 0), order)
     if not outcomes:
-        raise ValueError(f"The model predicts {tasks}, but y annotates {list(annotated)}.")
+        raise ValueError(
+            f"The model predicts {tasks} as {abridge(learnt.tolist())}, but y annotates "
+            f"{list(annotated)}. Give y in the terms that the model predicts."
+        )
     return outcomes
+
+
+def _graded_by_regressor(
+    table: pd.DataFrame, y: Any, scale: Any, origin: dict[str, NDArray[Any]]
+) -> dict[str, Outcomes]:
+    annotated = dict.fromkeys(task for own in scale for task in own.tasks)
+    graded = [task for task in annotated if is_graded(scale, task)]
+    columns = {task: task for task in annotated if task in table}
+    if not columns and TARGET in table:
+        columns = dict.fromkeys(graded, TARGET)
+    if not columns:
+        raise ValueError("Annotations without grades need a classifier, but this is a regressor.")
+    outcomes = {}
+    for task, column in columns.items():
+        truth = grade_windows(table, y, task)
+        every = Outcomes(truth, table[column].to_numpy(dtype=np.float64), origin=origin)
+        outcomes[task] = _with_grades(every.take(~np.isnan(truth)), annotation_order(scale, task))
+    return outcomes
+
+
+def _as_labels(classes: NDArray[Any], order: Any) -> Any:
+    return classes if order is None else pd.Categorical(classes, order, ordered=True)
 
 
 def choose_task(task: str | None, tasks: Sequence[str]) -> str:
