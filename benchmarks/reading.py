@@ -1,9 +1,8 @@
-"""Time read_recording against pandas.read_csv, and Recording.from_frame, on simulated data.
+"""Time read_recording against pandas.read_csv on one core, on simulated six-axis files.
 
-python benchmarks/reading.py [--hours 24] [--repeats 3] [--stamps seconds jittery iso dayfirst]
+python benchmarks/reading.py [--hours 48] [--repeats 2] [--only seconds jittery iso dayfirst]
 """
 
-import argparse
 import tempfile
 import time
 from functools import partial
@@ -11,33 +10,41 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _common import parse_arguments, print_table
 
-from sktremor import Recording
-from sktremor.io import read_recording
+from sktremor import read_recording
 
 FS = 100
-STAMPS = ("seconds", "jittery", "iso", "dayfirst")
+STAMPS = {
+    "seconds": "Even seconds",
+    "jittery": "Jittery seconds",
+    "iso": "ISO 8601",
+    "dayfirst": "`14/03/2024 10:00:00.000`",
+}
+HEADER = "time,acc_x (g),acc_y (g),acc_z (g),gyro_x (deg/s),gyro_y (deg/s),gyro_z (deg/s)\n"
+
+
+def stamp_texts(seconds, stamps, rng):
+    if stamps == "seconds":
+        return map("{:.2f}".format, seconds.tolist())
+    if stamps == "jittery":
+        return map("{:.6f}".format, (seconds + rng.uniform(0, 0.4 / FS, len(seconds))).tolist())
+    times = np.datetime64("2024-03-14") + (seconds * 1000).round().astype("m8[ms]")
+    texts = np.datetime_as_string(times).tolist()
+    if stamps == "iso":
+        return texts
+    return [f"{own[8:10]}/{own[5:7]}/{own[:4]} {own[11:]}" for own in texts]
 
 
 def write_csv(path, hours, stamps):
-    """Write a three-axis file in g; one hour of values is repeated, to write it quickly."""
+    """One hour of values is repeated, to write the file quickly."""
     rng = np.random.default_rng(0)
-    values = rng.normal([0.3, -0.5, 0.8], 0.05, size=(3600 * FS, 3))
-    cells = [f",{x:.5f},{y:.5f},{z:.5f}\n" for x, y, z in values.tolist()]
+    values = rng.normal([0.3, -0.5, 0.8, 0, 0, 0], [0.05] * 3 + [10] * 3, size=(3600 * FS, 6))
+    cells = [",{:.5f},{:.5f},{:.5f},{:.3f},{:.3f},{:.3f}\n".format(*row) for row in values.tolist()]
     with path.open("w") as file:
-        file.write("time,acc_x,acc_y,acc_z\n")
+        file.write(HEADER)
         for hour in range(hours):
-            seconds = 3600 * hour + np.arange(len(cells)) / FS
-            if stamps in ("iso", "dayfirst"):
-                times = np.datetime64("2024-03-14") + (seconds * 1000).round().astype("m8[ms]")
-                texts = np.datetime_as_string(times).tolist()
-                if stamps == "dayfirst":
-                    texts = [f"{own[8:10]}/{own[5:7]}/{own[:4]} {own[11:]}" for own in texts]
-            elif stamps == "jittery":
-                seconds += rng.uniform(0, 0.4 / FS, len(cells))
-                texts = map("{:.6f}".format, seconds.tolist())
-            else:
-                texts = map("{:.2f}".format, seconds.tolist())
+            texts = stamp_texts(3600 * hour + np.arange(len(cells)) / FS, stamps, rng)
             file.write("".join(map(str.__add__, texts, cells)))
 
 
@@ -50,36 +57,30 @@ def best_time(function, repeats):
     return min(times)
 
 
-def time_frames(hours, repeats):
-    n_samples = hours * 3600 * FS
-    values = np.random.default_rng(0).standard_normal((n_samples, 3), dtype=np.float32)
-    indexes = {
-        "seconds": pd.Index(np.arange(n_samples) / FS, name="time"),
-        "datetimes": pd.date_range("2024-03-14", periods=n_samples, freq="10ms"),
-    }
-    for name, index in indexes.items():
-        frame = pd.DataFrame(values, index, ["acc_x", "acc_y", "acc_z"], copy=False)
-        seconds = best_time(partial(Recording.from_frame, frame), repeats)
-        print(f"from_frame, float32, {name}: {seconds:.3f} s")
-
-
 def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--hours", type=int, default=24)
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--stamps", nargs="*", choices=STAMPS, default=STAMPS)
-    arguments = parser.parse_args()
-    time_frames(arguments.hours, arguments.repeats)
+    arguments = parse_arguments(
+        __doc__,
+        needs_data=False,
+        parts=STAMPS,
+        hours={"type": int, "default": 48},
+        repeats={"type": int, "default": 2},
+    )
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "day.csv")
-        for stamps in arguments.stamps:
+        path = Path(folder, "days.csv")
+        for stamps in arguments.only:
             write_csv(path, arguments.hours, stamps)
             plain = best_time(partial(pd.read_csv, path), arguments.repeats)
             ours = best_time(partial(read_recording, path), arguments.repeats)
-            print(
-                f"CSV, {stamps}: read_csv {plain:.2f} s, read_recording {ours:.2f} s, "
-                f"ratio {ours / plain:.2f}"
+            rows.append(
+                {
+                    "Time stamps": STAMPS[stamps],
+                    "`pandas.read_csv`": plain,
+                    "`read_recording`": ours,
+                    "Ratio": ours / plain,
+                }
             )
+    print_table(f"CPU seconds for {arguments.hours} hours of six axes at {FS} Hz", rows)
 
 
 if __name__ == "__main__":

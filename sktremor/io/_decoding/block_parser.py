@@ -6,13 +6,16 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .table import Cells
 from .values import plain
 
 WHITE_SPACE = " "
+_LONG_INTEGER = re.compile(rb" ?\d{10,}\r?")
 
 
 def split_cells(lines: list[str], delimiter: str) -> Cells:
@@ -34,19 +37,63 @@ class TooManyCells(Exception):
 
 @dataclass(frozen=True)
 class BlockParser:
-    """Parses whole lines of UTF-8: by Arrow, which is fast, or by pandas, which is lenient."""
+    """Parses whole lines of UTF-8: by the fastest of three parsers that takes them.
+
+    Ours knows only plain numbers, Arrow needs rows of one length, and pandas takes the rest.
+    """
 
     delimiter: str
     decimal: str
     width: int
     text_columns: frozenset[int]
     spaced: bool
-    suits_arrow: bool
+    is_regular: bool
 
-    def parse(self, block: bytes, positions: Sequence[int]) -> pd.DataFrame:
+    def parse(self, block: bytes, positions: Sequence[int], compiled: bool = False) -> pd.DataFrame:
         """Return some columns of a block, labelled by position."""
-        frame = self._by_arrow(block, positions) if self.suits_arrow else None
+        frame = None
+        if self.is_regular and compiled:
+            frame = self._by_kernel(block, positions)
+        if self.is_regular and frame is None:
+            frame = self._by_arrow(block, positions)
         return self._by_pandas(block)[list(positions)] if frame is None else frame
+
+    def _by_kernel(self, block: bytes, positions: Sequence[int]) -> pd.DataFrame | None:
+        import pyarrow as pa
+
+        from . import plain_lines
+
+        first_cells = block[: block.find(b"\n")].split(self.delimiter.encode())
+        texts = [at for at in positions if at in self.text_columns]
+        fits = max(positions, default=0) < len(first_cells) <= self.width and len(texts) <= 1
+        if not fits or b'"' in block or not block.endswith(b"\n"):
+            return None
+        # Only a clock's many digits need an integer to hold them.
+        long = [at for at in positions if _LONG_INTEGER.fullmatch(first_cells[at])]
+        decimals = [at for at in positions if at not in texts + long]
+        kinds, places = np.full((2, len(first_cells)), plain_lines.SKIP, dtype=np.int64)
+        kinds[decimals], kinds[long], kinds[texts] = (
+            plain_lines.FLOAT,
+            plain_lines.INTEGER,
+            plain_lines.TEXT,
+        )
+        places[decimals], places[long + texts] = range(len(decimals)), range(len(long + texts))
+        raw = np.frombuffer(block, np.uint8)
+        n_rows = np.count_nonzero(raw == ord("\n"))
+        floats = np.empty((len(decimals), n_rows))
+        integers = np.empty((len(long + texts), n_rows), dtype=np.int64)
+        text = np.empty(len(block) * len(texts), dtype=np.uint8)
+        marks = ord(self.delimiter), ord(self.decimal)
+        if plain_lines.parse_lines(raw, *marks, kinds, places, floats, integers, text) != n_rows:
+            return None
+        columns: dict[int, Any] = {
+            at: (floats if at in decimals else integers)[places[at]] for at in positions
+        }
+        for at in texts:
+            ends = pa.py_buffer(np.append(0, columns[at]))
+            cells = pa.LargeStringArray.from_buffers(n_rows, ends, pa.py_buffer(text))
+            columns[at] = pd.arrays.ArrowStringArray(cells)
+        return pd.DataFrame(columns, copy=False)
 
     def _by_arrow(self, block: bytes, positions: Sequence[int]) -> pd.DataFrame | None:
         import pyarrow as pa
@@ -54,7 +101,7 @@ class BlockParser:
 
         quoted = b'"' in block
         n_cells = block[: block.find(b"\n")].count(self.delimiter.encode()) + 1
-        if (quoted and block.count(b'"') % 2) or not self.delimiter.isascii():
+        if quoted and block.count(b'"') % 2:
             return None
         try:
             table = arrow_csv.read_csv(
@@ -99,9 +146,7 @@ class BlockParser:
                     header=None,
                     skipinitialspace=self.spaced,
                     # The slower way gives the same last bit as Arrow.
-                    float_precision="round_trip"
-                    if self.suits_arrow and self.delimiter.isascii()
-                    else None,
+                    float_precision="round_trip" if self.is_regular else None,
                 )
         except pd.errors.ParserError as error:
             if found := re.search(r"Expected \d+ fields in line (\d+), saw (\d+)", str(error)):

@@ -52,7 +52,7 @@ def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
             width,
             _text_columns(rows[first:], width),
             spaced,
-            suits_arrow=delimiter not in (WHITE_SPACE, decimal) and not spaced_quotes,
+            is_regular=delimiter in DELIMITERS and delimiter != decimal and not spaced_quotes,
         )
         return Body(source, head._replace(text=""), lines[:first], parser, log).read
 

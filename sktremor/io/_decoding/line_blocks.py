@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..._clock import Log
+from ..._dsp.compiled import worth_compiling
 from .block_parser import BlockParser, TooManyCells, split_cells
 from .header_rows import TAIL_ROWS, count_trailing_rows
 from .source import Source
@@ -19,6 +20,7 @@ REPEATED_HEADER = "The header is repeated among the data; the rows on both sides
 BLOCK_BYTES = 2**22
 # So much is held back from each block, that the last one shows how the file ends.
 _TAIL_BYTES = 2**16
+_BYTES_PER_VALUE = 6
 _LONGEST_LINE = 2**19
 _COMMENT_MARKS = (b"#", b"//", b"%")
 
@@ -37,8 +39,11 @@ class Body:
         """Yield some columns, a block at a time."""
         numeric = [at for at in positions if at not in self.parser.text_columns]
         for index, block in enumerate(self._blocks()):
+            # The first block may be all that is wanted; whoever takes a second takes the file.
+            n_bytes = self.source.path.stat().st_size if index == 1 else len(block)
+            compiled = index > 0 and worth_compiling(n_bytes // _BYTES_PER_VALUE)
             try:
-                frame = self.parser.parse(block, positions)
+                frame = self.parser.parse(block, positions, compiled)
                 if all(frame[at].dtype.kind in "fiu" for at in numeric):
                     yield frame
                     continue
