@@ -101,7 +101,7 @@ class Grid:
             self.end_run()
 
         plain = only(steps, steps <= longest)
-        jittery = plain.size > 0 and np.ptp(plain) > _JITTER * step
+        jittery = bool(plain.size and np.ptp(plain) > _JITTER * step)
         on_grid = not jittery and self.fits(step, clock.error, len(times), times[own.start])
         rate = self._settle_rate(clock, jittery)
         if not on_grid:

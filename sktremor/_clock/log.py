@@ -48,7 +48,13 @@ class Tally:
         self._entries: dict[str, _Entry] = {}
 
     def add(
-        self, text: str, count: int = 1, seconds: float = 0, *, warns: bool = False, **details: Any
+        self,
+        text: str,
+        count: int | np.integer = 1,
+        seconds: float = 0,
+        *,
+        warns: bool = False,
+        **details: Any,
     ) -> None:
         """Add repairs that are known to be the page's own."""
         if count:

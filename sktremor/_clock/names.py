@@ -1,6 +1,7 @@
 """What a column's name says about time."""
 
 import re
+import string
 import unicodedata
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -21,7 +22,6 @@ _TIME_WORD = re.compile(
     r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit"
 )
 _NOT_A_TIME = {"zone", "offset", "delta", "diff", "difference", "interval", "step", "duration"}
-_NOT_A_TIME |= {"c", "degc", "celsius"}
 _COUNTER = re.compile(
     r"(packet|sample|frame|seq|sequence)s?(counter|count|number|num|no|nr|index|idx|id)?|counter"
 )
@@ -30,9 +30,9 @@ _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]](\.\d+)?\W*$")
 
 
 class TimeName(NamedTuple):
-    """The reading of a name. One that is only a ``unit``, as ``S`` is, may be anything."""
+    """The reading of a name. A ``doubtful`` one, such as ``S`` or ``T``, may be anything."""
 
-    kind: Literal["time", "unit", "counter"]
+    kind: Literal["time", "doubtful", "counter"]
     unit: str = ""
 
 
@@ -46,19 +46,21 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
     """Read a column's name, given its cell in a row of units, if any."""
     if bracket := _BRACKET.search(name):
         name, stated_unit = name[: bracket.start()], bracket[1]
-    tokens = [word for word in _words(name) if not word.isdigit()]
+    tokens = [stem for word in _words(name) if (stem := word.rstrip(string.digits))]
     unit = _UNITS.get("".join(_words(stated_unit)), "")
     if _COUNTER.fullmatch("".join(tokens)) and not unit:
         return TimeName("counter")
     if not _NOT_A_TIME.isdisjoint(tokens):
         return None
+    if tokens == ["t"] and name.strip() != "t" and not unit:
+        return None if stated_unit else TimeName("doubtful")
     names_axis = not {"x", "y", "z"}.isdisjoint(tokens)
     if any(map(_TIME_WORD.fullmatch, tokens)) and (unit or not names_axis):
         return TimeName("time", unit or next((_UNITS[own] for own in tokens if own in _UNITS), ""))
     if tokens == ["x"] and unit:
         return TimeName("time", unit)
-    if len(tokens) == 1 and _UNITS.get(tokens[0]) in ("s", "ms", "us", "ns"):
-        return TimeName("unit", _UNITS[tokens[0]])
+    if len(_words(name)) == 1 and _UNITS.get(_words(name)[0]) in ("s", "ms", "us", "ns"):
+        return TimeName("doubtful", _UNITS[tokens[0]])
     return None
 
 

@@ -22,7 +22,7 @@ from .stamps import (
     unix_start,
     unix_unit,
 )
-from .steps import FIRST_ROWS, median_step, typical_step
+from .steps import FIRST_ROWS, median_step, share, typical_step
 from .wraps import counting, is_orderly, overflowing, turning
 
 # Steps in seconds that sensors have: under a factor of 1000, so that one unit fits.
@@ -75,8 +75,8 @@ class NumberReader:
         step, orderly = typical_step(self._head), is_orderly(self._head)
         is_unix = unix_unit(float(earliest(self._head[:FIRST_ROWS])), step) is not None
         told = facts.unit or stated or facts.format_unit
-        rises_by_one = not told and step > _WHOLE_TICK and median_step(self._head) == 1
-        if facts.fs is not None and not is_unix and (named_counter or rises_by_one):
+        counts = named_counter or (not told and _rises_by_one(self._head))
+        if counts and facts.fs is not None and not is_unix:
             return self._as_count(facts.fs, orderly)
         if not is_unix and not facts.unit and (packed := self._as_packed(step)):
             return packed
@@ -123,7 +123,7 @@ class NumberReader:
             return None
         form = "yyyymmddhhmmss" if packed.dated else "hhmmss"
         self._log.note(f"Time stamps were read as clock times of the form {form}.")
-        self._correct(packed)
+        self._correct(packed.unpack)
         if not packed.dated:
             self._correct(turning(86_400 * packed.per_second))
         origin, start = earliest(self._head), packed.start
@@ -139,13 +139,15 @@ class NumberReader:
         if stated and unix:
             low, high = _CREDIBLE_STEPS
             stated = stated if low < step * TIME_UNITS[stated] < high else unix
-        unit = facts.unit or stated or facts.format_unit or unix
-        if unit and not isinstance(unit, str):
-            return Stamps(values, self._tick_among(np.atleast_1d(unit), step), first, None)
-        if not unit and (np.isnan(step) or facts.plain_seconds):
+        known = facts.unit or stated or facts.format_unit or unix
+        if known and not isinstance(known, str):
+            return Stamps(values, self._tick_among(np.atleast_1d(known), step), first, None)
+        if isinstance(known, str):
+            unit = known
+        elif np.isnan(step) or facts.plain_seconds:
             self._check_seconds(step)
             unit = "s"
-        elif not unit and (unit := self._infer_unit(float(first), step)) != "s":
+        elif (unit := self._infer_unit(float(first), step)) != "s":
             self._log.note(f"Time was read in {unit}, the one unit that gives a sensor's rate.")
 
         tick, start = TIME_UNITS[unit], None
@@ -189,7 +191,7 @@ class NumberReader:
         if SHORTEST_STEP < step < high:
             return "s"
         # Steps of 1 may as well count samples, however many were lost.
-        if step > 1.5 and median_step(self._head) != 1:
+        if step > 1.5 and not _rises_by_one(self._head):
             for unit, tick in TICKS.items():
                 if low <= step * tick < high:
                     return unit
@@ -205,6 +207,11 @@ class NumberReader:
 def numeric_stamps(values: NDArray[Any], name: str, facts: ClockFacts, log: Log) -> Stamps:
     """Read numbers that are all at hand as time stamps."""
     return NumberReader(values, name, facts, log).stamps
+
+
+def _rises_by_one(values: NDArray[Any]) -> bool:
+    with np.errstate(invalid="ignore"):
+        return share(np.diff(values[:FIRST_ROWS]) == 1) > 0.5
 
 
 def _signed(values: NDArray[Any]) -> NDArray[Any]:

@@ -33,7 +33,7 @@ class Packed(NamedTuple):
             milliseconds=round(1000 * rest / self.per_second)
         )
 
-    def __call__(self, stamps: NDArray[Any]) -> NDArray[Any]:
+    def unpack(self, stamps: NDArray[Any]) -> NDArray[Any]:
         """Return stamps that rise evenly from the first; they keep their size and rounding."""
         both = np.append(self.first, stamps)
         digits = (np.where(np.isfinite(both), both, self.first) // self.per_second).astype(np.int64)
@@ -58,7 +58,7 @@ def find_packed(stamps: NDArray[Any], step: float, named: bool) -> Packed | None
             continue
         new_minute = np.diff(seconds // 100) != 0
         packed = Packed(per_second, dated, first)
-        steps = np.diff(packed(head))[new_minute] / per_second % 86_400
+        steps = np.diff(packed.unpack(head))[new_minute] / per_second % 86_400
         if dated or named or (steps < _LONGEST_STEP).any():
             return packed
     return None

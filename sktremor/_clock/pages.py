@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# The first page settles the rate and the units. Later ones are shorter, which is quicker.
 PAGE_ROWS = 2**20
+LATER_PAGE_ROWS = 2**18
 # A page also sees this many rows of each of its neighbours.
-MARGIN_ROWS = 2**14
+MARGIN_ROWS = 2**13
 
 Gather = Callable[[list[NDArray[Any]]], NDArray[Any]]
 
@@ -37,6 +39,10 @@ class Page(NamedTuple):
         """The rows that belong to this page."""
         return slice(self.before, self.values.shape[1] - self.after)
 
+    def count_own(self, rows: NDArray[np.intp]) -> int:
+        """Count those of some rows that belong to this page."""
+        return int(np.count_nonzero((rows >= self.own.start) & (rows < self.own.stop)))
+
 
 class Pager:
     """Collects chunks, and hands out each page once it is full.
@@ -58,8 +64,7 @@ class Pager:
             self._stamps.append(stamps)
         self._values.append(values)
         self._n_rows += values.shape[1]
-        while not self._one_page and self._n_rows > self._before + PAGE_ROWS + MARGIN_ROWS:
-            length = self._before + PAGE_ROWS + MARGIN_ROWS
+        while not self._one_page and self._n_rows > (length := self._page_length()):
             page = self._page(length, after=MARGIN_ROWS)
             done = length - 2 * MARGIN_ROWS
             self._stamps, self._values = _drop(self._stamps, done), _drop(self._values, done)
@@ -75,6 +80,10 @@ class Pager:
         page = self._page(self._n_rows, after=0)
         self._stamps, self._values = [], []
         return page
+
+    def _page_length(self) -> int:
+        own = min(PAGE_ROWS, LATER_PAGE_ROWS) if self._before else PAGE_ROWS
+        return self._before + own + MARGIN_ROWS
 
     def _page(self, length: int, after: int) -> Page:
         stamps = side_by_side(_take(self._stamps, length)) if self._stamps else None

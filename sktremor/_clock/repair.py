@@ -46,6 +46,7 @@ class Repair:
 
     def repair(self, page: Page) -> list[Sampled]:
         """Return the next page's samples, if it has any. Values at even stamps are not copied."""
+        piece: Sampled | None
         if page.stamps is None:
             piece = self._without_stamps(page)
         else:

@@ -22,7 +22,7 @@ _COMMON_RATES = np.array(
     [12.5, 20, 25, 30, 31.25, 32, 40, 50, 60, 62.5, 64, 80, 100, 120, 128, 200, 250, 256, 400, 500]
 )
 _STRETCH = 1000
-_STRETCHES_KEPT = 100
+_FEW_STRETCHES, _STRETCHES_KEPT = 200, 30
 
 
 def typical_step(stamps: NDArray[Any]) -> float:
@@ -47,7 +47,7 @@ def median_step(stamps: NDArray[Any]) -> float:
 def thin(steps: Times) -> Times:
     """Return stretches from all over a long array, enough for a median."""
     n_stretches = len(steps) // _STRETCH
-    if n_stretches <= 2 * _STRETCHES_KEPT:
+    if n_stretches <= _FEW_STRETCHES:
         return steps
     stretches = steps[: n_stretches * _STRETCH].reshape(-1, _STRETCH)
     return stretches[:: n_stretches // _STRETCHES_KEPT].ravel()

@@ -27,7 +27,7 @@ class WallReader:
         self._parser = TextParser(head, tail, facts.dayfirst, log) if is_text else None
         self._n_rows = 0
         index = self._parse(head)
-        self._unit = "ns" if is_text else index.unit
+        self._unit: Any = "ns" if is_text else index.unit
         counts = self._counts(index)
         known = counts if counts.min() > _NOT_A_TIME else counts[counts > _NOT_A_TIME]
         if not len(known):

@@ -8,13 +8,10 @@ from ._channels import GRAVITY
 from ._gravity import are_whole, check_gravity, shows_gravity
 from ._held_values import HoldCheck
 from ._levels import Seconds, pool_seconds, sample_seconds
-from ._lost_rows import Rows, find_spikes, find_zero_rows
+from ._lost_rows import Rows, find_spikes, find_zero_rows, is_much
 from ._ranges import LARGEST_RANGE, RangeCheck, find_extremes, show
 from ._rotation import check_rotation
 from ._sensor import Sensor
-
-# Fewer rows of zeros than this share, as a sensor writes while it starts, earn only a note.
-_MANY_ZERO_ROWS = 0.01
 
 
 class SensorChecks:
@@ -47,8 +44,8 @@ class SensorChecks:
         spikes = find_spikes(values, self.sensor.kind, extremes.largest)
         spikes = np.setdiff1d(spikes, zero_rows) if spikes.size else spikes
         self._n_rows += own.stop - own.start
-        self._n_zero_rows += _count_within(zero_rows, own)
-        self._n_spikes += _count_within(spikes, own)
+        self._n_zero_rows += page.count_own(zero_rows)
+        self._n_spikes += page.count_own(spikes)
         if spikes.size:
             self._highest_spike = max(self._highest_spike, find_extremes(values[:, spikes]).largest)
 
@@ -58,7 +55,7 @@ class SensorChecks:
             values[:, lost] = np.nan
             extremes, seconds = find_extremes(values), sample_seconds(values[:, own], fs)
         self._seconds.append(seconds)
-        self._range.add(values[:, own], extremes)
+        self._range.add(values[:, own], extremes, fs)
         self._holds.add(values[:, own], None if page.stamps is None else page.stamps[own], fs)
         return lost
 
@@ -72,7 +69,7 @@ class SensorChecks:
             check_rotation(self.sensor, self.seconds, acc_seconds, self._whole, log)
         self._range.report(log)
         if self._n_zero_rows:
-            tell = log.warn if self._n_zero_rows > _MANY_ZERO_ROWS * self._n_rows else log.note
+            tell = log.warn if is_much(self._n_zero_rows, self._n_rows, fs) else log.note
             tell(
                 f"Rows in which the {name} is all zeros were taken for lost data, and left as "
                 f"gaps ({self._n_zero_rows}, {self._n_zero_rows / fs:.4g} s in all)."
@@ -96,7 +93,3 @@ class SensorChecks:
         zero = np.zeros(1, dtype=values.dtype)
         self.sensor.to_si(zero, zero)
         return float(zero[0])
-
-
-def _count_within(rows: Rows, own: slice) -> int:
-    return int(np.count_nonzero((rows >= own.start) & (rows < own.stop)))

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 
 from .._clock import Log
 from .._dsp.spans import true_spans
+from ._lost_rows import is_much
 from ._sensor import Sensor
 
-_ROWS_LOOKED_AT = 20_000
+_ROWS_LOOKED_AT = 10_000
 _FEWEST_REPORTS = 12
 _FEWEST_ROWS_PER_REPORT = 1.3
 # Polling holds each report for the same number of rows, give or take one or this share.
@@ -29,12 +30,13 @@ class HoldCheck:
 
     def __init__(self, sensor: Sensor) -> None:
         self._sensor = sensor
-        self._n_pages = self._n_frozen_rows = 0
+        self._n_pages = self._n_rows = self._n_frozen_rows = 0
         self._holds: list[float] = []
 
     def add(self, values: NDArray[Any], stamps: NDArray[Any] | None, fs: float) -> None:
         """Take a page's values (n_axes, n_rows)."""
         self._n_pages += 1
+        self._n_rows += values.shape[1]
         head = slice(_ROWS_LOOKED_AT)
         hold = rows_per_report(values[:, head], None if stamps is None else stamps[head])
         if hold > 1 and fs / hold >= _SLOWEST_SENSOR:
@@ -54,7 +56,8 @@ class HoldCheck:
                 "near that."
             )
         if self._n_frozen_rows:
-            log.warn(
+            tell = log.warn if is_much(self._n_frozen_rows, self._n_rows, fs) else log.note
+            tell(
                 f"The {name} freezes: for {self._n_frozen_rows / fs:.4g} s in all it repeats one "
                 "row exactly, which looks like rest. If those data were lost, empty their cells."
             )

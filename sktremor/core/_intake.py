@@ -90,9 +90,7 @@ class Intake:
             values = values.copy()
             values[:, lost] = np.nan
             stamps = _without_blank_stamps(stamps, lost)
-            self._repair.explain_missing(
-                np.count_nonzero((lost >= page.own.start) & (lost < page.own.stop))
-            )
+            self._repair.explain_missing(page.count_own(lost))
         return self._repair.repair(page._replace(stamps=stamps, values=values))
 
     def _in_si(self, chunks: list[NDArray[Any]]) -> NDArray[np.floating]:
@@ -100,7 +98,7 @@ class Intake:
         if len(chunks) == 1 and all(sensor.is_in_si for sensor in self._sensors):
             return chunks[0].astype(dtype, copy=False)
         edges = np.cumsum([0, *(chunk.shape[1] for chunk in chunks)])
-        values = np.empty((len(chunks[0]), edges[-1]), dtype=dtype)
+        values: NDArray[Any] = np.empty((len(chunks[0]), edges[-1]), dtype=dtype)
         for chunk, (first, stop) in zip(chunks, itertools.pairwise(edges), strict=True):
             for sensor, channels in zip(self._sensors, self._channels, strict=True):
                 sensor.to_si(chunk[channels], values[channels, first:stop])

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-_MOST_SECONDS = 250
+# One second is looked at in every so many rows, within these bounds.
+_FEWEST_SECONDS, _MOST_SECONDS, _ROWS_PER_SECOND = 80, 250, 4096
 # A second is calm if the movement in it is under this share of its level.
 _CALM = 0.3
 _FEWEST_CALM = 0.1
@@ -58,13 +59,15 @@ def sample_seconds(values: NDArray[Any], fs: float) -> Seconds:
     """Measure seconds of ``values`` (n_axes, n_samples), but none with a missing or blank row."""
     n_samples = values.shape[1]
     length = max(1, min(round(fs), n_samples)) if np.isfinite(fs) else 1
-    n_seconds = min(_MOST_SECONDS, 2 * n_samples // length - 1)
+    wanted = np.clip(n_samples // _ROWS_PER_SECOND, _FEWEST_SECONDS, _MOST_SECONDS)
+    n_seconds = min(int(wanted), 2 * n_samples // length - 1)
     firsts = np.linspace(0, n_samples - length, n_seconds).astype(np.intp)
     seconds = np.array([own[firsts] for own in sliding_window_view(values, length, axis=1)], float)
     with np.errstate(invalid="ignore", over="ignore"):
         means, movement = seconds.mean(axis=2), np.sqrt(seconds.var(axis=2).sum(axis=0))
     usable = np.isfinite(movement)
-    if (filled := usable & seconds.any(axis=0).all(axis=1)).any() and len(values) > 1:
+    filled = usable & np.all(np.any(seconds, axis=0), axis=1)
+    if filled.any() and len(values) > 1:
         usable = filled
     return Seconds(means[:, usable], movement[usable])
 

@@ -12,6 +12,8 @@ from ._ranges import LARGEST_RANGE
 Rows = NDArray[np.intp]
 
 _NO_ROWS = np.empty(0, dtype=np.intp)
+# A slight loss, as when a sensor starts, is within both of these.
+_SLIGHT_SHARE, _SLIGHT_SECONDS = 0.01, 10.0
 # A fall is weightless, and a coarse sensor may round it to zeros; but it begins and ends gradually.
 _FALLING = 0.5
 _LONGEST_FALL = 1.0
@@ -37,6 +39,11 @@ _SPIKE_RULES = {
 _SURROUNDING_ROWS = 6
 _MOST_SPIKES = 0.02
 _FEW_SPIKES = 3
+
+
+def is_much(n_lost: int, n_rows: int, fs: float) -> bool:
+    """Tell whether a loss deserves a warning, and not just a note."""
+    return n_lost > min(_SLIGHT_SHARE * n_rows, _SLIGHT_SECONDS * fs)
 
 
 def find_zero_rows(values: NDArray[np.floating], zero: float, gravity: float, fs: float) -> Rows:

@@ -18,6 +18,10 @@ _AT_EXTREME, _UNDER_EXTREME = 1e-4, 0.03
 _FEWEST_CLIPPED = 3
 _PILED_UP = 0.3
 _NEARLY_ALL = 0.9
+# Clipping in a smaller share of the rows is the odd knock of daily life, and earns only a note,
+# unless it cuts off so many peaks in so many seconds, as it would those of a tremor.
+_ODD_KNOCKS = 0.0025
+_SUSTAINED_PEAKS, _SUSTAINED_SECONDS = 30, 10.0
 
 
 class Extremes(NamedTuple):
@@ -48,17 +52,19 @@ class RangeCheck:
         self._sensor = sensor
         self._n_clipped = self._n_rows = 0
         self._limit = self._largest = 0.0
+        self._is_sustained = False
 
-    def add(self, values: NDArray[np.floating], extremes: Extremes) -> None:
+    def add(self, values: NDArray[np.floating], extremes: Extremes, fs: float) -> None:
         """Take a page's values in SI."""
         self._n_rows += values.shape[1]
         self._largest = max(self._largest, extremes.largest)
         for axis, low, high in zip(values, *extremes, strict=True):
             for extreme in (float(low), float(high)):
                 is_high = abs(extreme) >= _SMALLEST_RANGE[self._sensor.kind]
-                if is_high and (count := _count_clipped(axis, extreme)):
-                    self._n_clipped += count
+                if is_high and (rows := _clipped_rows(axis, extreme)).size:
+                    self._n_clipped += len(rows)
                     self._limit = max(self._limit, abs(extreme))
+                    self._is_sustained |= _clips_each_cycle(rows, fs)
 
     def report(self, log: Log) -> None:
         """Say what was found."""
@@ -69,21 +75,28 @@ class RangeCheck:
                 "Check units=, and empty any cells that mark a missing value by a number."
             )
         elif self._n_clipped:
-            log.warn(
+            matters = self._is_sustained or self._n_clipped > _ODD_KNOCKS * self._n_rows
+            (log.warn if matters else log.note)(
                 f"The {name} shows clipping: {self._n_clipped} values lie at the end of its "
                 f"range, {show(self._limit, kind)}, so amplitudes there are too low."
             )
 
 
-def _count_clipped(axis: NDArray[np.floating], extreme: float) -> int:
-    """Count the values at an extreme if they pile up there; a smooth peak has more just under."""
+def _clipped_rows(axis: NDArray[np.floating], extreme: float) -> NDArray[np.intp]:
+    """Return the rows at an extreme if they pile up there; a smooth peak has more just under."""
     edge = extreme * (1 - _UNDER_EXTREME)
     near = np.flatnonzero(axis > edge if extreme > 0 else axis < edge)
     distance = np.abs(axis[near] - extreme) / abs(extreme)
     rows = near[distance < _AT_EXTREME]
     is_flat = (np.diff(rows) == 1).any() and len(rows) < _NEARLY_ALL * len(axis)
     piled_up = len(rows) > _PILED_UP * np.count_nonzero(distance < _UNDER_EXTREME)
-    return len(rows) if len(rows) >= _FEWEST_CLIPPED and is_flat and piled_up else 0
+    return rows if len(rows) >= _FEWEST_CLIPPED and is_flat and piled_up else rows[:0]
+
+
+def _clips_each_cycle(rows: NDArray[np.intp], fs: float) -> bool:
+    peaks = rows[np.append(True, np.diff(rows) > 1)]
+    lengths = peaks[_SUSTAINED_PEAKS:] - peaks[:-_SUSTAINED_PEAKS]
+    return bool((lengths < _SUSTAINED_SECONDS * fs).any())
 
 
 def show(value: float, kind: str) -> str:
