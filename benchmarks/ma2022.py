@@ -31,9 +31,9 @@ def default(data_folder):
     models = {"True": classifier(), "False": classifier(balance=False)}
     rows = []
     for question in ("ET/HC", "PD/HC", "PD/DD", "PD/HC/DD"):
-        result = compare_on(question, models, *postures(data_folder), repeats=3)
+        result = compare_on(question, models, *postures(data_folder), repeats=2)
         rows += [{"Classes": question, "balance": own, **cells(result, own)} for own in models]
-    print_table("The default pipeline, in three repeats", rows)
+    print_table("The default pipeline, in two repeats", rows)
 
 
 def classifiers(data_folder):
@@ -55,14 +55,14 @@ def classifiers(data_folder):
 
 def selectors(data_folder):
     models = {name: classifier(selector=name) for name in SELECTORS}
-    result = compare_on("PD/HC", models, *postures(data_folder), repeats=1)
+    result = compare_on("ET/HC", models, *postures(data_folder), repeats=1)
     rows = [{"Selector": name, **cells(result, name)} for name in models]
-    print_table("Each selector before AdaBoost, on PD/HC, in one repeat", rows)
+    print_table("Each selector before AdaBoost, on ET/HC, in one repeat", rows)
 
 
 def simulated(_):
     settings = {"duration": 30, "fs": 100, "sensors": ["acc", "gyro", "mag"]}
-    settings |= {"activities": "posture", "target": "severity"}
+    settings |= {"n_sessions": 1, "activities": "posture", "target": "severity"}
     # Every simulated patient has tremor, so healthy people supply level 0.
     patients = make_cohort(80, diagnoses="ET", random_state=0, **settings)
     healthy = make_cohort(18, diagnoses="HC", random_state=1, **settings)
