@@ -11,6 +11,7 @@ from . import (
     preprocessing as preprocessing,
 )
 from .assessment import (
+    ActionTremorAssessor as ActionTremorAssessor,
     RestTremorAssessor as RestTremorAssessor,
     SpectralTremorDetector as SpectralTremorDetector,
     assess as assess,
@@ -34,6 +35,7 @@ from .models import (
     BalancedKernelRidge as BalancedKernelRidge,
     HoldoutSelector as HoldoutSelector,
     KernelDensityNB as KernelDensityNB,
+    OrdinalClassifier as OrdinalClassifier,
     SkorchCALSTMFCN as SkorchCALSTMFCN,
     SkorchClassifier as SkorchClassifier,
     SkorchCNN as SkorchCNN,
