@@ -15,8 +15,8 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
     Parameters
     ----------
     result : Evaluation
-        From :func:`~sktremor.evaluation.evaluate`, for a regressor or for numbered grades.
-        Whole numbers are spread a little, so that equal points show.
+        From :func:`~sktremor.evaluation.evaluate`, for a regressor or for grades, which may be
+        ordered categories. Whole numbers are spread a little, so that equal points show.
     ax : matplotlib Axes, optional
         Where to draw. By default, a new figure.
 
@@ -36,7 +36,7 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
     """
     correlation = with_interval(check_result(result), "pearson_r")
     error = with_interval(result, "mean_absolute_error")
-    rated, predicted = (own.astype(np.float64) for own in result._outcomes.labels())
+    rated, predicted = result._outcomes.numbers()
     graded = not (rated % 1).any()
     points = np.column_stack([rated, predicted])
     whole = ~(points % 1).any(axis=0)
@@ -48,6 +48,9 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
     ax.text(0.03, 0.97, f"r {correlation}\nMAE {error}", transform=ax.transAxes, va="top")
     ax.set(xlabel="Rated", ylabel="Predicted", aspect=1)
     ax.locator_params(integer=graded)
+    if (outcomes := result._outcomes).classes is not None and outcomes.grades is not None:
+        ax.set_xticks(outcomes.grades, outcomes.classes)
+        ax.set_yticks(outcomes.grades, outcomes.classes)
     return ax
 
 

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.compose import make_column_transformer
 from sklearn.decomposition import PCA
+from sklearn.dummy import DummyClassifier
 from sklearn.feature_selection import RFE, SelectKBest
 from sklearn.linear_model import LogisticRegression
 from sklearn.naive_bayes import GaussianNB
@@ -154,3 +155,12 @@ def test_importance_names_the_covariates_of_a_window_model(planted):
     pipeline = make_pipeline(joined, WindowClassifier(DecisionTreeClassifier()))
     study = importance_study(pipeline.fit(frame, y)).set_index("feature")
     assert study.loc[["height", "age"], "importance"].tolist() == [0, 1]
+
+
+def test_a_dummy_scores_chance_in_studies_that_leave_one_out(planted):
+    X, y, groups = (own[:8] for own in planted)
+    options = {"scoring": "roc_auc", "verbose": False}
+    dummy = model(DummyClassifier())
+    bands = band_study(dummy, X, y, groups, bands=[None], sensors=["ankle"], **options)
+    sites = transfer_study(dummy, X, y, groups, locations=["ankle", "wrist"], **options)
+    assert_allclose([*bands["score"], *sites["score"]], 0.5)

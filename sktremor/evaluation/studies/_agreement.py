@@ -9,7 +9,7 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from ...core import to_pandas
-from ..metrics import METRICS, bootstrap, draw_subjects, dunn_test, interval
+from ..metrics import METRICS, draw_subjects, dunn_test, estimate
 from ..predictions import Outcomes
 from ._tables import as_numbers, as_subjects, warn_of_missing
 
@@ -77,8 +77,8 @@ def agreement_study(
     outcomes = Outcomes(found["rated"].to_numpy(), found["measured"].to_numpy(), origin=origin)
     draws, rows = draw_subjects(len(subjects), n_resamples, random_state), {}
     for name in ("pearson_r", "spearman_r"):
-        score, resampled = bootstrap(METRICS[name], outcomes, draws)
-        rows[name] = (score, *interval(resampled))
+        correlation = estimate(METRICS[name], outcomes, draws)
+        rows[name] = (correlation.score, correlation.low, correlation.high)
     scores = pd.DataFrame(rows, ["score", "low", "high"]).T.rename_axis("metric")
     study = Bunch(scores=scores, n_missing=len(every) - len(found))
     if every["rated"].nunique() <= _MOST_GRADES:
