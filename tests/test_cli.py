@@ -1,7 +1,10 @@
 import csv
+import inspect
+import io
 import os
 import re
 import shutil
+import subprocess
 import sys
 
 import joblib
@@ -9,8 +12,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktremor import Recording
-from sktremor.cli import main
+from sktremor import Recording, read_recording
+from sktremor._command import assess as assess_command
+from sktremor._command.flags import with_flags
+from sktremor.cli import _parser, main
 from sktremor.io._write import write_atomically, write_csv
 from sktremor.pipelines import rest_tremor
 
@@ -29,7 +34,7 @@ def watch(tmp_path):
 
 def test_prints_the_table_and_writes_the_report(watch, tmp_path, capsys):
     assert main(["assess", str(watch), "--out", str(tmp_path / "out")]) == 0
-    assert re.search(r"watch.csv +29 +100.0 +11[67].\d +5.0 +0.20 +1 +4", capsys.readouterr().out)
+    assert re.search(r"watch.csv +29 +100.0 +11[67].\d +5.0 +0.20 +2 +4", capsys.readouterr().out)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
     hourly = pd.read_csv(tmp_path / "out/hourly.csv")
     assert hourly["period"].tolist() == ["2024-05-01 09:00:00"]
@@ -170,3 +175,118 @@ def test_a_name_that_is_not_utf8(watch, tmp_path):
     watch.rename(watch.with_name(os.fsdecode(b"caf\xe9.csv")))
     assert main(["assess", str(watch.parent), "--out", str(tmp_path / "out")]) == 0
     assert pd.read_csv(tmp_path / "out/summary.csv")["name"].tolist() == [r"caf\xe9.csv"]
+
+
+def run(*arguments):
+    return main(["assess", *map(str, arguments)])
+
+
+def modules_after(*arguments):
+    code = "import sys\nfrom sktremor.cli import main\ntry: main()\nfinally: print(*sys.modules)"
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return set(subprocess.check_output(command, text=True).splitlines()[-1].split())
+
+
+def test_nothing_slow_is_imported_before_it_is_needed(watch):
+    for arguments in (["--version"], ["--help"], ["assess", "--help"]):
+        assert modules_after(*arguments).isdisjoint({"numpy", "pandas", "joblib", "tqdm"})
+    loaded = modules_after("assess", watch)
+    assert "sktremor.assessment" in loaded
+    assert loaded.isdisjoint({"matplotlib", "jinja2", "numba", "torch", "sktremor.evaluation"})
+
+
+def test_every_option_of_the_reader_is_a_flag():
+    _, *options = inspect.signature(read_recording).parameters
+    assert set(options) == set(assess_command.READER_OPTIONS)
+    arguments = vars(_parser().parse_args(["assess", "file"]))
+    assert {arguments[option] for option in options} == {None}
+
+
+@pytest.mark.parametrize("columns", ["c,b,a", "3,2,1", "acc_x=c,acc_y=2,acc_z=a"])
+def test_counts_in_unnamed_columns_are_read_by_flags(tmp_path, columns):
+    wave = np.sin(2 * np.pi * 5 * np.arange(1500) / 50) / 9.80665
+    noise = np.random.default_rng(0).normal(0, 1, (3, 1500))
+    a, b, c = (512 + 256 * np.array([1 + 0 * wave, 0 * wave, wave]) + noise).round()
+    table = pd.DataFrame({"time": 0, "a": a, "b": b, "c": c})
+    table.to_csv(tmp_path / "log.txt", sep="\t", index=False)
+    flags = ["--no-time", "--fs", "50", "--delimiter", "tab"]
+    flags += ["--units", "g", "--scale", "acc=1/256", "--offset", "512"]
+    assert run(tmp_path / "log.txt", "--columns", columns, *flags, "--out", tmp_path) == 0
+    level = pd.read_csv(tmp_path / "summary.csv")["amplitude_db"][0]
+    assert level == pytest.approx(116.99, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("remedy", "as_flags"),
+    [
+        ("Pass fs=.", "Pass --fs."),
+        ("Pass time=False and fs=50.", "Pass --no-time and --fs 50."),
+        ("Pass time='Time (s)' or time_unit='ms'", 'Pass --time "Time (s)" or --time-unit ms'),
+        ("Pass columns={'acc_x': 'a', 'acc_y': 2}.", "Pass --columns acc_x=a,acc_y=2."),
+        ("Pass columns=['a b', 'c'].", 'Pass --columns "a b,c".'),
+        ("Pass scale=1 / 16384 (offset=-512)", "Pass --scale 1/16384 (--offset -512)"),
+        ("Use supervised=True, daytime=(8, 22)", "Use --supervised, --daytime 8 22"),
+        ("a/time=3.csv has no start_time=", "a/time=3.csv has no start_time="),
+    ],
+)
+def test_remedies_are_worded_as_flags(remedy, as_flags):
+    assert with_flags(remedy) == as_flags
+
+
+def test_kinds_come_from_the_flag_or_the_index(watch, tmp_path, capsys):
+    for name in ("held.csv", "moved.csv"):
+        shutil.copy(watch, watch.with_name(name))
+    rows = ["watch.csv,a,rest", "held.csv,b,", "moved.csv,a,kinetic"]
+    watch.with_name("index.csv").write_text("\n".join(["file,subject,kind", *rows]))
+    assert run(watch.parent, "--kind", "postural", "--out", tmp_path / "out") == 0
+    summary = pd.read_csv(tmp_path / "out/summary.csv")
+    assert summary["kind"].tolist() == ["rest", "postural", "kinetic"]
+    assert (
+        summary[["updrs_3_17", "updrs_3_15", "updrs_3_16"]]
+        .fillna(0)
+        .equals(pd.DataFrame(2 * np.eye(3), columns=["updrs_3_17", "updrs_3_15", "updrs_3_16"]))
+    )
+    out, err = capsys.readouterr()
+    assert "updrs_3_15" in out
+    assert err == ""  # and so no progress bar
+
+
+def test_cut_points_and_a_row_for_a_failure(watch, tmp_path, capsys):
+    watch.with_name("empty.csv").touch()
+    flags = ["--cut-points", "0.01,0.02,0.03,0.04", "--errors", "nan", "--supervised"]
+    assert run(watch.parent, *flags, "--out", tmp_path / "out") == 0
+    summary = pd.read_csv(tmp_path / "out/summary.csv")
+    assert summary["updrs_3_17"].fillna(-1).tolist() == [-1, 4]
+    assert "empty" in summary["notes"][0]
+    assert re.match(r"warning: .*empty.csv", capsys.readouterr().err)
+    assert run(watch, "--cut-points", "3,2") == 1
+    assert capsys.readouterr().err.count("error") == 1
+
+
+def test_files_come_first_and_any_name_can_be_printed(watch, tmp_path, monkeypatch):
+    watch.rename(watch.with_name("震え.csv"))
+    watch.with_name("空.csv").touch()
+    out = tmp_path / "報告"
+
+    class Console(io.TextIOWrapper):
+        def write(self, text):
+            assert (out / "report.html").exists()
+            return super().write(text)
+
+    console = Console(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    monkeypatch.setattr(sys, "stderr", console)
+    assert run(watch.parent, "--out", out) == 1
+    assert re.search(rb"u7a7a.csv.*u3048.csv.*Wrote", console.buffer.getvalue(), re.S)
+    assert pd.read_csv(out / "summary.csv")["name"].tolist() == ["震え.csv"]
+
+
+def test_processes_give_what_one_thread_gives(watch, capsys, monkeypatch):
+    for index in range(4):
+        shutil.copy(watch, watch.with_name(f"{index}.csv"))
+    watch.with_name("zero.csv").touch()
+    assert run(watch.parent, "--jobs", 1) == 1
+    expected = capsys.readouterr()
+    monkeypatch.setattr(assess_command, "_SECONDS_FOR_A_PROCESS", 1e-9)
+    assert run(watch.parent, "--jobs", 2) == 1
+    assert capsys.readouterr() == expected

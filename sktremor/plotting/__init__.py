@@ -3,10 +3,11 @@
 from .._utils.publishing import publish
 from ._classes import plot_calibration, plot_confusion_matrix, plot_roc
 from ._explanation import plot_explanation
-from ._report import Section, examine, join_tables, write_report, write_sections
 from ._results import plot_loss, plot_predicted_against_rated
-from ._signals import plot_signal, plot_spectrogram, plot_spectrum
+from ._signals import plot_signal
+from ._spectra import plot_spectrogram, plot_spectrum
 from ._studies import plot_amplitude_by_score, plot_bland_altman, plot_heat_map, plot_importance
+from .report import Section, examine, failed_section, write_report, write_sections
 
 __all__ = [
     "plot_amplitude_by_score",

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._utils.checks import check_choice, check_positive
+from ..core import to_pandas
 from ..evaluation import limits_of_agreement, means_by_session, pair_with_ratings
 from ._axes import BLUE, GREY, LINE_COLOURS, VERMILION, get_axes, spread_sideways
 
@@ -204,6 +205,7 @@ def plot_importance(
         raise ValueError(
             "A radar needs polar axes, such as figure.add_subplot(projection='polar')."
         )
+    study = to_pandas(study)
     totals = study.groupby("feature", sort=False)["importance"].sum()
     spokes = totals.index[totals.index.isin(totals.nlargest(n_features).index)]
     angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core import Annotations, Recording
+from ..core import Annotations, Recording, to_pandas
 from ._axes import GREEN, ORANGE, SKY, VERMILION
 
-_TASK_COLOURS = {"rest": SKY, "tremor": ORANGE}
+N_COLUMNS = 1500  # into which a long recording is reduced
+
+TASK_COLOURS = {"rest": SKY, "tremor": ORANGE}
 _LONGEST_IN_SECONDS = 900
 _TICK_MINUTES = np.array([2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440])
 _LANE_HEIGHT = 0.05
@@ -50,7 +52,7 @@ def shade(ax: Any, labels: Any) -> None:
         bars = np.column_stack([own[:, 0], own[:, 1] - own[:, 0]])
         style = {
             "transform": ax.get_xaxis_transform(),
-            "facecolor": _TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
+            "facecolor": TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
             "linewidth": 0,
             "snap": False,  # snapping to pixels would erase brief stretches of a long recording
         }
@@ -62,7 +64,7 @@ def shade(ax: Any, labels: Any) -> None:
 def _spans(labels: Any) -> dict[str, NDArray[np.float64]]:
     if labels is None:
         return {}
-    if isinstance(labels, pd.DataFrame):
+    if isinstance(labels := to_pandas(labels), pd.DataFrame):
         labels = _from_windows(labels)
     if not isinstance(labels, Annotations):
         raise TypeError("labels must be one Annotations, or a table from predict_windows.")
@@ -75,7 +77,7 @@ def _from_windows(table: pd.DataFrame) -> Annotations:
             "The table has several recordings. Pass the rows of this one, as in "
             "table[table['recording'] == 0]."
         )
-    named = [name for name in table if name in _TASK_COLOURS or f"{name}_probability" in table]
+    named = [name for name in table if name in TASK_COLOURS or f"{name}_probability" in table]
     tasks = [name for name in named if table[name].isin([0, 1]).all()]
     if not tasks or not {"start", "end"} <= set(table):
         raise ValueError("The table needs start, end, and a column of 0 and 1 such as tremor.")

@@ -15,6 +15,7 @@ from sklearn.linear_model import Ridge
 from sklearn.metrics import auc
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
+from sklearn.tree import DecisionTreeClassifier
 
 from sktremor import Annotations, Recording, plotting
 from sktremor.evaluation import evaluate, importance_study
@@ -178,3 +179,16 @@ def test_bland_altman_has_a_point_for_each_person_and_the_limits(ax):
     assert ax.get_ylabel() == "Difference, retest − test"
     with pytest.raises(ValueError, match="just two sessions"):
         plotting.plot_bland_altman(values, [1, 2, 3] * 2, list("aaabbb"), ax=ax)
+
+
+def test_grades_in_words_keep_their_order(ax):
+    words, codes = ["none", "slight", "mild"], np.arange(30) % 3
+    rated = pd.Categorical.from_codes(codes, words, ordered=True)
+    X = codes[:, None] + np.random.default_rng(0).normal(0, 0.05, (30, 1))
+    result = evaluate(DecisionTreeClassifier(), X, rated, range(30), 2, n_resamples=0)
+    other = ax.figure.add_subplot(212)
+    plotting.plot_predicted_against_rated(result, ax=ax)
+    plotting.plot_confusion_matrix(result, ax=other)
+    for axes in (ax, other):
+        assert [label.get_text() for label in axes.get_xticklabels()] == words
+    assert_allclose(other.images[0].get_array(), 10 * np.eye(3))

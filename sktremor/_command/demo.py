@@ -6,13 +6,14 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
-from .assessment import RestTremorAssessor
-from .datasets import make_cohort
-from .evaluation import window_scorer
-from .features import FFTFeatures
-from .models import SkorchMultitaskCNN
-from .plotting import write_report
-from .preprocessing import BandpassFilter, Windower
+from ..assessment import RestTremorAssessor
+from ..datasets import make_cohort
+from ..evaluation import window_scorer
+from ..features import FFTFeatures
+from ..models import SkorchMultitaskCNN
+from ..plotting import write_report
+from ..preprocessing import BandpassFilter, Windower
+from .console import say
 
 
 def run_demo(out: Path) -> None:
@@ -49,4 +50,4 @@ def _train_and_report(out: Path) -> None:
     )
     print(f"\n{table.to_string(index=False, float_format='%.1f', na_rep='-', col_space=11)}\n")
     write_report(left_out.data, out, model=model, title="Rest tremor in simulated people")
-    print(f"The report on these simulated people is in {out / 'report.html'}")
+    say(f"The report on these simulated people is in {out / 'report.html'}")

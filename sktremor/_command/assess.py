@@ -1,0 +1,172 @@
+"""``sktremor assess``: find the recordings, assess each, write the files, and print."""
+
+import argparse
+import math
+import statistics
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import joblib
+import pandas as pd
+
+from .._utils.threads import count_threads
+from ..assessment import check_model, check_periods
+from ..io import (
+    Entry,
+    as_text,
+    check_options,
+    find_index,
+    found_entries,
+    listed_entries,
+    merge_entries,
+    naming,
+)
+from .console import printable, say, tell
+from .flags import READER_OPTIONS
+from .one_file import Outcome, Settings, assess_entry, reporting
+
+_DIGITS = {
+    "rest_seconds": 0,
+    "constancy_pct": 1,
+    "amplitude_db": 1,
+    "frequency_hz": 1,
+    "displacement_cm": 2,
+    "updrs_3_15": 0,
+    "updrs_3_16": 0,
+    "updrs_3_17": 0,
+    "updrs_3_18": 0,
+    "rotation_deg": 1,
+    "level_db": 1,
+}
+# A process takes seconds to start, so it is worth having only for this much work.
+_SECONDS_FOR_A_PROCESS = 5.0
+# A file that takes longer keeps threads busy, and several such at once would need much memory.
+_SECONDS_OF_A_BRIEF_FILE = 2.0
+_FILES_TO_TIME = 3
+
+
+def run_assess(arguments: argparse.Namespace) -> int:
+    """Return the exit status: 1 if any file could not be assessed."""
+    settings, n_cores = _settle(arguments), count_threads(arguments.jobs)
+    if arguments.out is not None:
+        with naming(f"Cannot make the folder {arguments.out}"):
+            arguments.out.mkdir(parents=True, exist_ok=True)
+    entries, outcomes = _find_entries(arguments.paths, arguments.encoding)
+    outcomes += _with_progress(_assess_entries(entries, settings, n_cores), len(entries))
+    sections = [own.section for own in outcomes if own.section is not None]
+    failures = {own.path: own.error for own in outcomes if own.error}
+    try:
+        if sections:
+            from ..plotting import write_sections
+
+            write_sections(arguments.out, sections, failures, daytime=settings.daytime)
+    finally:
+        _print(outcomes)
+    if sections:
+        print()
+        say(f"Wrote {arguments.out / 'report.html'} and three CSV files.")
+    return 1 if failures else 0
+
+
+def _settle(arguments: argparse.Namespace) -> Settings:
+    """Check the flags, so that a mistyped one is told once, and not for each file."""
+    reading = {option: getattr(arguments, option) for option in READER_OPTIONS}
+    check_options(**reading)
+    check_periods(None, arguments.daytime)
+    settings = Settings(
+        reading,
+        channels=arguments.channels,
+        model=None if arguments.model is None else _load_model(arguments.model),
+        kind=arguments.kind,
+        supervised=arguments.supervised,
+        cut_points=arguments.cut_points,
+        daytime=arguments.daytime,
+        keep_failures=arguments.errors == "nan",
+        draw=arguments.out is not None,
+    )
+    settings.model_for(None)
+    return settings
+
+
+def _load_model(path: Path) -> Any:
+    try:
+        model = joblib.load(path)
+        check_model(model)
+    except Exception as error:  # unpickling can raise anything
+        raise ValueError(f"{path} is not a saved model that can assess tremor: {error}") from None
+    return model
+
+
+def _find_entries(given: Sequence[Path], encoding: str | None) -> tuple[list[Entry], list[Outcome]]:
+    listed, found, outcomes = [], [], []
+    for path in given:
+        with reporting(as_text(str(find_index(path) or path))) as of_index:
+            listed += listed_entries(path, encoding)
+        with reporting(as_text(str(path))) as of_folder:
+            found += found_entries(path)
+        outcomes += [of_index, of_folder]
+    return merge_entries(listed, found), outcomes
+
+
+def _assess_entries(entries: list[Entry], settings: Settings, n_cores: int) -> Iterator[Outcome]:
+    """Assess files in turn, each on threads; but share many brief ones among processes."""
+    repeated = Counter(entry.name for entry in entries)
+    named = [(own, own.name if repeated[own.name] == 1 else own.path) for own in entries]
+    seconds: list[float] = []
+    for done, (entry, name) in enumerate(named):
+        if (n_processes := min(n_cores, _processes_worth_starting(seconds, len(named) - done))) > 1:
+            jobs = (joblib.delayed(assess_entry)(*own, settings, None) for own in named[done:])
+            yield from joblib.Parallel(n_processes, return_as="generator")(jobs)
+            return
+        started = time.perf_counter()
+        yield assess_entry(entry, name, settings, n_cores)
+        seconds.append(time.perf_counter() - started)
+
+
+def _processes_worth_starting(seconds_so_far: list[float], n_files_left: int) -> int:
+    if len(seconds_so_far) < _FILES_TO_TIME:
+        return 0
+    usual = statistics.median(seconds_so_far)
+    if usual > _SECONDS_OF_A_BRIEF_FILE:
+        return 0
+    return math.floor(usual * n_files_left / _SECONDS_FOR_A_PROCESS)
+
+
+def _with_progress(outcomes: Iterator[Outcome], total: int) -> list[Outcome]:
+    if total < 2 or not (sys.stdout.isatty() and sys.stderr.isatty()):
+        return list(outcomes)
+    from tqdm import tqdm
+
+    return list(tqdm(outcomes, total=total, unit="file", leave=False))
+
+
+def _print(outcomes: Sequence[Outcome]) -> None:
+    for own in outcomes:
+        for warning in own.warnings:
+            tell("warning", warning)
+        if own.note and not any(own.note in warning for warning in own.warnings):
+            tell("note", f"{own.path}: {own.note}")
+        if own.error:
+            tell("error", own.error)
+    if summaries := [own.summary for own in outcomes if own.summary is not None]:
+        print(_format_table(pd.concat(summaries, ignore_index=True)))
+
+
+def _format_table(summary: pd.DataFrame) -> str:
+    wanted = {
+        "name": True,
+        "subject": (summary["subject"] != "").any(),
+        "kind": (summary["kind"] != "rest").any(),
+    }
+    texts = [column for column, is_wanted in wanted.items() if is_wanted]
+    table = summary[texts].map(lambda text: printable(text, sys.stdout))
+    if summary["rotation_deg"].isna().all():
+        summary = summary.drop(columns="rotation_deg")
+    for column, digits in _DIGITS.items():
+        if column in summary:
+            table[column] = ["-" if pd.isna(x) else f"{x:.{digits}f}" for x in summary[column]]
+    return table.to_string(index=False)

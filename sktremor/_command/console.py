@@ -1,0 +1,21 @@
+"""Printing that no name can break."""
+
+import sys
+from typing import TextIO
+
+
+def printable(text: str, stream: TextIO) -> str:
+    """Keep text on one line, free of codes that a terminal would act on, and encodable."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def say(line: str) -> None:
+    """Print a line of the result."""
+    print(printable(line, sys.stdout))
+
+
+def tell(level: str, message: str) -> None:
+    """Print an error, a warning or a note."""
+    print(f"{level}: {printable(message, sys.stderr)}", file=sys.stderr)

@@ -1,0 +1,115 @@
+"""Between flags and Python's arguments: reading values, and wording remedies as flags."""
+
+import argparse
+import re
+from collections.abc import Callable
+from typing import Any
+
+# Each is an argument of ``read_recording``, and a flag of the same name.
+READER_OPTIONS = (
+    "fs",
+    "units",
+    "sensors",
+    "columns",
+    "time",
+    "time_unit",
+    "timezone",
+    "dayfirst",
+    "part",
+    "encoding",
+    "delimiter",
+    "decimal",
+    "format",
+    "scale",
+    "offset",
+)
+_OTHER_OPTIONS = ("kind", "supervised", "cut_points", "errors", "daytime", "model")
+
+_ARGUMENT = re.compile(
+    rf"""(?<![^\s(])(?P<name>{"|".join(READER_OPTIONS + _OTHER_OPTIONS)})=
+    (?P<value> '[^']*' | "[^"]*" | \{{[^}}]*\}} | \[[^]]*\] | \([^)]*\) | True | False
+        | -?[\d.]*\d(?:e-?\d+)?(?:\ ?/\ ?[\d.]*\d)? )?(?!\w)""",
+    re.VERBOSE,
+)
+_REWORDINGS = {
+    r"ChannelSelector\('(\w+)'\)": r"--channels \1",
+    r"Lower the Windower's length.*": "Record for longer.",
+    r"Give it a start_time.*": "Leave --daytime out.",
+    r"dayfirst=True or False": "--dayfirst or --no-dayfirst",
+}
+
+
+def parse_list(text: str) -> list[str]:
+    """Read ``a,b``."""
+    return [item.strip() for item in text.split(",")]
+
+
+def parse_units(text: str) -> Any:
+    """Read ``g,deg/s`` or ``acc=g,gyro=deg/s``."""
+    return _list_or_dict(text, str)
+
+
+def parse_column(text: str) -> str | int:
+    """Read a column's name, or its position."""
+    return int(text) if text.isdecimal() else text
+
+
+def parse_columns(text: str) -> Any:
+    """Read ``Ch1,Ch2,Ch3``, ``1,2,3`` or ``acc_x=Ch1,...``."""
+    return _list_or_dict(text, parse_column)
+
+
+def parse_delimiter(text: str) -> str:
+    """Read a character, or the name of one that is awkward to type."""
+    return {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
+
+
+def parse_by_sensor(text: str) -> Any:
+    """Read ``1/16384`` or ``acc=1/16384,gyro=1/131``."""
+    return _list_or_dict(text, _parse_number) if "=" in text else _parse_number(text)
+
+
+def parse_cut_points(text: str) -> str | tuple[float, ...]:
+    """Read a name, or ``0.02,0.1,0.3,1``."""
+    return text if text.isalpha() else tuple(map(_parse_number, parse_list(text)))
+
+
+def _parse_number(text: str) -> float:
+    numerator, slash, denominator = text.partition("/")
+    try:
+        return float(numerator) / (float(denominator) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"{text!r} is no number, such as 0.5 or 1/64") from None
+
+
+def _list_or_dict(text: str, parse: Callable[[str], Any]) -> Any:
+    items = parse_list(text)
+    if not all("=" in item for item in items):
+        return [parse(item) for item in items]
+    pairs = (item.split("=", 1) for item in items)
+    return {key.strip(): parse(value.strip()) for key, value in pairs}
+
+
+def with_flags(message: str) -> str:
+    """Reword a message's remedies for the command line."""
+    for pattern, wording in _REWORDINGS.items():
+        message = re.sub(pattern, wording, message)
+    return _ARGUMENT.sub(_as_flag, message)
+
+
+def _as_flag(argument: re.Match[str]) -> str:
+    name, value = argument["name"].replace("_", "-"), argument["value"]
+    if value in (None, "True"):
+        return f"--{name}"
+    if value == "False":
+        return f"--no-{name}"
+    if value[0] in "'\"":
+        value = {r"\t": "tab", " ": "space"}.get(value[1:-1], value[1:-1])
+    elif value[0] in "{[(":
+        value = re.sub(r"['\"]", "", value[1:-1].replace("': ", "=").replace('": ', "="))
+        value = value.replace(", ", " " if name == "daytime" else ",").replace(" / ", "/")
+    else:
+        value = value.replace(" ", "")
+    # Double quotes work in every shell, Windows's too.
+    needs_quotes = name != "daytime" and re.search(r"[\s;|&<>()]", value)
+    return f'--{name} "{value}"' if needs_quotes else f"--{name} {value}"

@@ -1,0 +1,156 @@
+"""The picture of one recording in the report: timeline, spectrogram and mean spectrum."""
+
+import io
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ...core import Recording
+from .._axes import BLUE, GREY, ORANGE, SKY, VERMILION
+from .._channels import QUANTITIES, Quantity
+from .._signals import Envelope, draw_envelope, draw_samples
+from .._spectra import SILENCE, draw_colorbar, draw_power
+from .._timeline import draw_time_axis, time_span
+from ._sketch import Sketch
+
+_N_COLUMNS = 700  # about one for each pixel
+_HEIGHT_OF_LANES = 0.14  # as a share of the timeline's
+
+
+def draw_recording(
+    recording: Recording,
+    sketch: Sketch,
+    windows: pd.DataFrame,
+    band: tuple[float, float],
+    counted_as: str,
+) -> bytes:
+    """Return a WebP image. ``counted_as`` names the time in which tremor is looked for."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11.4, 4.6))
+    left = figure.add_gridspec(2, left=0.07, right=0.63, top=0.92, bottom=0.14, hspace=0.3)
+    timeline, spectrogram = figure.add_subplot(left[0]), figure.add_subplot(left[1])
+    spectrum = figure.add_axes((0.78, 0.14, 0.21, 0.78))
+    quantity = QUANTITIES.get(sketch.sensor, Quantity("Signal", "SI units"))
+
+    _draw_timeline(timeline, sketch, quantity)
+    _draw_lanes(timeline, windows, time_span(recording), counted_as)
+    if len(sketch.spectra):
+        _draw_spectrogram(spectrogram, sketch, time_span(recording), quantity)
+        _draw_mean_spectra(spectrum, sketch, windows, band, counted_as)
+        spectrum.set_ylabel(f"Power (dB re 1 ({quantity.unit})²/Hz)")
+    for ax in (timeline, spectrogram):
+        draw_time_axis(ax, recording)
+        if len(recording.runs) > 1:
+            # Beside long gaps, the first and last stretches could hide under the frame.
+            begin, end = ax.get_xlim()
+            ax.set_xlim(begin - (end - begin) / 100, end + (end - begin) / 100)
+    timeline.set(xlabel="", xticklabels=[])
+    titles = {timeline: "Timeline", spectrogram: "Spectrogram", spectrum: "Mean spectrum"}
+    for ax, title in titles.items():
+        ax.set_title(title, loc="left", y=1, fontsize=11, fontweight="bold")
+    image = io.BytesIO()
+    figure.savefig(image, format="webp", dpi=100, pil_kwargs={"quality": 85})
+    return image.getvalue()
+
+
+def _draw_timeline(ax: Any, sketch: Sketch, quantity: Quantity) -> None:
+    """Draw each axis about its median, since gravity would dwarf a tremor."""
+    edges, lowest, highest = sketch.envelope
+    median = np.nanmedian((lowest + highest) / 2, axis=1, keepdims=True)
+    if sketch.brief is None:
+        draw_envelope(ax, Envelope(edges, lowest - median, highest - median), sketch.channels)
+    else:
+        data = sketch.brief.data[sketch.rows] - median
+        draw_samples(ax, Recording(data, sketch.fs, sketch.channels, runs=sketch.brief.runs))
+    ax.set_ylabel(f"{quantity.name}\n({quantity.unit})")
+
+
+def _draw_lanes(ax: Any, windows: pd.DataFrame, span: tuple[float, float], counted_as: str) -> None:
+    """Fill a lane above the signal with the share of each column of time that counts, or shakes."""
+    edges = np.linspace(*span, _N_COLUMNS + 1)
+    counted = windows["rest"].to_numpy() == 1
+    tremor = counted & (windows["tremor"].to_numpy() == 1)
+    floor = 1 - _HEIGHT_OF_LANES
+    for label, chosen, colour in ((counted_as, counted, SKY), ("tremor", tremor, ORANGE)):
+        share = _share_of_columns(windows, chosen, edges)
+        ax.fill_between(
+            edges.repeat(2)[1:-1],
+            floor,
+            floor + _HEIGHT_OF_LANES * share.repeat(2),
+            transform=ax.get_xaxis_transform(),
+            color=colour,
+            linewidth=0,
+            label=label,
+        )
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, bottom + (top - bottom) / floor)
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=5,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        handlelength=1,
+        columnspacing=1,
+    )
+
+
+def _share_of_columns(
+    windows: pd.DataFrame, chosen: NDArray[np.bool_], edges: NDArray[Any]
+) -> NDArray[Any]:
+    """Return the share of each column's time that the chosen windows stand for."""
+    start, end = windows["start"].to_numpy(), windows["end"].to_numpy()
+    overlap = (end[:-1] - start[1:]).clip(min=0)
+    start, end = start + np.append(0, overlap / 2), end - np.append(overlap / 2, 0)
+    seconds = chosen * (end - start)
+    so_far = np.cumsum(seconds)
+    times = np.column_stack([start, end]).ravel()
+    totals = np.column_stack([so_far - seconds, so_far]).ravel()
+    return np.diff(np.interp(edges, times, totals)) / np.diff(edges)
+
+
+def _draw_spectrogram(
+    ax: Any, sketch: Sketch, span: tuple[float, float], quantity: Quantity
+) -> None:
+    begin, end = span
+    hop_seconds = sketch.hop / sketch.fs
+    # Columns of whole hops, centred on the first window, all hold equally many windows.
+    width = hop_seconds * np.ceil((end - begin) / _N_COLUMNS / hop_seconds)
+    left = sketch.middles[0] - hop_seconds / 2
+    column = ((sketch.middles - left) // width).astype(np.intp)
+    power = pd.DataFrame(sketch.spectra).groupby(column).mean().reindex(range(column[-1] + 1))
+    image = draw_power(ax, power.to_numpy(), (left, left + len(power) * width), sketch.frequencies)
+    draw_colorbar(ax, image, quantity.unit)
+
+
+def mean_spectra(sketch: Sketch, windows: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    """Return the mean density of ``all`` time, the ``counted`` time, and that with ``tremor``."""
+    middles = (windows["start"] + windows["end"]).to_numpy() / 2
+    nearest = np.searchsorted((middles[:-1] + middles[1:]) / 2, sketch.middles)
+    counted = windows["rest"].to_numpy()[nearest] == 1
+    tremor = counted & (windows["tremor"].to_numpy()[nearest] == 1)
+    chosen = {"all": np.ones_like(counted), "counted": counted, "tremor": tremor}
+    return {name: sketch.spectra[own].mean(axis=0) for name, own in chosen.items() if own.any()}
+
+
+def _draw_mean_spectra(
+    ax: Any, sketch: Sketch, windows: pd.DataFrame, band: tuple[float, float], counted_as: str
+) -> None:
+    # Each is thinner than the last, so that all show where they are the same.
+    styles = {
+        "all": {"label": "all the time", "color": GREY, "linewidth": 4, "alpha": 0.4},
+        "counted": {"label": counted_as, "color": BLUE, "linewidth": 2},
+        "tremor": {"label": "tremor", "color": VERMILION, "linewidth": 1.2},
+    }
+    for name, density in mean_spectra(sketch, windows).items():
+        decibels = 10 * np.log10(density[1:] + SILENCE)
+        ax.plot(sketch.frequencies[1:], decibels, **styles[name])
+    ax.axvspan(*band, color=ORANGE, alpha=0.15, linewidth=0, label="tremor band")
+    bottom, top = ax.get_ylim()
+    ax.set(xlim=(0, sketch.frequencies[-1]), xlabel="Frequency (Hz)")
+    ax.set_ylim(bottom, top + (top - bottom) / 4)  # room for the legend
+    ax.legend(loc="upper right", frameon=False, fontsize="small", handlelength=1, labelspacing=0.2)

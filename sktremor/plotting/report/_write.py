@@ -1,0 +1,174 @@
+"""Assessing recordings, and writing the report's four files."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+from tqdm import tqdm
+
+from ..._utils.checks import check_choice
+from ...assessment import (
+    assessor_of,
+    check_kind,
+    check_periods,
+    choose_model,
+    kind_of,
+    list_sources,
+    load,
+)
+from ...core import Units, to_pandas
+from ...io import Entry, check_options, write_atomically, write_csv
+from ._page import render_page
+from ._section import Section, examine, failed_section
+
+DEFAULT_TITLE = "Rest tremor report"
+
+# Every CSV file starts with these, where it has them, so that programs may read it by position.
+_FIRST_COLUMNS = (
+    "recording",
+    "name",
+    "subject",
+    "period",
+    "valid_hours",
+    "rest_seconds",
+    "tremor_seconds",
+    "constancy_pct",
+    "amplitude_db",
+    "amplitude_median_db",
+    "amplitude_p90_db",
+    "frequency_hz",
+    "displacement_cm",
+    "rotation_deg",
+    "updrs_3_17",
+    "updrs_3_18",
+    "notes",
+)
+
+
+def write_report(
+    X: Any,
+    folder: str | PathLike[str],
+    *,
+    kind: str = "rest",
+    groups: Any = None,
+    supervised: bool = False,
+    cut_points: Any = None,
+    errors: str = "raise",
+    model: Any = None,
+    daytime: tuple[float, float] | None = None,
+    fs: float | None = None,
+    units: Units = None,
+    timezone: str | None = None,
+    title: str = DEFAULT_TITLE,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+) -> pd.DataFrame:
+    """Assess recordings, and write the results as CSV files and an HTML page.
+
+    The folder gets ``summary.csv``, ``hourly.csv``, ``daily.csv`` and ``report.html``.
+    Each replaces an earlier file of its name in one step. A long file is read once, a block
+    at a time.
+
+    Parameters
+    ----------
+    X : path, Recording, DataFrame or array, or a list of them
+        As for :func:`~sktremor.assess`.
+    folder : path-like
+        Where to write. It is made if it is not there.
+    kind : {"rest", "postural", "kinetic"}, default="rest"
+        The kind of tremor, where no index gives it.
+    groups : array-like of shape (n_recordings,), optional
+        The person in each recording, whose recordings then stand together. By default, the
+        ``subject`` column of an index.
+    supervised, cut_points, errors, model, daytime, fs, units, timezone : optional
+        As for :func:`~sktremor.assess`.
+    title : str, default="Rest tremor report"
+        The page's heading. The default becomes "Tremor report" if there are other kinds.
+    n_jobs : int, optional
+        Threads for each long recording.
+    verbose : bool, default=False
+        Whether to show progress.
+
+    Returns
+    -------
+    DataFrame
+        The table of ``summary.csv``: a row per recording.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.plotting import write_report
+    >>> simulated = make_cohort(1, n_sessions=1, random_state=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(simulated.data, folder, title="A simulated person")["name"].tolist()
+    ['sim001_1']
+    """
+    check_periods(None, daytime)
+    check_choice("errors", errors, ("raise", "nan"))
+    sources = list_sources(X)
+    subjects = _name_subjects(sources, groups)
+    models = [choose_model(model, kind_of(own, kind), supervised, cut_points) for own in sources]
+    for source, own in zip(sources, models, strict=True):
+        check_kind(own, kind_of(source, assessor_of(own).kind))
+    check_options(fs=fs, timezone=timezone)
+    sections = []
+    for index, source in enumerate(tqdm(sources, unit="recording", disable=not verbose)):
+        name = getattr(source, "name", None)
+        name = name if isinstance(name, str) and name else f"Recording {index}"
+        options = {"model": models[index], "daytime": daytime, "n_jobs": n_jobs}
+        try:
+            recording = load(index, source, fs=fs, units=units, timezone=timezone)
+            sections.append(examine(recording, recording.name or name, subjects[index], **options))
+        except (ValueError, OSError) as error:
+            if errors == "raise" or isinstance(error, NotFittedError):
+                raise
+            warnings.warn(f"{name} was not assessed: {error}", stacklevel=2)
+            own_kind = assessor_of(models[index]).kind
+            sections.append(failed_section(name, subjects[index], own_kind, str(error)))
+    write_sections(Path(folder), sections, {}, title=title, daytime=daytime)
+    return join_tables(sections, "summary")
+
+
+def _name_subjects(sources: Sequence[Any], groups: Any) -> list[str]:
+    if groups is None:
+        return [own.subject if isinstance(own, Entry) else "" for own in sources]
+    if np.shape(groups := to_pandas(groups)) != (len(sources),):
+        raise ValueError(f"groups must name the person in each of the {len(sources)} recordings.")
+    return ["" if pd.isna(own) else str(own) for own in groups]
+
+
+def join_tables(sections: Sequence[Section], which: str) -> pd.DataFrame:
+    """Stack the sections' ``summary``, ``hourly`` or ``daily`` tables."""
+    parts = [
+        table.assign(recording=index, name=own.name, subject=own.subject)
+        for index, own in enumerate(sections)
+        if (table := getattr(own, which)) is not None
+    ]
+    joined = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    absent = "period" if which == "summary" else "notes"
+    first = [column for column in _FIRST_COLUMNS if column != absent]
+    return joined.reindex(columns=[*first, *(own for own in joined if own not in first)])
+
+
+def write_sections(
+    folder: Path,
+    sections: Sequence[Section],
+    failures: Mapping[str, str],
+    *,
+    title: str = DEFAULT_TITLE,
+    daytime: tuple[float, float] | None,
+) -> None:
+    """Write the four files; ``failures`` gives the reason for each file left out."""
+    if title == DEFAULT_TITLE and any(own.kind != "rest" for own in sections):
+        title = "Tremor report"
+    page = render_page(sections, failures, title, daytime)
+    folder.mkdir(parents=True, exist_ok=True)
+    for which in ("summary", "hourly", "daily"):
+        write_csv(folder / f"{which}.csv", join_tables(sections, which))
+    write_atomically(folder / "report.html", page)
