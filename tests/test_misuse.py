@@ -146,7 +146,9 @@ def test_settings_by_class_follow_the_labels(names):
         GridSearchCV(prior, {"class_weight": [heavy]}, cv=2),
         make_sampling_pipeline(RandomOverSampler(sampling_strategy={first: 999}), prior),
     ):
-        assert (windowed(estimator).fit(X, labels).predict(X) == first).all()
+        assert (
+            windowed(estimator).fit(X, labels, windowclassifier__groups=GROUPS).predict(X) == first
+        ).all()
 
 
 def test_wrong_kinds_of_thing_are_explained():

@@ -118,11 +118,13 @@ def test_memory(model, tmp_path):
 
 
 def test_metadata_routing_brings_groups_to_the_search_and_to_early_stopping(monkeypatch):
-    from sktremor.models._networks import _base
+    from sktremor.models._networks import _classifier
 
-    seen, hold_out = [], _base.hold_out
+    seen, hold_out = [], _classifier.hold_out
     monkeypatch.setattr(
-        _base, "hold_out", lambda groups, *rest: seen.append(set(groups)) or hold_out(groups, *rest)
+        _classifier,
+        "hold_out",
+        lambda groups, *rest: seen.append(set(groups)) or hold_out(groups, *rest),
     )
     model = make_pipeline(Windower(), spectrum(None), SkorchCNN(filters=(2, 2), max_epochs=1))
     search = GridSearchCV(model, {"skorchcnn__n_units": [2]}, cv=GroupKFold(2), error_score="raise")

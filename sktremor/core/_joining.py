@@ -88,15 +88,16 @@ def _check_index(rows: Sequence[list[_Span | _Covariate]], index: pd.Index) -> N
     """Raise where pandas has lined covariates up with other recordings' windows."""
     if not any(isinstance(part, _Covariate) for part in rows[0]):
         return
-    for parts, label in zip(rows, index, strict=True):
-        labels = [part.first.label for part in parts if isinstance(part, _Span)]
-        rows_of_origin = {part.first.row for part in parts if isinstance(part, _Span)}
-        if labels and labels[0] is not None and len(rows_of_origin) == 1 and labels[0] != label:
-            raise ValueError(
-                f"The windows of the row labelled {labels[0]!r} stand beside the covariates of "
-                f"{label!r}: with pandas output, a FeatureUnion of windows loses the index. "
-                "Give each feature set its own entry in the ColumnTransformer."
-            )
+    cells = [[part.first for part in parts if isinstance(part, _Span)] for parts in rows]
+    if any(len({cell.row for cell in own}) != 1 for own in cells):
+        return  # a column has been shuffled on purpose
+    labels = [own[0].label for own in cells]
+    if labels != index.tolist() and Counter(labels) == Counter(index):
+        raise ValueError(
+            "Windows stand beside the covariates of other rows: with pandas output, a "
+            "FeatureUnion of windows loses the index. Give each feature set its own entry in "
+            "the ColumnTransformer."
+        )
 
 
 def _join(parts: list[_Span | _Covariate]) -> Windows:

@@ -14,6 +14,7 @@ from ._annotated import (
     is_annotated,
     is_graded,
     label_windows,
+    warn_if_off_the_clock,
 )
 from ._base import WindowModel
 from ._class_scores import margins, probabilities

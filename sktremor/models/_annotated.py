@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core import UNKNOWN, Annotations, Windows, describe, to_pandas
+from ..core import (
+    UNKNOWN,
+    Annotations,
+    Recording,
+    StoredRecording,
+    StoredWindows,
+    Windows,
+    describe,
+    to_pandas,
+)
 
 # Annotations may overhang a recording by this share of its length, and by this many windows.
 _OVERHANG_SHARE = 0.5
@@ -100,13 +109,23 @@ def grade_windows(table: pd.DataFrame, y: Sequence[Annotations], task: str) -> N
     return np.where(codes == UNKNOWN, np.nan, np.append(numbers, np.nan)[codes])
 
 
-def warn_if_off_the_clock(windows: Sequence[Windows], y: Sequence[Annotations]) -> None:
-    """Warn once if a recording's annotations lie far outside the time that it covers."""
-    for index, (row, own) in enumerate(zip(windows, y, strict=True)):
-        begins, ends = row._span or (row.start.min(), row.start.max() + row.length)
-        first, last = own._extent()
-        slack = _OVERHANG_WINDOWS * row.length
+def warn_if_off_the_clock(rows: Any, y: Sequence[Annotations]) -> None:
+    """Warn once if annotations lie far outside the time that their recording covers.
+
+    Rows that are neither recordings nor windows, or are still on disk, are not checked.
+    """
+    for index, (row, own) in enumerate(zip(rows, y, strict=False)):
+        if isinstance(row, StoredRecording | StoredWindows):
+            continue
+        if isinstance(row, Recording):
+            (begins, ends), slack = row._whole_span(), 0.0
+        elif isinstance(row, Windows):
+            begins, ends = row._span or (row.start.min(), row.start.max() + row.length)
+            slack = _OVERHANG_WINDOWS * row.length
+        else:
+            continue
         slack += _OVERHANG_SHARE * (ends - begins) if math.isfinite(ends) else 0
+        first, last = own._extent()
         if first < begins - slack or last > ends + slack:
             warnings.warn(
                 f"{describe(index, row)} covers {begins:.10g} to {ends:.10g} s, but its "

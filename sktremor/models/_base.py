@@ -279,6 +279,7 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         """
         if not is_annotated(y):
             return super().score(X, y, sample_weight)
+        warn_if_off_the_clock(as_rows(X), y)
         table = self._window_table(X)
         check_length("y", y, table["recording"].iloc[-1] + 1)
         weight = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)

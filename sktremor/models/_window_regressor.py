@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
-from ..core import Annotations
+from ..core import Annotations, as_rows
 from ._alignment import TARGET, check_length, locate_windows, ranks_of_text, stack_windows
 from ._annotated import grade_windows, is_annotated, is_graded, warn_if_off_the_clock
 from ._base import WindowModel
@@ -137,6 +137,7 @@ class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):
         """
         if not is_annotated(y):
             return super().score(X, ranks_of_text(y), sample_weight)
+        warn_if_off_the_clock(as_rows(X), y)
         table = self._window_table(X)
         check_length("y", y, table["recording"].iloc[-1] + 1)
         task = self._choose_task(list(y))

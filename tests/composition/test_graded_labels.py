@@ -134,6 +134,8 @@ def test_annotations_on_another_clock_are_reported(start, spans, steps):
     model = on_windows(WindowClassifier(DecisionTreeClassifier()), *steps)
     with pytest.warns(UserWarning, match=f"Recording 0 covers {start} to {start + 12} s"):
         model.fit(shifted(start), [Annotations({"a": spans})])
+    with pytest.warns(UserWarning, match="another clock"):
+        model.score(shifted(start), [Annotations({"a": spans})])
 
 
 def test_cropping_gaps_and_open_ends_are_no_other_clock():

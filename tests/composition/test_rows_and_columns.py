@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from imblearn.over_sampling import RandomOverSampler
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.compose import ColumnTransformer, make_column_transformer
@@ -13,6 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline, make_union
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.tree import DecisionTreeClassifier
 
 from sktremor import (
     Annotations,
@@ -81,6 +84,21 @@ def test_a_union_of_windows_never_meets_the_covariates_of_another_row():
     assert_allclose(model.fit(FRAME[::-1], SCORE[::-1]).predict(FRAME), SCORE)
     with pytest.raises(ValueError, match="its own entry"):
         model.set_output(transform="pandas").fit(FRAME[::-1], SCORE[::-1])
+
+
+def test_a_sampler_may_repeat_rows_of_windows_and_covariates():
+    final, y = WindowClassifier(DecisionTreeClassifier()), np.sort(AGE)[2] < AGE
+    model = make_sampling_pipeline(joined(None), RandomOverSampler(random_state=0), final)
+    model.set_output(transform="pandas").fit(FRAME[::-1], y[::-1])
+    assert_array_equal(model.predict(FRAME), y)
+
+
+def test_a_saved_table_with_whole_windows_in_one_cell_is_read():
+    windows = means(None).transform(Windower(2).transform(X))
+    table = np.full((N, 6), None)
+    table[:, 0] = table[:, 3] = np.fromiter(windows, dtype=object)
+    model = WindowRegressor(LinearRegression()).fit(table, LEVELS[:, 1])
+    assert_allclose(model.estimator_.coef_, [0, 0.5, 0] * 2, atol=1e-9)
 
 
 def test_text_and_missing_covariates():
