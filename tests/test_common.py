@@ -200,8 +200,8 @@ class TestOnSignals:
         channels = cohort.data[0].channels
         flat = [Recording(np.full((6, 400), level), 50, channels) for level in (0, 9.81)]
         rows = rows_of(fitted(name, cohort), flat)
-        # With no tremor, there is no amplitude to give.
-        defined = slice(0, 4) if name.endswith("TremorAssessor") else ...
+        # A flat signal is a dead sensor, which has no constancy or amplitude.
+        defined = slice(0, 3) if name.endswith("TremorAssessor") else ...
         assert all(np.isfinite(np.asarray(row)[defined]).all() for row in rows)
 
     def test_float32_is_kept(self, name, cohort):

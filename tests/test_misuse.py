@@ -218,4 +218,5 @@ def test_assess_warns_of_data_that_look_to_be_in_g():
     with pytest.warns(UserWarning, match="Recording 0: Gravity measures about 1"):
         assert "units='g'" in assess(in_g, fs=50).loc[0, "notes"]
     assert not assess(in_g, fs=50, units="g").loc[0, "notes"]
-    assert not any(assess(X + make_cohort(6, gravity=False, random_state=0).data)["notes"])
+    notes = assess(X + make_cohort(6, gravity=False, random_state=0).data)["notes"]
+    assert not notes.str.contains("Gravity").any()

@@ -1,6 +1,8 @@
 """Lists with a row per recording that keep a table's index, and their cells as a table."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 import numpy as np
@@ -84,4 +86,17 @@ def table_of_columns(rows: Sequence["Windows"], width: int) -> NDArray[np.object
         for row, windows in enumerate(rows)
         for position in range(width)
     )
-    return np.fromiter(cells, dtype=object, count=len(rows) * width).reshape(len(rows), width)
+    with _collector_paused():
+        return np.fromiter(cells, dtype=object, count=len(rows) * width).reshape(len(rows), width)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Hold off the garbage collector, which would spend ten times as long on cells as we do."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
