@@ -17,6 +17,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
+from tqdm import tqdm
 
 from sktremor.evaluation import compare, evaluate, recording_scorer
 
@@ -134,7 +135,7 @@ def true_score(metric, fitted, X, y):
 
 def intervals(n_studies):
     cells = [(k, n, signal) for k in STUDIES for n in SPLITS for signal in SIGNALS.values()]
-    rows = pd.concat([run_studies(*cell, n_studies) for cell in cells])
+    rows = pd.concat([run_studies(*cell, n_studies) for cell in tqdm(cells, unit="cell")])
     rows["holds"] = 100.0 * rows["truth"].between(rows["low"], rows["high"])
     by_cell = rows.groupby(["study", "metric", "people", "signal"], sort=False)["holds"].mean()
     worst = by_cell.groupby(["study", "metric", "people"], sort=False).min().unstack()

@@ -54,11 +54,11 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     Examples
     --------
     >>> from sktremor.models import OrdinalClassifier
-    >>> level_db = [[-40], [-36], [-24], [-20], [-10], [-6]]
+    >>> level_db = [[78], [84], [96], [104], [116], [120]]
     >>> grader = OrdinalClassifier().fit(level_db, [0, 0, 1, 1, 2, 2])
     >>> grader.cut_points_
-    array([-30., -15.])
-    >>> grader.predict([[-28], [0]])
+    array([ 90., 110.])
+    >>> grader.predict([[93], [125]])
     array([1, 2])
     """
 
@@ -196,8 +196,9 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         table = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         if not np.isfinite(table).all():
             raise ValueError(
-                f"X is NaN or inf in row {np.isfinite(table).all(axis=1).argmin()}. Measures "
-                "are NaN where no tremor was found: use level_db, or fill displacement_cm with 0."
+                f"X is NaN or inf in row {np.isfinite(table).all(axis=1).argmin()}. Where no "
+                "tremor was found, use level_db, or fill displacement_cm with 0. Leave out a "
+                "recording in which nothing could be measured."
             )
         return table
 

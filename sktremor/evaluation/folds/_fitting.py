@@ -37,8 +37,8 @@ ByTask = dict[str, Outcomes]
 Predictor = Callable[[Any, Any, Any], ByTask]
 
 _QUIET_SECONDS = 2.0
-# Every fold's model is shown the same few people, to find its level.
-_REFERENCE_SUBJECTS = 20
+# Every fold's model is shown the same few recordings, to find its level.
+_REFERENCE_RECORDINGS = 20
 _REFERENCE_ROWS = 500
 
 
@@ -111,9 +111,10 @@ def _reference_rows(estimator: Any, problem: Problem) -> Array | None:
     counts_windows = any(isinstance(part, WindowModel) for part in parts)
     if _is_balanced(estimator, problem) and not counts_windows and problem.sample_weight is None:
         return None
-    subjects = np.unique(problem.groups)
-    chosen = np.linspace(0, len(subjects) - 1, _REFERENCE_SUBJECTS).round().astype(np.intp)
-    return np.flatnonzero(np.isin(problem.groups, subjects[chosen]))
+    subject = np.unique(problem.groups, return_inverse=True)[1]
+    by_subject = np.lexsort((problem.row_order, subject))
+    spaced = np.linspace(0, len(subject) - 1, _REFERENCE_RECORDINGS).round().astype(np.intp)
+    return by_subject[np.unique(spaced)]
 
 
 def _tester(estimator: Any, problem: Problem) -> Callable[..., _Tested]:

@@ -6,10 +6,10 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils import check_array
+from sklearn.utils import check_array, get_tags
 
 from ..._utils.checks import check_choice
 from ..._utils.routing import is_search, weight_params
@@ -32,7 +32,7 @@ class Problem:
     sample_weight: Array | None
     subjects: Array  # those that are tested
     subject_codes: Array  # each tested recording's position in ``subjects``
-    row_order: Array  # settles which of a person's rows a fold drops first
+    row_order: Array  # an order of each person's rows that shuffling leaves alone
     folds: list[Fold]
     may_balance: bool  # the user named no split, so its training rows are ours to choose
     level: str
@@ -106,7 +106,9 @@ def pose(
 
 def learns(estimator: Any) -> bool:
     """Tell whether fitting changes the model's last step."""
-    return not isinstance(_last_step(estimator), FrozenEstimator)
+    last = _last_step(estimator)
+    is_rule = isinstance(last, BaseEstimator) and not get_tags(last).requires_fit
+    return not is_rule and not isinstance(last, FrozenEstimator)
 
 
 def _with_recordings_in_pandas(X: Any) -> Any:

@@ -6,13 +6,14 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 from sklearn.utils import check_random_state
 
 from ..predictions import Array, Outcomes, join
 from ._agreement import AGREEMENT_METRICS, CORRELATIONS
 from ._classification import CLASSIFICATION_METRICS
 from ._extreme_people import imagine_people
+from ._roc import ROC_METRICS
 from ._weighting import Metric, mean_defined, score_all
 
 # The share of resamples that lie beyond each end of an interval.
@@ -22,9 +23,10 @@ _TAIL = 0.025
 # interval is wider by these factors, at these numbers of standard errors above chance.
 _WIDENING = (1.35, 1.05)
 _ERRORS_ABOVE_CHANCE = (3.0, 6.0)
-# How often a resample holds the imaginary person on average: once, or for a metric of the
-# predicted classes this often for each class.
-_EXTRA_PEOPLE_PER_CLASS = 0.5
+# How often a resample holds the imaginary person, on average. It is once, but half as often for
+# a ROC curve, since a misjudged person is seldom ranked last, and half for each class that a
+# metric of the predicted classes counts.
+_HALF_A_PERSON = 0.5
 
 
 class Estimate(NamedTuple):
@@ -97,8 +99,10 @@ def interval(resampled: Array, tail: float = _TAIL) -> tuple[float, float]:
 def _split_repeats(metric: Metric, outcomes: Outcomes) -> list[Outcomes]:
     """Return the rows of each repeat; but all together where one lacks a class to be counted."""
     repeat = outcomes.origin["repeat"]
+    if not repeat.any():
+        return [outcomes]
     parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
-    if len(parts) > 1 and metric in CLASSIFICATION_METRICS.values():
+    if metric in CLASSIFICATION_METRICS.values():
         n_classes = len(np.unique(outcomes.truth))
         if any(len(np.unique(part.truth)) < n_classes for part in parts):
             return [outcomes]
@@ -116,7 +120,7 @@ def _tail_if_learnt(outcomes: Outcomes, n_subjects: int) -> float:
     with np.errstate(divide="ignore"):
         errors = np.arctanh(np.nan_to_num(skill)) * np.sqrt(n_subjects * n_comparisons)
     widening = np.interp(errors, _ERRORS_ABOVE_CHANCE, _WIDENING)
-    return float(stats.norm.sf(widening * stats.norm.isf(_TAIL)))
+    return float(special.ndtr(widening * special.ndtri(_TAIL)))
 
 
 def _resample_with_extreme_people(
@@ -158,9 +162,11 @@ def _resample_with_extreme_people(
 
 def _draw_imaginary_person(metric: Metric, outcomes: Outcomes, n_resamples: int) -> Array:
     """Return how often each resample holds them: Poisson's counts, at evenly spaced quantiles."""
-    n_classes = len(np.unique(outcomes.truth)) if metric in CLASSIFICATION_METRICS.values() else 0
+    mean = _HALF_A_PERSON if metric in ROC_METRICS.values() else 1.0
+    if metric in CLASSIFICATION_METRICS.values():
+        mean = max(mean, _HALF_A_PERSON * len(np.unique(outcomes.truth)))
     quantiles = (np.arange(n_resamples) + 0.5) / n_resamples
-    return stats.poisson.ppf(quantiles, max(1, _EXTRA_PEOPLE_PER_CLASS * n_classes))
+    return np.searchsorted(special.pdtr(np.arange(10 * ceil(mean)), mean), quantiles)
 
 
 def _estimate_correlation(score: float, resampled: Array, n_subjects: int, tail: float) -> Estimate:

@@ -44,8 +44,10 @@ class Comparison(Printable, Mapping[str, Evaluation]):
         ]
         rows = {
             (metric, name): (
-                *own.scores.loc[metric],
-                own.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
+                own._estimates[metric].score,
+                own._estimates[metric].low,
+                own._estimates[metric].high,
+                own._estimates[metric].score - baseline._estimates[metric].score,
                 *_paired_interval(own, baseline, metric),
             )
             for metric in shared
