@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._clock import TIME_UNITS, Log
-from .._clock.text import TextParser
+from .._clock import TIME_UNITS, Log, TextParser
 from ..core import Recording
 from ._decoding.column_names import parse_header
 from ._decoding.values import find_decimal, is_missing, is_number, plain

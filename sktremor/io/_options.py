@@ -32,7 +32,7 @@ class Options(NamedTuple):
     scale: Numbers = None
     offset: Numbers = None
 
-    def check(self) -> None:
+    def _check(self) -> None:
         """Raise unless the simple options are valid."""
         if self.fs is not None:
             check_positive("fs, the sampling rate in Hz,", self.fs)
@@ -61,13 +61,13 @@ def parse_options(
     if unknown := set(others) - set(Options._fields):
         raise TypeError(f"read_recording has no option {min(unknown)!r}.")
     options = Options(
-        units=units_by_sensor(units),
-        sensors=chosen_sensors(sensors),
-        columns=columns_by_channel(columns),
+        units=_units_by_sensor(units),
+        sensors=_chosen_sensors(sensors),
+        columns=_columns_by_channel(columns),
         dialect=Dialect(encoding, delimiter, decimal),
         **others,
     )
-    options.check()
+    options._check()
     return options
 
 
@@ -80,7 +80,7 @@ def is_timezone(name: Timezone) -> bool:
     return True
 
 
-def units_by_sensor(units: Units) -> dict[str, str]:
+def _units_by_sensor(units: Units) -> dict[str, str]:
     """Key units by the sensor that they belong to, as each unit fits only one."""
     if isinstance(units, Mapping):
         for key, unit in units.items():
@@ -97,12 +97,12 @@ def units_by_sensor(units: Units) -> dict[str, str]:
     return chosen
 
 
-def chosen_sensors(sensors: str | Sequence[str] | None) -> Sequence[str]:
+def _chosen_sensors(sensors: str | Sequence[str] | None) -> Sequence[str]:
     """Return the sensors to keep."""
     return SENSORS if sensors is None else check_subset("sensors", sensors, SENSORS)
 
 
-def columns_by_channel(columns: Columns) -> dict[str, str | int]:
+def _columns_by_channel(columns: Columns) -> dict[str, str | int]:
     """Name listed columns as an accelerometer's axes, then a gyroscope's and a magnetometer's."""
     if isinstance(columns, Mapping):
         if odd := [name for name in columns if not parse_channel(name).sensor]:

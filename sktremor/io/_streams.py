@@ -124,7 +124,7 @@ def table_streams(
     rows = Rows(layout, [list(axes.values()) for axes in sensors.values()], options, log, one_page)
     streams = []
     for index, (header, clock) in enumerate(zip(sensors, rows.open_clocks(), strict=True)):
-        start = _start(layout, rows, clock)
+        start = _start(layout, rows, clock, log)
         stream = Stream(header, sensors[header], rows, index, layout, format_, clock, start)
         if header.kind in ("gravity", *options.sensors) and _holds_values(stream, log):
             streams.append(stream)
@@ -135,9 +135,9 @@ def table_streams(
     return streams
 
 
-def _start(layout: Layout, rows: Rows, clock: TableClock | None) -> pd.Timestamp | None:
+def _start(layout: Layout, rows: Rows, clock: TableClock | None, log: Log) -> pd.Timestamp | None:
     start = layout.start or (clock and clock.start)
-    start = start or stated_start(layout.table.preamble, rows.facts.dayfirst)
+    start = start or stated_start(layout.table.preamble, rows.facts.dayfirst, log)
     return None if start is None else in_zone(start, rows.facts.timezone)
 
 

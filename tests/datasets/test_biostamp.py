@@ -55,6 +55,14 @@ def test_sites_are_aligned_and_a_subject_without_one_is_named(release):
     assert_allclose(recording.data / G, truth, atol=4e-3)
 
 
+def test_a_task_s_number_matches_only_whole(release):
+    for file in release.rglob("AnnotID*.csv"):
+        rows = (f"UPDRS {number} - a,4000,12000,\n" for number in ("3.1", "3.10", "13.1", "3.17"))
+        file.write_text(EVENTS.partition("\n")[0] + "\n" + "".join(rows))
+    bunch = load_biostamp(release, locations="left_forearm", diagnoses="PD", tasks="3.1")
+    assert set(bunch.metadata["task"]) == {"UPDRS 3.1 - a"}
+
+
 def test_tasks_get_the_attributes_stamped_at_their_stop(release):
     bunch = load_biostamp(release, locations="left_forearm", diagnoses="PD", tasks="3.17")
     assert bunch.groups.tolist() == ["006", "006", "007", "007"]

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import openpyxl
 import pytest
@@ -145,3 +147,17 @@ def test_the_real_index(real_data):
     assert (len(bunch.data), len(set(bunch.groups))) == (42, 27)
     assert (bunch.target == "control").sum() == 12
     assert {recording.fs for recording in bunch.data} == {100}
+
+
+def test_lazy_recordings_stay_on_disk_and_hold_the_same(study):
+    write(study / "index.csv", INDEX)
+    eager, lazy = load_folder(study), load_folder(study, lazy=True)
+    assert all("on disk" in repr(own) for own in lazy.data)
+    for one, other in zip(eager.data, pickle.loads(pickle.dumps(lazy.data)), strict=True):
+        assert np.array_equal(one.data, other.data)
+        assert (one.name, one.start_time, one.format) == (
+            other.name,
+            other.start_time,
+            other.format,
+        )
+    assert repr(lazy.annotations) == repr(eager.annotations)

@@ -65,7 +65,8 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
     headers = [Header("time" if at in clocks else "", unit=table.units[at]) for at in numbers]
     if options.columns:
         return headers
-    values = [at for at in used if at not in clocks and np.isfinite(numbers[at]).any()]
+    after_clocks = [at for at in used if at > max(clocks, default=-1)]
+    values = [at for at in after_clocks if np.isfinite(numbers[at]).any()]
     if n_axes:
         values = values[:n_axes]
     if len(values) not in (3, 6):
@@ -82,8 +83,8 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
     if len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
         kinds.reverse()
         log.warn(
-            f"Gravity is in columns {values[3:]}, counted from 0, so those were read as the "
-            f"accelerometer and {values[:3]} as the gyroscope. Pass columns= to confirm it."
+            f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those were read as "
+            "the accelerometer, and the three before as the gyroscope. Pass columns= to confirm it."
         )
     for index, at in enumerate(values):
         headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])

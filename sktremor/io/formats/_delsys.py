@@ -1,6 +1,10 @@
 """Delsys Trigno sensors, whose exports put EMG and movement side by side at their own rates."""
 
 import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
 
 from ..._clock import Log
 from .._decoding.column_names import Header, spelled_unit, words
@@ -11,7 +15,7 @@ from ._format import Format, Layout, usual_units
 
 _UNITS = usual_units(acc="g", gyro="deg/s", mag="uT")
 # "ACC X (G)"
-_DISCOVER_AXIS = re.compile(r"(acc|gyro|mag) ([xyz]) \((.*)\)", re.I)
+_DISCOVER_AXIS = re.compile(r"(acc|gyro|mag) ([xyz]) \((.*)\)$", re.I)
 # "Sensor 1: ACC.X 1 [g]" or "Forearm: Acc 5.X"
 _EMGWORKS_AXIS = re.compile(r"(.*): (acc|gyro|mag)(?: \d+)?[. ]([xyz])\b[^\[]*(?:\[(.*)\])?", re.I)
 _EMGWORKS_TIME = re.compile(r"X ?\[s\]")
@@ -36,7 +40,7 @@ class DelsysDiscover(Format):
         for at, column in enumerate(table.columns):
             if at < len(sensors) and sensors[at]:
                 site = "_".join(words(sensors[at]))
-            found = _DISCOVER_AXIS.fullmatch(column)
+            found = _DISCOVER_AXIS.search(column)
             headers.append(_header(site, *found.groups()) if found else Header())
         layout = self.layout(table, headers)
         layout.rates = {
@@ -75,7 +79,22 @@ class DelsysEmgWorks(Format):
             _header("_".join(words(own[1])), own[2], own[3], own[4] or "") if own else Header()
             for own in found
         ]
-        return self.layout(table, headers)
+        return self.layout(_without_padding(table), headers)
+
+
+def _without_padding(table: Table) -> Table:
+    """Empty the zeros, in time and value alike, that fill a column under a slower signal."""
+    times = {at for at, name in enumerate(table.columns) if _EMGWORKS_TIME.fullmatch(name)}
+
+    def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+        time_of = {at: max((own for own in times if own <= at), default=at) for at in positions}
+        for chunk in table.chunks(sorted({*positions, *time_of.values()})):
+            is_later = chunk.index.to_numpy() > 0
+            padding = {at: (chunk[time] == 0) & is_later for at, time in time_of.items()}
+            columns = {at: chunk[at].mask(padding[at]) for at in positions}
+            yield pd.DataFrame(columns)
+
+    return replace(table, read=read)
 
 
 def _header(site: str, sensor: str, axis: str, unit: str) -> Header:

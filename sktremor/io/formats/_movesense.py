@@ -62,7 +62,7 @@ class Movesense(Format):
 
 
 def _packets(node: Any, depth: int = 0) -> Iterator[dict[str, Any]]:
-    if isinstance(node, dict) and not _ARRAYS.keys().isdisjoint(node):
+    if isinstance(node, dict) and "Timestamp" in node and not _ARRAYS.keys().isdisjoint(node):
         yield node
     elif isinstance(node, dict | list) and depth < _DEEPEST_PACKET:
         for child in node.values() if isinstance(node, dict) else node:

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ..._clock import parse_dates
+from ..._clock import Log, parse_dates
 
 _FILTER = re.compile(r"(filter|cut.?off|(low|high|band).?pass|bandwidth|notch).{0,80}?hz", re.I)
 _RATE = re.compile(r"(?:rate|frequency|\bfs|\bat)\W{0,5}(\d+(?:[.,]\d*)?) ?hz", re.I)
@@ -19,10 +19,10 @@ def stated_rate(preamble: str) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
-def stated_start(preamble: str, dayfirst: bool | None) -> pd.Timestamp | None:
+def stated_start(preamble: str, dayfirst: bool | None, log: Log) -> pd.Timestamp | None:
     """Return the start, if both its date and its time are stated."""
     time, date = _START_TIME.search(preamble), _START_DATE.search(preamble)
     if not time or not (day := time[1].strip(" _T") or (date and date[1])):
         return None
-    midnight = pd.Timestamp(parse_dates([day], dayfirst)[0])
+    midnight = pd.Timestamp(parse_dates([day], dayfirst, log)[0])
     return midnight + pd.Timedelta(f"{time[2]}.{time[3] or 0}")

@@ -1,0 +1,45 @@
+"""Write the tables of formats in reading.md from the code: python docs/formats_table.py"""
+
+import re
+from pathlib import Path
+
+from sktremor.io.formats import FORMATS, UNREAD
+
+PAGE = Path(__file__).with_name("reading.md")
+
+
+def table(header, rows):
+    lines = ["| " + " | ".join(row) + " |" for row in [header, *rows]]
+    return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
+
+
+def format_row(own):
+    title = own.title + (f" (extra `{own.extra}`)" if own.extra else "")
+    units = ", ".join(own.units.values()).replace("^2", "²").replace("uT", "µT") or "as stated"
+    return [title, f"`{own.name}`", own.known_by, units, own.clock, "; ".join(own.sources)]
+
+
+def unread_row(own):
+    return [", ".join(f"`{suffix}`" for suffix in own.suffixes), own.title, own.way_in]
+
+
+def with_tables(page):
+    """Return the page with each table between its two markers."""
+    formats = sorted(FORMATS, key=lambda own: (own.name == "generic", own.title.lower()))
+    tables = {
+        "formats": table(
+            ["Device or format", "`format=`", "Known by", "Units", "Clock", "Checked against"],
+            map(format_row, formats),
+        ),
+        "unread": table(["Extension", "What it is", "The way in"], map(unread_row, UNREAD)),
+    }
+    return re.sub(
+        r"<!-- (\w+) -->\n.*?<!-- end -->",
+        lambda found: f"<!-- {found[1]} -->\n\n{tables[found[1]]}\n\n<!-- end -->",
+        page,
+        flags=re.S,
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(with_tables(PAGE.read_text(encoding="utf-8")), encoding="utf-8", newline="\n")
