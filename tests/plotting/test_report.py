@@ -66,7 +66,7 @@ def test_a_sketch_is_bounded_and_keeps_gaps_spikes_and_power(block_size):
     start = np.concatenate([np.arange(100, 4100, 2), np.arange(10_000, 14_000, 2)])
     windows = pd.DataFrame({"start": start, "end": start + 2, "rest": 1, "tremor": start < 5000})
     spectra = mean_spectra(sketch, windows)
-    variances = [spectra[name].sum() * sketch.frequencies[1] for name in ("tremor", "all")]
+    variances = [spectra[name].sum() * sketch.frequencies[1] for name in ("tremor", "counted")]
     assert_allclose(variances, [0.5, 0.25], rtol=0.02)
 
 

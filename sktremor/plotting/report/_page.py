@@ -148,7 +148,8 @@ def calendar_of(section: Section) -> dict[str, list[float | None]]:
 
 def _by_hour(hourly: pd.DataFrame, min_seconds: float) -> list[float | None]:
     # An hour that could not be scored, as when the sensor failed, must not read as no tremor.
-    seconds = hourly[["rest_seconds", "tremor_seconds"]].where(hourly["constancy_pct"].notna())
+    is_judged = hourly.filter(regex="updrs|rotation_deg").notna().any(axis=1)
+    seconds = hourly[["rest_seconds", "tremor_seconds"]].mul(is_judged, axis=0)
     sums = seconds.groupby(hourly["hour"]).sum()
     judged = sums["rest_seconds"].where(sums["rest_seconds"] >= min_seconds)
     share = 100 * sums["tremor_seconds"] / judged

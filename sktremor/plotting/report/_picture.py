@@ -30,7 +30,7 @@ def draw_recording(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11.4, 4.6))
-    left = figure.add_gridspec(2, left=0.07, right=0.63, top=0.92, bottom=0.14, hspace=0.3)
+    left = figure.add_gridspec(2, left=0.085, right=0.63, top=0.92, bottom=0.14, hspace=0.3)
     timeline, spectrogram = figure.add_subplot(left[0]), figure.add_subplot(left[1])
     spectrum = figure.add_axes((0.78, 0.14, 0.21, 0.78))
     quantity = QUANTITIES.get(sketch.sensor, Quantity("Signal", "SI units"))
@@ -134,17 +134,18 @@ def mean_spectra(sketch: Sketch, windows: pd.DataFrame) -> dict[str, NDArray[Any
     counted = windows["rest"].to_numpy()[nearest] == 1
     tremor = counted & (windows["tremor"].to_numpy()[nearest] == 1)
     chosen = {"all": np.ones_like(counted), "counted": counted, "tremor": tremor}
-    return {name: sketch.spectra[own].mean(axis=0) for name, own in chosen.items() if own.any()}
+    # Each is part of the one before. Where it is all of that, its name alone is kept.
+    by_count = {own.sum(): name for name, own in chosen.items() if own.any()}
+    return {name: sketch.spectra[chosen[name]].mean(axis=0) for name in by_count.values()}
 
 
 def _draw_mean_spectra(
     ax: Any, sketch: Sketch, windows: pd.DataFrame, band: tuple[float, float], counted_as: str
 ) -> None:
-    # Each is thinner than the last, so that all show where they are the same.
     styles = {
-        "all": {"label": "all the time", "color": GREY, "linewidth": 4, "alpha": 0.4},
+        "all": {"label": "all the time", "color": GREY, "linewidth": 3, "alpha": 0.5},
         "counted": {"label": counted_as, "color": BLUE, "linewidth": 2},
-        "tremor": {"label": "tremor", "color": VERMILION, "linewidth": 1.2},
+        "tremor": {"label": "tremor", "color": VERMILION, "linewidth": 1.5},
     }
     for name, density in mean_spectra(sketch, windows).items():
         decibels = 10 * np.log10(density[1:] + SILENCE)

@@ -11,7 +11,7 @@ from ._picture import draw_recording
 from ._sketch import Sketch
 
 # What the time in which tremor is looked for is called, for each kind.
-COUNTED_AS = {"rest": "rest", "postural": "time judged", "kinetic": "time judged"}
+COUNTED_AS = {"rest": "time at rest", "postural": "time judged", "kinetic": "time judged"}
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
