@@ -24,7 +24,8 @@ from sktremor.evaluation import compare, evaluate, recording_scorer
 N_FEATURES = 5
 NEW_PEOPLE = 2000
 # The distance between neighbouring classes, in standard deviations of a feature.
-SIGNALS = {"none": 0.0, "fair": 1.5, "strong": 3.0}
+# Among many people, pure noise is the hard case for an interval.
+SIGNALS = {10: (0.0, 1.5, 3.0), 20: (0.0, 1.5, 3.0), 50: (0.0,)}
 # Leave-one-out for the small studies, and five folds for the largest.
 SPLITS = {10: None, 20: None, 50: 5}
 
@@ -134,12 +135,12 @@ def true_score(metric, fitted, X, y):
 
 
 def intervals(n_studies):
-    cells = [(k, n, signal) for k in STUDIES for n in SPLITS for signal in SIGNALS.values()]
+    cells = [(kind, n, signal) for kind in STUDIES for n in SPLITS for signal in SIGNALS[n]]
     rows = pd.concat([run_studies(*cell, n_studies) for cell in tqdm(cells, unit="cell")])
     rows["holds"] = 100.0 * rows["truth"].between(rows["low"], rows["high"])
     by_cell = rows.groupby(["study", "metric", "people", "signal"], sort=False)["holds"].mean()
     worst = by_cell.groupby(["study", "metric", "people"], sort=False).min().unstack()
-    print_table("Intervals that hold the truth (%), at the worst of three signals", worst, 1)
+    print_table("Intervals that hold the truth (%), at the worst signal", worst, 1)
     print(f"\nOver all cells: {by_cell.mean():.1f}%")
 
     # On noise, only these metrics have the same true value for a model as for its dummy.
@@ -157,7 +158,7 @@ def intervals(n_studies):
 
 def main():
     parts = {"chance": chance, "intervals": intervals}
-    studies = {"type": int, "default": 200, "help": "studies in each cell; a fifth for chance"}
+    studies = {"type": int, "default": 150, "help": "studies in each cell; a fifth for chance"}
     arguments = parse_arguments(__doc__, needs_data=False, parts=parts, studies=studies)
     warnings.simplefilter("error", UserWarning)
     for name in arguments.only:

@@ -23,6 +23,7 @@ from sktremor import Annotations, FFTFeatures, WindowClassifier, Windower, Windo
 from sktremor.core import StoredRecording
 from sktremor.evaluation import compare, evaluate, recording_scorer, window_scorer
 from sktremor.models import OrdinalClassifier
+from sktremor.pipelines import rest_tremor
 
 GRADES = ["none", "slight", "mild", "moderate", "severe"]
 QUICK = {"cv": GroupKFold(3), "n_resamples": 0}
@@ -218,6 +219,14 @@ def test_covariates_may_be_in_polars(cohort):
         for X in (frame, pd.DataFrame(columns))
     )
     pd.testing.assert_frame_equal(found, expected)
+
+
+def test_annotations_in_samples_warn_though_nothing_is_trained(cohort):
+    y = [Annotations({"tremor": [(100, 900)]})] * 4
+    with pytest.warns(UserWarning, match="clock"):
+        evaluate(rest_tremor(), cohort.data[:4], y, cohort.groups[:4], n_resamples=0)
+    with pytest.warns(UserWarning, match="clock"):
+        window_scorer("accuracy")(rest_tremor(), cohort.data[:4], y)
 
 
 def read(recording, log, whole):

@@ -15,7 +15,7 @@ from ..._utils.checks import check_choice
 from ..._utils.routing import is_search, weight_params
 from ..._utils.rows import count_rows
 from ...core import Recording, Windows, to_pandas
-from ...models import check_length, is_annotated
+from ...models import check_length, is_annotated, warn_if_off_the_clock
 from ..metrics import choose_level
 from ..predictions import Array, choose_task, keep_order
 from ._duplicates import RowGlimpses
@@ -68,6 +68,8 @@ def pose(
     groups, annotated = subjects[codes], is_annotated(y)
     y = list(y) if annotated else keep_order(y)
     check_length("y", y, len(groups))
+    if annotated:
+        warn_if_off_the_clock(X, y)
     level = choose_level(level, scoring, "window" if annotated else "recording")
     for estimator in estimators if annotated else ():
         _check_learns_windows(estimator)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ...models import is_annotated, warn_if_off_the_clock
 from ..predictions import choose_task, recording_outcomes, window_outcomes
 from ._lookup import ScorerOptions, as_metric
 from ._weighting import score_all
@@ -21,6 +22,8 @@ class _Scorer(ScorerOptions):
     def __call__(self, estimator: Any, X: Any, y: Any) -> float:
         if self.windows:
             by_task = window_outcomes(estimator, X, y)
+            if is_annotated(y):
+                warn_if_off_the_clock(X, y)
             outcomes = by_task[choose_task(self.task, list(by_task))]
         else:
             outcomes = recording_outcomes(estimator, X, y)
