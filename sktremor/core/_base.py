@@ -1,6 +1,7 @@
 """Base classes of the steps."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -18,16 +19,34 @@ from ._pass_band import narrow_band
 from ._recording import Recording
 from ._rows import IndexedList, row_index
 from ._stored import StoredRecording
+from ._tables import is_axis, is_frame, to_pandas
 from ._windows import Windows, WindowsList
+
+# A table with more columns than this may well have a recording in each row.
+_MOST_AXES = 30
 
 
 def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
     """Keep scikit-learn's ``n_features_in_`` contract where ``X`` is a 2-D array."""
     if isinstance(rows, np.ndarray) and rows.ndim == 2:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
+        if hasattr(estimator, "fs") and is_frame(X):
+            _warn_if_time_runs_down(to_pandas(X).columns.tolist(), len(rows))
     elif reset:
         for stale in ("n_features_in_", "feature_names_in_"):
             vars(estimator).pop(stale, None)
+
+
+def _warn_if_time_runs_down(columns: list[Any], n_rows: int) -> None:
+    if len(columns) <= _MOST_AXES and any(
+        isinstance(name, str) and is_axis(name, columns) for name in columns
+    ):
+        warnings.warn(
+            f"X is one table with the columns {abridge(columns)}, and was read as {n_rows} "
+            f"recordings of {len(columns)} samples. If time runs down its rows, pass [X].",
+            UserWarning,
+            stacklevel=4,
+        )
 
 
 def check_same_channels(

@@ -1,11 +1,13 @@
 """From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
@@ -54,10 +56,10 @@ def as_rows(X: Any) -> Any:
             f"X has a row per recording. Put a single {type(X).__name__} in a list; for a long "
             "table of many recordings, use sktremor.datasets.load_table."
         )
-    if isinstance(X, Mapping | Iterator):
+    if isinstance(X, Mapping | Iterator | DataFrameGroupBy):
         raise TypeError(
             f"X must be a list of recordings or an array, not a {type(X).__name__}. "
-            "For a data set, pass its .data."
+            "For a data set, pass its .data; for a long table, use sktremor.datasets.load_table."
         )
     if isinstance(X, pd.Series | tuple):
         X = list(X)
@@ -216,16 +218,23 @@ def _check_stack(array: np.ndarray, fs: float | None) -> tuple[np.ndarray, Recor
                 "transposed. For one recording with time down the rows, pass [X.T]."
             )
         array = array[:, None, :]
-    n_recordings, n_channels, n_samples = array.shape
-    if looks_transposed(n_channels, n_samples):
-        raise ValueError(
-            f"X has {n_channels} channels of {n_samples} samples, so it looks transposed: "
-            "(n_recordings, time, channels), as for Keras. Pass X.transpose(0, 2, 1), of shape "
-            f"{(n_recordings, n_samples, n_channels)}."
-        )
+    _check_axes(array.shape)
     faulty = 0 if all_finite(array) else int(np.isfinite(array).all(axis=(1, 2)).argmin())
     with naming(faulty):
         return array, _to_recording(keep_facts(array[faulty], source), fs)
+
+
+def _check_axes(shape: tuple[int, ...]) -> None:
+    n_recordings, n_channels, n_samples = shape
+    message = (
+        f"X has {n_channels} channels of {n_samples} samples, so it looks transposed: "
+        "(n_recordings, time, channels), as for Keras. Pass X.transpose(0, 2, 1), of shape "
+        f"{(n_recordings, n_samples, n_channels)}."
+    )
+    if looks_transposed(n_channels, n_samples):
+        raise ValueError(message)
+    if n_channels > 2 * n_samples and n_samples % 3 == 0:  # several sensors of three axes
+        warnings.warn(message, UserWarning, stacklevel=5)
 
 
 def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:

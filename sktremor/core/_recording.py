@@ -294,7 +294,8 @@ def _check_channels(
     if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
         raise ValueError(
             f"data has {shape[0]} channels of {shape[1]} samples, so it looks transposed. "
-            "Pass (n_channels, n_samples): try data.T."
+            "Pass (n_channels, n_samples): try data.T, or X.transpose(0, 2, 1) for a 3-D array "
+            "of recordings."
         )
     if names is None:
         return default_channels(shape[0], units)

@@ -236,7 +236,7 @@ class WindowsList(IndexedList[Windows]):
         """The numbers of recordings and of features, if the rows came from a table's column."""
         # ColumnTransformer needs a shape of what it joins, but picks only from a list without one.
         if row_index(self) is None:
-            raise AttributeError("A list of Windows has no shape.")
+            raise AttributeError(f"A list of Windows has no shape. {NEEDS_TABLE}")
         return len(self), self[0]._window_shape[0]
 
     def __getitem__(self, key: Any) -> Any:

@@ -173,3 +173,5 @@ def test_the_hint_for_time_before_channels_is_true():
     keras = NOISE.transpose(0, 2, 1)
     with pytest.raises(ValueError, match=r"X\.transpose\(0, 2, 1\), of shape \(4, 3, 2000\)"):
         FFTFeatures(fs=FS).fit_transform(keras)
+    with pytest.warns(UserWarning, match=r"of shape \(2, 18, 128\)"):
+        FFTFeatures(fs=FS).transform(np.resize(NOISE, (2, 128, 18)))

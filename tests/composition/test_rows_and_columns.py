@@ -192,3 +192,11 @@ def test_covariates_in_a_polars_frame(pool, container):
     final = LinearRegression() if pool else WindowRegressor(LinearRegression())
     model = make_pipeline(joined(pool), final).set_output(transform=container)
     assert_allclose(clone(model).fit(frame, pl.Series(SCORE)).predict(frame), SCORE)
+
+
+@pytest.mark.parametrize("library", [pd.DataFrame, pl.from_pandas])
+def test_one_table_of_axes_is_not_silently_many_recordings(library):
+    with pytest.warns(UserWarning, match=r"300 recordings of 3 samples.*pass \[X\]"):
+        ChannelSelector().fit(library(SIGNAL.set_axis(list("xyz"), axis=1)))
+    with pytest.raises(TypeError, match="load_table"):
+        Windower().fit(SIGNAL.groupby(np.arange(300) // 100))
