@@ -2,7 +2,7 @@
 
 from .._utils.publishing import publish
 from ._annotations import Annotations
-from ._base import SignalStep, Step, check_same_channels, check_same_rate, check_table_width
+from ._base import SignalStep, Step
 from ._batches import BATCH_VALUES, map_in_turn, map_windows
 from ._blocks import NeedsWholeRecording, NothingLeft, join_blocks, slice_samples
 from ._channels import (
@@ -16,6 +16,7 @@ from ._channels import (
     parse_unit,
     sensor_groups,
 )
+from ._consistency import check_same_channels, check_same_rate, check_table_width
 from ._frozen import read_only
 from ._gravity import find_unit
 from ._inputs import (

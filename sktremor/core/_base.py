@@ -1,8 +1,6 @@
 """Base classes of the steps."""
 
 import math
-import warnings
-from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,70 +8,17 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._utils.checks import abridge, check_choice, same_rate
+from .._utils.checks import check_choice
 from ._arrays import remember
-from ._inputs import as_recordings, as_rows, as_signal_windows, describe, is_bare, naming
+from ._consistency import check_same_channels, check_table_width
+from ._inputs import as_recordings, as_rows, as_signal_windows, is_bare, naming
 from ._pass_band import narrow_band
 from ._recording import Recording
 from ._rows import IndexedList, row_index
 from ._stored import StoredRecording
-from ._tables import is_axis, is_frame, to_pandas
 from ._windows import Windows, WindowsList
-
-# A table with more columns than this may well have a recording in each row.
-_MOST_AXES = 30
-
-
-def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
-    """Keep scikit-learn's ``n_features_in_`` contract where ``X`` is a 2-D array."""
-    if isinstance(rows, np.ndarray) and rows.ndim == 2:
-        validate_data(estimator, X, reset=reset, skip_check_array=True)
-        if hasattr(estimator, "fs") and is_frame(X):
-            _warn_if_time_runs_down(to_pandas(X).columns.tolist(), len(rows))
-    elif reset:
-        for stale in ("n_features_in_", "feature_names_in_"):
-            vars(estimator).pop(stale, None)
-
-
-def _warn_if_time_runs_down(columns: list[Any], n_rows: int) -> None:
-    if len(columns) <= _MOST_AXES and any(
-        isinstance(name, str) and is_axis(name, columns) for name in columns
-    ):
-        warnings.warn(
-            f"X is one table with the columns {abridge(columns)}, and was read as {n_rows} "
-            f"recordings of {len(columns)} samples. If time runs down its rows, pass [X].",
-            UserWarning,
-            stacklevel=4,
-        )
-
-
-def check_same_channels(
-    rows: Sequence[Recording | Windows], fitted: tuple[str, ...] | None = None
-) -> None:
-    """Raise unless all rows have the channels seen at fit, or else those of the first row."""
-    expected = rows[0].channels if fitted is None else fitted
-    for index, row in enumerate(rows):
-        if row.channels != expected:
-            source = "the first recording has" if fitted is None else "fit saw"
-            raise ValueError(
-                f"{describe(index, row)} has channels {abridge(row.channels)}, but {source} "
-                f"{abridge(expected)}. Start with a ChannelSelector, so that every recording "
-                "has the same channels in the same order."
-            )
-
-
-def check_same_rate(rows: Sequence[Recording | Windows], fitted: float | None = None) -> None:
-    """Raise unless all rows have the rate seen at fit, or else that of the first row."""
-    expected = rows[0].fs if fitted is None else fitted
-    for index, row in enumerate(rows):
-        if not same_rate(row.fs, expected):
-            source = "the first recording is at" if fitted is None else "fit saw"
-            raise ValueError(
-                f"{describe(index, row)} is sampled at {row.fs:g} Hz, but {source} "
-                f"{expected:g} Hz. Start the pipeline with Resampler({expected:g})."
-            )
 
 
 class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]

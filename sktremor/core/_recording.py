@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._utils.checks import (
     abridge,
-    all_finite,
     as_float_array,
     check_band,
     check_positive,
-    looks_transposed,
 )
-from ._channels import Units, default_channels, si_factors
+from ._arguments import check_channels, check_finite, check_runs
+from ._channels import Units, si_factors
 from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
 from ._sensor import Numbers
@@ -128,8 +127,8 @@ class Recording(Frozen):
             raise TypeError("Build a Recording from a DataFrame with Recording.from_frame.")
         check_positive("fs, the sampling rate in Hz,", fs)
         samples = np.atleast_2d(as_float_array(data))
-        names = _check_channels(samples.shape, channels, units)
-        _check_finite(samples, names)
+        names = check_channels(samples.shape, channels, units)
+        check_finite(samples, names)
         factors = si_factors(names, units)
         if any(factor != 1 for factor in factors):
             samples = samples * np.array(factors, dtype=samples.dtype)[:, None]
@@ -139,7 +138,7 @@ class Recording(Frozen):
             data=samples,
             fs=float(fs),
             channels=names,
-            runs=_check_runs(runs, samples.shape[1], fs),
+            runs=check_runs(runs, samples.shape[1], fs),
             name=None if name is None else str(name),
             start_time=None if start_time is None else pd.Timestamp(start_time),
             notes=(notes,) if isinstance(notes, str) else tuple(notes),
@@ -281,52 +280,3 @@ class Recording(Frozen):
             f"Recording({name}{self.duration:g} s at {self.fs:g} Hz, "
             f"channels={abridge(self.channels)}{gaps})"
         )
-
-
-def _check_channels(
-    shape: tuple[int, ...], channels: Sequence[str] | None, units: Units
-) -> tuple[str, ...]:
-    if len(shape) != 2 or 0 in shape:
-        raise ValueError(f"data must have shape (n_channels, n_samples), not empty; got {shape}.")
-    if isinstance(channels, set | frozenset):
-        raise TypeError("channels is a set, which has no order. Pass a list, in the order of data.")
-    names = (channels,) if isinstance(channels, str) else channels
-    if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
-        raise ValueError(
-            f"data has {shape[0]} channels of {shape[1]} samples, so it looks transposed. "
-            "Pass (n_channels, n_samples): try data.T, or X.transpose(0, 2, 1) for a 3-D array "
-            "of recordings."
-        )
-    if names is None:
-        return default_channels(shape[0], units)
-    if len(names) != shape[0] or len(set(names)) != shape[0]:
-        raise ValueError(
-            f"data has {shape[0]} channels, but channels is {abridge(list(names))}. "
-            "Give each channel one name of its own."
-        )
-    return tuple(map(str, names))
-
-
-def _check_finite(samples: NDArray[np.floating], channels: tuple[str, ...]) -> None:
-    if not all_finite(samples):
-        channel, sample = np.argwhere(~np.isfinite(samples))[0]
-        raise ValueError(
-            f"Channel {channels[channel]!r} has NaN or inf at sample {sample}. Remove such "
-            "samples, or use Recording.from_frame, which turns missing cells into gaps."
-        )
-
-
-def _check_runs(runs: ArrayLike | None, n_samples: int, fs: float) -> NDArray[np.float64]:
-    if runs is None:
-        return np.zeros((1, 2))
-    table = np.array(runs, dtype=np.float64)
-    if table.ndim == 2 and table.shape[1] == 2 and len(table) and np.isfinite(table).all():
-        firsts, starts = table.T
-        lengths = np.diff(firsts, append=n_samples)
-        in_order = (lengths > 0).all() and (np.diff(starts) * fs > lengths[:-1] - 1).all()
-        if firsts[0] == 0 and (firsts % 1 == 0).all() and in_order:
-            return table
-    raise ValueError(
-        "runs must list (first sample, start in seconds) for each unbroken run, in order, "
-        "from sample 0 and without overlap, as in [(0, 0.0), (500, 60.0)]."
-    )

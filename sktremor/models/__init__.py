@@ -16,7 +16,6 @@ from ._annotated import (
     label_windows,
     warn_if_off_the_clock,
 )
-from ._base import WindowModel
 from ._class_scores import margins, probabilities
 from ._class_settings import key_by_code
 from ._kernel_ridge import BalancedKernelRidge
@@ -25,6 +24,7 @@ from ._naive_bayes import KernelDensityNB
 from ._ordinal import OrdinalClassifier
 from ._predict_windows import flatten_steps, predict_windows, step_pools
 from ._window_classifier import WindowClassifier
+from ._window_model import WindowModel
 from ._window_regressor import WindowRegressor
 
 if TYPE_CHECKING:

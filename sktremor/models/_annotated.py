@@ -69,7 +69,7 @@ def annotation_classes(y: Sequence[Annotations], task: str) -> NDArray[Any]:
 
 def label_windows(
     table: pd.DataFrame, y: Sequence[Annotations], task: str, classes: Any = None
-) -> NDArray[np.signedinteger]:
+) -> NDArray[Any]:
     """Return the label of each row of a window table, or -1 where it is unknown.
 
     For a task with grades or classes, the label is a position in ``classes``.

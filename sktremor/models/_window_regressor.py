@@ -11,8 +11,8 @@ from sklearn.metrics import r2_score
 from ..core import Annotations, as_rows
 from ._alignment import TARGET, check_length, locate_windows, ranks_of_text, stack_windows
 from ._annotated import grade_windows, is_annotated, is_graded, warn_if_off_the_clock
-from ._base import WindowModel
 from ._inner import WindowWrapper
+from ._window_model import WindowModel
 
 
 class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):

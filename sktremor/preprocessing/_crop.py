@@ -4,6 +4,9 @@ import math
 import sys
 from numbers import Real
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._utils.checks import check_positive
 from ..core import NothingLeft, Recording, SignalStep
 
@@ -55,7 +58,8 @@ class Cropper(SignalStep):
     def _apply(self, recording: Recording) -> Recording:
         fs, place = recording.fs, recording._place
         origin = recording.runs[0, 1] if place is None else place.origin
-        kept, skipped = [], recording._samples_skipped()
+        kept: list[tuple[float, NDArray[np.floating]]] = []
+        skipped = recording._samples_skipped()
         for begins, run in recording.iter_runs():
             run_start = begins - skipped / fs
             first, stop = self._bounds(run_start - origin, fs)
