@@ -35,6 +35,7 @@ from .models import (
     BalancedKernelRidge as BalancedKernelRidge,
     HoldoutSelector as HoldoutSelector,
     KernelDensityNB as KernelDensityNB,
+    LateFusionClassifier as LateFusionClassifier,
     OrdinalClassifier as OrdinalClassifier,
     SkorchCALSTMFCN as SkorchCALSTMFCN,
     SkorchClassifier as SkorchClassifier,

@@ -44,6 +44,7 @@ LAYERS = [
     "evaluation",
     "pipelines",
     "plotting",
+    "_command",
 ]
 
 

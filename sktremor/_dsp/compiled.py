@@ -5,6 +5,8 @@ from typing import Any
 
 # numpy gets through this many values in about the time that numba takes to load a kernel.
 VALUES_BEFORE_COMPILING = 2**25
+# Each call costs it as much again as this many values do.
+_VALUES_PER_CALL = 2**14
 
 _values_seen = 0
 
@@ -15,7 +17,7 @@ def worth_compiling(n_values: int) -> bool:
     A kernel that asks has a plain twin with the same results, so a short job never waits.
     """
     global _values_seen
-    _values_seen += n_values
+    _values_seen += n_values + _VALUES_PER_CALL
     return _values_seen > VALUES_BEFORE_COMPILING
 
 
