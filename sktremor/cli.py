@@ -1,7 +1,9 @@
 """The ``sktremor`` command. It imports nothing slow until it has work to do."""
 
 import argparse
-from collections.abc import Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,8 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     try:
         if arguments.command == "assess":
-            from ._command.assess import run_assess
-
+            with _importing_for_good() if argv is None else contextlib.nullcontext():
+                from ._command.assess import run_assess
             return run_assess(arguments)
         from ._command.demo import run_demo
 
@@ -42,6 +44,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _INTERRUPTED
     return 0
+
+
+@contextlib.contextmanager
+def _importing_for_good() -> Iterator[None]:
+    """Spare the process from searching its libraries for garbage, as they load and at its exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _parser() -> argparse.ArgumentParser:

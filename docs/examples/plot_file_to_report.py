@@ -34,6 +34,11 @@ columns = ["amplitude_db", "frequency_hz", "constancy_pct"]
 print(assess(recording)[columns].round(1), person.metadata[columns].round(1), sep="\n")
 
 # %%
+# The level is defined with or without tremor, and the scores estimate MDS-UPDRS 3.17 and 3.18.
+
+print(assess(recording)[["level_db", "displacement_cm", "updrs_3_17", "updrs_3_18"]].round(2))
+
+# %%
 # The windows behind those figures.
 
 windows = predict_windows(rest_tremor(), [recording])

@@ -131,7 +131,9 @@ def mean_spectra(sketch: Sketch, windows: pd.DataFrame) -> dict[str, NDArray[Any
     """Return the mean density of ``all`` time, the ``counted`` time, and that with ``tremor``."""
     middles = (windows["start"] + windows["end"]).to_numpy() / 2
     nearest = np.searchsorted((middles[:-1] + middles[1:]) / 2, sketch.middles)
-    counted = windows["rest"].to_numpy()[nearest] == 1
+    start, end = windows["start"].to_numpy()[nearest], windows["end"].to_numpy()[nearest]
+    was_assessed = (start <= sketch.middles) & (sketch.middles <= end)
+    counted = was_assessed & (windows["rest"].to_numpy()[nearest] == 1)
     tremor = counted & (windows["tremor"].to_numpy()[nearest] == 1)
     chosen = {"all": np.ones_like(counted), "counted": counted, "tremor": tremor}
     # Each is part of the one before. Where it is all of that, its name alone is kept.
