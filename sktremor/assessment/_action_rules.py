@@ -20,8 +20,8 @@ _BACKGROUND_HALF_WIDTH_HZ = 2.0
 _BAND_TOLERANCE_HZ = 0.2
 # These are a peak's power as a multiple of the background's.
 _CANDIDATE_PROMINENCE = 2.0
-_STEADY_PROMINENCE = 2.5
-_OWN_PROMINENCE = 2.0
+_STEADY_PROMINENCE = {"acc": 2.0, "gyro": 3.2}  # a healthy wrist's turning is the more rhythmic
+_OWN_PROMINENCE = 3.0
 # Those hold for the sum of three axes over five windows or more. Fewer give a rougher spectrum.
 _ENOUGH_AXES, _ENOUGH_NEIGHBOURS = 3, 5
 # A peak under this share of the background cannot be told from none, so the level stops there.
@@ -83,7 +83,8 @@ def _steady_peak(
     )
 
     in_band = np.minimum(frequency - band[0], band[1] - frequency) + _BAND_TOLERANCE_HZ
-    stands_out = ratio_margin(prominence[windows, best], 1 + (_STEADY_PROMINENCE - 1) * roughness)
+    least_prominence = 1 + (_STEADY_PROMINENCE[sensor.name] - 1) * roughness
+    stands_out = ratio_margin(prominence[windows, best], least_prominence)
     present_here = np.minimum(
         ratio_margin(own_power, _OWN_PROMINENCE * own_background),
         ratio_margin(own_power, MIN_OF_LARGEST_NEIGHBOUR**2 * largest_power),

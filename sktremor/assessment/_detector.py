@@ -16,7 +16,7 @@ from ._rest_rules import apply_rules
 from ._sensors import check_measurable, warn_of_filters
 
 # Two sensors are two chances of a false alarm.
-_SECOND_SENSOR_PENALTY = 0.08
+_SECOND_SENSOR_PENALTY = 0.06
 _LOGITS_PER_MARGIN = 5
 
 
@@ -147,7 +147,7 @@ class SpectralTremorDetector(BaseEstimator):
         needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(seen.sensors) - 1)
         rests, tremors = [], []
         for name, sensor in seen.sensors.items():
-            margins = apply_rules(sensor, seen.neighbours, self.band, limits[name], supervised)
+            margins = apply_rules(sensor, seen.neighbours, self.band, limits[name])
             rests.append(margins.rest)
             tremors.append(_provided(margins.peak, margins.evidence - needed))
         rest = np.full(len(rests[0]), np.inf) if supervised else np.min(rests, axis=0)

@@ -95,11 +95,10 @@ def apply_rules(
     neighbours: Neighbours,
     band: tuple[float, float],
     rest_limit: float,
-    supervised: bool,
 ) -> Margins:
-    """Judge each window. If ``supervised``, slow movement does not count against a peak."""
+    """Judge each of one sensor's windows."""
     slow_top = max(0.0, band[0] - _GUARD_HZ)
-    peak = _follow_peak(sensor, neighbours, band, slow_top if supervised else 0.0)
+    peak = _follow_peak(sensor, neighbours, band)
     constants = _CONSTANTS[sensor.name]
     return Margins(
         rest=_rest_margin(sensor.rms(0, slow_top), neighbours, peak, rest_limit, constants),
@@ -114,15 +113,15 @@ def ratio_margin(value: Array | float, least: Array | float) -> Array:
 
 
 def _follow_peak(
-    sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float], shares_from: float
+    sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float]
 ) -> _Peak:
     first, last = (round(edge * sensor.length) for edge in band)
     candidates = slice(first, min(last + 1, sensor.power.shape[1]))
     half_width = max(1, round(_PEAK_HALF_WIDTH_HZ * sensor.length))
     peak_power = running_sum(sensor.power, candidates, half_width)
 
-    whole = sensor.bins(shares_from, max(TOP_HZ, band[1] + 3 * _PEAK_HALF_WIDTH_HZ))
-    whole_power = sensor.power[:, max(1, whole.start) : whole.stop]
+    whole = sensor.bins(0, max(TOP_HZ, band[1] + 3 * _PEAK_HALF_WIDTH_HZ))
+    whole_power = sensor.power[:, 1 : whole.stop]
     share = np.minimum(peak_power / (whole_power.sum(axis=1, keepdims=True) + TINY), 1)
     share = _discount(share, noise_share=(2 * half_width + 1) / whole_power.shape[1])
 

@@ -151,3 +151,18 @@ def test_without_a_clock_periods_count_from_the_start():
 def test_bad_input(X, options, message):
     with pytest.raises(ValueError, match=message):
         assess(X, **options)
+
+
+@pytest.mark.parametrize("by", [None, "hour"])
+def test_a_recording_that_fails_can_be_a_row_of_nan(tmp_path, by):
+    (tmp_path / "empty.csv").write_text("")
+    short = Recording(np.ones((3, 50)), 50, name="short")
+    X = [short, COHORT.data[0], tmp_path / "empty.csv"]
+    with pytest.warns(UserWarning, match="has a row of NaN") as caught:
+        table = assess(X, errors="nan", by=by)
+    assert [str(own.message)[:19] for own in caught] == ["Recording 0 (short)", "Recording 2 (empty."]
+    assert list(table["name"]) == ["short", "sim001_1", "empty.csv"]
+    assert "shorter than a window" in table["notes"][0]
+    assert table.loc[[0, 2], "valid_hours":"grade_4_pct"].isna().all(axis=None)
+    alone = assess(COHORT.data[0], by=by).assign(recording=1)
+    assert_frame_equal(table.iloc[[1]].reset_index(drop=True), alone)

@@ -13,9 +13,11 @@ from sktremor import (
     VectorMagnitude,
     WindowClassifier,
     Windower,
+    predict_windows,
 )
 from sktremor.assessment._grades import amplitude_score, constancy_score
 from sktremor.datasets import make_cohort
+from sktremor.models import label_windows
 from sktremor.pipelines import rest_tremor
 
 
@@ -111,7 +113,12 @@ def test_endpoints_follow_the_simulated_truth():
     error = (rest_tremor().transform(cohort.data) - cohort.metadata.select_dtypes("number")).abs()
     assert error["amplitude_db"].median() < 1
     assert error["frequency_hz"].median() < 0.1
-    assert error["constancy_pct"].median() < 10
+    # The seconds next to movement are not rest, and the simulated bursts avoid them.
+    assert error["constancy_pct"].median() < 12.5
+    windows = predict_windows(rest_tremor(), cohort.data)
+    windows["truth"] = label_windows(windows, cohort.annotations, "tremor") == 1
+    shares = windows[windows["rest"] == 1].groupby("recording")[["tremor", "truth"]].mean()
+    assert (shares["tremor"] - shares["truth"]).abs().median() < 0.05
 
 
 def test_a_detector_that_learns_needs_fit_and_both_tasks():

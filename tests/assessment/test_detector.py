@@ -68,3 +68,24 @@ def test_a_recording_is_judged_without_the_others():
     for index, recording in enumerate(X[::2] + X[1::2]):
         alone = predict_windows(rest_tremor(), [recording]).drop(columns="recording")
         assert_allclose(together.loc[index], alone, atol=1e-9)
+
+
+@pytest.mark.parametrize("length", [1.55, 1.9, 3.0])
+def test_noise_is_not_tremor_in_windows_of_other_lengths(length):
+    noise = np.random.default_rng(0).normal(0, 0.08, (3, 20_000))
+    model = rest_tremor(fs=31.25).set_params(windower__length=length)
+    assert not predict_windows(model, [noise])["tremor"].any()
+
+
+@pytest.mark.parametrize(("hertz", "expected"), [(3.5, 0), (5, 1)])
+def test_a_slow_vigorous_rhythm_with_sway_is_voluntary(hertz, expected):
+    t = np.arange(1500) / 50
+    wave = 2 * np.sin(2 * np.pi * hertz * t) + 0.2 * np.sin(2 * np.pi * t)
+    table = predict_windows(rest_tremor(fs=50), [wave])
+    assert (table[["rest", "tremor"]] == expected).all(axis=None)
+
+
+def test_a_rhythm_between_frequent_movements_is_not_rest():
+    t = np.arange(3000) / 50
+    rhythm, shifts = np.sin(10 * np.pi * t), 3 * np.sin(2 * np.pi * t) * (t % 9 < 1)
+    assert not predict_windows(rest_tremor(fs=50), [rhythm + shifts])["tremor"][:-6].any()

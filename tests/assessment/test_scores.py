@@ -1,0 +1,142 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
+
+from sktremor import BandpassFilter, Recording, RestTremorAssessor, Windower, assess
+from sktremor.assessment._endpoints import _Groups
+from sktremor.pipelines import rest_tremor
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+SCORES = ["updrs_3_17", "updrs_3_18"]
+SHARES = [f"grade_{grade}_pct" for grade in range(5)]
+
+
+def tremor(cm, hertz=5.0, until=np.inf):
+    """A sine whose displacement is ``cm`` from peak to peak."""
+    omega = 2 * np.pi * hertz
+    return lambda t: cm / 200 * omega**2 * np.sin(omega * t) * (t < until)
+
+
+@pytest.mark.parametrize(
+    ("cut_points", "grades"),
+    [
+        (None, [0, 1, 1, 2, 2, 3, 3, 4, 4]),
+        ("fingertip", [1, 1, 1, 1, 1, 1, 1, 2, 3]),
+        ((0.1, 0.2, 0.5, 2), [0, 0, 0, 1, 2, 2, 3, 3, 4]),
+    ],
+)
+def test_grades_on_each_side_of_the_cut_points(wrist, cut_points, grades):
+    sizes = [0.018, 0.022, 0.09, 0.11, 0.28, 0.32, 0.9, 1.1, 4]
+    table = assess([wrist(tremor(cm), 20) for cm in sizes], cut_points=cut_points)
+    assert_array_equal(table["updrs_3_17"], grades)
+    assert_array_equal(table["updrs_3_18"], 4 * np.sign(grades))
+    assert_allclose(table["displacement_cm"], sizes, rtol=0.03)
+    assert_array_equal(table["constancy_pct"], 100)
+
+
+def test_brief_tremor_scores_zero_and_is_still_measured(wrist):
+    X = [wrist(tremor(0.2, until=seconds), 200) for seconds in (14, 26)]
+    table = assess(X)
+    assert_array_equal(table[SCORES], [[0, 0], [2, 1]])
+    assert_allclose(table["constancy_pct"], [7, 13], atol=1)
+    no_floor = rest_tremor().set_params(resttremorassessor__min_constancy=0)
+    assert_array_equal(no_floor.transform(X)["updrs_3_17"], [2, 2])
+
+
+def test_one_flagged_window_gives_no_score(wrist):
+    table = assess(wrist(tremor(0.2, until=2.2), 10))
+    assert table["constancy_pct"][0] == pytest.approx(100 / 6)
+    assert_array_equal(table[SCORES], 0)
+
+
+def test_too_little_rest_gives_nan_and_a_note(wrist):
+    table = assess([wrist(tremor(0.2), seconds) for seconds in (3, 7, 10)])
+    assert_array_equal(table["updrs_3_17"], [np.nan, np.nan, 2])
+    assert_array_equal(table["updrs_3_18"], [np.nan, np.nan, 4])
+    assert ["too little rest" in note for note in table["notes"]] == [True, True, False]
+    assert table["level_db"].notna().all()
+
+
+def test_the_level_is_there_with_tremor_and_without(wrist):
+    table = assess([wrist(tremor(0), noise=0.02), wrist(lambda t: np.sin(10 * np.pi * t))])
+    # White noise has the band's share of its power there: 4 Hz of 25, on each of three axes.
+    of_noise = 20 * np.log10(0.02 * np.sqrt(3 * 4 / 25) / 1e-6)
+    assert_allclose(table["level_db"], [of_noise, 116.99], atol=0.5)
+    assert np.isnan(table["amplitude_db"][0])
+
+
+def test_the_share_of_rest_at_each_grade(wrist):
+    def growing(t):
+        return np.array([0, 0.05, 0.05, 0.2, 0.5])[(t // 60).astype(int)] * tremor(1)(t)
+
+    shares = assess(wrist(growing, 300))[SHARES].iloc[0]
+    assert_allclose(shares, [20, 40, 20, 20, 0], atol=1)
+    assert shares.sum() == pytest.approx(100)
+
+
+def test_a_gyroscope_alone_tells_faint_from_visible():
+    wave = np.sin(10 * np.pi * np.arange(1000) / 50)
+    table = assess([Recording(peak * wave, 50, units="deg/s") for peak in (1.2, 20)])
+    assert_array_equal(table["constancy_pct"], 100)
+    assert_array_equal(table[SCORES], [[0, 0], [np.nan, 4]])
+    assert not any(table["notes"])
+
+
+def test_a_supervised_test_counts_a_swaying_arm(wrist):
+    swaying = wrist(lambda t: tremor(0.5)(t) + np.sin(2 * np.pi * t))
+    free, watched = assess(swaying).iloc[0], assess(swaying, supervised=True).iloc[0]
+    assert free["rest_seconds"] == 0
+    assert "supervised=True" in free["notes"]
+    assert watched["rest_seconds"] == pytest.approx(3600 * watched["valid_hours"])
+    assert list(watched[SCORES]) == [3, 4]
+
+
+@pytest.mark.parametrize("fs", [19.8, 20, 20.2, 22])
+def test_a_low_rate_is_accepted_with_a_note(wrist, fs):
+    recording = wrist(lambda t: np.sin(10 * np.pi * t), fs=fs)
+    row = assess(recording).iloc[0]
+    assert row["amplitude_db"] == pytest.approx(116.99, abs=0.1)
+    assert "sampling rate" in row["notes"]
+    by_hand = make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor())
+    assert by_hand.fit_transform([recording])["amplitude_db"][0] == row["amplitude_db"]
+
+
+@pytest.mark.parametrize(
+    ("edges", "band"), [((3.5, 7.5), (3.5, 7.5)), ((2, 10), (3.5, 7.5)), ((0.5, 10), (4, 12))]
+)
+def test_a_filter_that_hides_movement_or_weakens_the_band_is_named(wrist, edges, band):
+    model = make_pipeline(BandpassFilter(*edges), Windower(), RestTremorAssessor(band=band))
+    with pytest.warns(UserWarning, match="pass band"):
+        model.transform([wrist(tremor(0.2), 10)])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"cut_points": "hand"},
+        {"cut_points": (1, 2, 3)},
+        {"cut_points": (1, 3, 2, 4)},
+        {"min_constancy": 120},
+        {"min_seconds": -1},
+        {"supervised": "no"},
+    ],
+    ids=str,
+)
+def test_bad_parameters_are_named(wrist, options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        RestTremorAssessor(**options).fit(Windower().transform([wrist(tremor(0), 5)]))
+
+
+def test_rows_keep_their_pandas_index(wrist):
+    X = pd.Series([wrist(tremor(0), 5), wrist(tremor(1), 5)], index=["b", "a"])
+    assert list(rest_tremor().transform(X).index) == ["b", "a"]
+
+
+@pytest.mark.parametrize("q", [0.5, 0.75, 0.9])
+def test_quantiles_by_group_equal_those_of_pandas(q):
+    rng = np.random.default_rng(0)
+    keys, values, chosen = rng.integers(40, size=150), rng.normal(size=150), rng.random(150) < 0.5
+    expected = pd.Series(values[chosen]).groupby(keys[chosen]).quantile(q).reindex(range(41))
+    assert_allclose(_Groups(keys, 41, chosen).quantile(values, q), expected)
