@@ -4,12 +4,9 @@ Nobody rated these windows. Not everyone with PD has tremor, and some healthy pe
 so the share flagged in each group is a proxy for sensitivity and false alarms.
 """
 
-import argparse
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
+from _common import parse_arguments, print_table, with_interval
 
 from sktremor import ChannelSelector, predict_windows
 from sktremor.datasets import load_pads
@@ -23,7 +20,7 @@ def share_flagged(windows, rng):
     """The percentage of windows flagged, with a 95% interval from a bootstrap over people."""
     people = windows.groupby("subject")["flagged"].mean().to_numpy()
     low, high = np.percentile(rng.choice(people, (2000, len(people))).mean(axis=1), [2.5, 97.5])
-    return f"{100 * people.mean():.1f} ({100 * low:.1f}-{100 * high:.1f})"
+    return with_interval(people.mean(), low, high, scale=100)
 
 
 def by_group(windows):
@@ -65,15 +62,10 @@ def detector_table(folder):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("SKTREMOR_DATA"))
-    parser.add_argument("--detector-only", action="store_true", help="skip the slow networks")
-    arguments = parser.parse_args()
-    if arguments.data is None:
-        parser.error("name the data folder, or set SKTREMOR_DATA")
-    print("Windows flagged as rest tremor, % (95% interval over people)")
-    print(detector_table(arguments.data).to_string(), flush=True)
+    skip = {"action": "store_true", "help": "skip the slow networks"}
+    arguments = parse_arguments(__doc__, detector_only=skip)
+    print_table("Windows flagged as rest tremor, %", detector_table(arguments.data_folder))
     if not arguments.detector_only:
         import pads_cnn
 
-        pads_cnn.main(arguments.data)
+        pads_cnn.main(arguments.data_folder)

@@ -5,6 +5,7 @@ all, and for the second half, which had the smaller part in choosing the constan
 """
 
 import warnings
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ DAILY_SETS = ("wisdm", "nurses", "exam", "stress_predict")
 SENSORS = {"accelerometer": "acc", "gyroscope": "gyro", "both": ["acc", "gyro"]}
 ACTION_TASKS = {"postural": ["StretchHold", "HoldWeight"], "kinetic": ["DrinkGlas", "TouchNose"]}
 ADDED_RMS = (0.3, 1.0)
+TREATMENTS = ("dbs", "medication")
 N_RESAMPLES = 1000
 
 
@@ -150,10 +152,11 @@ def daily(folder):
             row(
                 f"{name}: mean constancy, %",
                 added[["subject", "second_half", "constancy_pct"]],
-                lambda table: bootstrap(table, lambda t: t["constancy_pct"].mean(), 1),
+                lambda table: bootstrap(table, lambda t: np.nanmean(t["constancy_pct"]), 1),
             ),
             row(f"{name}: constancy of 85% or more", added, lambda t: count(t.constancy_pct >= 85)),
         ]
+        rows.append(row(f"{name}: no rest left", added, lambda t: count(t.constancy_pct.isna())))
     print_table(f"Daily life, with tremors from {len(tremors)} patients", rows)
 
 
@@ -268,13 +271,15 @@ def treated(folder):
     fingers = load_folder(folder / "tremordb")
     table = assess(fingers.data).join(fingers.metadata.drop(columns="name", errors="ignore"))
     planned, rows = table[table["minutes_after_dbs"].isna()], []
-    for treatment, other in [("dbs", "medication"), ("medication", "dbs")]:
-        own = planned[planned[other] == "OFF"]
+    groups = {"All": planned, "High-amplitude tremor": planned[planned["group"] == "HAT"]}
+    for (group, people), (treatment, other) in product(groups.items(), permutations(TREATMENTS)):
+        own = people[people[other] == "OFF"]
         (study,) = treatment_study(
             own[["level_db"]], own[treatment], own["subject"], before="OFF", after="ON"
         ).itertuples()
         rows.append(
             {
+                "People": group,
                 "Treatment, with the other off": treatment,
                 "Recorded both ways": (own.groupby("subject")[treatment].nunique() == 2).sum(),
                 "In the study": study.n_subjects,

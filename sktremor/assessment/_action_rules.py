@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import around, refine_peaks, running_median, running_sum, summit_near
-from ._measures import SILENCE, SKIRT_BINS, Sizes, band_bins
+from ._measures import SILENCE, SKIRT_BINS, Sizes
 from ._observations import TINY, Array, Observations, SensorSpectra
 from ._rest_rules import MIN_OF_LARGEST_NEIGHBOUR, MIN_STEPS, ratio_margin
 
@@ -58,7 +58,7 @@ def find_action_tremor(seen: Observations, band: tuple[float, float]) -> ActionT
 def _steady_peak(
     sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float]
 ) -> _SteadyPeak:
-    candidates, half_width = band_bins(sensor, band), _in_bins(_PEAK_HALF_WIDTH_HZ, sensor)
+    candidates, half_width = sensor.nearest_bins(*band), _in_bins(_PEAK_HALF_WIDTH_HZ, sensor)
     # Averaging logarithms keeps what lasts, and lets no single jerk dominate.
     steady = np.exp(neighbours.mean(np.log(sensor.power + TINY)))
     background = running_median(steady, _background_reach(sensor))

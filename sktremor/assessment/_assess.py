@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -117,8 +118,10 @@ def assess(
     if errors == "nan":
         # A mistyped option is the caller's fault, and no recording's.
         check_options(**job.reading)
-    elif len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
-        return job.run(sources, models[kinds[0]], n_jobs)
+    if len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
+        # If one of them fails, they are assessed again one by one, to find which.
+        with suppress(ValueError, OSError) if errors == "nan" else nullcontext():
+            return job.run(sources, models[kinds[0]], n_jobs)
     run = delayed(job.run_or_explain if errors == "nan" else job.run)
     calls = (run([source], models[own]) for source, own in zip(sources, kinds, strict=True))
     results = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)

@@ -28,7 +28,7 @@ class SpectralTremorDetector(BaseEstimator):
     ``tremor``; :func:`predict_windows` gives them for each window.
 
     A window is **rest** when every sensor shows little power below the tremor band,
-    throughout the 5 s before and after. It is **tremor** when it is rest, one frequency in
+    in the 5 s before and after. It is **tremor** when it is rest, one frequency in
     the band holds over a quarter of the power in those windows, that peak is larger than
     the sensor's last bit could make it, and the evidence passes ``threshold``. Evidence
     grows with the peak's share and size, and falls when the waveform is a series of
@@ -42,7 +42,7 @@ class SpectralTremorDetector(BaseEstimator):
         The evidence needed. Try 0.2 for fewer false alarms, or -0.2 for fainter tremor.
     max_acc : float, default=0.2
         The most RMS acceleration below the band that counts as rest, in m/s². It bounds the
-        median within 5 s; no window there may pass twice this, and a large tremor raises it.
+        median within 5 s; one window may reach twice this, and a large tremor raises it.
     max_gyro : float, default=0.1
         The same for angular velocity, in rad/s.
     fs : float, optional

@@ -19,6 +19,7 @@ class Fault(IntFlag):
     GRAVITY = 8
     TOO_FAST = 16
     DEAD_GYROSCOPE = 32
+    DEAD_AXIS = 64
 
 
 # A recording with any of these gets no scores.
@@ -45,10 +46,13 @@ MESSAGES = {
     Fault.DEAD_GYROSCOPE: (
         "The gyroscope is dead or stuck: its values do not change. Only the accelerometer counts."
     ),
+    Fault.DEAD_AXIS: (
+        "One axis of the accelerometer is dead or stuck, so tremor along it is missed."
+    ),
 }
 
-# RMS that only rounding errors give.
-_FLAT = 1e-6
+# RMS, in either unit, that is a tenth of the quietest sensor's noise.
+_FLAT = 2e-5
 # A coarse sensor repeats itself whenever it is still. It differs from one that is stuck in that
 # it also flickers: it has many windows in which values repeat often, but not always.
 _FLICKER_REPEATS = 0.3
@@ -74,6 +78,8 @@ def signs_of_faults(seen: Observations) -> Columns:
     shows_gravity = raw.gravity > _GRAVITY_OVER_MOVEMENT * size
     return {
         "flat": size < _FLAT,
+        "frozen": raw.repeats == 1,
+        "one_axis_constant": (raw.n_constant_axes == 1) & (raw.repeats == 0),
         "flickers": (raw.repeats > _FLICKER_REPEATS) & (raw.repeats < 1),
         "gravity": np.where(shows_gravity, raw.gravity, np.nan).astype(np.float32),
         "flat_gyroscope": turning < _FLAT,
@@ -83,9 +89,7 @@ def signs_of_faults(seen: Observations) -> Columns:
 
 def find_faults(own: Columns, unworn: NDArray[np.bool_]) -> NDArray[np.int8]:
     """Return the ``Fault`` bits of each of one recording's windows."""
-    stuck = own["flat"] & ~unworn
-    if stuck.any() and own["flickers"].sum() > _FLICKERS_PER_FLAT_STRETCH * len(true_spans(stuck)):
-        stuck[:] = False
+    stuck = _find_stuck(own, unworn)
     sound_seconds = own["seconds"][~stuck & ~unworn].sum()
     mostly_stuck = sound_seconds < min(own["seconds"][stuck].sum(), _PLENTY_SECONDS)
     if own["flat"].all() or mostly_stuck:
@@ -95,6 +99,8 @@ def find_faults(own: Columns, unworn: NDArray[np.bool_]) -> NDArray[np.int8]:
         whole |= Fault.TOO_FAST
     if own["flat_gyroscope"].all():
         whole |= Fault.DEAD_GYROSCOPE
+    if own["one_axis_constant"].all():
+        whole |= Fault.DEAD_AXIS
     return np.where(stuck, whole | Fault.STUCK, whole).astype(np.int8)
 
 
@@ -102,6 +108,16 @@ def describe_faults(faults: NDArray[np.int8]) -> list[str]:
     """Return a message for each fault that any of these windows has."""
     found = int(np.bitwise_or.reduce(faults))
     return [message for fault, message in MESSAGES.items() if found & fault]
+
+
+def _find_stuck(own: Columns, unworn: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    flat, stuck = own["flat"] & ~unworn, np.zeros(len(unworn), dtype=bool)
+    if not flat.any() or own["flickers"].sum() > _FLICKERS_PER_FLAT_STRETCH * len(true_spans(flat)):
+        return stuck
+    # A filter rings for some seconds after the raw values have frozen.
+    for first, stop in true_spans(flat | (own["frozen"] & ~unworn)):
+        stuck[first:stop] = flat[first:stop].any()
+    return stuck
 
 
 def _gravity_fault(sizes: NDArray[np.floating]) -> Fault:

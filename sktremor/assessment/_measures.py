@@ -28,7 +28,7 @@ class Sizes(NamedTuple):
     frequency: Array
 
 
-def band_bins(sensor: SensorSpectra, band: tuple[float, float]) -> slice:
+def _band_bins(sensor: SensorSpectra, band: tuple[float, float]) -> slice:
     """Return the band's bins, or raise if it has none."""
     bins = sensor.bins(*band)
     if bins.stop <= bins.start:
@@ -40,7 +40,7 @@ def band_sizes(seen: Observations, band: tuple[float, float]) -> Sizes:
     """Return the RMS in the band, and the frequency of its highest bin."""
     rms, frequencies = {}, []
     for name, sensor in seen.sensors.items():
-        inside, bins = band_bins(sensor, band), np.arange(sensor.power.shape[1])
+        inside, bins = _band_bins(sensor, band), np.arange(sensor.power.shape[1])
         peaks = inside.start + sensor.power[:, inside].argmax(axis=1)
         in_band = (bins >= inside.start) & (bins < inside.stop)
         # Row k marks the bins that count for a peak at k: one at an edge is counted whole.

@@ -43,6 +43,11 @@ class SensorSpectra(NamedTuple):
         first, last = int(np.ceil(low * self.length - 1e-9)), int(high * self.length + 1e-9)
         return slice(first, min(last + 1, self.power.shape[1]))
 
+    def nearest_bins(self, low: float, high: float) -> slice:
+        """Return the bins at which a peak from ``low`` to ``high`` Hz may top out."""
+        first, last = round(low * self.length), round(high * self.length)
+        return slice(first, min(last + 1, self.power.shape[1]))
+
     def rms(self, low: float, high: float) -> Array:
         """Return each window's RMS from ``low`` to ``high`` Hz."""
         return np.sqrt(self.power[:, self.bins(low, high)].sum(axis=1))

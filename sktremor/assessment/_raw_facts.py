@@ -23,6 +23,7 @@ class RawFacts(NamedTuple):
     gravity: Array  # the size of the mean, in m/s², from three axes only
     along_axis: Array  # the share of that size on one axis
     repeats: Array  # the share of samples that equal the one before
+    n_constant_axes: Array
     smallest_jump: Array  # between successive samples; inf if all repeat
     roughness: Array  # 1 for white noise, and near 0 for a smooth drift
 
@@ -72,6 +73,7 @@ def _describe(samples: NDArray[Any]) -> Array:
             gravity=gravity,
             along_axis=np.abs(mean).max(axis=0) / gravity,
             repeats=repeated.mean(axis=0),
+            n_constant_axes=(samples == samples[0]).all(axis=0).sum(axis=0),
             smallest_jump=np.sqrt(np.where(repeated, np.inf, squared_jumps).min(axis=0)),
             # Von Neumann's ratio, halved.
             roughness=squared_jumps.sum(axis=0) / (2 * squared_deviations),

@@ -112,11 +112,8 @@ def ratio_margin(value: Array | float, least: Array | float) -> Array:
     return np.log10(value + TINY) - np.log10(least + TINY)
 
 
-def _follow_peak(
-    sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float]
-) -> _Peak:
-    first, last = (round(edge * sensor.length) for edge in band)
-    candidates = slice(first, min(last + 1, sensor.power.shape[1]))
+def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float]) -> _Peak:
+    candidates = sensor.nearest_bins(*band)
     half_width = max(1, round(_PEAK_HALF_WIDTH_HZ * sensor.length))
     peak_power = running_sum(sensor.power, candidates, half_width)
 
@@ -130,9 +127,9 @@ def _follow_peak(
     log_size = np.log(peak_power + TINY) / 2
     typical_log_size, largest_log_size = neighbours.mean_and_max_at(log_size, best)
     # A peak just outside the band lends its flank to the band's first or last bin.
-    summit = summit_near(sensor.power, first + best, half_width)
+    summit = summit_near(sensor.power, candidates.start + best, half_width)
     return _Peak(
-        bin_hz=(first + best) / sensor.length,
+        bin_hz=(candidates.start + best) / sensor.length,
         frequency=refine_peaks(sensor.power, summit) / sensor.length,
         own=_Shape(share[windows, best], np.exp(log_size[windows, best]), sensor.kurtosis),
         typical=_Shape(

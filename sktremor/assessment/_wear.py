@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 _PULSE_HZ, _BELOW_PULSE_HZ = (3.5, 7.5), (1.0, 3.0)
 _PULSE_DENSITY_RATIO = 1.6
 _JOLTS_KURTOSIS_RATIO = 1.25
-_BREATHING_ROUGHNESS = 0.7
+_BREATHING_ROUGHNESS = 0.8
 _LIVELY_SHARE = 0.3  # of a still stretch's windows
 
 # A device that lies on one of its faces, and is now and then moved.

@@ -160,7 +160,10 @@ def test_a_recording_that_fails_can_be_a_row_of_nan(tmp_path, by):
     X = [short, COHORT.data[0], tmp_path / "empty.csv"]
     with pytest.warns(UserWarning, match="has a row of NaN") as caught:
         table = assess(X, errors="nan", by=by)
-    assert [str(own.message)[:19] for own in caught] == ["Recording 0 (short)", "Recording 2 (empty."]
+    assert [str(own.message)[:19] for own in caught] == [
+        "Recording 0 (short)",
+        "Recording 2 (empty.",
+    ]
     assert list(table["name"]) == ["short", "sim001_1", "empty.csv"]
     assert "shorter than a window" in table["notes"][0]
     assert table.loc[[0, 2], "valid_hours":"grade_4_pct"].isna().all(axis=None)

@@ -129,6 +129,11 @@ def test_a_dead_gyroscope_leaves_the_accelerometer(wrist):
     assert np.isnan(row["rotation_deg"])
 
 
+def test_a_dead_axis_is_named(wrist):
+    with pytest.warns(UserWarning, match="One axis"):
+        assess(Recording(wrist(sine(1), down=FACE_UP).data * np.c_[[0, 1, 1]], 50))
+
+
 def test_a_gyroscope_in_degrees_gets_no_scores():
     with pytest.warns(UserWarning, match="units='deg/s'"):
         table = assess(Recording(sine(100)(np.arange(1000) / 50), 50, ["gyro_x"]))

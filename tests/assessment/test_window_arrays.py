@@ -21,7 +21,9 @@ def test_summed_spectra_equal_scipy(monkeypatch, compiled):
 
 def test_running_statistics_equal_scipy():
     power = np.random.default_rng(0).random((4, 30))
-    assert_array_equal(running_median(power, 5), ndimage.median_filter(power, (1, 11), mode="mirror"))
+    assert_array_equal(
+        running_median(power, 5), ndimage.median_filter(power, (1, 11), mode="mirror")
+    )
     sums = ndimage.convolve1d(power, np.ones(5), mode="constant")
     assert_allclose(running_sum(power, slice(1, 30), 2), sums[:, 1:])
 
