@@ -17,6 +17,7 @@ from ._models import (
     check_model,
     choose_model,
     default_pipeline,
+    grading_of,
     kind_of,
 )
 from ._periods import check_periods

@@ -63,7 +63,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         table = self._window_table(X)
         recording = table["recording"].to_numpy()
-        summary = summarize(table, recording, recording[-1] + 1, self.kind, self.grading)
+        summary = summarize(table, recording, recording[-1] + 1, self.kind, self._grading())
         index = row_index(X)
         return summary if index is None else summary.set_axis(index)
 
@@ -98,14 +98,14 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self._check_params()
         return np.array(columns_of(self.kind), dtype=object)
 
-    @property
-    def grading(self) -> Grading:
-        """The cut points in cm, ``min_constancy`` and ``min_seconds``, as a named tuple."""
+    def _grading(self) -> Grading:
         return check_grading(self.cut_points, self.min_constancy, self.min_seconds)
+
+    grading = property(_grading)
 
     def _check_params(self) -> None:
         """Raise for parameters that no data could make valid."""
-        check_grading(self.cut_points, self.min_constancy, self.min_seconds)
+        self._grading()
         if self.unworn_after is not None:
             check_positive("unworn_after, in seconds,", self.unworn_after)
 

@@ -13,6 +13,7 @@ from ._action_assessor import ActionTremorAssessor
 from ._assessor import RestTremorAssessor
 from ._base import Assessor
 from ._endpoints import KINDS
+from ._grades import Grading
 
 
 def default_pipeline(kind: str = "rest") -> Pipeline:
@@ -37,6 +38,11 @@ def check_model(model: Any) -> None:
 def assessor_of(model: Any) -> Assessor:
     """Return a model's last step; for None, the default assessor of rest tremor."""
     return RestTremorAssessor() if model is None else flatten_steps(model)[-1]
+
+
+def grading_of(model: Any) -> Grading:
+    """Return the cut points and floors of a model or an assessor."""
+    return assessor_of(model)._grading()
 
 
 def choose_model(

@@ -1,6 +1,7 @@
 """What ``assess`` takes: paths, tables, arrays and recordings."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import Recording, Units, check_rate, is_frame, naming, to_pandas
-from ..io import Entry, found_entries, listed_entries, merge_entries, read_recording
+from ..core import Recording, Units, check_rate, is_frame, naming, open_blocks, to_pandas
+from ..io import Entry, found_entries, listed_entries, merge_entries, read_blocks
 
 
 def list_sources(X: Any) -> list[Any]:
@@ -34,10 +35,10 @@ def _expand(source: Any) -> list[Any]:
 def load(
     index: int, source: Any, *, fs: float | None, units: Units, timezone: str | None
 ) -> Recording:
-    """Return one entry of ``list_sources`` as a recording."""
+    """Return one entry of ``list_sources`` as a recording; a long file stays on disk."""
     if isinstance(source, Entry):
         given: dict[str, Any] = {"fs": fs, "units": units, "timezone": timezone}
-        return read_recording(source.files, **(given | source.options))
+        return open_blocks(partial(read_blocks, source.files, **(given | source.options)))
     with naming(index, source):
         recording = _to_recording(source, fs, units)
     check_rate(index, recording, fs)

@@ -48,7 +48,7 @@ def tabulate(
     parts = [slice(first, stop) for first, stop in pairwise(bounds)]
     if by is None and daytime is None:
         index = np.arange(len(recordings))
-        summary = summarize(windows, positions, len(index), assessor.kind, assessor.grading)
+        summary = summarize(windows, positions, len(index), assessor.kind, assessor._grading())
     else:
         tables = []
         for position, (recording, part) in enumerate(zip(recordings, parts, strict=True)):
@@ -109,7 +109,7 @@ def _by_period(
         keys, starts = np.zeros(len(windows), dtype=np.intp), pd.Index([pd.NaT])
     else:
         keys, starts = find_periods(windows, recording.start_time, by)
-    summary = summarize(windows, keys, len(starts), assessor.kind, assessor.grading)
+    summary = summarize(windows, keys, len(starts), assessor.kind, assessor._grading())
     if by is not None:
         summary.insert(0, "period", starts)
     return summary
