@@ -43,20 +43,32 @@ def _filter_twice(
     out: Samples,
 ) -> None:
     """Do as ``scipy.signal.sosfiltfilt``, without its work of designing at each call."""
+    sweep = _sweep
     if worth_compiling(run.size):
-        from .sos import filter_twice
+        from .sos import sweep
+    pad = min(pad, run.shape[1] - 1)
+    head = 2 * run[:, :1].astype(np.float64) - run[:, pad:0:-1]
+    tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
+    state = step_state * (head if pad else run)[:, :1]
+    for source, target in ((head, head), (run, out), (tail, tail)):
+        sweep(sections, state, source, target, False)
+    state = step_state * (tail if pad else out)[:, -1:]
+    for target in (tail, out):
+        sweep(sections, state, target, target, True)
 
-        filter_twice(sections, step_state, pad, run, out)
-        return
-    pad, exact = min(pad, run.shape[1] - 1), run.astype(np.float64)
-    head = 2 * exact[:, :1] - exact[:, pad:0:-1]
-    tail = 2 * exact[:, -1:] - exact[:, -2 : -pad - 2 : -1]
-    values, kept = np.hstack([head, exact, tail]), slice(pad, pad + run.shape[1])
-    state = step_state.reshape(-1, 1, 2)
-    values = signal.sosfilt(sections, values, zi=state * values[:, :1])[0]
-    values[:, kept] = values[:, kept].astype(out.dtype, copy=False)  # as the kernel stores it
-    values = signal.sosfilt(sections, values[:, ::-1], zi=state * values[:, -1:])[0]
-    out[:] = values[:, ::-1][:, kept]
+
+def _sweep(
+    sections: NDArray[np.float64],
+    state: NDArray[np.float64],
+    x: Samples,
+    out: Samples,
+    backward: bool,
+) -> None:
+    """Do as ``sos.sweep``, without compiling."""
+    if x.size:
+        order = slice(None, None, -1 if backward else 1)
+        by_section = state.reshape(len(x), -1, 2).swapaxes(0, 1)
+        out[:, order], by_section[:] = signal.sosfilt(sections, x[:, order], zi=by_section)
 
 
 def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float64], str]:
