@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.svm import SVC
 
-from sktremor import Recording, assess, predict_windows, read_recording
-from sktremor.assessment import list_sources, load, window_table
-from sktremor.core import StoredRecording, _blocks
+from sktremor import Recording, assess, predict_windows
+from sktremor.assessment import _sources, window_table
+from sktremor.core import StoredRecording, _blocks, slice_samples
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
 
@@ -172,11 +172,15 @@ def test_a_recording_that_fails_can_be_a_row_of_nan(tmp_path, by):
 
 
 def test_a_file_that_stays_on_disk_gives_the_same_row(tmp_path, monkeypatch):
-    (recording,) = make_cohort(1, n_sessions=1, duration=900, random_state=0).data
-    recording.to_frame().to_csv(tmp_path / "watch.csv")
-    expected = assess(read_recording(tmp_path / "watch.csv"))
+    (recording,) = make_cohort(1, n_sessions=1, duration=200, random_state=0).data
+    (tmp_path / "watch.csv").touch()
+
+    def read_blocks(files, **options):
+        for first in range(0, recording.n_samples, 2500):
+            yield slice_samples(recording, first, first + 2500)
+
+    expected = assess(recording)
+    monkeypatch.setattr(_sources, "read_blocks", read_blocks)
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 3000)
-    monkeypatch.setattr("sktremor.io._decoding.line_blocks.BLOCK_BYTES", 2**17)
-    (source,) = list_sources(tmp_path)
-    assert isinstance(load(0, source, fs=None, units=None, timezone=None), StoredRecording)
-    assert_frame_equal(assess(tmp_path), expected)
+    monkeypatch.setattr(StoredRecording, "_load", None)
+    assert_frame_equal(assess(tmp_path / "watch.csv"), expected)
