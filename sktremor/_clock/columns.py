@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .names import owner_words, read_name
+from .stamps import UNIX_SECONDS
 from .steps import share
 
 _LOOK = 2000
@@ -19,6 +20,8 @@ _SENSOR_WORDS = {"acc", "gyro", "mag"}
 _MOST_STEPS_BACK = 0.05
 # A clock that ticks once a second, at 500 Hz.
 _FEWEST_STEPS_FORWARD = 0.002
+_REGULAR_PACKETS = 0.8
+_PAUSE = 3
 _LARGEST_SCATTER = 0.5
 
 ToNumbers = Callable[[pd.Series, str], NDArray[Any]]
@@ -84,6 +87,33 @@ def shared_columns(columns: list[Column], owned: list[list[Column]]) -> list[Col
     return [own for own in free if _SENSOR_WORDS.isdisjoint(owner_words(own.name))] or free
 
 
+def holding(what: str, columns: list[Column]) -> list[Column]:
+    """Return the columns that hold one kind of thing."""
+    return [own for own in columns if own.holds == what]
+
+
+def is_before_2000(column: Column) -> bool:
+    """Tell numbers that are too small to be Unix time."""
+    return float(column.first.replace(",", ".").replace("−", "-")) < UNIX_SECONDS[0]
+
+
+def plain_numbers(cells: pd.Series, name: str) -> NDArray[Any]:
+    """Return a column as numbers, with NaN for anything else."""
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiu":
+        return cells.to_numpy()
+    return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def refuse_odd_text(columns: list[Column]) -> None:
+    """Raise for a column of time that changes, but holds neither numbers nor clock times."""
+    for column in columns:
+        if column.fineness > 2:
+            raise ValueError(
+                f"Column {column.name!r} starts with {column.first[:40]!r}, which is neither a "
+                "plain number nor a clock time. Correct it, or pass time=."
+            )
+
+
 def _named_for(columns: list[Column], words: set[str], all_words: list[set[str]]) -> list[Column]:
     """Return the columns that share the most words with a sensor, and none with just others."""
     others = (set().union(*all_words) | _SENSOR_WORDS) - words
@@ -133,19 +163,22 @@ def _rises(steps: NDArray[np.float64]) -> bool:
 
 
 def _counts(numbers: NDArray[np.float64]) -> bool:
-    """Tell a count: whole numbers that rise, mostly by the same amount."""
+    """Tell a count: whole numbers that rise, mostly by the same amount after as many rows."""
     steps = np.diff(numbers)
     if not _rises(steps) or (numbers % 1).any():
         return False
-    return share(steps[steps > 0] == steps[steps > 0].min()) > 0.5
+    forward = np.flatnonzero(steps > 0)
+    rows_per_count = np.diff(forward, prepend=-1)
+    is_regular = share(rows_per_count == np.median(rows_per_count)) > _REGULAR_PACKETS
+    return is_regular and share(steps[forward] == steps[forward].min()) > 0.5
 
 
 def _runs_like_a_clock(numbers: NDArray[np.float64]) -> bool:
-    """Tell a clock from a signal: it rises steadily, and leaves the range of a quaternion."""
+    """Tell a clock from a signal: it rises, as fast in its first half as in its second."""
     steps = np.diff(numbers)
-    if not _rises(steps) or (np.abs(numbers).max() <= 1 and numbers[0] != 0):
+    may_be_quaternion = numbers.size > 0 and numbers[0] != 0 and np.abs(numbers).max() <= 1
+    if may_be_quaternion or not _rises(steps):
         return False
-    early, late = (
-        half.sum() for half in np.array_split(steps.clip(0, 3 * steps[steps > 0].mean()), 2)
-    )
-    return abs(early - late) <= _LARGEST_SCATTER * (early + late)
+    without_pauses = steps.clip(0, _PAUSE * steps[steps > 0].mean())
+    early, late = (half.sum() for half in np.array_split(without_pauses, 2))
+    return bool(abs(early - late) <= _LARGEST_SCATTER * (early + late))

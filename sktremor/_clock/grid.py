@@ -6,20 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._utils.checks import all_finite
 from .interpolation import interpolate
 from .jitter import average_shared
 from .lines import Clock
-from .log import Tally
+from .log import HOLES, MISSING_CELLS, PAUSES, Tally
 from .sampled import EVEN, Mask, Rows, Sampled, Times, Values, keep
 from .steps import LONGEST_BRIDGE, exact_rate, only, round_rate
 
-PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
-_HOLES = (
-    "Holes of up to 50 ms, as dropped packets leave, were interpolated "
-    "({count}, {seconds:.3g} s in all)."
-)
-MISSING_CELLS = "Rows with a missing cell were left as gaps ({count})."
 _RESAMPLED = "{kind} at {own:.5g} Hz were resampled to {rate:g} Hz by a spline."
 _RATE_CHANGES = (
     "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time after {at:.6g} s. All of "
@@ -152,7 +145,7 @@ class Grid:
         """Return the stretches without a pause or a missing cell that reach into ``own``."""
         long = np.flatnonzero(steps > longest)
         is_pause = steps[long] > LONGEST_BRIDGE
-        for text, rows in ((PAUSES, long[is_pause]), (_HOLES, long[~is_pause])):
+        for text, rows in ((PAUSES, long[is_pause]), (HOLES, long[~is_pause])):
             self._tally.add_at(text, times[rows + 1], steps[rows] - step)
         firsts = np.append(0, long[is_pause] + 1)
         if (complete := _complete_rows(values)) is not None:
@@ -187,7 +180,11 @@ class Grid:
 
 
 def _complete_rows(values: Values) -> Mask | None:
-    return None if all_finite(values) else np.asarray(np.isfinite(values).all(axis=0))
+    """Mark the rows without a missing cell, or return None if that is all of them."""
+    # The quickest sum that numpy has.
+    if np.isfinite(np.einsum("ij->", values)):
+        return None
+    return np.asarray(np.isfinite(values).all(axis=0))
 
 
 def _fill(
@@ -200,19 +197,26 @@ def _fill(
     compiled: bool,
 ) -> Values:
     """Return the runs' samples: as they are if they lie on the grid with no hole."""
+    untouched = [_rows_on_grid(run, times, spacing) if on_grid else None for run in runs]
+    if len(runs) == 1 and untouched[0] is not None:
+        return values[:, untouched[0]]
     data = np.empty((len(values), sum(run.length for run in runs)), dtype=values.dtype)
     done = 0
-    for run in runs:
-        own_times, own_values = times[run.rows], values[:, run.rows]
+    for run, rows in zip(runs, untouched, strict=True):
         out = data[:, done : done + run.length]
         done += run.length
-        first = int(np.searchsorted(own_times, run.start))
-        end = run.start + spacing * (run.length - 0.5)
-        if on_grid and np.searchsorted(own_times, end + EVEN * spacing) - first == run.length:
-            out[:] = own_values[:, first : first + run.length]
+        if rows is not None:
+            out[:] = values[:, rows]
         else:
             grid = np.arange(run.length, dtype=np.float64)
             grid *= spacing
             grid += run.start
-            interpolate(own_times, own_values, grid, rate, out, compiled)
+            interpolate(times[run.rows], values[:, run.rows], grid, rate, out, compiled)
     return data
+
+
+def _rows_on_grid(run: _Run, times: Times, spacing: float) -> slice | None:
+    """Return the rows that make up a run's grid, unless some are missing."""
+    end = run.start + spacing * (run.length - 0.5)
+    first, stop = run.rows.start + np.searchsorted(times[run.rows], [run.start, end])
+    return slice(first, stop) if stop - first == run.length else None

@@ -8,7 +8,7 @@ from .sampled import Times, Values
 
 _BLOCK = 2**15
 # Small enough for a kernel's working arrays to stay in the processor's cache.
-_COMPILED_BLOCK = 2**11
+_COMPILED_BLOCK = 2**12
 # A sample further away than this has no effect on a spline to speak of.
 _REACH = 32
 # At low rates tremor nears the Nyquist frequency, where a cubic dulls it too.

@@ -29,7 +29,13 @@ def fit_lines(x: Times, y: Times, firsts: Rows) -> Lines:
     """Fit one slope, and an intercept for each stretch that begins at one of ``firsts``."""
     lengths = np.diff(firsts, append=len(x))
     x_means, y_means = (np.add.reduceat(own, firsts) / lengths for own in (x, y))
-    x, y = x - np.repeat(x_means, lengths), y - np.repeat(y_means, lengths)
-    slope = float(x @ y / (x @ x)) if x.any() else np.nan
-    y -= slope * x
+    x, y = x - for_each_row(x_means, lengths), y - for_each_row(y_means, lengths)
+    slope = float(x @ y / spread) if (spread := x @ x) else np.nan
+    x *= slope
+    y -= x
     return Lines(slope, y_means - slope * x_means, y)
+
+
+def for_each_row(by_stretch: Times, lengths: Rows) -> Times:
+    """Spread a value of each stretch over its rows; that of a single stretch broadcasts."""
+    return by_stretch if len(lengths) == 1 else np.repeat(by_stretch, lengths)

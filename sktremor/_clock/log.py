@@ -7,6 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
+HOLES = (
+    "Holes of up to 50 ms, as dropped packets leave, were interpolated "
+    "({count}, {seconds:.3g} s in all)."
+)
+MISSING_CELLS = "Rows with a missing cell were left as gaps ({count})."
+
 
 @dataclass
 class Log:
@@ -71,9 +78,17 @@ class Tally:
         warns: bool = False,
     ) -> None:
         """Add a repair at each of the times, each of which cost so many seconds."""
-        low, high = self.span
-        own = (times >= low) & (times < high)
+        own = self.is_own(times)
         self.add(text, int(own.sum()), 0 if seconds is None else seconds[own].sum(), warns=warns)
+
+    def is_own(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Mark the times that the present page counts."""
+        low, high = self.span
+        return (times >= low) & (times < high)
+
+    def seconds(self, text: str) -> float:
+        """Return what the repairs of one kind have cost so far."""
+        return self._entries[text].seconds if text in self._entries else 0.0
 
     def report(self, log: Log, label: str = "") -> None:
         """Write one note for each kind."""

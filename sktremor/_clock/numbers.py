@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .log import Log
-from .names import read_name
+from .names import TimeName, read_name
 from .packed import find_packed
 from .stamps import (
     SHORTEST_STEP,
@@ -56,6 +56,9 @@ class NumberReader:
         self._head = _signed(head)
         own = read_name(name, stated_unit)
         counts = counts or (own is not None and own.kind == "counter")
+        if own == TimeName("doubtful", "s") and 59 <= np.nanmax(self._head) < 60:
+            # The seconds of a clock whose hours and minutes stand in other columns.
+            self._correct(turning(60))
         self.stamps = self._settle(own.unit if own else "", counts)
 
     def read(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -144,7 +147,7 @@ class NumberReader:
             return Stamps(values, self._tick_among(np.atleast_1d(known), step), first, None)
         if isinstance(known, str):
             unit = known
-        elif np.isnan(step) or facts.plain_seconds:
+        elif np.isnan(step) or (facts.plain_seconds and facts.fs is None):
             self._check_seconds(step)
             unit = "s"
         elif (unit := self._infer_unit(float(first), step)) != "s":
@@ -166,7 +169,7 @@ class NumberReader:
     def _check_seconds(self, step: float) -> None:
         slowest = _PLAUSIBLE_STEPS[1]
         too_slow = step > slowest and median_step(self._head) > slowest
-        if self._facts.fs is None and (step < SHORTEST_STEP or too_slow):
+        if step < SHORTEST_STEP or too_slow:
             raise ValueError(
                 f"The time stamps are {step:.4g} apart, which as seconds would be "
                 f"{1 / step:.4g} Hz. Convert them to seconds or timedeltas, or pass fs= if that "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .log import Tally
+from .log import MISSING_CELLS, Tally
 from .sampled import Mask, Rows, Times, Values
 from .steps import share, typical_step
 
@@ -19,8 +19,6 @@ _ORDERLY_ROWS_AROUND = 10
 # A clock that is put right loses a moment now and then; more is a restart.
 _LONGEST_CORRECTION = 5.0
 _LARGEST_SHARE_CORRECTED = 0.1
-_HOUR = 3600.0
-_NEAR_AN_HOUR = 5.0
 
 
 def place_unstamped(times: Times, values: Values) -> tuple[Times, Values]:
@@ -72,9 +70,9 @@ def put_in_order(
         )
     if backwards.size > set_back.size:
         tally.add("Rows that were out of time order were sorted.")
-    if backwards.size == 1 and abs(steps[worst] + _HOUR) < _NEAR_AN_HOUR:
-        advice = "If the clocks changed, the two stretches are swapped: pass timezone=."
-        tally.add("{where}. " + advice, warns=True, where=where)
+    if backwards.size == 1 and times[0] - times[-1] > _LONGEST_CORRECTION:
+        advice = "If the clock was reset, split the data there; if it changed, pass timezone=."
+        tally.add("{where}, so the later rows come first. " + advice, warns=True, where=where)
     if set_back.size:
         tally.add_at(
             "The clock steps back ({count}, {seconds:.3g} s in all). The rows that overlap "
@@ -86,6 +84,7 @@ def put_in_order(
         # The signal jumps there, so a missing sample must end the run.
         values = values.copy()
         values[:, set_back] = np.nan
+        tally.add(MISSING_CELLS, -np.count_nonzero(tally.is_own(times[set_back])))
     return times[rows], values[:, rows]
 
 
@@ -105,7 +104,9 @@ def _copies(times: Times, values: Values, tally: Tally) -> Mask:
 def _find_steps_back(times: Times, rows: Rows, backwards: Rows) -> Rows:
     """Return the rows after which the clock was set back; ``rows`` sorts the times."""
     ordered = times[rows]
-    left, landed = times[backwards], times[backwards + 1]
+    # The rows may end, or step back again, before they reach the time that they left.
+    reached = times[np.append(backwards[1:], -1)]
+    left, landed = np.minimum(times[backwards], reached), times[backwards + 1]
     steps_back = (left - landed) / typical_step(ordered)
     low, high = np.searchsorted(ordered, landed), np.searchsorted(ordered, left)
     partings_before = np.append(0, np.cumsum(np.diff(rows) != 1))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 _TICKS_PER_SECOND = (1, 100, 1000, 1_000_000)
 _DAY_DIGITS = 1_000_000
 _DATES = (2000_01_01, 2100_01_01)
-# Before one o'clock, the jump to a new minute could as well be a pause of 40 s.
+# Small stamps that begin near 0 or a round hundred may be seconds, in bouts with pauses of 40 s.
 _ONE_O_CLOCK = 1_00_00
 _LONGEST_STEP = 1.5
 
@@ -46,7 +46,9 @@ def find_packed(stamps: NDArray[Any], step: float, named: bool) -> Packed | None
     first = stamps[np.isfinite(stamps[: 2**16]).argmax()]
     for per_second in _TICKS_PER_SECOND:
         dated = bool(_DATES[0] <= first // per_second // _DAY_DIGITS < _DATES[1])
-        in_range = dated or (0 if named else _ONE_O_CLOCK) <= first / per_second < 24_00_00
+        hhmmss = first / per_second
+        may_be_seconds = hhmmss < _ONE_O_CLOCK and (hhmmss < 100 or hhmmss % 100 < 1) and not named
+        in_range = dated or (0 <= hhmmss < 24_00_00 and not may_be_seconds)
         sensor_rate = 1e-4 < step / per_second < _LONGEST_STEP
         if not (in_range and sensor_rate and _is_time_of_day(np.array([first // per_second]))):
             continue

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from .._utils.checks import check_positive
 from .even import find_even_runs
-from .grid import MISSING_CELLS, PAUSES, Grid
-from .log import Log, Tally
+from .grid import Grid
+from .log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
 from .order import place_unstamped, put_in_order
 from .pages import NeedsOnePage, Page, Pager
 from .recovery import recover_clock
@@ -18,6 +18,7 @@ from .sampled import Sampled, Values, join
 
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000
+_MANY_HOLES = 0.3
 
 
 class Repair:
@@ -73,6 +74,11 @@ class Repair:
         if self._n_samples < 2:
             raise ValueError("Fewer than two rows have a number in every column.")
         self._tally.report(log, label)
+        if (invented := self._tally.seconds(HOLES) * self.rate / self._n_samples) > _MANY_HOLES:
+            log.warn(
+                f"{label}{invented:.0%} of the samples were interpolated: many were lost, or the "
+                f"rate falls far below {self.rate:g} Hz at times. Fast tremor may read low there."
+            )
 
     def _seconds(self, stamps: Any) -> Any:
         exact = None if np.asarray(stamps).dtype.kind == "i" else np.float64

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .lines import Clock, fit_lines
+from .lines import Clock, fit_lines, for_each_row
 from .log import Tally
 from .sampled import EVEN, Times
 from .steps import share, thin
@@ -42,8 +42,8 @@ def straighten(
     if spread > EVEN * step:
         tally.add("Time stamps rounded to {ms:.3g} ms were taken as even.", ms=1000 * resolution)
     lengths = np.diff(firsts, append=len(times))
-    even = np.repeat(intercepts, lengths) + step * rows
-    even += times[0] - even[0]
+    even = np.multiply(rows, step, out=rows)
+    even += for_each_row(intercepts - intercepts[0] + times[0], lengths)
     return Clock(even, step, float(spread / (step * lengths.max())), _LONGEST_STEP * step)
 
 

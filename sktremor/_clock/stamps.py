@@ -18,6 +18,9 @@ UNIX_SECONDS = (946_684_800, 4_102_444_800)
 # Shorter steps are likelier to be in minutes or days than in seconds, at over 4 kHz.
 SHORTEST_STEP = 2.4e-4
 _UNIX_STEPS = (1e-4, 1.5)
+_QUARTER_HOUR = pd.Timedelta(minutes=15)
+# Zones run from 10 hours behind UTC to 14 ahead, in quarters of an hour.
+_QUARTERS_BEHIND, _QUARTERS_IN_DAY = 40, 96
 # A block that covers a blank one beside it has steps twice as long, or more.
 _STRETCHED = 1.5
 
@@ -103,6 +106,13 @@ def in_zone(moment: pd.Timestamp, timezone: Timezone) -> pd.Timestamp:
     if moment.tz is None:
         return moment.tz_localize(timezone, ambiguous=True, nonexistent="shift_forward")
     return moment.tz_convert(timezone)
+
+
+def zone_between(wall: pd.Timestamp, moment: pd.Timestamp) -> datetime.tzinfo:
+    """Return the offset at which ``moment`` shows as the clock time ``wall``."""
+    quarters = round((wall - moment.tz_convert(None)) / _QUARTER_HOUR)
+    quarters = (quarters + _QUARTERS_BEHIND) % _QUARTERS_IN_DAY - _QUARTERS_BEHIND
+    return datetime.timezone(quarters * _QUARTER_HOUR.to_pytimedelta())
 
 
 def close_up_blocks(stamps: Stamps) -> Stamps:

@@ -22,7 +22,7 @@ _COMMON_RATES = np.array(
     [12.5, 20, 25, 30, 31.25, 32, 40, 50, 60, 62.5, 64, 80, 100, 120, 128, 200, 250, 256, 400, 500]
 )
 _STRETCH = 1000
-_FEW_STRETCHES, _STRETCHES_KEPT = 200, 30
+_FEW_STRETCHES, _STRETCHES_KEPT = 200, 12
 
 
 def typical_step(stamps: NDArray[Any]) -> float:

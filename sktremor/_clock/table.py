@@ -1,6 +1,5 @@
 """A table's clocks: settled on its first page, and then read a chunk at a time."""
 
-import datetime
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,21 +9,29 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from . import pages
-from .columns import Column, ToNumbers, describe_column, own_columns, shared_columns
+from .columns import (
+    Column,
+    ToNumbers,
+    describe_column,
+    holding,
+    is_before_2000,
+    own_columns,
+    plain_numbers,
+    refuse_odd_text,
+    shared_columns,
+)
 from .dates import AmbiguousDateError
 from .log import Log
 from .names import read_name
 from .numbers import NumberReader
-from .stamps import UNIX_SECONDS, ClockFacts, Stamps, earliest, in_zone, unix_start, unix_unit
+from .stamps import ClockFacts, Stamps, earliest, in_zone, unix_start, unix_unit, zone_between
 from .steps import FIRST_ROWS, median_step, typical_step
 from .wall import WallReader
 
 _ROWS_FOR_START = 2000
-_QUARTER_HOUR = pd.Timedelta(minutes=15)
-# Zones run from 10 hours behind UTC to 14 ahead, in quarters of an hour.
-_QUARTERS_BEHIND, _QUARTERS_IN_DAY = 40, 96
 # In seconds: sensors whose clocks start this close together count from the same moment.
 _SAME_EPOCH = 60.0
+_LONGER_THAN_A_STEP = 1.5
 
 
 class TableClock:
@@ -101,7 +108,7 @@ class _Table:
         to_numbers: ToNumbers | None,
     ) -> None:
         self._head, self._tail, self._facts, self._log = head, tail, facts, log
-        self._to_numbers = to_numbers or _plain_numbers
+        self._to_numbers = to_numbers or plain_numbers
 
     def candidates(
         self, names: Sequence[str], units: Sequence[str], axes: Sequence[Sequence[int]]
@@ -131,14 +138,16 @@ class _Table:
         """Return the finest clock among ``columns``; the shared ones may give its start."""
         beside = list(dict.fromkeys(columns + shared))
         # Of columns that are equally fine, Unix time is best, and text is slowest.
-        numbers = sorted(_holding("numbers", columns), key=_is_before_2000)
-        ticking = numbers + _holding("clock times", columns)
-        counters = _holding("counts", beside)
+        numbers = sorted(holding("numbers", columns), key=is_before_2000)
+        ticking = numbers + holding("clock times", columns)
+        counters = holding("counts", beside)
         best = max(ticking, key=lambda own: own.fineness, default=None)
-        if counters and self._facts.fs is not None and (best is None or best.fineness == 1):
-            best = counters[0]
+        if self._facts.fs is not None and self._facts.column is None:
+            # A number that stands still, such as a start time, cannot time the rows.
+            best = None if best and best.holds == "numbers" and best.fineness == 1 else best
+            best = counters[0] if counters and (best is None or best.fineness == 1) else best
         if best is None:
-            _refuse_odd_text(_holding("dates", columns))
+            refuse_odd_text(holding("dates", columns))
             return None
         if best.holds != "counts" and (len(ticking) > 1 or columns != shared):
             self._log.note(f"Time was read from column {best.name!r}.")
@@ -170,7 +179,7 @@ class _Table:
     def _wall_clock(
         self, column: Column, beside: list[Column], head: pd.DataFrame, facts: ClockFacts
     ) -> TableClock:
-        days = _holding("dates", beside)[:1] if re.match(r"\d+:", column.first) else []
+        days = holding("dates", beside)[:1] if re.match(r"\d+:", column.first) else []
 
         def cells(rows: pd.DataFrame) -> pd.Series:
             if not days:
@@ -187,7 +196,7 @@ class _Table:
         self, unix: pd.Timestamp | None, best: Column, beside: list[Column]
     ) -> pd.Timestamp | None:
         """Return the start, or just its zone, from the columns that are not the finest."""
-        walls = _holding("clock times", beside)
+        walls = holding("clock times", beside)
         if unix is not None and (unix.tz is None or self._facts.timezone is not None):
             return unix
         wall = None
@@ -198,8 +207,8 @@ class _Table:
             facts = self._facts if unix is None else self._facts._replace(dayfirst=True)
             wall = self._wall_clock(finest, beside, self._head.iloc[:_ROWS_FOR_START], facts).start
         if unix is not None:
-            return unix if wall is None else unix.tz_convert(wall.tz or _zone(wall, unix))
-        others = [own for own in _holding("numbers", beside) if own != best]
+            return unix if wall is None else unix.tz_convert(wall.tz or zone_between(wall, unix))
+        others = [own for own in holding("numbers", beside) if own != best]
         return wall or self._unix_start(others)
 
     def _unix_start(self, columns: list[Column]) -> pd.Timestamp | None:
@@ -218,42 +227,12 @@ class _Table:
         if not lost.size or not np.diff(stamps[:FIRST_ROWS]).any():
             return
         steps_shown = (stamps[lost + 1] - stamps[lost]).mean() * clock.tick / clock.step
-        is_batched = median_step(stamps) * clock.tick > 1.5 * clock.step
-        if steps_shown < 1.5 and not is_batched:
+        is_batched = median_step(stamps) * clock.tick > _LONGER_THAN_A_STEP * clock.step
+        if steps_shown < _LONGER_THAN_A_STEP and not is_batched:
             self._log.warn(
                 f"Column {counter.name!r} shows lost samples in {lost.size} places where the time "
                 f"stamps show none. To go by the count, pass time={counter.name!r} and fs=."
             )
-
-
-def _holding(what: str, columns: list[Column]) -> list[Column]:
-    return [own for own in columns if own.holds == what]
-
-
-def _is_before_2000(column: Column) -> bool:
-    return float(column.first.replace(",", ".").replace("−", "-")) < UNIX_SECONDS[0]
-
-
-def _plain_numbers(cells: pd.Series, name: str) -> NDArray[Any]:
-    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiu":
-        return cells.to_numpy()
-    return pd.to_numeric(cells, errors="coerce").to_numpy(dtype=np.float64, na_value=np.nan)
-
-
-def _refuse_odd_text(columns: list[Column]) -> None:
-    for column in columns:
-        if column.fineness > 2:
-            raise ValueError(
-                f"Column {column.name!r} starts with {column.first[:40]!r}, which is neither a "
-                "plain number nor a clock time. Correct it, or pass time=."
-            )
-
-
-def _zone(wall: pd.Timestamp, moment: pd.Timestamp) -> datetime.tzinfo:
-    """Return the offset at which ``moment`` shows as the clock time ``wall``."""
-    quarters = round((wall - moment.tz_convert(None)) / _QUARTER_HOUR)
-    quarters = (quarters + _QUARTERS_BEHIND) % _QUARTERS_IN_DAY - _QUARTERS_BEHIND
-    return datetime.timezone(quarters * _QUARTER_HOUR.to_pytimedelta())
 
 
 def _stagger_starts(clocks: list[TableClock]) -> None:

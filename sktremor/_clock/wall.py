@@ -27,7 +27,7 @@ class WallReader:
         self._parser = TextParser(head, tail, facts.dayfirst, log) if is_text else None
         self._n_rows = 0
         index = self._parse(head)
-        self._unit: Any = "ns" if is_text else index.unit
+        self._unit = "ns" if is_text else index.unit
         counts = self._counts(index)
         known = counts if counts.min() > _NOT_A_TIME else counts[counts > _NOT_A_TIME]
         if not len(known):
@@ -49,7 +49,7 @@ class WallReader:
         values = self._correct(counts)
         origin, start = earliest(values), None
         if dated:
-            start = pd.Timestamp(np.datetime64(int(origin) + self._zero, self._unit))
+            start = pd.Timestamp(np.int64(int(origin) + self._zero).astype(f"M8[{self._unit}]"))
             start = start if zone is None else start.tz_localize("UTC").tz_convert(zone)
             start = in_zone(start, facts.timezone)
         elif facts.plain_seconds:

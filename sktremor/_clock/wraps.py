@@ -3,6 +3,7 @@
 Each correction looks only at the stamp before, so it is the same however the rows are cut.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,8 @@ _COUNTER_LIMITS = sorted([100, 1000, 10_000, *(2**bits for bits in (7, 10, 12, 1
 # A clock has overflowed if it falls by its whole range, less this share or these steps.
 _OVERFLOW_SHARE = 1 / 256
 _OVERFLOW_STEPS = 5
+_MOST_LOST_AT_TURN = 0.25
+_LATE_COUNTS = 8
 # A jump forward by nearly a whole turn is a late row from before the turn.
 _NEARLY_A_TURN = 0.98
 _HOUR = pd.Timedelta(hours=1)
@@ -42,15 +45,16 @@ class Continued:
 
     def __call__(self, stamps: NDArray[Any]) -> NDArray[Any]:
         """Return the next stamps, corrected; they are copied only if they change."""
-        result = stamps + self._added if self._added else stamps
+        result = stamps
         for begin in range(0, len(stamps), _BLOCK):
-            block = stamps[begin : begin + _BLOCK]
-            amounts = self._amounts(block)
-            if amounts is not None or (result is not stamps and self._added):
-                result = stamps.copy() if result is stamps else result
-                added = self._added + (0 if amounts is None else np.cumsum(amounts))
-                result[begin : begin + _BLOCK] = block + added
-                self._added += 0 if amounts is None else int(amounts.sum())
+            rows = slice(begin, begin + _BLOCK)
+            amounts = self._amounts(stamps[rows])
+            if amounts is None and not self._added:
+                continue
+            added = self._added + np.cumsum([0] if amounts is None else amounts)
+            result = stamps.copy() if result is stamps else result
+            result[rows] += added
+            self._added = int(added[-1])
         return result
 
     def _amounts(self, block: NDArray[Any]) -> NDArray[np.int64] | None:
@@ -112,16 +116,27 @@ def overflowing(step: float, log: Log) -> Continued:
 
 def counting(log: Log) -> Continued:
     """Continue a count of samples that starts again, even where the last counts were lost."""
+    turned: set[int] = set()
 
     def rule(before: float, after: float) -> int:
-        span = max(before + 1, 2 * max(before + 1, -after) if after < 0 else 0)
-        limit = next((own for own in _COUNTER_LIMITS if own >= span), 0)
-        if before - after <= limit / 2:
+        if after > before:
+            return -next((own for own in turned if _NEARLY_A_TURN * own < after - before < own), 0)
+        fall = int(before - after)
+        # A signed count falls by twice its highest value.
+        limit = next((own for own in _COUNTER_LIMITS if own > max(before, fall)), math.inf)
+        is_restart = 0 <= after <= 1
+        is_round = is_restart and (fall + 1) % 10 == 0
+        if limit - fall <= _MOST_LOST_AT_TURN * limit < math.inf and not is_round:
+            amount = int(limit)
+        elif is_restart:
+            amount = fall + 1
+        else:
             return 0
         log.note("The count of samples starts again from time to time, and was continued.")
-        return limit
+        turned.add(amount)
+        return amount
 
-    return Continued(rule, back=_COUNTER_LIMITS[0] / 2)
+    return Continued(rule, back=_LATE_COUNTS, forward=_COUNTER_LIMITS[0] / 2)
 
 
 def summer_time(unit: str, zero: int, timezone: Timezone, log: Log, dated: bool) -> Continued:

@@ -102,14 +102,15 @@ def interpolate_quintic(
 def _find_intervals(times: Times, grid: Times) -> NDArray[np.uint32]:
     """Return the sample before each point of the grid; unsigned, which makes indexing quicker."""
     intervals = np.empty(len(grid), dtype=np.uint32)
-    i = 0
+    i, last = 0, len(times) - 3
     for j in range(len(grid)):
-        # Jitter makes it a toss-up whether to move on, so the usual moves take no branch.
-        for _ in range(2):
-            i += (i < len(times) - 2) & (times[i + 1] < grid[j])
-        while i < len(times) - 2 and times[i + 1] < grid[j]:
+        # Jitter makes it a toss-up between two neighbours, so that choice takes no branch.
+        i = min(i + 1, last)
+        while i < last and times[i + 2] < grid[j]:
             i += 1
-        intervals[j] = i
+        while i > 0 and times[i] > grid[j]:
+            i -= 1
+        intervals[j] = i + (times[i + 1] < grid[j])
     return intervals
 
 

@@ -40,11 +40,18 @@ def parse_frame(
     channels = _name_channels([frame.columns[at] for at in places], units)
     sensors = _find_sensors(channels, units, scale, offset)
     axes = [[places[row] for row in rows] for rows in sensors.values()]
-    clocks = _find_clocks(frame, times, axes, fs, time, log)
-
     # An index called time is what to_frame writes, where every hole is a known gap.
     keep_gaps = frame.index.name == "time" and list(times) == [frame.shape[1]]
-    sampled, start = _take_in(values, sensors, clocks, fs, keep_gaps, log)
+    try:
+        clocks = _find_clocks(frame, times, axes, fs, time, log)
+        sampled, start = _take_in(values, sensors, clocks, fs, keep_gaps, log)
+    except ValueError as error:
+        if fs is None or not times or _is_surely_time(frame, next(iter(times)), time):
+            raise
+        log = Log()
+        ignored = [frame.columns[at] for at in times]
+        log.warn(f"Columns {ignored} were left out, as they make no clock. {error}")
+        sampled, start = _take_in(values, sensors, [None] * len(sensors), fs, False, log)
     data = sampled.data
     if np.may_share_memory(data, values) and data.nbytes <= LARGEST_COPY_BYTES:
         data = data.copy()
@@ -65,6 +72,10 @@ def parse_frame(
 
 def _is_called_time(label: Any, time: str | None) -> bool:
     return label == time if time is not None else str(label).lower() in ("time", "timestamp")
+
+
+def _is_surely_time(frame: pd.DataFrame, at: int, time: str | None) -> bool:
+    return at == frame.shape[1] or _is_called_time(frame.columns[at], time)
 
 
 def _part_time_from_signals(
@@ -153,9 +164,7 @@ def _find_clocks(
             raise ValueError("There are fewer than two samples.")
         labels = [*frame.columns, frame.index.name or "time"]
         first = next(iter(times))
-        is_told = len(times) == 1 and (
-            first == frame.shape[1] or _is_called_time(labels[first], time)
-        )
+        is_told = len(times) == 1 and _is_surely_time(frame, first, time)
         facts = ClockFacts(first if is_told else None, list(times), fs=fs, plain_seconds=True)
         head = pd.DataFrame(times, copy=False)
         clocks = find_clocks(head, list(map(str, labels)), axes, facts, log, one_page=True)

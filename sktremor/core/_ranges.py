@@ -38,7 +38,8 @@ class Extremes(NamedTuple):
 
 def find_extremes(values: NDArray[np.floating]) -> Extremes:
     """Go through ``values`` (n_axes, n_samples)."""
-    lows, highs = (np.array([own(axis) for axis in values]) for own in (np.min, np.max))
+    # An axis is still in the processor's cache for its second pass.
+    lows, highs = np.array([(axis.min(), axis.max()) for axis in values]).T
     if not np.isfinite(lows + highs).all():
         finite = np.isfinite(values)
         lows, highs = (own(values, axis=1, where=finite, initial=0) for own in (np.min, np.max))

@@ -63,6 +63,8 @@ CLOCKS = {
     "32 bits of us": ((20_000 * COUNT + 2**32 - 4 * 10**7) % 2**32, {}, None),
     "8-bit count": (COUNT % 256, {"fs": 50}, None),
     "decimal count": ((COUNT + 9000) % 10_000, {"fs": 50}, None),
+    "a count for each trial": (COUNT % 250 + 1, {"fs": 50}, None),
+    "hhmmss after midnight": (packed("2024-03-14 00:10:50", "%H%M%S"), {}, None),
     "a format's tick": (200 * COUNT, {"format_unit": (1e-4, 1e-6)}, None),
     "hhmmss": (packed("2024-03-14 10:59:50", "%H%M%S"), {}, None),
     "hhmmss at midnight": (packed("2024-03-14 23:59:50", "%H%M%S"), {}, None),
@@ -136,6 +138,22 @@ def test_a_count_shows_losses_even_where_it_wraps(name, limit):
     kept = np.setdiff1d(COUNT, [5, 90, 91, *range(995, 1010)])
     (clock,), table = clocks_of({name: (kept - 1000) % limit} | XYZ, fs=50)
     assert_allclose(seconds(clock, table), kept / 50)
+
+
+def test_a_late_count_from_before_the_wrap():
+    order = np.r_[:255, 256, 255, 257:3000]
+    (clock,), table = clocks_of({"counter": order % 256} | XYZ, fs=50)
+    assert_allclose(seconds(clock, table), order / 50)
+
+
+def test_the_seconds_of_a_clock_in_several_columns():
+    (clock,), table = clocks_of({"minute": 3, "second": (T + 50) % 60} | XYZ)
+    assert_allclose(seconds(clock, table), T + 50 - clock.origin, atol=1e-9)
+
+
+@pytest.mark.parametrize("column", [{"start_time": 3.0 + 0 * T}, {"frame": COUNT * 3 // 5}])
+def test_a_constant_or_a_camera_s_count_is_no_clock(column):
+    assert clocks_of(column | XYZ, fs=50)[0] == [None]
 
 
 def test_a_count_of_packets_with_several_samples():

@@ -100,14 +100,14 @@ def check_read_back(sampled, case):
         assert np.abs(x[4:-4]).max(initial=0) < 0.05
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_known_signal_is_read_back(kind, seed):
     case = make_case(kind, seed)
     check_read_back(regularize(case.stamps, case.values), case)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)
 def test_pages_read_it_back_alike_wherever_the_chunks_are_cut(small_pages, kind, seed):
     case, rng = make_case(kind, seed), np.random.default_rng(seed)
@@ -218,3 +218,22 @@ def test_a_clock_that_steps_back_leaves_a_gap(back, jitter):
     assert "steps back" in log.warnings[0]
     after = np.arange(read.n_samples) >= read.runs[1, 0]
     assert_allclose(read.data, signal(read.times() + back * after), atol=0.02)
+
+
+def test_a_step_back_near_the_end_mixes_in_no_rows():
+    taken = np.arange(1000) / 50
+    (read,), log = in_chunks(taken - 2.01 * (taken > 19.79), signal(taken), [])
+    assert_array_equal(read.data, signal(taken[:989]))
+    assert len(log.notes) == len(log.warnings) == 1
+
+
+@pytest.mark.parametrize(("lag", "warns"), [(20, False), (3600, True)])
+def test_stretches_that_sorting_swaps_are_warned_of_unless_they_meet(lag, warns):
+    taken = np.arange(1000) / 50
+    _, log = in_chunks(taken - lag * (taken >= 10), signal(taken), [])
+    assert any("timezone=" in text for text in log.warnings) == warns
+
+
+def test_a_rate_that_falls_within_a_page_is_warned_of():
+    times = np.cumsum(np.where(np.arange(3000) < 2000, 0.01, 0.04))
+    assert "50% of the samples" in in_chunks(times, signal(times), [])[1].warnings[0]

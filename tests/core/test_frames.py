@@ -207,7 +207,7 @@ def test_round_trip_keeps_every_gap(start, fs):
 @pytest.mark.parametrize("clock", ["seconds", "column", "datetimes"])
 def test_a_large_even_table_is_not_copied(clock):
     n_samples = 6_000_000
-    values = np.ones((n_samples, 3), dtype=np.float32)
+    values = np.full((n_samples, 3), 9.8 / 3**0.5, dtype=np.float32)
     frame = pd.DataFrame(values, columns=AXES, copy=False)
     if clock == "datetimes":
         frame.index = pd.date_range("2024-01-01", periods=n_samples, freq="10ms", tz="Asia/Tokyo")

@@ -172,6 +172,13 @@ def test_a_knock_that_clips_is_noted_but_a_tremor_that_clips_is_warned_of():
         Recording.from_frame(frames[1], FS)
 
 
+def test_a_column_that_makes_no_clock_is_left_out_where_the_rate_is_given():
+    frame = table(motion()).drop(columns="time").assign(epoch=T // 2)
+    with pytest.warns(UserWarning, match="'epoch'.*no clock"):
+        assert_array_equal(Recording.from_frame(frame, FS).data, motion())
+    assert Recording.from_frame(table(motion()).assign(time=1000 * T), FS).duration == 20
+
+
 def test_a_step_checks_the_frames_that_it_is_given():
     with pytest.warns(UserWarning, match=r"units='g'.*from_frame"):
         Windower().fit_transform([table(motion() / G)])
