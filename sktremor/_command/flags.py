@@ -35,6 +35,7 @@ _REWORDINGS = {
     r"ChannelSelector\('(\w+)'\)": r"--channels \1",
     r"Lower the Windower's length.*": "Record for longer.",
     r"Give it a start_time.*": "Leave --daytime out.",
+    r"n_jobs cannot be 0.*": "--jobs must be 1 or more.",
     r"dayfirst=True or False": "--dayfirst or --no-dayfirst",
 }
 

@@ -10,10 +10,13 @@ from ..core import Annotations, Recording, to_pandas
 from ._axes import GREEN, ORANGE, SKY, VERMILION
 
 N_COLUMNS = 1500  # into which a long recording is reduced
+MINUTE, HOUR, DAY = 60, 3600, 86400
 
-TASK_COLOURS = {"rest": SKY, "tremor": ORANGE}
+_TASK_COLOURS = {"rest": SKY, "tremor": ORANGE}
 _LONGEST_IN_SECONDS = 900
-_TICK_MINUTES = np.array([2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440])
+_TICK_MINUTES = (2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
+_MOST_TICKS = 8
+_HAIR = 1e-6  # seconds, to allow for rounding
 _LANE_HEIGHT = 0.05
 
 
@@ -30,18 +33,25 @@ def draw_time_axis(ax: Any, recording: Recording) -> None:
     if end - begin <= _LONGEST_IN_SECONDS:
         ax.set_xlabel("Time (s)")
         return
-    wanted, clock = (end - begin) / 60 / 8, recording.start_time
-    fitting = _TICK_MINUTES[wanted <= _TICK_MINUTES]
-    step = 60 * (fitting[0] if len(fitting) else 1440 * np.ceil(wanted / 1440))
-    offset = 0 if clock is None else (clock - clock.normalize()).total_seconds()
-    ticks = np.arange(np.ceil((begin + offset) / step) * step - offset, end + 1e-6, step)
+    step, clock = _tick_step(end - begin), recording.start_time
+    since_midnight = 0 if clock is None else (clock - clock.normalize()).total_seconds()
+    first_tick = np.ceil((begin + since_midnight) / step) * step - since_midnight
+    ticks = np.arange(first_tick, end + _HAIR, step)
     if clock is None:
-        labels = [f"{tick // 3600:.0f}:{tick % 3600 // 60:02.0f}" for tick in ticks]
+        labels = [f"{tick // HOUR:.0f}:{tick % HOUR // MINUTE:02.0f}" for tick in ticks]
     else:
-        form = "%H:%M" if end - begin <= 86400 else "%d %b\n%H:%M"
+        form = "%H:%M" if end - begin <= DAY else "%d %b\n%H:%M"
+        # Half a second keeps a tick that was rounded down from showing the minute before.
         labels = [f"{clock + pd.Timedelta(seconds=tick + 0.5):{form}}" for tick in ticks]
     ax.set_xticks(ticks, labels)
     ax.set_xlabel("Time (h:min)" if clock is None else "Time of day")
+
+
+def _tick_step(seconds: float) -> float:
+    """Return the shortest round step, in seconds, that gives few enough ticks."""
+    shortest = seconds / _MOST_TICKS
+    fitting = (MINUTE * own for own in _TICK_MINUTES if MINUTE * own >= shortest)
+    return next(fitting, DAY * np.ceil(shortest / DAY))
 
 
 def shade(ax: Any, labels: Any) -> None:
@@ -52,7 +62,7 @@ def shade(ax: Any, labels: Any) -> None:
         bars = np.column_stack([own[:, 0], own[:, 1] - own[:, 0]])
         style = {
             "transform": ax.get_xaxis_transform(),
-            "facecolor": TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
+            "facecolor": _TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
             "linewidth": 0,
             "snap": False,  # snapping to pixels would erase brief stretches of a long recording
         }
@@ -77,10 +87,10 @@ def _from_windows(table: pd.DataFrame) -> Annotations:
             "The table has several recordings. Pass the rows of this one, as in "
             "table[table['recording'] == 0]."
         )
-    named = [name for name in table if name in TASK_COLOURS or f"{name}_probability" in table]
+    named = [name for name in table if name in _TASK_COLOURS or f"{name}_probability" in table]
     tasks = [name for name in named if table[name].isin([0, 1]).all()]
     if not tasks or not {"start", "end"} <= set(table):
         raise ValueError("The table needs start, end, and a column of 0 and 1 such as tremor.")
     # A hair's overlap joins windows that touch, whatever rounding did to their edges.
-    edges = table[["start", "end"]].to_numpy() + np.array([0, 1e-6])
+    edges = table[["start", "end"]].to_numpy() + np.array([0, _HAIR])
     return Annotations({task: edges[table[task].to_numpy() == 1] for task in tasks})

@@ -61,7 +61,7 @@ def test_a_sketch_is_bounded_and_keeps_gaps_spikes_and_power(block_size):
     assert_allclose(edges[:-1][highest[1] == 7], 12_000, atol=6)
     filled = edges[:-1][~np.isnan(highest[0])]
     assert_allclose(filled[np.diff(filled, append=np.inf) > 10], [4100, 14_000], atol=6)
-    assert 4000 < len(sketch.spectra) <= 8192
+    assert 2000 < len(sketch.spectra) <= 4096
 
     start = np.concatenate([np.arange(100, 4100, 2), np.arange(10_000, 14_000, 2)])
     windows = pd.DataFrame({"start": start, "end": start + 2, "rest": 1, "tremor": start < 5000})

@@ -7,13 +7,12 @@ import pandas as pd
 
 from ...assessment import assessor_of, failed_row, tabulate, window_table
 from ...core import Recording, is_long, watched
+from .._timeline import DAY, HOUR, MINUTE
 from ._picture import draw_recording
 from ._sketch import Sketch
 
 # What the time in which tremor is looked for is called, for each kind.
 COUNTED_AS = {"rest": "time at rest", "postural": "time judged", "kinetic": "time judged"}
-
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
 
 class Section(NamedTuple):
@@ -81,7 +80,7 @@ def _describe(recording: Recording) -> str:
 
 
 def _span(seconds: float) -> str:
-    for unit, size, fewest in (("days", _DAY, 3), ("h", _HOUR, 2), ("min", _MINUTE, 2)):
+    for unit, size, fewest in (("days", DAY, 3), ("h", HOUR, 2), ("min", MINUTE, 2)):
         if seconds >= fewest * size:
             return f"{seconds / size:.1f} {unit}"
     return f"{seconds:.0f} s"
