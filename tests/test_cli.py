@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -290,3 +291,12 @@ def test_processes_give_what_one_thread_gives(watch, capsys, monkeypatch):
     monkeypatch.setattr(assess_command, "_SECONDS_FOR_A_PROCESS", 1e-9)
     assert run(watch.parent, "--jobs", 2) == 1
     assert capsys.readouterr() == expected
+
+
+def test_a_model_of_the_first_release_is_reported_and_keeps_its_kind(watch, tmp_path, capsys):
+    saved = joblib.load(Path(__file__).parent / "promises/saved/pipeline_rules.joblib")
+    joblib.dump(saved["model"], tmp_path / "model.joblib")
+    assert run(watch, "--model", tmp_path / "model.joblib", "--out", tmp_path / "out") == 0
+    assert pd.read_csv(tmp_path / "out/summary.csv")["updrs_3_18"].tolist() == [4]
+    assert run(watch, "--model", tmp_path / "model.joblib", "--kind", "kinetic") == 1
+    assert "the model measures rest tremor" in capsys.readouterr().err

@@ -95,7 +95,7 @@ def reliability_study(
     array([[0.98, 0.86, 1.  , 3.82]])
     """
     check_choice("kind", kind, ("agreement", "consistency"))
-    rows = {}
+    rows: dict[Any, dict[str, float]] = {}
     for name, everyone in means_by_session(values, session, groups, sessions).items():
         means = everyone.dropna().to_numpy()
         rows[name] = {"n_subjects": len(means), "n_left_out": len(everyone) - len(means)}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...assessment import assessor_of, failed_row, tabulate, window_table
+from ...assessment import assessor_of, failed_row, grading_of, tabulate, window_table
 from ...core import Recording, is_long, watched
 from .._timeline import DAY, HOUR, MINUTE
 from ._picture import draw_recording
@@ -59,7 +59,7 @@ def examine(
         notes=[note for note in (of_assessment, *recording.notes) if note],
         hourly=hourly.drop(columns="notes"),
         daily=daily.drop(columns="notes"),
-        grading=assessor.grading,
+        grading=grading_of(assessor),
         about=_describe(recording),
         picture=draw_recording(
             recording, sketch, windows, assessor.band, COUNTED_AS[assessor.kind]
