@@ -64,12 +64,13 @@ def _demerits(stream: Stream) -> tuple[bool, ...]:
     variant = set(stream.header.variant)
     return (
         len(stream.axes) < 3,
+        bool(stream.header.unit) and not known_unit(stream.header.unit),
         not variant.isdisjoint(["uncal", "uncalibrated", "raw", "filtered"]),
         stream.header.lacks_gravity,
         # Of two accelerations, the "total" one, or the one in g, is the one with gravity.
         variant.isdisjoint(["total", "gf", "including"]) and stream.header.unit != "g",
         # A wide range costs resolution, and tremor is small.
-        not variant.isdisjoint(["wr", "wide", "high"]),
+        not variant.isdisjoint(["wr", "wide", "high", "highg"]),
     )
 
 

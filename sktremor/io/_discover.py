@@ -17,7 +17,7 @@ from ._decoding.workbook import excel_sheets, is_excel
 from ._index import Entry, find_index, list_entries
 from ._parts import choose_parts, describing_format
 from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
-from .formats import FORMATS
+from .formats import FORMATS, OWN_SUFFIXES
 
 Rows = list[list[str]]
 
@@ -25,7 +25,7 @@ _DOCUMENTS = re.compile(
     r"(read_?me|licen[cs]e|changelog|notice|citation|sha\d*sums)([\W_].*)?\.(txt|json)$", re.I
 )
 _LARGEST_LIST_BYTES = 2**18
-_OWN_SUFFIXES = (".zip", *(suffix for own in FORMATS for suffix in own.suffixes))
+_RECORDING_SUFFIXES = (".zip", *OWN_SUFFIXES)
 
 
 def find_recordings(folder: str | PathLike[str]) -> list[Path]:
@@ -85,7 +85,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     is_one = not described and (is_marked or bool(parts))
     is_filled = len(described) == 1 and all(own.fills_a_folder for own in described.values())
     yield from [folder] if is_one or is_filled else described
-    yield from (own.path for own in files if own.suffix in _OWN_SUFFIXES)
+    yield from (own.path for own in files if own.suffix in _RECORDING_SUFFIXES)
     for at, table in enumerate(tables):
         rows = _first_rows(table)
         if is_one:
@@ -98,7 +98,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     for entry in entries:
         if entry.is_dir() and not (is_one and entry.name == "meta"):
             yield from _walk(entry, seen)
-        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *_OWN_SUFFIXES):
+        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *_RECORDING_SUFFIXES):
             yield entry  # A link to a file that is not there.
 
 

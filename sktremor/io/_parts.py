@@ -15,7 +15,7 @@ from ._decoding.errors import NoSensorDataError, naming
 from ._decoding.source import TABLE_SUFFIXES, Source, check_archive, check_file, is_hidden
 from ._decoding.table import Table
 from ._options import Options
-from .formats import BY_NAME, FORMATS, GENERIC, Format, refuse_unread
+from .formats import BY_NAME, FORMATS, GENERIC, OWN_SUFFIXES, Format, refuse_unread
 
 Found = TypeVar("Found")
 # Returns what a table holds, or raises NoSensorDataError.
@@ -77,7 +77,13 @@ def choose_parts(names: Sequence[str], part: str | None, log: Log) -> list[int]:
 def _read_folder(
     path: Path, options: Options, log: Log, interpret: Interpreter[Found]
 ) -> list[Found]:
-    members = _list_members(path)
+    files = _list_files(path)
+    members = [own for own in files if own.suffix in TABLE_SUFFIXES]
+    if not members and (others := [own.name for own in files if own.suffix in OWN_SUFFIXES]):
+        raise ValueError(
+            f"It holds {abridge(others, 4)}, each a recording of its own. Pass one of those files"
+            f"{'' if path.is_dir() else ', unpacked'}."
+        )
     names = [own.stem for own in members]
     chosen = choose_parts(names, options.part, Log())
     if not chosen and options.part is None:
@@ -102,13 +108,12 @@ def _read_folder(
     return found
 
 
-def _list_members(path: Path) -> list[Source]:
+def _list_files(path: Path) -> list[Source]:
     if path.is_dir():
         sources = [Source(own) for own in sorted(path.iterdir()) if own.is_file()]
     else:
         sources = [Source(path, name) for name in sorted(check_archive(path))]
-    visible = [own for own in sources if not is_hidden(own.member or own.name)]
-    return [own for own in visible if own.suffix in TABLE_SUFFIXES]
+    return [own for own in sources if not is_hidden(own.member or own.name)]
 
 
 def _read_members(

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +18,20 @@ from .._clock import (
     TableClock,
     find_clocks,
     pages,
-    time_header,
 )
 from .._utils.checks import abridge
+from ._decoding.column_names import Header, parse_header
 from ._decoding.errors import NoSensorDataError
 from ._decoding.table import Table, take_rows
 from ._decoding.values import plain, to_numbers
 from ._mixtures import OwnerCheck
 from ._options import Options
 from .formats import Layout
+
+
+class _Opened(NamedTuple):
+    first: pd.DataFrame
+    rest: Iterator[pd.DataFrame] | None
 
 
 class Rows:
@@ -41,20 +46,31 @@ class Rows:
         self._positions = sorted(
             {*itertools.chain(*axes), *self._clock_columns(), *self._owners.positions}
         )
-        count = math.inf if one_page else pages.PAGE_ROWS
-        self._rest: Iterator[pd.DataFrame] | None = self._read()
-        self._first = take_rows(self._rest, count, self._positions)
-        self._has_more = len(self._first) >= count
-        self.head = self._first if one_page else self._first.iloc[: pages.PAGE_ROWS]
+        self._opened: _Opened | None = None
         if len(self.head) < 2:
             raise NoSensorDataError("It has fewer than two rows of data.")
 
+    @property
+    def head(self) -> pd.DataFrame:
+        """The first page."""
+        first = self._open().first
+        return first if self._one_page else first.iloc[: pages.PAGE_ROWS]
+
     def chunks(self) -> Iterator[pd.DataFrame]:
-        """Yield every row. A long table is opened again if this is not the first time."""
-        if not self._has_more:
-            return iter([self._first])
-        rest, self._rest = self._rest, None
-        return self._read() if rest is None else itertools.chain([self._first], rest)
+        """Yield every row. A long table lets go of its first page, and opens again if asked."""
+        first, rest = self._open()
+        if rest is not None:
+            self._opened = None
+        yield first
+        del first
+        yield from rest or ()
+
+    def _open(self) -> _Opened:
+        if self._opened is None:
+            count, chunks = math.inf if self._one_page else pages.PAGE_ROWS, self._read()
+            first = take_rows(chunks, count, self._positions)
+            self._opened = _Opened(first, chunks if len(first) >= count else None)
+        return self._opened
 
     def whole(self) -> pd.DataFrame:
         """Return every row at once."""
@@ -72,7 +88,7 @@ class Rows:
 
     def open_clocks(self) -> list[TableClock | None]:
         """Return each sensor's clock, ready to read from the first row."""
-        if self.table.tick is not None and self.facts.column is None:
+        if self.table.tick is not None and self._clock_columns() == [0]:
             stamps = self.head[0].to_numpy()
             head = Stamps(stamps, self.table.tick, stamps[0], self.table.start)
             return [TableClock([0], head, lambda rows: rows[0].to_numpy())] * len(self._axes)
@@ -129,21 +145,11 @@ def _clock_facts(layout: Layout, options: Options) -> ClockFacts:
     table, facts = layout.table, layout.clock
     if options.time is not None:
         column = False if options.time is False else locate(table, options.time)
-        # A logger's own clock needs no second guess.
-        facts = facts._replace(
-            column=None if table.tick and column is not False and column == 0 else column
-        )
+        facts = facts._replace(column=column)
         if column != layout.clock.column:
             facts = facts._replace(format_unit=None)
     if facts.candidates is None:
-        candidates = [
-            at
-            for at, header in enumerate(layout.headers)
-            if not header.axis
-            and (
-                header.kind == "time" or header.unit == "datetime" or time_header(table.columns[at])
-            )
-        ]
+        candidates = [at for at, own in enumerate(layout.headers) if _may_be_time(table, at, own)]
         facts = facts._replace(candidates=candidates)
     return facts._replace(
         unit=options.time_unit,
@@ -151,3 +157,8 @@ def _clock_facts(layout: Layout, options: Options) -> ClockFacts:
         timezone=options.timezone or facts.timezone,
         dayfirst=facts.dayfirst if options.dayfirst is None else options.dayfirst,
     )
+
+
+def _may_be_time(table: Table, at: int, header: Header) -> bool:
+    named = parse_header(table.columns[at], table.units[at])
+    return not header.axis and ("time" in (header.kind, named.kind) or named.unit == "datetime")

@@ -183,11 +183,15 @@ def _holds_values(stream: Stream, log: Log) -> bool:
         values = stream.values(rows)
         is_empty = np.isnan(values).all(axis=1)
         is_off = stream.header.kind == "mag" and not values.any()
-        if not is_empty.any() and not is_off:
+        if np.isfinite(values).all(axis=0).any() and not is_off:
             return True
     if is_empty.all() or is_off:
         log.note(f"The columns {abridge(names)} are empty, and were left out.")
         return False
+    if not is_empty.any():
+        raise ValueError(
+            f"No row has a number in all of {abridge(names)}. Put a sample in one row."
+        )
     raise ValueError(
         f"Column {names[is_empty.argmax()]!r} is empty. Name the axes to read with columns=."
     )

@@ -342,3 +342,53 @@ def test_columns_without_a_header_that_are_no_axes(motion):
 def test_a_format_that_is_not_read_is_named(motion, name, message):
     with pytest.raises(ValueError, match=f"{name}: It is .*{message}"):
         read_recording(motion.save(name, bytes(range(256)) * 9))
+
+
+@pytest.mark.parametrize("other", ["aT", "aT (m/s^2)", "mx_microT"])
+def test_a_t_in_a_signal_s_name_makes_no_clock(motion, other):
+    path = motion.write("a.csv", f"time,ax,ay,az,{other}", motion.t, motion.acc, 25 + motion.t / 9)
+    motion.check(read_recording(path, sensors="acc"), motion.acc)
+
+
+def test_commas_part_a_row_that_has_two_clocks_and_a_label(motion):
+    times = pd.Timestamp("2024-03-14 10:00") + pd.to_timedelta(motion.t.round(3), unit="s")
+    clocks = (times.strftime("%X.%f"), ["WT901"] * 600, times.strftime("%Y-%m-%d %X.%f"))
+    path = motion.write("a.csv", "Time,Name,Chip Time,ax,ay,az", *clocks, motion.acc)
+    motion.check(read_recording(path), motion.acc)
+
+
+def test_axes_named_after_a_device_are_read_with_a_warning(motion):
+    path = motion.write(
+        "a.csv", ";Headers,timestamp,Pebble_X,Pebble_Y,Pebble_Z", motion.t, motion.acc
+    )
+    with pytest.warns(UserWarning, match="taken for the accelerometer"):
+        motion.check(read_recording(path), motion.acc)
+    with pytest.raises(ValueError, match="No sensor"):
+        read_recording(motion.write("b.csv", "time,pos_x,pos_y,pos_z", motion.t, motion.acc))
+
+
+def test_a_comma_that_parts_thousands_is_no_decimal_mark(motion):
+    cells = [[f'"{round(value):,}"' for value in row] for row in motion.acc / G * 1300]
+    path = motion.write("a.csv", "time (ms),x (mg),y (mg),z (mg)", np.arange(600) % 99, cells)
+    with pytest.raises(ValueError, match=r"'1,\d\d\d'.*decimal="):
+        read_recording(path, time=False, fs=100)
+
+
+def test_a_garbled_serial_value_is_a_gap(motion):
+    lines = [f"ax:{x:.4f},ay:{y:.4f},az:{z:.4f}" for x, y, z in motion.acc.T]
+    lines[300] = "ax:3.#71,ay:-4.1,az:8.2"
+    recording = read_recording(motion.save("a.txt", "\n".join(lines)), fs=100)
+    assert_allclose(recording.runs, [(0, 0), (300, 3.01)])
+
+
+def test_sensors_in_one_list_keep_to_their_own_columns(motion):
+    axes = {"TotalAcceleration": list("xyz"), "Headphone": [f"acceleration{own}" for own in "XYZ"]}
+    records = [
+        {"sensor": sensor, "time": int(stamp), "seconds_elapsed": second}
+        | dict(zip(axes[sensor], row, strict=True))
+        for sensor, values in (("Headphone", motion.free / G), ("TotalAcceleration", motion.acc))
+        for stamp, second, row in zip(nanoseconds(motion), motion.t, values.T, strict=True)
+    ]
+    path = motion.save("walk.json", json.dumps(records))
+    motion.check(read_recording(path), motion.acc)
+    motion.check(read_recording(path, part="Headphone", units="g"), motion.free)

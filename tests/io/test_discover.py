@@ -1,6 +1,6 @@
 import pandas as pd
 
-from sktremor.io._discover import find_recordings
+from sktremor.io._discover import find_recordings, listed_entries
 
 
 def test_recordings_are_found_and_nothing_else(motion):
@@ -54,3 +54,11 @@ def test_no_recording_is_passed_over(motion):
     (motion.folder / "link.csv").symlink_to(motion.folder / "absent.csv")
     names = [*recordings, "visit", "phyphox", "link.csv"]
     assert find_recordings(motion.folder) == sorted(motion.folder / name for name in names)
+
+
+def test_a_semicolon_in_a_cell_does_not_hide_an_index(motion):
+    rows = "file,subject,kind,note\na.csv,P1,Postural,m/s^2;rad/s\nb.csv,P2,,m/s^2;rad/s\n"
+    index = motion.save("index.csv", rows)
+    entries = listed_entries(index)
+    assert [(own.subject, own.kind) for own in entries] == [("P1", "postural"), ("P2", "")]
+    assert find_recordings(motion.folder) == []

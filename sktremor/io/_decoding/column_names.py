@@ -18,7 +18,7 @@ _UNITS = {
     "rad/s": "rads",
     "deg/s": "degs",
     "s": "s sec secs second seconds",
-    "ms": "ms msec millis millisecond milliseconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
     "us": "us usec micros microsecond microseconds",
     "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min mins minutes",
@@ -28,6 +28,8 @@ _UNITS = {
 _SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.split()}
 
 _LONGEST_NAME = 200
+# The length of a vector, as in aT and wT, is no time.
+_TOTAL = re.compile(r"[A-Za-z]T\b")
 _KINDS = {
     "acc": r"acc|accl|acce?l+(eration|erometer|ero)?s?|a|gf|gforce",
     "gyro": r"gyr|gyro(scope)?s?|rotation|rot|angular|omega|w",
@@ -37,13 +39,13 @@ _KINDS = {
 _KIND = "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
 _WITHOUT_GRAVITY = {"linear", "lin", "user", "free", "body", "without", "dynamic"}
 _VARIANTS = _WITHOUT_GRAVITY | _set_of(
-    "ln wr low noise wide range high raw cal uncal calibrated uncalibrated total filtered "
+    "ln wr low noise wide range high highg raw cal uncal calibrated uncalibrated total filtered "
     "including with"
 )
 _FILLER = _set_of("axis field sensor data value values rate velocity vel motion g force of")
-_NOT_A_SIGNAL = _set_of(
+NOT_A_SIGNAL = _set_of(
     "euler quat quaternion angle attitude orientation vector position bias offset std sd var "
-    "mean min max count counts jerk accuracy"
+    "mean min max count counts jerk accuracy pos marker"
 )
 _SITES = _set_of("left right wrist hand finger forearm arm chest thigh ankle phone watch")
 
@@ -80,7 +82,7 @@ def compact(name: str) -> str:
 
 def spelled_unit(text: str) -> str:
     """Return the usual spelling of a sensor's unit or one of time, or nothing."""
-    return known_unit(text) or _SPELLED.get(compact(text).replace("μ", "u"), "")
+    return _SPELLED.get(compact(text).replace("μ", "u")) or known_unit(text)
 
 
 def sensor_of_unit(unit: str) -> str:
@@ -103,7 +105,7 @@ def variant_in(name: str) -> tuple[str, ...]:
 def parse_header(name: str, unit: str = "") -> Header:
     """Read a column's name, given the ``unit`` from a row of units, if any."""
     name = name[:_LONGEST_NAME]
-    is_time = time_header(name)
+    is_time = time_header(name) and not _TOTAL.match(name)
     name = re.sub(r"(?i)^g ?f ?(?=[xyz]\b)", "gf ", plain(name).lstrip("#% "))
     if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
         bracket[1].lower() not in ("x", "y", "z")
@@ -117,7 +119,8 @@ def parse_header(name: str, unit: str = "") -> Header:
                 tokens = tokens[:-count]
                 break
     axes = [token for token in tokens if token in ("x", "y", "z")]
-    if is_time:
+    # The "t" of mx_uT is a tesla.
+    if is_time and not sensor_of_unit(unit):
         return Header("time", unit=unit)
     if len(axes) == 1:
         return _sensor_header([token for token in tokens if token != axes[0]], axes[0], unit)
@@ -141,7 +144,7 @@ def _unglue(word: str) -> list[str]:
 
 
 def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
-    if _NOT_A_SIGNAL.intersection(tokens):
+    if NOT_A_SIGNAL.intersection(tokens):
         return Header(unit=unit)
     # A lone letter names a sensor only where no word does, as in ax, wx and left_ax.
     named = [token for token in tokens if _kind_of(token) and len(token) > 1]

@@ -13,6 +13,7 @@ from .text import LEGACY_NOTE, read_text
 from .values import find_decimal, is_missing, is_number, is_value
 
 DELIMITERS = ("\t", ";", "|", ",")
+_FEWEST_COMMAS_IN_A_ROW = 3
 _HEAD_BYTES = 2**19
 
 
@@ -66,7 +67,11 @@ def find_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> float:
         rows = [row for row in split_cells(sample, delimiter) if len(row) > 1]
         cells = [cell for row in rows for cell in row if not is_missing(cell)]
-        return len(rows) * sum(map(is_value, cells)) / max(len(cells), 1)
+        # What starts as a clock time, and goes on with commas, is several cells.
+        n_values = sum(
+            is_value(cell) and cell.count(",") < _FEWEST_COMMAS_IN_A_ROW for cell in cells
+        )
+        return len(rows) * n_values / max(len(cells), 1)
 
     return max((*DELIMITERS, WHITE_SPACE), key=score)
 

@@ -1,5 +1,7 @@
 """Where in a grid of cells the header and the data are, whatever stands above and below them."""
 
+import functools
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +10,6 @@ import pandas as pd
 from ..._clock import Log
 from .column_names import parse_header, spelled_unit
 from .errors import NoSensorDataError
-from .source import check_width
 from .table import Cells, ChunkReader, Table, frame_reader
 from .values import find_decimal, is_missing, is_value, plain
 
@@ -16,6 +17,8 @@ HEAD_ROWS = 300
 TAIL_ROWS = 60
 # How far above the data a header may stand, in rows that are not empty.
 _HEADER_REACH = 4
+# A first cell that only says that the names follow.
+_LABEL = re.compile(r"[#;%/]*\s*(headers?|columns?|fields)?:?", re.I)
 
 
 def find_table(
@@ -33,6 +36,8 @@ def find_table(
     if header is None:
         return Table(name, [""] * width, reader_from(first, width), [], rows[:first], [], decimal)
     names = _with_group_names(rows[header], rows[header - 1] if header else [])
+    if len(names) == width + 1 and names[0] and _LABEL.fullmatch(names[0]):
+        names = names[1:]
     if max(numeric) >= len(names):
         raise ValueError(
             f"The rows have {max(numeric) + 1} cells but the header has {len(names)}. If "
@@ -50,14 +55,18 @@ def table_of_cells(name: str, rows: list[list[Any]], log: Log, decimal: str | No
     head = [[plain(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     typed = [plain(cell) for row in rows[:HEAD_ROWS] for cell in row if isinstance(cell, str)]
 
-    def reader_from(first: int, width: int) -> ChunkReader:
-        check_width(width)
+    @functools.cache
+    def load(first: int, width: int) -> ChunkReader:
         body = [row for row in rows[first:] if row]
         while body and not any(map(plain, body[-1])):
             body.pop()
         tail = [[plain(cell) for cell in row] for row in body[-TAIL_ROWS:]]
         body = body[: len(body) - count_trailing_rows(tail, log)]
         return frame_reader(pd.DataFrame(body).reindex(columns=range(width)))
+
+    def reader_from(first: int, width: int) -> ChunkReader:
+        # A sheet that is never read must not be warned of.
+        return lambda positions: load(first, width)(positions)
 
     return find_table(name, head, decimal or find_decimal(typed), reader_from)
 

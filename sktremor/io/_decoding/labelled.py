@@ -11,6 +11,8 @@ _AFTER_LABEL = r"(?:=|(?<!\d):|(?<=[A-Za-z_]\d):)\s*"
 _ONE_OR_THREE_VALUES = re.compile(
     rf"{_AFTER_LABEL}({_NUMBER})(?:[\s,;]+({_NUMBER})[\s,;]+({_NUMBER}))?"
 )
+# What follows a whole value is a separator, or else the next label.
+_GARBLED = re.compile(r"(?![\s,;|)\]}]|$|[A-Za-z]+[:=])")
 _SEPARATORS = " \t,;|>"
 _LONGEST_LINE = 1000
 
@@ -31,6 +33,8 @@ def labelled_values(line: str) -> dict[str, float]:
         unit = re.match(r"\s*[^\s,;|:=]*(?![^\s,;|])", line[found.end() :])
         unit_text = unit[0] if unit and spelled_unit(unit[0].strip()) else ""
         position, values = found.end() + len(unit_text), [own for own in found.groups() if own]
+        if _GARBLED.match(line, position):
+            values[-1] = "nan"
         if len(values) == 3:
             name, axes = label, "xyz"
         elif label.upper() in ("Y", "Z"):  # The sensor is named once, before its x.

@@ -44,7 +44,8 @@ class Body:
             compiled = index > 0 and worth_compiling(n_bytes // _BYTES_PER_VALUE)
             try:
                 frame = self.parser.parse(block, positions, compiled)
-                if all(frame[at].dtype.kind in "fiu" for at in numeric):
+                has_comment = b"#" in block and b"\n#" in block
+                if not has_comment and all(frame[at].dtype.kind in "fiu" for at in numeric):
                     yield frame
                     continue
             except TooManyCells:

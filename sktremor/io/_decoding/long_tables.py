@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .table import Table
+from .table import ChunkReader, Table
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
 _MOST_SENSORS = 100
@@ -16,13 +16,21 @@ def split_by_sensor(table: Table) -> list[Table]:
     at = next((at for at, key in enumerate(table.keys) if key in _SENSOR_COLUMNS), None)
     if at is None:
         return [table]
-    names: dict[str, None] = {}
-    for chunk in table.chunks([at]):
-        names.update(dict.fromkeys(_as_names(chunk[at]).unique()))
-        if len(names) > _MOST_SENSORS:
+    used: dict[str, set[int]] = {}
+    for chunk in table.chunks(range(len(table.columns))):
+        is_filled = chunk.notna().groupby(_as_names(chunk[at]), sort=False).any()
+        if len(used.keys() | set(is_filled.index)) > _MOST_SENSORS:
             return [table]
-    names.pop("", None)
-    return [_rows_of(table, at, name, alone=len(names) == 1) for name in names] or [table]
+        for name, filled in is_filled.iterrows():
+            used.setdefault(name, set()).update(filled.index[filled])
+    used.pop("", None)
+    parts = []
+    for name, positions in used.items():
+        # The columns of the other sensors say nothing of this one.
+        columns = [own if place in positions else "" for place, own in enumerate(table.columns)]
+        title = name if len(used) > 1 else f"{table.name} {name}"
+        parts.append(replace(table, name=title, columns=columns, read=_rows_of(table, at, name)))
+    return parts or [table]
 
 
 def _as_names(column: pd.Series) -> pd.Series:
@@ -30,9 +38,9 @@ def _as_names(column: pd.Series) -> pd.Series:
     return column.astype("string").fillna("").str.strip().str.removesuffix(".0")
 
 
-def _rows_of(table: Table, at: int, name: str, alone: bool) -> Table:
+def _rows_of(table: Table, at: int, name: str) -> ChunkReader:
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         for chunk in table.chunks(sorted({at, *positions})):
             yield chunk.loc[(_as_names(chunk[at]) == name).to_numpy(dtype=bool), list(positions)]
 
-    return replace(table, name=f"{table.name} {name}" if alone else name, read=read)
+    return read

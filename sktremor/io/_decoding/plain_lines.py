@@ -60,7 +60,7 @@ def parse_lines(
                 while _ZERO <= block[at] <= _NINE:
                     digits = digits * _TEN + np.uint64(block[at] - _ZERO)
                     at += _ONE
-                n_whole, n_decimals = np.int64(at - first), 0
+                n_whole, n_decimals = np.int64(at - first), np.int64(0)
                 if block[at] == decimal and kind == FLOAT:
                     at += _ONE
                     first = at

@@ -13,6 +13,7 @@ _MISSING = re.compile(r"|-+|\.|\?|n/?a|nan|nat|null|none|<na>|[+-]?inf(inity)?|#
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I)
 _CLOCK = re.compile(r"(\w{1,9}[-/., ]{1,2}\w{1,9}[-/., ]{1,2}\d{1,4}[T_, ]+)?\d+:\d\d[\w:.,+ -]*")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _POINT_DECIMAL = re.compile(r"[+-]?\d*\.\d+(e[+-]?\d+)?", re.I)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x00": None})
 
@@ -47,9 +48,14 @@ def as_number(text: str) -> float:
 
 def find_decimal(cells: list[str]) -> str:
     """Return the decimal mark that most of the numbers use."""
-    commas = sum(_COMMA_DECIMAL.fullmatch(cell) is not None for cell in cells)
+    with_comma = [cell for cell in cells if _COMMA_DECIMAL.fullmatch(cell)]
+    # Where only some numbers have a comma, each as 1,000 has, it may part the thousands.
+    if all(map(_THOUSANDS.fullmatch, with_comma)) and 2 * len(with_comma) < sum(
+        map(is_number, cells)
+    ):
+        return "."
     points = sum(_POINT_DECIMAL.fullmatch(cell) is not None for cell in cells)
-    return "," if commas > points else "."
+    return "," if len(with_comma) > points else "."
 
 
 def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]:
@@ -76,5 +82,7 @@ def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]
             raise ValueError(
                 f"Column {name!r} has {text[:40]!r} in data row {column.index[row] + 1}, which is "
                 "not a plain number. Correct or empty that cell."
+                + " If its comma is a decimal mark, pass decimal=','."
+                * is_number(text)
             )
     return numbers

@@ -76,3 +76,4 @@ FORMATS: tuple[Format, ...] = (
 )
 BY_NAME = {own.name: own for own in FORMATS}
 GENERIC = FORMATS[-1]
+OWN_SUFFIXES = tuple(suffix for own in FORMATS for suffix in own.suffixes)

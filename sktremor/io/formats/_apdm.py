@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..._clock import Log
 from .._decoding.arrays import array_reader
-from .._decoding.column_names import Header, words
+from .._decoding.column_names import words
 from .._decoding.errors import NoSensorDataError
 from .._decoding.hdf5 import Contents, read_contents
 from .._decoding.source import Source
@@ -88,20 +88,23 @@ class ApdmText(Format):
     name = "apdm-text"
     title = "APDM Opal, exported"
     known_by = "`Format=7` in the first cell"
-    clock = "the first column"
+    clock = "`Time`"
     sources = ("OpenSim's `APDMDataReader`",)
     units = SI
 
     def recognises(self, table: Table) -> bool:
-        return table.preamble.startswith("Format=7")
+        return bool(_row_of_labels(table))
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
-        labels, site = next(iter(table.above), []), ""
+        labels, site = _row_of_labels(table), ""
         for at, header in enumerate(layout.headers):
             if (header.kind, header.axis) == ("acc", "x"):
                 label = "".join(labels[at + _LABEL_OFFSET : at + _LABEL_OFFSET + 1])
                 site = "_".join(words(label or "".join(labels[at : at + 1])))
-            layout.headers[at] = header._replace(site=site) if header.axis else Header()
-        layout.clock = layout.clock._replace(column=0)
+            layout.headers[at] = header._replace(site=site) if header.axis else header
         return layout
+
+
+def _row_of_labels(table: Table) -> list[str]:
+    return next((row for row in table.above if "Format=7" in row), [])

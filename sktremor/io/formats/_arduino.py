@@ -22,6 +22,7 @@ from ._format import Format
 
 _STAMP = re.compile(r"\s*(\d\d?:\d\d:\d\d[.:]\d{1,6}) -?> ?")
 _STAMP_COLUMN = "time"
+_USUAL_LOSS = 0.02
 
 
 class Arduino(Format):
@@ -104,5 +105,6 @@ def _stamped_table(
         elif n_samples:
             n_broken += 1
     if n_broken:
-        log.note(f"Lines that are no whole sample were left out ({n_broken}).")
+        tell = log.warn if n_broken > _USUAL_LOSS * n_samples else log.note
+        tell(f"Lines that are no whole sample were left out ({n_broken}).")
     return table_of_cells(name, rows, log, options.dialect.decimal)

@@ -7,8 +7,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._clock import Log
-from ...core import GRAVITY, steady_levels
-from .._decoding.column_names import Header, compact, kind_in, parse_header, variant_in
+from ..._utils.checks import abridge
+from ...core import GRAVITY, SENSOR_NAMES, steady_levels
+from .._decoding.column_names import (
+    NOT_A_SIGNAL,
+    Header,
+    compact,
+    kind_in,
+    parse_header,
+    variant_in,
+    words,
+)
 from .._decoding.errors import NoSensorDataError
 from .._decoding.table import Table
 from .._decoding.values import as_number, is_missing, plain
@@ -21,6 +30,7 @@ _SENSOR_NAME = re.compile(
 _ORIENTATION_NAME = re.compile(r"orientation|attitude|quaternions?|(game)?rotationvector")
 _DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
 _MOST_STATUS_CODES = 4
+_RISES_PER_FALL = 4
 # Temperature, light and battery level are never negative, and one of them stays above this.
 _LEAST_LEVEL = 2
 
@@ -32,7 +42,29 @@ def is_sensor_name(name: str) -> bool:
 
 def read_headers(table: Table, options: Options, log: Log) -> list[Header]:
     """Return what each column holds."""
-    return by_name(table, options) if table.has_header else by_position(table, options, log)
+    if not table.has_header:
+        return by_position(table, options, log)
+    headers = by_name(table, options)
+    if not options.columns and not any(own.axis for own in headers):
+        _name_the_only_axes(table, headers, options, log)
+    return headers
+
+
+def _name_the_only_axes(table: Table, headers: list[Header], options: Options, log: Log) -> None:
+    """Take a table's one set of axes for a sensor, though its name, as in Pebble_X, says none."""
+    names = {at: words(name) for at, name in enumerate(table.columns)}
+    axes = {at: own for at, own in names.items() if len(own) > 1 and own[-1] in ("x", "y", "z")}
+    is_one_set = sorted(own[-1] for own in axes.values()) == ["x", "y", "z"]
+    stems = {tuple(own[:-1]) for own in axes.values()}
+    if not is_one_set or len(stems) > 1 or not NOT_A_SIGNAL.isdisjoint(stems.pop()):
+        return
+    kind = _sensor_of(table, options)
+    for at, own in axes.items():
+        headers[at] = Header(kind, own[-1], headers[at].unit)
+    log.warn(
+        f"No column names a sensor, so {abridge([table.columns[at] for at in axes])} were taken "
+        f"for the {SENSOR_NAMES.get(kind, kind)}. Pass columns= to confirm or correct that."
+    )
 
 
 def by_name(table: Table, options: Options) -> list[Header]:
@@ -115,8 +147,8 @@ def _find_clock_columns(
     if dated := [at for at in used[:2] if _DATE_OR_TIME.search(_first_text(table.sample[at]))]:
         return dated
     for at in used[:-3]:
-        steps = np.diff(numbers[at])
-        if (steps > 0).sum() > 4 * (steps < 0).sum():
+        steps = np.diff(numbers[at][np.isfinite(numbers[at])])
+        if (steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum():
             return [at]
         if (np.abs(steps) > 0).any():
             break
@@ -127,14 +159,17 @@ def _without_status_columns(
     values: list[int], numbers: dict[int, NDArray[np.float64]]
 ) -> list[int]:
     """Drop a last column of a few whole numbers, such as an accuracy, a label or a flag."""
-    codes = np.unique(numbers[values[-1]][np.isfinite(numbers[values[-1]])]) if values else []
-    is_status = 0 < len(codes) <= _MOST_STATUS_CODES and all(own % 1 == 0 for own in codes)
-    return values[:-1] if is_status and len(values) - 1 in (3, 6) else values
+    if len(values) - 1 not in (3, 6):
+        return values
+    last = numbers[values[-1]]
+    codes = np.unique(last[np.isfinite(last)])
+    is_status = len(codes) <= _MOST_STATUS_CODES and not (codes % 1).any()
+    return values[:-1] if is_status else values
 
 
 def _are_levels(columns: list[NDArray[np.float64]]) -> bool:
     """Tell light, temperature and battery, which loggers add, from a gyroscope."""
-    least = [np.nanmin(own) for own in columns]
+    least = [float(np.nanmin(own)) for own in columns]
     return min(least) >= 0 and max(least) > _LEAST_LEVEL
 
 

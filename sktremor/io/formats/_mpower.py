@@ -36,7 +36,12 @@ class MPower(Format):
     units = UNITS
 
     def recognises(self, table: Table) -> bool:
-        if not table.is_json or set(table.keys) - {"sensortype"} != {"timestamp", "x", "y", "z"}:
+        if not table.is_json or set(table.keys) - {"sensortype", ""} != {
+            "timestamp",
+            "x",
+            "y",
+            "z",
+        }:
             return False
         return not (sample_numbers(table, table.keys.index("timestamp")) > _LONGEST_UPTIME).any()
 

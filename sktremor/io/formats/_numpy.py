@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._clock import Log
-from .._decoding.arrays import array_tables, arrays_in
+from .._decoding.arrays import Array, array_tables, arrays_in
 from .._decoding.errors import parsing
 from .._decoding.source import Source, check_archive
 from .._decoding.table import Table
@@ -28,7 +28,7 @@ class NumPy(Format):
                 loaded = np.load(file, "r" if file is source.path else None, allow_pickle=False)
             return array_tables(source.stem, dict(arrays_in("", loaded)), options.part)
         check_archive(source.seekable())
-        arrays = {}
+        arrays: dict[str, Array] = {}
         with parsing("a NumPy file"), np.load(source.seekable(), allow_pickle=False) as archive:
             for name in archive.files:
                 try:
