@@ -101,8 +101,6 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _grading(self) -> Grading:
         return check_grading(self.cut_points, self.min_constancy, self.min_seconds)
 
-    grading = property(_grading)
-
     def _check_params(self) -> None:
         """Raise for parameters that no data could make valid."""
         self._grading()

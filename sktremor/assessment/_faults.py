@@ -63,6 +63,7 @@ _PLENTY_SECONDS = 3600.0
 # A window's mean is gravity if it is this many times the movement's RMS.
 _GRAVITY_OVER_MOVEMENT = 2.0
 _SOUND_GRAVITY = (0.75 * GRAVITY, 1.25 * GRAVITY)
+_SOUND_SHARE = 0.1
 _GRAVITY_IN_G = (0.85, 1.15)
 _LARGEST_OFFSET = 2.0  # m/s², of a sensor whose gravity has been taken out
 _FASTEST_TURN = 35.0  # rad/s RMS: 2,000 deg/s, where gyroscopes' ranges end
@@ -127,5 +128,7 @@ def _gravity_fault(sizes: NDArray[np.floating]) -> Fault:
     gravity = np.median(shown)
     if _GRAVITY_IN_G[0] < gravity < _GRAVITY_IN_G[1]:
         return Fault.IN_G
-    sound = gravity < _LARGEST_OFFSET or _SOUND_GRAVITY[0] < gravity < _SOUND_GRAVITY[1]
+    # A swinging arm adds to gravity, so a fault must show in nearly all windows.
+    near_one_g = (shown > _SOUND_GRAVITY[0]) & (shown < _SOUND_GRAVITY[1])
+    sound = gravity < _LARGEST_OFFSET or near_one_g.mean() > _SOUND_SHARE
     return Fault(0) if sound else Fault.GRAVITY

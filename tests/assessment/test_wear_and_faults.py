@@ -143,6 +143,7 @@ def test_a_gyroscope_in_degrees_gets_no_scores():
 def test_sound_sensors_get_no_warning(wrist):
     without_gravity = wrist(sine(1, 4), down=(0, 0, 0))
     one_axis = Recording(wrist(sine(1)).data[0], 50)
-    table = assess([without_gravity, one_axis, wrist(sine(20))])
+    swinging = wrist(lambda t: sine(1)(t) + 6 * (t > 20))
+    table = assess([without_gravity, one_axis, wrist(sine(20)), swinging])
     assert_array_equal(table["updrs_3_18"], 4)
     assert not any(table["notes"])
