@@ -13,7 +13,7 @@ def _set_of(text: str) -> set[str]:
     return set(text.split())
 
 
-# Units of time, and what only a column's name makes plain, all without their punctuation.
+# Units of time, and what only a column's name makes plain.
 _UNITS = {
     "rad/s": "rads",
     "deg/s": "degs",
@@ -82,7 +82,8 @@ def compact(name: str) -> str:
 
 def spelled_unit(text: str) -> str:
     """Return the usual spelling of a sensor's unit or one of time, or nothing."""
-    return _SPELLED.get(compact(text).replace("μ", "u")) or known_unit(text)
+    key = plain(text).strip("()[] .").lower().replace("μ", "u")
+    return _SPELLED.get(key) or known_unit(text)
 
 
 def sensor_of_unit(unit: str) -> str:
