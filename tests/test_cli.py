@@ -131,7 +131,8 @@ def test_help_warns_of_pickles(capsys):
 
 def test_demo_scores_simulated_people_and_writes_the_report(tmp_path, capsys):
     assert main(["demo", "--out", str(tmp_path)]) == 0
-    out = capsys.readouterr().out
+    out, err = capsys.readouterr()
+    assert "epoch" not in err
     assert [float(auc) > 0.9 for auc in re.findall(r"windows: ([\d.]+)", out)] == [True, True]
     assert "simulated" in out
     assert "simulated" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -25,7 +25,7 @@ from ..io import (
     merge_entries,
     naming,
 )
-from .console import printable, say, tell
+from .console import is_terminal, printable, say, tell
 from .flags import READER_OPTIONS
 from .one_file import Outcome, Settings, assess_entry, reporting
 
@@ -137,7 +137,7 @@ def _processes_worth_starting(seconds_so_far: list[float], n_files_left: int) ->
 
 
 def _with_progress(outcomes: Iterator[Outcome], total: int) -> list[Outcome]:
-    if total < 2 or not (sys.stdout.isatty() and sys.stderr.isatty()):
+    if total < 2 or not is_terminal():
         return list(outcomes)
     from tqdm import tqdm
 

@@ -11,6 +11,11 @@ def printable(text: str, stream: TextIO) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def is_terminal() -> bool:
+    """Tell whether someone is watching, and so has a use for a progress bar."""
+    return sys.stdout.isatty() and sys.stderr.isatty()
+
+
 def say(line: str) -> None:
     """Print a line of the result."""
     print(printable(line, sys.stdout))

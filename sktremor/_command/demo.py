@@ -13,7 +13,7 @@ from ..features import FFTFeatures
 from ..models import SkorchMultitaskCNN
 from ..plotting import write_report
 from ..preprocessing import BandpassFilter, Windower
-from .console import say
+from .console import is_terminal, say
 
 
 def run_demo(out: Path) -> None:
@@ -29,7 +29,7 @@ def _train_and_report(out: Path) -> None:
     print("Training the multitask CNN on 18 simulated people.", flush=True)
     detector = make_pipeline(
         FFTFeatures(band=(0, 12.5), combine="power", taper="hann", log=True, pool=None),
-        SkorchMultitaskCNN(max_epochs=25, random_state=0, verbose=True),
+        SkorchMultitaskCNN(max_epochs=25, random_state=0, verbose=is_terminal()),
     )
     model = make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor(detector))
     model.fit(training.data, training.annotations, resttremorassessor__groups=training.groups)
