@@ -27,9 +27,11 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _Lanes()
+# numba passes the first argument of these itself, which its annotations do not show.
+_instruction: Any = intrinsic
 
 
-@intrinsic
+@_instruction
 def pack(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """Put four numbers side by side."""
 
@@ -42,7 +44,7 @@ def pack(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     return _LANES(*[types.float64] * N_LANES), generate
 
 
-@intrinsic
+@_instruction
 def unpack(typing: Any, lanes: Any) -> Any:
     """Return the four numbers as a tuple."""
 
@@ -54,7 +56,7 @@ def unpack(typing: Any, lanes: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
+    @_instruction
     def apply(typing: Any, first: Any, second: Any) -> Any:
         return _LANES(_LANES, _LANES), lambda _, builder, __, pair: getattr(builder, instruction)(
             *pair

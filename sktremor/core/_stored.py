@@ -7,6 +7,7 @@ wide a piece's margins must be for the result to equal that of the whole recordi
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, Self
@@ -140,7 +141,8 @@ class StoredRecording(Recording):
         return f"Recording({name}on disk, at {self.fs:g} Hz, {len(self.channels)} channels)"
 
 
-class _Relabel(NamedTuple):
+@dataclass(frozen=True)
+class _Relabel:
     """A deferred step that changes only what is said about the samples."""
 
     fields: dict[str, Any]
