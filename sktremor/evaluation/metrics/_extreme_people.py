@@ -10,8 +10,10 @@ import numpy as np
 
 from ..predictions import Array, Outcomes, join
 
-# An unseen person's errors may be this many times those of the worst one seen.
-_WORSE = 1.5
+# An unseen person's errors may be this many times those of the worst one seen, among this many
+# people: the fewer were seen, the likelier it is that a bad case was missed.
+_TIMES_WORSE = (2.0, 1.5)
+_PEOPLE_SEEN = (10, 20)
 
 
 def imagine_people(outcomes: Outcomes) -> list[Outcomes]:
@@ -73,8 +75,9 @@ def _for_scores(outcomes: Outcomes) -> list[Outcomes]:
         int(own.argmax())
         for own in (np.bincount(subject, errors**2) / size, -mean_rating, mean_rating)
     )
+    times_worse = np.interp(len(size), _PEOPLE_SEEN, _TIMES_WORSE)
     none = np.zeros(len(outcomes))
-    people = [person(worst, _WORSE * errors), person(lowest, none), person(highest, none)]
+    people = [person(worst, times_worse * errors), person(lowest, none), person(highest, none)]
     if not (outcomes.truth % 1).any():
         people.append(person(lowest, none + 1))  # one grade off
     return people
