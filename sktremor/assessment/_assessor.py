@@ -14,10 +14,13 @@ from ..core import Windows, naming
 from ..models import predict_windows
 from ._base import Assessor
 from ._detector import SpectralTremorDetector
+from ._endpoints import COLUMNS
 from ._measures import band_sizes, measure_columns
 from ._observations import Columns, observe, tabulate_alike
 from ._sensors import check_measurable, warn_of_filters
 from ._whole_recording import finish, signs
+
+_N_COLUMNS_BEFORE_LEVEL = COLUMNS.index("level_db")
 
 
 class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -131,8 +134,16 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             This assessor.
         """
         windows = self._take_windows(X, reset=True)
+        vars(self).pop("_n_columns", None)
         self.detector_ = fit_with_groups(clone(self._given_detector()), windows, y, groups)
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Steps that were fitted after this one, and saved with it, expect the columns it gave.
+        if "detector_" in state and "min_seconds" not in state:
+            state = state | {"_n_columns": _N_COLUMNS_BEFORE_LEVEL}
+        added = ("supervised", "cut_points", "min_constancy", "min_seconds")
+        super().__setstate__({name: getattr(self, name) for name in added} | state)
 
     def _given_detector(self) -> Any:
         if self.detector is None:

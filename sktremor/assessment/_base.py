@@ -38,6 +38,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     cut_points: Any = "wrist"
     min_constancy: float = 10.0
     min_seconds: float = 8.0
+    _n_columns: int | None = None  # None for all
 
     def transform(self, X: Any) -> pd.DataFrame:
         """Compute each recording's endpoints.
@@ -64,6 +65,8 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         table = self._window_table(X)
         recording = table["recording"].to_numpy()
         summary = summarize(table, recording, recording[-1] + 1, self.kind, self._grading())
+        if self._n_columns is not None:
+            summary = summary.iloc[:, : self._n_columns]
         index = row_index(X)
         return summary if index is None else summary.set_axis(index)
 
@@ -96,7 +99,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             Column names.
         """
         self._check_params()
-        return np.array(columns_of(self.kind), dtype=object)
+        return np.array(columns_of(self.kind)[: self._n_columns], dtype=object)
 
     def _grading(self) -> Grading:
         return check_grading(self.cut_points, self.min_constancy, self.min_seconds)

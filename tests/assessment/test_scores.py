@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,6 +130,17 @@ def test_a_filter_that_hides_movement_or_weakens_the_band_is_named(wrist, edges,
 def test_bad_parameters_are_named(wrist, options):
     with pytest.raises(ValueError, match=next(iter(options))):
         RestTremorAssessor(**options).fit(Windower().transform([wrist(tremor(0), 5)]))
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_an_assessor_saved_with_twelve_columns_keeps_them_until_it_is_fitted(wrist):
+    model = joblib.load(Path(__file__).parents[1] / "promises/saved/pipeline_rules.joblib")["model"]
+    X = [wrist(tremor(0.2), 12)]
+    fresh = rest_tremor().transform(X)
+    pd.testing.assert_frame_equal(model.transform(X), fresh.loc[:, :"updrs_3_18"])
+    assert list(model[-1].get_feature_names_out()) == list(fresh.columns[:12])
+    pd.testing.assert_frame_equal(assess(X, model=model), assess(X))
+    pd.testing.assert_frame_equal(model.fit_transform(X), fresh)
 
 
 def test_rows_keep_their_pandas_index(wrist):
