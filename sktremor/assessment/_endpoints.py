@@ -20,10 +20,9 @@ SCORES = {
 }
 KINDS = tuple(SCORES)
 
+_DURATIONS = ("valid_hours", "rest_seconds", "tremor_seconds")
 _MEASURED = (
-    "valid_hours",
-    "rest_seconds",
-    "tremor_seconds",
+    *_DURATIONS,
     "constancy_pct",
     "amplitude_db",
     "amplitude_median_db",
@@ -109,10 +108,11 @@ def summarize(
         "frequency_hz": tremor.quantile(table["frequency_hz"].to_numpy(), 0.5),
         "displacement_cm": tremor.quantile(displacement, 0.75),
         "rotation_deg": tremor.quantile(rotation, 0.75),
+        "level_db": rest.mean(table["level_db"].to_numpy()),
     }
-
     sound = rest.total(table["fault"].to_numpy() & int(UNSCORED)) == 0
-    row["level_db"] = np.where(sound, rest.mean(table["level_db"].to_numpy()), np.nan)
+    for name in row.keys() - set(_DURATIONS):
+        row[name] = np.where(sound, row[name], np.nan)
     scored = sound & (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= grading.min_seconds)
 
     size_cm = np.where(np.isnan(displacement), _CM_PER_DEGREE * rotation, displacement)

@@ -101,7 +101,7 @@ def test_a_faulty_sensor_gets_no_scores(wrist, kind, spoil, message):
     with pytest.warns(UserWarning, match=f"Recording 1.*{message}") as caught:
         table = assess([sound, Recording(spoil(sound.data), 50)], kind=kind)
     assert len(caught) == 1
-    judged = table.filter(regex="updrs|level|grade")
+    judged = table.filter(regex="updrs|_db|_pct|_hz|_cm")
     assert judged.iloc[0].notna().all()
     assert judged.iloc[1].isna().all()
     assert message in table["notes"][1]
