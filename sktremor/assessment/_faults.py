@@ -33,7 +33,7 @@ MESSAGES = {
     ),
     Fault.IN_G: (
         "Gravity measures about 1, so the data look to be in g, but were taken as m/s². "
-        "If so, amplitudes would be 20 dB too low, so there are none, and no scores: pass units='g'."
+        "Amplitudes would be 20 dB too low, so nothing is measured: pass units='g'."
     ),
     Fault.GRAVITY: (
         "Gravity measures neither 9.8 m/s² nor 0, so the accelerometer is wrongly scaled, and "
