@@ -1,6 +1,7 @@
 """Threads for work that releases the GIL."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,13 +9,16 @@ from typing import TypeVar
 
 from joblib import cpu_count
 
+_THREAD_NAME = "sktremor"
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def count_threads(n_jobs: int | None) -> int:
     """Resolve ``n_jobs`` as scikit-learn does: None is one, and -1 is every core that is ours."""
-    if n_jobs is None:
+    # Work that is already on one of our threads has its share.
+    if n_jobs is None or threading.current_thread().name.startswith(_THREAD_NAME):
         return 1
     if n_jobs == 0:
         raise ValueError("n_jobs cannot be 0. Use None for one thread, or -1 for every core.")
@@ -32,7 +36,7 @@ def thread_map(
     n_threads = min(count_threads(n_jobs), len(items))
     if n_threads <= 1:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(n_threads) as pool:
+    with ThreadPoolExecutor(n_threads, _THREAD_NAME) as pool:
         return list(pool.map(function, items))
 
 
@@ -44,11 +48,11 @@ def thread_stream(
     if n_threads == 1:
         yield from map(function, items)
         return
-    with ThreadPoolExecutor(n_threads) as pool:
+    with ThreadPoolExecutor(n_threads, _THREAD_NAME) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:
             running.append(pool.submit(function, item))
-            if len(running) > 2 * n_threads:
+            if len(running) > n_threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from .._dsp.neighbours import Neighbours
@@ -70,7 +69,8 @@ def observe(windows: Sequence[Windows], band_top: float, n_jobs: int | None) -> 
     sensors = {}
     for name, axes in inertial_sensors(first.channels).items():
         kernel = partial(_kurtosis_and_power, axes=axes, n_bins=n_bins)
-        described = np.concatenate(map_windows(kernel, windows, n_jobs))
+        parts = map_windows(kernel, windows, n_jobs)
+        described = parts[0] if len(parts) == 1 else np.concatenate(parts)
         sensors[name] = SensorSpectra(
             name=name,
             n_axes=len(np.arange(len(first.channels))[axes]),
@@ -84,7 +84,7 @@ def observe(windows: Sequence[Windows], band_top: float, n_jobs: int | None) -> 
 
 def tabulate_alike(
     windows: Sequence[Windows], describe: Callable[[list[Windows]], Columns]
-) -> pd.DataFrame:
+) -> Columns:
     """Return a row per window, from ``describe`` of each group of rows that are alike."""
     groups: dict[Any, list[int]] = {}
     for index, row in enumerate(windows):
@@ -95,10 +95,11 @@ def tabulate_alike(
         start = np.concatenate([row.start for row in rows])
         recording = np.repeat(indices, [len(row) for row in rows])
         where = {"recording": recording, "start": start, "end": start + rows[0].length}
-        tables.append(pd.DataFrame(where | describe(rows), copy=False))
+        tables.append(where | describe(rows))
     if len(tables) == 1:
         return tables[0]
-    return pd.concat(tables).sort_values("recording", kind="stable", ignore_index=True)
+    order = np.argsort(np.concatenate([own["recording"] for own in tables]), kind="stable")
+    return {name: np.concatenate([own[name] for own in tables])[order] for name in tables[0]}
 
 
 def _kurtosis_and_power(

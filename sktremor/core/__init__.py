@@ -16,29 +16,11 @@ from ._channels import (
     parse_unit,
     sensor_groups,
 )
-from ._consistency import check_same_channels, check_same_rate, check_table_width
 from ._frozen import read_only
-from ._gravity import find_unit
-from ._inputs import (
-    array_as_windows,
-    as_recordings,
-    as_rows,
-    as_signal_windows,
-    as_windows,
-    check_rate,
-    describe,
-    is_bare,
-    naming,
-)
-from ._intake import Intake
 from ._intervals import runs_of_values
-from ._joining import holds_windows
 from ._label_tables import UNKNOWN
-from ._levels import steady_levels
 from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording
-from ._rows import row_index
-from ._sensor import Numbers, Sensor, by_sensor
 from ._stored import (
     StoredRecording,
     StoredWindows,
@@ -49,11 +31,31 @@ from ._stored import (
     open_blocks,
     watched,
 )
-from ._tables import is_axis, is_frame, is_label_name, to_pandas
 from ._tasks import EXAMINATION_TASKS, TASK_KINDS
 from ._unfiltered import KEPT_PER_SECOND, Unfiltered, keep_unfiltered
 from ._windows import Windows, WindowsList
+from .inputs._consistency import check_same_channels, check_same_rate, check_table_width
+from .inputs._conversion import (
+    array_as_windows,
+    as_recordings,
+    as_rows,
+    as_signal_windows,
+    as_windows,
+    check_rate,
+    describe,
+    is_bare,
+    naming,
+)
+from .inputs._dataframes import is_axis, is_frame, is_label_name, to_pandas
+from .inputs._indexed_rows import row_index
+from .inputs._joined_features import holds_windows
+from .intake._gravity import find_unit
+from .intake._intake import Intake
+from .intake._levels import steady_levels
+from .intake._sensor import Numbers, Sensor, by_sensor
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]
 
 publish(__name__)
+# Saved data can hold these too.
+publish(__name__, StoredRecording, StoredWindows, Unfiltered, WindowsList)

@@ -21,7 +21,7 @@ from ._intervals import (
     split_by_value,
 )
 from ._label_tables import UNKNOWN, VALUE, read_interval_table, read_samples
-from ._tables import is_frame, to_pandas
+from .inputs._dataframes import is_frame, to_pandas
 
 # The columns that locate a window, in tables that also have one for each task.
 _RESERVED = ("recording", "start", "end")

@@ -11,14 +11,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_choice
-from ._arrays import remember
-from ._consistency import check_same_channels, check_table_width
-from ._inputs import as_recordings, as_rows, as_signal_windows, is_bare, naming
 from ._pass_band import narrow_band
 from ._recording import Recording
-from ._rows import IndexedList, row_index
 from ._stored import StoredRecording
 from ._windows import Windows, WindowsList
+from .inputs._arrays import remember
+from .inputs._consistency import check_same_channels, check_table_width
+from .inputs._conversion import as_recordings, as_rows, as_signal_windows, is_bare, naming
+from .inputs._indexed_rows import IndexedList, row_index
 
 
 class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.threads import thread_map
-from ._inputs import naming
 from ._stored import StoredWindows
 from ._windows import Windows
+from .inputs._conversion import naming
 
 BATCH_VALUES = 2**17
 

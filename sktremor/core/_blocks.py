@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ._recording import Place, Recording
 
-PIECE_SAMPLES = 2**18
+PIECE_SAMPLES = 2**19
 # In samples. Two times that are closer than this are the same time, rounded differently.
 _ROUNDING = 1e-3
 

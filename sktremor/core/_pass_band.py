@@ -4,9 +4,9 @@ import math
 import warnings
 from collections.abc import Sequence
 
-from ._inputs import describe
 from ._recording import Recording
 from ._windows import Windows
+from .inputs._conversion import describe
 
 Band = tuple[float, float]
 

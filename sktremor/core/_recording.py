@@ -16,11 +16,11 @@ from .._utils.checks import (
 )
 from ._arguments import check_channels, check_finite, check_runs
 from ._channels import Units, si_factors
-from ._frames import parse_frame
 from ._frozen import LARGEST_COPY_BYTES, Frozen
-from ._sensor import Numbers
-from ._tables import is_frame, signal_columns, to_pandas
 from ._unfiltered import Unfiltered
+from .inputs._dataframes import is_frame, signal_columns, to_pandas
+from .intake._frames import parse_frame
+from .intake._sensor import Numbers
 
 # What steps have done to a signal, which outlasts a conversion to arrays or to windows.
 _HISTORY = ("pass_band", "_scaled", "_rectified", "_detrended", "_span", "_unfiltered")

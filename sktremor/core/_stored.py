@@ -9,7 +9,7 @@ import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
+from itertools import chain, groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -29,6 +29,8 @@ from ._blocks import (
 )
 from ._recording import Recording
 from ._windows import Windows
+
+Columns = dict[str, NDArray[Any]]
 
 # A copy of this many first samples stands in for the signal when a step checks its input.
 _HEAD_SAMPLES = 256
@@ -175,7 +177,7 @@ class StoredWindows(Windows):
     def _map_pieces(
         self, function: Callable[[Windows], Any], context_seconds: float, n_jobs: int | None
     ) -> Any:
-        """Return ``function(windows)``, an array or a table with a row per window.
+        """Return ``function(windows)``, an array or columns with a row per window.
 
         A row may depend on the windows within ``context_seconds`` of its own.
         """
@@ -188,7 +190,10 @@ class StoredWindows(Windows):
             except NothingLeft as error:
                 return error.with_traceback(None)
             kept = slice(*np.searchsorted(windows.start, [piece.keep_from, piece.keep_until]))
-            return windows.start[kept], function(windows)[kept]
+            result = function(windows)
+            if isinstance(result, dict):
+                return windows.start[kept], {name: own[kept] for name, own in result.items()}
+            return windows.start[kept], result[kept]
 
         results = self._recording._source.consume(
             lambda blocks: list(thread_stream(run, cut_with_margins(blocks, margin), n_jobs))
@@ -198,9 +203,7 @@ class StoredWindows(Windows):
             raise results[0]
         starts, parts = zip(*found, strict=True)
         self._starts[:] = [np.concatenate(starts)]
-        if isinstance(parts[0], pd.DataFrame):
-            return pd.concat(parts, ignore_index=True)
-        return np.concatenate(parts)
+        return _join_columns(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
 
     @property
     def start(self) -> NDArray[np.float64]:  # type: ignore[override]
@@ -256,8 +259,9 @@ def open_blocks(read: BlockReader) -> Recording:
 
 
 def is_long(recording: Recording) -> bool:
-    """Tell whether a recording is on disk, or has more than one piece."""
-    return isinstance(recording, StoredRecording) or recording.n_samples > _blocks.PIECE_SAMPLES
+    """Tell whether a recording is on disk, or long enough to be worth a turn of its own."""
+    shortest = _blocks.PIECE_SAMPLES / 8
+    return isinstance(recording, StoredRecording) or recording.n_samples > shortest
 
 
 def in_pieces(recording: Recording) -> StoredRecording:
@@ -277,25 +281,33 @@ def watched(recording: Recording, watcher: Watcher) -> StoredRecording:
 
 
 def map_pieces(
-    function: Callable[[list[Windows]], pd.DataFrame],
+    function: Callable[[list[Windows]], Columns],
     rows: Sequence[Windows],
     context_seconds: float,
     n_jobs: int | None,
 ) -> pd.DataFrame:
-    """Return ``function(rows)``, a table of windows with a column ``recording``.
+    """Return the table of ``function(rows)``: a row per window, and a column ``recording``.
 
     Rows that are on disk go through it a piece at a time.
     """
-    if not any(isinstance(row, StoredWindows) for row in rows):
-        return function(list(rows))
-    tables = []
-    for index, row in enumerate(rows):
-        if isinstance(row, StoredWindows):
-            table = row._map_pieces(lambda piece: function([piece]), context_seconds, n_jobs)
+    parts = []
+    for on_disk, group in groupby(enumerate(rows), lambda own: isinstance(own[1], StoredWindows)):
+        indices, alike = zip(*group, strict=True)
+        if on_disk:
+            for index, row in zip(indices, alike, strict=True):
+                parts.append(row._map_pieces(lambda own: function([own]), context_seconds, n_jobs))
+                parts[-1]["recording"] += index
         else:
-            table = function([row])
-        tables.append(table.assign(recording=index))
-    return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+            parts.append(function(list(alike)))
+            parts[-1]["recording"] += indices[0]
+    return pd.DataFrame(_join_columns(parts), copy=False)
+
+
+def _join_columns(parts: Sequence[Columns]) -> Columns:
+    """Stack columns, letting go of each as it is copied."""
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([own.pop(name) for own in parts]) for name in list(parts[0])}
 
 
 def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:

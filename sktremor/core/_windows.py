@@ -13,8 +13,8 @@ from .._utils.checks import all_finite, as_float_array, check_positive
 from ._channels import default_channels
 from ._frozen import Frozen, read_only
 from ._recording import Recording
-from ._rows import NEEDS_TABLE, IndexedList, row_index, table_of_columns
 from ._unfiltered import Unfiltered
+from .inputs._indexed_rows import NEEDS_TABLE, IndexedList, row_index, table_of_columns
 
 
 class Windows(Frozen):

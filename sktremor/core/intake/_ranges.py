@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Log
-from ._channels import GRAVITY
+from ..._clock import Log
+from .._channels import GRAVITY
 from ._sensor import Sensor
 
 # Below these, in SI, no sensor has the end of its range: 1.5 g and 100 deg/s.

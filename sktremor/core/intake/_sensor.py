@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._channels import SENSOR_NAMES, parse_unit
+from .._channels import SENSOR_NAMES, parse_unit
 
 Numbers = float | Mapping[str, float] | None
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._dsp.spans import true_spans
-from ._channels import GRAVITY
+from ..._dsp.spans import true_spans
+from .._channels import GRAVITY
 from ._ranges import LARGEST_RANGE
 
 Rows = NDArray[np.intp]

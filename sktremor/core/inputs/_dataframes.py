@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._clock import time_header
-from ._channels import parse_channel
+from ..._clock import time_header
+from .._channels import parse_channel
 
 _NEVER_FOREIGN = (list, tuple, str, np.ndarray, pd.DataFrame, pd.Series, type(None))
 # Words in a column's name that mark what is to be predicted, or whose signal it is.

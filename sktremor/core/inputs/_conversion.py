@@ -11,16 +11,16 @@ from pandas.api.typing import DataFrameGroupBy
 from scipy.sparse import issparse
 from sklearn.utils import check_array
 
-from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ..._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from .._blocks import NothingLeft
+from .._channels import parse_channel
+from .._frozen import read_only
+from .._recording import Recording
+from .._stored import in_memory
+from .._windows import Windows
 from ._arrays import NO_RATE, facts_of, keep_facts, unfiltered_rows, warn_of_stale_rate
-from ._blocks import NothingLeft
-from ._channels import parse_channel
-from ._frozen import read_only
-from ._joining import holds_windows, join_columns
-from ._recording import Recording
-from ._stored import in_memory
-from ._tables import is_frame, to_pandas
-from ._windows import Windows
+from ._dataframes import is_frame, to_pandas
+from ._joined_features import holds_windows, join_columns
 
 _PLAIN_ROWS = {Recording, Windows, np.ndarray, pd.DataFrame}
 

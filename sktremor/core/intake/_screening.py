@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Log, Page
-from ._channels import GRAVITY
+from ..._clock import Log, Page
+from .._channels import GRAVITY
 from ._gravity import are_whole, check_gravity, shows_gravity
 from ._held_values import HoldCheck
 from ._levels import Seconds, pool_seconds, sample_seconds

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Log
-from ._channels import GRAVITY, SENSOR_NAMES, known_unit, parse_unit
+from ..._clock import Log
+from .._channels import GRAVITY, SENSOR_NAMES, known_unit, parse_unit
 from ._levels import Seconds, sample_seconds
 from ._sensor import Sensor
 

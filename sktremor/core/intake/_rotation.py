@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._clock import Log
-from ._channels import GRAVITY
+from ..._clock import Log
+from .._channels import GRAVITY
 from ._gravity import shows_gravity
 from ._levels import Seconds
 from ._sensor import Sensor

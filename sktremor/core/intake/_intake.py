@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Log, NeedsOnePage, Page, Pager, Repair, Sampled, join, typical_step
-from ._checks import SensorChecks
+from ..._clock import Log, NeedsOnePage, Page, Pager, Repair, Sampled, join, typical_step
+from ._screening import SensorChecks
 from ._sensor import Sensor
 
 

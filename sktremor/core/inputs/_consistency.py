@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .._utils.checks import abridge, same_rate
-from ._inputs import describe
-from ._recording import Recording
-from ._tables import is_axis, is_frame, to_pandas
-from ._windows import Windows
+from ..._utils.checks import abridge, same_rate
+from .._recording import Recording
+from .._windows import Windows
+from ._conversion import describe
+from ._dataframes import is_axis, is_frame, to_pandas
 
 # A table with more columns than this may well have a recording in each row.
 _MOST_AXES = 30

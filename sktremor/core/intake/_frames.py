@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._clock import ClockFacts, Log, Sampled, TableClock, align, find_clocks, time_header
-from .._utils.checks import abridge, check_positive
-from ._channels import Units, default_channels, parse_channel, units_by_channel
-from ._frozen import LARGEST_COPY_BYTES, read_only
+from ..._clock import ClockFacts, Log, Sampled, TableClock, align, find_clocks, time_header
+from ..._utils.checks import abridge, check_positive
+from .._channels import Units, default_channels, parse_channel, units_by_channel
+from .._frozen import LARGEST_COPY_BYTES, read_only
 from ._intake import Intake
 from ._sensor import Numbers, Sensor, by_sensor
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.checks import same_rate
-from ._recording import Recording
-from ._unfiltered import Unfiltered
+from ..._utils.checks import same_rate
+from .._recording import Recording
+from .._unfiltered import Unfiltered
 
 # Stands in for the rate of bare arrays on steps that do not use one.
 NO_RATE = 1.0

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Log
-from .._dsp.spans import true_spans
+from ..._clock import Log
+from ..._dsp.spans import true_spans
 from ._lost_rows import is_much
 from ._sensor import Sensor
 

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._rows import Column
-from ._windows import Windows, WindowsList
+from .._windows import Windows, WindowsList
+from ._indexed_rows import Column
 
 
 class _Span(NamedTuple):

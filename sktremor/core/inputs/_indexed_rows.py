@@ -11,7 +11,7 @@ from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
-    from ._windows import Windows
+    from .._windows import Windows
 
 Row = TypeVar("Row")
 

@@ -1,0 +1,1 @@
+"""From raw rows to evenly sampled SI values, with the physical checks of each sensor."""
