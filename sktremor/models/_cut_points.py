@@ -19,7 +19,8 @@ def fit_cut_points(
     (Dinkelbach's method), and each such sum is minimised exactly.
     """
     weights = np.ones(len(scores)) if weights is None else weights
-    scores, rank, weights = (own[weights > 0] for own in (scores, rank, weights))
+    counted = weights > 0
+    scores, rank, weights = scores[counted], rank[counted], weights[counted]
     values, position = np.unique(scores, return_inverse=True)
     ratings = np.zeros((len(values), len(numbers)))
     np.add.at(ratings, (position, rank), weights)

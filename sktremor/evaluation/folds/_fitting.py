@@ -164,7 +164,8 @@ def _fit_fold(
 ) -> _Tested:
     X, y, groups, _ = data
     try:
-        model = _fit(template, *(take(own, fold.train) for own in data), allow_overlap)
+        training = (take(own, fold.train) for own in data)
+        model = _fit(template, allow_overlap, *training)
         return test(model, X, y, fold.test)._replace(model=model if keep else None)
     except Exception as error:
         error.add_note(
@@ -175,7 +176,7 @@ def _fit_fold(
 
 
 def _fit(
-    template: Any, X: Any, y: Any, groups: Array, weights: Array | None, allow_overlap: bool
+    template: Any, allow_overlap: bool, X: Any, y: Any, groups: Array, weights: Array | None
 ) -> Any:
     model, labels = clone(template), None
     if is_regressor(model) and not is_annotated(y):

@@ -23,7 +23,8 @@ def imagine_people(outcomes: Outcomes) -> list[Outcomes]:
 
 def _for_classes(outcomes: Outcomes) -> list[Outcomes]:
     """Imagine people of each class, and of all, who are always wrong or always right."""
-    subject, people = outcomes.origin["subject"], []
+    subject = outcomes.origin["subject"]
+    people: list[Outcomes] = []
     codes = np.unique(outcomes.truth)
     has_class = [len(np.unique(subject[outcomes.truth == code])) for code in codes]
     n_rows, n_subjects = np.bincount(outcomes.truth)[codes], len(np.unique(subject))

@@ -173,14 +173,14 @@ def _for_scikit_learn(outcomes: Outcomes, name: str | None) -> Outcomes:
     """Give the classes the order and the names that a scorer called ``name`` expects."""
     if outcomes.classes is None:
         return outcomes
+    classes = outcomes.classes
     if outcomes.levelled is not None:
         of_ranking = name is not None and name.startswith(("roc_auc", "average_precision"))
         if of_ranking and outcomes.ranks_by_probability():
             outcomes = replace(outcomes, probability=outcomes.levelled, decision=None)
-        elif len(outcomes.classes) == 2 or not outcomes.ranks_by_probability():
+        elif len(classes) == 2 or not outcomes.ranks_by_probability():
             # Scorers of a ranking ask for decision values first; those of a loss never do.
             outcomes = replace(outcomes, decision=outcomes.levelled)
-    classes = np.asarray(outcomes.classes)
     if name is None:
         return outcomes.in_order(np.argsort(classes))
     if len(classes) == 2 and (name in _ONE_SIDED or isinstance(classes[0], str)):
