@@ -199,10 +199,12 @@ def test_x_imu3(motion):
     assert (recording.format, find_recordings(folder)) == ("x-imu3", [folder])
 
 
-@pytest.mark.parametrize("layout", ["mtw", "mti", "bare", "old"])
+@pytest.mark.parametrize("layout", ["mtw", "mti", "midnight", "bare", "old"])
 def test_xsens_mt_with_lost_packets(motion, layout):
     count = np.arange(600)
     ticks = [""] * 600 if layout == "mtw" else 1_000_000 + 100 * count
+    if layout == "midnight":
+        ticks = (863_990_000 + 100 * count) % 864_000_000
     head = "// Start Time: Unknown\n// Update Rate: 100.0Hz\n" * (layout != "bare")
     head += "Counter\t" if layout == "old" else "PacketCounter\tSampleTimeFine\t"
     head += "\t".join(f"{kind}_{axis}" for kind in ("Acc", "Gyr", "Mag") for axis in "XYZ")

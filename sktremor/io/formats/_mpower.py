@@ -32,7 +32,7 @@ class MPower(Format):
     title = "mPower"
     known_by = "JSON of `timestamp`, `x`, `y`, `z`; a weak sign unless named `*.json.items`"
     clock = "`timestamp`, in seconds since the phone started"
-    sources = ("Sage Bionetworks' motion recorder",)
+    sources = ("ResearchKit's record of `CMAccelerometerData`", "mhealthx's reader")
     units = UNITS
 
     def recognises(self, table: Table) -> bool:

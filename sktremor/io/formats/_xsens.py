@@ -12,6 +12,8 @@ _TIME = "sampletimefine"
 _COUNTERS = ("packetcounter", "counter")
 # A DOT's step is 8,333 ticks at its fastest, 120 Hz; an MT's is under this above 2 Hz.
 _LEAST_DOT_STEP = 5000
+# The MTi 10 and 100 series start again after a day, and the others after 32 bits.
+_MT_TICKS_IN_A_DAY = 864_000_000
 
 
 def _step(table: Table) -> float:
@@ -56,7 +58,11 @@ class XsensMT(Format):
     title = "Xsens MTi, MTw"
     known_by = "`SampleTimeFine` otherwise, or a counter and `Acc_X` under `//` lines"
     clock = "`SampleTimeFine`, in 0.1 ms; or the counter and the stated rate"
-    sources = ("OpenSim's test of its Xsens reader", "scikit-kinematics' reader")
+    sources = (
+        "the `xsens-mti` crate",
+        "OpenSim's test of its Xsens reader",
+        "scikit-kinematics' reader",
+    )
     units = usual_units(acc="m/s^2", gyro="rad/s")
 
     def recognises(self, table: Table) -> bool:
@@ -64,4 +70,8 @@ class XsensMT(Format):
         return _TIME in table.keys or (table.preamble.startswith("//") and is_counted)
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
-        return _with_clock(super().describe(table, options, log), 1e-4)
+        layout = _with_clock(super().describe(table, options, log), 1e-4)
+        at = layout.clock.column
+        if at is not None and np.nanmax(sample_numbers(table, at)) < _MT_TICKS_IN_A_DAY:
+            layout.clock = layout.clock._replace(wrap=_MT_TICKS_IN_A_DAY)
+        return layout
