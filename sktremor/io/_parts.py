@@ -79,9 +79,9 @@ def _read_folder(
 ) -> list[Found]:
     files = _list_files(path)
     members = [own for own in files if own.suffix in TABLE_SUFFIXES]
-    if not members and (others := [own.name for own in files if own.suffix in OWN_SUFFIXES]):
+    if not members and (unlike := [own.name for own in files if own.suffix in OWN_SUFFIXES]):
         raise ValueError(
-            f"It holds {abridge(others, 4)}, each a recording of its own. Pass one of those files"
+            f"It holds {abridge(unlike, 4)}, each a recording of its own. Pass one of those files"
             f"{'' if path.is_dir() else ', unpacked'}."
         )
     names = [own.stem for own in members]
