@@ -119,6 +119,7 @@ def questionnaire(data_folder):
     models = {
         "Movement": joined([]),
         "Movement and answers": joined(ANSWERS),
+        "Movement, answers, age and sex": joined([*ANSWERS, "age", "sex"]),
         "Answers alone": LateFusionClassifier(DummyClassifier(strategy="uniform"), ANSWERS),
     }
     with_covariates(data_folder, QUESTIONS, models, "With the questionnaire")

@@ -133,7 +133,7 @@ def _split_logits(model: _Model) -> tuple[pd.DataFrame, NDArray[np.float64]]:
     distances = (values - model.scaler.mean_[feature]) / model.scaler.scale_[feature] / n_sides
     movement = []
     for own in distances:
-        standardised = np.bincount(feature, weights=own)
+        standardised = np.bincount(feature, weights=own).astype(np.float64)
         movement.append(own[:, None] * model.ridge._mean_gradient(standardised)[feature])
 
     baseline = model.ridge._logits(np.zeros((len(values), model.ridge.n_features_in_)))

@@ -104,7 +104,11 @@ def _balanced_log_loss(codes: Codes, people: Codes, n_classes: int) -> Callable[
     weights, n_people = balanced_weights(codes, people), len(np.unique(people))
     # One imagined person of each class stops a few separable people from giving certainty.
     targets = (n_people * np.eye(n_classes)[codes] + 1) / (n_people + n_classes)
-    return lambda logits: -weights @ (targets * special.log_softmax(logits, axis=1)).sum(axis=1)
+
+    def log_loss(logits: Floats) -> float:
+        return -float(weights @ (targets * special.log_softmax(logits, axis=1)).sum(axis=1))
+
+    return log_loss
 
 
 def cross_validate_boundary(
