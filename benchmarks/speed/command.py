@@ -16,7 +16,8 @@ from timing import duration, show, timed_in_turns
 import sktremor
 
 FS, DAY = 100, 24 * 3600
-CHANNELS = [f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz"]
+UNITS = {"acc": "m/s^2", "gyro": "rad/s"}
+CHANNELS = [f"{sensor}_{axis} ({unit})" for sensor, unit in UNITS.items() for axis in "xyz"]
 IMPORT = "import sklearn.pipeline, scipy.signal, pandas"
 # Reports the peak of its own process: a child's ru_maxrss starts at its parent's.
 COMMAND = """

@@ -10,6 +10,8 @@ from typing import TypeVar
 from joblib import cpu_count
 
 _THREAD_NAME = "sktremor"
+# One thread makes a stream's items. It cannot keep more than these busy, and each holds memory.
+_MOST_FED_BY_ONE = 3
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -44,7 +46,7 @@ def thread_stream(
     function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None
 ) -> Iterator[Result]:
     """Do as ``thread_map``, but take an item only when a thread is nearly free for it."""
-    n_threads = count_threads(n_jobs)
+    n_threads = min(count_threads(n_jobs), _MOST_FED_BY_ONE)
     if n_threads == 1:
         yield from map(function, items)
         return

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from ._recording import Place, Recording
 
+# For up to three channels. With more, a piece is as much shorter as it is wider.
 PIECE_SAMPLES = 2**19
+_CHANNELS = 3
 # In samples. Two times that are closer than this are the same time, rounded differently.
 _ROUNDING = 1e-3
 
@@ -79,8 +81,9 @@ def cut_with_margins(blocks: Iterable[Recording], margin_seconds: float) -> Iter
         if held is None:
             origin = run_start = float(block.runs[0, 1])
             margin = math.ceil(margin_seconds * block.fs) + 1
+            length = max(margin, PIECE_SAMPLES // math.ceil(len(block.channels) / _CHANNELS))
         held = block if held is None else join_blocks([held, block])
-        while held.n_samples > (cut := n_kept_before + max(PIECE_SAMPLES, margin)) + margin:
+        while held.n_samples > (cut := n_kept_before + length) + margin:
             keep_until = _time_of(held, cut) - _ROUNDING / held.fs
             signal = slice_samples(held, 0, cut + margin)
             yield Piece(signal._replace(_place=Place(origin, run_start)), keep_from, keep_until)
