@@ -1,6 +1,7 @@
 """Which of a table's columns are clocks, and whose."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -43,7 +44,7 @@ def describe_column(
 ) -> Column | None:
     """Say what a column holds, or nothing if it is empty or only its name suggests a clock."""
     head = cells.iloc[:_LOOK]
-    filled = (str(cell).strip() for cell in head.dropna().iloc[:20])
+    filled = (unicodedata.normalize("NFKC", str(own)).strip() for own in head.dropna().iloc[:20])
     if not (first := next((cell for cell in filled if not _MISSING.fullmatch(cell)), "")):
         return None
     own = read_name(name, stated_unit)

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 _SPELLINGS = {
     "s": "s sec secs second seconds",
-    "ms": "ms msec millis millisecond milliseconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
     "us": "us μs usec micros microsecond microseconds",
     "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min mins minutes",
@@ -19,13 +19,15 @@ _UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spell
 _TIME_WORD = re.compile(
     r"t|ts|(sample|system|sensor|device|event|log|local)?times?(tamps?|ec|ms|us|fine)?|stamp"
     r"|date(time)?|epoch?|elapsed|unix(time)?|utc|clock|h?hmmss\w*"
-    r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit"
+    r"|zeit|temps|tiempo|tempo|tijd|datum|uhrzeit|(片上)?时间戳?"
 )
 _NOT_A_TIME = {"zone", "offset", "delta", "diff", "difference", "interval", "step", "duration"}
 _COUNTER = re.compile(
     r"(packet|sample|frame|seq|sequence)s?(counter|count|number|num|no|nr|index|idx|id)?|counter"
 )
 _SENSOR_WORD = re.compile(r"(?P<acc>acc.*|a)|(?P<gyro>gyr.*|g|w)|(?P<mag>mag.*|m)")
+# The length of a vector, as in aT and wT, and a field in microtesla.
+_TOTAL_OR_TESLA = re.compile(r"^[A-Za-z]T\b|(?<![A-Za-z])([uμµnm]|micro)T\W*$")
 _BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]](\.\d+)?\W*$")
 
 
@@ -46,6 +48,8 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
     """Read a column's name, given its cell in a row of units, if any."""
     if bracket := _BRACKET.search(name):
         name, stated_unit = name[: bracket.start()], bracket[1]
+    if _TOTAL_OR_TESLA.search(name):
+        return None
     tokens = [stem for word in _words(name) if (stem := word.rstrip(string.digits))]
     unit = _UNITS.get("".join(_words(stated_unit)), "")
     if _COUNTER.fullmatch("".join(tokens)) and not unit:
@@ -61,6 +65,8 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
         return TimeName("time", unit)
     if len(_words(name)) == 1 and _UNITS.get(_words(name)[0]) in ("s", "ms", "us", "ns"):
         return TimeName("doubtful", _UNITS[tokens[0]])
+    if len(tokens) == 2 and tokens[1] in ("millis", "micros"):  # As sketches name their clock.
+        return TimeName("doubtful", _UNITS[tokens[1]])
     return None
 
 

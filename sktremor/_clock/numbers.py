@@ -29,10 +29,10 @@ from .wraps import counting, is_orderly, overflowing, turning
 _PLAUSIBLE_STEPS = (9e-4, 0.9)
 # A stated unit that gives a step outside these is a mistake, if the stamps are Unix time.
 _CREDIBLE_STEPS = (2e-4, 2.0)
-# The years 2000 to 2100 as a spreadsheet counts days, and under 2 s in days.
-_SPREADSHEET_DAYS = (36_526, 73_051)
-_SPREADSHEET_ZERO = pd.Timestamp("1899-12-30")
-_LONGEST_STEP_IN_DAYS = 2e-5
+# The first day of 2000 as a spreadsheet counts days, and as MATLAB does.
+_DAYS_TO_2000 = (36_526, 730_486)
+_CENTURY_IN_DAYS = 36_525
+_LONGEST_STEP_IN_DAYS = 2e-5  # Under 2 s.
 _WHOLE_TICK = 0.9
 _STRAY_ROWS = 2000
 
@@ -157,8 +157,7 @@ class NumberReader:
         if unit in TICKS and UNIX_SECONDS[0] <= first * tick < UNIX_SECONDS[1]:
             self._log.note(f"Time stamps were read as Unix time in {unit}.")
             start = in_zone(unix_start(first, unit), facts.timezone)
-        elif unit == "d" and _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1]:
-            moment = _SPREADSHEET_ZERO + pd.Timedelta(milliseconds=round(first * tick * 1000))
+        elif unit == "d" and (moment := _date_of_day(float(first))):
             start = in_zone(moment, facts.timezone)
         elif facts.plain_seconds:
             first = 0
@@ -186,7 +185,7 @@ class NumberReader:
         return float(fitting[0])
 
     def _infer_unit(self, first: float, step: float) -> str:
-        if _SPREADSHEET_DAYS[0] <= first < _SPREADSHEET_DAYS[1] and step < _LONGEST_STEP_IN_DAYS:
+        if step < _LONGEST_STEP_IN_DAYS and _date_of_day(first):
             return "d"
         if (fs := self._facts.fs) is not None:
             return min(TICKS, key=lambda unit: abs(np.log(step * TICKS[unit] * fs)))
@@ -210,6 +209,15 @@ class NumberReader:
 def numeric_stamps(values: NDArray[Any], name: str, facts: ClockFacts, log: Log) -> Stamps:
     """Read numbers that are all at hand as time stamps."""
     return NumberReader(values, name, facts, log).stamps
+
+
+def _date_of_day(day: float) -> pd.Timestamp | None:
+    """Return the moment in this century that a count of days stands for, if it does."""
+    for zero in _DAYS_TO_2000:
+        if 0 <= day - zero < _CENTURY_IN_DAYS:
+            milliseconds = round((day - zero) * TIME_UNITS["d"] * 1000)
+            return pd.Timestamp("2000-01-01") + pd.Timedelta(milliseconds=milliseconds)
+    return None
 
 
 def _rises_by_one(values: NDArray[Any]) -> bool:

@@ -11,6 +11,7 @@ from .log import Log
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d{1,2}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _OFFSET = re.compile(r"(Z|[+-]\d\d:?\d\d)$")
+_ZONE_AFTER_TIME = r":.*[Zz+-]"
 _SECONDS = r"(\d:\d\d?:\d\d?)"
 # Patterns that the first cell may show, and how all cells are then rewritten towards ISO 8601.
 _RESPELLINGS = (
@@ -114,7 +115,7 @@ class TextParser:
 
 def _date_in(cell: str) -> str:
     found = _TIME_OF_DAY.search(cell)
-    return cell[: found.start()].strip(" ,_T") if found else ""
+    return cell[: found.start()].rstrip(" ,_T").lstrip(" ,_") if found else ""
 
 
 def _lacks_padding(text: pd.Series, after_colon: bool) -> bool:
@@ -137,6 +138,8 @@ def _parse_iso(text: pd.Series, first: str, shown: pd.Series) -> pd.DatetimeInde
     offset = _OFFSET.search(first)
     parsed = _parse_with_arrow(text, bool(offset))
     if parsed is None:
+        if not offset:  # pandas would refuse all of the cells for one that has a zone.
+            text = text.mask(text.str.contains(_ZONE_AFTER_TIME, na=False))
         parsed = pd.DatetimeIndex(
             pd.to_datetime(text, format="ISO8601", errors="coerce", utc=bool(offset))
         )

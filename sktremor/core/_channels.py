@@ -36,7 +36,7 @@ _UNITS: dict[str, tuple[str, float, str]] = {
     "mgauss": ("mag", 0.1, "m(illi)?(gauss|ga)"),
 }
 # A speed, an angle and an angular acceleration, which differ from a unit only in punctuation.
-_LOOKALIKES = {"ms", "rads", "degs", "radians", "degrees", "g/s"}
+_LOOKALIKES = {"ms", "msecs", "rads", "degs", "radians", "degrees", "g/s"}
 
 
 class Channel(NamedTuple):

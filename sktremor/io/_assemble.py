@@ -138,7 +138,7 @@ def _repaired(
     """Yield sensors that are sampled together, evenly and in SI units."""
     stream, fs = group[0].stream, options.fs if leads else None
     if (clock := stream.clock) is None:
-        fs = options.fs or stream.stated_rate
+        fs = fs or stream.stated_rate or options.fs
         if fs and (stated := stream.stated_rate) and abs(fs / stated - 1) > _RATE_AGREEMENT:
             raise ValueError(f"fs={fs:g} disagrees with the {stated:g} Hz that it states.")
     names = " and ".join(dict.fromkeys(SENSOR_NAMES[own.sensor.kind] for own in group))

@@ -65,7 +65,9 @@ def _demerits(stream: Stream) -> tuple[bool, ...]:
     return (
         len(stream.axes) < 3,
         bool(stream.header.unit) and not known_unit(stream.header.unit),
-        not variant.isdisjoint(["uncal", "uncalibrated", "raw", "filtered"]),
+        # A filter may have taken the tremor out.
+        not variant.isdisjoint(["filt", "filtered"]),
+        not variant.isdisjoint(["uncal", "uncalibrated", "raw"]),
         stream.header.lacks_gravity,
         # Of two accelerations, the "total" one, or the one in g, is the one with gravity.
         variant.isdisjoint(["total", "gf", "including"]) and stream.header.unit != "g",

@@ -1,11 +1,15 @@
 """Which files and folders under a folder are recordings."""
 
+import contextlib
 import re
+import warnings
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
 from .._clock import Log
+from .._utils.checks import abridge
+from ..core import NeedsWholeRecording, parse_channel
 from ._decoding.block_parser import split_cells
 from ._decoding.column_names import parse_header
 from ._decoding.delimited import DELIMITERS
@@ -16,6 +20,7 @@ from ._decoding.values import is_value, plain
 from ._decoding.workbook import excel_sheets, is_excel
 from ._index import Entry, find_index, list_entries
 from ._parts import choose_parts, describing_format
+from ._read import read_blocks
 from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
 from .formats import FORMATS, OWN_SUFFIXES
 
@@ -26,6 +31,9 @@ _DOCUMENTS = re.compile(
 )
 _LARGEST_LIST_BYTES = 2**18
 _RECORDING_SUFFIXES = (".zip", *OWN_SUFFIXES)
+# Files of these kinds may hold anything: a model, a table of results, or only EEG.
+_CONTAINER_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".edf", ".bdf", ".hea", ".avro")
+_LEAST_SECONDS, _LEAST_RATE = 5.0, 20.0
 
 
 def find_recordings(folder: str | PathLike[str]) -> list[Path]:
@@ -53,7 +61,42 @@ def found_entries(path: Path) -> list[Entry]:
         return [] if is_index(path) else [Entry([path], {})]
     if not (found := find_recordings(path)):
         raise ValueError(f"{path} holds no recordings. Pass a folder of sensor files.")
-    return [Entry([own], {}) for own in found]
+    entries = [Entry([own], {}) for own in found]
+    doubtful = [own for own in found if own.is_file() and Source(own).suffix in _CONTAINER_SUFFIXES]
+    return entries if len(doubtful) in (0, len(found)) else _without_strays(path, entries, doubtful)
+
+
+def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) -> list[Entry]:
+    """Beside other recordings, take a container only if it can be assessed as it is."""
+    listed: set[Path] = set()
+    with contextlib.suppress(ValueError, OSError):
+        listed = {file for entry in listed_entries(folder) for file in entry.key}
+    kept, strays = [], []
+    for entry in entries:
+        if entry.files[0] not in doubtful or entry.key <= listed:
+            kept.append(entry)
+        elif _is_assessable(entry.files[0]):
+            # It has a rate of its own, and the caller's may be meant for the other files.
+            kept.append(entry._replace(options={"fs": None}))
+        else:
+            strays.append(entry.name)
+    if strays:
+        warnings.warn(
+            f"{folder}: {abridge(strays, 6)} cannot be assessed as they are, and were left out. "
+            "If one is a recording, pass it by its name, or list it in an index.",
+            UserWarning,
+            stacklevel=2,
+        )
+    return kept
+
+
+def _is_assessable(path: Path) -> bool:
+    try:
+        block = next(read_blocks(path))
+    except (ValueError, OSError, ImportError, NeedsWholeRecording):
+        return False
+    sites = {own.location for own in map(parse_channel, block.channels) if own.sensor != "mag"}
+    return block.fs >= _LEAST_RATE and block.duration >= _LEAST_SECONDS and len(sites) == 1
 
 
 def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:

@@ -15,11 +15,12 @@ from ._decoding.errors import NoSensorDataError, naming
 from ._decoding.source import TABLE_SUFFIXES, Source, check_archive, check_file, is_hidden
 from ._decoding.table import Table
 from ._options import Options
+from ._rows import has_column
 from .formats import BY_NAME, FORMATS, GENERIC, OWN_SUFFIXES, Format, refuse_unread
 
 Found = TypeVar("Found")
 # Returns what a table holds, or raises NoSensorDataError.
-Interpreter = Callable[[Format, Table], list[Found]]
+Interpreter = Callable[[Format, Table, Options], list[Found]]
 
 _MOST_MEMBERS = 12
 
@@ -153,16 +154,43 @@ def _read_file(
     if not chosen:
         raise NoSensorDataError(_lacks(options.part, names))
     found, refusals = [], []
-    for table in (tables[at] for at in chosen):
+    for table, own_options in _share_columns([tables[at] for at in chosen], options):
         format_ = told or owner or next(own for own in FORMATS if own.recognises(table))
         try:
-            found += interpret(format_, table if label is None else _labelled(table, label))
+            named = table if label is None else _labelled(table, label)
+            found += interpret(format_, named, own_options)
         except NoSensorDataError as error:
             refusals.append(error)
     if refusals and not found:
         refuse_unread(source)
+        if len(refusals) > 1 and (columns := _column_names(tables)):
+            raise NoSensorDataError(f"{refusals[0]} In all, it has {abridge(columns, 16)}.")
         raise refusals[0]
     return found
+
+
+def _column_names(tables: list[Table]) -> list[str]:
+    return list(dict.fromkeys(name for table in tables for name in table.columns if name))
+
+
+def _share_columns(tables: list[Table], options: Options) -> list[tuple[Table, Options]]:
+    """Give each table those of the caller's columns that it has, as one for each rate needs."""
+    wanted = options.columns
+    if len(tables) < 2 or not wanted or not all(isinstance(own, str) for own in wanted.values()):
+        return [(table, options) for table in tables]
+    shares = [
+        {channel: name for channel, name in wanted.items() if has_column(table, name)}
+        for table in tables
+    ]
+    for channel, name in wanted.items():
+        if not any(channel in share for share in shares):
+            known = abridge(_column_names(tables), 16)
+            raise ValueError(f"There is no column {name!r}. The columns are {known}.")
+    return [
+        (table, options._replace(columns=share))
+        for table, share in zip(tables, shares, strict=True)
+        if share
+    ]
 
 
 def _labelled(table: Table, label: str) -> Table:

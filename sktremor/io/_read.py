@@ -187,7 +187,7 @@ def check_options(**given: Any) -> Options:
 
 
 def _open(paths: list[Path], options: Options, log: Log, one_page: bool) -> list[Stream]:
-    interpret = partial(table_streams, options=options, log=log, one_page=one_page)
+    interpret = partial(table_streams, log=log, one_page=one_page)
     streams = []
     for path in paths:
         with naming(path):

@@ -129,6 +129,11 @@ class Rows:
             yield chunk
 
 
+def has_column(table: Table, name: str | int) -> bool:
+    """Tell whether a table has a column of this name, in whatever case."""
+    return plain(name).casefold() in (plain(own).casefold() for own in table.columns)
+
+
 def locate(table: Table, column: str | int) -> int:
     """Return the position of a column given by name or by position."""
     if isinstance(column, int | np.integer) and 0 <= column < len(table.columns):

@@ -71,9 +71,9 @@ class Stream:
         return _own(Chunk(stamps, self.values(self.rows.head)), self.own_rows)
 
     def rough_rate(self, fs: float | None) -> float:
-        """Return its rate as the first rows show it, or else as told or stated."""
+        """Return its rate as the first rows show it, or else as stated or told."""
         if self.clock is None:
-            if (rate := fs or self.stated_rate) is None:
+            if (rate := self.stated_rate or fs) is None:
                 raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
             return rate
         step = self.clock.step

@@ -17,6 +17,9 @@ from ._sensor import Numbers, Sensor, by_sensor
 
 _AXES = ("x", "y", "z")
 _TIME_KINDS = "fiumM"
+_ROWS_TO_LOOK_AT = 2000
+# A clock that wraps or jitters steps back now and then; a signal does so all the time.
+_RISES_PER_FALL = 4
 
 
 def parse_frame(
@@ -45,6 +48,7 @@ def parse_frame(
     try:
         clocks = _find_clocks(frame, times, axes, fs, time, log)
         sampled, start = _take_in(values, sensors, clocks, fs, keep_gaps, log)
+        _report_left_out(frame, places, clocks, time, log)
     except ValueError as error:
         if fs is None or not times or _is_surely_time(frame, next(iter(times)), time):
             raise
@@ -89,10 +93,11 @@ def _part_time_from_signals(
     if len(called) > 1:
         found = [labels[at] for at in called]
         raise ValueError(f"Columns {found} all look like time. Keep one of them.")
-    # Beside axes that are named, no other name of time or of a count is a channel.
+    # Beside axes that are named, a column that is named and runs like a clock is no channel.
     others = []
     if any(parse_channel(str(own)).sensor or str(own).lower() in _AXES for own in labels):
-        others = [at for at, own in enumerate(labels) if time_header(own) and at not in called]
+        named = [at for at, own in enumerate(labels) if time_header(own) and at not in called]
+        others = [at for at in named if _may_be_clock(frame.iloc[:_ROWS_TO_LOOK_AT, at])]
     signals = [at for at in range(len(labels)) if at not in called + others]
 
     if not called and (_is_called_time(index.name, time) or index.dtype.kind in "mM"):
@@ -103,6 +108,37 @@ def _part_time_from_signals(
     if any(own.dtype.kind not in _TIME_KINDS for own in times.values()):
         raise ValueError("The time stamps are text. Convert them with pandas.to_datetime.")
     return times, signals
+
+
+def _may_be_clock(column: pd.Series) -> bool:
+    if column.dtype.kind not in "fiu":
+        return True
+    steps = np.diff(column.dropna().to_numpy(dtype=np.float64))
+    return bool((steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum())
+
+
+def _report_left_out(
+    frame: pd.DataFrame,
+    signals: list[int],
+    clocks: list[TableClock | None],
+    time: str | None,
+    log: Log,
+) -> None:
+    """Account for each column of numbers that is not a channel."""
+    timing = {at for clock in clocks if clock for at in clock.columns}
+    unused = []
+    for at, label in enumerate(frame.columns):
+        if at in signals or _is_called_time(label, time):
+            continue
+        if at in timing:
+            log.note(f"Time was read from column {label!r}.")
+        elif frame.dtypes.iloc[at].kind in "fiu":
+            unused.append(label)
+    if unused:
+        log.warn(
+            f"Columns {unused} count time or samples, and were left out of the channels. Drop "
+            "them from the table, or rename one that is a signal."
+        )
 
 
 def _to_values(frame: pd.DataFrame, places: list[int]) -> NDArray[np.floating]:

@@ -28,8 +28,13 @@ _UNITS = {
 _SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.split()}
 
 _LONGEST_NAME = 200
-# The length of a vector, as in aT and wT, is no time.
-_TOTAL = re.compile(r"[A-Za-z]T\b")
+_RESPELLINGS = {
+    r"(?i)^g ?f ?(?=[xyz]\b)": "gf ",
+    r"(?i)^ac(?=[ _]?[xyz]\b)|(?<!角)加速度计?": " acc ",
+    r"(?i)^gy(?=[ _]?[xyz]\b)|角速度|陀螺仪": " gyro ",
+    "轴": " ",
+}
+_RATE_NAME = re.compile(r"(fs|fsample|sfreq|srate|sampl(e|ing)(rate|freq(uency)?))(hz)?")
 _KINDS = {
     "acc": r"acc|accl|acce?l+(eration|erometer|ero)?s?|a|gf|gforce",
     "gyro": r"gyr|gyro(scope)?s?|rotation|rot|angular|omega|w",
@@ -40,7 +45,7 @@ _KIND = "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
 _WITHOUT_GRAVITY = {"linear", "lin", "user", "free", "body", "without", "dynamic"}
 _VARIANTS = _WITHOUT_GRAVITY | _set_of(
     "ln wr low noise wide range high highg raw cal uncal calibrated uncalibrated total filtered "
-    "including with"
+    "filt including with"
 )
 _FILLER = _set_of("axis field sensor data value values rate velocity vel motion g force of")
 NOT_A_SIGNAL = _set_of(
@@ -97,6 +102,11 @@ def kind_in(name: str) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
+def is_rate_name(name: str) -> bool:
+    """Tell the name of a variable or a field that holds a sampling rate."""
+    return _RATE_NAME.fullmatch(compact(name)) is not None
+
+
 def variant_in(name: str) -> tuple[str, ...]:
     """Return the words of a name that tell a sensor from its twin."""
     return tuple(word for word in words(name) if word in _VARIANTS)
@@ -106,8 +116,10 @@ def variant_in(name: str) -> tuple[str, ...]:
 def parse_header(name: str, unit: str = "") -> Header:
     """Read a column's name, given the ``unit`` from a row of units, if any."""
     name = name[:_LONGEST_NAME]
-    is_time = time_header(name) and not _TOTAL.match(name)
-    name = re.sub(r"(?i)^g ?f ?(?=[xyz]\b)", "gf ", plain(name).lstrip("#% "))
+    is_time = time_header(name)
+    name = plain(name).lstrip("#% ")
+    for pattern, replacement in _RESPELLINGS.items():
+        name = re.sub(pattern, replacement, name)
     if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
         bracket[1].lower() not in ("x", "y", "z")
     ):
@@ -120,7 +132,6 @@ def parse_header(name: str, unit: str = "") -> Header:
                 tokens = tokens[:-count]
                 break
     axes = [token for token in tokens if token in ("x", "y", "z")]
-    # The "t" of mx_uT is a tesla.
     if is_time and not sensor_of_unit(unit):
         return Header("time", unit=unit)
     if len(axes) == 1:
@@ -145,7 +156,8 @@ def _unglue(word: str) -> list[str]:
 
 
 def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
-    if NOT_A_SIGNAL.intersection(tokens):
+    is_angular_acceleration = "angular" in tokens and "acc" in map(_kind_of, tokens)
+    if NOT_A_SIGNAL.intersection(tokens) or is_angular_acceleration:
         return Header(unit=unit)
     # A lone letter names a sensor only where no word does, as in ax, wx and left_ax.
     named = [token for token in tokens if _kind_of(token) and len(token) > 1]

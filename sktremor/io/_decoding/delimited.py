@@ -15,6 +15,7 @@ from .values import find_decimal, is_missing, is_number, is_value
 DELIMITERS = ("\t", ";", "|", ",")
 _FEWEST_COMMAS_IN_A_ROW = 3
 _HEAD_BYTES = 2**19
+_TERMINATED = re.compile(r"[^;,]*,[^;]*;")
 
 
 class Dialect(NamedTuple):
@@ -36,6 +37,10 @@ def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
             "Its first line is over the limit on columns. Time must run down the rows."
         )
     check_width(1 + max(line.count(own) for line in lines for own in DELIMITERS))
+    # The WISDM data sets end each row of commas with a semicolon.
+    is_terminated = all(_TERMINATED.fullmatch(line) for line in lines[-20:] if line)
+    if is_terminated:
+        lines = [line.removesuffix(";") for line in lines]
     delimiter = dialect.delimiter or find_delimiter(lines)
     rows = split_cells(lines, delimiter)
     decimal = dialect.decimal or find_decimal([cell for row in rows for cell in row])
@@ -55,7 +60,7 @@ def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
             spaced,
             is_regular=delimiter in DELIMITERS and delimiter != decimal and not spaced_quotes,
         )
-        return Body(source, head._replace(text=""), lines[:first], parser, log).read
+        return Body(source, head._replace(text=""), lines[:first], parser, log, is_terminated).read
 
     return find_table(source.stem, rows, decimal, reader_from)
 

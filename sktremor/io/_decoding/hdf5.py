@@ -2,23 +2,17 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, arrays_in
+from .arrays import Array, Contents, as_text
 from .errors import parsing, require
+from .source import MAX_COLUMNS
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KIND = "an HDF5 file"
-
-
-class Contents(NamedTuple):
-    """A file's arrays, and the attributes that hold text, by their paths."""
-
-    arrays: dict[str, Array]
-    texts: dict[str, str]
 
 
 def is_hdf5(start: bytes) -> bool:
@@ -32,25 +26,25 @@ def read_contents(path: Path) -> Contents:
     contents = Contents({}, {})
 
     def visit(name: str, node: Any) -> None:
-        if name.startswith("#"):  # MATLAB's own records.
-            return
         unit = ""
         for key in node.attrs:
             try:
                 value = node.attrs[key]
             except (OSError, TypeError):
                 continue
-            if (text := _as_text(value)) is not None:
+            if (text := as_text(value)) is not None:
                 contents.texts[f"{name}/{key}".lstrip("/")] = text
                 unit = text if key.lower() in ("unit", "units") else unit
             elif np.size(value) == 1:
-                contents.arrays.update(arrays_in(f"{name}/{key}".lstrip("/"), value))
+                contents.add(f"{name}/{key}".lstrip("/"), value)
         # A data set may also point into any other file on the machine.
         if isinstance(node, h5py.Dataset) and node.shape is not None and not node.external:
             for field in node.dtype.names or [None]:
                 if (node.dtype[field] if field else node.dtype).kind in "fiu":
-                    array = Array(node.shape, partial(_take, path, name, field), unit)
+                    array = stored_array(path, node, field)._replace(unit=unit)
                     contents.arrays[f"{name}/{field}" if field else name] = array
+            if h5py.check_string_dtype(node.dtype) and node.size <= MAX_COLUMNS:
+                contents.add(name, node[()])
 
     with parsing(_KIND), h5py.File(path, "r") as file:
         visit("", file)
@@ -58,14 +52,11 @@ def read_contents(path: Path) -> Contents:
     return contents
 
 
+def stored_array(path: Path, data_set: Any, field: str | None = None) -> Array:
+    """Return a data set as an array that stays on disk."""
+    return Array(data_set.shape, partial(_take, path, data_set.name, field))
+
+
 def _take(path: Path, name: str, field: str | None, index: Any) -> NDArray[Any]:
     with parsing(_KIND), require("h5py", "HDF5 files").File(path, "r") as file:
         return np.asarray((file[name].fields(field) if field else file[name])[index])
-
-
-def _as_text(value: Any) -> str | None:
-    if isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
-        return "\n".join(_as_text(item) or "" for item in value.ravel())
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    return value.strip("\x00 ") if isinstance(value, str) else None

@@ -3,12 +3,13 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ..._clock import Log
-from .column_names import parse_header
+from .column_names import is_rate_name, parse_header
 from .errors import NoSensorDataError, parsing
 from .header_rows import table_of_cells
 from .source import Source, check_size, check_width
@@ -17,6 +18,7 @@ from .text import read_text
 from .values import is_number
 
 _DEEPEST_TABLE = 4
+_FEWEST_KEYED_RECORDS = 50
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
 
 
@@ -38,19 +40,35 @@ def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Tabl
     if depth > _DEEPEST_TABLE:
         return
     if isinstance(node, dict):
-        yield from _object_tables(name, node, log, depth)
+        rates = [own for key, own in node.items() if is_rate_name(key) and _is_rate(own)]
+        for table in _object_tables(name, node, log, depth):
+            yield replace(table, fs=table.fs or rates[0]) if len(rates) == 1 else table
     elif not isinstance(node, list) or not node:
         return
     elif len(node) == 1:
         yield from json_tables(name, node[0], log, depth + 1)
     elif all(isinstance(item, dict) for item in node):
-        yield _records_table(name, node)
+        yield _records_table(name, [own for record in node for own in _unbatched(record)])
     elif all(isinstance(item, list) for item in node):
         check_width(max(map(len, node)))
         try:
             yield table_of_cells(name, node, log)
         except NoSensorDataError:
             return
+
+
+def _is_rate(value: Any) -> bool:
+    return type(value) in (int, float) and 1 < value < 1e6
+
+
+def _unbatched(record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return the samples in a record's one list of them, each with the record's other fields."""
+    lists = [key for key, own in record.items() if isinstance(own, list) and own]
+    if len(lists) != 1 or not all(isinstance(own, dict) for own in record[lists[0]]):
+        return [record]
+    others = {key: own for key, own in record.items() if key != lists[0]}
+    has_axes = any(parse_header(key).axis for key, _ in _leaves(others))
+    return [record] if has_axes else [others | sample for sample in record[lists[0]]]
 
 
 def _records_table(name: str, records: list[dict[str, Any]]) -> Table:
@@ -84,6 +102,9 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         yield from json_tables(name, [node["columns"], *node["data"]], log, depth + 1)
         return
+    if len(node) >= _FEWEST_KEYED_RECORDS and all(isinstance(own, dict) for own in node.values()):
+        yield _records_table(name, list(node.values()))  # As Firebase keeps a list.
+        return
     columns = dict(_columns_in(node))
     longest = max(map(len, columns.values()), default=0)
     columns = {key: own for key, own in columns.items() if len(own) == longest}
@@ -98,11 +119,18 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
         yield from json_tables(f"{name} {key}", child, log, depth + 1)
 
 
+def _are_vectors(node: Any) -> bool:
+    return isinstance(node, list) and all(isinstance(own, list) and len(own) == 3 for own in node)
+
+
 def _columns_in(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
     for key, child in node.items():
         if isinstance(child, dict) and child and is_number(next(iter(child))):
             child = list(child.values())  # pandas keys a column's cells by row.
         if isinstance(child, list) and child and not isinstance(child[0], dict | list):
             yield prefix + key, child
+        elif _are_vectors(child) and parse_header(f"{key} x").kind in ("acc", "gyro", "mag"):
+            for at, axis in enumerate("xyz"):
+                yield f"{prefix}{key} {axis}", [own[at] for own in child]
         elif isinstance(child, dict) and not prefix:
             yield from _columns_in(child, f"{key}.")

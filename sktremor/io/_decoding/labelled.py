@@ -6,14 +6,15 @@ from typing import NamedTuple
 from .column_names import spelled_unit
 
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|nan"
-# An equals sign, or a colon that is not part of a time of day.
-_AFTER_LABEL = r"(?:=|(?<!\d):|(?<=[A-Za-z_]\d):)\s*"
+# An equals sign, a colon that is not part of a time of day, or a bracket as in "Acc (mg) [".
+_AFTER_LABEL = r"(?:=|(?<!\d):|(?<=[A-Za-z_]\d):|(?<=\) )\[)\s*"
 _ONE_OR_THREE_VALUES = re.compile(
     rf"{_AFTER_LABEL}({_NUMBER})(?:[\s,;]+({_NUMBER})[\s,;]+({_NUMBER}))?"
 )
 # What follows a whole value is a separator, or else the next label.
 _GARBLED = re.compile(r"(?![\s,;|)\]}]|$|[A-Za-z]+[:=])")
-_SEPARATORS = " \t,;|>"
+_SEPARATORS = " \t,;|>]"
+_THREE_AXES = re.compile(r"(.*?)(?: ?x, ?y, ?z)? ?(?:\((.*)\))?", re.I | re.S)
 _LONGEST_LINE = 1000
 
 
@@ -35,8 +36,8 @@ def labelled_values(line: str) -> dict[str, float]:
         position, values = found.end() + len(unit_text), [own for own in found.groups() if own]
         if _GARBLED.match(line, position):
             values[-1] = "nan"
-        if len(values) == 3:
-            name, axes = label, "xyz"
+        if len(values) == 3 and (parts := _THREE_AXES.fullmatch(label)):
+            name, axes, unit_text = parts[1], "xyz", parts[2] or unit_text
         elif label.upper() in ("Y", "Z"):  # The sensor is named once, before its x.
             name, axes = sensor, label
         elif re.search(r"(^|\W)[Xx]$", label):

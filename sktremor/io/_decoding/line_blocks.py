@@ -23,6 +23,7 @@ _TAIL_BYTES = 2**16
 _BYTES_PER_VALUE = 6
 _LONGEST_LINE = 2**19
 _COMMENT_MARKS = (b"#", b"//", b"%")
+_MESSAGE = re.compile(rb"[A-Za-z][\w.:!]* .*")
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,14 @@ class Body:
     lines_above: list[str]
     parser: BlockParser
     log: Log
+    ends_in_semicolons: bool = False
 
     def read(self, positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         """Yield some columns, a block at a time."""
         numeric = [at for at in positions if at not in self.parser.text_columns]
         for index, block in enumerate(self._blocks()):
+            if self.ends_in_semicolons:
+                block = re.sub(rb";\r?\n", b"\n", block)
             # The first block may be all that is wanted; whoever takes a second takes the file.
             n_bytes = self.source.path.stat().st_size if index == 1 else len(block)
             compiled = index > 0 and worth_compiling(n_bytes // _BYTES_PER_VALUE)
@@ -62,7 +66,7 @@ class Body:
                 ) from None
 
     def _without_text_lines(self, block: bytes) -> bytes:
-        """Drop comments, and leave an empty row where a logger wrote its header again."""
+        """Drop comments, and leave an empty row where a logger wrote a header or a message."""
         header = {line.encode().strip() for line in self.lines_above} - {b""}
         empty_row = self.parser.delimiter.join(["nan"] * self.parser.width).encode()
         lines = block.split(b"\n")
@@ -73,6 +77,9 @@ class Body:
             elif line.startswith(_COMMENT_MARKS) and not re.match(rb"#[A-Z/0]+[!?A]", line):
                 lines[at] = b""
                 self.log.note("Comments among the data were left out.")
+            elif _MESSAGE.fullmatch(line) and self.parser.delimiter.encode() not in line:
+                lines[at] = empty_row
+                self.log.warn("Lines of text among the data were left as gaps.")
         return b"\n".join(lines)
 
     def _blocks(self) -> Iterator[bytes]:

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
+from .column_names import kind_in
 from .table import ChunkReader, Table
 
 _SENSOR_COLUMNS = ("sensor", "sensortype", "sensorname")
+_MAYBE_SENSOR_COLUMNS = ("type", "name", "datatype")
 _MOST_SENSORS = 100
 
 
 def split_by_sensor(table: Table) -> list[Table]:
     """Return a table for each sensor, named after it."""
-    at = next((at for at, key in enumerate(table.keys) if key in _SENSOR_COLUMNS), None)
+    at = next((at for at in range(len(table.keys)) if _names_sensors(table, at)), None)
     if at is None:
         return [table]
     used: dict[str, set[int]] = {}
@@ -31,6 +33,12 @@ def split_by_sensor(table: Table) -> list[Table]:
         title = name if len(used) > 1 else f"{table.name} {name}"
         parts.append(replace(table, name=title, columns=columns, read=_rows_of(table, at, name)))
     return parts or [table]
+
+
+def _names_sensors(table: Table, at: int) -> bool:
+    if table.keys[at] in _MAYBE_SENSOR_COLUMNS:
+        return {"acc", "gyro"} <= set(map(kind_in, _as_names(table.sample[at]).unique()))
+    return table.keys[at] in _SENSOR_COLUMNS
 
 
 def _as_names(column: pd.Series) -> pd.Series:

@@ -5,10 +5,10 @@ import re
 import pandas as pd
 
 from ..._clock import Log
-from .._decoding.arrays import array_reader
+from .._decoding.arrays import Contents, array_reader
 from .._decoding.column_names import words
 from .._decoding.errors import NoSensorDataError
-from .._decoding.hdf5 import Contents, read_contents
+from .._decoding.hdf5 import read_contents
 from .._decoding.source import Source
 from .._decoding.table import Table
 from .._options import Options

@@ -20,7 +20,10 @@ from .._decoding.values import is_number
 from .._options import Options
 from ._format import Format
 
-_STAMP = re.compile(r"\s*(\d\d?:\d\d:\d\d[.:]\d{1,6}) -?> ?")
+# "10:00:00.000 -> ", or a terminal's "[2024-03-14 10:00:00.000] ".
+_STAMP = re.compile(r"\s*\[?((?:\d{4}-\d\d-\d\d )?\d\d?:\d\d:\d\d[.:]\d{1,6})(?: -?>|\]) ?")
+# How the example of the I2Cdev library begins its six values.
+_SIX_VALUES = "a/g:"
 _STAMP_COLUMN = "time"
 _USUAL_LOSS = 0.02
 
@@ -30,9 +33,9 @@ class Arduino(Format):
 
     name = "arduino"
     title = "Arduino serial log"
-    known_by = "`10:00:00.000 ->` before each line, or labels as in `ax:0.1`"
+    known_by = "`10:00:00.000 ->` or `[10:00:00.000]` before each line, or labels as in `ax:0.1`"
     clock = "a labelled time, the monitor's stamps, or `fs=`"
-    sources = ("public sketches for Adafruit's MPU6050 library",)
+    sources = ("public sketches for the MPU6050, and what they print",)
 
     def claims(self, source: Source) -> bool:
         try:
@@ -40,18 +43,16 @@ class Arduino(Format):
         except ValueError:
             return False
         lines = [line for line in text.split("\n")[:-1] if line.strip()][-20:]
-        if not lines or text.lstrip().startswith(("{", "[")):
-            return False
         if sum(_STAMP.match(line) is not None for line in lines) > len(lines) / 2:
             return True
-        return _are_labelled(lines)
+        return not text.lstrip().startswith(("{", "[")) and _are_labelled(lines)
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         text = read_text(source, options.dialect.encoding).text
         stamps, lines = [], []
         for line in text.split("\n"):
             stamp = _STAMP.match(line)
-            if content := line[stamp.end() if stamp else 0 :].strip():
+            if content := line[stamp.end() if stamp else 0 :].removeprefix(_SIX_VALUES).strip():
                 stamps.append(stamp[1] if stamp else None)
                 lines.append(content)
         if _are_labelled(lines[:HEAD_ROWS][-20:]):

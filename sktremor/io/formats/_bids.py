@@ -9,11 +9,13 @@ from .._decoding.column_names import Header, spelled_unit, words
 from .._decoding.json_records import load_json
 from .._decoding.source import Source
 from .._decoding.table import Table
+from .._decoding.values import as_number
 from .._options import Options
 from .._spreadsheets import read_spreadsheet
 from ._format import Format, Layout
 
-_KINDS = {"ACCEL": "acc", "GYRO": "gyro", "ANGVEL": "gyro", "MAGN": "mag"}
+# Data sets from before the specification was final have ACC and ANGVEL.
+_KINDS = {"ACC": "acc", "ACCEL": "acc", "GYRO": "gyro", "ANGVEL": "gyro", "MAGN": "mag"}
 _ROLES = {
     "name": ["name"],
     "component": ["component"],
@@ -21,6 +23,8 @@ _ROLES = {
     "point": ["trackedpoint"],
     "units": ["units"],
 }
+_OPTIONAL_ROLES = {"fs": ["samplingfrequency"]}
+_RATE_FIELDS = ("SamplingFrequencyEffective", "SamplingFrequency")
 _DATA_FILE = re.compile(r"(sub-.+)_motion\.tsv(\.gz)?")
 
 
@@ -31,7 +35,7 @@ class BidsMotion(Format):
     title = "BIDS motion"
     known_by = "`sub-*_motion.tsv` beside its `_channels.tsv`, or a folder with one"
     clock = "a `LATENCY` channel, or the rate in `_motion.json`"
-    sources = ("the BIDS specification, chapter Motion",)
+    sources = ("the BIDS specification, chapter Motion", "the sidecars of its examples")
 
     def claims(self, source: Source) -> bool:
         is_named = source.member is None and _DATA_FILE.fullmatch(source.name)
@@ -46,7 +50,8 @@ class BidsMotion(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         source = table.source or Source(Path(table.name))
-        channels = read_spreadsheet(_sidecar(source, "channels.tsv"), _ROLES, list(_ROLES))
+        listing = _sidecar(source, "channels.tsv")
+        channels = read_spreadsheet(listing, _ROLES | _OPTIONAL_ROLES, list(_ROLES))
         if len(channels) != len(table.columns):
             raise ValueError(
                 f"It has {len(table.columns)} columns, but its _channels.tsv lists "
@@ -67,6 +72,8 @@ class BidsMotion(Format):
             layout.clock = layout.clock._replace(column=types.index("LATENCY"), format_unit="s")
         else:
             layout.clock = layout.clock._replace(column=False, fs=_stated_rate(source))
+            rates = enumerate(map(as_number, channels.get("fs", [])))
+            layout.rates = {} if layout.clock.fs else {at: own for at, own in rates if own > 0}
         return layout
 
 
@@ -77,5 +84,5 @@ def _sidecar(source: Source, ending: str) -> Source:
 def _stated_rate(source: Source) -> float | None:
     sidecar = _sidecar(source, "motion.json")
     fields = load_json(sidecar) if sidecar.path.is_file() else {}
-    rate = fields.get("SamplingFrequency") if isinstance(fields, dict) else None
-    return float(rate) if isinstance(rate, int | float) else None
+    rates = [fields.get(key) for key in _RATE_FIELDS] if isinstance(fields, dict) else []
+    return next((float(own) for own in rates if isinstance(own, int | float) and own > 0), None)

@@ -22,6 +22,7 @@ from .._decoding.errors import NoSensorDataError
 from .._decoding.table import Table
 from .._decoding.values import as_number, is_missing, plain
 from .._options import Options
+from ._other_axes import is_numbered, other_axes
 
 _SENSOR_NAME = re.compile(
     r"acc|(total|linear)?acceler(ation|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
@@ -45,7 +46,18 @@ def read_headers(table: Table, options: Options, log: Log) -> list[Header]:
     if not table.has_header:
         return by_position(table, options, log)
     headers = by_name(table, options)
-    if not options.columns and not any(own.axis for own in headers):
+    if options.columns:
+        return headers
+    others, kinds = other_axes(table.columns, headers), {own.kind for own in headers if own.axis}
+    if others and not kinds:
+        listed = abridge([table.columns[at] for at in others], 6)
+        # Numbers may as well count sensors that have one axis each.
+        tell = log.warn if any(is_numbered(table.columns[at]) for at in others) else log.note
+        tell(f"The columns {listed} were read as x, y and z, in that order; see columns=.")
+        return [others.get(at, own) for at, own in enumerate(headers)]
+    if left_out := [table.columns[at] for at, own in others.items() if own.kind not in kinds]:
+        log.note(f"The columns {abridge(left_out, 6)} were left out; see columns=.")
+    if not kinds:
         _name_the_only_axes(table, headers, options, log)
     return headers
 
@@ -77,6 +89,8 @@ def by_name(table: Table, options: Options) -> list[Header]:
     for at, own in enumerate(headers):
         if own.kind == "axis" and own.variant == ("g",) and has_acc:
             own = own._replace(kind="gyro")
+        elif own.axis and table.keys[at] == f"{own.axis}g" and f"{own.axis}a" in table.keys:
+            own = Header("gyro", own.axis)  # Beside xa, the g of xg is no unit.
         elif own.kind == "axis":
             own = Header(unit=own.unit) if bare_is_other else own._replace(kind=kind)
         if own.kind == "acc" and is_sensor_name(table.name):
@@ -145,14 +159,23 @@ def _find_clock_columns(
 ) -> list[int]:
     """Return a date and a time of day, or a first column that rises, after any labels."""
     if dated := [at for at in used[:2] if _DATE_OR_TIME.search(_first_text(table.sample[at]))]:
-        return dated
+        return dated + _second_clock(used, dated[-1], numbers)
     for at in used[:-3]:
         steps = np.diff(numbers[at][np.isfinite(numbers[at])])
         if (steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum():
-            return [at]
+            second = _second_clock(used, at, numbers)
+            return second if second and (steps == 1).all() else [at, *second]
         if (np.abs(steps) > 0).any():
             break
     return []
+
+
+def _second_clock(
+    used: list[int], first: int, numbers: dict[int, NDArray[np.float64]]
+) -> list[int]:
+    """Return a column that rises in every row, between a clock or row number and the axes."""
+    second, *axes = [at for at in used if at > first] or [first]
+    return [second] if len(axes) in (3, 6) and (np.diff(numbers[second]) > 0).all() else []
 
 
 def _without_status_columns(

@@ -16,6 +16,10 @@ from ._format import Format, Layout, usual_units
 _UNITS = usual_units(acc="g", gyro="deg/s", mag="uT")
 # "ACC X (G)"
 _DISCOVER_AXIS = re.compile(r"(acc|gyro|mag) ([xyz]) \((.*)\)$", re.I)
+# Version 1.4 has the rate in place of the unit, as in "ACC X (148Hz)", and rounds it.
+_ROUNDED_RATE = re.compile(r"\((\d+) ?Hz\)$")
+# A Trigno base gets a whole number of samples in each frame.
+_FRAME_SECONDS = 0.0135
 # "Sensor 1: ACC.X 1 [g]" or "Forearm: Acc 5.X"
 _EMGWORKS_AXIS = re.compile(r"(.*): (acc|gyro|mag)(?: \d+)?[. ]([xyz])\b[^\[]*(?:\[(.*)\])?", re.I)
 _EMGWORKS_TIME = re.compile(r"X ?\[s\]")
@@ -28,7 +32,7 @@ class DelsysDiscover(Format):
     title = "Delsys Trigno Discover"
     known_by = "`Trigno Discover` above the data, or `ACC X Time Series (s)`"
     clock = "each sensor's time column, or its stated rate"
-    sources = ("public readers of its exports",)
+    sources = ("public exports of versions 1.4 and 1.7", "the `delsys` library")
     units = _UNITS
 
     def recognises(self, table: Table) -> bool:
@@ -36,20 +40,28 @@ class DelsysDiscover(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         sensors = _row_of_sensors(table)
-        headers, site = [], ""
+        headers, rates, site = [], {}, ""
         for at, column in enumerate(table.columns):
             if at < len(sensors) and sensors[at]:
                 site = "_".join(words(sensors[at]))
             found = _DISCOVER_AXIS.search(column)
-            headers.append(_header(site, *found.groups()) if found else Header())
+            header = _header(site, *found.groups()) if found else Header()
+            if rounded := _ROUNDED_RATE.search(column):
+                header, rates[at] = header._replace(unit=""), _exact_rate(int(rounded[1]))
+            headers.append(header)
         layout = self.layout(table, headers)
-        layout.rates = {
+        layout.rates = rates | {
             at: rate
             for row in table.below
             for at, cell in enumerate(row)
             if cell.endswith("Hz") and (rate := as_number(cell[:-2].strip())) > 0
         }
         return layout
+
+
+def _exact_rate(rounded: int) -> float:
+    exact = round(rounded * _FRAME_SECONDS) / _FRAME_SECONDS
+    return exact if abs(exact - rounded) < 1 else rounded
 
 
 def _row_of_sensors(table: Table) -> list[str]:
@@ -67,7 +79,7 @@ class DelsysEmgWorks(Format):
     title = "Delsys EMGworks"
     known_by = "time columns called `X[s]`"
     clock = "each sensor's time column"
-    sources = ("public readers of its exports",)
+    sources = ("a public export", "the `delsys` library")
     units = _UNITS
 
     def recognises(self, table: Table) -> bool:

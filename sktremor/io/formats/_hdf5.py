@@ -1,7 +1,7 @@
 """HDF5 files of no known device."""
 
 from ..._clock import Log
-from .._decoding.arrays import array_tables
+from .._decoding.array_tables import array_tables
 from .._decoding.hdf5 import read_contents
 from .._decoding.source import Source
 from .._decoding.table import Table
@@ -27,4 +27,4 @@ class Hdf5(Format):
                 "It is a table that pandas stored. Open it with pandas.read_hdf, and pass that to "
                 "Recording.from_frame."
             )
-        return array_tables(source.stem, contents.arrays, options.part)
+        return array_tables(source.stem, contents, options.part, log)

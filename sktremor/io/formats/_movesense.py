@@ -16,6 +16,7 @@ from ._format import Format, Layout, usual_units
 from ._loggers import axis_names
 
 _ARRAYS = {"ArrayAcc": "acc", "ArrayGyro": "gyro", "ArrayMagn": "mag"}
+_STAMPS = ("Timestamp", "timestamp", "Timestamp_ms")
 _DEEPEST_PACKET = 6
 
 
@@ -26,7 +27,7 @@ class Movesense(Format):
     title = "Movesense"
     known_by = "JSON with `ArrayAcc` or `ArrayGyro`"
     clock = "each packet's `Timestamp`"
-    sources = ("`meas/imu.yaml` of the Movesense API",)
+    sources = ("`meas/imu.yaml` of the Movesense API", "a public log")
     units = usual_units(acc="m/s^2", gyro="deg/s")
 
     def claims(self, source: Source) -> bool:
@@ -45,9 +46,10 @@ class Movesense(Format):
         with parsing("a Movesense log"):
             for packet in _packets(document):
                 arrays = tuple(array for array in _ARRAYS if packet.get(array))
+                stamp = next(packet[key] for key in _STAMPS if key in packet)
                 for samples in zip(*(packet[array] for array in arrays), strict=True):
                     values = [sample[axis] for sample in samples for axis in "xyz"]
-                    rows.setdefault(arrays, []).append([packet["Timestamp"], *values])
+                    rows.setdefault(arrays, []).append([stamp, *values])
         tables = []
         for arrays, own in rows.items():
             kinds = [_ARRAYS[array] for array in arrays]
@@ -62,7 +64,7 @@ class Movesense(Format):
 
 
 def _packets(node: Any, depth: int = 0) -> Iterator[dict[str, Any]]:
-    if isinstance(node, dict) and "Timestamp" in node and not _ARRAYS.keys().isdisjoint(node):
+    if isinstance(node, dict) and node.keys() & _STAMPS and node.keys() & _ARRAYS:
         yield node
     elif isinstance(node, dict | list) and depth < _DEEPEST_PACKET:
         for child in node.values() if isinstance(node, dict) else node:

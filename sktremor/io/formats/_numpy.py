@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..._clock import Log
-from .._decoding.arrays import Array, array_tables, arrays_in
+from .._decoding.array_tables import array_tables
+from .._decoding.arrays import Contents
 from .._decoding.errors import parsing
 from .._decoding.source import Source, check_archive
 from .._decoding.table import Table
@@ -22,17 +23,17 @@ class NumPy(Format):
     suffixes = (".npy", ".npz")
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
+        contents = Contents({}, {})
         if source.first_bytes(2) != b"PK":
             file = source.seekable()
             with parsing("a NumPy file of numbers"):
                 loaded = np.load(file, "r" if file is source.path else None, allow_pickle=False)
-            return array_tables(source.stem, dict(arrays_in("", loaded)), options.part)
+            return array_tables(source.stem, contents.add("", loaded), options.part, log)
         check_archive(source.seekable())
-        arrays: dict[str, Array] = {}
         with parsing("a NumPy file"), np.load(source.seekable(), allow_pickle=False) as archive:
             for name in archive.files:
                 try:
-                    arrays.update(arrays_in(name, archive[name]))
+                    contents.add(name, archive[name])
                 except ValueError:
                     log.note(f"The entry {name!r} is no plain array, and was left out.")
-        return array_tables(source.stem, arrays, options.part)
+        return array_tables(source.stem, contents, options.part, log)

@@ -1,6 +1,7 @@
 """PhysioNet's WFDB records: a header file, and signal files beside it."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -44,21 +45,33 @@ class Wfdb(Format):
         record = str(source.path.absolute().with_suffix(""))
         with parsing(_KIND):
             header = library.rdheader(record)
-            length = header.sig_len
-            opening = library.rdrecord(record, sampto=min(length, 2) if length else None)
-            length = length or opening.sig_len
+            stop = min(header.sig_len, 2) if header.sig_len else None
+            opening = library.rdrecord(record, sampto=stop, smooth_frames=False)
+            n_frames, per_frame = header.sig_len or opening.sig_len, list(opening.samps_per_frame)
 
-        def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
-            for first in range(0, length, CHUNK_ROWS):
-                stop = min(first + CHUNK_ROWS, length) if header.sig_len else None
+        def read(signals: list[int], positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+            wanted = [signals[at] for at in positions]
+            step = CHUNK_ROWS if header.sig_len else max(n_frames, 1)
+            for first in range(0, n_frames, step):
+                stop = min(first + step, n_frames) if header.sig_len else None
                 with parsing(_KIND):
-                    piece = library.rdrecord(record, first, stop, list(positions))
-                yield pd.DataFrame(piece.p_signal[:CHUNK_ROWS], columns=list(positions))
+                    piece = library.rdrecord(record, first, stop, wanted, smooth_frames=False)
+                yield pd.DataFrame(dict(zip(positions, piece.e_p_signal, strict=True)))
 
-        # The library gives a signal without a unit that of an ECG.
-        units = ["" if unit in (None, _DEFAULT_UNIT) else unit for unit in opening.units]
-        start = (
-            pd.Timestamp(header.base_datetime) if header.base_date and header.base_time else None
-        )
-        names = [name or "" for name in opening.sig_name]
-        return [Table(source.stem, names, read, units, fs=float(header.fs), start=start)]
+        has_start = header.base_date and header.base_time is not None
+        start = pd.Timestamp(header.base_datetime) if has_start else None
+        tables = []
+        # A signal may have several samples in each frame, and so a rate of its own.
+        for count in dict.fromkeys(per_frame):
+            signals = [at for at, own in enumerate(per_frame) if own == count]
+            names = [opening.sig_name[at] or "" for at in signals]
+            units = [_stated(opening.units[at]) for at in signals]
+            fs = float(header.fs * count)
+            name = f"{source.stem} {fs:g} Hz"
+            tables.append(Table(name, names, partial(read, signals), units, fs=fs, start=start))
+        return tables
+
+
+def _stated(unit: str | None) -> str:
+    """Return a unit, unless it is the ECG's that the library gives a signal without one."""
+    return "" if unit in (None, _DEFAULT_UNIT) else str(unit)

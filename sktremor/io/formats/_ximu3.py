@@ -18,7 +18,7 @@ class XImu3(Format):
     title = "x-IMU3"
     known_by = "`Inertial.csv`, or its folder"
     clock = "`Timestamp (us)`"
-    sources = ("scikit-kinematics' reader",)
+    sources = ("scikit-kinematics' reader and its sample file",)
 
     def choose_parts(self, names: Sequence[str], log: Log) -> list[int]:
         return [at for at, name in enumerate(names) if name == "Inertial"]
