@@ -147,7 +147,8 @@ def _make_classifier(name: str, random_state: int | None) -> Any:
     """Return a classifier with the paper's best settings on the task where it did best."""
     check_choice("estimator", name, MA2022_SPACES)
     boosting = {"n_estimators": _N_TREES, "random_state": random_state}
-    tree = DecisionTreeClassifier(max_leaf_nodes=21, max_features="sqrt")
+    # With leaves of one window, the first tree fits a small study perfectly, and boosting stops.
+    tree = DecisionTreeClassifier(max_leaf_nodes=21, min_samples_leaf=5, max_features="sqrt")
     match name:
         case "svm":
             # Its kernel scale, from 2.7 to 166 by task, does not carry over to other data.

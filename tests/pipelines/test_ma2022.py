@@ -114,3 +114,10 @@ def test_the_default_finds_a_rare_class():
 
     assert min(recalls(balance=False)) < 0.4
     assert min(recalls()) > 0.6
+
+
+def test_adaboost_does_not_stop_at_one_tree_on_a_small_study():
+    y = np.repeat([0, 1], [45, 15])
+    X = np.random.default_rng(0).normal(size=(60, 20)) + 0.5 * y[:, None]
+    model = ma2022(random_state=0, balance=False)[-1].fit(X, y)
+    assert len(model.estimator_["classifier"].estimators_) > 10
