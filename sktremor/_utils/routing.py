@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from numbers import Integral
 from typing import Any
 
@@ -16,6 +17,7 @@ from .inner_splits import (
     splitter_by_subject as splitter_by_subject,
     splitting_by_group,
 )
+from .weights import needs_routing, routing_weights
 
 GRID_NAMES = ("param_grid", "param_distributions")
 
@@ -85,7 +87,16 @@ def weight_params(estimator: Any, sample_weight: Any) -> dict[str, Any]:
         name, last = estimator.steps[-1]
         return {f"{name}__{k}": v for k, v in weight_params(last, sample_weight).items()}
     if is_search(estimator):
+        if _routes_weights(estimator.estimator):
+            raise ValueError(
+                f"sample_weight cannot pass through both a search and the "
+                f"{type(last_step(estimator.estimator)).__name__} inside it. Put the search "
+                "innermost, or leave the weights out."
+            )
         return weight_params(estimator.estimator, sample_weight)
+    if _routes_weights(estimator):
+        weight_params(estimator.estimator, sample_weight)
+        return {"sample_weight": sample_weight}
     # Ensembles pass the weights on to their members without naming them.
     is_ensemble = isinstance(getattr(estimator, "estimators", None), list)
     if not is_ensemble and not has_fit_parameter(estimator, "sample_weight"):
@@ -94,6 +105,16 @@ def weight_params(estimator: Any, sample_weight: Any) -> dict[str, Any]:
             "Leave the weights out, or use an estimator that takes them."
         )
     return {"sample_weight": sample_weight}
+
+
+def last_step(estimator: Any) -> Any:
+    """Return the estimator at the end of a pipeline, however deeply nested."""
+    return last_step(estimator.steps[-1][1]) if isinstance(estimator, Pipeline) else estimator
+
+
+def _routes_weights(estimator: Any) -> bool:
+    last = last_step(estimator)
+    return needs_routing(last) and not is_search(last)
 
 
 def fit_with_groups(
@@ -109,11 +130,14 @@ def fit_with_groups(
     params = {} if groups is None else group_params(estimator, groups)
     if sample_weight is not None:
         params |= weight_params(estimator, sample_weight)
+    routes = sample_weight is not None and _routes_weights(estimator)
     with (
         config_context(enable_metadata_routing=False),
         splitting_by_group(estimator, y, groups, warn=not allow_overlap),
+        routing_weights(estimator) if routes else nullcontext(estimator) as stand_in,
     ):
-        return estimator.fit(X, y, **params)
+        fitted = stand_in.fit(X, y, **params)
+    return estimator if routes else fitted
 
 
 def splits_inside(estimator: Any) -> list[str]:

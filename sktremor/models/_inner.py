@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
@@ -21,6 +23,11 @@ Form = Literal["array", "named", "float32", "flat_float32"]
 
 # So many windows show whether a form works.
 _TRIAL_WINDOWS = 2
+_ADJUST_A_CLASSIFIER = (
+    CalibratedClassifierCV,
+    FixedThresholdClassifier,
+    TunedThresholdClassifierCV,
+)
 
 
 def present(estimator: Any, values: NDArray[Any], form: Form, names: Sequence[str] | None) -> Any:
@@ -138,7 +145,12 @@ def _end_of(estimator: Any, position: int) -> Any:
     if isinstance(estimator, Pipeline):
         acting = [step for _, step in estimator.steps if hasattr(step, "fit")]
         return _end_of(acting[position], position)
-    return _end_of(estimator.estimator, position) if is_search(estimator) else estimator
+    wraps = is_search(estimator) or (position == -1 and isinstance(estimator, _ADJUST_A_CLASSIFIER))
+    return (
+        _end_of(estimator.estimator, position)
+        if wraps and estimator.estimator is not None
+        else estimator
+    )
 
 
 def _is_skorch(estimator: Any) -> bool:

@@ -3,11 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from ...models import WindowModel
+from ..._utils.inner_splits import estimators_that_split
+from ..._utils.routing import is_search
+from ...models import WindowModel, key_by_code
 from ..predictions import Array
 
 _LIBRARIES = {"xgboost", "skorch"}
@@ -42,6 +45,35 @@ class LabelledClassifier(ClassifierMixin, BaseEstimator):
         if name.startswith("_") or name == "estimator":
             raise AttributeError(name)
         return getattr(self.estimator, name)
+
+
+class _ScorerOfLabels:
+    """A search's scorer, shown the labels and their order where the search has only codes."""
+
+    def __init__(self, scorer: Any, labels: Array, order: list[Any] | None) -> None:
+        self.scorer = scorer
+        self.labels = labels
+        self.order = order
+
+    def __call__(self, fitted: Any, X: Any, codes: Array) -> Any:
+        y = self.labels[codes]
+        if self.order is not None:
+            y = pd.Series(pd.Categorical(y, self.order, ordered=True))
+        return self.scorer(LabelledClassifier(fitted, self.labels), X, y)
+
+
+def for_codes(estimator: Any, labels: Array, order: list[Any] | None) -> Any:
+    """Return a clone whose settings and scorers mean the same when it is fitted on codes."""
+
+    def decoding(scoring: Any) -> Any:
+        if isinstance(scoring, dict):
+            return {name: decoding(own) for name, own in scoring.items()}
+        return _ScorerOfLabels(scoring, labels, order) if callable(scoring) else scoring
+
+    model = key_by_code(estimator, labels)
+    for search in filter(is_search, estimators_that_split(model)):
+        search.scoring = decoding(search.scoring)
+    return model
 
 
 def needs_codes(estimator: Any) -> bool:

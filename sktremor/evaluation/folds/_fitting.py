@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from ..._utils.checks import abridge
 from ..._utils.routing import fit_with_groups
-from ..._utils.rows import take
-from ...models import TARGET, WindowModel, is_annotated, key_by_code
+from ..._utils.rows import ordered_categories, take
+from ...models import TARGET, WindowModel, is_annotated
 from ..predictions import (
     Array,
     Outcomes,
@@ -27,7 +27,7 @@ from ..predictions import (
     window_outcomes,
 )
 from ._balancing import balance_classes
-from ._coded_labels import needs_codes, with_labels
+from ._coded_labels import for_codes, needs_codes, with_labels
 from ._outer_splits import Fold
 from ._problem import Problem, learns
 from ._shared_steps import SharedSteps
@@ -184,7 +184,7 @@ def _fit(
     elif is_classifier(model) and not is_annotated(y) and needs_codes(model):
         classes, codes = np.unique(y, return_inverse=True)
         if classes.dtype.kind not in "iu" or not np.array_equal(classes, range(len(classes))):
-            model, y, labels = key_by_code(model, classes), codes, classes
+            model, y, labels = for_codes(model, classes, ordered_categories(y)), codes, classes
     fit_with_groups(model, X, y, groups, weights, allow_overlap=allow_overlap)
     return model if labels is None else with_labels(model, labels)
 

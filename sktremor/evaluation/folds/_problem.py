@@ -1,6 +1,9 @@
 """Checking what is to be evaluated, and splitting it."""
 
+import warnings
+from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import narwhals as nw
@@ -8,11 +11,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils import check_array, get_tags
 
 from ..._utils.checks import check_choice
-from ..._utils.routing import is_search, weight_params
+from ..._utils.routing import is_search, last_step, weight_params
 from ..._utils.rows import count_rows
 from ...core import Recording, Windows, to_pandas
 from ...models import check_length, is_annotated, warn_if_off_the_clock
@@ -62,6 +64,7 @@ def pose(
     check_choice("level", level, (None, "window", "recording", "subject"))
     if isinstance(X, Recording | Windows):
         raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
+    _warn_if_rows_are_out_of_step(X=X, y=y, groups=groups, sample_weight=sample_weight)
     y, groups = to_pandas(y), to_pandas(groups)
     X = _with_recordings_in_pandas(X)
     subjects, codes = code_subjects(groups, count_rows(X))
@@ -108,7 +111,7 @@ def pose(
 
 def learns(estimator: Any) -> bool:
     """Tell whether fitting changes the model's last step."""
-    last = _last_step(estimator)
+    last = last_step(estimator)
     is_rule = isinstance(last, BaseEstimator) and not get_tags(last).requires_fit
     return not is_rule and not isinstance(last, FrozenEstimator)
 
@@ -123,12 +126,25 @@ def _with_recordings_in_pandas(X: Any) -> Any:
     return X if is_polars else to_pandas(X)
 
 
-def _last_step(estimator: Any) -> Any:
-    return _last_step(estimator.steps[-1][1]) if isinstance(estimator, Pipeline) else estimator
+def _warn_if_rows_are_out_of_step(**inputs: Any) -> None:
+    """Warn if pandas inputs have the same index in different orders, as after sorting one."""
+    indexes = {
+        name: own.index for name, own in inputs.items() if isinstance(own, pd.DataFrame | pd.Series)
+    }
+    for (first, index), (second, other) in pairwise(indexes.items()):
+        if not index.equals(other) and Counter(index) == Counter(other):
+            warnings.warn(
+                f"{first} and {second} have the same index in different orders, but rows are "
+                f"paired by position. Pass {second}.loc[{first}.index]; or, if the positions are "
+                f"right, {second}.to_numpy().",
+                UserWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def _check_learns_windows(estimator: Any) -> None:
-    last = _last_step(estimator)
+    last = last_step(estimator)
     decided_later = is_search(last) or isinstance(last, FrozenEstimator)
     if not decided_later and not hasattr(last, "_window_table"):
         name = type(last).__name__

@@ -37,7 +37,10 @@ def level_by_reference(folds: Sequence[Outcomes], references: Sequence[Outcomes]
     negligible = (levels.std(axis=0) <= _NEGLIGIBLE * typical.std(axis=0)).all()
     if negligible and not _differ_by_rounding(scores.reshape(-1, scores.shape[-1])):
         return list(folds)
-    return _subtract(folds, levels)
+    levelled = _subtract(folds, levels)
+    if folds[0].classes is not None and _lean_decides(folds, levels, typical):
+        return [replace(own, predicted=np.argmax(own.levelled, axis=1)) for own in levelled]
+    return levelled
 
 
 def level_by_test_rows(folds: Sequence[Outcomes]) -> list[Outcomes]:
@@ -95,6 +98,16 @@ def _leans(scores: Array, truth: Array) -> bool:
     """Tell whether the scores vary, and run against the truth."""
     covariance = ((scores - scores.mean(axis=0)) * (truth - truth.mean(axis=0))).sum()
     return bool(np.ptp(scores, axis=0).any() and covariance < 0)
+
+
+def _lean_decides(folds: Sequence[Outcomes], levels: Array, typical: Array) -> bool:
+    """Tell whether the top score is the decision, and depends more on the fold than on the row."""
+    pooled = join(folds)
+    if (np.argmax(_scores(pooled), axis=1) != pooled.predicted).any():
+        return False
+    if levels.var(axis=0).sum() <= typical.var(axis=0).sum():
+        return False
+    return _leans(levels[_fold_of_rows(folds)], np.eye(levels.shape[1])[pooled.truth])
 
 
 def _differ_by_rounding(scores: Array) -> bool:

@@ -1,0 +1,133 @@
+"""Weights and labels reach a model inside another, and a named leave-one-out is at chance."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.calibration import CalibratedClassifierCV
+from sklearn.dummy import DummyClassifier
+from sklearn.feature_selection import RFE, RFECV
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import make_scorer, recall_score
+from sklearn.model_selection import (
+    FixedThresholdClassifier,
+    GridSearchCV,
+    LeaveOneGroupOut,
+    StratifiedGroupKFold,
+    TunedThresholdClassifierCV,
+    cross_val_predict,
+)
+from sklearn.multiclass import OneVsRestClassifier
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sktremor import WindowClassifier
+from sktremor.evaluation import evaluate, recording_scorer
+
+RNG = np.random.default_rng(0)
+GROUPS = np.repeat(np.arange(16), 2)
+Y = GROUPS % 2
+X = RNG.normal(size=(32, 2)) + Y[:, None]
+WEIGHTS = RNG.uniform(0.1, 5, 32)
+QUICK = {"n_resamples": 0, "verbose": False}
+
+
+def scaled(model):
+    return make_pipeline(StandardScaler(), model)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        scaled(RFECV(LogisticRegression(), min_features_to_select=2, cv=2)),
+        scaled(RFECV(LogisticRegression(), min_features_to_select=2, cv=2, scoring="roc_auc")),
+        scaled(RFE(LogisticRegression(), n_features_to_select=2)),
+        scaled(OneVsRestClassifier(LogisticRegression())),
+        scaled(TunedThresholdClassifierCV(LogisticRegression(), cv=2, thresholds=3)),
+        TunedThresholdClassifierCV(
+            scaled(LogisticRegression()), cv=StratifiedGroupKFold(2), thresholds=3
+        ),
+        FixedThresholdClassifier(scaled(LogisticRegression())),
+    ],
+)
+def test_weights_reach_the_model_inside(model):
+    options = {"cv": 2, "sample_weight": WEIGHTS, "return_estimator": True, **QUICK}
+    result = evaluate(model, X, Y, GROUPS, **options)
+    plain = evaluate(scaled(LogisticRegression()), X, Y, GROUPS, **options)
+    assert_allclose(result.predictions["probability"], plain.predictions["probability"])
+    assert_allclose(result.estimators[0].predict_proba(X), plain.estimators[0].predict_proba(X))
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (FixedThresholdClassifier(KNeighborsClassifier()), "KNeighborsClassifier takes no"),
+        (GridSearchCV(RFE(LogisticRegression()), {"step": [1]}), "both a search and the RFE"),
+    ],
+)
+def test_weights_that_cannot_arrive_are_refused(model, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(model, X, Y, GROUPS, cv=2, sample_weight=WEIGHTS)
+
+
+@pytest.mark.parametrize("labels", [["ET", "PD"], [1, 2]])
+def test_a_setting_that_names_one_class_follows_it_to_its_code(labels):
+    y = np.array(labels)[Y]
+    eager = FixedThresholdClassifier(LogisticRegression(), threshold=0.0, pos_label=labels[0])
+    constant = DummyClassifier(strategy="constant", constant=labels[0])
+    for model in (eager, constant):
+        fitted = WindowClassifier(model).fit(X, y)
+        assert (fitted.estimator_.predict(X) == 0).all()
+
+
+@pytest.mark.parametrize(
+    "scorer",
+    [make_scorer(recall_score, pos_label="ET"), recording_scorer("sensitivity", pos_label="ET")],
+)
+def test_a_search_over_xgboost_scores_the_class_that_was_named(scorer):
+    xgboost = pytest.importorskip("xgboost")
+    model = xgboost.XGBClassifier(n_estimators=2, n_jobs=1)
+    options = {"cv": 2, "return_estimator": True, **QUICK}
+    search = GridSearchCV(model, {"max_depth": [1]}, scoring=scorer, cv=2)
+    named = evaluate(search, X, np.array(["ET", "PD"])[Y], GROUPS, **options)
+    search.set_params(scoring=make_scorer(recall_score, pos_label=0))
+    coded = evaluate(search, X, Y, GROUPS, **options)
+    assert [own.best_score_ for own in named.estimators] == [
+        own.best_score_ for own in coded.estimators
+    ]
+
+
+def test_a_calibrated_skorch_net_gets_float32():
+    skorch, torch = pytest.importorskip("skorch"), pytest.importorskip("torch")
+    settings = {"max_epochs": 1, "train_split": None, "verbose": 0}
+    net = skorch.NeuralNetClassifier(
+        torch.nn.Linear(2, 2), criterion=torch.nn.CrossEntropyLoss, **settings
+    )
+    model = WindowClassifier(CalibratedClassifierCV(net, cv=2)).fit(X, Y, groups=GROUPS)
+    assert model.predict_proba(X).shape == (32, 2)
+
+
+def test_a_weak_model_is_at_chance_with_a_named_leave_one_out():
+    y, scores = np.arange(15) % 3, []
+    for seed in range(5):
+        noise = np.random.default_rng(seed).normal(size=(15, 5))
+        model, cv = LogisticRegression(C=0.01), LeaveOneGroupOut()
+        scores.append(evaluate(model, noise, y, range(15), cv, **QUICK).scores.score["accuracy"])
+    assert np.mean(scores) == pytest.approx(1 / 3, abs=0.15)
+
+
+def test_a_model_that_knows_something_keeps_its_decisions():
+    model, cv = LogisticRegression(), LeaveOneGroupOut()
+    result = evaluate(model, X, Y, GROUPS, cv, **QUICK)
+    expected = cross_val_predict(model, X, Y, groups=GROUPS, cv=cv)
+    assert result.predictions["y_pred"].tolist() == expected.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+def test_labels_in_another_order_than_the_frame_are_reported():
+    frame, y = pd.DataFrame(X).sort_values(0), pd.Series(Y)
+    groups = GROUPS[frame.index]
+    with pytest.warns(UserWarning, match=r"Pass y.loc\[X.index\]"):
+        evaluate(LogisticRegression(), frame, y, groups, cv=2, **QUICK)
+    evaluate(LogisticRegression(), frame, y.loc[frame.index], groups, cv=2, **QUICK)
