@@ -21,6 +21,7 @@ from ._intervals import runs_of_values
 from ._label_tables import UNKNOWN
 from ._pass_band import format_band, narrow_band, warn_outside_pass_band
 from ._recording import Recording
+from ._scaling import object_if_scaled
 from ._stored import (
     StoredRecording,
     StoredWindows,
@@ -34,6 +35,8 @@ from ._stored import (
 from ._tasks import EXAMINATION_TASKS, TASK_KINDS
 from ._unfiltered import KEPT_PER_SECOND, Unfiltered, keep_unfiltered
 from ._windows import Windows, WindowsList
+from .inputs._arrays import NO_RATE
+from .inputs._as_fitted import as_fitted
 from .inputs._consistency import check_same_channels, check_same_rate, check_table_width
 from .inputs._conversion import (
     array_as_windows,

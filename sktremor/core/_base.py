@@ -16,6 +16,7 @@ from ._recording import Recording
 from ._stored import StoredRecording
 from ._windows import Windows, WindowsList
 from .inputs._arrays import remember
+from .inputs._as_fitted import as_fitted
 from .inputs._consistency import check_same_channels, check_table_width
 from .inputs._conversion import as_recordings, as_rows, as_signal_windows, is_bare, naming
 from .inputs._indexed_rows import IndexedList, row_index
@@ -25,6 +26,8 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type
     """A transformer that wraps its own output, since that is not always a table."""
 
     _stateless: ClassVar[bool] = True
+    # False in steps saved before fit corrected a stale rate and left out columns of labels.
+    _checked_at_fit: bool = False
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, then transform.
@@ -144,6 +147,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         recordings = self._recordings(rows)
         check_table_width(self, X, rows, reset=True)
         self._learn(recordings)
+        self._checked_at_fit = True
         self._read_one_column = isinstance(rows, list) and not isinstance(X, list | tuple)
         first = recordings[0].channels
         self.channels_ = first if all(row.channels == first for row in recordings) else None
@@ -165,7 +169,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         if not self._stateless:
             check_is_fitted(self)
         self._check_params()
-        rows = as_rows(X)
+        rows = as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=False)
         recordings = self._recordings(rows)
         if self._checks_channels and getattr(self, "channels_", None) is not None:
@@ -226,6 +230,8 @@ def _keep_history(result: Any, source: Recording) -> Any:
     history, known = source._history(), vars(result)
     lost = {name: value for name, value in history.items() if name not in known}
     lost.pop("_unfiltered", None)  # the step may have moved times or renamed channels
+    if lost.get("_scaled"):
+        lost["_scale_in_doubt"] = True
     if result.pass_band != source.pass_band:
         band = narrow_band(source.pass_band, *result.pass_band)
         lost |= {} if band == result.pass_band else {"pass_band": band}

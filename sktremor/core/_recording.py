@@ -23,7 +23,16 @@ from .intake._frames import parse_frame
 from .intake._sensor import Numbers
 
 # What steps have done to a signal, which outlasts a conversion to arrays or to windows.
-_HISTORY = ("pass_band", "_scaled", "_rectified", "_detrended", "_span", "_unfiltered")
+_HISTORY = (
+    "pass_band",
+    "_scaled",
+    "_scale_in_doubt",
+    "_stale_fs",
+    "_rectified",
+    "_detrended",
+    "_span",
+    "_unfiltered",
+)
 
 
 class Place(NamedTuple):
@@ -103,6 +112,9 @@ class Recording(Frozen):
     # Set by steps: whether the values have left SI, and which row an augmented copy came from.
     _scaled: bool = False
     _copy_of: int | None = None
+    # Whether code other than ours may have undone the scaling, and an fs= that was overruled.
+    _scale_in_doubt: bool = False
+    _stale_fs: float | None = None
     # Whether a norm has doubled the frequencies, whether L1TrendFilter has taken the trend out,
     # and the seconds covered before cropping.
     _rectified: bool = False
@@ -195,9 +207,11 @@ class Recording(Frozen):
             Of values at odds with their unit, of lost data, and of clipping.
         """
         frame = signal_columns(to_pandas(frame), time)
-        return cls(
+        recording = cls(
             **parse_frame(frame, fs, time, units=units, scale=scale, offset=offset, name=name)
         )
+        band = frame.attrs.get("pass_band")
+        return recording if band is None else recording._replace(pass_band=tuple(band))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the samples as a table.
@@ -205,12 +219,16 @@ class Recording(Frozen):
         Returns
         -------
         DataFrame of shape (n_samples, n_channels)
-            SI values, indexed by ``time``: clock time if it is known, else seconds.
+            SI values, indexed by ``time``: clock time if it is known, else seconds. A filter's
+            ``pass_band`` is in its ``attrs``, where :meth:`from_frame` finds it.
         """
         index = pd.Index(self.times, name="time")
         if self.start_time is not None:
             index = self.start_time + pd.to_timedelta(index, unit="s")
-        return pd.DataFrame(self.data.T, index=index, columns=list(self.channels), copy=True)
+        frame = pd.DataFrame(self.data.T, index=index, columns=list(self.channels), copy=True)
+        if self.pass_band != Recording.pass_band:
+            frame.attrs["pass_band"] = self.pass_band
+        return frame
 
     @property
     def n_samples(self) -> int:

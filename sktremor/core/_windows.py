@@ -77,6 +77,8 @@ class Windows(Frozen):
     _feature_rows: int = 1
     _has_missing: bool = False  # among covariates that were joined to the features
     _scaled: bool = False
+    _scale_in_doubt: bool = False
+    _stale_fs: float | None = None
     _copy_of: int | None = None
     _rectified: bool = False
     _span: tuple[float, float] | None = None
@@ -188,6 +190,7 @@ class Windows(Frozen):
         return Recording(read_only(data), self.fs, self.channels, name=self.name)._replace(
             pass_band=self.pass_band,
             _scaled=self._scaled,
+            _scale_in_doubt=self._scale_in_doubt,
             _rectified=self._rectified,
             _unfiltered=self._unfiltered,
         )
@@ -230,11 +233,12 @@ class WindowsList(IndexedList[Windows]):
     # This makes scikit-learn ask for numbers, and so get the error below.
     dtype = np.dtype(object)
     ndim = 2
+    # Whether pandas output was asked for, which lines rows up by their index.
+    _joins_as_frame = False
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of recordings and of features, if the rows came from a table's column."""
-        # ColumnTransformer needs a shape of what it joins, but picks only from a list without one.
         if row_index(self) is None:
             raise AttributeError(f"A list of Windows has no shape. {NEEDS_TABLE}")
         return len(self), self[0]._window_shape[0]
@@ -252,7 +256,17 @@ class WindowsList(IndexedList[Windows]):
         taken = WindowsList(self[position] for position in positions.tolist())
         return taken.with_index(None if index is None else index[positions])
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[np.object_]:
-        if dtype is not None and np.dtype(dtype) != object:
-            raise TypeError(NEEDS_TABLE)
-        return table_of_columns(self, self[0]._window_shape[0])
+    @property
+    def __array_struct__(self) -> Any:
+        # With __array__ instead, ColumnTransformer would not convert this list, and then refuse it.
+        return table_of_columns(self, self[0]._window_shape[0]).__array_struct__
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        result = np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
+        side_by_side = function is np.hstack or (
+            function is np.concatenate and kwargs.get("axis") == 1
+        )
+        if side_by_side and self._joins_as_frame and (index := row_index(self)) is not None:
+            # FeatureUnion would give an array a new index, and so other rows' covariates.
+            return pd.DataFrame(result, index=index, dtype=object)
+        return result

@@ -16,6 +16,7 @@ from ..core import (
     Windows,
     WindowsList,
     array_as_windows,
+    as_fitted,
     as_rows,
     as_signal_windows,
     check_same_channels,
@@ -110,6 +111,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self.window_features_ = self._check_windows(windows, fitted=False)
         check_table_width(self, X, rows, reset=True)
         self.channels_, self.fs_ = windows[0].channels, windows[0].fs
+        self._checked_at_fit = True
         return self
 
     def transform(self, X: Any) -> Any:
@@ -126,7 +128,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             The pooled table; with ``pool=None``, each recording's windows of features.
         """
         pools = self._pools()
-        rows = as_rows(X)
+        rows = as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=False)
         in_one = bool(pools) and isinstance(rows, np.ndarray)
         windows = [array_as_windows(rows, self.fs)] if in_one else as_signal_windows(rows, self.fs)
@@ -142,10 +144,12 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         features = list(self._reviewed(windows, map_windows(compute, windows, self.n_jobs), names))
         if not pools:
             n_rows = self._count_rows(windows[0].channels)
-            return WindowsList(
+            featured = WindowsList(
                 row._with_features(values, names, n_rows)
                 for row, values in zip(windows, features, strict=True)
-            ).with_index(row_index(X))
+            )
+            featured._joins_as_frame = self._output_container() == "pandas"
+            return featured.with_index(row_index(X))
         table = pool_stack(features[0][:, None], pools) if in_one else pool_rows(features, pools)
         return self._wrap(table, self._pooled_names(names), X)
 
@@ -237,8 +241,11 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             expected = names
         return names
 
+    def _output_container(self) -> str:
+        return self._container or get_config()["transform_output"]
+
     def _wrap(self, table: NDArray[Any], names: list[str], X: Any) -> Any:
-        container = self._container or get_config()["transform_output"]
+        container = self._output_container()
         if container == "pandas":
             return pd.DataFrame(table, columns=names, index=row_index(X))
         if container == "polars":

@@ -10,7 +10,15 @@ from scipy import fft, signal
 from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
 from .._utils.checks import check_band
-from ..core import Windows, describe, find_sensors, format_band, parse_channel
+from ..core import (
+    Windows,
+    describe,
+    find_sensors,
+    format_band,
+    naming,
+    object_if_scaled,
+    parse_channel,
+)
 from ._base import FeatureStep, Pool
 
 _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stability_index")
@@ -90,10 +98,12 @@ class TremorFeatures(FeatureStep):
     def _check_windows(self, windows: list[Windows], *, fitted: bool) -> tuple[str, ...]:
         for index, row in enumerate(windows):
             if row._scaled:
-                raise ValueError(
-                    f"{describe(index, row)} has been scaled, but TremorFeatures measures in "
-                    "physical units. Scale the features, not the signal."
-                )
+                with naming(index, row):
+                    object_if_scaled(
+                        row,
+                        "but TremorFeatures measures in physical units. Scale the features, not "
+                        "the signal.",
+                    )
         return super()._check_windows(windows, fitted=fitted)
 
     def _needed_band(self) -> tuple[float, float]:

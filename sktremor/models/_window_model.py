@@ -14,6 +14,7 @@ from .._utils.checks import check_labels
 from .._utils.routing import warn_if_groups_are_ignored
 from ..core import (
     Windows,
+    as_fitted,
     as_rows,
     check_same_channels,
     check_same_rate,
@@ -56,11 +57,12 @@ class WindowModel(BaseEstimator):
     def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
         if not reset:
             check_is_fitted(self)
-        rows = as_rows(X)
+        rows = as_rows(X) if reset else as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=reset)
         windows, bare = to_windows(rows), is_bare(rows)
         first = windows[0]
         if reset:
+            self._checked_at_fit = True
             self.window_shape_ = first._window_shape
             self.channels_, self.fs_ = (None, None) if bare else (first.channels, first.fs)
             self.window_features_ = None if bare else first.feature_names

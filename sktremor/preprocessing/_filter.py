@@ -1,10 +1,12 @@
 """Band-pass filtering."""
 
+import warnings
+
 import numpy as np
 
 from .._dsp.filters import Filter, design_filter
 from .._utils.checks import check_choice, check_positive
-from ..core import Recording, SignalStep, keep_unfiltered, narrow_band
+from ..core import Recording, SignalStep, format_band, keep_unfiltered, narrow_band
 
 # A device's clock may run this much slower than its nominal rate.
 _CLOCK_SLACK = 1.05
@@ -90,6 +92,13 @@ class BandpassFilter(SignalStep):
         for first, stop, _ in recording._run_bounds():
             filter_run(recording.data[:, first:stop], filtered[:, first:stop])
         pass_band = narrow_band(recording.pass_band, self.low, self.high)
+        if pass_band[0] >= pass_band[1]:
+            warnings.warn(
+                f"Earlier steps left a pass band of {format_band(recording.pass_band)}, of which "
+                "this BandpassFilter passes nothing. Let the bands overlap.",
+                UserWarning,
+                stacklevel=2,
+            )
         return recording._replace(
             data=filtered, pass_band=pass_band, _unfiltered=keep_unfiltered(recording)
         )

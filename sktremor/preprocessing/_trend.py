@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from .._utils.checks import abridge, check_positive
-from ..core import GRAVITY, Recording, SignalStep, keep_unfiltered, parse_channel
+from ..core import GRAVITY, Recording, SignalStep, keep_unfiltered, object_if_scaled, parse_channel
 
 
 class L1TrendFilter(SignalStep):
@@ -58,8 +58,9 @@ class L1TrendFilter(SignalStep):
                 f"its channels, {abridge(recording.channels)}, do not say which are "
                 "accelerometers. Name them, as in Recording(data, fs, channels=['acc_x', ...])."
             )
-        if recording._scaled:
-            raise ValueError("it is no longer in m/s². Put this step before the SignalScaler.")
+        object_if_scaled(
+            recording, "and is no longer in m/s². Put this step before the SignalScaler."
+        )
         if recording._detrended:
             warnings.warn(
                 "The signal is already detrended, and L1TrendFilter does it a second time. Leave "

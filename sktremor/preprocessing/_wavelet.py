@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from .._utils.checks import check_positive
-from ..core import Recording, SignalStep, keep_unfiltered
+from ..core import NO_RATE, Recording, SignalStep, keep_unfiltered, narrow_band
 
 
 class WaveletDenoiser(SignalStep):
@@ -24,6 +24,7 @@ class WaveletDenoiser(SignalStep):
     level : int, default=2
         Number of levels. Frequencies above about ``fs / 2**(level + 1)`` are shrunk:
         12.5 Hz by default at 100 Hz, but 6.25 Hz, within the tremor band, at 50 Hz.
+        The result's ``pass_band`` ends there.
     fs : float, optional
         Sampling rate in Hz, for tables without time stamps. Bare arrays need none here.
 
@@ -62,7 +63,12 @@ class WaveletDenoiser(SignalStep):
         runs = [
             (start, denoise(run, self.wavelet, self.level)) for start, run in recording.iter_runs()
         ]
-        return recording._with_runs(runs, _unfiltered=keep_unfiltered(recording))
+        lowest_shrunk = None if recording.fs == NO_RATE else recording.fs / 2 ** (self.level + 1)
+        return recording._with_runs(
+            runs,
+            pass_band=narrow_band(recording.pass_band, None, lowest_shrunk),
+            _unfiltered=keep_unfiltered(recording),
+        )
 
 
 def denoise(samples: NDArray[Any], wavelet: str, level: int) -> NDArray[Any]:

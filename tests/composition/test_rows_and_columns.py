@@ -82,8 +82,12 @@ def test_a_union_of_windows_never_meets_the_covariates_of_another_row():
     joiner = joined(None, features=make_union(means(None), means(None)))
     model = make_pipeline(joiner, WindowRegressor(LinearRegression()))
     assert_allclose(model.fit(FRAME[::-1], SCORE[::-1]).predict(FRAME), SCORE)
+    model.set_output(transform="pandas")
+    assert_allclose(model.fit(FRAME[::-1], SCORE[::-1]).predict(FRAME), SCORE)
+    for _, features in joiner.transformers[0][1][-1].transformer_list:
+        features.set_output(transform="default")  # the union then makes an index of its own
     with pytest.raises(ValueError, match="its own entry"):
-        model.set_output(transform="pandas").fit(FRAME[::-1], SCORE[::-1])
+        model.fit(FRAME[::-1], SCORE[::-1])
 
 
 def test_a_sampler_may_repeat_rows_of_windows_and_covariates():

@@ -70,7 +70,7 @@ def remember(
 ) -> NDArray[Any]:
     """Return the samples of one recording, or a stack of several, with what is known of them."""
     first, unfiltered = recordings[0], None
-    facts = first._history()
+    facts = first._history() | ({"_scale_in_doubt": True} if first._scaled else {})
     if first.fs != NO_RATE:
         facts |= {"fs": first.fs, "runs": first.runs}
     else:  # times mean nothing without a rate
@@ -98,10 +98,16 @@ def keep_facts(array: NDArray[Any], source: Any) -> NDArray[Any]:
     return array if memory is None else _with_memory(array, memory)
 
 
-def warn_of_stale_rate(array: Any, fs: float | None) -> None:
-    """Warn if a step's ``fs`` is not the rate at which an earlier step left the array."""
+def is_stale_rate(array: Any, fs: float | None) -> bool:
+    """Tell whether a step's ``fs`` is not the rate at which an earlier step left the array."""
     true_fs = facts_of(array).get("fs")
-    if fs is not None and true_fs is not None and not same_rate(fs, true_fs):
+    return fs is not None and true_fs is not None and not same_rate(fs, true_fs)
+
+
+def warn_of_stale_rate(array: Any, fs: float | None) -> None:
+    """Warn if a step's ``fs`` is stale."""
+    if is_stale_rate(array, fs):
+        true_fs = facts_of(array)["fs"]
         warnings.warn(
             f"This step has fs={fs:g}, but an earlier step left the arrays sampled at "
             f"{true_fs:g} Hz, which is the rate used. After a Resampler, pass its target_fs, "

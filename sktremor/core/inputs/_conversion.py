@@ -18,7 +18,14 @@ from .._frozen import read_only
 from .._recording import Recording
 from .._stored import in_memory
 from .._windows import Windows
-from ._arrays import NO_RATE, facts_of, keep_facts, unfiltered_rows, warn_of_stale_rate
+from ._arrays import (
+    NO_RATE,
+    facts_of,
+    is_stale_rate,
+    keep_facts,
+    unfiltered_rows,
+    warn_of_stale_rate,
+)
 from ._dataframes import is_frame, to_pandas
 from ._joined_features import holds_windows, join_columns
 
@@ -50,6 +57,7 @@ def as_rows(X: Any) -> Any:
     """Return ``X`` as one numeric array of 2 or 3 dimensions, or else as a list of rows."""
     if issparse(X):
         raise TypeError("Sparse input is not supported: pass dense recordings.")
+    has_index = isinstance(X, pd.DataFrame)
     X = to_pandas(X)
     if isinstance(X, Recording | Windows) or _is_signal_frame(X):
         raise TypeError(
@@ -64,7 +72,7 @@ def as_rows(X: Any) -> Any:
     if isinstance(X, pd.Series | tuple):
         X = list(X)
     if holds_windows(X):
-        return join_columns(X)
+        return join_columns(X, joined_by_index=has_index)
     if isinstance(X, pd.DataFrame | np.ndarray):
         X = _take_column_of_recordings(X)
     kinds = set(map(type, X)) if isinstance(X, list) else {type(X)}
@@ -198,7 +206,7 @@ def _to_recording(row: Any, fs: float | None) -> Recording:
         raise ValueError("it is already cut into windows. Put this step before the Windower.")
     if isinstance(row, pd.DataFrame):
         return Recording.from_frame(row, fs)
-    facts = facts_of(row)
+    facts = facts_of(row) | ({"_stale_fs": fs} if is_stale_rate(row, fs) and fs != NO_RATE else {})
     fs = facts.get("fs", fs)
     if fs is None:
         raise ValueError(
@@ -239,7 +247,8 @@ def _check_axes(shape: tuple[int, ...]) -> None:
 
 def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
     """Raise if a rate was given that is not the row's."""
-    if fs is not None and not same_rate(row.fs, fs):
+    # The step that first overruled a stale rate has warned of it.
+    if fs is not None and not same_rate(row.fs, fs) and fs != row._stale_fs:
         raise ValueError(
             f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this step has fs={fs:g}. "
             "Leave fs out, since it is for bare arrays; to change the rate, use Resampler."

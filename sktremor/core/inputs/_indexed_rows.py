@@ -70,6 +70,14 @@ class Column:
             and cell.position == self.position + distance
         )
 
+    def leads(self, cells: list[Any], width: int) -> bool:
+        """Tell whether ``cells`` are all the features of these windows, in order."""
+        try:
+            in_order = [cell.position for cell in cells] == list(range(width))
+            return in_order and [cell.windows for cell in cells] == [self.windows] * width
+        except AttributeError:  # a covariate
+            return False
+
     def __float__(self) -> NoReturn:
         raise TypeError(NEEDS_TABLE)
 
@@ -86,12 +94,12 @@ def table_of_columns(rows: Sequence["Windows"], width: int) -> NDArray[np.object
         for row, windows in enumerate(rows)
         for position in range(width)
     )
-    with _collector_paused():
+    with collector_paused():
         return np.fromiter(cells, dtype=object, count=len(rows) * width).reshape(len(rows), width)
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Hold off the garbage collector, which would spend ten times as long on cells as we do."""
     was_enabled = gc.isenabled()
     gc.disable()

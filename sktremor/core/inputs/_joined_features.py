@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._windows import Windows, WindowsList
-from ._indexed_rows import Column
+from ._indexed_rows import Column, collector_paused
 
 
 class _Span(NamedTuple):
@@ -38,15 +38,16 @@ def holds_windows(X: Any) -> bool:
     return first.dtype == object and any(isinstance(cell, Column | Windows) for cell in first)
 
 
-def join_columns(table: Any) -> WindowsList:
+def join_columns(table: Any, *, joined_by_index: bool) -> WindowsList:
     """Return each row of such a table as one set of windows, with covariates repeated."""
     is_frame = isinstance(table, pd.DataFrame)
     named = is_frame and all(isinstance(name, str) for name in table.columns)
     headers = table.columns.tolist() if named else None
-    rows = [_read_row(cells, headers) for cells in np.asarray(table).tolist()]
-    if is_frame:
-        _check_index(rows, table.index)
-    return WindowsList(map(_join, rows)).with_index(table.index if is_frame else None)
+    with collector_paused():
+        rows = [_read_row(cells.tolist(), headers) for cells in np.asarray(table)]
+        if joined_by_index:
+            _check_index(rows, table.index)
+        return WindowsList(map(_join, rows)).with_index(table.index if is_frame else None)
 
 
 def _read_row(cells: list[Any], headers: list[str] | None) -> list[_Span | _Covariate]:
@@ -55,8 +56,7 @@ def _read_row(cells: list[Any], headers: list[str] | None) -> list[_Span | _Cova
     while position < len(cells):
         cell, stop = cells[position], position + 1
         if isinstance(cell, Column):
-            while stop < len(cells) and cell.is_followed_by(cells[stop], stop - position):
-                stop += 1
+            stop = _end_of_span(cells, position)
             parts.append(_Span(cell, stop - position))
         elif isinstance(cell, Windows):
             width = cell._window_shape[0]
@@ -70,6 +70,17 @@ def _read_row(cells: list[Any], headers: list[str] | None) -> list[_Span | _Cova
             n_covariates += 1
         position = stop
     return parts
+
+
+def _end_of_span(cells: list[Any], start: int) -> int:
+    """Return where the cells stop being neighbouring columns of the same windows."""
+    first, stop = cells[start], start + 1
+    width = first.windows._window_shape[0]
+    if first.position == 0 and first.leads(cells[start : start + width], width):
+        return start + width
+    while stop < len(cells) and first.is_followed_by(cells[stop], stop - start):
+        stop += 1
+    return stop
 
 
 def _as_number(cell: Any, name: str) -> float:
@@ -94,9 +105,9 @@ def _check_index(rows: Sequence[list[_Span | _Covariate]], index: pd.Index) -> N
     labels = [own[0].label for own in cells]
     if labels != index.tolist() and Counter(labels) == Counter(index):
         raise ValueError(
-            "Windows stand beside the covariates of other rows: with pandas output, a "
-            "FeatureUnion of windows loses the index. Give each feature set its own entry in "
-            "the ColumnTransformer."
+            "Windows stand beside the covariates of other rows, because a step with pandas "
+            "output has lost the index. Call set_output on the whole pipeline, or give each "
+            "feature set its own entry in the ColumnTransformer."
         )
 
 
@@ -137,7 +148,7 @@ def _values_beside(own: Windows, column: Column, own_row: int | None) -> NDArray
         # Shuffled in from another recording, whose windows repeat until there are enough.
         return other.values[np.arange(len(own)) % len(other)]
     if other is not own and not (
-        len(other) == len(own) and np.allclose(other.end, own.end, 0, 1 / own.fs)
+        len(other) == len(own) and np.abs(other.end - own.end).max() <= 1 / own.fs
     ):
         raise ValueError(
             "A FeatureUnion or ColumnTransformer can join only features of the same windows. "
