@@ -65,6 +65,8 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
         return TimeName("time", unit)
     if len(_words(name)) == 1 and _UNITS.get(_words(name)[0]) in ("s", "ms", "us", "ns"):
         return TimeName("doubtful", _UNITS[tokens[0]])
+    if len(tokens) == 1 and unit in ("s", "ms") and not names_axis:  # "Time (s)" in any language.
+        return TimeName("doubtful", unit)
     if len(tokens) == 2 and tokens[1] in ("millis", "micros"):  # As sketches name their clock.
         return TimeName("doubtful", _UNITS[tokens[1]])
     return None

@@ -15,6 +15,7 @@ _ZONE_AFTER_TIME = r":.*[Zz+-]"
 _SECONDS = r"(\d:\d\d?:\d\d?)"
 # Patterns that the first cell may show, and how all cells are then rewritten towards ISO 8601.
 _RESPELLINGS = (
+    (r" ?\[[A-Za-z][^]]*\]$", ""),  # Java names the zone after its offset.
     (r"T(\d\d)\.(\d\d)\.", r"T\1:\2:"),
     (_SECONDS + r"[:_,](\d)", r"\1.\2"),
     (r" ?(UTC|GMT)Z?$", "Z"),

@@ -244,3 +244,15 @@ def test_a_small_table_can_change_afterwards():
 def test_bad_tables(frame, message):
     with pytest.raises(ValueError, match=message):
         Recording.from_frame(frame)
+
+
+@pytest.mark.parametrize("name", ["aT", "T", "S", "mx_uT", "reaction_time", "sample"])
+def test_a_signal_that_is_named_like_time_stays_a_channel(name):
+    frame = table(np.arange(500) / 50).assign(**{name: np.sin(np.arange(500))})
+    assert Recording.from_frame(frame).channels == (*AXES, name)
+
+
+def test_a_second_clock_is_left_out_with_a_warning():
+    frame = table(np.arange(500) / 50).assign(elapsed=np.arange(500) / 50)
+    with pytest.warns(UserWarning, match="'elapsed'.*left out"):
+        assert Recording.from_frame(frame).channels == tuple(AXES)

@@ -1,5 +1,9 @@
+import numpy as np
 import pandas as pd
+import pytest
+from scipy.io import savemat
 
+from sktremor import assess
 from sktremor.io._discover import find_recordings, listed_entries
 
 
@@ -62,3 +66,17 @@ def test_a_semicolon_in_a_cell_does_not_hide_an_index(motion):
     entries = listed_entries(index)
     assert [(own.subject, own.kind) for own in entries] == [("P1", "postural"), ("P2", "")]
     assert find_recordings(motion.folder) == []
+
+
+def test_stray_containers_do_not_stop_a_folder(motion):
+    motion = motion.at(100, seconds=12)
+    motion.write("a.csv", "x,y,z", motion.acc)
+    savemat(motion.folder / "b.mat", {"acc": motion.acc[:, ::2], "fs": 50})
+    savemat(motion.folder / "both.mat", {"l_acc": motion.acc, "r_acc": motion.acc, "fs": 100})
+    savemat(motion.folder / "short.mat", {"acc": motion.acc[:, :100], "fs": 100})
+    np.save(motion.folder / "raw.npy", motion.acc)
+    with pytest.warns(UserWarning, match=r"\[both.mat, raw.npy, short.mat\].*left out"):
+        assert list(assess(motion.folder, fs=100)["name"]) == ["a.csv", "b.mat"]
+    motion.save("index.csv", "file,fs\nraw.npy,100\n")
+    with pytest.warns(UserWarning, match=r"\[both.mat, short.mat\]"):
+        assert "raw.npy" in list(assess(motion.folder, fs=100)["name"])

@@ -227,3 +227,101 @@ def test_embraceplus(motion, has_factor):
     recording = read_recording(motion.folder / "a.avro")
     motion.check(recording, motion.acc, motion.gyro, atol=G / 4000)
     assert (recording.fs, str(recording.start_time)) == (64, "2023-11-14 23:13:20+01:00")
+
+
+def cells(*items):
+    array = np.empty((1, len(items)), dtype=object)
+    for at, item in enumerate(items):
+        array[0, at] = item
+    return array
+
+
+@pytest.mark.parametrize("layout", ["labels", "fieldtrip", "timed", "days", "rates"])
+def test_what_matlab_keeps_beside_its_arrays(motion, layout):
+    t, acc, gyro = motion.t, motion.acc, motion.gyro
+    labels = [f"{kind} {axis}" for kind in ("Gyro", "Acc") for axis in "XYZ"]
+    both = np.vstack([gyro, acc])
+    variables = {
+        "labels": {"data": both.T, "labels": np.array(labels), "Fs": np.full(6, 100)},
+        "fieldtrip": {"data": {"label": cells(*labels), "trial": cells(both), "time": cells(t)}},
+        "timed": {"acc": np.vstack([t, acc]).T, "gyro": np.vstack([t, gyro]).T},
+        "days": {"t": 739_325.5 + t / 86_400, "acc": acc, "gyro": gyro},
+        "rates": {"acc": acc, "gyro": gyro, "Fs": {"Acc": 100, "Gyr": 100}, "fs_emg": 1000},
+    }[layout]
+    savemat(motion.folder / "a.mat", variables, do_compression=layout == "labels")
+    recording = read_recording(motion.folder / "a.mat", units="rad/s")
+    motion.check(recording, acc, gyro, atol=1e-3)
+    assert recording.start_time == (pd.Timestamp("2024-03-14 12:00") if layout == "days" else None)
+
+
+def test_a_cell_is_chosen_by_its_number(motion):
+    h5py = pytest.importorskip("h5py")
+    old, new = motion.folder / "a.mat", motion.folder / "v73.mat"
+    savemat(old, {"trials": cells(motion.acc / G, motion.free / G), "fs": 100, "units": "g"})
+    with h5py.File(new, "w", userblock_size=512) as file:
+        file["#refs#/a"], file["#refs#/b"], file["fs"] = motion.acc / G, motion.free / G, [[100.0]]
+        file["trials"] = np.array([[file[f"#refs#/{own}"].ref] for own in "ab"], h5py.ref_dtype)
+        file["units"] = np.array([[ord("g")]], np.uint16)
+        file["trials"].attrs["MATLAB_class"] = np.bytes_("cell")
+        file["units"].attrs["MATLAB_class"] = np.bytes_("char")
+    for path in (old, new):
+        with pytest.raises(ValueError, match=r"trials/1, trials/2.*part="):
+            read_recording(path)
+        motion.check(read_recording(path, part="trials/2"), motion.free)
+
+
+def test_one_rate_is_not_given_to_arrays_of_any_length(motion):
+    path, slow = motion.folder / "a.mat", motion.at(50)
+    savemat(path, {"acc": motion.acc, "emg": np.ones(6000), "fs": 1000})
+    with pytest.raises(ValueError, match="fs="):
+        read_recording(path)
+    motion.check(read_recording(path, fs=100), motion.acc)
+    savemat(path, {"acc": motion.acc, "gyro": slow.gyro})
+    with pytest.warns(UserWarning, match="may not share one rate"):
+        read_recording(path, fs=100, units="rad/s")
+    savemat(path, {"acc": {"data": motion.acc, "fs": 100}, "gyro": {"data": slow.gyro, "fs": 50}})
+    assert_allclose(
+        read_recording(path, units="rad/s").data[3:, :590], motion.gyro[:, :590], 0, 0.01
+    )
+
+
+def test_a_damaged_matlab_file_does_not_crash_scipy(motion):
+    path = motion.folder / "a.mat"
+    savemat(path, {"s": {"names": cells("a", "bc"), "acc": np.ones((2, 2)), "fs": 100}})
+    whole, rng = path.read_bytes(), np.random.default_rng(0)
+    for at in range(128, len(whole), 4):
+        for value in (0, 14, rng.integers(256)):
+            path.write_bytes(whole[:at] + bytes([value]) + whole[at + 1 :])
+            with pytest.raises(ValueError, match=r"damaged|no vector"):
+                read_recording(path)
+
+
+def test_wfdb_signals_with_several_samples_in_a_frame(motion):
+    wfdb = pytest.importorskip("wfdb")
+    wfdb.wrsamp(
+        "a",
+        25,
+        ["mV", "g", "g", "g"],
+        ["ecg", "v-acceleration", "ml-acceleration", "ap-acceleration"],
+        e_p_signal=[np.sin(np.arange(150.0)), *motion.acc / G],
+        samps_per_frame=[1, 4, 4, 4],
+        fmt=["16"] * 4,
+        write_dir=str(motion.folder),
+    )
+    motion.check(read_recording(motion.folder / "a.hea"), motion.acc)
+
+
+def test_columns_are_found_among_signals_of_every_rate(motion):
+    edfio = pytest.importorskip("edfio")
+    slow, path = motion.at(50), motion.folder / "a.edf"
+    signals = [edfio.EdfSignal(np.sin(np.arange(1500)), 250, label="ECG")]
+    for letter, values, fs in (("A", motion.acc, 100), ("B", slow.gyro, 50)):
+        signals += [
+            edfio.EdfSignal(own, fs, label=f"{letter}{at}") for at, own in enumerate(values)
+        ]
+    edfio.Edf(signals).write(path)
+    columns = [own.label for own in signals[1:]]
+    recording = read_recording(path, columns=columns, fs=100, units="rad/s")
+    assert_allclose(recording.data[:, :590], np.vstack([motion.acc, motion.gyro])[:, :590], 0, 0.01)
+    with pytest.raises(ValueError, match=r"no column 'C0'.*ECG, A0.*B2"):
+        read_recording(path, columns=["C0"])

@@ -120,6 +120,8 @@ class BlockParser:
                     strings_can_be_null=True,
                     null_values=[*arrow_csv.ConvertOptions().null_values, " ", "None", "<NA>"],
                 ),
+                # Arrow's own pool would keep the first page's memory to the end.
+                memory_pool=pa.system_memory_pool(),
             )
         except pa.ArrowInvalid:
             return None

@@ -184,10 +184,13 @@ def _without_status_columns(
     """Drop a last column of a few whole numbers, such as an accuracy, a label or a flag."""
     if len(values) - 1 not in (3, 6):
         return values
-    last = numbers[values[-1]]
-    codes = np.unique(last[np.isfinite(last)])
-    is_status = len(codes) <= _MOST_STATUS_CODES and not (codes % 1).any()
-    return values[:-1] if is_status else values
+
+    def is_status(at: int) -> bool:
+        codes = np.unique(numbers[at][np.isfinite(numbers[at])])
+        return len(codes) <= _MOST_STATUS_CODES and not (codes % 1).any()
+
+    # A still sensor's counts have few values too, and then the flag may come first.
+    return values[:-1] if is_status(values[-1]) and not is_status(values[0]) else values
 
 
 def _are_levels(columns: list[NDArray[np.float64]]) -> bool:

@@ -1,5 +1,7 @@
 """Apple's Core Motion, under its own names, as SensorLog and many research apps write it."""
 
+import re
+
 from ..._clock import Log
 from .._decoding.table import Table
 from .._options import Options
@@ -7,6 +9,8 @@ from ._format import Format, Layout, usual_units
 
 UNITS = usual_units(acc="g", gyro="rad/s", mag="uT")
 _OWN_NAMES = ("useraccelerationx", "useraccelerationxg", "accelerometeraccelerationx")
+# SensorLog also stamps its location, battery and so on, which must not time the samples.
+_CLOCKS = re.compile(r"loggingtime.*|(accelerometer|gyro|magnetometer|motion)timestamp.*")
 
 
 class CoreMotion(Format):
@@ -27,6 +31,9 @@ class CoreMotion(Format):
         if not _has_own_names(table):
             # Apps convert a plain "acceleration" to m/s² as often as not.
             layout.units = {"gyro": UNITS["gyro"]}
+        if any(key.startswith("loggingtime") for key in table.keys):
+            clocks = [at for at, key in enumerate(table.keys) if _CLOCKS.fullmatch(key)]
+            layout.clock = layout.clock._replace(candidates=clocks)
         return layout
 
 

@@ -7,6 +7,7 @@ from .._decoding.array_tables import array_tables
 from .._decoding.arrays import Contents
 from .._decoding.errors import NoSensorDataError, parsing, require
 from .._decoding.hdf5 import is_hdf5, stored_array
+from .._decoding.mat_elements import check_elements
 from .._decoding.source import Source
 from .._decoding.table import Table
 from .._options import Options
@@ -39,6 +40,7 @@ class Matlab(Format):
 def _load(source: Source, log: Log) -> dict[str, Any]:
     from scipy.io import loadmat
 
+    check_elements(source.first_bytes(-1))
     variables = loadmat(source.seekable(), simplify_cells=True)
     if variables.pop("None", None) is not None:  # SciPy's name for what only MATLAB can open.
         log.note("A MATLAB table or other object in it cannot be read.")
