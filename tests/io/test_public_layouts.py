@@ -93,11 +93,11 @@ def test_lines_without_a_header(motion, line):
     motion.check(read_recording(path, fs=100, units="rad/s"), motion.acc, motion.gyro)
 
 
-def test_a_message_among_the_rows_is_a_gap(motion):
-    lines = motion.text("t,x,y,z", motion.t, motion.acc).splitlines()
+def test_a_message_among_the_rows_is_a_lost_sample(motion):
+    lines = motion.text("x,y,z", motion.acc).splitlines()
     lines[301] = "FIFO overflow!"
     with pytest.warns(UserWarning, match="Lines of text"):
-        recording = read_recording(motion.save("a.csv", "\n".join(lines)))
+        recording = read_recording(motion.save("a.csv", "\n".join(lines)), fs=100)
     assert_allclose(recording.data, np.delete(motion.acc, 300, axis=1), atol=1e-5)
 
 

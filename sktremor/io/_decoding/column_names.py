@@ -50,7 +50,7 @@ _VARIANTS = _WITHOUT_GRAVITY | _set_of(
 _FILLER = _set_of("axis field sensor data value values rate velocity vel motion g force of")
 NOT_A_SIGNAL = _set_of(
     "euler quat quaternion angle attitude orientation vector position bias offset std sd var "
-    "mean min max count counts jerk accuracy pos marker heading"
+    "mean min max count counts jerk accuracy pos marker heading dq"
 )
 _SITES = _set_of("left right wrist hand finger forearm arm chest thigh ankle phone watch")
 

@@ -79,7 +79,7 @@ class Body:
                 self.log.note("Comments among the data were left out.")
             elif _MESSAGE.fullmatch(line) and self.parser.delimiter.encode() not in line:
                 lines[at] = empty_row
-                self.log.warn("Lines of text among the data were left as gaps.")
+                self.log.warn("Lines of text among the data were taken for lost samples.")
         return b"\n".join(lines)
 
     def _blocks(self) -> Iterator[bytes]:
