@@ -59,14 +59,19 @@ def in_second_half(subjects):
 
 
 def flagged_during(label, recording, annotations):
-    """Count the windows with this label, and those that are flagged or called unworn."""
+    """Count the windows with this label, and those that are flagged, called unworn, or at rest."""
     windows = predict_windows(rest_tremor(), [recording])
     if label in annotations.tasks:
         windows = windows[annotations.label(label, windows["start"], windows["end"]) == 1]
     else:
         windows = windows[:0]
-    flagged = (windows["rest"] == 1) & (windows["tremor"] == 1)
-    return {"n": len(windows), "flagged": flagged.sum(), "unworn": (windows["worn"] == 0).sum()}
+    at_rest = windows["rest"] == 1
+    return {
+        "n": len(windows),
+        "flagged": (at_rest & (windows["tremor"] == 1)).sum(),
+        "unworn": (windows["worn"] == 0).sum(),
+        "rest": at_rest.sum(),
+    }
 
 
 def labelled_time(people, label, sensors="acc"):
@@ -76,6 +81,18 @@ def labelled_time(people, label, sensors="acc"):
     )
     counts = counts.assign(subject=people.groups)
     return counts.assign(second_half=in_second_half(counts["subject"])).query("n > 0")
+
+
+def brushing_alone(people):
+    """Assess each person's brushing as a recording of its own, with both sensors."""
+    recordings = []
+    for own, annotations in zip(people.data, people.annotations, strict=True):
+        brushing = annotations.label("teeth", own.times, own.times + 1 / own.fs) == 1
+        recordings.append(Recording(own.data[:, brushing], own.fs, own.channels))
+    windows = predict_windows(rest_tremor(), recordings)
+    counts = windows.groupby("recording")["tremor"].agg(flagged="sum", n="size")
+    counts = counts.assign(subject=people.groups, score=assess(recordings)["updrs_3_17"])
+    return counts.assign(second_half=in_second_half(counts["subject"]))
 
 
 def is_tremor_dominant(metadata):
@@ -131,11 +148,17 @@ def daily(folder):
     for name, sensors in SENSORS.items():
         brushing = labelled_time(sets["wisdm"], "teeth", sensors)
         rows.append(row(f"Brushing flagged, {name}, %", brushing, share_of("flagged", "n")))
+    alone = brushing_alone(sets["wisdm"])
+    rows += [
+        row("Brushing cut out alone: flagged, %", alone, share_of("flagged", "n")),
+        row("Brushing cut out alone: above 0", alone, lambda t: count(t["score"] > 0)),
+    ]
     off_wrist = labelled_time(sets["exam"], "off_wrist")
     worn = pd.concat([labelled_time(sets["exam"], "exam"), labelled_time(sets["nurses"], "work")])
     rows += [
         row("Off the wrist, flagged, %", off_wrist, share_of("flagged", "n")),
         row("Off the wrist, called unworn, %", off_wrist, share_of("unworn", "n")),
+        row("Off the wrist, counted as rest, %", off_wrist, share_of("rest", "n")),
         row("Worn, called unworn, %", worn, share_of("unworn", "n")),
     ]
     tremors = steady_tremors(folder)

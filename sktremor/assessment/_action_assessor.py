@@ -124,7 +124,7 @@ class ActionTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignor
                     check_band(self.band, row.fs)
         warn_of_filters(windows, self.band, by_rules=True)
 
-    def _measure(self, windows: list[Windows]) -> pd.DataFrame:
+    def _measure(self, windows: list[Windows]) -> Columns:
         return tabulate_alike(windows, self._describe)
 
     def _describe(self, rows: list[Windows]) -> Columns:

@@ -13,7 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from .._utils.checks import check_choice
-from ..core import Recording, Units
+from ..core import NothingLeft, Recording, Units
 from ..io import Entry, check_options
 from ._models import assessor_of, check_kind, choose_model, kind_of
 from ._periods import check_periods
@@ -22,6 +22,7 @@ from ._tables import failed_row, join_rows, tabulate, window_table
 
 # How an error names a recording that is assessed alone.
 _LABEL = re.compile(r"^Recording 0( \(.*?\))?: ")
+_GO_ON = " With errors='nan', it gets a row of NaN and the others go on."
 
 
 def assess(
@@ -149,7 +150,11 @@ class _Job:
 
     def run(self, sources: Sequence[Any], model: Any, n_jobs: int | None = None) -> pd.DataFrame:
         recordings = [load(index, source, **self.reading) for index, source in enumerate(sources)]
-        windows = window_table(recordings, model, n_jobs)
+        try:
+            windows = window_table(recordings, model, n_jobs)
+        except NothingLeft as error:
+            error.args = (f"{error}{_GO_ON}",)
+            raise
         return tabulate(recordings, windows, self.by, self.daytime, model)
 
     def run_or_explain(self, sources: Sequence[Any], model: Any) -> pd.DataFrame | str:
@@ -159,5 +164,5 @@ class _Job:
         except NotFittedError:
             raise
         except (ValueError, OSError) as error:
-            reason, n_labels = _LABEL.subn("", str(error))
+            reason, n_labels = _LABEL.subn("", str(error).removesuffix(_GO_ON))
             return reason[:1].upper() + reason[1:] if n_labels else reason

@@ -18,7 +18,7 @@ from ._endpoints import COLUMNS
 from ._measures import band_sizes, measure_columns
 from ._observations import Columns, observe, tabulate_alike
 from ._sensors import check_measurable, warn_of_filters
-from ._whole_recording import finish, signs
+from ._whole_recording import finish, signs, signs_of_purpose
 
 _N_COLUMNS_BEFORE_LEVEL = COLUMNS.index("level_db")
 
@@ -171,7 +171,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             rules._check(windows)
         warn_of_filters(windows, self.band, by_rules=rules is not None)
 
-    def _measure(self, windows: list[Windows]) -> pd.DataFrame:
+    def _measure(self, windows: list[Windows]) -> Columns:
         return tabulate_alike(windows, self._describe)
 
     def _describe(self, rows: list[Windows]) -> Columns:
@@ -179,7 +179,10 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             seen, decided = observe(rows, self.band[1], self.n_jobs), self._ask_detector(rows)
         else:
             seen = observe(rows, max(self.band[1], rules.band[1]), self.n_jobs)
-            decided = rules._judge(seen, self.supervised)
+            margins = rules._margins(seen)
+            decided = rules._decisions(margins, supervised=self.supervised)
+            if not self.supervised:
+                decided |= signs_of_purpose(margins)
         flagged = (decided["rest"] == 1) & (decided["tremor"] == 1)
         sizes = band_sizes(seen, self.band)
         level = sizes.rms.get("acc", np.full(len(flagged), np.nan))

@@ -23,7 +23,7 @@ from ..core import (
 from ._endpoints import columns_of, summarize
 from ._faults import describe_faults
 from ._grades import Grading, check_grading
-from ._observations import CONTEXT_SECONDS
+from ._observations import CONTEXT_SECONDS, Columns
 
 
 class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -114,7 +114,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Raise or warn for rows that cannot be measured well, without reading them."""
         raise NotImplementedError
 
-    def _measure(self, windows: list[Windows]) -> pd.DataFrame:
+    def _measure(self, windows: list[Windows]) -> Columns:
         """Return what each window and those within ``CONTEXT_SECONDS`` show."""
         raise NotImplementedError
 

@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from .._utils.checks import check_band, check_positive
 from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_pieces, naming
 from ._observations import CONTEXT_SECONDS, Array, Columns, Observations, observe, tabulate_alike
-from ._rest_rules import apply_rules
+from ._rest_rules import Margins, apply_rules
 from ._sensors import check_measurable, warn_of_filters
 
 # Two sensors are two chances of a false alarm.
@@ -54,6 +54,9 @@ class SpectralTremorDetector(BaseEstimator):
     -----
     The probabilities are the rules' margins mapped to 0–1. They rank windows, and pass
     0.5 at the decision, but are not calibrated. A posture held still counts as rest.
+
+    Alone, it takes a vigorous, swaying rhythm under 3.75 Hz for brushing teeth. Inside a
+    :class:`RestTremorAssessor`, the whole recording decides whether a rhythm is voluntary.
 
     Examples
     --------
@@ -136,21 +139,34 @@ class SpectralTremorDetector(BaseEstimator):
                 check_measurable(row)
                 check_band(self.band, row.fs)
 
-    def _decide(self, windows: list[Windows]) -> pd.DataFrame:
+    def _decide(self, windows: list[Windows]) -> Columns:
         return tabulate_alike(
             windows, lambda rows: self._judge(observe(rows, self.band[1], self.n_jobs))
         )
 
-    def _judge(self, seen: Observations, supervised: bool = False) -> Columns:
-        """Every sensor must be at rest, and any may show the tremor."""
+    def _judge(self, seen: Observations) -> Columns:
+        """Decide from each window's neighbours alone, which takes a slow rhythm for brushing."""
+        margins = self._margins(seen)
+        like_brushing = np.max([own.like_brushing for own in margins], axis=0)
+        # A small margin against brushing does not make rest doubtful.
+        return self._decisions(margins, np.where(like_brushing > 0, -like_brushing, np.inf))
+
+    def _margins(self, seen: Observations) -> list[Margins]:
         limits = {"acc": self.max_acc, "gyro": self.max_gyro}
-        needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(seen.sensors) - 1)
-        rests, tremors = [], []
-        for name, sensor in seen.sensors.items():
-            margins = apply_rules(sensor, seen.neighbours, self.band, limits[name])
-            rests.append(margins.rest)
-            tremors.append(_provided(margins.peak, margins.evidence - needed))
-        rest = np.full(len(rests[0]), np.inf) if supervised else np.min(rests, axis=0)
+        return [
+            apply_rules(sensor, seen.neighbours, self.band, limits[name])
+            for name, sensor in seen.sensors.items()
+        ]
+
+    def _decisions(
+        self, margins: list[Margins], veto: Array | float = np.inf, supervised: bool = False
+    ) -> Columns:
+        """Every sensor must be at rest, and any may show the tremor."""
+        needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(margins) - 1)
+        tremors = [_provided(own.peak, own.evidence - needed) for own in margins]
+        rest = np.minimum(np.min([own.rest for own in margins], axis=0), veto)
+        if supervised:
+            rest = np.full(len(rest), np.inf)
         tremor = _provided(rest, np.max(tremors, axis=0))
         return decision_columns("rest", rest) | decision_columns("tremor", tremor)
 

@@ -65,7 +65,7 @@ _GRAVITY_OVER_MOVEMENT = 2.0
 _SOUND_GRAVITY = (0.75 * GRAVITY, 1.25 * GRAVITY)
 _SOUND_SHARE = 0.1
 _GRAVITY_IN_G = (0.85, 1.15)
-_LARGEST_OFFSET = 2.0  # m/s², of a sensor whose gravity has been taken out
+_LARGEST_OFFSET = 0.5  # m/s², of a sensor whose gravity has been taken out
 _FASTEST_TURN = 35.0  # rad/s RMS: 2,000 deg/s, where gyroscopes' ranges end
 _TOO_FAST_SHARE = 0.02
 

@@ -11,8 +11,12 @@ from ._endpoints import MIN_WINDOWS, SCORES
 from ._faults import UNSCORED, Fault, describe_faults
 from ._observations import Columns
 
+NOTED_COLUMNS = ("seconds", "rest", "worn", "fault", "voluntary")
 # 25 Hz, less the error of a device's clock.
 _AMPLE_RATE = 24.0
+# Of rest. A shorter rhythm could not have raised a score from 0.
+_NOTABLE_SHARE = 0.1
+_IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
 class Notes(NamedTuple):
@@ -35,7 +39,16 @@ def recording_notes(recording: Recording, own: Columns, assessor: Assessor) -> N
         minutes = own["seconds"][unworn].sum() / 60
         span = f"{minutes:.0f} min" if minutes < 120 else f"{minutes / 60:.1f} h"
         texts.append(f"The device seems to have lain unworn for {span}; that is left out.")
-    return Notes(texts, unscored=bool((own["fault"] & int(UNSCORED)).any()))
+    unscored = bool((own["fault"] & int(UNSCORED)).any())
+    voluntary, rest = (own["seconds"][own[name] == 1].sum() for name in ("voluntary", "rest"))
+    if voluntary > _NOTABLE_SHARE * rest and not unscored:
+        # With too little rest, the note on that names the remedy.
+        remedy = _IF_REST_TEST if rest >= assessor.min_seconds else ""
+        texts.append(
+            f"A vigorous rhythm amid movement is left out ({voluntary:.0f} s): it may be made on "
+            f"purpose, like brushing teeth.{remedy}"
+        )
+    return Notes(texts, unscored)
 
 
 def shortage_notes(summary: pd.DataFrame, assessor: Assessor) -> list[list[str]]:
@@ -48,7 +61,7 @@ def shortage_notes(summary: pd.DataFrame, assessor: Assessor) -> list[list[str]]
     what = "rest" if assessor.kind == "rest" else "of the task"
     remedy = ""
     if assessor.kind == "rest" and not getattr(assessor, "supervised", False):
-        remedy = " If all of it was a rest test, pass supervised=True."
+        remedy = _IF_REST_TEST
     return [
         [
             f"There is too little {what} to score: {own:.1f} s, where "

@@ -39,9 +39,12 @@ _USUAL_NOISE_SHARE = 3 / 25
 
 # Rest
 _STIR = 2.0  # one window may move this many times the limit
-_DEEP_REST = 0.4  # of the limit
+_DEEP_REST = 0.6  # of the limit
+
+# A rhythm that may be voluntary
 _BRUSHING_FADES_HZ = (4.0, 4.5)
 _VOLUNTARY_BELOW_HZ = 3.75
+_AMID_MOVEMENT = 1.5  # of the limit
 _VOLUNTARY_SWAY = 0.07  # slow movement, as a share of the rhythm's size
 
 # A peak
@@ -52,6 +55,8 @@ _OWN_SHARE = 0.1
 MIN_OF_LARGEST_NEIGHBOUR = 0.2
 _TAIL_OF_LARGEST_NEIGHBOUR = 0.6
 _TAIL_KURTOSIS = 3.0
+_UNBROKEN_OF_UNREST = 1.5
+_UNBROKEN_SHARE = 0.5
 _MIN_OF_UNREST = 0.25
 # A last bit that flickers on all three axes stays under this many steps.
 MIN_STEPS = 0.75
@@ -72,6 +77,9 @@ class Margins(NamedTuple):
     rest: Array
     peak: Array
     evidence: Array
+    vigorous: Array  # the rhythm is as large as brushing teeth
+    doubtful: Array  # it also comes with movement, so that it may be voluntary
+    like_brushing: Array  # it is doubtful, and at the pace of brushing
 
 
 class _Shape(NamedTuple):
@@ -88,6 +96,15 @@ class _Peak(NamedTuple):
     own: _Shape
     typical: _Shape  # among the neighbours
     largest_size: Array  # among the neighbours
+    smallest_size: Array
+
+
+class _Slow(NamedTuple):
+    """The movement below the band, among a window's neighbours."""
+
+    typical: Array
+    largest: Array
+    largest_on_calmer_side: Array
 
 
 def apply_rules(
@@ -100,10 +117,22 @@ def apply_rules(
     slow_top = max(0.0, band[0] - _GUARD_HZ)
     peak = _follow_peak(sensor, neighbours, band)
     constants = _CONSTANTS[sensor.name]
+    slow = _slow_movement(sensor.rms(0, slow_top), neighbours)
+    vigorous = ratio_margin(peak.own.size, constants.vigorous)
+    swaying = np.minimum(vigorous, ratio_margin(slow.typical, _VOLUNTARY_SWAY * peak.own.size))
+    leak = np.interp(peak.frequency, _BRUSHING_FADES_HZ, (constants.brushing_leak, constants.leak))
+    like_brushing = np.maximum(
+        np.minimum(swaying, _VOLUNTARY_BELOW_HZ - peak.frequency),
+        np.minimum(vigorous, ratio_margin(slow.typical, rest_limit + leak * peak.own.size)),
+    )
+    amid_movement = np.minimum(swaying, ratio_margin(slow.largest, _AMID_MOVEMENT * rest_limit))
     return Margins(
-        rest=_rest_margin(sensor.rms(0, slow_top), neighbours, peak, rest_limit, constants),
+        rest=_rest_margin(slow, peak, rest_limit, constants),
         peak=_peak_margin(peak, band, sensor.step, constants),
         evidence=_evidence(peak, band, constants),
+        vigorous=vigorous,
+        doubtful=np.maximum(like_brushing, amid_movement),
+        like_brushing=like_brushing,
     )
 
 
@@ -128,16 +157,18 @@ def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[floa
     typical_log_size, largest_log_size = neighbours.mean_and_max_at(log_size, best)
     # A peak just outside the band lends its flank to the band's first or last bin.
     summit = summit_near(sensor.power, candidates.start + best, half_width)
+    size = np.exp(log_size[windows, best])
     return _Peak(
         bin_hz=(candidates.start + best) / sensor.length,
         frequency=refine_peaks(sensor.power, summit) / sensor.length,
-        own=_Shape(share[windows, best], np.exp(log_size[windows, best]), sensor.kurtosis),
+        own=_Shape(share[windows, best], size, sensor.kurtosis),
         typical=_Shape(
             share=typical_share[windows, best],
             size=np.exp(typical_log_size),
             kurtosis=np.exp(neighbours.mean(np.log(sensor.kurtosis))),
         ),
         largest_size=np.exp(largest_log_size),
+        smallest_size=neighbours.min(size),
     )
 
 
@@ -153,28 +184,19 @@ def _odds(share: Array | float) -> Array | float:
     return (share + TINY) / (1 - share + 1 / _LARGEST_ODDS)
 
 
-def _rest_margin(
-    slow: Array, neighbours: Neighbours, peak: _Peak, limit: float, constants: _Constants
-) -> Array:
-    typical_slow = neighbours.median(slow)
-    leak = np.interp(peak.frequency, _BRUSHING_FADES_HZ, (constants.brushing_leak, constants.leak))
-    allowed = limit + leak * peak.own.size
-    calm = ratio_margin(allowed, typical_slow)
+def _slow_movement(size: Array, neighbours: Neighbours) -> _Slow:
+    return _Slow(neighbours.median(size), neighbours.max(size), neighbours.max_on_lower_side(size))
+
+
+def _rest_margin(slow: _Slow, peak: _Peak, limit: float, constants: _Constants) -> Array:
+    allowed = limit + constants.leak * peak.own.size
+    calm = ratio_margin(allowed, slow.typical)
     undisturbed = np.maximum(
-        ratio_margin(_STIR * (limit + constants.leak * peak.largest_size), neighbours.max(slow)),
+        ratio_margin(_STIR * (limit + constants.leak * peak.largest_size), slow.largest),
         # The first and last seconds of a bout of deep rest count, though movement is near.
-        ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
+        ratio_margin(_DEEP_REST * allowed, slow.largest_on_calmer_side),
     )
-    voluntary_rhythm = np.minimum.reduce(
-        [
-            _VOLUNTARY_BELOW_HZ - peak.frequency,
-            ratio_margin(peak.own.size, constants.vigorous),
-            ratio_margin(typical_slow, _VOLUNTARY_SWAY * peak.own.size),
-        ]
-    )
-    # A small margin against one of these three does not make rest doubtful.
-    not_voluntary = np.where(voluntary_rhythm > 0, -voluntary_rhythm, np.inf)
-    return np.minimum.reduce([calm, undisturbed, not_voluntary])
+    return np.minimum(calm, undisturbed)
 
 
 def _peak_margin(
@@ -185,18 +207,24 @@ def _peak_margin(
     steady = np.maximum(
         ratio_margin(peak.typical.share, _STEADY_SHARE), ratio_margin(own.share, _SHARE_ALONE)
     )
-    present_here = np.minimum(
-        ratio_margin(own.share, _OWN_SHARE),
-        ratio_margin(own.size, MIN_OF_LARGEST_NEIGHBOUR * peak.largest_size),
-    )
+    present_here = ratio_margin(own.share, _OWN_SHARE)
     # The end of a burst, which fills under half of its window, is both weak and uneven.
     not_a_tail = np.maximum(
         ratio_margin(own.size, _TAIL_OF_LARGEST_NEIGHBOUR * peak.largest_size),
         ratio_margin(_TAIL_KURTOSIS, own.kurtosis),
     )
+    within_burst = np.minimum(
+        not_a_tail, ratio_margin(own.size, MIN_OF_LARGEST_NEIGHBOUR * peak.largest_size)
+    )
+    # A tremor that wanes without stopping has no tails.
+    unbroken = np.minimum(
+        ratio_margin(peak.smallest_size, _UNBROKEN_OF_UNREST * constants.unrest),
+        ratio_margin(peak.typical.share, _UNBROKEN_SHARE),
+    )
+    under_way = np.maximum(within_burst, unbroken)
     floor = np.maximum(_MIN_OF_UNREST * constants.unrest, MIN_STEPS * step)
     above_the_sensor = ratio_margin(own.size, floor)
-    return np.minimum.reduce([in_band, steady, present_here, not_a_tail, above_the_sensor])
+    return np.minimum.reduce([in_band, steady, present_here, under_way, above_the_sensor])
 
 
 def _evidence(peak: _Peak, band: tuple[float, float], constants: _Constants) -> Array:

@@ -15,7 +15,7 @@ from ..preprocessing import BandpassFilter
 from ._base import Assessor
 from ._endpoints import KINDS, SCORES, columns_of, summarize
 from ._models import assessor_of, default_pipeline
-from ._notes import recording_notes, shortage_notes
+from ._notes import NOTED_COLUMNS, recording_notes, shortage_notes
 from ._periods import find_periods, keep_daytime
 from ._sensors import check_measurable
 
@@ -57,7 +57,7 @@ def tabulate(
         index = np.repeat(np.arange(len(recordings)), [len(table) for table in tables])
         summary = pd.concat(tables, ignore_index=True)
 
-    told = {name: windows[name].to_numpy() for name in ("seconds", "worn", "fault")}
+    told = {name: windows[name].to_numpy() for name in NOTED_COLUMNS}
     of_recordings = [
         recording_notes(recording, {name: own[part] for name, own in told.items()}, assessor)
         for recording, part in zip(recordings, parts, strict=True)

@@ -22,11 +22,12 @@ _PULSE_HZ, _BELOW_PULSE_HZ = (3.5, 7.5), (1.0, 3.0)
 _PULSE_DENSITY_RATIO = 1.6
 _JOLTS_KURTOSIS_RATIO = 1.25
 _BREATHING_ROUGHNESS = 0.8
+_RARE_FLIPS_REPEATS = 0.85
 _LIVELY_SHARE = 0.3  # of a still stretch's windows
 
 # A device that lies on one of its faces, and is now and then moved.
 _FLAT_WITHIN_DEGREES = 15.0
-_SHORTEST_LYING_SECONDS = 120.0
+_SHORTEST_SPELL_SECONDS = 60.0
 _LONGEST_HANDLING_SECONDS = 900.0
 
 # Sleep: nobody awake holds still for this share of the minutes around.
@@ -47,9 +48,11 @@ def signs_of_wear(seen: Observations) -> Columns:
         line = running_sum(sensor.power, sensor.bins(*_PULSE_HZ), 1).max(axis=1)
         one_line.append(seen.neighbours.mean(line / (size**2 + TINY)) > _ONE_LINE_SHARE)
     roughness = seen.neighbours.mean(np.nan_to_num(seen.raw.roughness, nan=1.0))
+    # The rare flips of a last bit look like jolts.
+    rare_flips = seen.neighbours.mean(np.nan_to_num(seen.raw.repeats)) > _RARE_FLIPS_REPEATS
     return {
         "still": np.all(still, axis=0),
-        "lively": np.any(lively, axis=0) | (roughness < _BREATHING_ROUGHNESS),
+        "lively": (np.any(lively, axis=0) & ~rare_flips) | (roughness < _BREATHING_ROUGHNESS),
         "lies_flat": seen.raw.along_axis > np.cos(np.radians(_FLAT_WITHIN_DEGREES)),
         "one_line": np.any(one_line, axis=0),
     }
@@ -91,11 +94,16 @@ def find_unworn(own: Columns, unworn_after: float) -> Mask:
             "flat": _sum_between(own["lies_flat"], first, stop) > n_windows / 2,
         }
     )
-    lifeless = stretches[~stretches["lively"]]
-    lying = lifeless[lifeless["flat"] & (lifeless["seconds"] >= _SHORTEST_LYING_SECONDS)]
+    spells = stretches[stretches["seconds"] >= _SHORTEST_SPELL_SECONDS]
+    series = _number_series(spells, own["start"])
+    lying = spells["flat"] & ~spells["lively"]
+    seconds_lying = np.bincount(series, spells["seconds"] * lying)[series]
+    seconds_still = np.bincount(series, spells["seconds"])[series]
+    # A sleeper's wrist also lies flat now and then, but mostly at other angles.
+    on_a_table = lying & (seconds_still >= unworn_after) & (seconds_lying > seconds_still / 2)
     long_enough = [
-        lifeless[lifeless["seconds"] >= unworn_after],
-        lying[_seconds_of_series(lying, own["start"]) >= unworn_after],
+        stretches[~stretches["lively"] & (stretches["seconds"] >= unworn_after)],
+        spells[on_a_table],
     ]
     unworn = np.zeros(len(own["start"]), dtype=bool)
     for stretch in pd.concat(long_enough).itertuples():
@@ -103,13 +111,12 @@ def find_unworn(own: Columns, unworn_after: float) -> Mask:
     return unworn
 
 
-def _seconds_of_series(stretches: pd.DataFrame, start: Array) -> Array:
-    """Add up the stretches that only a short handling keeps apart, and give each their total."""
+def _number_series(stretches: pd.DataFrame, start: Array) -> NDArray[np.intp]:
+    """Give one number to the stretches that only a short handling keeps apart."""
     began, ended = start[stretches["first"]], start[stretches["stop"] - 1]
     begins_series = np.ones(len(stretches), dtype=bool)
     begins_series[1:] = began[1:] - ended[:-1] > _LONGEST_HANDLING_SECONDS
-    series = np.cumsum(begins_series)
-    return np.bincount(series, stretches["seconds"])[series]
+    return np.cumsum(begins_series)
 
 
 def _sum_between(

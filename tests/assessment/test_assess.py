@@ -186,3 +186,11 @@ def test_a_file_that_stays_on_disk_gives_the_same_row(tmp_path, monkeypatch):
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 3000)
     monkeypatch.setattr(StoredRecording, "_load", None)
     assert_frame_equal(assess(tmp_path / "watch.csv"), expected)
+
+
+def test_a_short_recording_is_told_how_to_go_on():
+    short = np.random.default_rng(0).normal(size=(3, 50))
+    with pytest.raises(ValueError, match=r"shorter than a window.*errors='nan'"):
+        assess(short, fs=50)
+    with pytest.warns(UserWarning, match="shorter than a window"):
+        assert "errors=" not in assess(short, fs=50, errors="nan")["notes"][0]

@@ -78,11 +78,17 @@ def test_noise_is_not_tremor_in_windows_of_other_lengths(length):
 
 
 @pytest.mark.parametrize(("hertz", "expected"), [(3.5, 0), (5, 1)])
-def test_a_slow_vigorous_rhythm_with_sway_is_voluntary(hertz, expected):
+def test_alone_it_takes_a_slow_vigorous_rhythm_with_sway_for_voluntary(hertz, expected):
     t = np.arange(1500) / 50
     wave = 2 * np.sin(2 * np.pi * hertz * t) + 0.2 * np.sin(2 * np.pi * t)
-    table = predict_windows(rest_tremor(fs=50), [wave])
+    table = predict_windows(SpectralTremorDetector(), Windower(fs=50).transform([wave]))
     assert (table[["rest", "tremor"]] == expected).all(axis=None)
+
+
+def test_a_tremor_that_wanes_without_stopping_is_constant():
+    t = np.arange(3000) / 50
+    size = np.where(t % 10 < 5, 1.5, 0.2)
+    assert predict_windows(rest_tremor(fs=50), [size * np.sin(10 * np.pi * t)])["tremor"].all()
 
 
 def test_a_rhythm_between_frequent_movements_is_not_rest():

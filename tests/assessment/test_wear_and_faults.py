@@ -76,6 +76,20 @@ def test_a_device_on_its_face_stays_unworn_though_it_is_bumped(wrist):
     assert_allclose(table["valid_hours"] * 3600, [30, 2000], atol=15)
 
 
+def test_a_sleeper_without_signs_of_life_is_worn_though_sometimes_flat(wrist):
+    def turning_over(t):
+        return sine(3, 1.5)(t) * (t < 10)
+
+    angles = [(0.6, 0.48, 0.64), FACE_UP, FACE_UP, (0.8, 0.6, 0), (0, 0.6, 0.8)]
+    spells = [wrist(turning_over, 1000, 20, 0.04, down, COARSE).data for down in angles]
+    assert assess(np.hstack(spells), fs=20)["valid_hours"][0] * 3600 == pytest.approx(5000, abs=3)
+
+
+def test_the_rare_flips_of_a_last_bit_are_no_pulse(wrist):
+    lying = wrist(nothing, noise=0.025, down=FACE_UP, step=COARSE, **LONG)
+    assert assess(lying)["valid_hours"][0] == 0
+
+
 def test_pieces_change_nothing_for_a_coarse_sensor(wrist, monkeypatch):
     recording = wrist(lambda t: sine(0.2)(t) * (t % 50 < 20), 300, 32, 0.04, step=COARSE)
     whole = predict_windows(rest_tremor(), [recording]), assess(recording)
@@ -94,6 +108,7 @@ def test_pieces_change_nothing_for_a_coarse_sensor(wrist, monkeypatch):
         (lambda data: data / 9.81, "units='g'"),
         (lambda data: 5 * data, "wrongly scaled"),
         (lambda data: data / 2, "wrongly scaled"),
+        (lambda data: data / 16, "wrongly scaled"),
     ],
 )
 def test_a_faulty_sensor_gets_no_scores(wrist, kind, spoil, message):

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from sktremor import assess, predict_windows
+from sktremor.core import _blocks
+from sktremor.pipelines import rest_tremor
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def swaying(hertz, during):
+    """A rhythm of 2.8 m/s² RMS, with an eighth of that at 1 Hz."""
+    return lambda t: during(t) * (4 * np.sin(2 * np.pi * hertz * t) + 0.5 * np.sin(2 * np.pi * t))
+
+
+def walking(t):
+    return 3 * np.sin(2 * np.pi * 1.8 * t)
+
+
+@pytest.mark.parametrize("hertz", [3.6, 4.5, 6])
+def test_one_short_episode_is_left_out_with_a_note(wrist, hertz):
+    recording = wrist(swaying(hertz, lambda t: t < 120), 600, 25)
+    row = assess(recording).iloc[0]
+    assert row["updrs_3_17"] == 0
+    assert row["rest_seconds"] == pytest.approx(480, abs=8)
+    assert "brushing teeth" in row["notes"]
+    assert "supervised=True" in row["notes"]
+    assert assess(recording, supervised=True)["constancy_pct"][0] == pytest.approx(20, abs=1)
+
+    windows = predict_windows(rest_tremor(), [recording]).query("end < 110")
+    assert windows["voluntary"].all()
+    assert (windows[["rest_probability", "tremor_probability"]] < 0.5).all(axis=None)
+
+
+def test_one_episode_is_left_out_though_there_is_little_other_rest(wrist):
+    brushing = swaying(3.6, lambda t: t < 150)
+    row = assess(wrist(lambda t: brushing(t) + walking(t) * (t > 200), 600, 25)).iloc[0]
+    assert row["updrs_3_17"] == 0
+
+
+@pytest.mark.parametrize("seconds", [10, 180])
+def test_a_large_slow_tremor_throughout_is_scored(wrist, seconds):
+    row = assess(wrist(swaying(3.6, np.ones_like), seconds, 25)).iloc[0]
+    assert (row["constancy_pct"], row["updrs_3_17"], row["notes"]) == (100, 4, "")
+
+
+def test_a_large_slow_tremor_that_goes_on_while_moving_is_scored(wrist):
+    tremor = swaying(3.6, np.ones_like)
+    row = assess(wrist(lambda t: tremor(t) + walking(t) * (t > 40), 600, 25)).iloc[0]
+    assert row["constancy_pct"] == 100
+
+
+def test_a_large_slow_tremor_that_outlasts_any_task_is_scored(wrist, monkeypatch):
+    recording = wrist(swaying(3.6, lambda t: t < 400), 1600, 25)
+    whole = assess(recording)
+    assert whole["constancy_pct"][0] == pytest.approx(25, abs=1)
+    monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 5001)
+    assert_frame_equal(assess(recording), whole)
+
+
+def test_a_tremor_that_also_shows_in_a_quiet_arm_counts_in_full(wrist):
+    amid_movement = swaying(5, lambda t: t < 60)
+
+    def wave(t):
+        return amid_movement(t) + 4 * np.sin(10 * np.pi * t) * (t > 340)
+
+    assert assess(wrist(wave, 400, 25))["constancy_pct"][0] == pytest.approx(30, abs=1.5)
