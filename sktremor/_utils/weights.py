@@ -63,7 +63,7 @@ def _request_weights(estimator: Any, *, wanted: bool) -> None:
         scoring = getattr(estimator, "scoring", None)
         if scoring is None and isinstance(estimator, RFECV):  # its default, which is out of reach
             scoring = "accuracy" if is_classifier(estimator) else "r2"
-        scorer = get_scorer(scoring) if isinstance(scoring, str) else deepcopy(scoring)
+        scorer: Any = get_scorer(scoring) if isinstance(scoring, str) else deepcopy(scoring)
         if hasattr(scorer, "set_score_request"):
             estimator.scoring = scorer.set_score_request(sample_weight=False)
     elif has_fit_parameter(estimator, "sample_weight"):

@@ -91,7 +91,7 @@ def _fit_skewed_boundary(held_out: Floats, codes: Codes, people: Codes) -> tuple
 
     def penalised_loss(parameters: Floats) -> float:
         slope, shift = parameters[0], parameters[1:]
-        return log_loss(slope * (held_out - midpoint) - shift) + shift @ shift / 2
+        return log_loss(slope * (held_out - midpoint) - shift) + float(shift @ shift) / 2
 
     start = np.array([slope, *np.zeros(n_classes)])
     bounds = [_SLOPE_BOUNDS] + [(None, None)] * n_classes

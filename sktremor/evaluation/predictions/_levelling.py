@@ -39,7 +39,7 @@ def level_by_reference(folds: Sequence[Outcomes], references: Sequence[Outcomes]
         return list(folds)
     levelled = _subtract(folds, levels)
     if folds[0].classes is not None and _lean_decides(folds, levels, typical):
-        return [replace(own, predicted=np.argmax(own.levelled, axis=1)) for own in levelled]
+        return [replace(own, predicted=_top_class(own.levelled)) for own in levelled]
     return levelled
 
 
@@ -103,11 +103,15 @@ def _leans(scores: Array, truth: Array) -> bool:
 def _lean_decides(folds: Sequence[Outcomes], levels: Array, typical: Array) -> bool:
     """Tell whether the top score is the decision, and depends more on the fold than on the row."""
     pooled = join(folds)
-    if (np.argmax(_scores(pooled), axis=1) != pooled.predicted).any():
+    if (_top_class(_scores(pooled)) != pooled.predicted).any():
         return False
     if levels.var(axis=0).sum() <= typical.var(axis=0).sum():
         return False
     return _leans(levels[_fold_of_rows(folds)], np.eye(levels.shape[1])[pooled.truth])
+
+
+def _top_class(scores: Array | None) -> Array:
+    return np.asarray(scores).argmax(axis=1)
 
 
 def _differ_by_rounding(scores: Array) -> bool:
