@@ -59,10 +59,8 @@ def evaluate_under_cap(folder, cap):
     people = load_folder(folder, lazy=True)
     model = make_pipeline(BandpassFilter(), Windower(5.0, 0), HssayeniFeatures(), GaussianNB())
     result = evaluate(model, people.data, people.target, people.groups, verbose=False)
-    print(
-        f"  {len(result.predictions)} predictions in {time.perf_counter() - start:.0f} s,", end=""
-    )
-    print(f" with {resident_mb():.0f} MB resident at the peak", flush=True)
+    seconds = time.perf_counter() - start
+    print(f"  {len(result.predictions)} predictions in {seconds:.0f} s, {resident_mb():.0f} MB at most")
 
 
 def cohort():
