@@ -4,6 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from .spectra import SMALLEST_POWER
+from .statistics import ratio
+
 Array = NDArray[np.float64]
 Bins = NDArray[np.intp]
 
@@ -22,9 +25,18 @@ def summit_near(power: Array, middles: Bins, reach: int) -> Bins:
     return summits.clip(0, power.shape[1] - 1)
 
 
-def refine_peaks(power: Array, peaks: Bins) -> Array:
-    """Place each row's peak between bins; this is exact for a sine under a Hann window."""
-    below, top, above = np.sqrt(around(power, peaks, 1)).T
+def refine_peaks(power: Array, peaks: Bins, *, padded: bool = False) -> Array:
+    """Place each row's peak between the bins of a spectrum taken under a Hann window.
+
+    Plain bins span the taper's main lobe, whose known shape makes this exact for a sine. Those
+    of a zero-padded spectrum see only the lobe's tip, which is a parabola in the logarithm.
+    """
+    near = around(power, peaks, 1)
+    if padded:
+        below, top, above = np.log(near + SMALLEST_POWER).T
+        shift = ratio(above - below, 2 * np.abs(below - 2 * top + above))
+        return peaks + np.clip(shift, -0.5, 0.5)
+    below, top, above = np.sqrt(near).T
     return peaks + 2 * (above - below) / (below + 2 * top + above + _TINY)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy import fft, signal
 
+from .._dsp.peaks import refine_peaks
 from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
 from .._utils.checks import check_band
@@ -170,7 +171,7 @@ def _measure(centred: Array, fs: float, band: tuple[float, float], sensor: str) 
     power = power_spectrum(centred, "hann", n_fft).sum(axis=1)
     band_power = power[:, bins].sum(axis=-1)
     highest = bins.start + power[:, bins].argmax(axis=-1)
-    frequency = np.clip(_refine_peak(power, highest) * step, *band)
+    frequency = np.clip(refine_peaks(power, highest, padded=True) * step, *band)
     reach = np.minimum(_PEAK_REACH_HZ, frequency / 2) / step
     fundamental = power_near(power, frequency / step, reach)
     measures = [
@@ -184,14 +185,6 @@ def _measure(centred: Array, fs: float, band: tuple[float, float], sensor: str) 
         _, integrations, unit = _EXCURSIONS[sensor]
         measures.append(unit * np.sqrt(8 * fundamental) / (2 * np.pi * frequency) ** integrations)
     return [np.where(band_power > SMALLEST_POWER, measure, 0) for measure in measures]
-
-
-def _refine_peak(power: Array, highest: Array) -> Array:
-    """Return the top of a parabola through the logarithms of a peak and its two neighbours."""
-    around = np.minimum(highest[:, None] + [-1, 0, 1], power.shape[-1] - 1)
-    left, middle, right = np.log(np.take_along_axis(power, around, axis=-1) + SMALLEST_POWER).T
-    shift = ratio(right - left, 2 * np.abs(left - 2 * middle + right))
-    return highest + np.clip(shift, -0.5, 0.5)
 
 
 def _stability_index(centred: Array, fs: float, frequency: Array, top: float) -> Array:
