@@ -134,7 +134,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             This assessor.
         """
         windows = self._take_windows(X, reset=True)
-        vars(self).pop("_n_columns", None)
+        self.__dict__.pop("_n_columns", None)
         self.detector_ = fit_with_groups(clone(self._given_detector()), windows, y, groups)
         return self
 

@@ -180,8 +180,8 @@ class SpectralTremorDetector(BaseEstimator):
 def decision_columns(task: str, margin: Array) -> Columns:
     """Return a task's decision and its probability, from a margin that is positive for yes."""
     return {
-        task: (margin > 0).astype(int),
-        f"{task}_probability": expit(_LOGITS_PER_MARGIN * margin),
+        task: (margin > 0).astype(np.int8),
+        f"{task}_probability": expit(_LOGITS_PER_MARGIN * margin).astype(np.float32),
     }
 
 

@@ -52,7 +52,7 @@ def recording_notes(recording: Recording, own: Columns, assessor: Assessor) -> N
 
 
 def shortage_notes(summary: pd.DataFrame, assessor: Assessor) -> list[list[str]]:
-    """Return, for each row of endpoints, a note if it has too little time to be scored."""
+    """Return, for each row of endpoints, a note if its amplitude has no score."""
     score = summary[SCORES[assessor.kind][0]].to_numpy()
     # A gyroscope alone also leaves that score NaN, where it finds tremor.
     rotation_alone = summary["rotation_deg"].notna() & summary["displacement_cm"].isna()
@@ -62,12 +62,12 @@ def shortage_notes(summary: pd.DataFrame, assessor: Assessor) -> list[list[str]]
     remedy = ""
     if assessor.kind == "rest" and not getattr(assessor, "supervised", False):
         remedy = _IF_REST_TEST
-    return [
-        [
-            f"There is too little {what} to score: {own:.1f} s, where "
+    notes: list[list[str]] = [[] for _ in seconds]
+    for row in np.flatnonzero(np.isnan(score)):
+        notes[row].append(
+            f"There is too little {what} to score: {seconds[row]:.1f} s, where "
             f"{assessor.min_seconds:g} s and {MIN_WINDOWS} windows are needed.{remedy}"
-        ]
-        if is_short
-        else []
-        for own, is_short in zip(seconds.tolist(), short.tolist(), strict=True)
-    ]
+            if short[row]
+            else "A gyroscope alone cannot grade the tremor's amplitude; see rotation_deg."
+        )
+    return notes

@@ -45,7 +45,8 @@ def finish(table: pd.DataFrame, unworn_after: float | None, may_sleep: bool) -> 
     }
     unworn, fault = np.zeros(len(table), dtype=bool), np.zeros(len(table), dtype=np.int8)
     voluntary = np.zeros(len(table), dtype=bool)
-    bounds = np.flatnonzero(np.diff(kept["recording"], prepend=-1, append=-1))
+    recording = kept["recording"]
+    bounds = [0, *(np.flatnonzero(recording[1:] != recording[:-1]) + 1), len(table)]
     for first, stop in pairwise(bounds):
         own = {name: values[first:stop] for name, values in known.items()}
         if may_sleep and own["tremor"].any():

@@ -84,7 +84,8 @@ def test_a_gyroscope_alone_tells_faint_from_visible():
     table = assess([Recording(peak * wave, 50, units="deg/s") for peak in (1.2, 20)])
     assert_array_equal(table["constancy_pct"], 100)
     assert_array_equal(table[SCORES], [[0, 0], [np.nan, 4]])
-    assert not any(table["notes"])
+    no_grade = "A gyroscope alone cannot grade the tremor's amplitude; see rotation_deg."
+    assert table["notes"].tolist() == ["", no_grade]
 
 
 def test_a_supervised_test_counts_a_swaying_arm(wrist):
