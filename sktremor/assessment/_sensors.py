@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from .._utils.checks import abridge
-from ..core import Recording, Windows, parse_channel, warn_outside_pass_band
+from ..core import Recording, Windows, object_if_scaled, parse_channel, warn_outside_pass_band
 
 # 20 Hz, less the error of a device's clock.
 _LOWEST_RATE = 19.1
@@ -46,11 +46,10 @@ def inertial_sensors(channels: tuple[str, ...]) -> dict[str, slice | list[int]]:
 def check_measurable(row: Recording | Windows) -> None:
     """Raise unless tremor can be measured, in physical units, in this row."""
     inertial_sensors(row.channels)
-    if row._scaled:
-        raise ValueError(
-            "it has been scaled, so its amplitude is unknown. Put the SignalScaler inside "
-            "the detector, or leave it out."
-        )
+    object_if_scaled(
+        row,
+        "so its amplitude is unknown. Put the SignalScaler inside the detector, or leave it out.",
+    )
     if row.fs < _LOWEST_RATE:
         raise ValueError(
             f"its sampling rate, {row.fs:g} Hz, is too low for tremor. Record at 20 Hz or more."
