@@ -6,6 +6,7 @@ wide a piece's margins must be for the result to equal that of the whole recordi
 """
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -47,6 +48,7 @@ class StoredRecording(Recording):
     _source: BlockSource
     _deferred: tuple[_Deferred, ...]
     _head: Recording
+    _outlines: list[Outline]  # empty until the steps have been run on all of it
 
     def __init__(self, read: BlockReader) -> None:
         source = BlockSource(read)
@@ -62,7 +64,7 @@ class StoredRecording(Recording):
 
     def _fill(self, source: BlockSource, deferred: tuple[_Deferred, ...], head: Recording) -> None:
         known = {k: v for k, v in vars(head).items() if k not in ("data", "runs", "notes")}
-        self._store(**known, _source=source, _deferred=deferred, _head=head)
+        self._store(**known, _source=source, _deferred=deferred, _head=head, _outlines=[])
 
     def _load(self) -> Recording:
         """Return all of it, in memory."""
@@ -106,8 +108,18 @@ class StoredRecording(Recording):
     def _outline(self) -> Outline:
         if self._is_as_read():
             return self._source.find_outline()
-        whole = self._load()
-        return Outline(whole.runs, whole.n_samples, whole.notes)
+        if not self._outlines:
+            whole = self._load()
+            self._outlines[:] = [Outline(whole.runs, whole.n_samples, whole.notes)]
+        return self._outlines[0]
+
+    def _as_one_window(self) -> "StoredWindows":
+        """Return it as a single window, which is loaded only while it is being measured."""
+        outline, step = self._outline(), _OneWindow()
+        # It has the shape of the signal, and takes no memory.
+        blank = np.broadcast_to(self._head.data[:, :1], (len(self.channels), outline.n_samples))
+        head = step._apply(self._head._replace(data=blank, runs=outline.runs))
+        return StoredWindows(self, _Deferred(step, self._head), head)
 
     @property
     def data(self) -> NDArray[np.floating]:  # type: ignore[override]
@@ -156,6 +168,21 @@ class _Relabel:
 
     def _reach(self, recording: Recording) -> float:
         return 0.0
+
+
+class _OneWindow:
+    """A deferred step that takes a whole recording as its only window."""
+
+    def _apply(self, recording: Recording) -> Windows:
+        if len(recording.runs) > 1:
+            raise ValueError(
+                "it has gaps, so it cannot be one window. Put a Windower before this step."
+            )
+        first = np.zeros(1, dtype=np.intp)
+        return Windows._cut(recording, first, recording.runs[:, 1], recording.n_samples)
+
+    def _reach(self, recording: Recording) -> float:
+        return math.inf
 
 
 class StoredWindows(Windows):

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from .._utils.checks import abridge
-from ..core import Annotations, Recording, StoredRecording
+from ..core import Annotations, Recording
 from ..io import (
     INDEX_ROLES,
     check_filled,
@@ -22,13 +21,13 @@ from ..io import (
     list_entries,
     naming,
     plain,
-    read_blocks,
     read_intervals,
     read_recording,
     read_spreadsheet,
     resolve,
     typed,
 )
+from ._on_disk import leave_on_disk
 
 _TARGETS = ("target", "label", "diagnosis", "class", "group")
 
@@ -62,7 +61,8 @@ def load_folder(
         The encoding of the index and the annotation files, if it is a legacy code page.
     lazy : bool, default=False
         Whether to leave the samples on disk. Steps then read each recording a block at a time
-        when they need it, so the study may be larger than memory; its files must stay in place.
+        when they need it, so the study may be larger than memory; its files must not move
+        or change.
     **options
         Passed to :func:`~sktremor.read_recording`, such as ``units`` and ``timezone``.
 
@@ -102,7 +102,7 @@ def load_folder(
         labels = _find_target(table, target)
     _warn_of_twins(table["subject"], path)
 
-    read = _leave_on_disk if lazy else read_recording
+    read = leave_on_disk if lazy else read_recording
     data = [read(entry.files, **(options | entry.options)) for entry in entries]
     bunch = Bunch(
         data=data,
@@ -115,10 +115,6 @@ def load_folder(
         names = [resolve(path.parent, own) if own else None for own in table["annotations"]]
         bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
     return bunch
-
-
-def _leave_on_disk(files: list[Path], **options: Any) -> Recording:
-    return StoredRecording(partial(read_blocks, [file.absolute() for file in files], **options))
 
 
 def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:

@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from ..core import (
     Step,
+    StoredRecording,
     StoredWindows,
     Windows,
     WindowsList,
@@ -107,7 +108,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         self._pools()
         rows = as_rows(X)
-        windows = as_signal_windows(rows, self.fs)
+        windows = self._windows(rows)
         self.window_features_ = self._check_windows(windows, fitted=False)
         check_table_width(self, X, rows, reset=True)
         self.channels_, self.fs_ = windows[0].channels, windows[0].fs
@@ -131,7 +132,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         rows = as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=False)
         in_one = bool(pools) and isinstance(rows, np.ndarray)
-        windows = [array_as_windows(rows, self.fs)] if in_one else as_signal_windows(rows, self.fs)
+        windows = [array_as_windows(rows, self.fs)] if in_one else self._windows(rows)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
         if (band := self._needed_band()) is not None:
             reads = f"{type(self).__name__} measures {band[0]:g}–{band[1]:g} Hz"
@@ -190,6 +191,15 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     def __sklearn_clone__(self) -> Self:
         return super().__sklearn_clone__().set_output(transform=self._container)
+
+    def _windows(self, rows: Any) -> list[Windows]:
+        """Return each row's windows, without loading all the recordings that are on disk."""
+        if isinstance(rows, list) and all(isinstance(row, StoredRecording) for row in rows):
+            recordings, rows = rows, []
+            for index, recording in enumerate(recordings):
+                with naming(index, recording):
+                    rows.append(recording._as_one_window())
+        return as_signal_windows(rows, self.fs)
 
     def _compute_checked(
         self, n_names: int, values: NDArray[Any], fs: float, channels: tuple[str, ...]

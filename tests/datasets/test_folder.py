@@ -1,10 +1,13 @@
+import os
 import pickle
+import weakref
 
 import numpy as np
 import openpyxl
 import pytest
 
-from sktremor import Annotations
+from sktremor import Annotations, BandpassFilter, TremorFeatures, Windower
+from sktremor.core import StoredRecording
 from sktremor.datasets import load_folder
 
 INDEX = [
@@ -161,3 +164,61 @@ def test_lazy_recordings_stay_on_disk_and_hold_the_same(study):
             other.format,
         )
     assert repr(lazy.annotations) == repr(eager.annotations)
+
+
+@pytest.mark.parametrize(
+    "change", [lambda text: text[: len(text) // 2], lambda text: text.replace(b"9.8", b"9.7")]
+)
+def test_a_lazy_file_that_has_changed_is_refused(study, change):
+    lazy = load_folder(write(study / "index.csv", INDEX), lazy=True)
+    file = study / "data" / "b.csv"
+    text = file.read_bytes()
+    file.write_bytes(change(text))
+    with pytest.raises(ValueError, match=r"b\.csv has changed.*load_folder again"):
+        TremorFeatures().fit_transform(Windower().transform(lazy.data))
+    file.unlink()
+    with pytest.raises(FileNotFoundError, match=r"b\.csv is gone"):
+        lazy.data[1].to_frame()
+    file.write_bytes(text)
+    os.utime(file, (0, 0))
+    assert lazy.data[1].data.shape == (3, 500)
+
+
+@pytest.fixture
+def noisy_study(tmp_path):
+    rng = np.random.default_rng(0)
+    for name in "abcd":
+        table = np.c_[np.arange(500) / 50, rng.normal([0, 0, 9.8], 0.3, (500, 3))]
+        np.savetxt(tmp_path / f"{name}.csv", table, "%.4f", ",", header="time,x,y,z", comments="")
+    write(tmp_path / "index.csv", [["file", "subject"], *([f"{own}.csv", own] for own in "abcd")])
+    return tmp_path
+
+
+@pytest.mark.parametrize("pool", ["mean", None])
+def test_features_with_no_windower_hold_one_lazy_recording_at_a_time(
+    noisy_study, monkeypatch, pool
+):
+    def measure(lazy):
+        filtered = BandpassFilter(0.5, 20).transform(load_folder(noisy_study, lazy=lazy).data)
+        features = TremorFeatures(pool=pool).fit_transform(filtered)
+        return features if pool else np.vstack([own.values for own in features])
+
+    signals, n_held, run_steps = [], [], StoredRecording._run_steps
+
+    def counted(self, signal):
+        n_held.append(sum(own() is not None for own in signals))
+        result = run_steps(self, signal)
+        signals.append(weakref.ref(result.data))
+        return result
+
+    monkeypatch.setattr(StoredRecording, "_run_steps", counted)
+    np.testing.assert_allclose(measure(lazy=True), measure(lazy=False), rtol=1e-6)
+    assert max(n_held) <= 1
+    assert len(n_held) == 2 * 4
+
+
+def test_a_lazy_recording_with_gaps_is_not_one_window(noisy_study):
+    lines = (noisy_study / "c.csv").read_text().splitlines()
+    (noisy_study / "c.csv").write_text("\n".join(lines[:200] + lines[300:]))
+    with pytest.raises(ValueError, match=r"Recording 2 .*has gaps.*Windower"):
+        TremorFeatures().fit(load_folder(noisy_study, lazy=True).data)

@@ -1,0 +1,51 @@
+"""Leaving a recording in its files, and noticing if they change meanwhile."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..core import Recording, StoredRecording
+from ..io import read_blocks
+
+_END_BYTES = 2**14
+_REMEDY = "With lazy=True, files must stay as they are. Put it back, or call load_folder again."
+
+
+class _Fingerprint(NamedTuple):
+    """Not the time of the last change, which differs in a copy on another machine."""
+
+    size: int
+    digest_of_ends: bytes
+
+
+def leave_on_disk(paths: list[Path], **options: Any) -> Recording:
+    """Return a recording that reads its files each time that its samples are needed."""
+    paths = [path.absolute() for path in paths]
+    known = {file: _fingerprint(file) for path in paths for file in _files_of(path)}
+    return StoredRecording(partial(_read_unchanged, paths, known, **options))
+
+
+def _read_unchanged(
+    paths: list[Path], known: dict[Path, _Fingerprint], **options: Any
+) -> Iterator[Recording]:
+    for file, fingerprint in known.items():
+        if not file.exists():
+            raise FileNotFoundError(f"{file} is gone, or out of this machine's reach. {_REMEDY}")
+        if _fingerprint(file) != fingerprint:
+            raise ValueError(f"{file} has changed since it was loaded. {_REMEDY}")
+    return read_blocks(paths, **options)
+
+
+def _files_of(path: Path) -> list[Path]:
+    """Return a file, or the visible files of a folder that is one recording."""
+    return [own for own in path.glob("[!.]*") if own.is_file()] if path.is_dir() else [path]
+
+
+def _fingerprint(file: Path) -> _Fingerprint:
+    size = file.stat().st_size
+    with file.open("rb") as opened:
+        start = opened.read(_END_BYTES)
+        opened.seek(max(0, size - _END_BYTES))
+        return _Fingerprint(size, hashlib.sha256(start + opened.read(_END_BYTES)).digest())
