@@ -79,7 +79,7 @@ class Network(WindowModel):
     def _fit(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Self:
         """Train. A warm start that fails leaves the network as it was."""
         if not self.warm_start:
-            vars(self).pop("module_", None)
+            self.__dict__.pop("module_", None)
         before = dict(vars(self))
         try:
             self._check_params()
@@ -87,8 +87,8 @@ class Network(WindowModel):
                 self._check_X(X, reset=False)
             self._learn(X, y, groups, sample_weight)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__.clear()
+            self.__dict__.update(before)
             raise
         return self
 
@@ -147,7 +147,7 @@ class Network(WindowModel):
             verbose=self.verbose,
             **optimizer_settings(self.optimizer, self.weight_decay, self.device),
         )
-        vars(trainer).update(for_scorers)
+        trainer.__dict__.update(for_scorers)
         progress = type(self).__name__ if self.verbose else None
         history, best_epoch = run_epochs(
             trainer, train, valid, self.patience, self._badness, progress
