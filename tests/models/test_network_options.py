@@ -217,3 +217,15 @@ def test_docstrings_give_every_parameter_with_its_default(name):
     for parameter, value in built.get_params().items():
         _, _, default = entries[parameter].partition("default=")
         assert default.replace('"', "'") == repr(value) or (not default and parameter != "dropout")
+
+
+def test_a_checkpoint_can_pickle_the_skorch_net(tmp_path):
+    saver = Checkpoint(f_pickle="net.pkl", dirname=str(tmp_path))
+    network = cnn(callbacks=[saver]).fit(X, Y)
+    net = pickle.loads((tmp_path / "net.pkl").read_bytes())
+    assert_allclose(net.predict_proba(X.astype(np.float32)), network.predict_proba(X), atol=1e-6)
+
+
+def test_skorchs_nested_names_get_a_remedy():
+    with pytest.raises(ValueError, match=r"optimizer__momentum .*functools\.partial"):
+        cnn().set_params(optimizer__momentum=0.9)

@@ -22,6 +22,11 @@ from ._training import Trainer, make_trainer, run_epochs
 
 # These shape no weights, so a warm start may change them.
 _FREE_SETTINGS = ("dropout", "dense_dropout")
+_INSTEAD_OF_NESTING = {
+    "optimizer": "Pass optimizer=functools.partial(torch.optim.SGD, momentum=0.9), or the like.",
+    "module": "Pass module=functools.partial(YourModule, ...).",
+    "callbacks": "Pass a new list as callbacks=.",
+}
 
 
 # A dataclass's constructor only stores, as scikit-learn asks. Its defaults are also class
@@ -48,6 +53,26 @@ class Network(WindowModel):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         fill_docstring(cls)
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, as for any scikit-learn estimator.
+
+        Parameters
+        ----------
+        **params : dict
+            The network's own parameters. skorch's nested names, such as ``optimizer__momentum``,
+            are not among them.
+
+        Returns
+        -------
+        self
+            This network.
+        """
+        for name in params:
+            whole, _, part = name.partition("__")
+            if part and whole in _INSTEAD_OF_NESTING:
+                raise ValueError(f"{name} cannot be set on its own. {_INSTEAD_OF_NESTING[whole]}")
+        return super().set_params(**params)
 
     def _check_params(self) -> None:
         for name in ("batch_size", "max_epochs"):

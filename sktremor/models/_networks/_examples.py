@@ -21,6 +21,8 @@ class Examples(Dataset):
     are cut from whole tensors, since a DataLoader would fetch and stack every row in Python.
     """
 
+    held_out: "Examples | None" = None
+
     def __init__(
         self,
         inputs: Any,

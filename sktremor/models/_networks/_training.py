@@ -40,6 +40,9 @@ class Trainer(NeuralNet):
     def get_default_callbacks(self) -> list[Any]:
         return [(name, PassthroughScoring(name, on_train=name == "train_loss")) for name in _LOSSES]
 
+    def get_split_datasets(self, X: Examples, y: Any = None) -> tuple[Examples, Examples | None]:
+        return X, X.held_out
+
     def infer(self, x: Any, **fit_params: Any) -> Tensor:
         if not isinstance(x, dict):  # A callback is predicting windows of its own.
             return super().infer(x, **fit_params).flatten(0, 1)
@@ -112,7 +115,7 @@ def run_epochs(
     progress: str | None,
 ) -> tuple[pd.DataFrame, int]:
     """Train, leave the best weights in the module, and return the history and their epoch."""
-    trainer.train_split = lambda examples: (examples, valid)
+    train.held_out = valid
     history, best, best_epoch, weights = [], math.inf, 0, None
     with (
         config_context(enable_metadata_routing=False),
