@@ -108,3 +108,20 @@ def _one_sided(squared: Array, n_fft: int, energy: float) -> Array:
     if n_fft % 2 == 0:
         power[..., -1] /= 2
     return power
+
+
+def amplitude_spectrum(values: NDArray[Any], taper: str | None = None) -> NDArray[Any]:
+    """Return the spectrum along the last axis, scaled so that a sine of peak 1 reads 1.
+
+    So does a constant of 1, at 0 Hz.
+    """
+    if taper is None:
+        spectrum = np.abs(fft.rfft(values)) * (2 / values.shape[-1])
+        spectrum[..., 0] /= 2
+        return spectrum
+    weights = signal.get_window(taper, values.shape[-1]).astype(values.dtype)
+    # Tapered, the mean would leak into the lowest bins.
+    mean = values.mean(axis=-1, keepdims=True)
+    spectrum = np.abs(fft.rfft((values - mean) * weights)) * (2 / weights.sum())
+    spectrum[..., :1] = np.abs(mean)
+    return spectrum

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft
 
+from .._dsp.spectra import amplitude_spectrum
 from .._utils.checks import check_band, check_choice
 from ..core import Windows, find_sensors, warn_outside_pass_band
 from ._base import FeatureStep, Pool
@@ -131,23 +132,6 @@ class FFTFeatures(FeatureStep):
         if self.log:
             spectra = np.log10(spectra + floor)
         return spectra.reshape(len(values), -1)
-
-
-def amplitude_spectrum(values: NDArray[Any], taper: str | None = None) -> NDArray[Any]:
-    """Return the spectrum along the last axis, scaled so that a sine of peak 1 reads 1.
-
-    So does a constant of 1, at 0 Hz.
-    """
-    if taper is None:
-        spectrum = np.abs(fft.rfft(values)) * (2 / values.shape[-1])
-        spectrum[..., 0] /= 2
-        return spectrum
-    weights = signal.get_window(taper, values.shape[-1]).astype(values.dtype)
-    # Tapered, the mean would leak into the lowest bins.
-    mean = values.mean(axis=-1, keepdims=True)
-    spectrum = np.abs(fft.rfft((values - mean) * weights)) * (2 / weights.sum())
-    spectrum[..., :1] = np.abs(mean)
-    return spectrum
 
 
 def _sum_by_sensor(values: NDArray[Any], channels: tuple[str, ...]) -> NDArray[Any]:
