@@ -122,9 +122,9 @@ def main(data_folder, cache=None, only=("tasks", "variants")):
             "accelerometer": (network(), ("acc",)),
             "gyroscope": (network(), ("gyro",)),
             "LSTM-FCN": (network(skorchcalstmfcn__attention=False), BOTH),
+            "BOSS": (boss(), BOTH),
             "asinh": (network(signalscaler__method="asinh"), BOTH),
             "standard": (network(signalscaler__method="standard"), BOTH),
-            "BOSS": (boss(), BOTH),
         }
         records = []
         for name, (model, sensors) in variants.items():

@@ -11,9 +11,10 @@ from ._rates import with_rate
 _NETWORK_FS = 25.0
 # A few hundred people are soon learnt by heart, and are too few to spare some for early stopping.
 _TRAINING: dict[str, Any] = {
-    "dense_dropout": 0.2,
+    "dense_dropout": 0.5,
     "learning_rate": 0.0003,
-    "max_epochs": 8,
+    "batch_size": 32,
+    "max_epochs": 6,
     "validation_fraction": None,
 }
 
