@@ -120,6 +120,24 @@ def small_pipelines(cohort):
             [sk.ExaminationFeatures(), StandardScaler(), sk.BalancedKernelRidge()],
             cohort.target,
         ),
+        "action": ([sk.BandpassFilter(0.5, 15), sk.Windower(), sk.ActionTremorAssessor()], None),
+        "ordinal": (
+            [
+                sk.Windower(),
+                sk.FunctionFeatures(np.std, kw_args={"axis": -1}),
+                sk.OrdinalClassifier(),
+            ],
+            cohort.metadata["severity"],
+        ),
+        "late_fusion": (
+            [
+                sk.Windower(),
+                sk.TremorFeatures(),
+                StandardScaler(),
+                sk.LateFusionClassifier(GaussianNB(), [0]),
+            ],
+            cohort.target,
+        ),
         "regressor": ([*spectra, sk.WindowRegressor(Ridge())], scores),
         "naive_bayes": (
             [sk.Windower(5.0), sk.TremorFeatures(), sk.KernelDensityNB()],
