@@ -60,7 +60,7 @@ def evaluate_under_cap(folder, cap):
     model = make_pipeline(BandpassFilter(), Windower(5.0, 0), HssayeniFeatures(), GaussianNB())
     result = evaluate(model, people.data, people.target, people.groups, verbose=False)
     seconds = time.perf_counter() - start
-    print(f"  {len(result.predictions)} predictions in {seconds:.0f} s, {resident_mb():.0f} MB at most")
+    print(f"  {len(result.predictions)} predictions in {seconds:.0f} s and {resident_mb():.0f} MB")
 
 
 def cohort():

@@ -26,12 +26,8 @@ from ._stored import (
     StoredRecording,
     StoredWindows,
     in_memory,
-    in_pieces,
-    is_long,
-    map_pieces,
-    open_blocks,
-    watched,
 )
+from ._streaming import in_pieces, is_long, map_pieces, open_blocks, watched
 from ._tasks import EXAMINATION_TASKS, TASK_KINDS
 from ._unfiltered import KEPT_PER_SECOND, Unfiltered, keep_unfiltered
 from ._windows import Windows, WindowsList

@@ -9,19 +9,14 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain, groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.threads import thread_stream
-from . import _blocks
-from ._block_source import BlockReader, BlockSource, Outline, Watcher
+from ._block_source import BlockReader, BlockSource, Outline
 from ._blocks import (
-    NeedsWholeRecording,
     NothingLeft,
     Piece,
     cut_with_margins,
@@ -52,7 +47,7 @@ class StoredRecording(Recording):
 
     def __init__(self, read: BlockReader) -> None:
         source = BlockSource(read)
-        self._fill(source, (), _head_of(source.consume(next)))
+        self._fill(source, (), head_of(source.consume(next)))
 
     @classmethod
     def _made_of(
@@ -76,7 +71,7 @@ class StoredRecording(Recording):
         try:
             head = step._apply_to_head(self._head)
         except ValueError:  # it needs more signal than that, or the fault is real and recurs
-            head = _head_of(self._made_of(self._source, deferred, self._head)._first_result())
+            head = head_of(self._made_of(self._source, deferred, self._head)._first_result())
         if isinstance(head, Windows):
             return StoredWindows(self, deferred[-1], head)
         return self._made_of(self._source, deferred, head)
@@ -230,7 +225,7 @@ class StoredWindows(Windows):
             raise results[0]
         starts, parts = zip(*found, strict=True)
         self._starts[:] = [np.concatenate(starts)]
-        return _join_columns(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
+        return join_columns(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
 
     @property
     def start(self) -> NDArray[np.float64]:  # type: ignore[override]
@@ -270,82 +265,14 @@ def in_memory(row: Any) -> Any:
     return row._load() if isinstance(row, StoredRecording | StoredWindows) else row
 
 
-def open_blocks(read: BlockReader) -> Recording:
-    """Start reading: return a recording of one block as it is, and leave a longer one open."""
-    blocks = read(whole=False)
-    try:
-        first, second = next(blocks), next(blocks, None)
-    except NeedsWholeRecording:
-        return join_blocks(read(whole=True))
-    if second is None:
-        return first
-    head = _head_of(first)
-    return StoredRecording._made_of(
-        BlockSource(read, chain(_let_go([first, second]), blocks)), (), head
-    )
-
-
-def is_long(recording: Recording) -> bool:
-    """Tell whether a recording is on disk, or long enough to be worth a turn of its own."""
-    shortest = _blocks.PIECE_SAMPLES / 8
-    return isinstance(recording, StoredRecording) or recording.n_samples > shortest
-
-
-def in_pieces(recording: Recording) -> StoredRecording:
-    """Return a recording that steps will go through a piece at a time, and never copy whole."""
-    if isinstance(recording, StoredRecording):
-        return recording
-    return StoredRecording(partial(_one_block, recording))
-
-
-def watched(recording: Recording, watcher: Watcher) -> StoredRecording:
-    """Return the recording, with its blocks passing through ``watcher`` each time it is read."""
-    stored = in_pieces(recording)
-    if not stored._is_as_read():
-        stored = in_pieces(stored._load())
-    source = stored._source.watched_by(watcher)
-    return StoredRecording._made_of(source, stored._deferred, stored._head)
-
-
-def map_pieces(
-    function: Callable[[list[Windows]], Columns],
-    rows: Sequence[Windows],
-    context_seconds: float,
-    n_jobs: int | None,
-) -> pd.DataFrame:
-    """Return the table of ``function(rows)``: a row per window, and a column ``recording``.
-
-    Rows that are on disk go through it a piece at a time.
-    """
-    parts = []
-    for on_disk, group in groupby(enumerate(rows), lambda own: isinstance(own[1], StoredWindows)):
-        indices, alike = zip(*group, strict=True)
-        if on_disk:
-            for index, row in zip(indices, alike, strict=True):
-                parts.append(row._map_pieces(lambda own: function([own]), context_seconds, n_jobs))
-                parts[-1]["recording"] += index
-        else:
-            parts.append(function(list(alike)))
-            parts[-1]["recording"] += indices[0]
-    return pd.DataFrame(_join_columns(parts), copy=False)
-
-
-def _join_columns(parts: Sequence[Columns]) -> Columns:
+def join_columns(parts: Sequence[Columns]) -> Columns:
     """Stack columns, letting go of each as it is copied."""
     if len(parts) == 1:
         return parts[0]
     return {name: np.concatenate([own.pop(name) for own in parts]) for name in list(parts[0])}
 
 
-def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:
-    yield recording
-
-
-def _let_go(blocks: list[Recording]) -> Iterator[Recording]:
-    while blocks:
-        yield blocks.pop(0)
-
-
-def _head_of(recording: Recording) -> Recording:
+def head_of(recording: Recording) -> Recording:
+    """Return a copy of the first samples."""
     head = slice_samples(recording, 0, _HEAD_SAMPLES)
     return head._replace(data=head.data.copy(), _place=None)

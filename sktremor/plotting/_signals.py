@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core import Annotations, Recording
+from ..core import Annotations, Recording, in_memory
 from ._axes import get_axes, legend_above
 from ._channels import Channels, line_style, quantity_of, select_channels
 from ._timeline import N_COLUMNS, draw_time_axis, shade, time_span
@@ -59,7 +59,7 @@ def plot_signal(
     >>> plot_signal(cohort.data[0], cohort.annotations[0]).get_ylabel()
     'Acceleration (m/s²)'
     """
-    recording = select_channels(recording, channels)
+    recording = in_memory(select_channels(recording, channels))
     ax = get_axes(ax, (10, 3))
     if recording.n_samples <= MOST_POINTS:
         draw_samples(ax, recording)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._dsp.spectra import welch_density
 from .._utils.checks import check_band, check_positive
-from ..core import Annotations, Recording, Windows
+from ..core import Annotations, Recording, Windows, in_memory
 from ..preprocessing import Windower
 from ._axes import ORANGE, get_axes, legend_above
 from ._channels import Channels, line_style, quantity_of, select_channels
@@ -68,7 +68,7 @@ def plot_spectrogram(
     >>> plot_spectrogram(cohort.data[0], cohort.annotations[0]).get_ylabel()
     'Frequency (Hz)'
     """
-    recording = select_channels(recording, channels)
+    recording = in_memory(select_channels(recording, channels))
     windows, hop = _cut(recording, length)
     n_hops = (windows.start[-1] - windows.start[0]) / hop + 1
     per_column = int(np.ceil(n_hops / N_COLUMNS))
@@ -130,7 +130,7 @@ def plot_spectrum(
     >>> len(plot_spectrum(make_cohort(1, random_state=0).data[0]).lines)
     3
     """
-    recording = select_channels(recording, channels)
+    recording = in_memory(select_channels(recording, channels))
     windows, _ = _cut(recording, length)
     frequencies = _frequencies(windows, max_frequency)
     blocks = _densities(windows, len(frequencies))
