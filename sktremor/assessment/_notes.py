@@ -16,6 +16,7 @@ NOTED_COLUMNS = ("seconds", "rest", "worn", "fault", "voluntary")
 _AMPLE_RATE = 24.0
 # Of rest. A shorter rhythm could not have raised a score from 0.
 _NOTABLE_SHARE = 0.1
+_NOTABLE_SECONDS = 3.0
 _IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
@@ -41,7 +42,7 @@ def recording_notes(recording: Recording, own: Columns, assessor: Assessor) -> N
         texts.append(f"The device seems to have lain unworn for {span}; that is left out.")
     unscored = bool((own["fault"] & int(UNSCORED)).any())
     voluntary, rest = (own["seconds"][own[name] == 1].sum() for name in ("voluntary", "rest"))
-    if voluntary > _NOTABLE_SHARE * rest and not unscored:
+    if voluntary > max(_NOTABLE_SHARE * rest, _NOTABLE_SECONDS) and not unscored:
         # With too little rest, the note on that names the remedy.
         remedy = _IF_REST_TEST if rest >= assessor.min_seconds else ""
         texts.append(

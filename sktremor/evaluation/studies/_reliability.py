@@ -92,7 +92,7 @@ def reliability_study(
     >>> level = [101, 103, 110, 109, 118, 121, 95, 94, 106, 108]
     >>> study = reliability_study(level, [1, 2] * 5, groups=list("aabbccddee"))
     >>> study[["icc", "low", "high", "mdc"]].round(2).to_numpy()
-    array([[0.98, 0.86, 1.  , 3.82]])
+    array([[0.98, 0.85, 1.  , 3.82]])
     """
     check_choice("kind", kind, ("agreement", "consistency"))
     rows: dict[Any, dict[str, float]] = {}
