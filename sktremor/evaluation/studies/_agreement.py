@@ -31,7 +31,7 @@ def agreement_study(
     ----------
     measured : array-like of shape (n_recordings,)
         The measure. NaN, as where no tremor was found, is counted and left out with a
-        warning; ``level_db`` has none.
+        warning. ``level_db`` has a value without tremor too.
     rated : array-like of shape (n_recordings,)
         The clinical scores: numbers, or ordered categories, which count from 0.
     groups : array-like of shape (n_recordings,)
