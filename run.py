@@ -9,9 +9,13 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 import venv
 from pathlib import Path
+
+try:
+    import tomllib
+except ImportError:
+    raise SystemExit("sktremor needs Python 3.11 or later. Run this with a newer one.") from None
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
@@ -38,7 +42,7 @@ def requirements(extra: str | None) -> list[str]:
     for entry in listed:
         if ours := re.fullmatch(r"sktremor\[(.*)\]", entry):
             packages += [own for name in ours[1].split(",") for own in requirements(name)]
-        elif sys.platform == "linux":  # the same module, without 600 MB for GPUs
+        elif sys.platform == "linux":  # the same module, without the libraries for GPUs
             packages.append(re.sub(r"^xgboost\b", "xgboost-cpu", entry))
         else:
             packages.append(entry)

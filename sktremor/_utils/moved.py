@@ -9,6 +9,7 @@ from typing import Any
 
 # A module that is gone and the modules that have its contents, or a name and its new module.
 MOVED = {
+    "assessment._assessor": ["assessment"],
     "evaluation._clinical": ["evaluation"],
     "evaluation._importance": ["evaluation"],
     "evaluation._inner_splits": ["evaluation.folds"],

@@ -8,7 +8,6 @@ in it, and ``_measures`` sizes it. ``_wear`` and ``_faults`` rule windows out. `
 from .._utils.publishing import publish
 from ._action_assessor import ACTION_KINDS, ActionTremorAssessor
 from ._assess import assess
-from ._assessor import RestTremorAssessor
 from ._detector import SpectralTremorDetector
 from ._endpoints import COLUMNS, KINDS, SCORES, columns_of
 from ._models import (
@@ -21,6 +20,7 @@ from ._models import (
     kind_of,
 )
 from ._periods import check_periods
+from ._rest_assessor import RestTremorAssessor
 from ._sources import list_sources, load
 from ._tables import failed_row, join_rows, tabulate, window_table
 

@@ -10,12 +10,12 @@ import pandas as pd
 from .._utils.checks import check_band, check_choice
 from ..core import Windows, naming
 from ._action_rules import find_action_tremor
-from ._base import Assessor
+from ._base_assessor import Assessor
 from ._detector import decision_columns
-from ._measures import measure_columns
 from ._observations import Columns, observe, tabulate_alike
 from ._sensors import check_measurable, warn_of_filters
 from ._whole_recording import finish, signs
+from ._window_measures import measure_columns
 
 ACTION_KINDS = ("postural", "kinetic")
 

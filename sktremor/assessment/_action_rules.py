@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import around, refine_peaks, running_median, running_sum, summit_near
-from ._measures import SILENCE, SKIRT_BINS, Sizes
 from ._observations import TINY, Array, Observations, SensorSpectra
 from ._rest_rules import MIN_OF_LARGEST_NEIGHBOUR, MIN_STEPS, ratio_margin
+from ._window_measures import SILENCE, SKIRT_BINS, Sizes
 
 _PEAK_HALF_WIDTH_HZ = 0.5
 _BACKGROUND_HALF_WIDTH_HZ = 2.0

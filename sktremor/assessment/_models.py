@@ -10,10 +10,10 @@ from ..io import Entry
 from ..models import flatten_steps
 from ..preprocessing import BandpassFilter, Windower
 from ._action_assessor import ActionTremorAssessor
-from ._assessor import RestTremorAssessor
-from ._base import Assessor
+from ._base_assessor import Assessor
 from ._endpoints import KINDS
 from ._grades import Grading
+from ._rest_assessor import RestTremorAssessor
 
 
 def default_pipeline(kind: str = "rest") -> Pipeline:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import Recording
-from ._base import Assessor
+from ._base_assessor import Assessor
 from ._endpoints import MIN_WINDOWS, SCORES
 from ._faults import UNSCORED, Fault, describe_faults
 from ._observations import Columns

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from .._dsp.neighbours import Neighbours
 from .._dsp.spectra import summed_spectra
 from ..core import Windows, map_windows
-from ._raw_facts import RawFacts, raw_facts
 from ._sensors import inertial_sensors
+from ._unfiltered_facts import RawFacts, raw_facts
 
 Array = NDArray[np.float64]
 Columns = dict[str, NDArray[Any]]

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from ..core import Recording, in_pieces, is_long, naming
 from ..models import flatten_steps, predict_windows
 from ..preprocessing import BandpassFilter
-from ._base import Assessor
+from ._base_assessor import Assessor
 from ._endpoints import KINDS, SCORES, columns_of, summarize
 from ._models import assessor_of, default_pipeline
 from ._notes import NOTED_COLUMNS, recording_notes, shortage_notes

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .._dsp.peaks import running_sum
 from .._dsp.spans import true_spans
-from ._measures import SILENCE, STILL
 from ._observations import TINY, TOP_HZ, Array, Columns, Observations, SensorSpectra
 from ._rest_rules import MIN_STEPS
+from ._window_measures import SILENCE, STILL
 
 Mask = NDArray[np.bool_]
 

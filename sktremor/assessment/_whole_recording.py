@@ -7,11 +7,11 @@ import pandas as pd
 
 from ._endpoints import window_seconds
 from ._faults import Fault, find_faults, signs_of_faults
-from ._measures import MEASURES
 from ._observations import Columns, Observations
 from ._rest_rules import Margins
 from ._voluntary import find_voluntary
 from ._wear import find_heartbeat, find_unworn, signs_of_wear
+from ._window_measures import MEASURES
 
 # Columns with this prefix serve ``finish``, which drops them.
 _SIGN = "_sign_"

@@ -12,13 +12,13 @@ from .._utils.checks import check_band, check_choice
 from .._utils.routing import fit_with_groups
 from ..core import Windows, naming
 from ..models import predict_windows
-from ._base import Assessor
+from ._base_assessor import Assessor
 from ._detector import SpectralTremorDetector
 from ._endpoints import COLUMNS
-from ._measures import band_sizes, measure_columns
 from ._observations import Columns, observe, tabulate_alike
 from ._sensors import check_measurable, warn_of_filters
 from ._whole_recording import finish, signs, signs_of_purpose
+from ._window_measures import band_sizes, measure_columns
 
 _N_COLUMNS_BEFORE_LEVEL = COLUMNS.index("level_db")
 
