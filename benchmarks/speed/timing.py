@@ -40,13 +40,12 @@ def duration(seconds):
 
 def show(work, ours, peer, theirs, *, faster=None, at_most=None, note=""):
     """Print both sides' times and their ratio, which must meet its target in every run."""
-    if len(ours) != len(theirs):
-        theirs = np.full(len(ours), np.median(theirs))
+    paired = theirs if len(ours) == len(theirs) else np.median(theirs)
     if faster:
-        verdict = f"{spread(theirs / ours)} times faster; target {faster}"
-        met = (theirs / ours).min() >= faster
+        verdict = f"{spread(paired / ours)} times faster; target {faster}"
+        met = (paired / ours).min() >= faster
     else:
-        verdict = f"{spread(ours / theirs)} times as long; target {at_most}"
-        met = (ours / theirs).max() <= at_most
+        verdict = f"{spread(ours / paired)} times as long; target {at_most}"
+        met = (ours / paired).max() <= at_most
     print(f"\n{work}: {duration(ours)}\n  {peer}: {duration(theirs)}")
     print(f"  {verdict}{'' if met else ', MISSED'}{note and '; '}{note}", flush=True)

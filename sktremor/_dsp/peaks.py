@@ -42,9 +42,9 @@ def refine_peaks(power: Array, peaks: Bins, *, padded: bool = False) -> Array:
 
 def running_sum(power: Array, bins: slice, reach: int) -> Array:
     """Return, for each of ``bins``, the sum within ``reach`` of it; beyond the ends lies 0."""
-    padded = np.zeros((len(power), power.shape[1] + 2 * reach))
+    padded = np.zeros((len(power), power.shape[1] + 2 * reach), order="F")
     padded[:, reach : reach + power.shape[1]] = power
-    total = padded[:, bins].copy()
+    total = padded[:, bins].copy(order="F")
     for shift in range(1, 2 * reach + 1):
         total += padded[:, bins.start + shift : bins.stop + shift]
     return total

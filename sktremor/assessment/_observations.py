@@ -75,7 +75,7 @@ def observe(windows: Sequence[Windows], band_top: float, n_jobs: int | None) -> 
             name=name,
             n_axes=len(np.arange(len(first.channels))[axes]),
             length=first.length,
-            power=described[:, 1:],
+            power=np.asfortranarray(described[:, 1:]),  # so that sums over bins are quick
             kurtosis=described[:, 0],
             step=raw.step(neighbours) if name == "acc" else np.zeros(len(described)),
         )

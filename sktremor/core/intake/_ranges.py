@@ -16,6 +16,8 @@ LARGEST_RANGE = {"acc": 4900.0, "gyro": 87.0}
 # As shares of an extreme: values this near are at it, and just under it.
 _AT_EXTREME, _UNDER_EXTREME = 1e-4, 0.03
 _FEWEST_CLIPPED = 3
+# Only the stretches of so many rows that come near an extreme are searched for clipping.
+_STRETCH_ROWS = 1024
 _PILED_UP = 0.3
 _NEARLY_ALL = 0.9
 # Clipping in a smaller share of the rows is the odd knock of daily life, and earns only a note,
@@ -25,7 +27,7 @@ _SUSTAINED_PEAKS, _SUSTAINED_SECONDS = 30, 10.0
 
 
 class Extremes(NamedTuple):
-    """Each axis's least and greatest finite value, or 0."""
+    """The least and greatest finite value, or 0, of each axis in each stretch of rows."""
 
     lows: NDArray[np.floating]
     highs: NDArray[np.floating]
@@ -38,11 +40,12 @@ class Extremes(NamedTuple):
 
 def find_extremes(values: NDArray[np.floating]) -> Extremes:
     """Go through ``values`` (n_axes, n_samples)."""
+    firsts = np.arange(0, values.shape[1], _STRETCH_ROWS)
     # An axis is still in the processor's cache for its second pass.
-    lows, highs = np.array([(axis.min(), axis.max()) for axis in values]).T
-    if not np.isfinite(lows + highs).all():
-        finite = np.isfinite(values)
-        lows, highs = (own(values, axis=1, where=finite, initial=0) for own in (np.min, np.max))
+    by_axis = [[own.reduceat(axis, firsts) for own in (np.minimum, np.maximum)] for axis in values]
+    lows, highs = np.swapaxes(by_axis, 0, 1)
+    if not (np.isfinite(lows).all() and np.isfinite(highs).all()):
+        return find_extremes(np.where(np.isfinite(values), values, 0))
     return Extremes(lows, highs)
 
 
@@ -55,14 +58,15 @@ class RangeCheck:
         self._limit = self._largest = 0.0
         self._is_sustained = False
 
-    def add(self, values: NDArray[np.floating], extremes: Extremes, fs: float) -> None:
-        """Take a page's values in SI."""
-        self._n_rows += values.shape[1]
+    def add(self, values: NDArray[np.floating], own: slice, extremes: Extremes, fs: float) -> None:
+        """Take a page's values in SI, of which the rows ``own`` count."""
+        self._n_rows += own.stop - own.start
         self._largest = max(self._largest, extremes.largest)
-        for axis, low, high in zip(values, *extremes, strict=True):
-            for extreme in (float(low), float(high)):
-                is_high = abs(extreme) >= _SMALLEST_RANGE[self._sensor.kind]
-                if is_high and (rows := _clipped_rows(axis, extreme)).size:
+        for axis, lows, highs in zip(values, *extremes, strict=True):
+            for extreme, by_stretch in ((float(lows.min()), lows), (float(highs.max()), highs)):
+                if abs(extreme) < _SMALLEST_RANGE[self._sensor.kind]:
+                    continue
+                if (rows := _clipped_rows(axis, own, extreme, by_stretch)).size:
                     self._n_clipped += len(rows)
                     self._limit = max(self._limit, abs(extreme))
                     self._is_sustained |= _clips_each_cycle(rows, fs)
@@ -83,13 +87,16 @@ class RangeCheck:
             )
 
 
-def _clipped_rows(axis: NDArray[np.floating], extreme: float) -> NDArray[np.intp]:
+def _clipped_rows(
+    axis: NDArray[np.floating], own: slice, extreme: float, by_stretch: NDArray[np.floating]
+) -> NDArray[np.intp]:
     """Return the rows at an extreme if they pile up there; a smooth peak has more just under."""
-    edge = extreme * (1 - _UNDER_EXTREME)
-    near = np.flatnonzero(axis > edge if extreme > 0 else axis < edge)
+    stretches = np.flatnonzero(by_stretch / extreme > 1 - _UNDER_EXTREME)
+    near = (stretches[:, None] * _STRETCH_ROWS + np.arange(_STRETCH_ROWS)).ravel()
+    near = near[(near >= own.start) & (near < own.stop)]
     distance = np.abs(axis[near] - extreme) / abs(extreme)
     rows = near[distance < _AT_EXTREME]
-    is_flat = (np.diff(rows) == 1).any() and len(rows) < _NEARLY_ALL * len(axis)
+    is_flat = (np.diff(rows) == 1).any() and len(rows) < _NEARLY_ALL * (own.stop - own.start)
     piled_up = len(rows) > _PILED_UP * np.count_nonzero(distance < _UNDER_EXTREME)
     return rows if len(rows) >= _FEWEST_CLIPPED and is_flat and piled_up else rows[:0]
 

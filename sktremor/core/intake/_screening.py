@@ -55,7 +55,7 @@ class SensorChecks:
             values[:, lost] = np.nan
             extremes, seconds = find_extremes(values), sample_seconds(values[:, own], fs)
         self._seconds.append(seconds)
-        self._range.add(values[:, own], extremes, fs)
+        self._range.add(values, own, extremes, fs)
         self._holds.add(values[:, own], None if page.stamps is None else page.stamps[own], fs)
         return lost
 
