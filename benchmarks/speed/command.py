@@ -50,6 +50,13 @@ def run_command(*arguments, **variables):
     return time.perf_counter() - start, int(done.stderr.split()[-1]) * 1024 / 1e6
 
 
+def run_read_csv(path):
+    """Return the seconds of the call alone, and of its whole process."""
+    start = time.perf_counter()
+    alone = float(python("-c", READ_CSV, path).stdout)
+    return alone, time.perf_counter() - start
+
+
 def write_csv(path, seconds):
     """Write six axes with Unix time, by changing the first digits of one repeated stretch."""
     stretch, first_digits = 10_000, 170_000
@@ -90,15 +97,13 @@ def two_days():
         work = f"sktremor assess, 2 days of six axes, {path.stat().st_size / 1e9:.1f} GB of CSV"
         cold, _ = run_command("assess", path, NUMBA_CACHE_DIR=str(Path(folder, "numba")))
         run_command("assess", path)
-        runs = [
-            (*run_command("assess", path), float(python("-c", READ_CSV, path).stdout))
-            for _ in range(5)
-        ]
+        runs = [(*run_command("assess", path), *run_read_csv(path)) for _ in range(5)]
         reports = [run_command("assess", path, "--out", Path(folder, "out")) for _ in range(3)]
         peer, _ = run_peer("paradigma_from_csv", np.array(str(path)), runs=1)
-    seconds, megabytes, reading = np.transpose(runs)
+    seconds, megabytes, reading, starting_too = np.transpose(runs)
     note = f"{megabytes.max():.0f} MB at most; {cold:.1f} s with nothing compiled"
     show(work, seconds, "pandas.read_csv alone", reading, at_most=1.3, note=note)
+    show(work, seconds, "pandas.read_csv in a new process", starting_too, at_most=1.3)
     show(work, seconds, "pandas.read_csv and ParaDigMa, imports not counted", peer, faster=1)
     seconds, megabytes = np.transpose(reports)
     print(f"\nThe same with a report: {duration(seconds)}, {megabytes.max():.0f} MB at most")

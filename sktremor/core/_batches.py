@@ -42,7 +42,10 @@ def map_in_turn(
 
     for index, row in enumerate(rows):
         with naming(index, row):
-            yield row._map_pieces(run, 0.0, n_jobs) if isinstance(row, StoredWindows) else run(row)
+            if isinstance(row, StoredWindows):
+                yield row._map_pieces(lambda own: {"values": run(own)}, 0.0, n_jobs)["values"]
+            else:
+                yield run(row)
 
 
 def _map_batches(kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None) -> list[NDArray[Any]]:

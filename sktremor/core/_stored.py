@@ -7,13 +7,14 @@ wide a piece's margins must be for the result to equal that of the whole recordi
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._utils.stacking import Stack
 from .._utils.threads import thread_stream
 from ._block_source import BlockReader, BlockSource, Outline
 from ._blocks import (
@@ -197,41 +198,46 @@ class StoredWindows(Windows):
         return self._windower.step._apply(self._recording._load())
 
     def _map_pieces(
-        self, function: Callable[[Windows], Any], context_seconds: float, n_jobs: int | None
-    ) -> Any:
-        """Return ``function(windows)``, an array or columns with a row per window.
+        self, function: Callable[[Windows], Columns], context_seconds: float, n_jobs: int | None
+    ) -> Columns:
+        """Return ``function(windows)``, columns with a row per window, and their ``start``.
 
         A row may depend on the windows within ``context_seconds`` of its own.
         """
         windower, head = self._windower
         margin = self._recording._margin_seconds() + windower._reach(head) + context_seconds
 
-        def run(piece: Piece) -> Any:
+        def run(piece: Piece) -> Columns | NothingLeft:
             try:
                 windows = windower._apply(self._recording._run_steps(piece.signal))
             except NothingLeft as error:
                 return error.with_traceback(None)
             kept = slice(*np.searchsorted(windows.start, [piece.keep_from, piece.keep_until]))
-            result = function(windows)
-            if isinstance(result, dict):
-                return windows.start[kept], {name: own[kept] for name, own in result.items()}
-            return windows.start[kept], result[kept]
+            columns = function(windows) | {"start": windows.start}
+            return {name: values[kept] for name, values in columns.items()}
 
-        results = self._recording._source.consume(
-            lambda blocks: list(thread_stream(run, cut_with_margins(blocks, margin), n_jobs))
-        )
-        found = [own for own in results if not isinstance(own, NothingLeft)]
-        if not found:
-            raise results[0]
-        starts, parts = zip(*found, strict=True)
-        self._starts[:] = [np.concatenate(starts)]
-        return join_columns(parts) if isinstance(parts[0], dict) else np.concatenate(parts)
+        def run_all(blocks: Iterator[Recording]) -> Columns:
+            stacks: dict[str, Stack] = {}
+            for result in thread_stream(run, cut_with_margins(blocks, margin), n_jobs):
+                if isinstance(result, NothingLeft):
+                    reason = result
+                    continue
+                stacks = stacks or {name: Stack(values) for name, values in result.items()}
+                for name, stack in stacks.items():
+                    stack.add(result[name])
+            if not stacks:
+                raise reason
+            return {name: stack.array() for name, stack in stacks.items()}
+
+        columns = self._recording._source.consume(run_all)
+        self._starts[:] = [columns["start"]]
+        return columns
 
     @property
     def start(self) -> NDArray[np.float64]:  # type: ignore[override]
         """The start of each window in seconds."""
         if not self._starts:
-            self._map_pieces(lambda windows: windows.start, 0.0, None)
+            self._map_pieces(lambda windows: {}, 0.0, None)
         return self._starts[0]
 
     @property
@@ -263,13 +269,6 @@ class StoredWindows(Windows):
 def in_memory(row: Any) -> Any:
     """Return a recording or its windows with the samples at hand."""
     return row._load() if isinstance(row, StoredRecording | StoredWindows) else row
-
-
-def join_columns(parts: Sequence[Columns]) -> Columns:
-    """Stack columns, letting go of each as it is copied."""
-    if len(parts) == 1:
-        return parts[0]
-    return {name: np.concatenate([own.pop(name) for own in parts]) for name in list(parts[0])}
 
 
 def head_of(recording: Recording) -> Recording:

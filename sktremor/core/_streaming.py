@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain, groupby
 
+import numpy as np
 import pandas as pd
 
 from . import _blocks
 from ._block_source import BlockReader, BlockSource, Watcher
 from ._blocks import NeedsWholeRecording, join_blocks
 from ._recording import Recording
-from ._stored import Columns, StoredRecording, StoredWindows, head_of, join_columns
+from ._stored import Columns, StoredRecording, StoredWindows, head_of
 from ._windows import Windows
 
 
@@ -61,17 +62,28 @@ def map_pieces(
 
     Rows that are on disk go through it a piece at a time.
     """
+
+    def of_piece(windows: Windows) -> Columns:
+        return {name: own for name, own in function([windows]).items() if name != "recording"}
+
     parts = []
     for on_disk, group in groupby(enumerate(rows), lambda own: isinstance(own[1], StoredWindows)):
         indices, alike = zip(*group, strict=True)
         if on_disk:
             for index, row in zip(indices, alike, strict=True):
-                parts.append(row._map_pieces(lambda own: function([own]), context_seconds, n_jobs))
-                parts[-1]["recording"] += index
+                columns = row._map_pieces(of_piece, context_seconds, n_jobs)
+                parts.append({"recording": np.full(len(columns["start"]), index)} | columns)
         else:
             parts.append(function(list(alike)))
             parts[-1]["recording"] += indices[0]
-    return pd.DataFrame(join_columns(parts), copy=False)
+    return pd.DataFrame(_join_columns(parts), copy=False)
+
+
+def _join_columns(parts: Sequence[Columns]) -> Columns:
+    """Stack columns, letting go of each as it is copied."""
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([own.pop(name) for own in parts]) for name in list(parts[0])}
 
 
 def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:

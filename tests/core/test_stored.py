@@ -24,6 +24,7 @@ from sktremor import (
     Windower,
     predict_windows,
 )
+from sktremor._utils.stacking import Stack
 from sktremor.core import (
     NeedsWholeRecording,
     StoredRecording,
@@ -142,3 +143,18 @@ def test_a_reader_that_gives_up_on_blocks_is_started_over_and_a_watcher_with_it(
     found = pipeline.transform([watched(open_blocks(read), count)])
     assert_allclose(found, pipeline.transform([SIGNAL]))
     assert counts == [SIGNAL.n_samples] * 2
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [np.ones((2, 3), np.float32), np.ones((0, 3), np.float32), np.eye(3, dtype=np.float32).T],
+        [np.arange(3), np.array([0.5]), np.arange(2)],
+        [np.array(["a", None]), np.array(["b"], dtype=object)],
+    ],
+)
+def test_pieces_stack_as_numpy_joins_them(parts):
+    stack = Stack(parts[0])
+    for part in parts:
+        stack.add(part)
+    assert_array_equal(stack.array(), np.concatenate(parts), strict=True)
