@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import fft
-from timing import show, timed, timed_in_turns
+from timing import RUNS, show, timed, timed_in_turns
 
 import sktremor
 from sktremor import BandpassFilter, HssayeniFeatures, L1TrendFilter, Recording, Windower
@@ -58,14 +58,18 @@ def assess():
     gyro = simulated(24 * 3600, 100, "gyro")
     frame = pd.DataFrame(gyro.T, columns=["gyro_x", "gyro_y", "gyro_z"])
     frame.insert(0, "time", np.arange(len(frame)) / 100)
-    ours, table = timed(lambda: sktremor.assess(frame))
-    theirs, flags = run_peer("paradigma", gyro)
+    rounds = []
+    for _ in range(RUNS):  # in turns, since the machine's speed drifts
+        peer, flags = run_peer("paradigma", gyro, runs=1)
+        alone, table = timed(lambda: sktremor.assess(frame), runs=3)
+        on_two, _ = timed(lambda: sktremor.assess(frame, n_jobs=2), runs=3)
+        rounds.append([np.median(own) for own in (alone, on_two, peer)])
+    ours, on_threads, theirs = np.transpose(rounds)
     rest, tremor = flags.T
     shares = f"{table['constancy_pct'][0]:.0f}% and {100 * tremor.sum() / rest.sum():.0f}%"
     note = f"tremor in {shares} of rest (the definitions differ)"
     show("Assess 24 h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=14, note=note)
-    ours, _ = timed(lambda: sktremor.assess(frame, n_jobs=2))
-    show("The same on two threads", ours, "ParaDigMa", theirs, faster=20)
+    show("The same on two threads", on_threads, "ParaDigMa", theirs, faster=20)
 
 
 def hssayeni():

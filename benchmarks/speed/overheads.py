@@ -54,7 +54,9 @@ def evaluation():
     cohort = make_cohort(30, fs=100, sensors=("acc", "gyro", "mag"), random_state=0)
     model = make_pipeline(Windower(5.0), MaFeatures(), StandardScaler(), LogisticRegression())
     data = (model, cohort.data, cohort.target)
-    ours, result = timed(lambda: evaluate(*data, cohort.groups, verbose=False), runs=3)
+    ours, result = timed(
+        lambda: evaluate(*data, cohort.groups, LeaveOneGroupOut(), verbose=False), runs=3
+    )
     theirs, plain = timed(
         lambda: cross_validate(*data, groups=cohort.groups, cv=LeaveOneGroupOut()), runs=1
     )

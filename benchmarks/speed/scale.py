@@ -1,6 +1,7 @@
 """How time and memory grow with the data."""
 
 import multiprocessing
+import os
 import resource
 import tempfile
 import time
@@ -64,12 +65,12 @@ def evaluate_under_cap(folder, cap):
 
 
 def cohort():
-    n_people, cap, fs = 6, 1_500_000_000, 100
+    n_people, cap, fs = 6, 1_000_000_000, 100
     hour = simulated(3600, fs)
     with tempfile.TemporaryDirectory() as folder:
         files = [f"{person}.parquet" for person in range(n_people)]
         for person, file in enumerate(files):
-            axes = np.tile(np.roll(hour, person, axis=0), 7 * 24)
+            axes = np.tile(np.roll(hour, person * 600 * fs, axis=1), 7 * 24)
             frame = pd.DataFrame(axes.T, columns=["acc_x", "acc_y", "acc_z"], copy=False)
             frame.insert(0, "time", np.arange(len(frame)) / fs)
             frame.to_parquet(Path(folder, file), use_dictionary=False)
@@ -77,6 +78,8 @@ def cohort():
         pd.DataFrame(index).to_csv(Path(folder, "index.csv"), index=False)
         size = n_people * axes.nbytes / 1e9
         print(f"\nevaluate on {n_people} weeks, {size:.1f} GB, memory capped at {cap / 1e9:g} GB")
+        # Arrow's own allocator reserves a gigabyte that it never uses, and the cap would count it.
+        os.environ["ARROW_DEFAULT_MEMORY_POOL"] = "system"
         in_fresh_process(evaluate_under_cap, folder, cap)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from sklearn.dummy import DummyClassifier
 from sklearn.pipeline import make_pipeline, make_union
 
 from sktremor import (
@@ -35,6 +36,7 @@ from sktremor.core import (
     watched,
 )
 from sktremor.datasets import make_cohort
+from sktremor.evaluation import evaluate
 
 SIGNAL = make_cohort(1, n_sessions=1, duration=600, diagnoses="PD", random_state=0).data[0]
 
@@ -158,3 +160,15 @@ def test_pieces_stack_as_numpy_joins_them(parts):
     for part in parts:
         stack.add(part)
     assert_array_equal(stack.array(), np.concatenate(parts), strict=True)
+
+
+def test_evaluate_tells_twins_from_recordings_that_only_begin_alike_without_loading(monkeypatch):
+    monkeypatch.setattr(StoredRecording, "_load", lambda self: pytest.fail("loaded whole"))
+    ends = [
+        np.hstack([SIGNAL.data[:, :5000], np.full((3, 9), end)]) for end in (0.0, 1.0, 2.0, 0.0)
+    ]
+    X = [stored(Recording(data, 50)) for data in ends]
+    model = make_pipeline(Windower(), FFTFeatures(), DummyClassifier())
+    with pytest.warns(UserWarning, match="subject a.*subject d") as caught:
+        evaluate(model, X, [0, 1, 1, 0], list("abcd"), verbose=False)
+    assert not any("more pairs" in str(own.message) for own in caught)

@@ -63,7 +63,11 @@ class RowGlimpses:
 
         @cache
         def digest(index: int) -> bytes:
-            return hashlib.sha256(_as_bytes(row_values(self.rows[index]))).digest()
+            row = self.rows[index]
+            row = row._as_recording() if isinstance(row, StoredWindows) else row
+            if isinstance(row, StoredRecording):
+                return row._source.consume(_digest_blocks)
+            return hashlib.sha256(_as_bytes(row_values(row))).digest()
 
         seen: dict[Any, list[int]] = {}
         pairs = []
@@ -87,6 +91,14 @@ class RowGlimpses:
                 "it was trained on. Remove the copies, or give them the same subject.",
                 stacklevel=4,
             )
+
+
+def _digest_blocks(blocks: Iterator[Recording]) -> bytes:
+    """Go through the samples in order of time, so that it does not matter how the blocks fall."""
+    digest = hashlib.sha256()
+    for block in blocks:
+        digest.update(block.data.T.tobytes())
+    return digest.digest()
 
 
 def _as_bytes(values: Array) -> bytes:
