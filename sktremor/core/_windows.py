@@ -243,6 +243,11 @@ class WindowsList(IndexedList[Windows]):
             raise AttributeError(f"A list of Windows has no shape. {NEEDS_TABLE}")
         return len(self), self[0]._window_shape[0]
 
+    @property
+    def size(self) -> int:
+        """The number of cells, which ColumnTransformer counts beside a sparse table."""
+        return len(self) * self[0]._window_shape[0]
+
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, int | slice):
             return list.__getitem__(self, key)

@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import joblib
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.pipeline import make_pipeline
 
 from sktremor import BandpassFilter, Recording, RestTremorAssessor, Windower, assess
@@ -133,9 +135,10 @@ def test_bad_parameters_are_named(wrist, options):
         RestTremorAssessor(**options).fit(Windower().transform([wrist(tremor(0), 5)]))
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_an_assessor_saved_with_twelve_columns_keeps_them_until_it_is_fitted(wrist):
-    model = joblib.load(Path(__file__).parents[1] / "promises/saved/pipeline_rules.joblib")["model"]
+    path = Path(__file__).parents[1] / "promises/saved/pipeline_rules.joblib"
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        model = joblib.load(path)["model"]
     X = [wrist(tremor(0.2), 12)]
     fresh = rest_tremor().transform(X)
     pd.testing.assert_frame_equal(model.transform(X), fresh.loc[:, :"updrs_3_18"])

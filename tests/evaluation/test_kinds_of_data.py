@@ -58,7 +58,7 @@ def test_grades_keep_their_order_in_tables_and_scorers(ratings):
     assert_allclose(text.scores["score"], numbers.scores["score"])
     assert list(text.confusion_matrix) == ["none", "slight", "mild", "severe"]
     assert_array_equal(text.confusion_matrix, numbers.confusion_matrix)
-    of_mild = make_scorer(f1_score, labels=["mild"], average="macro")
+    of_mild = make_scorer(f1_score, labels=["mild"], average="macro", pos_label=None)
     expected = f1_score(y == 2, numbers.predictions["y_pred"] == 2)
     assert text.rescore(of_mild).scores["score"].item() == pytest.approx(expected)
     kappa = recording_scorer("quadratic_kappa")

@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 
 @pytest.fixture(scope="module")
 def saved():
+    pytest.importorskip("pandas", "3.0", "pandas 3 wrote these tables, and 2 cannot open them")
     return joblib.load(SAVED / "results_format1.joblib")
 
 

@@ -101,7 +101,7 @@ def _part_time_from_signals(
     signals = [at for at in range(len(labels)) if at not in called + others]
 
     if not called and (_is_called_time(index.name, time) or index.dtype.kind in "mM"):
-        times = {len(labels): pd.Series(index, copy=False)}
+        times = {len(labels): pd.Series(index.array, copy=False)}
     else:
         usable = [at for at in others if frame.dtypes.iloc[at].kind in _TIME_KINDS and not time]
         times = {at: frame.iloc[:, at] for at in called + usable or others[:1]}
