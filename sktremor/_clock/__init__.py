@@ -13,7 +13,6 @@ from .alignment import align
 from .dates import parse_dates
 from .log import Log, Tally
 from .names import time_header
-from .numbers import numeric_stamps
 from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager
 from .repair import Repair, regularize
 from .sampled import Sampled, between, join

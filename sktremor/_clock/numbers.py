@@ -206,11 +206,6 @@ class NumberReader:
         )
 
 
-def numeric_stamps(values: NDArray[Any], name: str, facts: ClockFacts, log: Log) -> Stamps:
-    """Read numbers that are all at hand as time stamps."""
-    return NumberReader(values, name, facts, log).stamps
-
-
 def _date_of_day(day: float) -> pd.Timestamp | None:
     """Return the moment in this century that a count of days stands for, if it does."""
     for zero in _DAYS_TO_2000:
