@@ -114,8 +114,12 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Raise or warn for rows that cannot be measured well, without reading them."""
         raise NotImplementedError
 
+    def _context_seconds(self) -> float:
+        """Return how far to each side of a window its judgement may look."""
+        return CONTEXT_SECONDS
+
     def _measure(self, windows: list[Windows]) -> Columns:
-        """Return what each window and those within ``CONTEXT_SECONDS`` show."""
+        """Return what each window and those within ``_context_seconds`` show."""
         raise NotImplementedError
 
     def _finish(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -132,7 +136,8 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         check_is_fitted(self)
         windows = self._take_windows(X, reset=False)
         self._check_windows(windows)
-        table = self._finish(map_pieces(self._measure, windows, CONTEXT_SECONDS, self.n_jobs))
+        measured = map_pieces(self._measure, windows, self._context_seconds(), self.n_jobs)
+        table = self._finish(measured)
         recording, fault = table["recording"].to_numpy(), table["fault"].to_numpy()
         for index in np.unique(recording[fault != 0]).tolist():
             for message in describe_faults(fault[recording == index]):

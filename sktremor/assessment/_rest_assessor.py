@@ -21,6 +21,7 @@ from ._whole_recording import finish, signs, signs_of_purpose
 from ._window_measures import band_sizes, measure_columns
 
 _N_COLUMNS_BEFORE_LEVEL = COLUMNS.index("level_db")
+_TRAINED_CONTEXT_SECONDS = 40.0
 
 
 class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -34,7 +35,8 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
     ----------
     detector : estimator or pipeline, optional
         Takes windows of signal, and predicts the tasks ``rest`` and ``tremor``. By
-        default, a :class:`SpectralTremorDetector`, which needs no ``fit``.
+        default, a :class:`SpectralTremorDetector`, which needs no ``fit``. A long recording
+        goes through in blocks, in which a detector sees at least 40 s to each side of a window.
     band : (float, float), default=(3.5, 7.5)
         The tremor band in Hz.
     supervised : bool, default=False
@@ -170,6 +172,9 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         if (rules := self._rules()) is not None:
             rules._check(windows)
         warn_of_filters(windows, self.band, by_rules=rules is not None)
+
+    def _context_seconds(self) -> float:
+        return _TRAINED_CONTEXT_SECONDS if self._rules() is None else super()._context_seconds()
 
     def _measure(self, windows: list[Windows]) -> Columns:
         return tabulate_alike(windows, self._describe)

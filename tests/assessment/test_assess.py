@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from sklearn.base import BaseEstimator
 from sklearn.svm import SVC
 
 from sktremor import Recording, assess, predict_windows
@@ -194,3 +195,25 @@ def test_a_short_recording_is_told_how_to_go_on():
         assess(short, fs=50)
     with pytest.warns(UserWarning, match="shorter than a window"):
         assert "errors=" not in assess(short, fs=50, errors="nan")["notes"][0]
+
+
+class SeesHalfAMinute(BaseEstimator):
+    """A detector whose probability is the share of windows that exist within 35 s."""
+
+    def fit(self, X, y=None):
+        self.fitted_ = True
+        return self
+
+    def _window_table(self, X):
+        (row,) = X
+        n_near = (np.abs(row.start - row.start[:, None]) <= 35).sum(axis=1)
+        places = pd.DataFrame({"recording": 0, "start": row.start, "end": row.end})
+        return places.assign(rest=1, tremor=0, tremor_probability=n_near / 100)
+
+
+def test_a_trained_detector_sees_35_seconds_past_the_edge_of_a_block(wrist, monkeypatch):
+    X = [wrist(np.zeros_like, 600)]
+    model = rest_tremor().set_params(resttremorassessor__detector=SeesHalfAMinute()).fit(X)
+    whole = predict_windows(model, X)
+    monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 5000)
+    assert_allclose(window_table(X, model, None)["tremor_probability"], whole["tremor_probability"])
