@@ -1,4 +1,8 @@
-"""Addresses that earlier releases wrote into saved files, and where each leads now."""
+"""Addresses that earlier releases wrote into saved files, and where each leads now.
+
+A pickle names each class by its module. When that module is gone, the import that pickle makes
+is answered from these tables.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -7,10 +11,20 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-# A module that is gone and the modules that have its contents, or a name and its new module.
+# A module that is gone, and the modules that have its contents.
 MOVED = {
+    "assessment._assess": ["assessment"],
     "assessment._assessor": ["assessment"],
+    "core._annotations": ["core"],
+    "core._base": ["core"],
+    "core._recording": ["core"],
+    "core._windows": ["core"],
+    "datasets._biostamp": ["datasets"],
+    "datasets._cohort": ["datasets"],
+    "datasets._folder": ["datasets"],
+    "datasets._pads": ["datasets"],
     "evaluation._clinical": ["evaluation"],
+    "evaluation._evaluate": ["evaluation"],
     "evaluation._importance": ["evaluation"],
     "evaluation._inner_splits": ["evaluation.folds"],
     "evaluation._metrics": [
@@ -27,9 +41,51 @@ MOVED = {
     "evaluation._searches": ["evaluation"],
     "evaluation._sites": ["evaluation"],
     "evaluation._statistics": ["evaluation"],
+    "features._base": ["features"],
+    "features._examination": ["features"],
+    "features._fft": ["features"],
+    "features._har": ["features"],
+    "features._hssayeni": ["features"],
+    "features._ma": ["features"],
+    "features._mahadevan": ["features"],
+    "features._mfcc": ["features"],
+    "features._pads": ["features"],
+    "features._tremor": ["features"],
+    "io._read": ["io"],
+    "models._holdout_selector": ["models"],
+    "models._kernel_ridge": ["models"],
+    "models._naive_bayes": ["models"],
+    "models._networks._cnn": ["models"],
+    "models._networks._lstm": ["models"],
+    "models._networks._lstm_fcn": ["models"],
+    "models._networks._spectral_cnn": ["models"],
+    "models._predict_windows": ["models"],
     "models._spectral_detector": ["assessment"],
     "models._window_estimators": ["models"],
-    "models.SpectralTremorDetector": ["assessment"],
+    "pipelines._diagnosis": ["pipelines"],
+    "pipelines._hssayeni2019": ["pipelines"],
+    "pipelines._ma2022": ["pipelines"],
+    "pipelines._rest_tremor": ["pipelines"],
+    "pipelines._rey_diaz2024": ["pipelines"],
+    "pipelines._sigcha2021": ["pipelines"],
+    "pipelines._yu2024": ["pipelines"],
+    "plotting._report": ["plotting"],
+    "plotting._results": ["plotting"],
+    "plotting._signals": ["plotting"],
+    "plotting._studies": ["plotting"],
+    "preprocessing._augment": ["preprocessing"],
+    "preprocessing._channels": ["preprocessing"],
+    "preprocessing._crop": ["preprocessing"],
+    "preprocessing._filter": ["preprocessing"],
+    "preprocessing._resample": ["preprocessing"],
+    "preprocessing._scale": ["preprocessing"],
+    "preprocessing._trend": ["preprocessing"],
+    "preprocessing._wavelet": ["preprocessing"],
+    "preprocessing._windower": ["preprocessing"],
+}
+# A class's old address and its new one, where its name or its package changed.
+RENAMED = {
+    "models.SpectralTremorDetector": "assessment.SpectralTremorDetector",
 }
 _PREFIX = "sktremor."
 
@@ -37,9 +93,13 @@ _PREFIX = "sktremor."
 def find_moved(module: str, name: str) -> Any:
     """Return what ``module.name`` has become, or None if it did not move."""
     old = module.removeprefix(_PREFIX)
-    for new in MOVED.get(f"{old}.{name}") or MOVED.get(old) or []:
-        if not name.startswith("__") and hasattr(home := import_module(_PREFIX + new), name):
-            return getattr(home, name)
+    homes = MOVED.get(old, [])
+    if address := RENAMED.get(f"{old}.{name}"):
+        home, _, name = address.rpartition(".")
+        homes = [home]
+    for home in homes:
+        if not name.startswith("__") and hasattr(new := import_module(_PREFIX + home), name):
+            return getattr(new, name)
     return None
 
 
@@ -50,15 +110,18 @@ class _GoneModule(ModuleType):
         return member
 
 
-class _GoneModules:
-    """Answers an import of a module that is gone, which is how pickle looks for a class."""
+class _GoneModuleFinder:
+    """The last finder that an import asks, so it never hides a module that exists."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        is_module = name.rpartition(".")[2].startswith("_")
-        if name.startswith(_PREFIX) and is_module and name.removeprefix(_PREFIX) in MOVED:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        if not name.startswith(_PREFIX):
+            return None
+        old = name.removeprefix(_PREFIX)
+        is_package = any(address.startswith(f"{old}.") for address in (*MOVED, *RENAMED))
+        if is_package or old in MOVED:
+            return ModuleSpec(name, self, is_package=is_package)  # type: ignore[arg-type]
         return None
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
@@ -69,5 +132,5 @@ class _GoneModules:
 
 
 def keep_old_addresses() -> None:
-    """Let the modules in ``MOVED`` be imported."""
-    sys.meta_path.append(_GoneModules())
+    """Let the modules that are gone be imported."""
+    sys.meta_path.append(_GoneModuleFinder())

@@ -5,7 +5,6 @@ in it, and ``_measures`` sizes it. ``_wear`` and ``_faults`` rule windows out. `
 ``_grades`` turn the rest into a row per recording.
 """
 
-from .._utils.publishing import publish
 from ._action_assessor import ACTION_KINDS, ActionTremorAssessor
 from ._assess import assess
 from ._detector import SpectralTremorDetector
@@ -25,5 +24,3 @@ from ._sources import list_sources, load
 from ._tables import failed_row, join_rows, tabulate, window_table
 
 __all__ = ["ActionTremorAssessor", "RestTremorAssessor", "SpectralTremorDetector", "assess"]
-
-publish(__name__)

@@ -1,6 +1,5 @@
 """The data types, and the base class of signal steps."""
 
-from .._utils.publishing import publish
 from ._annotations import Annotations
 from ._base import SignalStep, Step
 from ._batches import BATCH_VALUES, map_in_turn, map_windows
@@ -54,7 +53,3 @@ from .intake._levels import steady_levels
 from .intake._sensor import Numbers, Sensor, by_sensor
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]
-
-publish(__name__)
-# Saved data can hold these too.
-publish(__name__, StoredRecording, StoredWindows, Unfiltered, WindowsList)

@@ -1,6 +1,5 @@
 """The simulator, and loaders for public data sets and your own folder or table."""
 
-from .._utils.publishing import publish
 from ._biostamp import load_biostamp
 from ._cohort import make_cohort
 from ._folder import load_folder
@@ -14,5 +13,3 @@ __all__ = [
     "load_table",
     "make_cohort",
 ]
-
-publish(__name__)

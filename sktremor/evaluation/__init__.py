@@ -1,6 +1,5 @@
 """Scorers, cross-validation by subject, statistics and searches."""
 
-from .._utils.publishing import publish
 from ._evaluate import compare, evaluate
 from ._explanation import explain_prediction
 from .metrics import (
@@ -40,5 +39,3 @@ __all__ = [
     "window_level_interval",
     "window_scorer",
 ]
-
-publish(__name__)

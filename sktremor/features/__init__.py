@@ -1,6 +1,5 @@
 """Feature sets: from windows to a table, or to windows of features."""
 
-from .._utils.publishing import publish
 from ._base import FeatureStep
 from ._examination import ExaminationFeatures
 from ._fft import FFTFeatures
@@ -26,5 +25,3 @@ __all__ = [
     "PADSFeatures",
     "TremorFeatures",
 ]
-
-publish(__name__)

@@ -6,7 +6,6 @@ device, which says what its tables mean. ``_read`` leads from one to the other: 
 ``_assemble`` pass them through the checks and repairs that every recording gets.
 """
 
-from .._utils.publishing import publish
 from ._decoding.errors import naming
 from ._decoding.source import as_text
 from ._decoding.values import is_number, plain
@@ -18,5 +17,3 @@ from ._spreadsheets import INDEX_ROLES, check_filled, key_of, read_spreadsheet, 
 from ._write import write_atomically, write_csv
 
 __all__ = ["read_recording"]
-
-publish(__name__)

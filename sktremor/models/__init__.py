@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import lazy_loader
 
 from .._utils.moved import find_moved
-from .._utils.publishing import publish
 from ._alignment import TARGET, check_length, locate_windows, ranks_of_text
 from ._annotated import (
     annotation_classes,
@@ -56,7 +55,6 @@ __all__ = [
     "predict_windows",
 ]
 
-publish(__name__)
 
 # These need torch or XGBoost, which are slow to import.
 _load, _, _ = lazy_loader.attach(

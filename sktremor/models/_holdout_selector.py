@@ -11,8 +11,6 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._utils.publishing import publish
-
 _KEPT_EACH_ROUND = 0.8
 
 
@@ -115,6 +113,3 @@ class HoldoutSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-publish("sktremor.models", HoldoutSelector)

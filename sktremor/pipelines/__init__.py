@@ -1,6 +1,5 @@
 """Ready pipelines: each function returns a plain Pipeline."""
 
-from .._utils.publishing import publish
 from ._action_tremor import action_tremor
 from ._diagnosis import diagnosis
 from ._hssayeni2019 import HSSAYENI2019_SPACES, hssayeni2019
@@ -26,5 +25,3 @@ __all__ = [
     "sigcha2021_baseline",
     "yu2024",
 ]
-
-publish(__name__)

@@ -1,6 +1,5 @@
 """Figures and the HTML report."""
 
-from .._utils.publishing import publish
 from ._classes import plot_calibration, plot_confusion_matrix, plot_roc
 from ._explanation import plot_explanation
 from ._results import plot_loss, plot_predicted_against_rated
@@ -25,5 +24,3 @@ __all__ = [
     "plot_spectrum",
     "write_report",
 ]
-
-publish(__name__)

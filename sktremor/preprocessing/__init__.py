@@ -1,6 +1,5 @@
 """Signal steps, windowing and augmentation."""
 
-from .._utils.publishing import publish
 from ._augment import SignalAugmenter
 from ._channels import ChannelSelector, VectorMagnitude
 from ._crop import Cropper
@@ -23,5 +22,3 @@ __all__ = [
     "WaveletDenoiser",
     "Windower",
 ]
-
-publish(__name__)

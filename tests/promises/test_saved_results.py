@@ -1,7 +1,5 @@
-"""What a release saved beside pipelines still opens, and new files name no private module."""
+"""What a release saved beside pipelines still opens."""
 
-import pickle
-import pickletools
 from importlib import import_module
 from pathlib import Path
 
@@ -50,14 +48,6 @@ def test_searches_scorers_and_windows_open(saved):
     assert saved["functions"][0] is sktremor.assess
     for model in saved["unfitted"]:
         assert clone(model).get_params().keys() == model.get_params().keys()
-
-
-@pytest.mark.parametrize("path", sorted(SAVED.glob("pipeline_*.joblib")), ids=lambda own: own.stem)
-def test_a_pipeline_saved_today_names_only_public_packages(path):
-    operations = pickletools.genops(pickle.dumps(joblib.load(path)["model"]))
-    named = {own for _, own, _ in operations if str(own).startswith("sktremor.")}
-    assert named
-    assert [own for own in named if "._" in own] == []
 
 
 def test_every_old_address_leads_somewhere():

@@ -1,6 +1,5 @@
 """The neural networks. Importing this package loads torch."""
 
-from ..._utils.publishing import publish
 from ._cnn import SkorchCNN, SkorchMultitaskCNN
 from ._lstm import SkorchLSTMRegressor
 from ._lstm_fcn import SkorchCALSTMFCN
@@ -15,5 +14,3 @@ __all__ = [
     "SkorchMultitaskCNN",
     "SkorchSpectralCNN",
 ]
-
-publish("sktremor.models", *(globals()[name] for name in __all__))
