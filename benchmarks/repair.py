@@ -31,8 +31,8 @@ def seconds_taken(function):
 def take_in(stamps, chunk):
     """Feed the same values again and again, as a decoder would feed fresh ones."""
     intake = Intake(SENSORS, Log())
-    for own in stamps.reshape(-1, CHUNK_ROWS):
-        intake.feed(own, chunk)
+    for chunk_stamps in stamps.reshape(-1, CHUNK_ROWS):
+        intake.feed(chunk_stamps, chunk)
     intake.finish()
 
 

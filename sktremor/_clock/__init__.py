@@ -1,21 +1,14 @@
 """From time stamps to evenly sampled runs.
 
-Reading stamps: ``table`` finds a table's clocks, with ``names`` and ``columns``. ``numbers`` and
-``packed`` read numbers; ``wall``, ``text`` and ``dates`` read clock times. ``wraps`` continues a
-clock that falls back.
-
-Repairing them: ``pages`` cuts the rows, and ``repair`` takes each page. ``even`` stamps pass as
-they are. Others are put in ``order``, go through ``recovery`` (``batches``, ``rounding`` or
-``jitter``), and are laid on the ``grid``.
+``time_columns`` finds a table's clocks, and ``numeric_stamps`` or ``clock_times`` reads them as
+``stamps``. ``pages`` cuts the rows, and ``repair`` lays each page on an even grid. Where the stamps
+are uneven, it first asks ``sampling_times`` when the samples were taken. ``log`` keeps the notes.
 """
 
-from .alignment import align
-from .dates import parse_dates
+from .clock_times import TextParser, parse_dates
 from .log import Log, Tally
-from .names import time_header
-from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager
-from .repair import Repair, regularize
-from .sampled import Sampled, between, join
+from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager, Sampled, between, join
+from .repair import Repair, align, regularize
 from .stamps import (
     SHORTEST_STEP,
     TICKS,
@@ -27,11 +20,10 @@ from .stamps import (
     close_up_blocks,
     earliest,
     in_zone,
+    typical_step,
     unix_start,
     unix_unit,
 )
-from .steps import typical_step
-from .table import TableClock, find_clocks
-from .text import TextParser
+from .time_columns import TableClock, find_clocks, time_header
 
 __all__: list[str] = []

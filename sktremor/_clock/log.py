@@ -78,10 +78,12 @@ class Tally:
         warns: bool = False,
     ) -> None:
         """Add a repair at each of the times, each of which cost so many seconds."""
-        own = self.is_own(times)
-        self.add(text, int(own.sum()), 0 if seconds is None else seconds[own].sum(), warns=warns)
+        counted = self.in_span(times)
+        self.add(
+            text, int(counted.sum()), 0 if seconds is None else seconds[counted].sum(), warns=warns
+        )
 
-    def is_own(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def in_span(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Mark the times that the present page counts."""
         low, high = self.span
         return (times >= low) & (times < high)

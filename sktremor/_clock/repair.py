@@ -1,24 +1,66 @@
-"""From time-stamped samples to evenly sampled runs, a page at a time."""
+"""From time-stamped samples to evenly sampled runs, a page at a time; and sensors on one grid."""
 
+import itertools
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._utils.checks import check_positive
-from .even import find_even_runs
-from .grid import Grid
 from .log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
-from .order import place_unstamped, put_in_order
-from .pages import NeedsOnePage, Page, Pager
-from .recovery import recover_clock
-from .sampled import Sampled, Values, join
+from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager, Sampled, join, keep
+from .sampling_times import Clock, average_shared, place_unstamped, put_in_order, recover_clock
+from .stamps import (
+    BATCH_SPACING,
+    EVEN,
+    LONGEST_BRIDGE,
+    Mask,
+    Rows,
+    Times,
+    Values,
+    exact_rate,
+    only,
+    round_rate,
+)
 
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000
 _MANY_HOLES = 0.3
+
+_SCAN_BLOCK = 2**15
+_STEPS_FOR_MEDIAN = 1024
+# In steps: anything shorter is no missing sample.
+_SHORTEST_GAP = 1.4
+_FEW_RUNS = 4
+_SHORTEST_MEAN_RUN = 10
+_FEWEST_PROBES = 1000
+# A prime, so that the probes fall on every phase of a rounding pattern.
+_WIDEST_PROBE_SPACING = 127
+_FLOAT_ERROR = 1e-14
+
+_RESAMPLED = "{kind} at {measured:.5g} Hz were resampled to {rate:g} Hz by a spline."
+_RATE_CHANGES = (
+    "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time after {at:.6g} s. All of "
+    "it was resampled to the first rate; split the data there to keep both."
+)
+# The rest are in steps.
+_JITTER = EVEN / 100
+# Samples are left as they are until their clock has drifted this far from the grid.
+_LARGEST_DRIFT = 0.5
+_LONGEST_STEP = 3.5
+_RATE_CHANGE = 0.1
+# A grid may end this far past the last sample of a run.
+_OVERHANG = 0.25
+
+_SPLINE_BLOCK = 2**15
+# Small enough for a kernel's working arrays to stay in the processor's cache.
+_COMPILED_BLOCK = 2**12
+# A sample further away than this has no effect on a spline to speak of.
+_REACH = 32
+# At low rates tremor nears the Nyquist frequency, where a cubic dulls it too.
+_QUINTIC_BELOW_HZ = 70
 
 
 class Repair:
@@ -89,7 +131,7 @@ class Repair:
         if self._fs is None:
             raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
         firsts, start = np.zeros(1, dtype=np.intp), (page.first_row + page.before) / self._fs
-        values = page.values[:, page.own]
+        values = page.values[:, page.body]
         return self._grid.place(values, firsts, np.array([start]), 1 / self._fs, 0)
 
     def _if_even(self, stamps: NDArray[Any], values: Values, low: Any, high: Any) -> Sampled | None:
@@ -104,19 +146,21 @@ class Repair:
         pauses = (stamps[after_pauses] - stamps[after_pauses - 1]) * self._tick - even.step
         self._tally.add(PAUSES, len(pauses), pauses.sum())
         firsts = np.union1d(first, after_pauses)
-        own = values if stop - first == len(stamps) else values[:, first:stop]
+        body = values if stop - first == len(stamps) else values[:, first:stop]
         starts = self._seconds(stamps[firsts])
-        return self._grid.place(own, firsts - first, starts, even.step, even.error)
+        return self._grid.place(body, firsts - first, starts, even.step, even.error)
 
     def _resampled(self, stamps: NDArray[Any], page: Page, low: Any, high: Any) -> Sampled:
-        low, high = (None if own is None else float(self._seconds(own)) for own in (low, high))
+        low, high = (
+            None if stamp is None else float(self._seconds(stamp)) for stamp in (low, high)
+        )
         self._tally.span = (-math.inf if low is None else low, math.inf if high is None else high)
         times, values = place_unstamped(self._seconds(stamps), page.values)
         times, values = put_in_order(times, values, self._tally, page.first_row)
-        own = slice(*_rows_between(times, low, high))
+        body = slice(*_rows_between(times, low, high))
         clock = recover_clock(times, _resolution(stamps) * self._tick, self._tally)
         is_long = page.first_row + len(stamps) > _WORTH_COMPILING
-        return self._grid.resample(clock, values, own, compiled=is_long)
+        return self._grid.resample(clock, values, body, compiled=is_long)
 
 
 def regularize(
@@ -179,3 +223,316 @@ def _resolution(stamps: NDArray[Any]) -> float:
     if not np.isfinite(largest := stamps.max(initial=0)):
         largest = np.max(stamps, where=np.isfinite(stamps), initial=0)
     return float(np.spacing(largest))
+
+
+class EvenRuns(NamedTuple):
+    """Each run's first row, the step in seconds, its relative error, and the longest run's rows."""
+
+    firsts: Rows
+    step: float
+    error: float
+    longest: int
+
+
+def find_even_runs(stamps: NDArray[Any], tick: float, keep_gaps: bool) -> EvenRuns | None:
+    """Return the runs, if the stamps are even apart from pauses."""
+    with np.errstate(invalid="ignore"):
+        usual = float(np.median(np.diff(stamps[: _STEPS_FOR_MEDIAN + 1])))
+        if not 0 < usual < math.inf:
+            return None
+        shortest_gap = max(_SHORTEST_GAP * usual, 0 if keep_gaps else LONGEST_BRIDGE / tick)
+        firsts = _first_rows(stamps, usual, shortest_gap)
+    # Many pauses are rather rounding, or the waits between quickly stamped batches.
+    maybe_batches = usual * tick <= BATCH_SPACING and not keep_gaps
+    most_runs = _FEW_RUNS if maybe_batches else max(_FEW_RUNS, len(stamps) / _SHORTEST_MEAN_RUN)
+    if firsts is None or len(firsts) > most_runs:
+        return None
+    lasts = np.append(firsts[1:], len(stamps)) - 1
+    step = float((stamps[lasts] - stamps[firsts]).sum(dtype=np.float64) / (lasts - firsts).sum())
+    stray = _largest_stray(stamps, firsts, lasts, step)
+    if stray > EVEN * step:
+        return None
+    most_steps = int((lasts - firsts).max())
+    error = 2 * stray / (step * most_steps) + _FLOAT_ERROR
+    return EvenRuns(firsts, step * tick, error, most_steps + 1)
+
+
+def _first_rows(stamps: NDArray[Any], usual: float, shortest_gap: float) -> Rows | None:
+    """Return the rows that begin a run, if every step is either usual or a gap."""
+    found = [np.zeros(1, dtype=np.intp)]
+    for begin in range(0, len(stamps) - 1, _SCAN_BLOCK):
+        steps = np.diff(stamps[begin : begin + _SCAN_BLOCK + 1])
+        if not steps.min() >= (1 - EVEN) * usual:
+            return None
+        if (longest := steps.max()) > (1 + EVEN) * usual:
+            long = np.flatnonzero(steps > (1 + EVEN) * usual)
+            if steps[long].min() < shortest_gap or longest == math.inf:
+                return None
+            found.append(begin + 1 + long)
+    return np.concatenate(found)
+
+
+def _largest_stray(stamps: NDArray[Any], firsts: Rows, lasts: Rows, step: float) -> float:
+    """Measure the drift from a line: steps are alike, so a sparse look finds it."""
+    spacing = min(_WIDEST_PROBE_SPACING, 1 + len(stamps) // _FEWEST_PROBES)
+    probes = np.append(np.arange(0, len(stamps), spacing), lasts)
+    heads = firsts[np.searchsorted(firsts, probes, side="right") - 1]
+    return float(np.abs(stamps[probes] - stamps[heads] - step * (probes - heads)).max())
+
+
+class _Run(NamedTuple):
+    """Rows to interpolate, and the grid for them: its first time and its length."""
+
+    rows: slice
+    start: float
+    length: int
+
+
+class Grid:
+    """Settles the rate on the first page, and carries the last run over to the next."""
+
+    def __init__(self, fs: float | None, tally: Tally) -> None:
+        self._fs, self._tally = fs, tally
+        self.rate: float | None = None
+        # The time that a further sample of the last run would have.
+        self._end = -math.inf
+        # If that run may go on, the time that the last page gave to the next page's first row.
+        self._seam: float | None = None
+
+    def end_run(self) -> None:
+        """Take it that a gap comes before the next page."""
+        self._seam = None
+
+    def fits(self, step: float, error: float, n_rows: int, first_time: float) -> bool:
+        """Tell whether ``n_rows`` even samples from ``first_time`` lie on the grid as they are."""
+        if self.rate is None:
+            mismatch = abs(exact_rate(step, error, self._fs) * step - 1)
+            return mismatch <= max(error, EVEN / n_rows)
+        drift = abs(self.rate * step - 1) * n_rows
+        if self._seam is not None:
+            if abs(self._seam - self._end) > EVEN * step:
+                return False
+            drift += abs(first_time - self._end) / step
+        return drift <= max(_LARGEST_DRIFT, error * n_rows)
+
+    def place(
+        self, values: Values, firsts: Rows, starts: Times, step: float, error: float
+    ) -> Sampled:
+        """Take samples that fit, in runs that begin at the rows ``firsts``."""
+        rate = self.rate = self.rate or exact_rate(step, error, self._fs)
+        if continues := self._seam is not None:
+            starts = np.append(self._end, starts[1:])
+        piece = Sampled(values, rate, np.column_stack([firsts, starts]), continues=continues)
+        self._end = self._seam = piece.end
+        if (complete := _complete_rows(values)) is None:
+            return piece
+        self._tally.add(MISSING_CELLS, np.count_nonzero(~complete))
+        if not complete[-1]:
+            self._seam = None
+        return keep(piece, complete)
+
+    def resample(self, clock: Clock, values: Values, body: slice, compiled: bool) -> Sampled:
+        """Return the samples for the rows ``body``; the rows around them steady the spline."""
+        times, step = clock.times, clock.step
+        steps = np.diff(times)
+        if steps.min() < step / 2:
+            edges = [times[at] if at < len(times) else math.inf for at in (body.start, body.stop)]
+            times, values = average_shared(times, values, step, self._tally)
+            steps = np.diff(times)
+            body = slice(*np.searchsorted(times, np.array(edges) - EVEN * step))
+        longest = self._longest_step(clock, times[body.start])
+        stretches = self._find_stretches(times, values, steps, step, longest, body)
+        if not stretches or stretches[0].start >= body.start:
+            self.end_run()
+
+        plain = only(steps, steps <= longest)
+        jittery = bool(plain.size and np.ptp(plain) > _JITTER * step)
+        on_grid = not jittery and self.fits(step, clock.error, len(times), times[body.start])
+        rate = self._settle_rate(clock, jittery)
+        if not on_grid:
+            kind = "Uneven samples" if jittery else "Samples"
+            self._tally.add(_RESAMPLED, kind=kind, measured=1 / step, rate=rate)
+            times = self._bend_to_seam(times, body)
+        spacing = step if on_grid else 1 / rate
+        runs = [self._plan_run(rows, times, body, spacing, on_grid) for rows in stretches]
+        piece = self._piece(
+            _fill(runs, times, values, spacing, rate, on_grid, compiled), rate, runs
+        )
+        self._seam = None
+        if stretches and stretches[-1].stop > body.stop:
+            self._seam = self._end if on_grid else float(times[body.stop])
+        return piece
+
+    def _plan_run(
+        self, rows: slice, times: Times, body: slice, spacing: float, on_grid: bool
+    ) -> _Run:
+        start = times[max(rows.start, body.start)]
+        if rows.start < body.start and self._seam is not None and not on_grid:
+            start = self._end
+        if rows.stop > body.stop:
+            # The next page takes over from the time of its first row.
+            length = math.ceil((times[body.stop] - start) / spacing - (0.5 if on_grid else EVEN))
+        else:
+            overhang = 0.5 if on_grid else _OVERHANG
+            length = math.floor((times[rows.stop - 1] - start) / spacing + overhang) + 1
+        return _Run(rows, start, max(length, 0))
+
+    def _settle_rate(self, clock: Clock, jittery: bool) -> float:
+        if self.rate is None:
+            self.rate = exact_rate(clock.step, clock.error, self._fs)
+            if jittery and self._fs is None:
+                self.rate = round_rate(clock.step)
+        return self.rate
+
+    def _longest_step(self, clock: Clock, at: float) -> float:
+        """Return the longest step that is no hole; a slower page must not pass for the rate."""
+        if self.rate is None or abs(self.rate * clock.step - 1) < _RATE_CHANGE:
+            return clock.longest
+        self._tally.add(_RATE_CHANGES, warns=True, rate=self.rate, later=1 / clock.step, at=at)
+        return min(clock.longest, _LONGEST_STEP / self.rate)
+
+    def _find_stretches(
+        self, times: Times, values: Values, steps: Times, step: float, longest: float, body: slice
+    ) -> list[slice]:
+        """Return the stretches without a pause or a missing cell that reach into ``body``."""
+        long = np.flatnonzero(steps > longest)
+        is_pause = steps[long] > LONGEST_BRIDGE
+        for text, rows in ((PAUSES, long[is_pause]), (HOLES, long[~is_pause])):
+            self._tally.add_at(text, times[rows + 1], steps[rows] - step)
+        firsts = np.append(0, long[is_pause] + 1)
+        if (complete := _complete_rows(values)) is not None:
+            self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[body]))
+            firsts = np.union1d(firsts, 1 + np.flatnonzero(np.diff(complete)))
+        return [
+            slice(first, stop)
+            for first, stop in itertools.pairwise([*firsts.tolist(), len(times)])
+            if stop > body.start and first < body.stop and (complete is None or complete[first])
+        ]
+
+    def _bend_to_seam(self, times: Times, body: slice) -> Times:
+        """Start where the last page ended, and let the difference fade over this one."""
+        if self._seam is None or not (lag := self._seam - times[body.start]):
+            return times
+        return times + np.interp(np.arange(len(times)), [body.start, body.stop], [lag, 0])
+
+    def _piece(self, data: Values, rate: float, runs: list[_Run]) -> Sampled:
+        continues = self._seam is not None and runs[0].length > 0
+        counts = np.array([run.length for run in runs if run.length], dtype=np.intp)
+        starts = np.array([run.start for run in runs if run.length])
+        if not counts.size:
+            return Sampled(data, rate, np.empty((0, 2)))
+        starts[0] = self._end if continues else max(starts[0], self._end)
+        firsts = np.cumsum(counts) - counts
+        # Rounding a rate must not push the end of a run past the start of the next.
+        offsets = firsts / rate
+        starts = np.maximum(starts, np.maximum.accumulate(starts - offsets) + offsets)
+        piece = Sampled(data, rate, np.column_stack([firsts, starts]), continues=continues)
+        self._end = piece.end
+        return piece
+
+
+def _complete_rows(values: Values) -> Mask | None:
+    """Mark the rows without a missing cell, or return None if that is all of them."""
+    # The quickest sum that numpy has.
+    if np.isfinite(np.einsum("ij->", values)):
+        return None
+    return np.asarray(np.isfinite(values).all(axis=0))
+
+
+def _fill(
+    runs: list[_Run],
+    times: Times,
+    values: Values,
+    spacing: float,
+    rate: float,
+    on_grid: bool,
+    compiled: bool,
+) -> Values:
+    """Return the runs' samples: as they are if they lie on the grid with no hole."""
+    untouched = [_rows_on_grid(run, times, spacing) if on_grid else None for run in runs]
+    if len(runs) == 1 and untouched[0] is not None:
+        return values[:, untouched[0]]
+    data = np.empty((len(values), sum(run.length for run in runs)), dtype=values.dtype)
+    done = 0
+    for run, rows in zip(runs, untouched, strict=True):
+        out = data[:, done : done + run.length]
+        done += run.length
+        if rows is not None:
+            out[:] = values[:, rows]
+        else:
+            grid = np.arange(run.length, dtype=np.float64)
+            grid *= spacing
+            grid += run.start
+            interpolate(times[run.rows], values[:, run.rows], grid, rate, out, compiled)
+    return data
+
+
+def _rows_on_grid(run: _Run, times: Times, spacing: float) -> slice | None:
+    """Return the rows that make up a run's grid, unless some are missing."""
+    end = run.start + spacing * (run.length - 0.5)
+    first, stop = run.rows.start + np.searchsorted(times[run.rows], [run.start, end])
+    return slice(first, stop) if stop - first == run.length else None
+
+
+def interpolate(
+    times: Times, values: Values, grid: Times, rate: float, out: Values, compiled: bool = False
+) -> None:
+    """Fill ``out`` (n_channels, n_grid) with the values at the times of ``grid``."""
+    highest = 5 if rate < _QUINTIC_BELOW_HZ else 3
+    degree = max(order for order in (0, 1, 3, highest) if order < len(times))
+    plain = [slice(0, len(grid))]
+    if compiled and len(times) > 4 * _REACH:
+        from .._dsp.spline import interpolate_cubic, interpolate_quintic
+
+        spline = interpolate_cubic if degree == 3 else interpolate_quintic
+        first, stop = np.searchsorted(grid, times[[_REACH, -_REACH]])
+        for block, near in _blocks(times, grid, slice(first, stop), _COMPILED_BLOCK):
+            spline(times[near], values[:, near], grid[block], out[:, block], (0,) * len(values))
+        # The kernels' ends are crude.
+        plain = [slice(0, first), slice(stop, len(grid))]
+
+    from scipy.interpolate import make_interp_spline
+
+    for part in plain:
+        for block, near in _blocks(times, grid, part, _SPLINE_BLOCK):
+            spline = make_interp_spline(times[near], values[:, near].T, degree, check_finite=False)
+            out[:, block] = spline(grid[block]).T
+
+
+def _blocks(times: Times, grid: Times, part: slice, size: int) -> Iterator[tuple[slice, slice]]:
+    """Cut part of the grid into blocks, and yield each with the samples that bear on it."""
+    firsts = np.arange(part.start, part.stop, size)
+    stops = np.minimum(firsts + size, part.stop)
+    lows = np.maximum(np.searchsorted(times, grid[firsts]) - _REACH, 0)
+    highs = np.searchsorted(times, grid[stops - 1]) + _REACH
+    for first, stop, low, high in np.column_stack([firsts, stops, lows, highs]).tolist():
+        yield slice(first, stop), slice(low, high)
+
+
+def align(base: Sampled, others: Sequence[Sampled]) -> Sampled:
+    """Stack other sensors under ``base``, on its grid, over the time that all of them cover."""
+    if all(_same_grid(base, other) for other in others):
+        return base._replace(data=np.vstack([base.data, *(other.data for other in others)]))
+    times, slack = base.times(), EVEN / base.fs
+    covered = np.ones(len(times), dtype=bool)
+    rows = [base.data]
+    for other in others:
+        moved = np.zeros((len(other.data), len(times)), dtype=other.data.dtype)
+        other_times, reached = other.times(), np.zeros_like(covered)
+        for first, stop in other.run_bounds():
+            run_times, values = other_times[first:stop], other.data[:, first:stop]
+            span = slice(*np.searchsorted(times, [run_times[0] - slack, run_times[-1] + slack]))
+            interpolate(
+                run_times, values, times[span], other.fs, moved[:, span], len(times) > PAGE_ROWS
+            )
+            reached[span] = True
+        rows.append(moved)
+        covered &= reached
+    if covered.sum() < 2:
+        raise ValueError("The sensors share no stretch of time. Read them one by one.")
+    return keep(base._replace(data=np.vstack(rows)), covered)
+
+
+def _same_grid(one: Sampled, other: Sampled) -> bool:
+    same_size = one.fs == other.fs and one.n_samples == other.n_samples
+    return same_size and np.array_equal(one.runs, other.runs)

@@ -44,13 +44,13 @@ def wall(start, form, zone=None):
 
 def unpadded(start, form):
     times = pd.date_range(start, periods=len(T), freq="20ms")
-    return [form.format(t=own, ms=own.microsecond // 1000) for own in times]
+    return [form.format(t=time, ms=time.microsecond // 1000) for time in times]
 
 
 def packed(start, form, digits=0):
     cells = wall(start, form + ".%f")
     if digits:
-        return np.array([int(own.replace(".", "")[: digits - 6 or None]) for own in cells])
+        return np.array([int(cell.replace(".", "")[: digits - 6 or None]) for cell in cells])
     return cells.astype(float)
 
 
@@ -86,7 +86,7 @@ CLOCKS = {
         None,
     ),
     "trailing zeros cut": (
-        [own.rstrip("0").rstrip(".") for own in wall("2024-03-14 10:00", ISO)],
+        [cell.rstrip("0").rstrip(".") for cell in wall("2024-03-14 10:00", ISO)],
         {},
         "2024-03-14 10:00",
     ),
@@ -200,7 +200,7 @@ def test_a_name_alone_makes_no_clock(name, cells):
 def test_each_sensor_takes_its_own_clock(names):
     cells = [T / 2, 0.0, 0.0, 0.0, np.where(T < 30, T, np.nan), 0.0, 0.0, 0.0]
     clocks, _ = clocks_of(list(zip(names.split(), cells, strict=True)), [[1, 2, 3], [5, 6, 7]])
-    assert [(own.columns, round(1 / own.step)) for own in clocks] == [([0], 100), ([4], 50)]
+    assert [(clock.columns, round(1 / clock.step)) for clock in clocks] == [([0], 100), ([4], 50)]
 
 
 def test_the_start_comes_from_a_clock_that_runs():

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import make_interp_spline
 
 from sktremor._clock import Log, NeedsOnePage, join, pages, regularize
-from sktremor._clock.interpolation import interpolate
+from sktremor._clock.repair import interpolate
 from sktremor.core import Intake, Sensor
 
 G = 9.80665

@@ -166,7 +166,7 @@ def test_a_knock_that_clips_is_noted_but_a_tremor_that_clips_is_warned_of():
     times = np.arange(300_000) / FS
     knocked = added(motion(times=times), 700, [3 * G] * 4)
     shaken = added(knocked, 9000, motion(3 * G)[0, :1000])
-    frames = [pd.DataFrame(own.clip(-2 * G, 2 * G).T, columns=ACC) for own in (knocked, shaken)]
+    frames = [pd.DataFrame(acc.clip(-2 * G, 2 * G).T, columns=ACC) for acc in (knocked, shaken)]
     assert "clipping" in Recording.from_frame(frames[0], FS).notes[0]
     with pytest.warns(UserWarning, match="clipping"):
         Recording.from_frame(frames[1], FS)
@@ -256,7 +256,7 @@ def test_the_units_that_people_write(sensor, factor, spellings):
 
 def test_what_only_looks_like_a_unit():
     others = ["ms", "m/s", "deg", "degrees", "rad", "rad/s^2", "deg/s/s", "mV", "1/64g", "g/s", ""]
-    assert [own for own in others if known_unit(own)] == []
+    assert [text for text in others if known_unit(text)] == []
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from sktremor._clock import text as clock_text
+from sktremor._clock import clock_times as clock_text
 from sktremor.io import read_recording
 from sktremor.io._decoding import source
 

@@ -90,7 +90,7 @@ class Intake:
             values = values.copy()
             values[:, lost] = np.nan
             stamps = _without_blank_stamps(stamps, lost)
-            self._repair.explain_missing(page.count_own(lost))
+            self._repair.explain_missing(page.count_in_body(lost))
         return self._repair.repair(page._replace(stamps=stamps, values=values))
 
     def _in_si(self, chunks: list[NDArray[Any]]) -> NDArray[np.floating]:

@@ -34,7 +34,7 @@ class SensorChecks:
 
     def screen(self, page: Page, fs: float) -> Rows:
         """Return the lost rows of a page whose values are in SI."""
-        values, own = page.values[self.channels], page.own
+        values, own = page.values[self.channels], page.body
         seconds = sample_seconds(values[:, own], fs)
         if not self._seconds:
             self._whole = self.sensor.scale == 1 and are_whole(values, self.sensor.unit_factor)
@@ -44,8 +44,8 @@ class SensorChecks:
         spikes = find_spikes(values, self.sensor.kind, extremes.largest)
         spikes = np.setdiff1d(spikes, zero_rows) if spikes.size else spikes
         self._n_rows += own.stop - own.start
-        self._n_zero_rows += page.count_own(zero_rows)
-        self._n_spikes += page.count_own(spikes)
+        self._n_zero_rows += page.count_in_body(zero_rows)
+        self._n_spikes += page.count_in_body(spikes)
         if spikes.size:
             self._highest_spike = max(self._highest_spike, find_extremes(values[:, spikes]).largest)
 

@@ -1,12 +1,29 @@
-"""Clock times written as text, with or without a date."""
+"""Stamps that are clock times: datetimes, timedeltas, or text that spells a date and a time."""
 
 import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dateutil import parser
+from numpy.typing import NDArray
 
-from .dates import DateOrder, find_order
 from .log import Log
+from .stamps import (
+    TICKS,
+    ClockFacts,
+    Continued,
+    Stamps,
+    earliest,
+    in_zone,
+    is_orderly,
+    summer_time,
+    turning,
+)
+
+_NOT_A_TIME = np.iinfo(np.int64).min
 
 _TIME_OF_DAY = re.compile(r"\d{1,2}:\d{1,2}")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]")
@@ -28,6 +45,75 @@ _PAD_MILLISECONDS = (
 _DAY_ZERO = "1970-01-01 "
 _MOST_DAYS = 1000
 _ROWS_FOR_PADDING = 2000
+
+_THREE_SHORT_NUMBERS = re.compile(r"(\d\d)([-/.])(\d\d?)\2(\d\d)")
+_FIRST_WEARABLES = datetime(2005, 1, 1)
+# The year seldom comes first, so that reading wins only if it is this much more recent.
+_MUCH_LATER = timedelta(days=5.5 * 365)
+
+
+class WallReader:
+    """Settles on the first rows what a column of clock times means, and reads later rows likewise.
+
+    Stamps count from the head's first time, so that a float holds them where one is missing.
+    """
+
+    def __init__(
+        self, head: pd.Series, facts: ClockFacts, log: Log, tail: pd.Series | None = None
+    ) -> None:
+        is_text = head.dtype.kind not in "mM"
+        self._parser = TextParser(head, tail, facts.dayfirst, log) if is_text else None
+        self._n_rows = 0
+        index = self._parse(head)
+        self._unit = "ns" if is_text else index.unit
+        counts = self._counts(index)
+        known = counts if counts.min() > _NOT_A_TIME else counts[counts > _NOT_A_TIME]
+        if not len(known):
+            raise ValueError("Every time stamp is missing.")
+        # A DataFrame is read at once, and its stamps need no copy unless one is missing.
+        self._zero = 0 if facts.plain_seconds and known is counts else int(known[0])
+        dated = self._parser.is_dated if self._parser else index.dtype.kind == "M"
+        zone = getattr(index, "tz", None)
+
+        self._corrections: list[Continued] = []
+        is_time_of_day = self._parser and not dated and not self._parser.is_span
+        if self._parser and is_time_of_day:
+            turn = pd.Timedelta(hours=24 if self._parser.has_hours else 1)
+            self._corrections.append(turning(turn.value))
+        if zone is None and (dated or is_time_of_day) and is_orderly(known):
+            change = summer_time(self._unit, self._zero, facts.timezone, log, dated)
+            self._corrections.append(change)
+
+        values = self._correct(counts)
+        origin, start = earliest(values), None
+        if dated:
+            start = pd.Timestamp(np.int64(int(origin) + self._zero).astype(f"M8[{self._unit}]"))
+            start = start if zone is None else start.tz_localize("UTC").tz_convert(zone)
+            start = in_zone(start, facts.timezone)
+        elif facts.plain_seconds:
+            origin = -self._zero
+        self.stamps = Stamps(values, TICKS[self._unit], origin, start)
+
+    def read(self, cells: pd.Series) -> NDArray[Any]:
+        """Return the stamps of the next rows after the head."""
+        return self._correct(self._counts(self._parse(cells)))
+
+    def _parse(self, cells: pd.Series) -> Any:
+        first_row, self._n_rows = self._n_rows, self._n_rows + len(cells)
+        if self._parser:
+            return self._parser.parse(cells, first_row)
+        return pd.Index(cells, copy=False)
+
+    def _counts(self, index: Any) -> NDArray[np.int64]:
+        return index.to_numpy(dtype=f"{index.dtype.kind}8[{self._unit}]").view(np.int64)
+
+    def _correct(self, counts: NDArray[np.int64]) -> NDArray[Any]:
+        values: NDArray[Any] = counts - self._zero if self._zero else counts
+        if len(counts) and counts.min() == _NOT_A_TIME:
+            values = np.where(counts == _NOT_A_TIME, np.nan, values)
+        for correct in self._corrections:
+            values = correct(values)
+        return values
 
 
 class TextParser:
@@ -100,8 +186,8 @@ class TextParser:
             same = rest.str.startswith(cell[: found.start()]).to_numpy(dtype=bool)
             codes[rest.index[same] - text.index[0]] = len(dates)
             dates.append(_date_in(cell))
-            own = rest if same.all() else rest[same]
-            clocks.append(own.str.slice_replace(0, found.start(), _DAY_ZERO))
+            that_day = rest if same.all() else rest[same]
+            clocks.append(that_day.str.slice_replace(0, found.start(), _DAY_ZERO))
             rest = rest[~same]
         if not dates:
             return pd.DatetimeIndex([pd.NaT] * len(text))
@@ -130,7 +216,7 @@ def _lacks_padding(text: pd.Series, after_colon: bool) -> bool:
     as_milliseconds = digits.astype(int).to_numpy()
     as_fraction = as_milliseconds / 10.0**widths
     steps_back = [
-        ((np.diff(own) < 0) & same_second).sum() for own in (as_milliseconds, as_fraction)
+        ((np.diff(reading) < 0) & same_second).sum() for reading in (as_milliseconds, as_fraction)
     ]
     return steps_back[0] < steps_back[1] or (after_colon and steps_back[0] == steps_back[1])
 
@@ -165,3 +251,85 @@ def _unreadable(cell: str, row: int) -> str:
         f"The time stamp {cell[:40]!r} in data row {row + 1} cannot be read. Correct or empty "
         "that cell."
     )
+
+
+class AmbiguousDateError(ValueError):
+    """The day and the month cannot be told apart."""
+
+
+class DateOrder(NamedTuple):
+    """Which number of a date comes first; the month, if neither."""
+
+    dayfirst: bool = False
+    yearfirst: bool = False
+
+    def read(self, date: str) -> datetime:
+        """Return the midnight at which a date begins."""
+        try:
+            return parser.parse(date, dayfirst=self.dayfirst, yearfirst=self.yearfirst)
+        except (ValueError, OverflowError):
+            raise ValueError(f"The date {date[:40]!r} is not valid.") from None
+
+
+_DAY_FIRST = DateOrder(dayfirst=True)
+_MONTH_FIRST = DateOrder()
+_YEAR_FIRST = DateOrder(yearfirst=True)
+
+
+def parse_dates(
+    dates: Sequence[str], dayfirst: bool | None, log: Log | None = None
+) -> list[datetime]:
+    """Read the dates of one recording; refuse to guess between day and month."""
+    order = find_order(dates, dayfirst, log or Log())
+    return [order.read(date) for date in dates]
+
+
+def find_order(dates: Sequence[str], dayfirst: bool | None, log: Log) -> DateOrder:
+    """Return the order that fits the dates, and ``dayfirst`` if that is given."""
+    readings = {
+        order: [order.read(date) for date in dates] for order in _orders(dates[0], dayfirst)
+    }
+    # A recording that passes midnight shows which number is the day.
+    spans = {order: max(days) - min(days) for order, days in readings.items()}
+    starts = {order: readings[order][0] for order in spans if spans[order] == min(spans.values())}
+    usual = [order for order in starts if order != _YEAR_FIRST]
+    if len({starts[order] for order in usual}) > 1:
+        raise AmbiguousDateError(
+            f"The date {dates[0]!r} is ambiguous: day or month first? Pass dayfirst=True or False."
+        )
+    if not usual or starts.get(_YEAR_FIRST, starts[usual[0]]) == starts[usual[0]]:
+        return next(iter(starts))
+    chosen, other = usual[0], _YEAR_FIRST
+    if starts[other] - starts[chosen] > _MUCH_LATER:
+        chosen, other = other, chosen
+    log.warn(
+        f"The order of the date {dates[0]!r} is ambiguous: it was read as "
+        f"{starts[chosen]:%Y-%m-%d}, not {starts[other]:%Y-%m-%d}. Pass dayfirst=True if the day "
+        "comes first, and else dayfirst=False."
+    )
+    return chosen
+
+
+def _orders(date: str, dayfirst: bool | None) -> list[DateOrder]:
+    if re.match(r"\d{4}", date):
+        return [_YEAR_FIRST]
+    if dayfirst:
+        return [_DAY_FIRST]
+    short = _THREE_SHORT_NUMBERS.fullmatch(date)
+    year_may_lead = short is not None and _is_plausible(*map(int, short.group(1, 3, 4)))
+    if dayfirst is False:
+        return [_YEAR_FIRST if short and year_may_lead and int(short[1]) > 12 else _MONTH_FIRST]
+    usual = [_DAY_FIRST] if re.match(r"\d+\.\d+\.", date) else [_DAY_FIRST, _MONTH_FIRST]
+    if not year_may_lead:
+        return usual
+    usual = [order for order in usual if _is_plausible(*order.read(date).timetuple()[:3])]
+    return [*usual, _YEAR_FIRST]
+
+
+def _is_plausible(year: int, month: int, day: int) -> bool:
+    """Tell whether a wearable can have recorded on a date."""
+    try:
+        date = datetime(year + 2000 * (year < 100), month, day)
+    except ValueError:
+        return False
+    return _FIRST_WEARABLES <= date <= datetime.now() + timedelta(days=1)

@@ -1,0 +1,381 @@
+"""When samples were really taken, from stamps that are unsorted, batched, rounded or jittery."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from .._dsp.spans import true_spans
+from .log import MISSING_CELLS, Tally
+from .stamps import BATCH_SPACING, EVEN, Mask, Rows, Times, Values, only, share, thin, typical_step
+
+_BACKWARD_PER_FORWARD_IF_REVERSED = 9
+# Rows that share a stamp are copies if they are the same this much more often than other rows.
+_EXCESS_OF_COPIES = 0.4
+# A misplaced stretch parts the rows in a few places; two stretches that overlap, in many.
+_PARTINGS_PER_MISPLACEMENT = 20
+_FEWEST_PARTINGS_IN_OVERLAP = 4
+# An overlap holds twice the usual rows per second; misplaced rows fill a hole.
+_DENSITY_OF_OVERLAP = 1.6
+_FEWEST_STEPS_BACK = 2.5
+_ORDERLY_ROWS_AROUND = 10
+# A clock that is put right loses a moment now and then; more is a restart.
+_LONGEST_CORRECTION = 5.0
+_LARGEST_SHARE_CORRECTED = 0.1
+
+# In seconds: a longer step is a pause, not the wait for a batch.
+_LONGEST_WAIT = 2.5
+_TIED_SHARE_OF_STEP = 0.25
+_TIES_IN_BATCHES = 0.4
+
+_FEWEST_BATCHES = 4
+_BATCHES_FOR_RATE = 8
+_BATCHES_COMPARED = 9
+_BATCHES_PER_KNOT = 64
+# In periods between batches: a loss makes one batch late, and delays all that follow.
+_LATE = 1.5
+_LASTING_DELAY = 0.6
+_CONFIRMED_DELAY = 0.9
+_STANDARD_ERRORS = 8
+_LONGEST_BATCHED_STEP = 1.5
+_TOO_COARSE = "The time stamps are too coarse to give a rate. Drop them and pass fs=."
+
+_DECIMAL_PLACES = (1.0, 0.1, 0.01, 1e-3, 1e-4)
+# What a float loses of Unix time in seconds, with room to spare.
+_FLOAT_ERROR = 2e-6
+_QUICK_LOOK = 100
+# The ratios of a tick to a step between which they count as the same.
+_TICK_IS_STEP = (0.9, 1.01)
+_MOST_LOSSES = 0.105
+_FEW_TIES = 4
+_SLACK_IN_TICKS = 1.25
+_SHORTEST_HOLE = 1.5
+_LONGEST_ROUNDED_STEP = 1.25
+
+# In steps. Stamps this close are not those of two successive samples.
+_CROWDED = 0.3
+_SHARED = 0.2
+_STALL = 1.85
+# How well a bunch of stamps must fill the hole beside it: in steps, and more for each stamp.
+_MISFIT = 0.9
+_MISFIT_PER_STAMP = 0.05
+_SCATTER_QUANTILE = 0.6
+_SCATTERS_IN_JITTER = 5
+_JITTER_RANGE = (0.5, 2.5)
+_STEP_ERROR = 1e-7
+
+
+def place_unstamped(times: Times, values: Values) -> tuple[Times, Values]:
+    """Give rows without a stamp a place between their neighbours, as missing samples."""
+    stamped = np.isfinite(times)
+    if stamped.all():
+        return times, values
+    if stamped.sum() < 2:
+        raise ValueError("Fewer than two rows have a time stamp.")
+    known, rows = np.flatnonzero(stamped), np.arange(len(times))
+    step = np.nan_to_num(typical_step(times[known]))
+    beyond = np.minimum(rows - known[0], 0) + np.maximum(rows - known[-1], 0)
+    kept = stamped | np.isfinite(values).any(axis=0)
+    times = np.interp(rows, known, times[known]) + step * beyond
+    return times[kept], np.where(stamped, values, np.nan)[:, kept]
+
+
+def put_in_order(
+    times: Times, values: Values, tally: Tally, first_row: int = 0
+) -> tuple[Times, Values]:
+    """Return the rows sorted and without copies, or refuse stretches that overlap."""
+    if (times[1:] > times[:-1]).all():
+        return times, values
+    steps = np.diff(times)
+    if (steps < 0).sum() > _BACKWARD_PER_FORWARD_IF_REVERSED * (steps > 0).sum():
+        tally.add("The rows ran backwards in time, and were reversed.")
+        times, values, steps = times[::-1], values[:, ::-1], -steps[::-1]
+    backwards = np.flatnonzero(steps < 0)
+    if not backwards.size:
+        fresh = ~_copies(times, values, tally)
+        return (times, values) if fresh.all() else (times[fresh], values[:, fresh])
+
+    rows = np.argsort(times, kind="stable")
+    rows = rows[~_copies(times[rows], values[:, rows], tally)]
+    set_back = _find_steps_back(times, rows, backwards)
+    overlapping = _overlapping_rows(times, set_back)
+    is_restart = set_back.size and (
+        -steps[set_back].min() > _LONGEST_CORRECTION
+        or share(overlapping) > _LARGEST_SHARE_CORRECTED
+    )
+    rows = rows[~overlapping[rows]]
+    partings = np.count_nonzero(np.diff(np.argsort(rows)) != 1)
+    worst = backwards[steps[backwards].argmin()]
+    where = f"Time goes back by {-steps[worst]:g} s after row {first_row + worst + 1}"
+    if is_restart or partings > _PARTINGS_PER_MISPLACEMENT * (backwards.size + 1):
+        raise ValueError(
+            f"{where}, so two stretches overlap. Split the data there, or give the time zone "
+            "(timezone=) if the clocks changed."
+        )
+    if backwards.size > set_back.size:
+        tally.add("Rows that were out of time order were sorted.")
+    if backwards.size == 1 and times[0] - times[-1] > _LONGEST_CORRECTION:
+        advice = "If the clock was reset, split the data there; if it changed, pass timezone=."
+        tally.add("{where}, so the later rows come first. " + advice, warns=True, where=where)
+    if set_back.size:
+        tally.add_at(
+            "The clock steps back ({count}, {seconds:.3g} s in all). The rows that overlap "
+            "earlier ones were dropped, and a gap was left.",
+            times[set_back],
+            -steps[set_back],
+            warns=True,
+        )
+        # The signal jumps there, so a missing sample must end the run.
+        values = values.copy()
+        values[:, set_back] = np.nan
+        tally.add(MISSING_CELLS, -np.count_nonzero(tally.in_span(times[set_back])))
+    return times[rows], values[:, rows]
+
+
+def _copies(times: Times, values: Values, tally: Tally) -> Mask:
+    """Mark the sorted rows that repeat the row before, stamp and all."""
+    tied = times[1:] == times[:-1]
+    if tied.any():
+        same = (values[:, 1:] == values[:, :-1]).all(axis=0)
+        # A still sensor with a coarse clock repeats its rows too, but also across ticks.
+        if share(same[tied]) > _EXCESS_OF_COPIES + share(same[~tied]):
+            copies = np.append(False, tied & same)
+            tally.add_at("Rows that repeated an earlier row were dropped ({count}).", times[copies])
+            return copies
+    return np.zeros(len(times), dtype=bool)
+
+
+def _find_steps_back(times: Times, rows: Rows, backwards: Rows) -> Rows:
+    """Return the rows after which the clock was set back; ``rows`` sorts the times."""
+    ordered = times[rows]
+    # The rows may end, or step back again, before they reach the time that they left.
+    reached = times[np.append(backwards[1:], -1)]
+    left, landed = np.minimum(times[backwards], reached), times[backwards + 1]
+    steps_back = (left - landed) / typical_step(ordered)
+    low, high = np.searchsorted(ordered, landed), np.searchsorted(ordered, left)
+    partings_before = np.append(0, np.cumsum(np.diff(rows) != 1))
+    spacing = np.diff(backwards, prepend=-np.inf, append=np.inf)
+    return backwards[
+        (steps_back >= _FEWEST_STEPS_BACK)
+        & (high - low >= _DENSITY_OF_OVERLAP * steps_back)
+        & (partings_before[high] - partings_before[low] >= _FEWEST_PARTINGS_IN_OVERLAP)
+        & (np.minimum(spacing[:-1], spacing[1:]) > _ORDERLY_ROWS_AROUND)
+    ]
+
+
+def _overlapping_rows(times: Times, set_back: Rows) -> Mask:
+    """Mark the rows from each step back until the clock passes the time that it had reached."""
+    reached = np.full(len(times), -np.inf)
+    reached[set_back + 1] = times[set_back]
+    return times <= np.maximum.accumulate(reached)
+
+
+class Clock(NamedTuple):
+    """The likeliest time of each row in seconds, and the usual step between them."""
+
+    times: Times
+    step: float
+    # The relative error of step, and the longest step that jitter alone explains.
+    error: float
+    longest: float
+
+
+class Lines(NamedTuple):
+    """Parallel lines, one for each stretch."""
+
+    slope: float
+    intercepts: Times
+    residuals: Times
+
+
+def fit_lines(x: Times, y: Times, firsts: Rows) -> Lines:
+    """Fit one slope, and an intercept for each stretch that begins at one of ``firsts``."""
+    lengths = np.diff(firsts, append=len(x))
+    x_means, y_means = (np.add.reduceat(series, firsts) / lengths for series in (x, y))
+    x, y = x - for_each_row(x_means, lengths), y - for_each_row(y_means, lengths)
+    slope = float(x @ y / spread) if (spread := x @ x) else np.nan
+    x *= slope
+    y -= x
+    return Lines(slope, y_means - slope * x_means, y)
+
+
+def for_each_row(by_stretch: Times, lengths: Rows) -> Times:
+    """Spread a value of each stretch over its rows; that of a single stretch broadcasts."""
+    return by_stretch if len(lengths) == 1 else np.repeat(by_stretch, lengths)
+
+
+def recover_clock(times: Times, resolution: float, tally: Tally) -> Clock:
+    """Return the likeliest time of each row; ``resolution`` is that of the stamps' data type."""
+    steps = np.diff(times)
+    if times[0] == times[-1]:
+        raise ValueError("The time stamps never advance. Correct them, or drop them and pass fs=.")
+    brief = only(steps, steps <= _LONGEST_WAIT)
+    tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * brief.mean() if brief.size else 0)
+    if share(tied) > _TIES_IN_BATCHES:
+        tally.add(
+            "Time stamps came in batches of about {size:.3g} samples; the samples were taken as "
+            "evenly spaced.",
+            size=len(times) / ((~tied).sum() + 1),
+        )
+        return spread_batches(times, tied)
+    usual = float(np.median(thin(only(steps, ~tied))))
+    even = straighten(times, steps, usual, resolution, tally)
+    return even or keep_jitter(times, steps, usual, tally)
+
+
+def spread_batches(times: Times, tied: Mask) -> Clock:
+    """Space evenly the samples that share a stamp, with gaps where batches were lost."""
+    heads = np.flatnonzero(np.append(True, ~tied))
+    if len(heads) < _FEWEST_BATCHES:
+        raise ValueError(_TOO_COARSE)
+    sizes = np.diff(heads, append=len(times))
+    stamps, centres = times[heads], heads + (sizes - 1) / 2
+    period = float(np.median(np.diff(stamps)))
+    firsts = _after_losses(stamps, centres, period)
+    while True:
+        whole, bounds = _whole_batches(firsts, len(heads))
+        step, intercepts, residuals = fit_lines(centres[whole], stamps[whole], bounds[:-1])
+        if not step > 0:
+            raise ValueError(_TOO_COARSE)
+        confirmed = np.diff(intercepts) > max(step, period / 2) * _CONFIRMED_DELAY
+        if confirmed.all():
+            break
+        firsts = firsts[np.append(True, confirmed)]
+
+    centres, edges = centres[whole], np.append(heads[firsts], len(times))
+    even, end = np.empty_like(times), -np.inf
+    for run, intercept in enumerate(intercepts):
+        rows, batches = np.arange(edges[run], edges[run + 1]), slice(bounds[run], bounds[run + 1])
+        line = intercept + step * rows + _drift(rows, centres[batches], residuals[batches], period)
+        even[rows] = line + max(0.0, end + step - line[0])
+        end = even[rows[-1]]
+    longest_run = step * np.diff(edges).max()
+    error = _STANDARD_ERRORS * residuals.std() / (longest_run * np.sqrt(np.diff(bounds).max()))
+    return Clock(even + (times[0] - even[0]), step, float(error), _LONGEST_BATCHED_STEP * step)
+
+
+def _after_losses(stamps: Times, centres: Times, period: float) -> Rows:
+    """Return the first batch, and those that seem to follow a loss.
+
+    After a stall the stamps catch up with the count of samples; after a loss they stay ahead.
+    """
+    lag = min(_BATCHES_FOR_RATE, len(stamps) // _FEWEST_BATCHES)
+    rough_step = np.median((stamps[lag:] - stamps[:-lag]) / (centres[lag:] - centres[:-lag]))
+    delay, half = stamps - rough_step * centres, _BATCHES_COMPARED // 2
+    before = minimum_filter1d(delay, _BATCHES_COMPARED, origin=half, mode="nearest")
+    after = minimum_filter1d(delay, _BATCHES_COMPARED, origin=-half, mode="nearest")
+    late = np.diff(stamps) > _LATE * period
+    lasting = after[1:] - before[:-1] > _LASTING_DELAY * period
+    return np.flatnonzero(np.append(True, late & lasting))
+
+
+def _whole_batches(firsts: Rows, n_batches: int) -> tuple[Mask, Rows]:
+    """Mask the batches at either end of a run, which may be partial; give the runs' new bounds."""
+    stops = np.append(firsts[1:], n_batches)
+    whole, long = np.ones(n_batches, dtype=bool), stops - firsts >= _FEWEST_BATCHES
+    whole[firsts[long]] = whole[stops[long] - 1] = False
+    return whole, np.append(0, np.cumsum(stops - firsts - 2 * long))
+
+
+def _drift(rows: Rows, centres: Times, residuals: Times, period: float) -> Times | float:
+    """Return the slow wander of a clock from its line, where it exceeds a batch."""
+    n_knots = len(centres) // _BATCHES_PER_KNOT
+    if n_knots < 2:
+        return 0.0
+    x, y = (
+        series[: n_knots * _BATCHES_PER_KNOT].reshape(n_knots, -1)
+        for series in (centres, residuals)
+    )
+    wander = np.median(y, axis=1)
+    return np.interp(rows, x.mean(axis=1), wander) if np.ptp(wander) > period else 0.0
+
+
+def straighten(
+    times: Times, steps: Times, usual: float, resolution: float, tally: Tally
+) -> Clock | None:
+    """Return an even clock, if rounding explains all of the stamps' unevenness."""
+    resolution = max(resolution, _decimal_place(steps, usual))
+    if resolution > _TICK_IS_STEP[0] * usual:
+        # Each step is a tick or two: only frequent double steps are rounding, not loss.
+        doubles = share(np.abs(steps - 2 * usual) < usual / 2)
+        if doubles < _MOST_LOSSES and (steps < usual / 2).sum() < _FEW_TIES:
+            resolution = 0.0
+    slack = _SLACK_IN_TICKS * resolution + EVEN * usual
+    if steps.min() < usual - slack:
+        return None
+    firsts = np.append(0, 1 + np.flatnonzero(steps > max(_SHORTEST_HOLE * usual, usual + slack)))
+    rows = np.arange(len(times), dtype=np.float64)
+    step, intercepts, residuals = fit_lines(rows, times, firsts)
+    spread = (np.maximum.reduceat(residuals, firsts) - np.minimum.reduceat(residuals, firsts)).max()
+    if not spread <= slack:
+        return None
+    if spread > EVEN * step:
+        tally.add("Time stamps rounded to {ms:.3g} ms were taken as even.", ms=1000 * resolution)
+    lengths = np.diff(firsts, append=len(times))
+    even = np.multiply(rows, step, out=rows)
+    even += for_each_row(intercepts - intercepts[0] + times[0], lengths)
+    return Clock(even, step, float(spread / (step * lengths.max())), _LONGEST_ROUNDED_STEP * step)
+
+
+def _decimal_place(steps: Times, usual: float) -> float:
+    """Return the decimal place that the stamps were rounded to, or 0."""
+
+    def fits(sample: Times, place: float) -> bool:
+        return bool(np.abs(sample - np.round(sample / place) * place).max() < _FLOAT_ERROR)
+
+    sample = thin(steps)
+    for place in _DECIMAL_PLACES:
+        is_fine = place < _TICK_IS_STEP[1] * usual
+        if is_fine and fits(sample[:_QUICK_LOOK], place) and fits(sample, place):
+            return place
+    return 0.0
+
+
+def keep_jitter(times: Times, steps: Times, usual: float, tally: Tally) -> Clock:
+    """Keep the stamps, but part those so close that a spline through them would ring."""
+    if steps.min() < _CROWDED * usual:
+        times = _spread_late(times, steps, usual, tally)
+        steps = np.diff(times)
+    least, most = (usual * factor for factor in _JITTER_RANGE)
+    if usual - least <= steps.min() and steps.max() <= usual + least:
+        return Clock(times, float(steps.mean()), _STEP_ERROR, usual + least)
+    scatter = np.quantile(np.abs(thin(steps) - usual), _SCATTER_QUANTILE)
+    jitter = float(np.clip(_SCATTERS_IN_JITTER * scatter, least, most))
+    longest = usual + jitter
+    # Short steps make up for late stamps, so they count only where long steps count too.
+    plain = only(steps, (steps <= longest) & (steps >= 2 * usual - longest))
+    return Clock(times, float(plain.mean()) if plain.size else usual, _STEP_ERROR, longest)
+
+
+def _spread_late(times: Times, steps: Times, usual: float, tally: Tally) -> Times:
+    """Spread each bunch of stamps over the hole that a stall left beside it."""
+    first, last = true_spans(steps < _CROWDED * usual).T
+    inside = (first > 0) & (last < len(steps))
+    first, last = first[inside], last[inside]
+    misfit = (times[last + 1] - times[first - 1]) / usual - (last - first + 2)
+    stalled = np.maximum(steps[first - 1], steps[last]) > _STALL * usual
+    late = stalled & (np.abs(misfit) < _MISFIT + _MISFIT_PER_STAMP * (last - first))
+    if not late.any():
+        return times
+    marks = np.zeros(len(times) + 1, dtype=np.int8)
+    marks[first[late]] += 1
+    marks[last[late] + 1] -= 1
+    loose = np.cumsum(marks[:-1]) > 0
+    tally.add_at("Samples whose stamps bunched were spaced evenly ({count}).", times[loose])
+    times = times.copy()
+    times[loose] = np.interp(np.flatnonzero(loose), np.flatnonzero(~loose), times[~loose])
+    return times
+
+
+def average_shared(
+    times: Times, values: Values, usual: float, tally: Tally
+) -> tuple[Times, Values]:
+    """Make one sample of those that still share a time."""
+    shared = np.diff(times) < _SHARED * usual
+    if not shared.any():
+        return times, values
+    tally.add_at("Samples that shared a time stamp were averaged ({count}).", times[1:][shared])
+    heads = np.flatnonzero(np.append(True, ~shared))
+    sizes = np.diff(heads, append=len(times))
+    means = np.add.reduceat(values, heads, axis=1) / sizes.astype(values.dtype)
+    return np.add.reduceat(times, heads) / sizes, means
