@@ -12,7 +12,7 @@ from ._decoding.values import is_number, plain
 from ._discover import found_entries, listed_entries, merge_entries
 from ._index import Entry, find_index, list_entries, resolve
 from ._intervals import read_intervals
-from ._read import FORMAT_NAMES, check_options, read_blocks, read_recording
+from ._read import FORMAT_NAMES, check_options, read_blocks, read_recording, read_whole
 from ._spreadsheets import INDEX_ROLES, check_filled, key_of, read_spreadsheet, typed
 from ._write import write_atomically, write_csv
 

@@ -125,8 +125,7 @@ def read_recording(
     >>> recording.notes
     ('Commas were read as decimal marks.', "The accelerometer's unit is g, as gravity shows.")
     """
-    read = partial(
-        read_blocks,
+    return read_whole(
         path,
         fs=fs,
         units=units,
@@ -144,18 +143,25 @@ def read_recording(
         scale=scale,
         offset=offset,
     )
+
+
+def read_whole(path: Paths, **given: Any) -> Recording:
+    """Return all of ``read_blocks`` as one recording."""
     try:
-        return join_blocks(read())
+        return join_blocks(read_blocks(path, **given))
     except NeedsWholeRecording:
-        return join_blocks(read(whole=True))
+        return join_blocks(read_blocks(path, whole=True, **given))
 
 
-def read_blocks(path: Paths, *, whole: bool = False, **given: Any) -> Iterator[Recording]:
+def read_blocks(
+    path: Paths, *, whole: bool = False, warned: list[str] | None = None, **given: Any
+) -> Iterator[Recording]:
     """Yield consecutive pieces of the recording that ``read_recording`` returns.
 
     They share its rate, channels and time axis, and the last has all of its notes. If a late
     row overturns what was assumed, ``NeedsWholeRecording`` is raised: then start again with
-    ``whole``, which yields one block.
+    ``whole``, which yields one block. If a list ``warned`` is given, the warnings are not
+    issued but added to it after the last block, without the file's name.
     """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(own) for own in path]
     if not paths:
@@ -176,7 +182,10 @@ def read_blocks(path: Paths, *, whole: bool = False, **given: Any) -> Iterator[R
         hint = "Its header is repeated among the data, so it may hold several recordings."
         raise ValueError(f"{error} {hint} Split it there.") from None
     for text in log.warnings:
-        warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=_levels_to_caller())
+        if warned is None:
+            warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=_levels_to_caller())
+        elif text not in warned:
+            warned.append(text)
 
 
 def check_options(**given: Any) -> Options:

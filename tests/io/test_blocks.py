@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor._clock import pages
 from sktremor.core import NeedsWholeRecording, join_blocks
-from sktremor.io import read_blocks, read_recording
+from sktremor.io import read_blocks, read_recording, read_whole
 from sktremor.io._decoding import line_blocks, parquet, source
 from sktremor.io._decoding.block_parser import BlockParser
 from sktremor.io.formats import _axivity
@@ -183,3 +183,10 @@ def test_axivity_blocks_with_blank_ones_among_them(real_data, tmp_path, monkeypa
     monkeypatch.setattr(_axivity, "_BLOCKS_AT_ONCE", blocks)
     assert_same(read_recording(tmp_path / "a.cwa"), whole)
     assert whole.runs[1, 1] - whole.runs[1, 0] / whole.fs == pytest.approx(0.8, abs=0.02)
+
+
+def test_warnings_can_be_collected_instead_of_issued(motion):
+    path = motion.write("a.csv", HEAD.rpartition(",")[0], motion.t, motion.acc[:2])
+    warned = []
+    recording = read_whole(path, warned=warned)
+    assert warned == [note for note in recording.notes if "only x and y" in note] != []
