@@ -158,7 +158,7 @@ class Repair:
         times, values = place_unstamped(self._seconds(stamps), page.values)
         times, values = put_in_order(times, values, self._tally, page.first_row)
         body = slice(*_rows_between(times, low, high))
-        clock = recover_clock(times, _resolution(stamps) * self._tick, self._tally)
+        clock = recover_clock(times, values, _resolution(stamps) * self._tick, self._tally)
         is_long = page.first_row + len(stamps) > _WORTH_COMPILING
         return self._grid.resample(clock, values, body, compiled=is_long)
 

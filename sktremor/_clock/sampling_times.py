@@ -204,7 +204,7 @@ def for_each_row(by_stretch: Times, lengths: Rows) -> Times:
     return by_stretch if len(lengths) == 1 else np.repeat(by_stretch, lengths)
 
 
-def recover_clock(times: Times, resolution: float, tally: Tally) -> Clock:
+def recover_clock(times: Times, values: Values, resolution: float, tally: Tally) -> Clock:
     """Return the likeliest time of each row; ``resolution`` is that of the stamps' data type."""
     steps = np.diff(times)
     if times[0] == times[-1]:
