@@ -18,14 +18,19 @@ TARGET = "target"
 
 
 class TrainingSet(NamedTuple):
-    """All training windows, with an entry per window in each array."""
+    """The windows of each training recording, with an entry per window in each array."""
 
-    values: NDArray[np.floating]
+    windows: Sequence[Windows]
     targets: NDArray[Any]  # (n_windows, n_tasks); class codes are -1 where unknown
     recording: NDArray[np.intp]
     groups: NDArray[Any]  # the subject where it is known, else the original recording
     weight: NDArray[np.float64] | None
     augmented: NDArray[np.bool_]
+
+    @property
+    def values(self) -> NDArray[np.floating]:
+        """All windows, joined anew at each call."""
+        return np.concatenate([row.values for row in self.windows])
 
 
 def to_windows(rows: Any) -> list[Windows]:
@@ -98,7 +103,7 @@ def stack_windows(
             )
         weight = by_window("sample_weight", weight.astype(np.float64))
     return TrainingSet(
-        values=np.concatenate([row.values for row in windows]),
+        windows=windows,
         targets=targets,
         recording=recording,
         groups=source[recording] if groups is None else by_window("groups", np.asarray(groups)),
