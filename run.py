@@ -41,7 +41,7 @@ def requirements(extra: str | None) -> list[str]:
     packages = []
     for entry in listed:
         if ours := re.fullmatch(r"sktremor\[(.*)\]", entry):
-            packages += [own for name in ours[1].split(",") for own in requirements(name)]
+            packages += [package for name in ours[1].split(",") for package in requirements(name)]
         elif sys.platform == "linux":  # the same module, without the libraries for GPUs
             packages.append(re.sub(r"^xgboost\b", "xgboost-cpu", entry))
         else:

@@ -40,7 +40,7 @@ CACHE = {"help": "a folder that keeps finished runs; empty it when code or data 
 
 def with_interval(value, low, high, digits=1, scale=1):
     """Format a figure with its interval, as in ``88.0 (83.1–92.4)``."""
-    value, low, high = (f"{scale * own:.{digits}f}" for own in (value, low, high))
+    value, low, high = (f"{scale * number:.{digits}f}" for number in (value, low, high))
     return f"{value} ({low}{' to ' if low.startswith('-') else '–'}{high})"
 
 
@@ -51,7 +51,7 @@ def print_table(title, rows, digits=2):
         table = table.reset_index()
 
     def line(cells):
-        shown = (f"{own:.{digits}f}" if isinstance(own, float) else str(own) for own in cells)
+        shown = (f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell) for cell in cells)
         return "| " + " | ".join(shown) + " |"
 
     body = map(line, table.itertuples(index=False))

@@ -19,7 +19,7 @@ METRICS = ["balanced_accuracy", "roc_auc", "accuracy"]
 
 def rows_of(question, metadata):
     """Return the positions of the people in a question such as ``"PD/HC"``."""
-    return np.flatnonzero(metadata.eval(" or ".join(CLASSES[own] for own in question.split("/"))))
+    return np.flatnonzero(metadata.eval(" or ".join(CLASSES[name] for name in question.split("/"))))
 
 
 def compare_on(question, models, X, metadata, repeats):

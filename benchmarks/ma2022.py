@@ -1,20 +1,15 @@
-"""The tables of Ma's pipeline: on the postural tasks of PADS, and on simulated severity.
+"""The tables of Ma's pipeline on the postural tasks of PADS.
 
-In PADS a row is a person: two tasks, two wrists and two sensors give 160 features a window.
+A row is a person: two tasks, two wrists and two sensors give 160 features a window.
 """
 
 from functools import cache
 
-import numpy as np
 from _common import parse_arguments, print_table
-from _diagnoses import METRICS, cells, compare_on, rows_of
-from sklearn.model_selection import StratifiedGroupKFold
+from _diagnoses import cells, compare_on
 
-from sktremor.datasets import load_pads, make_cohort
-from sktremor.evaluation import compare
+from sktremor.datasets import load_pads
 from sktremor.pipelines import MA2022_SPACES, ma2022
-
-SELECTORS = ["pca", "low_variance", "mutual_information", "wrapper", "embedded"]
 
 
 @cache
@@ -32,7 +27,7 @@ def default(data_folder):
     rows = []
     for question in ("ET/HC", "PD/HC", "PD/DD", "PD/HC/DD"):
         result = compare_on(question, models, *postures(data_folder), repeats=2)
-        rows += [{"Classes": question, "balance": own, **cells(result, own)} for own in models]
+        rows += [{"Classes": question, "balance": name, **cells(result, name)} for name in models]
     print_table("The default pipeline, in two repeats", rows)
 
 
@@ -43,48 +38,13 @@ def classifiers(data_folder):
     for question in ("ET/HC", "PD/HC"):
         result = compare_on(question, models, features, metadata, repeats=1)
         for name, row in rows.items():
-            own = cells(result, name)
-            row |= {f"{question}: {key}": own[key] for key in ("Balanced accuracy", "AUC")}
+            scores = cells(result, name)
+            row |= {f"{question}: {key}": scores[key] for key in ("Balanced accuracy", "AUC")}
     print_table("Each classifier, in one repeat", list(rows.values()))
-
-    people = rows_of("PD/HC", metadata)
-    boosted = classifier("rusboost", balance=False)
-    boosted.fit([features[row] for row in people], metadata["diagnosis"].iloc[people])
-    print(f"\nOn PD/HC, RUSBoost grows {len(boosted.estimator_[-1].estimators_)} trees")
-
-
-def selectors(data_folder):
-    models = {name: classifier(selector=name) for name in SELECTORS}
-    result = compare_on("ET/HC", models, *postures(data_folder), repeats=1)
-    rows = [{"Selector": name, **cells(result, name)} for name in models]
-    print_table("Each selector before AdaBoost, on ET/HC, in one repeat", rows)
-
-
-def simulated(_):
-    settings = {"duration": 30, "fs": 100, "sensors": ["acc", "gyro", "mag"]}
-    settings |= {"n_sessions": 1, "activities": "posture", "target": "severity"}
-    # Every simulated patient has tremor, so healthy people supply level 0.
-    patients = make_cohort(80, diagnoses="ET", random_state=0, **settings)
-    healthy = make_cohort(18, diagnoses="HC", random_state=1, **settings)
-    result = compare(
-        {name: classifier(name) for name in MA2022_SPACES},
-        ma2022()[:-1].transform(patients.data + healthy.data),
-        np.concatenate([patients.target, healthy.target]),
-        np.concatenate([patients.groups, np.char.add("healthy_", healthy.groups)]),
-        StratifiedGroupKFold(5, shuffle=True, random_state=0),
-        scoring=[*METRICS, "one_vs_rest_accuracy"],
-        verbose=False,
-    )
-    one_vs_rest = 100 * result.scores.loc["one_vs_rest_accuracy", "score"]
-    rows = [
-        {"Classifier": name, **cells(result, name), "One against rest": one_vs_rest[name]}
-        for name in result
-    ]
-    print_table("Severity of 98 simulated people", rows, digits=1)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (default, classifiers, selectors, simulated)}
+    tables = {table.__name__: table for table in (default, classifiers)}
     arguments = parse_arguments(__doc__, parts=tables)
     for name in arguments.only:
         tables[name](arguments.data_folder)

@@ -1,4 +1,8 @@
-"""The tables of the diagnosis page. Within a table, all models share the same folds of people."""
+"""The tables of diagnosis on PADS. Within a table, all models share the same folds of people.
+
+The manual's tables are on the 313 people whose ids are not divisible by 3. With the whole data
+set, --independent-test trains on them, and tests once on the other 156.
+"""
 
 from functools import cache, partial
 
@@ -86,11 +90,11 @@ def movement(data_folder):
 def by_sex_and_class(evaluation, pads):
     predictions = evaluation.predictions.merge(pads.metadata[["subject", "sex"]])
     row = {
-        f"Balanced accuracy, {sex}": 100 * balanced_accuracy_score(own["y_true"], own["y_pred"])
-        for sex, own in predictions.groupby("sex")
+        f"Balanced accuracy, {sex}": 100 * balanced_accuracy_score(rows["y_true"], rows["y_pred"])
+        for sex, rows in predictions.groupby("sex")
     }
     found = (predictions["y_true"] == predictions["y_pred"]).groupby(predictions["y_true"]).mean()
-    return row | {"Found": ", ".join(f"{name} {100 * own:.0f}" for name, own in found.items())}
+    return row | {"Found": ", ".join(f"{name} {100 * share:.0f}" for name, share in found.items())}
 
 
 def joined(covariates):
@@ -161,10 +165,30 @@ def several_rows(data_folder):
     print_table("PD/HC with eight rows a person", rows)
 
 
+def independent_test(data_folder):
+    pads = load(data_folder)
+    is_tested = pads.metadata["subject"].astype(int).to_numpy() % 3 == 0
+    if not is_tested.any():
+        raise SystemExit("Nobody here has an id divisible by 3. Download the whole of PADS.")
+    rows = []
+    for question in QUESTIONS:
+        people = rows_of(question, pads.metadata)
+        train, test = people[~is_tested[people]], people[is_tested[people]]
+        row = {"Classes": question, "Trained": len(train), "Tested": len(test)}
+        for name, covariates in {"Movement": [], "Movement and answers": ANSWERS}.items():
+            features = measure(data_folder)
+            model = joined(covariates).fit(features.iloc[train], pads.target[train])
+            predicted = model.predict(features.iloc[test])
+            row[name] = 100 * balanced_accuracy_score(pads.target[test], predicted)
+        rows.append(row)
+    print_table("Balanced accuracy on people who had no part in the design", rows, digits=1)
+
+
 if __name__ == "__main__":
     tables = {
-        own.__name__: own for own in (movement, questionnaire, essential_tremor, several_rows)
+        table.__name__: table for table in (movement, questionnaire, essential_tremor, several_rows)
     }
-    arguments = parse_arguments(__doc__, parts=tables)
-    for name in arguments.only:
-        tables[name](arguments.data_folder)
+    arguments = parse_arguments(__doc__, parts=tables, independent_test={"action": "store_true"})
+    chosen = [independent_test] if arguments.independent_test else map(tables.get, arguments.only)
+    for table in chosen:
+        table(arguments.data_folder)

@@ -159,7 +159,7 @@ def test_an_aeon_classifier_after_signal_steps():
     forest = pytest.importorskip("aeon.classification.feature_based").SummaryClassifier(
         random_state=0
     )
-    arrays, new = (np.stack([r.data[:, :600] for r in own.data]) for own in (COHORT, NEW))
+    arrays, new = (np.stack([r.data[:, :600] for r in cohort.data]) for cohort in (COHORT, NEW))
     on_arrays = make_pipeline(BandpassFilter(3, 8, fs=50), Resampler(25, fs=50), forest)
     assert on_arrays.fit(arrays, y).score(new, NEW.target) > 0.8
     assert learns(make_pipeline(BandpassFilter(3, 8), Windower(), WindowClassifier(forest)))

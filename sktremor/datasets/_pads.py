@@ -1,6 +1,8 @@
 """The Parkinson's Disease Smartwatch data set (PADS)."""
 
-from collections.abc import Iterator, Sequence
+import json
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,9 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from .._utils.checks import check_choice, check_subset
+from .._utils.checks import abridge, check_choice, check_subset
 from ..core import EXAMINATION_TASKS, TASK_KINDS, Recording
-from ._pads_people import choose_people, read_answers, read_people
 
 FS = 100.0
 TASKS = EXAMINATION_TASKS
@@ -22,6 +23,12 @@ _SENSOR_ROWS = {"acc": slice(0, 3), "gyro": slice(3, 6)}
 _PREPROCESSED_SHAPE = (len(TASKS), len(WRISTS), 6, 976)
 _RAW_SAMPLES = 1024
 _RAW_COLUMNS = 7  # time, then both sensors
+# In the order of the release's labels.
+_DIAGNOSES = ("HC", "PD", "DD")
+_DIAGNOSIS_OF_CONDITION = {"Healthy": "HC", "Parkinson's": "PD"}
+# Patterns in the neurologists' comments. The first that matches decides.
+_SUBTYPES = {"tremor-dominant": "tremor.?dominant", "akinetic-rigid": "rigid", "mixed": "mixed"}
+_QUESTIONS = range(1, 31)
 
 _DESCR = """PADS: the Parkinson's Disease Smartwatch data set
 
@@ -96,7 +103,7 @@ def load_pads(
     sensors = check_subset("sensors", sensors, _SENSOR_ROWS)
     folder, raw = _find_layout(Path(path), layout)
     chosen = _expand_tasks(tasks, TASKS + RAW_ONLY_TASKS if raw else TASKS)
-    people = choose_people(read_people(folder, raw), diagnoses)
+    people = _choose_people(_read_people(folder, raw), diagnoses)
     may_lack = raw and rows == "task" and tasks is None
 
     data, records = [], []
@@ -107,7 +114,7 @@ def load_pads(
         else:
             segments = _read_preprocessed(folder, subject, chosen)
         if rows == "subject":
-            located = {f"{task}_{wrist}_wrist_": own for (task, wrist), own in segments.items()}
+            located = {f"{task}_{wrist}_wrist_": segments[task, wrist] for task, wrist in segments}
             data.append(_to_recording(located, sensors, subject))
             records.append(person)
             continue
@@ -155,7 +162,7 @@ def _to_frame(
     data: list[Recording], metadata: pd.DataFrame, folder: Path, raw: bool
 ) -> pd.DataFrame:
     recordings = np.fromiter(data, dtype=object, count=len(data))
-    answers = read_answers(folder, raw, metadata["subject"].unique())
+    answers = _read_answers(folder, raw, metadata["subject"].unique())
     frame = metadata.reindex(columns=["subject", "age", "sex"]).join(answers, on="subject")
     frame.insert(0, "recording", recordings)
     return frame.drop(columns="subject")
@@ -202,9 +209,76 @@ def _read_raw(
 
 
 def _to_recording(located: dict[str, Any], sensors: Sequence[str], name: str) -> Recording:
-    data = np.vstack([own[_SENSOR_ROWS[sensor]] for own in located.values() for sensor in sensors])
+    data = np.vstack(
+        [rows[_SENSOR_ROWS[sensor]] for rows in located.values() for sensor in sensors]
+    )
     channels = [f"{at}{sensor}_{axis}" for at in located for sensor in sensors for axis in "xyz"]
     try:
         return Recording(data, FS, channels, {"acc": "g"} if "acc" in sensors else None, name=name)
     except ValueError as error:
         raise ValueError(f"PADS recording {name}: {error}") from None
+
+
+def _read_people(folder: Path, raw: bool) -> pd.DataFrame:
+    """Return a row for each person."""
+    if raw:
+        files = sorted((folder / "patients").glob("patient_*.json"))
+        people = pd.DataFrame([json.loads(file.read_bytes()) for file in files])
+        diagnoses = [_DIAGNOSIS_OF_CONDITION.get(name, "DD") for name in people["condition"]]
+        people["label"] = [_DIAGNOSES.index(name) for name in diagnoses]
+    else:
+        people = pd.read_csv(folder / "file_list.csv", dtype={"id": str})
+    people.insert(0, "subject", people.pop("id").astype(str).str.zfill(3))
+    people.insert(1, "diagnosis", np.array(_DIAGNOSES)[people["label"]])
+    people["subtype"] = _find_subtypes(people)
+    people = people.drop(columns=["resource_type", "study_id"], errors="ignore")
+    return people.rename(columns={"gender": "sex"})
+
+
+def _choose_people(people: pd.DataFrame, diagnoses: str | Sequence[str] | None) -> pd.DataFrame:
+    """Keep those with one of these diagnoses or conditions."""
+    if diagnoses is None:
+        return people
+    wanted = check_subset("diagnoses", diagnoses, [*_DIAGNOSES, *people["condition"].unique()])
+    return people[people["diagnosis"].isin(wanted) | people["condition"].isin(wanted)]
+
+
+def _read_answers(folder: Path, raw: bool, subjects: Iterable[str]) -> pd.DataFrame:
+    """Return the questionnaire by subject: 1 for yes, 0 for no, and NaN without a file."""
+    name = "questionnaire_response_{}.json" if raw else "{}_ml.bin"
+    files = {subject: folder / "questionnaire" / name.format(subject) for subject in subjects}
+    answers = {
+        subject: _read_questionnaire(file) for subject, file in files.items() if file.is_file()
+    }
+    if absent := [subject for subject in files if subject not in answers]:
+        warnings.warn(
+            f"Subjects {abridge(absent)} have no questionnaire, so their answers are NaN. "
+            f"Download the files such as {files[absent[0]]}.",
+            stacklevel=4,
+        )
+    columns = [f"nms_{question}" for question in _QUESTIONS]
+    table = pd.DataFrame.from_dict(answers, orient="index", columns=columns, dtype=np.float64)
+    return table.reindex(list(files))
+
+
+def _find_subtypes(people: pd.DataFrame) -> NDArray[np.str_]:
+    comments = people.get("disease_comment", pd.Series("", people.index)).fillna("").astype(str)
+    has_pd = people["diagnosis"] == "PD"
+    found = [has_pd & comments.str.contains(words, case=False) for words in _SUBTYPES.values()]
+    return np.select(found, list(_SUBTYPES), default="")
+
+
+def _read_questionnaire(file: Path) -> NDArray[np.float64]:
+    fault = f"{file} does not hold {len(_QUESTIONS)} answers of yes or no. Download it again."
+    try:
+        if file.suffix == ".json":
+            items = json.loads(file.read_bytes())["item"]
+            by_question = {int(item["link_id"]): item["answer"] for item in items}
+            answers = np.array([by_question[question] for question in _QUESTIONS], dtype=np.float64)
+        else:
+            answers = np.fromfile(file, dtype="<f4").astype(np.float64)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(fault) from error
+    if len(answers) != len(_QUESTIONS) or not np.isin(answers[~np.isnan(answers)], (0, 1)).all():
+        raise ValueError(fault)
+    return answers

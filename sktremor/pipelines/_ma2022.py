@@ -36,7 +36,10 @@ _SELECTORS = ("pca", "low_variance", "mutual_information", "wrapper", "embedded"
 
 
 def _grid(**values: list[Any]) -> dict[str, list[Any]]:
-    return {f"windowclassifier__estimator__classifier__{key}": own for key, own in values.items()}
+    return {
+        f"windowclassifier__estimator__classifier__{key}": choices
+        for key, choices in values.items()
+    }
 
 
 _SCALES = [0.001, 0.01, 0.1, 1.0, 3.0, 10.0, 30.0, 200.0]

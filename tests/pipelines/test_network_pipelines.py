@@ -64,8 +64,10 @@ def check_finds_tremor(model, cohort):
 def check_diagnoses(model, X, y):
     shuffled = np.random.default_rng(0).permutation(y)
     real, chance = (
-        roc_auc_score(own[60:], clone(model).fit(X[:60], own[:60]).predict_proba(X[60:])[:, 1])
-        for own in (y, shuffled)
+        roc_auc_score(
+            labels[60:], clone(model).fit(X[:60], labels[:60]).predict_proba(X[60:])[:, 1]
+        )
+        for labels in (y, shuffled)
     )
     assert real > 0.75
     assert chance < 0.65
@@ -94,7 +96,7 @@ def test_rey_diaz_learns(examined):
 
 
 def test_yu_learns(examined):
-    X = [Recording(own.data[:, :500], own.fs) for own in examined.data]
+    X = [Recording(row.data[:, :500], row.fs) for row in examined.data]
     model = shrink(yu2024(random_state=0), **SMALL_YU, max_epochs=12, learning_rate=0.01)
     check_diagnoses(model, X, examined.target)
 
@@ -117,13 +119,13 @@ def test_baseline_takes_another_classifier(patients):
 def test_rey_diaz_bands_have_the_papers_bins(examined):
     bands = REY_DIAZ2024_SPACES["spectral_cnn"]["fftfeatures__band"]
     spectra = [rey_diaz2024(band)[:-1].transform(examined.data[:1])[0] for band in bands]
-    assert [len(own.feature_names) / 3 for own in spectra] == [50, 16, 17, 16]
+    assert [len(row.feature_names) / 3 for row in spectra] == [50, 16, 17, 16]
 
 
 @pytest.mark.parametrize("build", [sigcha2021, rey_diaz2024, yu2024])
 def test_bare_arrays_with_a_rate_equal_recordings(build):
     X, y = np.random.default_rng(0).normal(size=(9, 3, 400)), [0, 1, 1] * 3
-    recordings = [Recording(own, 100) for own in X]
+    recordings = [Recording(row, 100) for row in X]
     bare, named = (shrink(build(fs=fs, random_state=0), max_epochs=1) for fs in (100, None))
     expected = named.fit(recordings, y).predict_proba(recordings)
     assert_allclose(bare.fit(X, y).predict_proba(X), expected, atol=1e-6)
@@ -150,7 +152,7 @@ def test_yu_copies_stay_in_their_training_fold(monkeypatch):
     check = SkorchCALSTMFCN._check_X
 
     def spy(self, X, *, reset):
-        seen.append([round(np.linalg.norm(own.data[:, 5])) - 1 for own in X])
+        seen.append([round(np.linalg.norm(row.data[:, 5])) - 1 for row in X])
         return check(self, X, reset=reset)
 
     monkeypatch.setattr(SkorchCALSTMFCN, "_check_X", spy)
@@ -193,7 +195,7 @@ def test_yu_tells_small_amplitudes_apart_beside_a_few_huge_ones():
 
 
 def test_yu_says_when_recordings_are_already_detrended():
-    X = [Recording(own, 100) for own in np.random.default_rng(0).normal(size=(2, 3, 100))]
+    X = [Recording(row, 100) for row in np.random.default_rng(0).normal(size=(2, 3, 100))]
     with pytest.warns(UserWarning, match="preprocessed=True"):
         yu2024()[:2].fit_transform(L1TrendFilter().transform(X))
 
