@@ -19,8 +19,8 @@ from ..io import (
     is_number,
     key_of,
     list_entries,
-    naming,
     plain,
+    prefix_errors,
     read_intervals,
     read_recording,
     read_spreadsheet,
@@ -90,7 +90,7 @@ def load_folder(
     if path.is_dir():
         path = find_index(path) or path / "index.csv"
     roles = {**INDEX_ROLES, **({"subject": [key_of(subject)]} if subject else {})}
-    with naming(path):
+    with prefix_errors(path):
         table = read_spreadsheet(path, roles, ["file", "subject"], encoding)
         table["subject"] = check_filled(table["subject"].map(plain))
         entries = list_entries(table, path.parent)
@@ -168,7 +168,7 @@ def _load_annotations(
         if file is None:
             tables.append(pd.DataFrame({"start": [0.0], "end": [end], "label": ["unknown"]}))
             continue
-        with naming(file):
+        with prefix_errors(file):
             tables.append(read_intervals(file, recording, end, encoding, dayfirst))
     labels = pd.concat([table["label"] for table in tables]).str.removeprefix("unknown:")
     if not (tasks := sorted(set(labels) - {"unknown"})):

@@ -2,16 +2,15 @@
 
 ``_decoding`` turns bytes into tables and knows no device. ``formats`` has a module for each
 device, which says what its tables mean. ``_read`` leads from one to the other: it picks the
-``_parts`` of a folder or file, finds their ``_streams``, makes a ``_choice`` among those, and has
+``_files`` and tables of a path, finds their ``_streams``, makes a ``_choice`` among those, and has
 ``_assemble`` pass them through the checks and repairs that every recording gets.
 """
 
-from ._decoding.errors import naming
+from ._decoding.errors import prefix_errors, prefix_errors as naming
 from ._decoding.source import as_text
 from ._decoding.values import is_number, plain
 from ._discover import found_entries, listed_entries, merge_entries
-from ._index import Entry, find_index, list_entries, resolve
-from ._intervals import read_intervals
+from ._index import Entry, find_index, list_entries, read_intervals, resolve
 from ._read import FORMAT_NAMES, check_options, read_blocks, read_recording, read_whole
 from ._spreadsheets import INDEX_ROLES, check_filled, key_of, read_spreadsheet, typed
 from ._write import write_atomically, write_csv

@@ -10,16 +10,21 @@ from pathlib import Path
 from .._clock import Log
 from .._utils.checks import abridge
 from ..core import NeedsWholeRecording, parse_channel
-from ._decoding.block_parser import split_cells
 from ._decoding.column_names import parse_header
-from ._decoding.delimited import DELIMITERS
-from ._decoding.errors import naming
-from ._decoding.source import EXCEL_SUFFIXES, TABLE_SUFFIXES, TEXT_SUFFIXES, Source, is_hidden
-from ._decoding.text import read_text
+from ._decoding.delimited import DELIMITERS, split_cells
+from ._decoding.errors import prefix_errors
+from ._decoding.source import (
+    EXCEL_SUFFIXES,
+    TABLE_SUFFIXES,
+    TEXT_SUFFIXES,
+    Source,
+    is_hidden,
+    read_text,
+)
 from ._decoding.values import is_value, plain
 from ._decoding.workbook import excel_sheets, is_excel
+from ._files import header_format_of, usual_parts
 from ._index import Entry, find_index, list_entries
-from ._parts import choose_parts, describing_format
 from ._read import read_blocks
 from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
 from .formats import FORMATS, OWN_SUFFIXES
@@ -50,7 +55,7 @@ def listed_entries(path: Path, encoding: str | None = None) -> list[Entry]:
     index = find_index(path) or path
     if not is_index(index):
         return []
-    with naming(index):
+    with prefix_errors(index):
         table = read_spreadsheet(index, INDEX_ROLES, ["file"], encoding)
         return list_entries(table, index.parent)
 
@@ -119,11 +124,11 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
     entries = [own for own in sorted(folder.iterdir()) if not is_hidden(own.name)]
     files = [Source(own) for own in entries if own.is_file() and not _DOCUMENTS.match(own.name)]
-    described = {own.path: found for own in files if (found := describing_format(own))}
+    described = {own.path: found for own in files if (found := header_format_of(own))}
     brought = {other for path, format_ in described.items() for other in format_.companions(path)}
     files = [own for own in files if own.path not in described and own.path not in brought]
     tables = [own for own in files if own.suffix in TABLE_SUFFIXES]
-    parts = choose_parts([own.stem for own in tables], None, Log())
+    parts = usual_parts([own.stem for own in tables], Log())
     is_marked = bool(tables) and any(own.marks_folder(folder) for own in FORMATS)
     is_one = not described and (is_marked or bool(parts))
     is_filled = len(described) == 1 and all(own.fills_a_folder for own in described.values())
@@ -148,7 +153,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
 def _first_rows(source: Source) -> Rows:
     """Return the first rows, or none if the file cannot be read."""
     try:
-        with naming(source.name):
+        with prefix_errors(source.name):
             small = source.path.stat().st_size < _LARGEST_LIST_BYTES
             if source.suffix in EXCEL_SUFFIXES and small and is_excel(source):
                 rows = [row for sheet in excel_sheets(source).values() for row in sheet[:20]]

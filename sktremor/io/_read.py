@@ -13,11 +13,11 @@ from .._clock import Log, NeedsOnePage
 from .._utils.checks import check_choice
 from ..core import NeedsWholeRecording, Numbers, Recording, Units, join_blocks
 from ._assemble import assemble
-from ._decoding.errors import naming
-from ._decoding.line_blocks import REPEATED_HEADER
+from ._decoding.delimited import REPEATED_HEADER
+from ._decoding.errors import prefix_errors
 from ._decoding.source import as_text
+from ._files import read_tables
 from ._options import Columns, Options, Timezone, parse_options
-from ._parts import read_parts
 from ._streams import Stream, table_streams
 from .formats import BY_NAME
 
@@ -168,11 +168,11 @@ def read_blocks(
         raise ValueError("There is no file to read: the list is empty.")
     shown, log = " + ".join(map(str, paths)), Log()
     name = as_text(" + ".join(Path(os.path.abspath(own)).name for own in paths))
-    with naming(shown):
+    with prefix_errors(shown):
         options = check_options(**given)
     try:
         blocks = assemble(_open(paths, options, log, whole), name, options, log, whole)
-        with naming(shown):
+        with prefix_errors(shown):
             yield from [join_blocks(blocks)] if whole else blocks
     except NeedsOnePage as error:
         raise NeedsWholeRecording(str(error)) from None
@@ -197,11 +197,7 @@ def check_options(**given: Any) -> Options:
 
 def _open(paths: list[Path], options: Options, log: Log, one_page: bool) -> list[Stream]:
     interpret = partial(table_streams, log=log, one_page=one_page)
-    streams = []
-    for path in paths:
-        with naming(path):
-            streams += read_parts(path, options, log, interpret, is_alone=len(paths) == 1)
-    return streams
+    return read_tables(paths, options, log, interpret)
 
 
 def _levels_to_caller() -> int:

@@ -19,11 +19,10 @@ from .._clock import (
     find_clocks,
     pages,
 )
-from .._utils.checks import abridge
 from ._decoding.column_names import Header, parse_header
 from ._decoding.errors import NoSensorDataError
 from ._decoding.table import Table, take_rows
-from ._decoding.values import plain, to_numbers
+from ._decoding.values import to_numbers
 from ._mixtures import OwnerCheck
 from ._options import Options
 from .formats import Layout
@@ -129,27 +128,11 @@ class Rows:
             yield chunk
 
 
-def has_column(table: Table, name: str | int) -> bool:
-    """Tell whether a table has a column of this name, in whatever case."""
-    return plain(name).casefold() in (plain(own).casefold() for own in table.columns)
-
-
-def locate(table: Table, column: str | int) -> int:
-    """Return the position of a column given by name or by position."""
-    if isinstance(column, int | np.integer) and 0 <= column < len(table.columns):
-        return int(column)
-    for key in (plain, lambda name: plain(name).casefold()):
-        if key(column) in (names := [key(own) for own in table.columns]):
-            return names.index(key(column))
-    known = abridge(table.columns, 12) if table.has_header else "unnamed: give positions from 0"
-    raise ValueError(f"There is no column {column!r}. The columns are {known}.")
-
-
 def _clock_facts(layout: Layout, options: Options) -> ClockFacts:
     """Return what the format says of the time, overruled by what the caller says."""
     table, facts = layout.table, layout.clock
     if options.time is not None:
-        column = False if options.time is False else locate(table, options.time)
+        column = False if options.time is False else table.position(options.time)
         facts = facts._replace(column=column)
         if column != layout.clock.column:
             facts = facts._replace(format_unit=None)

@@ -15,8 +15,7 @@ import pandas as pd
 from .._utils.checks import abridge
 from ._decoding.column_names import compact
 from ._decoding.delimited import DELIMITERS
-from ._decoding.source import Source, check_file, check_width
-from ._decoding.text import LEGACY_NOTE, read_text
+from ._decoding.source import LEGACY_NOTE, Source, check_file, check_width, read_text
 from ._decoding.values import find_decimal, is_missing, is_number, plain
 from ._decoding.workbook import excel_sheets, is_excel
 

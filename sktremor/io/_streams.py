@@ -16,7 +16,7 @@ from ._decoding.errors import NoSensorDataError
 from ._decoding.table import SAMPLE_ROWS, Table
 from ._mixtures import OwnRows, check_one_source, find_own_rows, reported_rows
 from ._options import Options
-from ._rows import Rows, locate
+from ._rows import Rows
 from .formats import Format, Layout, stated_start
 
 _ANGLES = ("deg", "rad", "°", "degrees")
@@ -144,7 +144,7 @@ def _start(layout: Layout, rows: Rows, clock: TableClock | None, log: Log) -> pd
 def _as_told(layout: Layout, options: Options) -> list[Header]:
     told = [Header() if own.axis else own for own in layout.headers]
     for channel, column in options.columns.items():
-        at, (site, sensor, axis) = locate(layout.table, column), parse_channel(channel)
+        at, (site, sensor, axis) = layout.table.position(column), parse_channel(channel)
         if told[at].axis:
             raise ValueError(f"columns names {column!r} twice.")
         told[at] = Header(sensor, axis, layout.headers[at].unit, site)

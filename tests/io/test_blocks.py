@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sktremor._clock import pages
 from sktremor.core import NeedsWholeRecording, join_blocks
 from sktremor.io import read_blocks, read_recording, read_whole
-from sktremor.io._decoding import line_blocks, parquet, source
-from sktremor.io._decoding.block_parser import BlockParser
+from sktremor.io._decoding import delimited, parquet, source
+from sktremor.io._decoding.delimited import BlockParser
 from sktremor.io.formats import _axivity
 
 G = 9.80665
@@ -27,8 +27,8 @@ def long(motion, monkeypatch):
     """A minute of motion, which fills several pages."""
     monkeypatch.setattr(pages, "PAGE_ROWS", 2000)
     monkeypatch.setattr(pages, "MARGIN_ROWS", 300)
-    monkeypatch.setattr(line_blocks, "_TAIL_BYTES", 5000)
-    monkeypatch.setattr(line_blocks, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(delimited, "_TAIL_BYTES", 5000)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
     return motion.at(100, seconds=60)
 
 
@@ -51,7 +51,7 @@ def test_the_decoder_s_chunks_leave_no_trace(long, monkeypatch, seed):
     (frame.to_parquet if seed % 3 == 2 else frame.to_csv)(path, index=False)
     readings = []
     for size in (rng.integers(8000, 30_000), 10**7):
-        monkeypatch.setattr(line_blocks, "BLOCK_BYTES", size)
+        monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
         monkeypatch.setattr(parquet, "CHUNK_ROWS", size // 40)
         blocks = list(read_blocks(path))
         assert len(blocks) > 2
@@ -95,7 +95,7 @@ def test_the_last_day_settles_the_order_of_a_date(long):
 
 @pytest.mark.parametrize("size", [7000, 9000, 13_000])
 def test_idle_sleep_across_chunks(long, monkeypatch, size):
-    monkeypatch.setattr(line_blocks, "BLOCK_BYTES", size)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
     values = long.acc / G
     values[:, 1500:2030], values[:, 3000:5000] = values[:, [1503]], values[:, [3003]]
     recording = read_recording(long.write("a.csv", "--- ActiGraph at 100 Hz ---\nX,Y,Z", values))

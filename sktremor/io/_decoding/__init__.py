@@ -1,16 +1,13 @@
 """From bytes to tables. Nothing here knows any device."""
 
 import re
-from dataclasses import replace
 
 from ..._clock import Log
 from .delimited import Dialect, delimited_table
 from .json_records import json_tables, load_json
-from .long_tables import split_by_sensor
 from .parquet import is_parquet, parquet_table
-from .source import JSON_SUFFIXES, Source
-from .table import Table
-from .text import read_text
+from .source import JSON_SUFFIXES, Source, read_text
+from .table import Table, split_by_sensor
 from .workbook import is_excel, workbook_tables
 
 __all__: list[str] = []
@@ -30,4 +27,4 @@ def decode(source: Source, dialect: Dialect, log: Log) -> list[Table]:
         tables = list(json_tables(source.stem, load_json(source, dialect.encoding), log))
     else:
         tables = [delimited_table(source, dialect, log)]
-    return [replace(part, source=source) for table in tables for part in split_by_sensor(table)]
+    return [part for table in tables for part in split_by_sensor(table)]

@@ -1,21 +1,47 @@
-"""Delimited text: finding its dialect and its table."""
+"""Delimited text: finding its dialect and its table, and parsing its lines a block at a time.
 
+``delimited_table`` settles everything on the file's first lines. ``Body`` then cuts the rest into
+blocks of whole lines, so that memory stays bounded, and ``BlockParser`` turns each into columns.
+"""
+
+import codecs
+import csv
+import io
+import itertools
 import re
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from ..._clock import Log
-from .block_parser import WHITE_SPACE, BlockParser, split_cells
-from .header_rows import HEAD_ROWS, find_table
-from .line_blocks import Body
-from .source import Source, check_width
+from ..._dsp.compiled import worth_compiling
+from .header_rows import HEAD_ROWS, TAIL_ROWS, count_trailing_rows, find_table
+from .source import LEGACY_NOTE, Source, Text, check_width, read_text
 from .table import Cells, ChunkReader, Table
-from .text import LEGACY_NOTE, read_text
-from .values import find_decimal, is_missing, is_number, is_value
+from .values import find_decimal, is_missing, is_number, is_value, plain
 
 DELIMITERS = ("\t", ";", "|", ",")
 _FEWEST_COMMAS_IN_A_ROW = 3
 _HEAD_BYTES = 2**19
 _TERMINATED = re.compile(r"[^;,]*,[^;]*;")
+
+REPEATED_HEADER = "The header is repeated among the data; the rows on both sides were read."
+BLOCK_BYTES = 2**22
+# So much is held back from each block, that the last one shows how the file ends.
+_TAIL_BYTES = 2**16
+_BYTES_PER_VALUE = 6
+_LONGEST_LINE = 2**19
+_COMMENT_MARKS = (b"#", b"//", b"%")
+_MESSAGE = re.compile(rb"[A-Za-z][\w.:!]* .*")
+
+WHITE_SPACE = " "
+# Before version 3.1, pandas gives the same last bit as Arrow only when asked to.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+_LONG_INTEGER = re.compile(rb" ?\d{10,}\r?")
 
 
 class Dialect(NamedTuple):
@@ -87,3 +113,244 @@ def _text_columns(rows: Cells, width: int) -> frozenset[int]:
         return sum(map(is_number, cells)) < len(cells) / 2
 
     return frozenset(filter(is_text, range(width)))
+
+
+def split_cells(lines: list[str], delimiter: str) -> Cells:
+    """Split each line by itself, so that a stray quote in a title does no harm."""
+    if delimiter == WHITE_SPACE:
+        lines = [line.strip().expandtabs(1) for line in lines]
+    try:
+        rows = [
+            next(csv.reader([own], delimiter=delimiter, skipinitialspace=True)) for own in lines
+        ]
+    except csv.Error:
+        raise ValueError("A cell is too long for this to be a table.") from None
+    return [[plain(cell) for cell in row] for row in rows]
+
+
+class TooManyCells(Exception):
+    """Holds the line's number within its block, and its count of cells."""
+
+
+@dataclass(frozen=True)
+class BlockParser:
+    """Parses whole lines of UTF-8: by the fastest of three parsers that takes them.
+
+    Ours knows only plain numbers, Arrow needs rows of one length, and pandas takes the rest.
+    """
+
+    delimiter: str
+    decimal: str
+    width: int
+    text_columns: frozenset[int]
+    spaced: bool
+    is_regular: bool
+
+    def parse(self, block: bytes, positions: Sequence[int], compiled: bool = False) -> pd.DataFrame:
+        """Return some columns of a block, labelled by position."""
+        frame = None
+        if self.is_regular and compiled:
+            frame = self._by_kernel(block, positions)
+        if self.is_regular and frame is None:
+            frame = self._by_arrow(block, positions)
+        return self._by_pandas(block)[list(positions)] if frame is None else frame
+
+    def _by_kernel(self, block: bytes, positions: Sequence[int]) -> pd.DataFrame | None:
+        import pyarrow as pa
+
+        from . import plain_lines
+
+        first_cells = block[: block.find(b"\n")].split(self.delimiter.encode())
+        texts = [at for at in positions if at in self.text_columns]
+        fits = max(positions, default=0) < len(first_cells) <= self.width and len(texts) <= 1
+        if not fits or b'"' in block or not block.endswith(b"\n"):
+            return None
+        # Only a clock's many digits need an integer to hold them.
+        long = [at for at in positions if _LONG_INTEGER.fullmatch(first_cells[at])]
+        decimals = [at for at in positions if at not in texts + long]
+        kinds, places = np.full((2, len(first_cells)), plain_lines.SKIP, dtype=np.int64)
+        kinds[decimals], kinds[long], kinds[texts] = (
+            plain_lines.FLOAT,
+            plain_lines.INTEGER,
+            plain_lines.TEXT,
+        )
+        places[decimals], places[long + texts] = range(len(decimals)), range(len(long + texts))
+        raw = np.frombuffer(block, np.uint8)
+        n_rows = np.count_nonzero(raw == ord("\n"))
+        floats = np.empty((len(decimals), n_rows))
+        integers = np.empty((len(long + texts), n_rows), dtype=np.int64)
+        text = np.empty(len(block) * len(texts), dtype=np.uint8)
+        marks = ord(self.delimiter), ord(self.decimal)
+        if plain_lines.parse_lines(raw, *marks, kinds, places, floats, integers, text) != n_rows:
+            return None
+        columns: dict[int, Any] = {
+            at: (floats if at in decimals else integers)[places[at]] for at in positions
+        }
+        for at in texts:
+            ends = pa.py_buffer(np.append(0, columns[at]))
+            cells = pa.LargeStringArray.from_buffers(n_rows, ends, pa.py_buffer(text))
+            columns[at] = pd.arrays.ArrowStringArray(cells)
+        return pd.DataFrame(columns, copy=False)
+
+    def _by_arrow(self, block: bytes, positions: Sequence[int]) -> pd.DataFrame | None:
+        import pyarrow as pa
+        from pyarrow import csv as arrow_csv
+
+        quoted = b'"' in block
+        n_cells = block[: block.find(b"\n")].count(self.delimiter.encode()) + 1
+        if quoted and block.count(b'"') % 2:
+            return None
+        try:
+            table = arrow_csv.read_csv(
+                pa.BufferReader(block),
+                arrow_csv.ReadOptions(
+                    use_threads=False,
+                    block_size=len(block) + 1,
+                    column_names=[str(at) for at in range(min(n_cells, self.width))],
+                ),
+                arrow_csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=quoted),
+                arrow_csv.ConvertOptions(
+                    column_types={str(at): pa.string() for at in self.text_columns},
+                    decimal_point=self.decimal,
+                    include_columns=[str(at) for at in positions],
+                    include_missing_columns=True,
+                    strings_can_be_null=True,
+                    null_values=[*arrow_csv.ConvertOptions().null_values, " ", "None", "<NA>"],
+                ),
+                # Arrow's own pool would keep the first page's memory to the end.
+                memory_pool=pa.system_memory_pool(),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = {}
+        for at, column in zip(positions, table.columns, strict=True):
+            if pa.types.is_null(column.type):
+                column = column.cast(pa.float64())
+            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+                columns[at] = column.to_numpy()
+            else:
+                columns[at] = pd.arrays.ArrowStringArray(column.cast(pa.large_string()))
+        return pd.DataFrame(columns, copy=False)
+
+    def _by_pandas(self, block: bytes) -> pd.DataFrame:
+        # pandas would take surplus cells in the first line for an index, so we supply that line.
+        first_line = self.delimiter.join("0" * self.width).encode() + b"\n"
+        by_spaces = self.delimiter == WHITE_SPACE
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(first_line + block),
+                sep=r"\s+" if by_spaces else self.delimiter,
+                decimal=self.decimal,
+                header=None,
+                skipinitialspace=self.spaced,
+                # Otherwise pandas types a column piece by piece, and warns that the types differ.
+                low_memory=False,
+                **(_EXACT_FLOATS if self.is_regular else {}),
+            )
+        except pd.errors.ParserError as error:
+            if found := re.search(r"Expected \d+ fields in line (\d+), saw (\d+)", str(error)):
+                raise TooManyCells(int(found[1]) - 1, int(found[2])) from None
+            raise ValueError(f"It is truncated or not a table ({str(error).strip()}).") from None
+        return frame.iloc[1:]
+
+
+@dataclass(frozen=True)
+class Body:
+    """The lines under a header."""
+
+    source: Source
+    head: Text
+    lines_above: list[str]
+    parser: BlockParser
+    log: Log
+    ends_in_semicolons: bool = False
+
+    def read(self, positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+        """Yield some columns, a block at a time."""
+        numeric = [at for at in positions if at not in self.parser.text_columns]
+        for index, block in enumerate(self._blocks()):
+            if self.ends_in_semicolons:
+                block = re.sub(rb";\r?\n", b"\n", block)
+            # The first block may be all that is wanted; whoever takes a second takes the file.
+            n_bytes = self.source.path.stat().st_size if index == 1 else len(block)
+            compiled = index > 0 and worth_compiling(n_bytes // _BYTES_PER_VALUE)
+            try:
+                frame = self.parser.parse(block, positions, compiled)
+                has_comment = b"#" in block and b"\n#" in block
+                if not has_comment and all(frame[at].dtype.kind in "fiu" for at in numeric):
+                    yield frame
+                    continue
+            except TooManyCells:
+                pass
+            try:
+                yield self.parser.parse(self._without_text_lines(block), positions)
+            except TooManyCells as error:
+                line, n_cells = error.args
+                earlier = itertools.islice(self._blocks(), index)
+                line += len(self.lines_above) + sum(own.count(b"\n") for own in earlier)
+                raise ValueError(
+                    f"Line {line} has {n_cells} cells where others have {self.parser.width}. "
+                    "Correct that line."
+                ) from None
+
+    def _without_text_lines(self, block: bytes) -> bytes:
+        """Drop comments, and leave an empty row where a logger wrote a header or a message."""
+        header = {line.encode().strip() for line in self.lines_above} - {b""}
+        empty_row = self.parser.delimiter.join(["nan"] * self.parser.width).encode()
+        lines = block.split(b"\n")
+        for at, line in enumerate(lines):
+            if (line := line.removeprefix(codecs.BOM_UTF8).strip()) in header:
+                lines[at] = empty_row
+                self.log.note(REPEATED_HEADER)
+            elif line.startswith(_COMMENT_MARKS) and not re.match(rb"#[A-Z/0]+[!?A]", line):
+                lines[at] = b""
+                self.log.note("Comments among the data were left out.")
+            elif _MESSAGE.fullmatch(line) and self.parser.delimiter.encode() not in line:
+                lines[at] = empty_row
+                self.log.warn("Lines of text among the data were taken for lost samples.")
+        return b"\n".join(lines)
+
+    def _blocks(self) -> Iterator[bytes]:
+        """Yield whole lines as valid UTF-8, without what follows the data."""
+        rest = b""
+        for piece in self._pieces():
+            rest += piece.replace(b"\x00", b"") if b"\x00" in piece else piece
+            if len(rest) < BLOCK_BYTES:
+                continue
+            if cut := _last_line_end(rest, len(rest) - _TAIL_BYTES):
+                yield _valid(rest[:cut])
+                rest = rest[cut:]
+            elif len(rest) > _TAIL_BYTES + _LONGEST_LINE:
+                raise ValueError("A line is too long for this to be a table.")
+        lines = _valid(rest).rstrip(b"\r\n\x1a").rsplit(b"\n", TAIL_ROWS)
+        tail = [line.decode().replace("\r", "") for line in lines[-TAIL_ROWS:]]
+        n_trailing = count_trailing_rows(split_cells(tail, self.parser.delimiter), self.log)
+        if kept := lines[: len(lines) - n_trailing]:
+            yield b"\n".join([*kept, b""])
+
+    def _pieces(self) -> Iterator[bytes]:
+        with self.source.open() as raw:
+            if self.head.is_plain:
+                if self.head.encoding == "utf-8-sig":
+                    raw.read(len(codecs.BOM_UTF8))
+                for _ in self.lines_above:
+                    raw.readline()
+                yield from iter(lambda: raw.read(BLOCK_BYTES), b"")
+                return
+            with io.TextIOWrapper(raw, self.head.encoding, errors="replace") as stream:
+                for _ in self.lines_above:
+                    stream.readline()
+                yield from iter(lambda: stream.read(BLOCK_BYTES).encode(errors="replace"), b"")
+
+
+def _last_line_end(text: bytes, limit: int) -> int:
+    """Return where the last line before ``limit`` ends, outside quotes if they come in pairs."""
+    limit = max(limit, 0)
+    cut = text.rfind(b"\n", 0, limit) + 1 or text.rfind(b"\r", 0, limit) + 1
+    if text.find(b'"', 0, cut) >= 0 and text.count(b'"', 0, cut) % 2:
+        return text.rfind(b"\n", 0, text.rfind(b'"', 0, cut)) + 1 or cut
+    return cut
+
+
+def _valid(block: bytes) -> bytes:
+    return block if block.isascii() else block.decode(errors="replace").encode()

@@ -2,16 +2,25 @@
 
 import contextlib
 import gzip
-import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import import_module
 from types import ModuleType
+
+from ..._utils.checks import abridge
 
 
 class NoSensorDataError(ValueError):
     """A table is empty or holds something else, which is no fault in a folder or workbook."""
+
+
+class NoSuchPartError(NoSensorDataError):
+    """``part=`` names nothing in a file or folder, which has these ``parts``."""
+
+    def __init__(self, part: str | None, parts: Sequence[str]) -> None:
+        super().__init__(f"It has no part {part!r}, only {abridge(parts, 8)}.")
+        self.parts = list(parts)
 
 
 def require(module: str, purpose: str, install: str | None = None) -> ModuleType:
@@ -26,7 +35,7 @@ def require(module: str, purpose: str, install: str | None = None) -> ModuleType
 
 
 @contextlib.contextmanager
-def naming(name: object) -> Iterator[None]:
+def prefix_errors(name: object) -> Iterator[None]:
     """Reword the errors of reading as one line that starts with the file's name."""
     try:
         yield
@@ -44,13 +53,13 @@ def naming(name: object) -> Iterator[None]:
 
 @contextlib.contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a bad file, a panic in Rust included."""
+    """Report whatever a library raises on a bad file, a panic in Rust included.
+
+    Its warnings pass untouched: the filters belong to the process, and readers run in threads.
+    """
     try:
-        with warnings.catch_warnings():
-            # A library's own deprecations and remarks on styles say nothing about the data.
-            warnings.simplefilter("ignore")
-            yield
-    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError, PermissionError):
+        yield
+    except (KeyboardInterrupt, SystemExit, MemoryError, ImportError, PermissionError, Warning):
         raise
     except BaseException as error:
         raise ValueError(

@@ -12,9 +12,8 @@ from ..._clock import Log
 from .column_names import is_rate_name, parse_header
 from .errors import NoSensorDataError, parsing
 from .header_rows import table_of_cells
-from .source import Source, check_size, check_width
+from .source import Source, check_size, check_width, read_text
 from .table import Table, frame_names, frame_reader
-from .text import read_text
 from .values import is_number
 
 _DEEPEST_TABLE = 4

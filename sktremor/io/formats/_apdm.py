@@ -50,7 +50,7 @@ class ApdmHdf5(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
-        site = "_".join(words(table.name))
+        site = "_".join(words(table.part))
         layout.headers = [own._replace(site=site) for own in layout.headers]
         return layout
 

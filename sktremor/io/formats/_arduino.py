@@ -3,19 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import pandas as pd
 
 from ..._clock import Log
-from .._decoding.block_parser import split_cells
-from .._decoding.column_names import parse_header
-from .._decoding.delimited import find_delimiter
+from .._decoding.column_names import parse_header, spelled_unit
+from .._decoding.delimited import find_delimiter, split_cells
 from .._decoding.errors import NoSensorDataError
 from .._decoding.header_rows import HEAD_ROWS, table_of_cells
-from .._decoding.labelled import labelled_values
-from .._decoding.source import Source, check_width
+from .._decoding.source import Source, check_width, read_text
 from .._decoding.table import Table, frame_reader
-from .._decoding.text import read_text
 from .._decoding.values import is_number
 from .._options import Options
 from ._format import Format
@@ -26,6 +24,18 @@ _STAMP = re.compile(r"\s*\[?((?:\d{4}-\d\d-\d\d )?\d\d?:\d\d:\d\d[.:]\d{1,6})(?:
 _SIX_VALUES = "a/g:"
 _STAMP_COLUMN = "time"
 _USUAL_LOSS = 0.02
+
+_NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?|nan"
+# An equals sign, a colon that is not part of a time of day, or a bracket as in "Acc (mg) [".
+_AFTER_LABEL = r"(?:=|(?<!\d):|(?<=[A-Za-z_]\d):|(?<=\) )\[)\s*"
+_ONE_OR_THREE_VALUES = re.compile(
+    rf"{_AFTER_LABEL}({_NUMBER})(?:[\s,;]+({_NUMBER})[\s,;]+({_NUMBER}))?"
+)
+# What follows a whole value is a separator, or else the next label.
+_GARBLED = re.compile(r"(?![\s,;|)\]}]|$|[A-Za-z]+[:=])")
+_SEPARATORS = " \t,;|>]"
+_THREE_AXES = re.compile(r"(.*?)(?: ?x, ?y, ?z)? ?(?:\((.*)\))?", re.I | re.S)
+_LONGEST_LINE = 1000
 
 
 class Arduino(Format):
@@ -109,3 +119,39 @@ def _stamped_table(
         tell = log.warn if n_broken > _USUAL_LOSS * n_samples else log.note
         tell(f"Lines that are no whole sample were left out ({n_broken}).")
     return table_of_cells(name, rows, log, options.dialect.decimal)
+
+
+class _Reading(NamedTuple):
+    name: str
+    axis: str
+    unit: str
+    value: float
+
+
+def labelled_values(line: str) -> dict[str, float]:
+    """Return the values in a line, under names such as ``Gyro X (rad/s)``."""
+    line = line[:_LONGEST_LINE]
+    readings, sensor, position = [], "", 0
+    for found in _ONE_OR_THREE_VALUES.finditer(line):
+        label = line[position : found.start()].strip(_SEPARATORS)
+        unit = re.match(r"\s*[^\s,;|:=]*(?![^\s,;|])", line[found.end() :])
+        unit_text = unit[0] if unit and spelled_unit(unit[0].strip()) else ""
+        position, values = found.end() + len(unit_text), [own for own in found.groups() if own]
+        if _GARBLED.match(line, position):
+            values[-1] = "nan"
+        if len(values) == 3 and (parts := _THREE_AXES.fullmatch(label)):
+            name, axes, unit_text = parts[1], "xyz", parts[2] or unit_text
+        elif label.upper() in ("Y", "Z"):  # The sensor is named once, before its x.
+            name, axes = sensor, label
+        elif re.search(r"(^|\W)[Xx]$", label):
+            name = sensor = label[:-1].strip(" :")
+            axes = label[-1]
+        else:
+            name, axes = label, " "
+        for axis, value in zip(axes, values, strict=True):
+            readings.append(_Reading(name, axis, unit_text.strip(), float(value)))
+    # The unit, too, may be given once for all axes.
+    units = {own.name: f" ({own.unit})" for own in readings if own.unit}
+    return {
+        f"{own.name} {own.axis}".strip() + units.get(own.name, ""): own.value for own in readings
+    }

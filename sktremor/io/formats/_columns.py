@@ -15,6 +15,7 @@ from .._decoding.column_names import (
     compact,
     kind_in,
     parse_header,
+    sensor_of_unit,
     variant_in,
     words,
 )
@@ -22,7 +23,6 @@ from .._decoding.errors import NoSensorDataError
 from .._decoding.table import Table
 from .._decoding.values import as_number, is_missing, plain
 from .._options import Options
-from ._other_axes import is_numbered, other_axes
 
 _SENSOR_NAME = re.compile(
     r"acc|(total|linear)?acceler(ation|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
@@ -34,6 +34,10 @@ _MOST_STATUS_CODES = 4
 _RISES_PER_FALL = 4
 # Temperature, light and battery level are never negative, and one of them stays above this.
 _LEAST_LEVEL = 2
+
+_NUMBERED = (("0", "1", "2"), ("1", "2", "3"))
+_NAMED = (("v", "ml", "ap"), ("yaw", "pitch", "roll"), ("alpha", "beta", "gamma"))
+_NUMBERED_SENSOR = re.compile(r"(?P<letter>[ag])_?(?P<axis>[xyz])_?(?P<site>\d)", re.I)
 
 
 def is_sensor_name(name: str) -> bool:
@@ -205,3 +209,37 @@ def _gravity_comes_last(values: NDArray[np.float64]) -> bool:
         return False
     is_gravity = any((np.abs(last / one_g - 1) < 0.1).mean() > 0.8 for one_g in (1, GRAVITY))
     return is_gravity and bool(np.median(first) < np.median(last) / 20)
+
+
+def other_axes(names: list[str], headers: list[Header]) -> dict[int, Header]:
+    """Return the columns that come in threes for a sensor, as x, y and z in the file's order."""
+    free = {at: name for at, name in enumerate(names) if not headers[at].kind}
+    found: dict[int, Header] = {}
+    for at, name in free.items():
+        if own := _NUMBERED_SENSOR.fullmatch(name):
+            kind = "acc" if own["letter"] in "aA" else "gyro"
+            found[at] = Header(kind, own["axis"].lower(), site=own["site"])
+    for labels in (*_NAMED, *_NUMBERED):
+        sensors: dict[Header, dict[str, int]] = {}
+        for at in free.keys() - found.keys():
+            tokens = re.findall(r"\d+|[^\d ]+", " ".join(words(_without_unit(free[at]))))
+            if len(given := [own for own in tokens if own in labels]) == 1:
+                tokens.remove(given[0])
+                unit = headers[at].unit if sensor_of_unit(headers[at].unit) else ""
+                sensor = parse_header(" ".join([*tokens, "x"]), unit)
+                sensors.setdefault(sensor, {})[given[0]] = at
+        for sensor, positions in sensors.items():
+            if sensor.kind in ("acc", "gyro") and len(positions) == len(labels):
+                for axis, at in zip("xyz", sorted(positions.values()), strict=True):
+                    found[at] = sensor._replace(axis=axis)
+    return dict(sorted(found.items()))
+
+
+def is_numbered(name: str) -> bool:
+    """Tell a name that has a number in place of its axis."""
+    has_number = re.search(r"\d\W*$", _without_unit(name)) is not None
+    return has_number and not _NUMBERED_SENSOR.fullmatch(name)
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"[(\[](?!\d[)\]]).*", "", name)

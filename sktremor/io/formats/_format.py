@@ -77,6 +77,8 @@ class Format:
     suffixes: ClassVar[tuple[str, ...]] = ()
     # Whether a folder that holds one such file goes by the folder's name.
     fills_a_folder: ClassVar[bool] = False
+    # Whether ``decode`` itself keeps only what ``part=`` names.
+    decodes_one_part: ClassVar[bool] = False
 
     def claims(self, source: Source) -> bool:
         """Tell a file that this format decodes by itself."""
@@ -85,6 +87,10 @@ class Format:
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         """Return a file's tables."""
         return decode(source, options.dialect, log)
+
+    def format_of(self, table: Table, formats: Sequence["Format"]) -> "Format":
+        """Return the format that says what one of the tables from ``decode`` means."""
+        return self
 
     @property
     def maker(self) -> str:

@@ -18,6 +18,9 @@ class Generic(Format):
     clock = "a column, a rate above the header, or `fs=`"
     sources = ()
 
+    def format_of(self, table: Table, formats: Sequence[Format]) -> Format:
+        return next(format_ for format_ in formats if format_.recognises(table))
+
     def recognises(self, table: Table) -> bool:
         return True
 

@@ -1,7 +1,7 @@
 """HDF5 files of no known device."""
 
 from ..._clock import Log
-from .._decoding.array_tables import array_tables
+from .._decoding.arrays import array_tables
 from .._decoding.hdf5 import read_contents
 from .._decoding.source import Source
 from .._decoding.table import Table
@@ -19,6 +19,7 @@ class Hdf5(Format):
     sources = ("the `h5py` library",)
     extra = "hdf5"
     suffixes = (".h5", ".hdf5")
+    decodes_one_part = True
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         contents = read_contents(source.path)

@@ -3,8 +3,7 @@
 from typing import Any
 
 from ..._clock import Log
-from .._decoding.array_tables import array_tables
-from .._decoding.arrays import Contents
+from .._decoding.arrays import Contents, array_tables
 from .._decoding.errors import NoSensorDataError, parsing, require
 from .._decoding.hdf5 import is_hdf5, stored_array
 from .._decoding.mat_elements import check_elements
@@ -26,6 +25,7 @@ class Matlab(Format):
     clock = "a variable such as `t`, or one called `fs`"
     sources = ("SciPy's `loadmat`",)
     suffixes = (".mat",)
+    decodes_one_part = True
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         load = _load_hdf5 if is_hdf5(source.first_bytes(1024)) else _load

@@ -8,9 +8,8 @@ import pandas as pd
 from ..._clock import Log
 from .._decoding.errors import parsing
 from .._decoding.json_records import load_json
-from .._decoding.source import JSON_SUFFIXES, Source
+from .._decoding.source import JSON_SUFFIXES, Source, read_text
 from .._decoding.table import Table, frame_reader
-from .._decoding.text import read_text
 from .._options import Options
 from ._format import Format, Layout, usual_units
 from ._loggers import axis_names

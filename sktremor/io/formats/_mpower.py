@@ -74,13 +74,13 @@ class MPower2(Format):
         keys = set(table.keys)
         if not {"sensortype", "x", "y", "z"} <= keys:
             return False
-        return not keys.isdisjoint(["steppath", "uptime"]) or table.name in (
+        return not keys.isdisjoint(["steppath", "uptime"]) or table.part in (
             "userAcceleration",
             "rotationRate",
         )
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
-        sensor = _SENSOR_TYPES.get(compact(table.name.rpartition(" ")[2]))
+        sensor = _SENSOR_TYPES.get(compact(table.part.rpartition(" ")[2]))
         headers = [
             sensor._replace(axis=key) if sensor and key in ("x", "y", "z") else Header()
             for key in table.keys

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..._clock import Log
-from .._decoding.array_tables import array_tables
-from .._decoding.arrays import Contents
+from .._decoding.arrays import Contents, array_tables
 from .._decoding.errors import parsing
 from .._decoding.source import Source, check_archive
 from .._decoding.table import Table
@@ -21,6 +20,7 @@ class NumPy(Format):
     clock = "an array such as `t`, one called `fs`, or `fs=`"
     sources = ("NumPy's `load`",)
     suffixes = (".npy", ".npz")
+    decodes_one_part = True
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         contents = Contents({}, {})

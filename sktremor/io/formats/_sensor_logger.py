@@ -48,11 +48,11 @@ class SensorLogger(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
-        key, metadata = compact(table.name), _read_metadata(table)
+        key, metadata = compact(table.part), _read_metadata(table)
         if is_timezone(zone := metadata.get("zone") or "?"):
             layout.clock = layout.clock._replace(timezone=zone)
         if _WEAR_OS.fullmatch(key):
-            variant = variant_in(table.name)
+            variant = variant_in(table.part)
             layout.headers = [own._replace(variant=variant) for own in layout.headers]
         # On Apple's devices these are in g, unless a setting standardises them.
         setting = {"true": "m/s^2", "false": "g"}.get(metadata.get("standardised", "").lower())

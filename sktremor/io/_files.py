@@ -1,0 +1,259 @@
+"""From paths to tables: which files of a folder to read, which sheets of a file, in what format.
+
+A *part* is whatever ``part=`` can choose: a file of a folder, or a sheet, sensor or variable of
+a file. Every table's name, as messages show it, is accepted as one.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from typing import TypeVar
+
+import pandas as pd
+
+from .._clock import Log
+from .._utils.checks import abridge
+from ._decoding.column_names import compact
+from ._decoding.errors import NoSensorDataError, NoSuchPartError, prefix_errors
+from ._decoding.source import TABLE_SUFFIXES, Source, check_archive, check_file, is_hidden
+from ._decoding.table import Table
+from ._options import Options
+from .formats import BY_NAME, FORMATS, GENERIC, OWN_SUFFIXES, Format, refuse_unread
+
+Found = TypeVar("Found")
+# Returns the sensors in a table, or raises NoSensorDataError.
+Interpreter = Callable[[Format, Table, Options], list[Found]]
+
+_MOST_MEMBERS = 12
+
+
+def read_tables(
+    paths: Sequence[Path], options: Options, log: Log, interpret: Interpreter[Found]
+) -> list[Found]:
+    """Return what ``interpret`` finds in each table of the recording that the paths make up."""
+    found, other_parts = [], []
+    for path in paths:
+        with prefix_errors(path):
+            try:
+                found += _read_path(path, options, log, interpret, is_alone=len(paths) == 1)
+            except NoSuchPartError as error:
+                other_parts += error.parts
+                if path is paths[-1] and not found:
+                    raise NoSuchPartError(options.part, other_parts) from None
+    return found
+
+
+def header_files(folder: Path) -> list[Source]:
+    """Return the files in a folder that each describe other files, as WFDB's ``.hea`` does."""
+    return [file for file in _list_files(folder) if header_format_of(file)]
+
+
+def header_format_of(file: Source) -> Format | None:
+    """Return the format in which this file describes other files, if there is one."""
+    with contextlib.suppress(ValueError, OSError), prefix_errors(file.name):
+        return next((format_ for format_ in FORMATS if format_.describes_others(file)), None)
+    return None
+
+
+def usual_parts(names: Sequence[str], log: Log) -> list[int]:
+    """Return the positions of the files or sheets that some format knows to read, if any."""
+    return next(filter(None, (format_.choose_parts(names, log) for format_ in FORMATS)), [])
+
+
+def _parts_called(part: str, names: Sequence[str]) -> list[int]:
+    """Return the positions of the names that are ``part``, exactly or else loosely."""
+    loosely = {compact(part), compact(Source(Path(part)).stem)}
+    exact = [at for at, name in enumerate(names) if name == part]
+    return exact or [at for at, name in enumerate(names) if compact(name) in loosely]
+
+
+def _read_path(
+    path: Path, options: Options, log: Log, interpret: Interpreter[Found], is_alone: bool
+) -> list[Found]:
+    if path.is_dir() and (headers := header_files(path)):
+        names = [file.name for file in headers]
+        if options.part is not None:
+            stems = [file.stem for file in headers]
+            if not (headers := [headers[at] for at in _parts_called(options.part, stems)]):
+                raise NoSuchPartError(options.part, stems)
+            options = options._replace(part=None)
+        if len(headers) > 1:
+            raise ValueError(
+                f"It holds several recordings, {abridge(names, 4)}. Pass one of those files."
+            )
+        return _read_file(headers[0], options, log, interpret, is_alone)
+    if not path.is_dir():
+        check_file(path)
+    if path.is_dir() or path.suffix.lower() == ".zip":
+        return _read_folder(path, options, log, interpret)
+    return _read_file(Source(path), options, log, interpret, is_alone)
+
+
+def _read_folder(
+    path: Path, options: Options, log: Log, interpret: Interpreter[Found]
+) -> list[Found]:
+    files = _list_files(path)
+    members = [file for file in files if file.suffix in TABLE_SUFFIXES]
+    if not members and (binary := [file.name for file in files if file.suffix in OWN_SUFFIXES]):
+        raise ValueError(
+            f"It holds {abridge(binary, 4)}, each a recording of its own. Pass one of those files"
+            f"{'' if path.is_dir() else ', unpacked'}."
+        )
+    if options.part is not None:
+        members, options = _members_called(options.part, members, options)
+    names = [file.stem for file in members]
+    chosen = [members[at] for at in usual_parts(names, Log())] or members
+    _check_one_recording(chosen)
+    found, refusals = _read_members(chosen, options, log, interpret)
+    if found:
+        usual_parts(names, log)
+    else:
+        # A watch that was not connected leaves empty files beside the phone's.
+        others = [file for file in members if file not in chosen]
+        next_best = [others[at] for at in usual_parts([file.stem for file in others], log)]
+        found, _ = _read_members(next_best, options, log, interpret)
+    if not found:
+        raise ValueError(refusals[0] if refusals else "It holds no table of sensor data.")
+    return found
+
+
+def _list_files(path: Path) -> list[Source]:
+    if path.is_dir():
+        files = [Source(entry) for entry in sorted(path.iterdir()) if entry.is_file()]
+    else:
+        files = [Source(path, name) for name in sorted(check_archive(path))]
+    return [file for file in files if not is_hidden(file.member or file.name)]
+
+
+def _folder_in_zip(file: Source) -> str:
+    return str(PurePosixPath(file.member or "").parent)
+
+
+def _members_called(
+    part: str, members: list[Source], options: Options
+) -> tuple[list[Source], Options]:
+    """Return the files that ``part`` means, and the options with any choice left within them."""
+    stems = [file.stem for file in members]
+    by_name = (
+        [file for file in members if file.member and part in (file.member, _folder_in_zip(file))]
+        or [file for file in members if file.name == part]
+        or [members[at] for at in _parts_called(part, stems)]
+    )
+    if by_name:
+        return by_name, options._replace(part=None)
+    if holders := [file for file in members if part.startswith(f"{file.stem} ")]:
+        return [max(holders, key=lambda file: len(file.stem))], options
+    raise NoSuchPartError(part, stems)
+
+
+def _check_one_recording(members: list[Source]) -> None:
+    folders = list(dict.fromkeys(map(_folder_in_zip, members)))
+    if len(folders) > 1 and len({file.name for file in members}) < len(members):
+        raise ValueError(
+            f"It holds several recordings, in the folders {abridge(folders, 4)}. Choose with part=."
+        )
+    if len(members) > _MOST_MEMBERS:
+        raise ValueError(
+            f"It holds {len(members)} tables, not one recording. Read them one by one, or with "
+            "datasets.load_folder."
+        )
+
+
+def _read_members(
+    members: list[Source], options: Options, log: Log, interpret: Interpreter[Found]
+) -> tuple[list[Found], list[str]]:
+    """Return what the files hold, and why any of them was left out."""
+    found, refusals = [], []
+    for member in members:
+        with prefix_errors(member.name):
+            try:
+                if member.member is None:
+                    check_file(member.path)
+                found += _read_file(member, options, log, interpret, is_alone=False)
+            except NoSensorDataError as error:
+                refusals.append(f"{member.name}: {error}")
+                is_expected = any(format_.has_part(member.stem) for format_ in FORMATS)
+                (log.warn if is_expected else log.note)(f"Left out {refusals[-1]}")
+    return found, refusals
+
+
+def _read_file(
+    file: Source, options: Options, log: Log, interpret: Interpreter[Found], is_alone: bool
+) -> list[Found]:
+    told = BY_NAME[options.format] if options.format else None
+    claimants = (format_ for format_ in FORMATS if format_.claims(file))
+    decoder = told if told and told.has_own_files else next(claimants, GENERIC)
+    try:
+        tables = decoder.decode(file, options, log)
+    except ValueError:
+        refuse_unread(file)
+        raise
+    is_only_table = is_alone and len(tables) == 1
+    tables = [replace(table, source=file, is_alone=is_only_table) for table in tables]
+    if not is_alone:
+        tables = [_as_one_of_several(table, file) for table in tables]
+    if not tables:
+        raise NoSensorDataError("It holds no table of sensor data.")
+    part = None if decoder.decodes_one_part else options.part
+    found, refusals = [], []
+    for table, table_options in _share_columns(_choose_tables(tables, part, log), options):
+        try:
+            found += interpret(told or decoder.format_of(table, FORMATS), table, table_options)
+        except NoSensorDataError as error:
+            refusals.append(error)
+    if refusals and not found:
+        refuse_unread(file)
+        if len(refusals) > 1 and (columns := _column_names(tables)):
+            raise NoSensorDataError(f"{refusals[0]} In all, it has {abridge(columns, 16)}.")
+        raise refusals[0]
+    return found
+
+
+def _choose_tables(tables: list[Table], part: str | None, log: Log) -> list[Table]:
+    names = [table.part for table in tables]
+    if part is None:
+        return [tables[at] for at in usual_parts(names, log)] or tables
+    chosen = _parts_called(part, names) or _parts_called(part, [table.name for table in tables])
+    if not chosen:
+        raise NoSuchPartError(part, names)
+    return [tables[at] for at in chosen]
+
+
+def _as_one_of_several(table: Table, file: Source) -> Table:
+    """Put the file's name in the table's name, and in the error that a late row may raise."""
+
+    def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+        chunks = table.read(positions)
+        if (first := next(chunks, None)) is not None:
+            yield first
+            with prefix_errors(file.name):
+                yield from chunks
+
+    name = table.name if table.name == file.stem else f"{file.stem} {table.part}"
+    return replace(table, name=name, read=read)
+
+
+def _column_names(tables: list[Table]) -> list[str]:
+    return list(dict.fromkeys(name for table in tables for name in table.columns if name))
+
+
+def _share_columns(tables: list[Table], options: Options) -> list[tuple[Table, Options]]:
+    """Deal out the caller's columns to the tables that have them, as in an EDF of several rates."""
+    wanted = options.columns
+    are_names = all(isinstance(column, str) for column in wanted.values())
+    if len(tables) < 2 or not wanted or not are_names:
+        return [(table, options) for table in tables]
+    shares = [
+        {channel: name for channel, name in wanted.items() if table.has_column(name)}
+        for table in tables
+    ]
+    for channel, name in wanted.items():
+        if not any(channel in share for share in shares):
+            known = abridge(_column_names(tables), 16)
+            raise ValueError(f"There is no column {name!r}. The columns are {known}.")
+    return [
+        (table, options._replace(columns=share))
+        for table, share in zip(tables, shares, strict=True)
+        if share
+    ]
