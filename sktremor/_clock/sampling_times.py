@@ -1,9 +1,14 @@
-"""When samples were really taken, from stamps that are unsorted, batched, rounded or jittery."""
+"""When samples were really taken, from stamps that are unsorted, late, rounded or jittery.
+
+``put_in_order`` sorts the rows. ``recover_clock`` then takes the stamps for one of three things:
+the times at which bursts of even samples arrived (``spread_bursts``), even times that were rounded
+(``straighten``), or the true times of uneven samples (``keep_jitter``).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from .._dsp.spans import true_spans
 from .log import MISSING_CELLS, Tally
@@ -23,21 +28,36 @@ _ORDERLY_ROWS_AROUND = 10
 _LONGEST_CORRECTION = 5.0
 _LARGEST_SHARE_CORRECTED = 0.1
 
-# In seconds: a longer step is a pause, not the wait for a batch.
-_LONGEST_WAIT = 2.5
-_TIED_SHARE_OF_STEP = 0.25
-_TIES_IN_BATCHES = 0.4
+# In seconds: a longer step is a pause, not the wait for a burst. The second limit holds where the
+# stamps within a burst lie far enough apart to be a sensor's.
+_LONGEST_WAIT, _LONGEST_SLOW_WAIT = 2.5, 0.5
+# Stamps are not sampling times if this share of them lie within this share of the mean step.
+_TIES_IN_BURSTS, _TIED_SHARE_OF_STEP = 0.4, 0.25
+# Other stamps are believed, unless they give a rate that is this far from the count of rows.
+_RATE_MISMATCH = 0.02
+# In seconds: a longer wait may hide whole cycles of a tremor, which leaves no break in the signal.
+_TREMOR_CYCLE = 0.15
+# In seconds: a receiver stamps the samples of a burst faster than this.
+_SLOWEST_DELIVERY = 0.008
+# Scores that run from -1 to 1, and are 0 by chance.
+_WHOLE_STEPS, _CHANCE_VOTE, _PLAIN_VOTE = 0.4, 0.05, 0.3
+# Delays that spread over more than this many waits were never made up for.
+_WAITS_IN_DELAY = 3
+_MOST_WAITS_COMPARED = 4000
 
-_FEWEST_BATCHES = 4
-_BATCHES_FOR_RATE = 8
-_BATCHES_COMPARED = 9
-_BATCHES_PER_KNOT = 64
-# In periods between batches: a loss makes one batch late, and delays all that follow.
-_LATE = 1.5
-_LASTING_DELAY = 0.6
-_CONFIRMED_DELAY = 0.9
-_STANDARD_ERRORS = 8
-_LONGEST_BATCHED_STEP = 1.5
+_FEWEST_BURSTS = 4
+_BURSTS_AHEAD, _BURSTS_COMPARED = 9, 64
+# The rate and the losses are each found from the other, so many times.
+_ROUNDS = 4
+_BURSTS_PER_KNOT = 64
+# The smallest bursts, by this quantile, are single packets: the least that can be lost.
+_PACKET_QUANTILE = 0.1
+# A loss delays all later bursts by a packet or more: the least delay, in packets and in samples.
+_LASTING_DELAY, _LEAST_DELAY = 0.6, 1.2
+# A signal breaks where its second difference is this many times the mean of so many rows.
+_BREAK, _ROWS_NEARBY = 4.5, 101
+_STANDARD_ERRORS, _SCATTERS_IN_STALL = 3, 4
+_LONGEST_BURST_STEP = 1.5
 _TOO_COARSE = "The time stamps are too coarse to give a rate. Drop them and pass fs=."
 
 _DECIMAL_PLACES = (1.0, 0.1, 0.01, 1e-3, 1e-4)
@@ -205,87 +225,188 @@ def for_each_row(by_stretch: Times, lengths: Rows) -> Times:
 
 
 def recover_clock(times: Times, values: Values, resolution: float, tally: Tally) -> Clock:
-    """Return the likeliest time of each row; ``resolution`` is that of the stamps' data type."""
+    """Return the likeliest time of each row, from sorted stamps in seconds.
+
+    ``values`` (n_channels, n_rows) tell samples that came late from samples that were lost.
+    ``resolution`` is that of the stamps' data type.
+    """
     steps = np.diff(times)
     if times[0] == times[-1]:
         raise ValueError("The time stamps never advance. Correct them, or drop them and pass fs=.")
     brief = only(steps, steps <= _LONGEST_WAIT)
-    tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * brief.mean() if brief.size else 0)
-    if share(tied) > _TIES_IN_BATCHES:
-        tally.add(
-            "Time stamps came in batches of about {size:.3g} samples; the samples were taken as "
-            "evenly spaced.",
-            size=len(times) / ((~tied).sum() + 1),
-        )
-        return spread_batches(times, tied)
-    usual = float(np.median(thin(only(steps, ~tied))))
-    even = straighten(times, steps, usual, resolution, tally)
-    return even or keep_jitter(times, steps, usual, tally)
-
-
-def spread_batches(times: Times, tied: Mask) -> Clock:
-    """Space evenly the samples that share a stamp, with gaps where batches were lost."""
-    heads = np.flatnonzero(np.append(True, ~tied))
-    if len(heads) < _FEWEST_BATCHES:
-        raise ValueError(_TOO_COARSE)
-    sizes = np.diff(heads, append=len(times))
-    stamps, centres = times[heads], heads + (sizes - 1) / 2
-    period = float(np.median(np.diff(stamps)))
-    firsts = _after_losses(stamps, centres, period)
-    while True:
-        whole, bounds = _whole_batches(firsts, len(heads))
-        step, intercepts, residuals = fit_lines(centres[whole], stamps[whole], bounds[:-1])
-        if not step > 0:
+    mean = float(brief.mean()) if brief.size else 0.0
+    tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * mean)
+    if share(tied) > _TIES_IN_BURSTS:
+        clock = spread_bursts(times, values, steps > _mean_step(brief))
+        if clock is None:
             raise ValueError(_TOO_COARSE)
-        confirmed = np.diff(intercepts) > max(step, period / 2) * _CONFIRMED_DELAY
-        if confirmed.all():
-            break
-        firsts = firsts[np.append(True, confirmed)]
+    else:
+        usual = float(np.median(thin(only(steps, ~tied))))
+        clock = _if_arrival_times(times, steps, values, usual)
+        if clock is None:
+            even = straighten(times, steps, usual, resolution, tally)
+            return even or keep_jitter(times, steps, usual, tally)
+    tally.add(
+        "Time stamps came in batches of about {size:.3g} samples; the samples were taken as "
+        "evenly spaced.",
+        size=len(times) / (np.count_nonzero(steps > clock.step) + 1),
+    )
+    return clock
 
-    centres, edges = centres[whole], np.append(heads[firsts], len(times))
+
+def _mean_step(steps: Times) -> float:
+    """Return the mean step, without those far longer than the usual wait between bursts."""
+    if not steps.any():
+        return 0.0
+    wait = np.median(steps[steps >= min(steps.mean(), steps.max())])
+    return float(steps[steps <= 3 * wait].mean())
+
+
+def _if_arrival_times(times: Times, steps: Times, values: Values, usual: float) -> Clock | None:
+    """Return an even clock if the long steps are waits for a radio, and not missing samples.
+
+    Late samples make up for a wait, so their delay stays bounded; and the signal runs on across
+    the wait as if there had been none.
+    """
+    brief = only(steps, steps <= _LONGEST_SLOW_WAIT)
+    if not brief.size or abs(brief.mean() / usual - 1) < _RATE_MISMATCH:
+        return None
+    waits = steps > _mean_step(brief)
+    rows = 1 + np.flatnonzero((waits & (steps <= _LONGEST_SLOW_WAIT))[1:-1])
+    if len(rows) < max(_FEWEST_BURSTS, waits.sum() / 2):
+        return None
+    rows = rows[:: 1 + len(rows) // _MOST_WAITS_COMPARED]
+    spacing, vote = float(steps[~waits].mean()), _vote_for_even(times, values, rows)
+    # A sensor's clock that ran through the waits leaves them whole numbers of its step.
+    whole_steps = np.cos(2 * np.pi * steps[rows] / max(spacing, 1e-9)).mean() > _WHOLE_STEPS
+    could_be_sensor = spacing > BATCH_SPACING and (whole_steps or spacing > _SLOWEST_DELIVERY)
+    is_plain = vote > _PLAIN_VOTE and np.median(steps[rows]) < _TREMOR_CYCLE
+    if vote < 0 or (could_be_sensor and not is_plain):
+        return None
+    clock = spread_bursts(times, values, waits)
+    if clock is None or abs(clock.step / usual - 1) < _RATE_MISMATCH:
+        return None
+    delays = np.ptp(np.quantile(thin(times - clock.times), [0.05, 0.95]))
+    return clock if delays < _WAITS_IN_DELAY * np.quantile(steps[rows], 0.9) else None
+
+
+def _vote_for_even(times: Times, values: Values, waits: Rows) -> float:
+    """Say on which time axis the signal is smoother across the steps ``waits``.
+
+    The vote runs from -1 for the stamps to 1 for even spacing, and is 0 if no channel can tell.
+    Roughness is a sample's distance from the line through its neighbours, scaled so that white
+    noise has the same on any axis (the pseudo-residuals of Gasser et al. 1986).
+    """
+    rows = np.stack([waits - 1, waits])[..., None] + np.arange(3)
+    before, after = np.moveaxis(np.diff(times[rows]), -1, 0)
+    first, middle, last = np.moveaxis(values[:, rows].astype(np.float64), -1, 0)
+
+    def roughness(weight: Times | float) -> Times:
+        distance = weight * (first - middle) + (1 - weight) * (last - middle)
+        return np.asarray((distance**2 / (1 + weight**2 + (1 - weight) ** 2)).sum(axis=1))
+
+    with np.errstate(invalid="ignore"):
+        stamped, even = roughness(after / (before + after)), roughness(0.5)
+        votes = np.nan_to_num((stamped - even) / (stamped + even)).mean(axis=1)
+    clearest = float(votes[np.abs(votes).argmax()])
+    return clearest if abs(clearest) > max(_CHANCE_VOTE, 1 / np.sqrt(len(waits))) else 0.0
+
+
+def spread_bursts(times: Times, values: Values, waits: Mask) -> Clock | None:
+    """Space evenly the samples of bursts, with gaps where packets were lost.
+
+    ``waits`` marks the steps between bursts. The rate is the slope of the bursts' stamps against
+    the count of samples. None is returned if there are too few bursts to give one.
+    """
+    heads = np.flatnonzero(np.append(True, waits))
+    if len(heads) < _FEWEST_BURSTS:
+        return None
+    sizes = np.diff(heads, append=len(times))
+    newest = heads + sizes - 1.0
+    step = float(np.median((times[heads[2:]] - times[heads[:-2]]) / (newest[2:] - newest[:-2])))
+    # A burst's newest sample has waited least. Either end of the burst may time it better.
+    ends = (times[heads], times[heads + sizes - 1])
+    stamps = min(ends, key=lambda end: np.abs(np.diff(end - step * newest)).mean())
+    packet = float(np.quantile(sizes, _PACKET_QUANTILE, method="higher"))
+    breaks = _signal_breaks(values, heads)
+    for attempt in range(_ROUNDS):
+        least = step * max(_LASTING_DELAY * packet, _LEAST_DELAY)
+        firsts = _after_losses(stamps - step * newest, least, breaks)
+        if attempt == 0:  # Frequent losses inflate the first step so much that it hides them.
+            firsts = np.union1d(firsts, np.flatnonzero(breaks))
+        whole, bounds = _whole_bursts(firsts, len(heads))
+        step, intercepts, residuals = fit_lines(newest[whole], stamps[whole], bounds[:-1])
+        if not step > 0:
+            return None
+
+    period = float(np.median(sizes)) * step
+    newest, edges = newest[whole], np.append(heads[firsts], len(times))
     even, end = np.empty_like(times), -np.inf
     for run, intercept in enumerate(intercepts):
-        rows, batches = np.arange(edges[run], edges[run + 1]), slice(bounds[run], bounds[run + 1])
-        line = intercept + step * rows + _drift(rows, centres[batches], residuals[batches], period)
+        rows, bursts = np.arange(edges[run], edges[run + 1]), slice(bounds[run], bounds[run + 1])
+        line = intercept + step * rows + _drift(rows, newest[bursts], residuals[bursts], period)
         even[rows] = line + max(0.0, end + step - line[0])
         end = even[rows[-1]]
-    longest_run = step * np.diff(edges).max()
-    error = _STANDARD_ERRORS * residuals.std() / (longest_run * np.sqrt(np.diff(bounds).max()))
-    return Clock(even + (times[0] - even[0]), step, float(error), _LONGEST_BATCHED_STEP * step)
+    # The standard error of a slope, for bursts that are spread evenly over each run.
+    leverage = (np.diff(bounds) * (step * np.diff(edges)) ** 2).sum() / 12
+    error = _STANDARD_ERRORS * residuals.std() / np.sqrt(leverage)
+    return Clock(even + (times[0] - even[0]), step, float(error), _LONGEST_BURST_STEP * step)
 
 
-def _after_losses(stamps: Times, centres: Times, period: float) -> Rows:
-    """Return the first batch, and those that seem to follow a loss.
+def _signal_breaks(values: Values, heads: Rows) -> Mask:
+    """Mark the bursts at whose first row, ``heads``, a channel bends far more than nearby."""
+    breaks = np.zeros(len(heads), dtype=bool)
+    for channel in values:
+        bends = np.pad(np.nan_to_num(np.abs(np.diff(channel, 2))), 1)
+        nearby = uniform_filter1d(bends, _ROWS_NEARBY)[heads]
+        breaks[1:] |= (np.maximum(bends[heads - 1], bends[heads]) > _BREAK * nearby)[1:]
+    return breaks
+
+
+def _after_losses(delays: Times, least: float, breaks: Mask) -> Rows:
+    """Return the first burst, and those from which on the delay stays higher by ``least`` or more.
 
     After a stall the stamps catch up with the count of samples; after a loss they stay ahead.
+    Each rise of the lowest delay ahead is a candidate, and the weakest are dropped in turn.
+    Where the signal ``breaks``, half the delay is proof enough.
     """
-    lag = min(_BATCHES_FOR_RATE, len(stamps) // _FEWEST_BATCHES)
-    rough_step = np.median((stamps[lag:] - stamps[:-lag]) / (centres[lag:] - centres[:-lag]))
-    delay, half = stamps - rough_step * centres, _BATCHES_COMPARED // 2
-    before = minimum_filter1d(delay, _BATCHES_COMPARED, origin=half, mode="nearest")
-    after = minimum_filter1d(delay, _BATCHES_COMPARED, origin=-half, mode="nearest")
-    late = np.diff(stamps) > _LATE * period
-    lasting = after[1:] - before[:-1] > _LASTING_DELAY * period
-    return np.flatnonzero(np.append(True, late & lasting))
+    lowest = minimum_filter1d(delays, _BURSTS_AHEAD, origin=-(_BURSTS_AHEAD // 2), mode="nearest")
+    cuts = 1 + np.flatnonzero((np.diff(lowest) > least / 2) | breaks[1:])
+    scatter = np.median(np.abs(np.diff(delays)))
+    stall = least + _SCATTERS_IN_STALL * scatter
+    # Stalls are clipped, so that they do not raise the mean delay.
+    sums = np.append(0, np.cumsum(np.minimum(delays, lowest + stall) - delays[0]))
+    while cuts.size:
+        n_before = np.minimum(np.diff(cuts, prepend=0), _BURSTS_COMPARED)
+        n_after = np.minimum(np.diff(cuts, append=len(delays)), _BURSTS_COMPARED)
+        rise = (sums[cuts + n_after] - sums[cuts]) / n_after
+        rise -= (sums[cuts] - sums[cuts - n_before]) / n_before
+        noise = scatter * np.sqrt(1 / n_before + 1 / n_after)
+        needed = np.maximum(least, _STANDARD_ERRORS * noise)
+        # At either end, too few bursts remain to show whether a stall is made up for.
+        needed[np.minimum(cuts, len(delays) - cuts) < _FEWEST_BURSTS] += stall
+        margin = rise - np.where(breaks[cuts], least / 2, needed)
+        if margin.min() > 0:
+            break
+        cuts = cuts[(margin > 0) | (margin > minimum_filter1d(margin, 3))]
+    return np.append(0, cuts)
 
 
-def _whole_batches(firsts: Rows, n_batches: int) -> tuple[Mask, Rows]:
-    """Mask the batches at either end of a run, which may be partial; give the runs' new bounds."""
-    stops = np.append(firsts[1:], n_batches)
-    whole, long = np.ones(n_batches, dtype=bool), stops - firsts >= _FEWEST_BATCHES
+def _whole_bursts(firsts: Rows, n_bursts: int) -> tuple[Mask, Rows]:
+    """Mask the bursts at either end of a run, which may be partial; give the runs' new bounds."""
+    stops = np.append(firsts[1:], n_bursts)
+    whole, long = np.ones(n_bursts, dtype=bool), stops - firsts >= _FEWEST_BURSTS
     whole[firsts[long]] = whole[stops[long] - 1] = False
     return whole, np.append(0, np.cumsum(stops - firsts - 2 * long))
 
 
-def _drift(rows: Rows, centres: Times, residuals: Times, period: float) -> Times | float:
-    """Return the slow wander of a clock from its line, where it exceeds a batch."""
-    n_knots = len(centres) // _BATCHES_PER_KNOT
+def _drift(rows: Rows, newest: Times, residuals: Times, period: float) -> Times | float:
+    """Return the slow wander of a clock from its line, where it exceeds a burst's ``period``."""
+    n_knots = len(newest) // _BURSTS_PER_KNOT
     if n_knots < 2:
         return 0.0
-    x, y = (
-        series[: n_knots * _BATCHES_PER_KNOT].reshape(n_knots, -1)
-        for series in (centres, residuals)
-    )
+    kept = n_knots * _BURSTS_PER_KNOT
+    x, y = newest[:kept].reshape(n_knots, -1), residuals[:kept].reshape(n_knots, -1)
     wander = np.median(y, axis=1)
     return np.interp(rows, x.mean(axis=1), wander) if np.ptp(wander) > period else 0.0
 
