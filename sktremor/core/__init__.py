@@ -47,9 +47,8 @@ from .inputs._conversion import (
 from .inputs._dataframes import is_axis, is_frame, is_label_name, to_pandas
 from .inputs._indexed_rows import row_index
 from .inputs._joined_features import holds_windows
-from .intake._gravity import find_unit
+from .intake._gravity import find_unit, steady_levels
 from .intake._intake import Intake
-from .intake._levels import steady_levels
 from .intake._sensor import Numbers, Sensor, by_sensor
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

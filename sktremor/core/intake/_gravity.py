@@ -1,14 +1,27 @@
-"""What gravity says about a sensor's unit: to find it, and to doubt it."""
+"""What a sensor's steady level says: its unit, by gravity, and whether that unit can be right.
 
+All checks work on one-second stretches spread over the data. Gravity survives the mean of a second
+and movement does not, so a tremor of 1 m/s² without gravity is not taken for 1 g.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._clock import Log
 from .._channels import GRAVITY, SENSOR_NAMES, known_unit, parse_unit
-from ._levels import Seconds, sample_seconds
 from ._sensor import Sensor
+
+# One second is looked at in every so many rows, within these bounds.
+_FEWEST_SAMPLED, _MOST_SAMPLED, _ROWS_PER_SECOND = 80, 250, 4096
+# A second is calm if the movement in it is under this share of its level.
+_CALM = 0.3
+_FEWEST_CALM = 0.1
 
 _GRAVITY_IN = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
 # Gravity shows a unit where this share of the seconds lie in this range of it.
@@ -18,6 +31,10 @@ _NEAR_GRAVITY = (0.7, 1.25)
 _CALIBRATION = 0.07
 # As a share of gravity: few people move this much for most of a recording.
 _RESTLESS = 0.1
+# In g, in a violent tremor or a run: the mean vector's length, and the RMS length of the vector.
+_SHAKEN_LEVEL, _SHAKEN_LENGTH = (0.4, 1.25), (0.85, 2.6)
+# Gravity keeps at least these shares of the vector's length, and of its level over all seconds.
+_SHARE_OF_LENGTH, _LASTING_SHARE = 0.3, 0.55
 # In g. Under the lowest, a steady level may be the bias of a sensor that leaves gravity out.
 _LOWEST_LEVEL, _LOW_LEVEL, _HIGH_LEVEL = 0.06, 0.7, 1.5
 _STEADY = (0.85, 1.15)
@@ -28,6 +45,96 @@ _FEWEST_COUNTS_PER_G = 24
 _ROWS_FOR_COUNTS = 2000
 _FLOAT32_ERROR = 3e-7
 _COUNTS_ADVICE = "pass scale= and offset=, which make them (count - offset) * scale in units="
+
+# In rad/s. The first is above a gyroscope's bias, and no limb keeps turning that fast one way.
+_STEADY_TURN = 0.5
+# An RMS of 1000 deg/s, which a swing of 80 degrees from end to end at 6 Hz does not reach.
+_WILDEST_SECOND = 19.0
+_WILD_QUANTILE = 0.9
+# Three seconds, as they overlap by half.
+_FEWEST_SECONDS = 5
+_AT_GRAVITY = (0.95, 1.05)
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """For each second, the mean vector (n_axes, n_seconds) and the RMS movement about it."""
+
+    means: NDArray[np.float64]
+    movement: NDArray[np.float64]
+
+    @cached_property
+    def levels(self) -> NDArray[np.float64]:
+        """The length of each mean vector."""
+        return np.linalg.norm(self.means, axis=0)
+
+    @cached_property
+    def has_calm(self) -> bool:
+        """Whether the sensor is at times still enough to show its level plainly."""
+        calm = self.movement < _CALM * self.levels
+        return bool(calm.size) and bool(calm.mean() >= _FEWEST_CALM)
+
+    @cached_property
+    def level(self) -> float:
+        """The median level, of the calm seconds if there are some; 0 of no seconds."""
+        levels = self.levels
+        if self.has_calm:
+            levels = levels[self.movement < _CALM * levels]
+        return float(np.median(levels)) if levels.size else 0.0
+
+    def share_near(self, level: float, low: float, high: float) -> float:
+        """Return the share of seconds whose level is between ``low`` and ``high`` times this."""
+        return float(_share_between(self.levels, low * level, high * level))
+
+    def scaled(self, factor: float) -> "Seconds":
+        """Return the same in another unit."""
+        return self if factor == 1 else Seconds(self.means * factor, self.movement * abs(factor))
+
+
+def sample_seconds(values: NDArray[Any], fs: float) -> Seconds:
+    """Measure seconds of ``values`` (n_axes, n_samples), but none with a missing or blank row."""
+    means, movement, has_blank = _measure_seconds(values, fs)
+    usable = np.isfinite(movement)
+    filled = usable & ~has_blank
+    if filled.any() and len(values) > 1:
+        usable = filled
+    return Seconds(means[:, usable], movement[usable])
+
+
+def _measure_seconds(values: NDArray[Any], fs: float) -> tuple[NDArray[Any], ...]:
+    """Return the means, the movement, and which seconds hold a row of zeros.
+
+    ``values`` is (..., n_axes, n_samples), and each result has the seconds on its last axis.
+    """
+    n_samples = values.shape[-1]
+    length = max(1, min(round(fs), n_samples)) if np.isfinite(fs) else 1
+    wanted = min(max(n_samples // _ROWS_PER_SECOND, _FEWEST_SAMPLED), _MOST_SAMPLED)
+    n_seconds = min(wanted, 2 * n_samples // length - 1)
+    firsts = np.linspace(0, n_samples - length, n_seconds).astype(np.intp)
+    rows = sliding_window_view(values, length, axis=-1)[..., firsts, :].astype(float, copy=False)
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = np.einsum("...t->...", rows) / length
+        variances = np.einsum("...t,...t->...", rows, rows) / length - means**2
+        movement = np.sqrt(np.maximum(variances.sum(axis=-2), 0))
+    return means, movement, (rows == 0).all(axis=-3).any(axis=-1)
+
+
+def _share_between(levels: NDArray[Any], low: float, high: float) -> NDArray[np.float64]:
+    """Return the share of the last axis that lies between two bounds, or 0 if it is empty."""
+    return np.asarray(((levels > low) & (levels < high)).sum(axis=-1) / max(levels.shape[-1], 1))
+
+
+def pool_seconds(parts: Sequence[Seconds]) -> Seconds:
+    """Join the seconds of several stretches of one sensor."""
+    if len(parts) == 1:
+        return parts[0]
+    means, movement = [part.means for part in parts], [part.movement for part in parts]
+    return Seconds(np.hstack(means), np.hstack(movement))
+
+
+def steady_levels(values: NDArray[Any], fs: float) -> NDArray[np.float64]:
+    """Return the length of the mean vector in seconds spread over the data."""
+    return sample_seconds(values, fs).levels
 
 
 def find_unit(
@@ -57,14 +164,16 @@ def find_unit(
     whole = not is_scaled and are_whole(values)
     seconds = sample_seconds(values, rate)
     seconds = Seconds(seconds.means - offset, seconds.movement).scaled(scale)
-    shown = unit_from_gravity(seconds) if kind == "acc" and not stated else ""
-    if shown and not (whole and _idles_mid_range(seconds)):
-        doubt = _doubt_about_g(seconds) if shown == "g" and usual != "g" else ""
-        if not doubt:
+    if kind == "acc" and not stated and not (whole and _idles_mid_range(seconds)):
+        shown, doubt = _unit_and_doubt(seconds)
+        if shown and (not doubt or shown == usual):
             log.note(f"The {name}'s unit is {shown}, as gravity shows.")
             return shown
-        if not usual and (seconds.has_calm or abs(seconds.level - 1) < _CALIBRATION):
-            log.warn(f"The {name}'s unit was taken as g, though {doubt}. Pass units= to be sure.")
+        # Only data in a smaller unit can mimic gravity, so only such a format outweighs it.
+        if shown and not (usual and parse_unit(usual)[1] < parse_unit(shown)[1]):
+            log.warn(
+                f"The {name}'s unit was taken as {shown}, though {doubt}. Pass units= to be sure."
+            )
             return shown
     if usual and not stated:
         log.note(f"The {name}'s unit is {usual}, as {format} has it.")
@@ -87,6 +196,49 @@ def _ask(kind: str, seconds: Seconds, whole: bool, stated: str) -> str:
     return f"{unless}. Pass units='g', units='mg' or units='m/s^2'.{counts}"
 
 
+def _unit_and_doubt(seconds: Seconds) -> tuple[str, str]:
+    """Return the unit that gravity shows, if any, and the reason to doubt it, if any.
+
+    Data without gravity can mimic it in a larger unit: an offset of 1 m/s² looks like 1 g, and
+    one of 10 mg like 9.8 m/s².
+    """
+    steady, shaken = unit_from_gravity(seconds), _unit_when_shaken(seconds)
+    never_still = "it is never still enough to show gravity plainly"
+    if not steady:
+        return shaken, "it moves too much to show gravity plainly"
+    if steady != "g":
+        is_plain = steady in ("mg", shaken) or seconds.has_calm
+        return steady, "" if is_plain else never_still
+    is_one = abs(seconds.level - 1) < _CALIBRATION
+    if not (seconds.has_calm or is_one or shaken):
+        return "", ""
+    if len(seconds.means) < 3:
+        return steady, "fewer than three axes cannot show gravity plainly"
+    if not is_one and np.median(seconds.movement) > _RESTLESS * seconds.level:
+        return steady, f"its steady level is {seconds.level:.2f}, not 1"
+    return steady, "" if seconds.has_calm else never_still
+
+
+def _unit_when_shaken(seconds: Seconds) -> str:
+    """Return the unit in which the vector's length can be gravity plus violent movement.
+
+    A limb that swings turns gravity and adds a centripetal pull, so a second's mean falls short of
+    1 g while the length does not. Without gravity, the mean is a small part of the length, and
+    cancels from one second to the next.
+    """
+    if len(seconds.means) < 3 or not seconds.movement.size:
+        return ""
+    level, length = np.median([seconds.levels, np.hypot(seconds.levels, seconds.movement)], axis=1)
+    lasting = np.linalg.norm(seconds.means.mean(axis=1))
+    if level < _SHARE_OF_LENGTH * length or lasting < _LASTING_SHARE * level:
+        return ""
+    for unit, gravity in _GRAVITY_IN.items():
+        level_fits = _SHAKEN_LEVEL[0] < level / gravity < _SHAKEN_LEVEL[1]
+        if level_fits and _SHAKEN_LENGTH[0] < length / gravity < _SHAKEN_LENGTH[1]:
+            return unit
+    return ""
+
+
 def unit_from_gravity(seconds: Seconds) -> str:
     """Return the unit in which most of the levels are gravity, or nothing."""
     for unit, gravity in _GRAVITY_IN.items():
@@ -106,7 +258,7 @@ def are_whole(values: NDArray[Any], unit: float = 1.0) -> bool:
     """Tell whether the first values are all whole numbers of ``unit``, and not all the same."""
     head = values[:, :_ROWS_FOR_COUNTS].astype(np.float64) / unit
     head = head[np.isfinite(head)]
-    whole = np.allclose(head, head.round(), rtol=_FLOAT32_ERROR, atol=0)
+    whole = (np.abs(head - head.round()) <= _FLOAT32_ERROR * np.abs(head)).all()
     return bool(head.size and whole and head.min() < head.max())
 
 
@@ -138,16 +290,6 @@ def _is_low(seconds: Seconds) -> bool:
     return bool(np.median(np.hypot(seconds.levels, seconds.movement)) < _LOW_LEVEL * GRAVITY)
 
 
-def _doubt_about_g(seconds: Seconds) -> str:
-    """Say why a level near 1 may be an offset in m/s² rather than gravity, if it may."""
-    if len(seconds.means) < 3:
-        return "fewer than three axes cannot show gravity plainly"
-    is_restless = np.median(seconds.movement) > _RESTLESS * seconds.level
-    if is_restless and abs(seconds.level - 1) > _CALIBRATION:
-        return f"its steady level is {seconds.level:.2f}, not 1"
-    return "" if seconds.has_calm else "it is never still enough to show gravity plainly"
-
-
 def _idles_mid_range(seconds: Seconds) -> bool:
     if len(seconds.means) < 3 or not seconds.means.size or seconds.means.min() <= 0:
         return False
@@ -165,3 +307,76 @@ def _counts_hint(seconds: Seconds) -> str:
         per_g = 2 ** round(float(np.log2(seconds.level)))
         example = f"scale={{'acc': 1/{per_g}}} if there are {per_g} counts to 1 g"
     return f"These whole numbers look like a converter's raw counts: pass units='g' with {example}."
+
+
+def check_rotation(
+    gyro: Sensor, seconds: Seconds, acc_seconds: Seconds | None, whole: bool, log: Log
+) -> None:
+    """Warn of gravity, angles or a wrong unit in a gyroscope; the seconds are in SI."""
+    if not seconds.movement.size:
+        return
+    where = gyro.columns or f"the {gyro.name}'s columns"
+    if _holds_gravity(gyro, seconds, acc_seconds):
+        log.warn(
+            f"Gravity seems to be in {where}, which were read as a {gyro.name}: the sensors may be "
+            "swapped. Name each channel's column, as with columns=."
+        )
+    elif _keeps_turning(seconds):
+        log.warn(
+            f"The values in {where} do not look like rotation rates: they stay near "
+            f"{np.degrees(np.median(seconds.levels)):.0f} deg/s, as angles, a magnetic field or a "
+            "wrong unit would make them. See units=, or leave the gyroscope out."
+        )
+    elif (wild := np.quantile(seconds.movement, _WILD_QUANTILE)) > _WILDEST_SECOND:
+        hint = "the unit may be deg/s" if gyro.unit_factor == 1 else "the unit may be wrong"
+        counts = ", or scale= if these whole numbers are raw counts" * whole
+        log.warn(
+            f"Read in {gyro.unit_name}, the {gyro.name} turns at {np.degrees(wild):.0f} deg/s "
+            f"for seconds on end, which no limb does: {hint}. See units={counts}."
+        )
+
+
+def _holds_gravity(gyro: Sensor, seconds: Seconds, acc_seconds: Seconds | None) -> bool:
+    if acc_seconds is not None and shows_gravity(acc_seconds):
+        return False
+    # Alone, a steady 1 deg/s is just a bias.
+    if acc_seconds is None and seconds.level < _STEADY_TURN:
+        return False
+    in_unit = seconds.scaled(1 / gyro.unit_factor)
+    near = max(in_unit.share_near(level, *_AT_GRAVITY) for level in _GRAVITY_IN.values())
+    return gyro.n_axes == 3 and near > _NEARLY_ALL
+
+
+def _keeps_turning(seconds: Seconds) -> bool:
+    """Tell a level that stands out of the movement, and that a limb's turns back do not cancel."""
+    levels = seconds.levels
+    if len(levels) < _FEWEST_SECONDS:
+        return False
+    steady = (levels > _STEADY_TURN) & (levels > seconds.movement)
+    one_way = np.linalg.norm(np.median(seconds.means, axis=1)) > _STEADY_TURN / 2
+    return bool(steady.mean() > _NEARLY_ALL and one_way)
+
+
+def surely_passes(sensor: Sensor, stack: NDArray[Any], fs: float) -> NDArray[np.bool_]:
+    """Mark the recordings of which ``check_gravity`` or ``check_rotation`` would say nothing.
+
+    ``stack`` is (n_recordings, n_axes, n_samples), finite and in SI. Each test below is a looser
+    form of one warning's, so the few recordings that are not marked need the full check.
+    """
+    means, movement, has_blank = _measure_seconds(stack, fs)
+    levels = np.linalg.norm(means, axis=1)
+    in_unit = levels / sensor.unit_factor
+    suspect = has_blank.any(axis=1)
+    if sensor.kind == "gyro":
+        for gravity in _GRAVITY_IN.values():
+            suspect |= _share_between(in_unit / gravity, *_AT_GRAVITY) > _NEARLY_ALL
+        suspect |= (levels > np.maximum(_STEADY_TURN, movement)).mean(axis=1) > _NEARLY_ALL
+        return np.asarray(~(suspect | (movement.max(axis=1) > _WILDEST_SECOND)))
+    for unit, gravity in _GRAVITY_IN.items():
+        if parse_unit(unit)[1] != sensor.unit_factor:
+            suspect |= _share_between(in_unit / gravity, *_NEAR_GRAVITY) > _MOST_SECONDS
+    high = levels > _HIGH_LEVEL * GRAVITY
+    suspect |= (high.mean(axis=1) >= 0.5) | (high & (movement < _CALM * levels)).any(axis=1)
+    low = _share_between(levels / GRAVITY, _STEADY[0] * _LOWEST_LEVEL, _STEADY[1] * _LOW_LEVEL)
+    may_be_counts = (means.min(axis=(1, 2)) > 0) & (in_unit.max(axis=1) > _FEWEST_COUNTS_PER_G)
+    return np.asarray(~(suspect | (low > _NEARLY_ALL) | may_be_counts))

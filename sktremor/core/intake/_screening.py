@@ -5,12 +5,18 @@ from numpy.typing import NDArray
 
 from ..._clock import Log, Page
 from .._channels import GRAVITY
-from ._gravity import are_whole, check_gravity, shows_gravity
+from ._gravity import (
+    Seconds,
+    are_whole,
+    check_gravity,
+    check_rotation,
+    pool_seconds,
+    sample_seconds,
+    shows_gravity,
+)
 from ._held_values import HoldCheck
-from ._levels import Seconds, pool_seconds, sample_seconds
 from ._lost_rows import Rows, find_spikes, find_zero_rows, is_much
 from ._ranges import LARGEST_RANGE, RangeCheck, find_extremes, show
-from ._rotation import check_rotation
 from ._sensor import Sensor
 
 
