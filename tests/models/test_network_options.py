@@ -1,6 +1,7 @@
 """What skorch's users expect: callbacks, optimizers, warm starts and modules of their own."""
 
 import pickle
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import clone
 from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import KFold, cross_val_predict, cross_validate
 from sklearn.preprocessing import scale
 from skorch.callbacks import (
     Callback,
@@ -16,7 +18,9 @@ from skorch.callbacks import (
     EarlyStopping,
     EpochScoring,
     Freezer,
+    LoadInitState,
     LRScheduler,
+    TrainEndCheckpoint,
 )
 from torch import nn
 
@@ -57,7 +61,7 @@ def test_scoring_by_epoch_sees_the_held_out_windows_and_changes_nothing():
 
 
 def test_scoring_by_epoch_leaves_out_unknown_labels():
-    windows = [Windows(own, np.arange(6), 8, length=1) for own in X.reshape(10, 6, 8)]
+    windows = [Windows(rows, np.arange(6), 8, length=1) for rows in X.reshape(10, 6, 8)]
     labels = [Annotations({"rest": [(2, 4)], "tremor": [(0, 1)]}, {"tremor": [(2, 6)]})] * 10
     count = EpochScoring(lambda net, held, truth: len(truth), name="count")
     network = SkorchMultitaskCNN(**SMALL, callbacks=[count, EpochScoring("roc_auc")])
@@ -76,7 +80,7 @@ def test_a_checkpoint_holds_the_kept_weights(tmp_path):
     network = cnn(max_epochs=8, learning_rate=0.05, batch_size=4, callbacks=[saver]).fit(X, Y)
     assert network.best_epoch_ < 8
     saved = torch.load(tmp_path / "params.pt")
-    assert all(torch.equal(own, saved[name]) for name, own in network.module_.state_dict().items())
+    torch.testing.assert_close(network.module_.state_dict(), saved, rtol=0, atol=0)
 
 
 def test_a_checkpoint_that_loads_its_best_chooses_the_epoch(tmp_path):
@@ -151,7 +155,7 @@ def test_fine_tuning_with_frozen_layers_and_fewer_classes():
     assert network.classes_.tolist() == ["DD", "HC", "PD"]
     assert network.predict_proba(X)[:, 0].max() < 0.05
     assert torch.equal(network.module_.convolutions[0].weight, frozen)
-    assert all(own.requires_grad for own in network.module_.parameters())
+    assert all(parameter.requires_grad for parameter in network.module_.parameters())
 
 
 @pytest.mark.parametrize(
@@ -229,3 +233,93 @@ def test_a_checkpoint_can_pickle_the_skorch_net(tmp_path):
 def test_skorchs_nested_names_get_a_remedy():
     with pytest.raises(ValueError, match=r"optimizer__momentum .*functools\.partial"):
         cnn().set_params(optimizer__momentum=0.9)
+
+
+def test_fit_leaves_its_parameters_as_they_were(tmp_path):
+    last = TrainEndCheckpoint(dirname=str(tmp_path))
+    callbacks = [
+        ("halving", LRScheduler("StepLR", step_size=1)),
+        EpochScoring("roc_auc"),
+        EarlyStopping(),
+        Freezer("convolutions.0.*"),
+        last,
+        LoadInitState(last),
+    ]
+    network = cnn(callbacks=callbacks, class_weight={"PD": 2}, filters=[4, 4])
+    before = pickle.dumps(network.get_params())
+    network.fit(X, Y)
+    assert pickle.dumps(network.get_params()) == before
+    assert b"torch.optim" not in pickle.dumps(network)
+
+
+def test_a_callback_still_writes_to_what_it_was_given(tmp_path):
+    class Log(Callback):
+        def __init__(self, file):
+            self.file = file
+
+        def on_epoch_end(self, net, **kwargs):
+            print(len(net.history), file=self.file)
+
+    with (tmp_path / "log").open("w") as file:
+        cnn(callbacks=[Log(file)]).fit(X, Y)
+    assert (tmp_path / "log").read_text().split() == ["1", "2", "3"]
+
+
+def test_layers_that_a_function_hands_out_are_not_trained_in_place():
+    backbone = nn.Linear(8, 4)
+    start = backbone.weight.clone()
+    SkorchClassifier(lambda: nn.Sequential(backbone, nn.Linear(4, 2)), max_epochs=1).fit(X, Y)
+    assert torch.equal(backbone.weight, start)
+
+
+@pytest.mark.parametrize("named_by", ["dirname", "fn_prefix"])
+def test_folds_do_not_load_each_others_checkpoints(tmp_path, named_by):
+    saver = Checkpoint(**{named_by: f"{tmp_path}/"}, load_best=True)
+    resuming = cnn(callbacks=[saver, LoadInitState(saver)])
+    assert_array_equal(
+        cross_val_predict(resuming, X, Y, cv=2, method="predict_proba"),
+        cross_val_predict(cnn(), X, Y, cv=2, method="predict_proba"),
+    )
+    assert sorted(path.parent.name for path in tmp_path.rglob("params.pt")) == ["fit_1", "fit_2"]
+
+
+def test_folds_that_resume_from_an_earlier_fit_warn_and_leave_its_files(tmp_path):
+    saver = TrainEndCheckpoint(dirname=str(tmp_path))
+    network = cnn(callbacks=[saver, LoadInitState(saver)]).fit(X, Y)
+    saved = (tmp_path / "train_end_params.pt").read_bytes()
+    with pytest.warns(UserWarning, match="Every fold resumes from the checkpoint"):
+        clone(network).fit(X, Y)
+    assert (tmp_path / "train_end_params.pt").read_bytes() == saved
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        cnn(),
+        SkorchLSTMRegressor(n_units=4, max_epochs=3, random_state=0),
+        SkorchClassifier(linear, max_epochs=3, random_state=0),
+    ],
+    ids=lambda network: type(network).__name__,
+)
+def test_each_fold_fine_tunes_from_the_fitted_weights(network):
+    y, new = (Y == "PD").astype(int), X[::-1] * 2
+    network = clone(network).fit(X, y).set_params(warm_start=True)
+    start = weights(network)
+    sent_to_a_worker = pickle.loads(pickle.dumps(clone(network)))
+    assert not hasattr(sent_to_a_worker, "module_")
+    folds = cross_validate(sent_to_a_worker, new, y, cv=KFold(2), return_estimator=True)
+    for fold, (train, _) in zip(folds["estimator"], KFold(2).split(new), strict=True):
+        assert_array_equal(weights(fold), weights(deepcopy(network).fit(new[train], y[train])))
+    assert_array_equal(weights(network), start)
+
+
+def test_a_clone_without_warm_start_begins_afresh():
+    pretrained = cnn(warm_start=True).fit(-X, Y)
+    afresh = clone(pretrained).set_params(warm_start=False).fit(X, Y)
+    assert_array_equal(weights(afresh), weights(cnn().fit(X, Y)))
+
+
+def test_folds_warn_if_the_fitted_weights_know_their_recordings():
+    network = cnn(warm_start=True).fit(X[:40], Y[:40])
+    with pytest.warns(UserWarning, match="trained on 10 of its 30 recordings"):
+        clone(network).fit(X[30:], Y[30:])

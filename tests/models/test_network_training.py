@@ -1,5 +1,7 @@
 """Labels, weights, the held-out split and early stopping."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +11,11 @@ from sklearn import config_context
 from sklearn.metrics import log_loss, make_scorer
 from sklearn.model_selection import GroupKFold, cross_validate
 from skorch.callbacks import EpochScoring
+from torch import nn
 
 from sktremor import Annotations, Recording, Windower, Windows, predict_windows
-from sktremor.models import SkorchCNN, SkorchLSTMRegressor, SkorchMultitaskCNN
+from sktremor.datasets import load_folder
+from sktremor.models import SkorchClassifier, SkorchCNN, SkorchLSTMRegressor, SkorchMultitaskCNN
 from sktremor.models._networks import _base, _examples, _training
 from sktremor.preprocessing import SignalAugmenter
 
@@ -33,7 +37,7 @@ def splits(monkeypatch):
 
 def noise(n_recordings, n_windows=4):
     values = np.random.default_rng(0).normal(size=(n_recordings, n_windows, 6))
-    return [Windows(own, np.arange(n_windows), 50, length=1) for own in values]
+    return [Windows(rows, np.arange(n_windows), 50, length=1) for rows in values]
 
 
 @pytest.mark.parametrize("by_subject", [True, False])
@@ -90,7 +94,7 @@ def test_split_keeps_every_class_in_training(seed):
 
 @pytest.mark.parametrize("groups", [None, np.arange(20) // 2])
 def test_copies_neither_validate_nor_leak_a_held_out_original(splits, groups):
-    X = [Recording(own, 10) for own in np.random.default_rng(0).normal(size=(20, 3, 20))]
+    X = [Recording(signal, 10) for signal in np.random.default_rng(0).normal(size=(20, 3, 20))]
     y = (np.arange(20) < 6).astype(int)
     model = make_pipeline(SignalAugmenter(random_state=0), Windower(1.0, 0), SkorchCNN(**SMALL))
     model.fit(X, y, skorchcnn__groups=groups)
@@ -186,3 +190,60 @@ def test_errors_say_what_to_do():
         SkorchCNN(filters=4).fit(X, y)
     with pytest.raises(ValueError, match="Lower learning_rate"):
         SkorchCNN(**SMALL, learning_rate=1e30, batch_size=4).fit(X, y)
+
+
+def signals_with_gaps(rng, overlap):
+    recordings = [
+        Recording(rng.normal(5, 2, size=(3, n)), 10, runs=[(0, 0.0), (n // 2, 100.0)])
+        for n in rng.integers(40, 4000, size=4)
+    ]
+    return Windower(1.5, overlap).transform(recordings)
+
+
+@pytest.mark.parametrize("overlap", [0, 0.5, 0.9, None])
+def test_the_store_gives_the_windows_and_their_moments(overlap):
+    rng = np.random.default_rng(0)
+    windows = noise(5) if overlap is None else signals_with_gaps(rng, overlap)
+    store, values = _examples.WindowStore(windows), np.concatenate([w.values for w in windows])
+    some = rng.permutation(len(values))[3:]
+    assert_array_equal(store.take(some), values[some].astype(np.float32))
+    assert_array_equal(store.take_recording(2), windows[2].values.astype(np.float32))
+    mean, scale = store.mean_and_scale(some, 3)
+    by_row = values[some].reshape(len(some), 3, -1)
+    assert_allclose(mean, by_row.mean(axis=(0, 2)), atol=1e-6)
+    assert_allclose(scale, by_row.std(axis=(0, 2)), rtol=1e-6)
+
+
+def test_recordings_on_disk_train_alike_in_under_twice_their_memory(tmp_path):
+    rng, n_people, n_samples = np.random.default_rng(0), 12, 60_000
+    for person in range(n_people):
+        samples = rng.normal([0, 0, 9.81], size=(n_samples, 3)).astype(np.float32)
+        table = pd.DataFrame(samples, columns=["acc_x", "acc_y", "acc_z"])
+        table.assign(time=np.arange(n_samples) / 100).to_parquet(tmp_path / f"{person}.parquet")
+    index = pd.DataFrame({"subject": range(n_people), "label": np.arange(n_people) % 2})
+    index.assign(file=index["subject"].map("{}.parquet".format)).to_csv(tmp_path / "index.csv")
+
+    def fitted(study):
+        network = SkorchCNN(**SMALL | {"max_epochs": 1}, batch_size=128)
+        return network.fit(Windower().transform(study.data), study.target)
+
+    expected, on_disk = fitted(load_folder(tmp_path)), load_folder(tmp_path, lazy=True)
+    tracemalloc.start()
+    try:
+        network, peak = fitted(on_disk), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2 * n_people * samples.nbytes
+    assert_allclose(network.history_, expected.history_, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("n_windows", "batch_size", "expected"),
+    [(9, 4, [4, 5]), (5, 4, [5]), (10, 4, [4, 4, 2]), (8, 4, [4, 4]), (3, 64, [3])],
+)
+def test_a_last_window_joins_the_batch_before(n_windows, batch_size, expected):
+    sizes, module = [], nn.Sequential(nn.BatchNorm1d(6), nn.Linear(6, 2))
+    module.register_forward_hook(lambda layer, inputs, outputs: sizes.append(len(outputs)))
+    settings = {"batch_size": batch_size, "max_epochs": 1, "validation_fraction": None}
+    SkorchClassifier(module, **settings).fit(noise(n_windows, 1), np.arange(n_windows) % 2)
+    assert sizes[1:] == expected  # after the trial of the module's shapes

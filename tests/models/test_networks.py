@@ -51,7 +51,7 @@ def outputs(network, X):
 
 def sequences(rng, lengths, n_features=2):
     values = [rng.normal(size=(length, n_features)) for length in lengths]
-    return [Windows(own, np.arange(len(own)), 50, length=1) for own in values]
+    return [Windows(rows, np.arange(len(rows)), 50, length=1) for rows in values]
 
 
 @pytest.mark.parametrize(
@@ -67,13 +67,13 @@ def sequences(rng, lengths, n_features=2):
 def test_defaults_have_the_papers_parameter_counts(network, shape, n_tasks, count):
     y = np.tile(np.arange(6)[:, None] % 2, n_tasks).squeeze()
     network.set_params(max_epochs=1).fit(np.ones((6, *shape)), y)
-    trainable = [own.numel() for own in network.module_.parameters() if own.requires_grad]
+    trainable = [layer.numel() for layer in network.module_.parameters() if layer.requires_grad]
     assert network.n_parameters_ == sum(trainable) == count
 
 
 def test_attention_is_a_switch_and_classes_are_inferred():
     X, y = np.random.default_rng(0).normal(size=(9, 6, 20)), ["HC", "PD", "DD"] * 3
-    on, off = (SkorchCALSTMFCN(attention=own, max_epochs=1).fit(X, y) for own in (True, False))
+    on, off = (SkorchCALSTMFCN(attention=flag, max_epochs=1).fit(X, y) for flag in (True, False))
     assert on.n_parameters_ - off.n_parameters_ == (128 * 8 + 8) + (8 * 128 + 128)
     assert on.classes_.tolist() == ["DD", "HC", "PD"]
     assert_allclose(on.predict_proba(X).sum(axis=1), 1)
@@ -85,7 +85,7 @@ def test_attention_is_a_switch_and_classes_are_inferred():
 def test_cnn_equals_a_plain_one_dimensional_version():
     X, y = np.random.default_rng(0).normal(2, 3, size=(12, 3, 31)), np.arange(12) % 2
     fitted = clone(SMALL[0]).set_params(validation_fraction=None).fit(X, y)
-    w1, b1, w2, b2, w3, b3, w4, b4 = (own.detach().double() for own in fitted.module_.parameters())
+    w1, b1, w2, b2, w3, b3, w4, b4 = (p.detach().double() for p in fitted.module_.parameters())
     f = torch.nn.functional
     x = torch.tensor((X - X.mean(axis=(0, 2))[:, None]) / X.std(axis=(0, 2))[:, None])
     x = f.max_pool1d(f.conv1d(x, w1[:, :, 0], b1, padding=4).relu(), 2)
@@ -206,8 +206,8 @@ def test_lstm_learns_from_sequences_of_unequal_length():
     rng = np.random.default_rng(0)
     noise, levels = sequences(rng, rng.integers(4, 15, 80)), rng.normal(size=80)
     X = [
-        Windows(own.values + np.array([level, 0]), own.start, 50, length=1)
-        for own, level in zip(noise, levels, strict=True)
+        Windows(row.values + np.array([level, 0]), row.start, 50, length=1)
+        for row, level in zip(noise, levels, strict=True)
     ]
     y = 100 + 20 * levels
     network = SkorchLSTMRegressor(n_units=16, n_layers=1, learning_rate=0.01, max_epochs=12)
@@ -220,11 +220,11 @@ def test_lstm_learns_from_sequences_of_unequal_length():
 def test_lstm_padding_does_not_reach_the_estimate():
     X = sequences(np.random.default_rng(0), [2, 9, 5, 3, 7])
     module = clone(SMALL[-1]).fit(X, np.arange(5.0)).module_
-    each = [torch.tensor(own.values, dtype=torch.float32) for own in X]
+    each = [torch.tensor(row.values, dtype=torch.float32) for row in X]
     padded = torch.nn.utils.rnn.pad_sequence(each, batch_first=True)
     with torch.no_grad():
-        together = module(padded, torch.tensor([len(own) for own in X]))[:, 0]
-        assert_allclose(together, [module(own[None])[0, -1] for own in each], atol=1e-6)
+        together = module(padded, torch.tensor([len(row) for row in X]))[:, 0]
+        assert_allclose(together, [module(sequence[None])[0, -1] for sequence in each], atol=1e-6)
 
 
 def test_lstm_refuses_signal():

@@ -1,10 +1,9 @@
 """The neural networks. Importing this package loads torch."""
 
-from ._cnn import SkorchCNN, SkorchMultitaskCNN
+from ._cnn import SkorchCNN, SkorchMultitaskCNN, SkorchSpectralCNN
 from ._lstm import SkorchLSTMRegressor
 from ._lstm_fcn import SkorchCALSTMFCN
 from ._own_module import SkorchClassifier
-from ._spectral_cnn import SkorchSpectralCNN
 
 __all__ = [
     "SkorchCALSTMFCN",

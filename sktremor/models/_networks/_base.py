@@ -1,6 +1,8 @@
 """What the networks share: parameters, checks, training, warm starts and pickling."""
 
+import warnings
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -9,16 +11,16 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import nn
 
 from ..._utils.checks import check_choice, check_positive
 from ...core import Windows
 from .._base import WindowModel
+from ._callbacks import copy_callbacks, separate_checkpoints
 from ._docstrings import fill_docstring
-from ._examples import Examples
+from ._examples import Examples, iterate
 from ._layers import build_empty, initialise, share_generator
-from ._optimizers import optimizer_settings
-from ._training import Trainer, make_trainer, run_epochs
+from ._training import Trainer, WeightedLoss, optimizer_settings, run_epochs
 
 # These shape no weights, so a warm start may change them.
 _FREE_SETTINGS = ("dropout", "dense_dropout")
@@ -36,6 +38,11 @@ class Network(WindowModel):
     """Trains a torch module with skorch, and pickles it as its sizes and numpy weights."""
 
     _module_class: ClassVar[type[nn.Module]]
+    _is_clone = False
+    # In a clone that is not yet fitted: the fitted network that a warm start continues.
+    _pretrained = None
+    # The fingerprints of the recordings that the weights have been trained on.
+    _trained_on = np.empty(0, dtype=np.uint64)
 
     learning_rate: float = 0.001
     optimizer: str | Callable[..., torch.optim.Optimizer] = "adam"
@@ -54,13 +61,21 @@ class Network(WindowModel):
         super().__init_subclass__(**kwargs)
         fill_docstring(cls)
 
+    def __sklearn_clone__(self) -> Self:
+        """Return an unfitted copy which, with ``warm_start``, will start from these weights."""
+        clone = super().__sklearn_clone__()
+        clone._is_clone = True
+        if self.warm_start:
+            clone._pretrained = copy(self) if self._is_warm() else self._pretrained
+        return clone
+
     def set_params(self, **params: Any) -> Self:
         """Set parameters, as for any scikit-learn estimator.
 
         Parameters
         ----------
         **params : dict
-            The network's own parameters. skorch's nested names, such as ``optimizer__momentum``,
+            The network's parameters. skorch's nested names, such as ``optimizer__momentum``,
             are not among them.
 
         Returns
@@ -94,7 +109,7 @@ class Network(WindowModel):
             raise ValueError(f"torch cannot use device={self.device!r}. Try 'cpu'.") from error
 
     def _describe(self) -> dict[str, Any]:
-        """Check and return the module's own arguments, once the input is known."""
+        """Check and return the module's arguments, once the input is known."""
         raise NotImplementedError
 
     def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
@@ -108,6 +123,8 @@ class Network(WindowModel):
         before = dict(vars(self))
         try:
             self._check_params()
+            if self.warm_start and self._pretrained is not None:
+                self.__dict__.update(vars(copy(self._pretrained)) | before)
             if self._is_warm():
                 self._check_X(X, reset=False)
             self._learn(X, y, groups, sample_weight)
@@ -115,13 +132,14 @@ class Network(WindowModel):
             self.__dict__.clear()
             self.__dict__.update(before)
             raise
+        self.__dict__.pop("_pretrained", None)
         return self
 
     def _is_warm(self) -> bool:
-        """Tell, during ``fit``, whether there are weights to start from."""
+        """Tell whether there are weights to start from."""
         return hasattr(self, "module_")
 
-    def _badness(self, trainer: Trainer, valid: Examples) -> float:
+    def _validation_error(self, trainer: Trainer, valid: Examples) -> float:
         """Return what the kept epoch minimises on the validation set."""
         return trainer.history[-1, "valid_loss"]
 
@@ -147,35 +165,34 @@ class Network(WindowModel):
         self,
         kind: type[Trainer],
         sizes: dict[str, Any],
-        values: NDArray[Any],
+        train_windows: NDArray[np.intp],
         train: Examples,
         valid: Examples | None,
         **for_scorers: Any,
     ) -> None:
-        """Set the fitted attributes. ``values`` are the windows to standardise by."""
+        """Train a module, and set the fitted attributes.
+
+        ``train_windows`` are the windows of the store to standardise by. ``for_scorers`` become
+        attributes of the trainer.
+        """
         assert train.generator is not None
         architecture = {"window_shape": self.window_shape_, **sizes, **self._describe()}
         if self._is_warm():
             self._check_same_architecture(architecture)
         module = self._build(architecture, train.generator)
         if not self._is_warm():
-            module.get_submodule("standardise").load_state_dict(_moments(values))
-        trainable = [own for own in module.parameters() if own.requires_grad]
-        trainer = make_trainer(
-            kind,
-            module,
-            lr=self.learning_rate,
-            batch_size=self.batch_size,
-            max_epochs=self.max_epochs,
-            callbacks=list(self.callbacks or ()),
-            device=self.device,
-            verbose=self.verbose,
-            **optimizer_settings(self.optimizer, self.weight_decay, self.device),
-        )
+            layer: Any = module.get_submodule("standardise")
+            mean, scale = train.store.mean_and_scale(train_windows, len(layer.mean))
+            layer.load_state_dict(
+                {"mean": mean.view_as(layer.mean), "scale": scale.view_as(layer.scale)}
+            )
+        self._note_recordings(train.store.fingerprints())
+        trainable = [parameter for parameter in module.parameters() if parameter.requires_grad]
+        trainer = self._make_trainer(kind, module)
         trainer.__dict__.update(for_scorers)
         progress = type(self).__name__ if self.verbose else None
         history, best_epoch = run_epochs(
-            trainer, train, valid, self.patience, self._badness, progress
+            trainer, train, valid, self.patience, self._validation_error, progress
         )
         if self._is_warm():
             earlier = int(self.history_["epoch"].iloc[-1])
@@ -190,6 +207,38 @@ class Network(WindowModel):
         self.history_: pd.DataFrame = history
         self.best_epoch_ = best_epoch
         self.n_parameters_ = sum(parameter.numel() for parameter in trainable)
+
+    def _note_recordings(self, fingerprints: NDArray[np.uint64]) -> None:
+        """Remember the training recordings, and warn if a clone's first weights knew them."""
+        earlier = self._trained_on if self._is_warm() else fingerprints[:0]
+        if self._pretrained is not None and (n_known := np.isin(fingerprints, earlier).sum()):
+            warnings.warn(
+                f"With warm_start=True, this clone starts from weights that were trained on "
+                f"{n_known} of its {len(fingerprints)} recordings, so cross-validated scores on "
+                "this data are too high. Pretrain on other people, or set warm_start=False.",
+                stacklevel=6,
+            )
+        self._trained_on = np.union1d(earlier, fingerprints)
+
+    def _make_trainer(self, kind: type[Trainer], module: nn.Module) -> Trainer:
+        """Return a skorch net for the module, with copies of the callbacks."""
+        callbacks = copy_callbacks(self.callbacks or ())
+        if self._is_clone:
+            separate_checkpoints(callbacks)
+        return kind(
+            module,
+            WeightedLoss,
+            lr=self.learning_rate,
+            batch_size=int(self.batch_size),
+            max_epochs=self.max_epochs,
+            iterator_train=iterate,
+            iterator_valid=iterate,
+            use_caching=True,
+            callbacks=callbacks,
+            device=self.device,
+            verbose=self.verbose,
+            **optimizer_settings(self.optimizer, self.weight_decay, self.device),
+        ).initialize()
 
     def _forward(self, values: NDArray[Any]) -> NDArray[np.float64]:
         inputs = torch.from_numpy(np.array(values, dtype=np.float32)).to(self.device)
@@ -210,7 +259,8 @@ class Network(WindowModel):
 
     def _pack(self, module: nn.Module) -> dict[str, Any]:
         """Return the entries that stand for the module in a pickle."""
-        return {"_weights": {name: own.cpu().numpy() for name, own in module.state_dict().items()}}
+        weights = module.state_dict()
+        return {"_weights": {name: tensor.cpu().numpy() for name, tensor in weights.items()}}
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -224,7 +274,7 @@ class Network(WindowModel):
         state = dict(state)
         if (weights := state.pop("_weights", None)) is not None:
             module = build_empty(self._module_class, state["_architecture"])
-            module.load_state_dict({name: torch.tensor(own) for name, own in weights.items()})
+            module.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
             state["module_"] = module.eval()
         if "history_" in state:
             state["history_"] = pd.DataFrame(state["history_"])
@@ -254,14 +304,3 @@ def check_dropout(name: str, rate: Any) -> float:
     if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
         raise ValueError(f"{name} must be from 0 to below 1; got {rate!r}.")
     return float(rate)
-
-
-def _moments(values: NDArray[Any]) -> dict[str, Tensor]:
-    """Return the mean and scale of each entry of the second axis."""
-    axes = (0, 2)[: values.ndim - 1]
-    mean = values.mean(axis=axes, dtype=np.float64, keepdims=True)
-    centred = values - mean.astype(values.dtype)
-    spread = np.sqrt(np.square(centred, out=centred).mean(axes, np.float64, keepdims=True))
-    # The network works in float32, where a smaller spread is only rounding.
-    flat = spread <= np.maximum(1e-6 * np.abs(mean), 1e-30)
-    return {"mean": torch.tensor(mean[0]), "scale": torch.tensor(np.where(flat, 1.0, spread)[0])}

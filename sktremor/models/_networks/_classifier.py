@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from scipy.special import softmax
 from sklearn.utils import check_random_state
@@ -15,7 +14,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from .._alignment import TrainingSet
 from .._base import WindowClassifierBase
 from ._base import Network, make_generator
-from ._examples import Examples, hold_out, match_class_shares
+from ._examples import Examples, WindowStore, hold_out, match_class_shares
 from ._training import ClassTrainer
 
 _MAX_PREDICTION_BATCH = 64
@@ -73,17 +72,12 @@ class NetworkClassifier(Network, WindowClassifierBase):
         )
         if training.augmented.any():
             match_class_shares(weights, codes, kept, held)
-        inputs, targets = torch.from_numpy(training.values).float(), codes.clip(0)
-        train = Examples(inputs, kept, targets[kept], weights[kept], generator)
-        valid = Examples(inputs, held, targets[held], weights[held]) if len(held) else None
+        store, targets = WindowStore(training.windows), codes.clip(0)
+        train = Examples(store, kept, targets[kept], weights[kept], generator)
+        valid = Examples(store, held, targets[held], weights[held]) if len(held) else None
         sizes = {"n_rows": self._n_rows, "n_classes": len(self.classes_)}
-        values = self._by_row(training.values[kept])
         positions = np.arange(len(self.classes_))
-        self._train(ClassTrainer, sizes, values, train, valid, classes_=positions)
-
-    def _by_row(self, values: NDArray[Any]) -> NDArray[Any]:
-        """Shape windows so that the second axis is what gets one mean and one scale."""
-        return values.reshape(len(values), self._n_rows, -1)
+        self._train(ClassTrainer, sizes, kept, train, valid, classes_=positions)
 
     def _keep_outputs(
         self, training: TrainingSet, classes: NDArray[Any], tasks: tuple[str, ...]

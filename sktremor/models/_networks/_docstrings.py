@@ -1,6 +1,7 @@
 """The parts of the networks' docstrings that they share."""
 
 import inspect
+from collections import ChainMap
 
 _TRAINING = """\
 learning_rate : float, default={learning_rate}
@@ -20,9 +21,12 @@ validation_fraction : float or None, default={validation_fraction}
     weights are kept. None trains on all of them and keeps the last.
 callbacks : list of skorch callbacks, optional
     Such as ``LRScheduler``, ``Checkpoint``, ``EpochScoring`` or ``Freezer``.
+    Each ``fit`` runs copies of them. A clone, as in cross-validation, writes its
+    checkpoints to a new subfolder.
 warm_start : bool, default=False
     Whether another ``fit`` starts from the fitted weights and keeps the fitted
-    standardisation, as for fine-tuning on a new device or site.
+    standardisation, as for fine-tuning on a new device or site. A clone of the
+    fitted network, as in cross-validation, starts from the same weights.
 device : str, default="cpu"
     Where torch computes, such as ``"cuda"``.
 random_state : int or RandomState, optional
@@ -55,7 +59,7 @@ def fill_docstring(network: type) -> None:
     """Replace the lines ``<shared parameters>`` and ``<shared attributes>``."""
     if "<shared parameters>" not in (network.__doc__ or ""):
         return
-    defaults = {name: own for base in network.__mro__[::-1] for name, own in vars(base).items()}
+    defaults = dict(ChainMap(*map(vars, network.__mro__)))
     parameters, attributes = _TRAINING.format_map(defaults), _FITTED
     if "class_weight" in defaults:
         parameters, attributes = f"{_CLASS_WEIGHT}\n{parameters}", f"{_CLASSES}\n{attributes}"

@@ -1,38 +1,119 @@
-"""What a network trains on: examples in batches, and their split by subject."""
+"""What a network trains on: its windows, their batches, and their split by subject."""
 
+import hashlib
+import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from ..._utils.stacking import Stack
+from ...core import BATCH_VALUES, Windows, map_pieces
+
 Batch = tuple[dict[str, Any], Tensor]
 
 
+class WindowStore:
+    """All recordings' samples in one float32 buffer, from which windows are cut on demand.
+
+    Windows that overlap share their samples, and a recording on disk is read a piece at a
+    time, so the store takes about as much memory as the signal. Windows are numbered from 0
+    through all the recordings.
+    """
+
+    def __init__(self, windows: Sequence[Windows]) -> None:
+        self._shape = windows[0]._window_shape
+        self._samples, self._n_samples = Stack(np.empty(0, dtype=np.float32)), 0
+        table = map_pieces(self._append, windows, 0.0, 1)
+        self.recording = table["recording"].to_numpy()
+        self._bounds = np.searchsorted(self.recording, np.arange(len(windows) + 1))
+        self._offset, self._stride = table["offset"].to_numpy(), table["stride"].to_numpy()
+        self._channels = np.arange(math.prod(self._shape[:-1]))
+        self._stretches = sliding_window_view(self._samples.array(), self._shape[-1])
+
+    def _append(self, rows: list[Windows]) -> dict[str, NDArray[np.intp]]:
+        """Store samples. Return where each window starts, and how far apart its channels lie."""
+        offsets, strides, size = [], [], math.prod(self._shape)
+        for row in rows:
+            if row._shares_signal and row._signal.size < len(row) * size:
+                parts, offset, stride = list(row._signal), row._offsets, row._signal.shape[1]
+            else:
+                parts, offset, stride = [row.values], np.arange(len(row)) * size, self._shape[-1]
+            offsets.append(self._n_samples + offset)
+            strides.append(stride)
+            for part in parts:
+                self._samples.add(part.astype(np.float32, copy=False))
+                self._n_samples += part.size
+        recording = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        return {
+            "recording": recording,
+            "offset": np.concatenate(offsets),
+            "stride": np.array(strides)[recording],
+        }
+
+    def take(self, which: NDArray[np.intp]) -> NDArray[np.float32]:
+        """Return a copy of some windows, of shape (n_windows, *window_shape)."""
+        starts = self._offset[which, None] + self._stride[which, None] * self._channels
+        return self._stretches[starts].reshape(len(which), *self._shape)
+
+    def take_recording(self, index: int) -> Tensor:
+        """Return one recording's windows, in order."""
+        return torch.from_numpy(self.take(np.arange(*self._bounds[index : index + 2])))
+
+    def mean_and_scale(self, which: NDArray[np.intp], n_rows: int) -> tuple[Tensor, Tensor]:
+        """Split some windows into ``n_rows`` channels or spectra, and return each one's moments.
+
+        The scale is the standard deviation, or 1 for a row that is constant.
+        """
+        size = math.prod(self._shape)
+        batches = np.array_split(which, min(len(which), 1 + len(which) * size // BATCH_VALUES))
+        means, variances = np.empty((2, len(batches), n_rows))
+        for index, batch in enumerate(batches):
+            values = self.take(batch).reshape(len(batch), n_rows, -1).astype(np.float64)
+            means[index], variances[index] = values.mean(axis=(0, 2)), values.var(axis=(0, 2))
+        counts = [len(batch) for batch in batches]
+        mean = np.average(means, axis=0, weights=counts)
+        spread = np.sqrt(np.average(variances + (means - mean) ** 2, axis=0, weights=counts))
+        # The network works in float32, where a smaller spread is only rounding.
+        flat = spread <= np.maximum(1e-6 * np.abs(mean), 1e-30)
+        return torch.tensor(mean), torch.tensor(np.where(flat, 1.0, spread))
+
+    def fingerprints(self) -> NDArray[np.uint64]:
+        """Return a hash of each recording's middle window, by which to know it again."""
+        middles = (self._bounds[:-1] + self._bounds[1:]) // 2
+        digests = (
+            hashlib.blake2b(self.take(window).data, digest_size=8).digest()
+            for window in middles[:, None]
+        )
+        return np.frombuffer(b"".join(digests), dtype=np.uint64)
+
+
 class Examples(Dataset):
-    """Some rows of the inputs, with their targets and weights, each (n_rows, n_tasks).
+    """Some rows of a store, with their targets and weights, each (n_rows, n_tasks).
 
     A weight of 0 marks an unknown target. With a generator, the batches are shuffled. They
-    are cut from whole tensors, since a DataLoader would fetch and stack every row in Python.
+    are cut in one step, since a DataLoader would fetch and stack every row in Python.
     """
 
     held_out: "Examples | None" = None
 
     def __init__(
         self,
-        inputs: Any,
+        store: WindowStore,
         rows: NDArray[np.intp],
         targets: NDArray[Any],
         weights: NDArray[Any],
         generator: torch.Generator | None = None,
         truth: NDArray[Any] | None = None,
     ) -> None:
-        self.inputs = inputs
+        self.store = store
         self.rows = torch.tensor(rows)
         self.targets = torch.tensor(targets)
         # What scoring callbacks compare with, where the targets are in other units.
@@ -47,7 +128,7 @@ class Examples(Dataset):
 
     def take(self, rows: Tensor) -> Any:
         """Return the module's input for some rows."""
-        return self.inputs.index_select(0, rows)
+        return torch.from_numpy(self.store.take(rows.numpy()))
 
     def batches(self, batch_size: int) -> Iterator[Batch]:
         """Yield an epoch's batches: all that the loss needs, and the known true values."""
@@ -55,7 +136,10 @@ class Examples(Dataset):
             order = torch.arange(len(self))
         else:
             order = torch.randperm(len(self), generator=self.generator)
-        for chosen in order.split(int(batch_size)):
+        cuts = list(range(batch_size, len(self), batch_size))
+        if batch_size > 1 and len(self) % batch_size == 1:
+            cuts = cuts[:-1]  # BatchNorm cannot train on one row, so it joins the batch before.
+        for chosen in order.tensor_split(cuts):
             weights = self.weights[chosen]
             inputs, targets = self.take(self.rows[chosen]), self.targets[chosen]
             known_truth = self.truth[chosen][weights > 0]
@@ -119,6 +203,6 @@ def match_class_shares(
     Otherwise early stopping would favour the large class that the copies were to offset.
     """
     for weight, code in zip(weights.T, codes.T, strict=True):
-        for own in np.unique(code[held][code[held] >= 0]):
-            rows = held[code[held] == own]
-            weight[rows] *= weight[kept[code[kept] == own]].sum() / weight[rows].sum()
+        for label in np.unique(code[held][code[held] >= 0]):
+            rows = held[code[held] == label]
+            weight[rows] *= weight[kept[code[kept] == label]].sum() / weight[rows].sum()

@@ -1,5 +1,6 @@
 """The recurrent regressor of Hssayeni et al. 2019."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,35 +10,52 @@ import torch
 from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
 from ..._utils.checks import check_choice
 from ...core import Windows
 from .._alignment import TARGET, locate_windows, stack_windows
 from ._base import Network, check_count, check_dropout, make_generator
-from ._examples import Examples, hold_out
-from ._modules import SequenceLSTM
+from ._examples import Examples, WindowStore, hold_out
+from ._layers import StackedLSTM, Standardise
 from ._training import ScoreTrainer, Trainer
 
 # Any two points correlate perfectly.
 _FEWEST_FOR_CORRELATION = 3
 
 
+class SequenceLSTM(nn.Module):
+    """A linear embedding and LSTM layers, with an estimate after each step."""
+
+    def __init__(
+        self, window_shape: Sequence[int], n_units: int, n_layers: int, dropout: float
+    ) -> None:
+        super().__init__()
+        self.standardise = Standardise(*window_shape)
+        self.embedding = nn.Linear(window_shape[0], n_units)
+        self.lstm = StackedLSTM(n_units, n_units, n_layers, dropout)
+        self.head = nn.Linear(n_units, 1)
+
+    def forward(self, sequences: Tensor, lengths: Tensor | None = None) -> Tensor:
+        steps = self.head(self.lstm(self.embedding(self.standardise(sequences))))[..., 0]
+        return steps if lengths is None else steps.gather(1, lengths[:, None] - 1)
+
+
 class _Sequences(Examples):
     """Recordings' sequences of features. In training, each starts anywhere in its first half."""
 
     def take(self, rows: Tensor) -> dict[str, Tensor]:
-        sequences = [self.inputs[row] for row in rows.tolist()]
+        sequences = [self.store.take_recording(row) for row in rows.tolist()]
         if self.generator is not None:
             shares = torch.rand(len(rows), generator=self.generator).tolist()
             sequences = [
-                own[int(share * len(own) / 2) :]
-                for own, share in zip(sequences, shares, strict=True)
+                sequence[int(share * len(sequence) / 2) :]
+                for sequence, share in zip(sequences, shares, strict=True)
             ]
         return {
             "sequences": pad_sequence(sequences, batch_first=True),
-            "lengths": torch.tensor([len(own) for own in sequences]),
+            "lengths": torch.tensor([len(sequence) for sequence in sequences]),
         }
 
 
@@ -148,16 +166,17 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
             self._score_mean = float(scores[kept].mean())
             self._score_scale = float(scores[kept].std()) or 1.0
         targets = ((each.targets - self._score_mean) / self._score_scale).astype(np.float32)
-        inputs = [torch.from_numpy(np.array(row.values, dtype=np.float32)) for row in windows]
+        store = WindowStore(windows)
+        kept_windows = np.flatnonzero(np.isin(store.recording, kept))
 
         def examples(rows: NDArray[np.intp], shuffler: torch.Generator | None) -> _Sequences:
             truth = each.targets[rows]
-            return _Sequences(inputs, rows, targets[rows], weights[rows], shuffler, truth)
+            return _Sequences(store, rows, targets[rows], weights[rows], shuffler, truth)
 
         self._train(
             ScoreTrainer,
             {},
-            np.concatenate([windows[index].values for index in kept]),
+            kept_windows,
             examples(kept, generator),
             examples(held, None) if len(held) else None,
             score_mean=self._score_mean,
@@ -187,9 +206,9 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         estimates = np.concatenate([self._estimates(row) for row in windows])
         return locate_windows(windows).assign(**{TARGET: estimates})
 
-    def _badness(self, trainer: Trainer, valid: Examples) -> float:
+    def _validation_error(self, trainer: Trainer, valid: Examples) -> float:
         too_few = len(valid) < _FEWEST_FOR_CORRELATION or len(valid.targets.unique()) == 1
         if self.monitor == "loss" or too_few:
-            return super()._badness(trainer, valid)
+            return super()._validation_error(trainer, valid)
         pairs = torch.stack([trainer.forward(valid), valid.targets[:, 0]])
         return -pairs.corrcoef()[0, 1].nan_to_num().item()

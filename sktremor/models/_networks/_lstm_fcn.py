@@ -5,11 +5,62 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
 from ..._utils.checks import check_choice
 from ._base import check_count, check_dropout, check_sizes
 from ._classifier import SingleTaskNetwork
-from ._modules import CALSTMFCN
+from ._layers import Dropout, Logits, StackedLSTM, StandardiseRows
+
+_ATTENTION_REDUCTION = 16
+
+
+class CALSTMFCN(nn.Module):
+    """Convolutions along time with channel attention, beside an LSTM across the channels."""
+
+    def __init__(
+        self,
+        window_shape: Sequence[int],
+        n_rows: int,
+        n_classes: int,
+        filters: Sequence[int],
+        kernel_sizes: Sequence[int],
+        attention: bool,
+        n_units: int,
+        n_layers: int,
+        dropout: float,
+        dense_dropout: float = 0.0,
+    ) -> None:
+        super().__init__()
+        self.standardise = StandardiseRows(n_rows, 1)
+        self.convolutions = nn.Sequential()
+        for sizes in zip([n_rows, *filters], filters, kernel_sizes, strict=False):
+            self.convolutions.append(nn.Conv1d(*sizes, padding=sizes[2] // 2))
+            self.convolutions.append(nn.BatchNorm1d(sizes[1]))
+            self.convolutions.append(nn.ReLU(inplace=True))
+        width = filters[-1]
+        squeezed = max(1, width // _ATTENTION_REDUCTION)
+        self.attention = None
+        if attention:
+            self.attention = nn.Sequential(
+                nn.Linear(width, squeezed), nn.ReLU(), nn.Linear(squeezed, width), nn.Sigmoid()
+            )
+        n_samples = torch.Size(window_shape).numel() // n_rows
+        self.lstm = StackedLSTM(n_samples, n_units, n_layers, dropout)
+        self.dropout = Dropout(dense_dropout)
+        self.head = Logits(width + n_units, n_classes)
+
+    def forward(self, windows: Tensor) -> Tensor:
+        rows = self.standardise(windows)
+        features = self.convolutions(rows).mean(dim=-1)
+        # Attention is constant in time, so weighting the average equals averaging the weighted.
+        if self.attention is not None:
+            features = features * self.attention(features)
+        # A step is a whole channel. Unless it is scaled to about unit norm, its many weights
+        # learn the training recordings by heart before the convolutions learn anything.
+        state = self.lstm(rows / rows.shape[-1] ** 0.5)[:, -1]
+        return self.head(self.dropout(torch.cat([features, state], dim=1)))[:, None]
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

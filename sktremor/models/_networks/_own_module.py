@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import torch
-from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 from torch import Tensor, nn
 
@@ -94,9 +93,6 @@ class SkorchClassifier(MultitaskNetwork):
     def _describe(self) -> dict[str, Any]:
         return {"n_tasks": len(self.tasks_)}
 
-    def _by_row(self, values: NDArray[Any]) -> NDArray[Any]:
-        return values
-
     def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
         with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
             seeded = make_generator(check_random_state(self.random_state))
@@ -123,7 +119,8 @@ class SkorchClassifier(MultitaskNetwork):
             given = self.module.keywords if isinstance(self.module, partial) else {}
             sizes = self._sizes()
             wanted = [name for name in named if name in sizes and name not in given]
-            module = self.module(**{name: sizes[name] for name in wanted})
+            # A function may hand out layers that it keeps, such as a pretrained backbone.
+            module = deepcopy(self.module(**{name: sizes[name] for name in wanted}))
         if not isinstance(module, nn.Module):
             raise ValueError(
                 "module must be a torch.nn.Module, or a class or function that makes one; "

@@ -1,8 +1,11 @@
-"""Training with skorch: its loop and callbacks, on batches that are cut from tensors."""
+"""Training with skorch: the loss, the optimizer, and the loop over epochs."""
 
+import inspect
 import math
 from collections.abc import Callable
 from copy import deepcopy
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,9 +18,11 @@ from skorch.callbacks import Checkpoint, EarlyStopping, PassthroughScoring
 from torch import Tensor, nn
 from tqdm.auto import tqdm
 
-from ._examples import Examples, iterate
+from ._examples import Examples
 
 _LOSSES = ["train_loss", "valid_loss"]
+_OPTIMIZERS = {"adam": torch.optim.Adam, "adamw": torch.optim.AdamW, "sgd": torch.optim.SGD}
+_SET_BY_NETWORK = {"lr": "learning_rate", "weight_decay": "weight_decay"}
 
 
 class WeightedLoss(nn.Module):
@@ -44,7 +49,7 @@ class Trainer(NeuralNet):
         return X, X.held_out
 
     def infer(self, x: Any, **fit_params: Any) -> Tensor:
-        if not isinstance(x, dict):  # A callback is predicting windows of its own.
+        if not isinstance(x, dict):  # A callback is predicting on plain windows.
             return super().infer(x, **fit_params).flatten(0, 1)
         outputs = super().infer(x["inputs"], **fit_params)
         return outputs[x["weights"].to(outputs.device) > 0]
@@ -84,7 +89,7 @@ class ClassTrainer(ClassifierMixin, Trainer):
 
 
 class ScoreTrainer(RegressorMixin, Trainer):
-    """Gives scorers estimates in the units of ``y``; the module's own are standardised."""
+    """Gives scorers estimates in the units of ``y``; the module's outputs are standardised."""
 
     score_mean: float
     score_scale: float
@@ -94,16 +99,28 @@ class ScoreTrainer(RegressorMixin, Trainer):
         return standardised.astype(np.float64) * self.score_scale + self.score_mean
 
 
-def make_trainer(kind: type[Trainer], module: nn.Module, **settings: Any) -> Trainer:
-    """Return a trainer that is ready to run. ``settings`` are those of a skorch net."""
-    return kind(
-        module,
-        WeightedLoss,
-        iterator_train=iterate,
-        iterator_valid=iterate,
-        use_caching=True,
-        **settings,
-    ).initialize()
+def optimizer_settings(optimizer: Any, weight_decay: float, device: str) -> dict[str, Any]:
+    """Check the two parameters, and return skorch's ``optimizer`` and ``optimizer__*``."""
+    if not isinstance(weight_decay, Real) or not weight_decay >= 0:
+        raise ValueError(f"weight_decay must be 0 or more; got {weight_decay!r}.")
+    build: Any = _OPTIMIZERS.get(optimizer) if isinstance(optimizer, str) else optimizer
+    if not callable(build):
+        raise ValueError(
+            f"optimizer must be one of {list(_OPTIMIZERS)}, or a class such as "
+            f"torch.optim.RMSprop; got {optimizer!r}."
+        )
+    for torch_name, our_name in _SET_BY_NETWORK.items():
+        if isinstance(build, partial) and torch_name in build.keywords:
+            raise ValueError(
+                f"optimizer sets {torch_name}. Give it to the network, as {our_name}=."
+            )
+    settings = {"optimizer": build}
+    if weight_decay or "weight_decay" in inspect.signature(build).parameters:
+        settings["optimizer__weight_decay"] = weight_decay
+    can_fuse = torch.device(device).type in ("cpu", "cuda")
+    if can_fuse and build in (torch.optim.Adam, torch.optim.AdamW):
+        settings["optimizer__fused"] = True
+    return settings
 
 
 def run_epochs(
@@ -111,7 +128,7 @@ def run_epochs(
     train: Examples,
     valid: Examples | None,
     patience: int | None,
-    badness: Callable[[Trainer, Examples], float],
+    validation_error: Callable[[Trainer, Examples], float],
     progress: str | None,
 ) -> tuple[pd.DataFrame, int]:
     """Train, leave the best weights in the module, and return the history and their epoch."""
@@ -129,14 +146,14 @@ def run_epochs(
             bar.update()
             if valid is None:
                 best_epoch = record["epoch"]
-            elif (current := badness(trainer, valid)) < best or weights is None:
+            elif (current := validation_error(trainer, valid)) < best or weights is None:
                 best, best_epoch = current, record["epoch"]
                 weights = deepcopy(trainer.module_.state_dict())
             stalled = patience is not None and record["epoch"] - best_epoch >= patience
             if stalled or trainer.stop_requested:
                 bar.total = len(history)
                 break
-        loaders = [own for _, own in trainer.callbacks_ if _loads_weights(own)]
+        loaders = [callback for _, callback in trainer.callbacks_ if _loads_weights(callback)]
         if weights is not None and not loaders:
             trainer.module_.load_state_dict(weights)
         trainer.notify("on_train_end", X=train, y=None)
@@ -159,5 +176,5 @@ def _run_epoch(trainer: Trainer, train: Examples) -> dict[str, Any]:
             "values in the input."
         )
     bookkeeping = ("batches", "_batch_count", "_best")
-    shown = {name: own for name, own in recorded.items() if not name.endswith(bookkeeping)}
+    shown = {name: value for name, value in recorded.items() if not name.endswith(bookkeeping)}
     return dict.fromkeys(["epoch", *_LOSSES], math.nan) | shown
