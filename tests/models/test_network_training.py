@@ -194,7 +194,7 @@ def test_errors_say_what_to_do():
 
 def signals_with_gaps(rng, overlap):
     recordings = [
-        Recording(rng.normal(5, 2, size=(3, n)), 10, runs=[(0, 0.0), (n // 2, 100.0)])
+        Recording(rng.normal(5, 2, size=(3, n)), 10, runs=[(0, 0.0), (n // 2, 900.0)])
         for n in rng.integers(40, 4000, size=4)
     ]
     return Windower(1.5, overlap).transform(recordings)

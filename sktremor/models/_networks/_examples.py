@@ -14,54 +14,48 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from ..._utils.stacking import Stack
 from ...core import BATCH_VALUES, Windows, map_pieces
 
 Batch = tuple[dict[str, Any], Tensor]
 
 
 class WindowStore:
-    """All recordings' samples in one float32 buffer, from which windows are cut on demand.
+    """All recordings' windows in float32, numbered from 0, and cut from the signal on demand.
 
     Windows that overlap share their samples, and a recording on disk is read a piece at a
-    time, so the store takes about as much memory as the signal. Windows are numbered from 0
-    through all the recordings.
+    time, so the store takes about as much memory as the signal. Features are not copied
+    if they are float32 already.
     """
 
     def __init__(self, windows: Sequence[Windows]) -> None:
-        self._shape = windows[0]._window_shape
-        self._samples, self._n_samples = Stack(np.empty(0, dtype=np.float32)), 0
+        self._window_size = math.prod(windows[0]._window_shape)
+        self._arrays: list[NDArray[np.float32]] = []  # each has windows on its first axis
         table = map_pieces(self._append, windows, 0.0, 1)
-        self.recording = table["recording"].to_numpy()
+        self._places = table[["array", "position"]].to_numpy()
+        self.recording = table["recording"].to_numpy(copy=True)
         self._bounds = np.searchsorted(self.recording, np.arange(len(windows) + 1))
-        self._offset, self._stride = table["offset"].to_numpy(), table["stride"].to_numpy()
-        self._channels = np.arange(math.prod(self._shape[:-1]))
-        self._stretches = sliding_window_view(self._samples.array(), self._shape[-1])
 
     def _append(self, rows: list[Windows]) -> dict[str, NDArray[np.intp]]:
-        """Store samples. Return where each window starts, and how far apart its channels lie."""
-        offsets, strides, size = [], [], math.prod(self._shape)
+        """Keep an array for each row, and return each window's array and position in it."""
+        positions = []
         for row in rows:
-            if row._shares_signal and row._signal.size < len(row) * size:
-                parts, offset, stride = list(row._signal), row._offsets, row._signal.shape[1]
+            if row._shares_signal:
+                signal, length = row._signal.astype(np.float32), row._window_shape[1]
+                self._arrays.append(sliding_window_view(signal, length, axis=1).swapaxes(0, 1))
+                positions.append(row._offsets)
             else:
-                parts, offset, stride = [row.values], np.arange(len(row)) * size, self._shape[-1]
-            offsets.append(self._n_samples + offset)
-            strides.append(stride)
-            for part in parts:
-                self._samples.add(part.astype(np.float32, copy=False))
-                self._n_samples += part.size
+                self._arrays.append(row.values.astype(np.float32, copy=False))
+                positions.append(np.arange(len(row)))
         recording = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
         return {
             "recording": recording,
-            "offset": np.concatenate(offsets),
-            "stride": np.array(strides)[recording],
+            "array": len(self._arrays) - len(rows) + recording,
+            "position": np.concatenate(positions),
         }
 
     def take(self, which: NDArray[np.intp]) -> NDArray[np.float32]:
         """Return a copy of some windows, of shape (n_windows, *window_shape)."""
-        starts = self._offset[which, None] + self._stride[which, None] * self._channels
-        return self._stretches[starts].reshape(len(which), *self._shape)
+        return np.array([self._arrays[array][at] for array, at in self._places[which].tolist()])
 
     def take_recording(self, index: int) -> Tensor:
         """Return one recording's windows, in order."""
@@ -72,8 +66,8 @@ class WindowStore:
 
         The scale is the standard deviation, or 1 for a row that is constant.
         """
-        size = math.prod(self._shape)
-        batches = np.array_split(which, min(len(which), 1 + len(which) * size // BATCH_VALUES))
+        size = max(1, BATCH_VALUES // self._window_size)
+        batches = np.split(which, range(size, len(which), size))
         means, variances = np.empty((2, len(batches), n_rows))
         for index, batch in enumerate(batches):
             values = self.take(batch).reshape(len(batch), n_rows, -1).astype(np.float64)
