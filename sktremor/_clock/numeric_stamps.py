@@ -97,8 +97,8 @@ class NumberReader:
             return packed
         if facts.wrap:
             self._correct(turning(int(facts.wrap)))
-        elif orderly and not is_unix and median_step(self._head) > _WHOLE_TICK:
-            self._correct(overflowing(median_step(self._head), self._log))
+        elif orderly and not is_unix and (median := median_step(self._head)) > _WHOLE_TICK:
+            self._correct(overflowing(median, self._log))
         elif orderly and is_unix and self._head[0] < 2**32:
             self._correct(overflowing(step, self._log))
         return self._in_unit(stated)
@@ -106,7 +106,9 @@ class NumberReader:
     def _blank_strays(self) -> None:
         """Blank the stamps that lie decades off Unix time, such as the 0 of a clock not yet set."""
         head = self._head[:_STRAY_ROWS][self._head[:_STRAY_ROWS] > 0]
-        usual = float(np.median(head)) if head.size else 0.0
+        if head.max(initial=0) < UNIX_SECONDS[0]:
+            return
+        usual = float(np.median(head))
         if not unix_unit(usual, typical_step(head[np.abs(head - usual) < usual / 2])):
             return
 

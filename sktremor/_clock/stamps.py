@@ -184,21 +184,28 @@ def close_up_blocks(stamps: Stamps) -> Stamps:
 
 def typical_step(stamps: NDArray[Any]) -> float:
     """Return the rough time between samples, whatever the stamps' order, ties and gaps."""
-    head = stamps[:FIRST_ROWS].astype(np.float64)
-    distinct, counts = np.unique(head[np.isfinite(head)], return_counts=True)
-    if len(distinct) < 2:
+    steps, n_stamps = _sorted_steps(stamps)
+    if not steps.size:
         return math.nan
-    steps = np.diff(distinct)
     # The mean suits batches, and the cap keeps pauses out of it.
-    cap = 3 * np.quantile(steps, 0.995, method="lower")
-    return float(steps[steps <= cap].mean() / counts.mean())
+    cap = 3 * steps[int(0.995 * (len(steps) - 1))]
+    usual = steps[: np.searchsorted(steps, cap, side="right")]
+    return float(usual.mean() * (len(steps) + 1) / n_stamps)
 
 
 def median_step(stamps: NDArray[Any]) -> float:
     """Return the median step between distinct stamps, which no number of pauses inflates."""
+    steps, _ = _sorted_steps(stamps)
+    middle = len(steps) // 2
+    return float(steps[middle] + steps[~middle]) / 2 if steps.size else math.nan
+
+
+def _sorted_steps(stamps: NDArray[Any]) -> tuple[Times, int]:
+    """Return the steps between the first distinct stamps, sorted; and how many stamps that is."""
     head = stamps[:FIRST_ROWS]
-    steps = np.diff(np.unique(head[np.isfinite(head)]))
-    return float(np.median(steps)) if steps.size else math.nan
+    head = np.sort(head[np.isfinite(head)])
+    steps = head[1:] - head[:-1]
+    return np.sort(steps[steps > 0]).astype(np.float64, copy=False), len(head)
 
 
 def thin(steps: Times) -> Times:

@@ -4,6 +4,7 @@
 ``TableClock`` that it returns then reads the stamps of any number of rows.
 """
 
+import itertools
 import re
 import string
 import unicodedata
@@ -148,8 +149,9 @@ def describe_column(
     cells: pd.Series, at: int, name: str, stated_unit: str, to_numbers: ToNumbers, told: bool
 ) -> Column | None:
     """Say what a column holds, or nothing if it is empty or only its name suggests a clock."""
-    head = cells.iloc[:_LOOK]
-    filled = (unicodedata.normalize("NFKC", str(cell)).strip() for cell in head.dropna().iloc[:20])
+    head = cells.iloc[:_LOOK] if len(cells) > _LOOK else cells
+    present = itertools.islice((cell for cell in head.array if pd.isna(cell) is not True), 20)
+    filled = (unicodedata.normalize("NFKC", str(cell)).strip() for cell in present)
     if not (first := next((cell for cell in filled if not _MISSING.fullmatch(cell)), "")):
         return None
     reading = read_name(name, stated_unit)
