@@ -35,9 +35,10 @@ _TREMOR_HZ = (3.5, 7.5)
 _SLOW_HZ = (0.5, 2.75)
 # The tremor band, with room for the flanks of a peak at its edge.
 _SIZE_HZ = (3.0, 8.0)
-# The most slow movement in rest, as an RMS in m/s² or rad/s, and the time that it is judged over.
+# The most slow movement in rest, as an RMS in m/s² or rad/s.
 _REST_LIMITS = {"acc": 0.2, "gyro": 0.1}
-_REST_SECONDS = 10.0
+# Its median is taken over this many half windows, about 12 s, and its maximum over 9 s.
+_N_FOR_MEDIAN, _N_FOR_MAXIMUM = 9, 7
 # A window is clear tremor, or free of it, by its peak's RMS in m/s² and share of the power.
 _CLEAR_RMS, _CLEAR_SHARE = 0.07, 0.5
 _FREE_RMS, _FREE_SHARE = 0.04, 0.4
@@ -106,8 +107,8 @@ default=(0.02, 2.0)
         The shortest and longest bout, drawn likewise. A bout ends when the rest does.
     rest : list of array-like of shape (n_intervals, 2), optional
         For each background, the (start, end) in seconds of its rest, as when sleep is to be
-        left out. By default, rest is where movement in 0.5–2.75 Hz has a median RMS over 10 s
-        under 0.2 m/s² and 0.1 rad/s, and nowhere reaches twice that.
+        left out. By default, rest is where movement in 0.5–2.75 Hz has a median RMS over 12 s
+        under 0.2 m/s² and 0.1 rad/s, and within 4 s does not reach twice that.
 
     Returns
     -------
@@ -369,7 +370,6 @@ def _deal_people(
 def _find_rest(background: Recording) -> list[Span]:
     """Return the stretches in which every sensor shows little slow movement."""
     hop = round(_WINDOW_SECONDS * background.fs / 2)
-    n_near = 2 * round(_REST_SECONDS / _WINDOW_SECONDS) + 1
     spans = []
     for offset, (_, run) in zip(background.runs[:, 0], background.iter_runs(), strict=True):
         if (n_cells := run.shape[1] // hop) < 2:
@@ -378,8 +378,8 @@ def _find_rest(background: Recording) -> list[Span]:
         for sensor, rows in _axes_by_sensor(background).items():
             slow = _filter(run[rows], _SLOW_HZ, "bandpass", background.fs)[:, : n_cells * hop]
             rms = np.sqrt((slow**2).sum(axis=0).reshape(n_cells, hop).mean(axis=1))
-            calm &= ndimage.median_filter(rms, n_near) < _REST_LIMITS[sensor]
-            calm &= ndimage.maximum_filter1d(rms, n_near) < 2 * _REST_LIMITS[sensor]
+            calm &= ndimage.median_filter(rms, _N_FOR_MEDIAN) < _REST_LIMITS[sensor]
+            calm &= ndimage.maximum_filter1d(rms, _N_FOR_MAXIMUM) < 2 * _REST_LIMITS[sensor]
         edges = (int(offset) + np.append(hop * np.arange(n_cells), run.shape[1])).tolist()
         spans += [(edges[first], edges[stop]) for first, stop in _true_spans(calm)]
     return spans
@@ -532,7 +532,7 @@ def _repeat_in_phase(parts: Array, n_samples: int, fs: float, rng: np.random.Gen
 class _Converter(NamedTuple):
     """What a sensor can report, as far as a recording shows it."""
 
-    levels: list[Array]  # the values that recur on each axis
+    levels: list[Array]  # the values that occur on each axis
     steps: list[float]  # 0 for an axis whose values lie on no grid
     low: float
     high: float
@@ -540,8 +540,9 @@ class _Converter(NamedTuple):
     @classmethod
     def of(cls, samples: NDArray[Any], sensor: str) -> "_Converter":
         counted = [np.unique(axis, return_counts=True) for axis in samples]
-        levels = [values[counts > 1].astype(float) for values, counts in counted]
-        jumps = [np.diff(axis) for axis in levels]
+        levels = [values.astype(float) for values, _ in counted]
+        # A value that occurs once may have been interpolated, and says nothing of the step.
+        jumps = [np.diff(values[counts > 1].astype(float)) for values, counts in counted]
         steps = [0.0] * len(samples)
         if (pooled := np.concatenate(jumps)).size:
             step = np.percentile(pooled, 10, method="lower")
@@ -565,13 +566,13 @@ class _Converter(NamedTuple):
         """Return what the sensor would have reported with the wave on top of the samples."""
         total = samples + wave
         for axis, (levels, step) in enumerate(zip(self.levels, self.steps, strict=True)):
-            if not step or not levels.size:
+            if not step:
                 continue
             # The true signal lay somewhere within its step, which decides when it tips over.
             n_steps = np.floor(wave[axis] / step + rng.uniform())
             exact = samples[axis] + step * n_steps
             # Rounding errors would tell these values from those that the sensor gave.
-            nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, exact)]
+            nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, exact + step / 1000)]
             on_grid = nearest + step * np.round((exact - nearest) / step)
             total[axis] = np.where(n_steps == 0, samples[axis], on_grid)
         return total.clip(self.low, self.high)

@@ -1,32 +1,64 @@
-"""Rest tremor without training."""
+"""Rest tremor, by rules or by a classifier that learns them."""
 
-from sklearn.pipeline import Pipeline
+from typing import Any
+
+from sklearn.base import is_regressor
+from sklearn.pipeline import Pipeline, make_pipeline
 
 from ..assessment import default_pipeline
+from ..features import ContextFeatures
+from ..models import WindowClassifier
 from ._rates import with_rate
 
 
-def rest_tremor(*, fs: float | None = None) -> Pipeline:
-    """Build the pipeline that measures rest tremor by rules, and needs no ``fit``.
+def rest_tremor(estimator: Any = None, *, fs: float | None = None) -> Pipeline:
+    """Build the pipeline that measures rest tremor, by rules or with a classifier.
 
     It is a 0.5–10 Hz filter, windows of 2.56 s that overlap by half, and a
-    :class:`~sktremor.RestTremorAssessor` with a :class:`~sktremor.SpectralTremorDetector`.
+    :class:`~sktremor.RestTremorAssessor`.
 
     Parameters
     ----------
+    estimator : classifier, optional
+        Takes the place of the rules, a :class:`~sktremor.SpectralTremorDetector`, which need
+        no ``fit``. One copy learns ``rest`` and one ``tremor``, from the size, frequency and
+        sharpness of a window's peak, its slow movement and its kurtosis, and from the same
+        within 5 s. None of these depends on the device's orientation. It uses the
+        accelerometer, the gyroscope or both, whichever all training recordings have.
     fs : float, optional
         Sampling rate in Hz, for bare arrays.
 
     Returns
     -------
     Pipeline
-        Its ``transform`` gives a row of endpoints for each recording.
+        Its ``transform`` gives a row of endpoints for each recording. With a classifier, fit
+        it on recordings and :class:`~sktremor.Annotations`, and pass it to
+        :func:`~sktremor.assess` as ``model``. The classifier's settings are under
+        ``resttremorassessor__detector__windowclassifier__estimator``.
+
+    See Also
+    --------
+    sktremor.datasets.add_tremor : Makes annotated recordings to train on.
 
     Examples
     --------
+    >>> from sklearn.ensemble import HistGradientBoostingClassifier
     >>> from sktremor.datasets import make_cohort
     >>> from sktremor.pipelines import rest_tremor
-    >>> rest_tremor().transform(make_cohort(2, random_state=0).data).shape
-    (4, 18)
+    >>> cohort = make_cohort(4, diagnoses="PD", random_state=0)
+    >>> len(rest_tremor().transform(cohort.data))
+    8
+    >>> model = rest_tremor(HistGradientBoostingClassifier(max_iter=20))
+    >>> model.fit(cohort.data[2:], cohort.annotations[2:]).predict(cohort.data[:2]).shape
+    (2, 2)
     """
-    return with_rate(default_pipeline(), fs)
+    pipeline = default_pipeline()
+    if estimator is not None:
+        if isinstance(estimator, type) or not hasattr(estimator, "fit") or is_regressor(estimator):
+            raise ValueError(
+                "estimator must be a classifier, such as HistGradientBoostingClassifier(); got "
+                f"{estimator!r}. A sampling rate is passed as fs=."
+            )
+        classifier = WindowClassifier(estimator, task=("rest", "tremor"))
+        pipeline[-1].set_params(detector=make_pipeline(ContextFeatures(), classifier))
+    return with_rate(pipeline, fs)
