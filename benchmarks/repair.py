@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from _common import parse_arguments, print_table
 
-from sktremor._clock import Log
-from sktremor.core import Intake, Sensor
+from sktremor._clock import Log, Stamps, TableClock
+from sktremor.core import Block, Sensor, SensorGroup, assemble
 
 CHUNK_ROWS = 200_000
 SENSORS = [Sensor("acc", unit="g"), Sensor("gyro", unit="deg/s")]
+CHANNELS = [f"{sensor.kind}_{axis}" for sensor in SENSORS for axis in "xyz"]
 # The rate in Hz, the jitter in steps, and the decimals of the stamps in seconds.
 CLOCKS = {
     "Even, 100 Hz": (100, 0, 2),
@@ -30,10 +31,11 @@ def seconds_taken(function):
 
 def take_in(stamps, chunk):
     """Feed the same values again and again, as a decoder would feed fresh ones."""
-    intake = Intake(SENSORS, Log())
-    for chunk_stamps in stamps.reshape(-1, CHUNK_ROWS):
-        intake.feed(chunk_stamps, chunk)
-    intake.finish()
+    clock = TableClock([0], Stamps(stamps, 1.0, 0, None), None)
+    blocks = (Block(chunk, stamps=some) for some in stamps.reshape(-1, CHUNK_ROWS))
+    group = SensorGroup(SENSORS, CHANNELS, blocks, 1 / clock.step, clock)
+    for _ in assemble([group], CHANNELS, Log()):
+        pass
 
 
 def read_csv(text):

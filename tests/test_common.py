@@ -19,7 +19,7 @@ from torch import nn
 import sktremor
 from sktremor import FFTFeatures, Recording, Windower, Windows
 from sktremor.core import SignalStep
-from sktremor.core.inputs import _conversion
+from sktremor.core import _inputs
 from sktremor.datasets import make_cohort
 from sktremor.features import FeatureStep
 
@@ -108,13 +108,13 @@ def test_every_top_level_estimator_is_discovered():
 @pytest.fixture
 def stretched_rows(monkeypatch):
     """Repeat each row of a few numbers, once it has passed our checks, into 3 s of three axes."""
-    check_stack = _conversion._check_stack
+    check_stack = _inputs._check_stack
 
     def stretch(array, fs):
         stack, _ = check_stack(array, fs)
         return check_stack(np.stack([np.resize(row, (3, 151)) for row in stack]), fs)
 
-    monkeypatch.setattr(_conversion, "_check_stack", stretch)
+    monkeypatch.setattr(_inputs, "_check_stack", stretch)
 
 
 @pytest.mark.filterwarnings("ignore")

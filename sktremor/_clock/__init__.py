@@ -1,15 +1,14 @@
-"""From time stamps to evenly sampled runs.
+"""From time stamps to the times at which samples were taken.
 
 ``time_columns`` finds a table's clocks, and ``numeric_stamps`` or ``clock_times`` reads them as
-``stamps``. ``pages`` cuts the rows, and ``repair`` lays each page on an even grid. Where the stamps
-are uneven, it first asks ``sampling_times`` when the samples were taken. ``log`` keeps the notes.
+``stamps``. Where those are uneven, ``sampling_times`` says when the samples were really taken.
+``log`` keeps the notes.
 """
 
-from .clock_times import TextParser, parse_dates
-from .log import Log, Tally
-from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager, Sampled, between, join
-from .repair import Repair, align, regularize
+from .clock_times import AmbiguousDateError, TextParser, parse_dates
+from .log import Log
 from .stamps import (
+    EVEN,
     SHORTEST_STEP,
     TICKS,
     TIME_UNITS,

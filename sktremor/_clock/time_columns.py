@@ -16,8 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from . import pages
-from .clock_times import AmbiguousDateError, WallReader
+from .clock_times import WallReader
 from .log import Log
 from .numeric_stamps import NumberReader
 from .stamps import (
@@ -327,29 +326,22 @@ def find_clocks(
     units: Sequence[str] | None = None,
     to_numbers: ToNumbers | None = None,
     tail: pd.DataFrame | None = None,
-    one_page: bool = False,
 ) -> list[TableClock | None]:
     """Return the clock of each sensor, whose columns ``axes`` lists; many may share one.
 
-    The columns of ``head`` are labelled by position, and it holds the first page or more.
+    The columns of ``head`` are labelled by position, and it holds the first page.
     ``tail``, the table's last rows, may show the order of its dates.
     """
     if facts.column is False:
         return [None] * len(axes)
-    has_more = not one_page and len(head) >= pages.PAGE_ROWS
-    table = _Table(head.iloc[: pages.PAGE_ROWS] if has_more else head, tail, facts, log, to_numbers)
+    table = _Table(head, tail, facts, log, to_numbers)
     columns = table.candidates(names, units or [""] * len(names), axes)
     by_sensor = sensor_columns(columns, names, axes)
     shared = shared_columns(columns, by_sensor)
-    try:
-        clocks = {
-            key: table.clock(list(key) or shared, shared)
-            for key in dict.fromkeys(map(tuple, by_sensor))
-        }
-    except AmbiguousDateError as error:
-        if has_more and tail is None:
-            raise pages.NeedsOnePage(str(error)) from None
-        raise
+    clocks = {
+        key: table.clock(list(key) or shared, shared)
+        for key in dict.fromkeys(map(tuple, by_sensor))
+    }
     _stagger_starts([clock for clock in clocks.values() if clock is not None])
     return [clocks[tuple(key)] for key in by_sensor]
 

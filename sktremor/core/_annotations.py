@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._utils.checks import check_positive
-from ._frozen import Frozen, read_only
+from ._blocks import Frozen, read_only
+from ._frames import is_frame, to_pandas
 from ._intervals import (
     SLACK_SECONDS,
     Spans,
@@ -21,7 +22,6 @@ from ._intervals import (
     split_by_value,
 )
 from ._label_tables import UNKNOWN, VALUE, read_interval_table, read_samples
-from .inputs._dataframes import is_frame, to_pandas
 
 # The columns that locate a window, in tables that also have one for each task.
 _RESERVED = ("recording", "start", "end")

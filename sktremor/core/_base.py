@@ -11,14 +11,21 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_choice
-from ._pass_band import narrow_band
+from ._history import narrow_band
+from ._inputs import (
+    as_fitted,
+    as_recordings,
+    as_rows,
+    as_signal_windows,
+    check_same_channels,
+    check_table_width,
+    is_bare,
+)
 from ._recording import Recording
+from ._row_errors import naming_row
+from ._signal_arrays import remember
 from ._stored import StoredRecording
 from ._windows import Windows, WindowsList
-from .inputs._arrays import remember
-from .inputs._as_fitted import as_fitted
-from .inputs._consistency import check_same_channels, check_table_width
-from .inputs._conversion import as_recordings, as_rows, as_signal_windows, is_bare, naming
 from .inputs._indexed_rows import IndexedList, row_index
 
 
@@ -176,7 +183,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             check_same_channels(recordings, self.channels_)
         results = []
         for index, recording in enumerate(recordings):
-            with naming(index, recording):
+            with naming_row(index, recording):
                 if isinstance(recording, StoredRecording):
                     results.append(recording._then(self))
                 else:

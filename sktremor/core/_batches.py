@@ -1,21 +1,26 @@
-"""Running a vectorised function over many recordings' windows, a cache-sized batch at a time."""
+"""Running a function over many recordings' windows, whether they are in memory or on disk."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.threads import thread_map
-from ._stored import StoredWindows
+from ._row_errors import naming_row
+from ._stored import Columns, StoredWindows
 from ._windows import Windows
-from .inputs._conversion import naming
 
+# So many values stay in the processor's cache.
 BATCH_VALUES = 2**17
 
 Kernel = Callable[[NDArray[Any], float, tuple[str, ...]], NDArray[Any]]
-_Piece = tuple[int, slice]
+# Rows by their index, each with some of its windows.
+_Batch = list[tuple[int, slice]]
 
 
 def map_windows(
@@ -26,48 +31,88 @@ def map_windows(
     Short recordings share a batch and long ones are split, so that neither per-row
     overhead nor the overlap of windows costs much.
     """
-    if not any(isinstance(row, StoredWindows) for row in rows):
-        return _map_batches(kernel, rows, n_jobs)
-    return list(map_in_turn(kernel, rows, n_jobs))
+    return list(iter_windows(kernel, rows, n_jobs))
 
 
-def map_in_turn(
+def iter_windows(
     kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None = None
 ) -> Iterator[NDArray[Any]]:
-    """Do as ``map_windows``, a recording at a time, and a piece at a time of those on disk."""
+    """Yield what ``map_windows`` returns; a row on disk is read only when its turn comes."""
+    for first, alike in _by_storage(rows):
+        if isinstance(row := alike[0], StoredWindows):
+            with naming_row(first, row):
+                columns = row._map_pieces(
+                    lambda piece: {"values": _map_batches(kernel, [piece], None, None)[0]},
+                    0.0,
+                    n_jobs,
+                )
+            yield columns.pop("values")
+        else:
+            yield from _map_batches(kernel, alike, first, n_jobs)
 
-    def run(windows: Windows) -> NDArray[Any]:
-        parts = (windows._take(which) for batch in _plan([windows]) for _, which in batch)
-        return np.concatenate([kernel(own, windows.fs, windows.channels) for own in parts])
 
-    for index, row in enumerate(rows):
-        with naming(index, row):
-            if isinstance(row, StoredWindows):
-                yield row._map_pieces(lambda own: {"values": run(own)}, 0.0, n_jobs)["values"]
-            else:
-                yield run(row)
+def map_pieces(
+    function: Callable[[list[Windows]], Columns],
+    rows: Sequence[Windows],
+    context_seconds: float,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Return the table of ``function(rows)``: a row per window, and a column ``recording``.
+
+    Rows that are on disk go through it a piece at a time, so a window's result may depend only
+    on the windows within ``context_seconds``.
+    """
+
+    def of_piece(piece: Windows) -> Columns:
+        return {name: column for name, column in function([piece]).items() if name != "recording"}
+
+    parts = []
+    for first, alike in _by_storage(rows):
+        if isinstance(row := alike[0], StoredWindows):
+            columns = row._map_pieces(of_piece, context_seconds, n_jobs)
+            parts.append({"recording": np.full(len(columns["start"]), first)} | columns)
+        else:
+            parts.append(function(alike))
+            parts[-1]["recording"] += first
+    if len(parts) > 1:
+        # Each column is let go as it is copied.
+        names = list(parts[0])
+        parts = [{name: np.concatenate([part.pop(name) for part in parts]) for name in names}]
+    return pd.DataFrame(parts[0], copy=False)
 
 
-def _map_batches(kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None) -> list[NDArray[Any]]:
-    def run(batch: list[_Piece]) -> list[NDArray[Any]]:
+def _by_storage(rows: Sequence[Windows]) -> Iterator[tuple[int, list[Windows]]]:
+    """Yield consecutive rows in memory together and those on disk alone, with the first's index."""
+    keys = [index if isinstance(row, StoredWindows) else -1 for index, row in enumerate(rows)]
+    for _, group in groupby(range(len(rows)), keys.__getitem__):
+        indices = list(group)
+        yield indices[0], [rows[index] for index in indices]
+
+
+def _map_batches(
+    kernel: Kernel, rows: Sequence[Windows], first: int | None, n_jobs: int | None
+) -> list[NDArray[Any]]:
+    """Do the work for rows in memory; an error counts them from ``first``, if that is given."""
+
+    def run(batch: _Batch) -> list[NDArray[Any]]:
         parts = [rows[index]._take(which) for index, which in batch]
-        index = batch[0][0]
-        with naming(index, rows[index]):
+        row = rows[index := batch[0][0]]
+        with nullcontext() if first is None else naming_row(first + index, row):
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            result = kernel(values, rows[index].fs, rows[index].channels)
+            result = kernel(values, row.fs, row.channels)
         stops = np.cumsum([len(part) for part in parts]).tolist()
         return [result[stop - len(part) : stop] for part, stop in zip(parts, stops, strict=True)]
 
     batches = _plan(rows)
-    pieces: list[list[NDArray[Any]]] = [[] for _ in rows]
+    by_row: list[list[NDArray[Any]]] = [[] for _ in rows]
     for batch, results in zip(batches, thread_map(run, batches, n_jobs), strict=True):
         for (index, _), result in zip(batch, results, strict=True):
-            pieces[index].append(result)
-    return [own[0] if len(own) == 1 else np.concatenate(own) for own in pieces]
+            by_row[index].append(result)
+    return [parts[0] if len(parts) == 1 else np.concatenate(parts) for parts in by_row]
 
 
-def _plan(rows: Sequence[Windows]) -> list[list[_Piece]]:
-    batches: list[list[_Piece]] = []
+def _plan(rows: Sequence[Windows]) -> list[_Batch]:
+    batches: list[_Batch] = []
     kind, room = None, 0
     for index, row in enumerate(rows):
         shape = row._window_shape

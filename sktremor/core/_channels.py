@@ -1,19 +1,40 @@
-"""Channel names, of the form ``[location_]sensor_axis``, and their units."""
+"""Channels, named ``[location_]sensor_axis``; their units; and the sensors that they form."""
 
+import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 GRAVITY = 9.80665
 SENSORS = ("acc", "gyro", "mag")
 
 Units = str | Sequence[str | None] | Mapping[str, str] | None
+Numbers = float | Mapping[str, float] | None
 
 SENSOR_NAMES = {"acc": "accelerometer", "gyro": "gyroscope", "mag": "magnetometer"}
 
+# The tasks of a neurological examination, which stand for the location in PADS's channels.
+TASK_KINDS = {
+    "rest": ("Relaxed1", "Relaxed2", "RelaxedTask1", "RelaxedTask2"),
+    "posture": ("StretchHold", "HoldWeight"),
+    "movement": ("DrinkGlas", "CrossArms", "TouchNose"),
+}
+EXAMINATION_TASKS = (
+    *(task for tasks in TASK_KINDS.values() for task in tasks),
+    "Entrainment1",
+    "Entrainment2",
+)
+
+_SI_UNITS = {"acc": "m/s^2", "gyro": "rad/s", "mag": "uT"}
+# Where tremor is measured, best first.
+_TREMOR_SITES = ("wrist", "hand", "finger", "forearm", "arm")
 _DEGREE = math.pi / 180
 # Each unit's sensor, its size in SI, and how people spell it, without case or punctuation.
 _UNITS: dict[str, tuple[str, float, str]] = {
@@ -81,6 +102,13 @@ def find_sensors(channels: Sequence[str]) -> dict[str, list[int]]:
     return sensor_groups(channels)
 
 
+def likeliest_site(sites: Iterable[str]) -> str:
+    """Return the site to suggest for measuring tremor: a wrist or hand, or else the first."""
+    sites = list(sites)
+    matches = (site for word in _TREMOR_SITES for site in sites if word in site.lower())
+    return next(matches, sites[0])
+
+
 @lru_cache(maxsize=256)
 def known_unit(text: str) -> str:
     """Return the usual name of a unit, however it is spelled, or nothing."""
@@ -138,7 +166,7 @@ def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
                 f"units names {sorted(unused)}, which match no channel of {list(channels)}. "
                 "Key it by sensor or by channel, as in units={'acc': 'g', 'gyro': 'deg/s'}."
             )
-        per_channel = [next((units[key] for key in own if key in units), None) for own in keys]
+        per_channel = [next((units[key] for key in some if key in units), None) for some in keys]
     elif isinstance(units, str) or units is None:
         per_channel = [units] * len(channels)
     else:
@@ -155,3 +183,85 @@ def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
                 "as in units={'acc': 'g', 'gyro': 'deg/s'}."
             )
     return per_channel
+
+
+class Sensor(NamedTuple):
+    """Consecutive channels whose values, in ``unit``, are ``(raw - offset) * scale``.
+
+    ``kind`` is empty for channels of no known sensor, which are not checked. ``columns`` says
+    in messages where the values stand, as in ``columns 4-6``.
+    """
+
+    kind: str
+    n_axes: int = 3
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    site: str = ""
+    lacks_gravity: bool = False
+    columns: str = ""
+
+    @property
+    def name(self) -> str:
+        """What a message calls it."""
+        site = self.site.replace("_", " ")
+        return f"{site} {SENSOR_NAMES.get(self.kind, 'sensor')}".strip()
+
+    @property
+    def unit_name(self) -> str:
+        """The unit that it is read in."""
+        return self.unit or _SI_UNITS.get(self.kind, "")
+
+    @property
+    def unit_factor(self) -> float:
+        """One ``unit`` in SI."""
+        return parse_unit(self.unit)[1] if self.unit else 1.0
+
+    @property
+    def is_in_si(self) -> bool:
+        """Whether the raw values need no change."""
+        return self.scale * self.unit_factor == 1 and self.offset == 0
+
+    def to_si(self, raw: NDArray[Any], out: NDArray[np.floating]) -> None:
+        """Fill ``out`` with the raw values in SI."""
+        if self.offset:
+            raw = np.subtract(raw, self.offset, out=out, dtype=out.dtype)
+        np.multiply(raw, self.scale * self.unit_factor, out=out, dtype=out.dtype)
+
+
+def sensor_rows(sensors: Sequence[Sensor]) -> list[slice]:
+    """Return the channels of each sensor, where they are stacked in this order."""
+    edges = itertools.accumulate((sensor.n_axes for sensor in sensors), initial=0)
+    return [slice(first, stop) for first, stop in itertools.pairwise(edges)]
+
+
+def to_si(sensors: Sequence[Sensor], raw: NDArray[Any]) -> NDArray[np.floating]:
+    """Convert (..., n_channels, n_rows); values that need no change are not copied."""
+    dtype = np.float32 if raw.dtype == np.float32 else np.float64
+    if all(sensor.is_in_si for sensor in sensors):
+        return raw.astype(dtype, copy=False)
+    values: NDArray[np.floating] = np.empty(raw.shape, dtype=dtype)
+    for sensor, rows in zip(sensors, sensor_rows(sensors), strict=True):
+        sensor.to_si(raw[..., rows, :], values[..., rows, :])
+    return values
+
+
+def by_sensor(option: str, value: Numbers, kinds: Collection[str]) -> dict[str, float]:
+    """Key ``scale`` or ``offset`` by sensor; one number is the accelerometer's, if there is one."""
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        value = {"acc" if "acc" in kinds or not kinds else next(iter(kinds)): value}
+    if unknown := [key for key in value if key not in kinds]:
+        raise ValueError(
+            f"{option} names {unknown}, but the sensors are {sorted(set(kinds))}. Key it by "
+            f"sensor, as in {option}={{'acc': ...}}."
+        )
+    for number in value.values():
+        is_number = isinstance(number, Real) and not isinstance(number, bool)
+        if not is_number or not math.isfinite(number) or (option == "scale" and number == 0):
+            raise ValueError(
+                f"{option} must be a finite number{' other than 0' * (option == 'scale')}, or a "
+                f"dict of them by sensor; got {number!r}."
+            )
+    return {kind: float(number) for kind, number in value.items()}

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._dsp.spans import true_spans
+from ._frames import to_pandas
 from ._intervals import runs_of_values
-from .inputs._dataframes import to_pandas
 
 UNKNOWN = -1
 # The column in which ``to_frame`` writes grades and classes.

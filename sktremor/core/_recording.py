@@ -1,6 +1,7 @@
 """One stretch of sensor data, in SI units."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
@@ -10,18 +11,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._utils.checks import (
     abridge,
+    all_finite,
     as_float_array,
     check_band,
     check_positive,
+    looks_transposed,
 )
-from ._arguments import check_channels, check_finite, check_runs
-from ._channels import Units, si_factors
-from ._frozen import LARGEST_COPY_BYTES, Frozen
-from ._unfiltered import Unfiltered
-from .inputs._dataframes import is_frame, signal_columns, to_pandas
-from .intake._frames import parse_frame
-from .intake._sensor import Numbers
+from ._blocks import Block
+from ._channels import Numbers, Units, default_channels, si_factors
+from ._frames import (
+    Assembled,
+    Samples,
+    assemble_samples,
+    frame_samples,
+    is_frame,
+    sensors_of,
+    signal_columns,
+    to_pandas,
+)
 
+# A caller's array is copied up to this size, and shared beyond it.
+_LARGEST_COPY_BYTES = 2**26
 # What steps have done to a signal, which outlasts a conversion to arrays or to windows.
 _HISTORY = (
     "pass_band",
@@ -35,14 +45,16 @@ _HISTORY = (
 )
 
 
-class Place(NamedTuple):
-    """Where a piece of a long recording lies in the whole, in seconds."""
+class Unfiltered(NamedTuple):
+    """A few samples from before any filter, of shape (n_channels, n_kept), and their times."""
 
-    origin: float  # the whole recording's first sample
-    run_start: float  # the first sample of the run in which the piece begins
+    samples: NDArray[np.floating]
+    times: NDArray[np.float64]
+    channels: tuple[str, ...]
+    fs: float  # of the kept samples
 
 
-class Recording(Frozen):
+class Recording(Block):
     """Evenly sampled sensor channels in SI units, possibly with gaps.
 
     Parameters
@@ -99,16 +111,11 @@ class Recording(Frozen):
     9.80665
     """
 
-    data: NDArray[np.floating]
-    fs: float
     channels: tuple[str, ...]
-    runs: NDArray[np.float64]
     name: str | None
     start_time: pd.Timestamp | None
-    notes: tuple[str, ...]
     format: str | None = None
     pass_band: tuple[float, float] = (0.0, math.inf)
-    _place: Place | None = None
     # Set by steps: whether the values have left SI, and which row an augmented copy came from.
     _scaled: bool = False
     _copy_of: int | None = None
@@ -144,13 +151,13 @@ class Recording(Frozen):
         factors = si_factors(names, units)
         if any(factor != 1 for factor in factors):
             samples = samples * np.array(factors, dtype=samples.dtype)[:, None]
-        elif samples.flags.writeable and samples.nbytes <= LARGEST_COPY_BYTES:
+        elif samples.flags.writeable and samples.nbytes <= _LARGEST_COPY_BYTES:
             samples = samples.copy()
         self._store(
             data=samples,
             fs=float(fs),
             channels=names,
-            runs=check_runs(runs, samples.shape[1], fs),
+            runs=_check_runs(runs, samples.shape[1], fs),
             name=None if name is None else str(name),
             start_time=None if start_time is None else pd.Timestamp(start_time),
             notes=(notes,) if isinstance(notes, str) else tuple(notes),
@@ -206,12 +213,39 @@ class Recording(Frozen):
         UserWarning
             Of values at odds with their unit, of lost data, and of clipping.
         """
-        frame = signal_columns(to_pandas(frame), time)
-        recording = cls(
-            **parse_frame(frame, fs, time, units=units, scale=scale, offset=offset, name=name)
+        if fs is not None:
+            check_positive("fs, the sampling rate in Hz,", fs)
+        samples = frame_samples(signal_columns(to_pandas(frame), time), time, units)
+        assembled = assemble_samples(
+            samples, sensors_of(samples.channels, units, scale, offset), fs
         )
-        band = frame.attrs.get("pass_band")
-        return recording if band is None else recording._replace(pass_band=tuple(band))
+        for text in frame_warnings(assembled, units):
+            warnings.warn(text if name is None else f"{name}: {text}", UserWarning, stacklevel=2)
+        return cls._from_samples(samples, assembled, name)
+
+    @classmethod
+    def _from_block(cls, block: Block, channels: Sequence[str], **fields: Any) -> Self:
+        """Name the channels of a block that the assembly made, which needs no more checks."""
+        recording = object.__new__(cls)
+        known = {"name": None, "start_time": None, "notes": ()} | fields
+        recording._store(data=block.data, fs=block.fs, runs=block.runs, channels=tuple(channels))
+        recording._store(**known)
+        return recording
+
+    @classmethod
+    def _from_samples(cls, samples: Samples, assembled: Assembled, name: Any = None) -> Self:
+        """Return what the assembly made of a DataFrame or an array."""
+        block, start, log = assembled
+        fields = {"start_time": start, "notes": tuple(log.notes)}
+        if samples.frame is not None:
+            check_channels((len(block.data), 1), samples.channels, None)
+            is_shared = np.may_share_memory(block.data, samples.values)
+            if is_shared and block.data.nbytes <= _LARGEST_COPY_BYTES:
+                fields["data"] = block.data.copy()
+            if (band := samples.frame.attrs.get("pass_band")) is not None:
+                fields["pass_band"] = tuple(band)
+        name = None if name is None else str(name)
+        return cls._from_block(block, samples.channels, name=name, **fields)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the samples as a table.
@@ -231,21 +265,9 @@ class Recording(Frozen):
         return frame
 
     @property
-    def n_samples(self) -> int:
-        """The number of samples in each channel."""
-        return self.data.shape[1]
-
-    @property
     def duration(self) -> float:
         """Seconds of data, gaps not counted."""
         return self.n_samples / self.fs
-
-    @property
-    def times(self) -> NDArray[np.float64]:
-        """The time of each sample in seconds, of shape (n_samples,)."""
-        return np.concatenate(
-            [start + np.arange(run.shape[1]) / self.fs for start, run in self.iter_runs()]
-        )
 
     def iter_runs(self) -> Iterator[tuple[float, NDArray[np.floating]]]:
         """Go through the unbroken runs.
@@ -260,13 +282,6 @@ class Recording(Frozen):
         for first, stop, start in self._run_bounds():
             yield start, self.data[:, first:stop]
 
-    def _run_bounds(self) -> list[tuple[int, int, float]]:
-        runs = self.runs.tolist()
-        if len(runs) == 1:
-            return [(0, self.data.shape[1], runs[0][1])]
-        stops = [int(first) for first, _ in runs[1:]] + [self.n_samples]
-        return [(int(first), stop, start) for (first, start), stop in zip(runs, stops, strict=True)]
-
     def _history(self) -> dict[str, Any]:
         """Return the fields in which earlier steps have noted what they did."""
         fields = vars(self)
@@ -274,15 +289,7 @@ class Recording(Frozen):
 
     def _whole_span(self) -> tuple[float, float]:
         """Return the seconds at which the recording began and ended, before any cropping."""
-        last_first, last_start = self.runs[-1].tolist()
-        end = last_start + (self.n_samples - last_first) / self.fs
-        return self._span or (float(self.runs[0, 1]), end)
-
-    def _samples_skipped(self) -> int:
-        """Return how far into its run a piece of a longer recording begins."""
-        if self._place is None:
-            return 0
-        return round((self.runs[0, 1] - self._place.run_start) * self.fs)
+        return self._span or (float(self.runs[0, 1]), self._end)
 
     def _with_runs(self, runs: Sequence[tuple[float, NDArray[Any]]], **fields: Any) -> Self:
         """Copy with other samples, given as ``iter_runs`` yields them."""
@@ -298,3 +305,61 @@ class Recording(Frozen):
             f"Recording({name}{self.duration:g} s at {self.fs:g} Hz, "
             f"channels={abridge(self.channels)}{gaps})"
         )
+
+
+def frame_warnings(assembled: Assembled, units: Units) -> list[str]:
+    """Return the assembly's warnings; a step that was given a DataFrame has no ``units``."""
+    hint = " Recording.from_frame takes units=." * (units is None)
+    return [text + hint * ("units=" in text) for text in assembled.log.warnings]
+
+
+def check_channels(
+    shape: tuple[int, ...], channels: Sequence[str] | None, units: Units
+) -> tuple[str, ...]:
+    """Return a name for each channel of data of this shape."""
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"data must have shape (n_channels, n_samples), not empty; got {shape}.")
+    if isinstance(channels, set | frozenset):
+        raise TypeError("channels is a set, which has no order. Pass a list, in the order of data.")
+    names = (channels,) if isinstance(channels, str) else channels
+    if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
+        raise ValueError(
+            f"data has {shape[0]} channels of {shape[1]} samples, so it looks transposed. "
+            "Pass (n_channels, n_samples): try data.T, or X.transpose(0, 2, 1) for a 3-D array "
+            "of recordings."
+        )
+    if names is None:
+        return default_channels(shape[0], units)
+    if len(names) != shape[0] or len(set(names)) != shape[0]:
+        raise ValueError(
+            f"data has {shape[0]} channels, but channels is {abridge(list(names))}. "
+            "Give each channel one name of its own."
+        )
+    return tuple(map(str, names))
+
+
+def check_finite(samples: NDArray[np.floating], channels: tuple[str, ...]) -> None:
+    """Raise for the first sample that is NaN or infinite."""
+    if not all_finite(samples):
+        channel, sample = np.argwhere(~np.isfinite(samples))[0]
+        raise ValueError(
+            f"Channel {channels[channel]!r} has NaN or inf at sample {sample}. Remove such "
+            "samples, or use Recording.from_frame, which turns missing cells into gaps."
+        )
+
+
+def _check_runs(runs: ArrayLike | None, n_samples: int, fs: float) -> NDArray[np.float64]:
+    """Return the runs as a table of shape (n_runs, 2)."""
+    if runs is None:
+        return np.zeros((1, 2))
+    table = np.array(runs, dtype=np.float64)
+    if table.ndim == 2 and table.shape[1] == 2 and len(table) and np.isfinite(table).all():
+        firsts, starts = table.T
+        lengths = np.diff(firsts, append=n_samples)
+        in_order = (lengths > 0).all() and (np.diff(starts) * fs > lengths[:-1] - 1).all()
+        if firsts[0] == 0 and (firsts % 1 == 0).all() and in_order:
+            return table
+    raise ValueError(
+        "runs must list (first sample, start in seconds) for each unbroken run, in order, "
+        "from sample 0 and without overlap, as in [(0, 0.0), (500, 60.0)]."
+    )

@@ -9,6 +9,8 @@ import copy
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,15 +18,19 @@ from numpy.typing import NDArray
 
 from .._utils.stacking import Stack
 from .._utils.threads import thread_stream
-from ._block_source import BlockReader, BlockSource, Outline
+from . import _blocks
 from ._blocks import (
-    NothingLeft,
-    Piece,
+    ROUNDING,
+    BlockReader,
+    BlockSource,
+    Outline,
+    Watcher,
     cut_with_margins,
     join_blocks,
     slice_samples,
 )
 from ._recording import Recording
+from ._row_errors import NothingLeft
 from ._windows import Windows
 
 Columns = dict[str, NDArray[Any]]
@@ -48,7 +54,7 @@ class StoredRecording(Recording):
 
     def __init__(self, read: BlockReader) -> None:
         source = BlockSource(read)
-        self._fill(source, (), head_of(source.consume(next)))
+        self._fill(source, (), _head_of(source.consume(next)))
 
     @classmethod
     def _made_of(
@@ -72,16 +78,16 @@ class StoredRecording(Recording):
         try:
             head = step._apply_to_head(self._head)
         except ValueError:  # it needs more signal than that, or the fault is real and recurs
-            head = head_of(self._made_of(self._source, deferred, self._head)._first_result())
+            head = _head_of(self._made_of(self._source, deferred, self._head)._first_result())
         if isinstance(head, Windows):
             return StoredWindows(self, deferred[-1], head)
         return self._made_of(self._source, deferred, head)
 
     def _first_result(self) -> Any:
         def first(blocks: Iterator[Recording]) -> Any:
-            for piece in cut_with_margins(blocks, self._margin_seconds()):
+            for piece in self._pieces(blocks, self._margin_seconds()):
                 try:
-                    return self._run_steps(piece.signal)
+                    return self._run_steps(piece)
                 except NothingLeft as error:
                     reason = error
             raise reason
@@ -89,7 +95,16 @@ class StoredRecording(Recording):
         return self._source.consume(first)
 
     def _margin_seconds(self) -> float:
-        return sum(own.step._reach(own.head) for own in self._deferred)
+        return sum(step._reach(head) for step, head in self._deferred)
+
+    def _pieces(self, blocks: Iterator[Recording], margin_seconds: float) -> Iterator[Recording]:
+        """Cut the blocks, as they were read, into the pieces that the steps run on."""
+        if math.isinf(margin_seconds):
+            return iter([join_blocks(blocks)])
+        head = self._deferred[0].head if self._deferred else self._head
+        margin = math.ceil(margin_seconds * head.fs) + 1
+        length = _blocks.PIECE_SAMPLES // math.ceil(len(head.channels) / 3)
+        return cut_with_margins(blocks, max(length, margin), margin)
 
     def _run_steps(self, signal: Any) -> Any:
         for step, head in self._deferred:
@@ -99,7 +114,7 @@ class StoredRecording(Recording):
         return signal
 
     def _is_as_read(self) -> bool:
-        return all(isinstance(own.step, _Relabel) for own in self._deferred)
+        return all(isinstance(step, _Relabel) for step, _ in self._deferred)
 
     def _outline(self) -> Outline:
         if self._is_as_read():
@@ -207,18 +222,18 @@ class StoredWindows(Windows):
         windower, head = self._windower
         margin = self._recording._margin_seconds() + windower._reach(head) + context_seconds
 
-        def run(piece: Piece) -> Columns | NothingLeft:
+        def run(piece: Recording) -> Columns | NothingLeft:
             try:
-                windows = windower._apply(self._recording._run_steps(piece.signal))
+                windows = windower._apply(self._recording._run_steps(piece))
             except NothingLeft as error:
                 return error.with_traceback(None)
-            kept = slice(*np.searchsorted(windows.start, [piece.keep_from, piece.keep_until]))
+            kept = slice(*np.searchsorted(windows.start, _body_times(piece)))
             columns = function(windows) | {"start": windows.start}
             return {name: values[kept] for name, values in columns.items()}
 
         def run_all(blocks: Iterator[Recording]) -> Columns:
             stacks: dict[str, Stack] = {}
-            for result in thread_stream(run, cut_with_margins(blocks, margin), n_jobs):
+            for result in thread_stream(run, self._recording._pieces(blocks, margin), n_jobs):
                 if isinstance(result, NothingLeft):
                     reason = result
                     continue
@@ -266,12 +281,58 @@ class StoredWindows(Windows):
         return f"Windows(of {self.length:g} s, of {self._recording!r})"
 
 
+def open_blocks(read: BlockReader) -> Recording:
+    """Start reading: return a recording of one block as it is, and leave a longer one open."""
+    source = BlockSource(read)
+    ahead, rest = source.consume(lambda blocks: (list(islice(blocks, 2)), blocks))
+    if len(ahead) == 1:
+        return ahead[0]
+    # Each block is let go as it is handed on.
+    source.opened = chain((ahead.pop(0) for _ in range(2)), rest)
+    return StoredRecording._made_of(source, (), _head_of(ahead[0]))
+
+
+def is_long(recording: Recording) -> bool:
+    """Tell whether a recording is on disk, or long enough to be worth a turn of its own."""
+    shortest = _blocks.PIECE_SAMPLES / 8
+    return isinstance(recording, StoredRecording) or recording.n_samples > shortest
+
+
+def in_pieces(recording: Recording) -> StoredRecording:
+    """Return a recording that steps will go through a piece at a time, and never copy whole."""
+    if isinstance(recording, StoredRecording):
+        return recording
+    return StoredRecording(partial(_one_block, recording))
+
+
+def watched(recording: Recording, watcher: Watcher) -> StoredRecording:
+    """Return the recording, with its blocks passing through ``watcher`` each time it is read."""
+    stored = in_pieces(recording)
+    if not stored._is_as_read():
+        stored = in_pieces(stored._load())
+    source = stored._source.watched_by(watcher)
+    return StoredRecording._made_of(source, stored._deferred, stored._head)
+
+
 def in_memory(row: Any) -> Any:
     """Return a recording or its windows with the samples at hand."""
     return row._load() if isinstance(row, StoredRecording | StoredWindows) else row
 
 
-def head_of(recording: Recording) -> Recording:
+def _head_of(recording: Recording) -> Recording:
     """Return a copy of the first samples."""
     head = slice_samples(recording, 0, _HEAD_SAMPLES)
     return head._replace(data=head.data.copy(), _place=None)
+
+
+def _body_times(piece: Recording) -> list[float]:
+    """Return the times between which a piece answers for the windows that start there."""
+    body, slack = piece._body, ROUNDING / piece.fs
+    return [
+        piece._time_of(body.start) - slack if body.start else -math.inf,
+        piece._time_of(body.stop) - slack if body.stop < piece.n_samples else math.inf,
+    ]
+
+
+def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:
+    yield recording

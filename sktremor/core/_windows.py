@@ -10,10 +10,9 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
 from .._utils.checks import all_finite, as_float_array, check_positive
+from ._blocks import Frozen, read_only
 from ._channels import default_channels
-from ._frozen import Frozen, read_only
-from ._recording import Recording
-from ._unfiltered import Unfiltered
+from ._recording import Recording, Unfiltered
 from .inputs._indexed_rows import NEEDS_TABLE, IndexedList, row_index, table_of_columns
 
 

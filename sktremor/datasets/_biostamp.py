@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from .._clock import align, between, regularize
+from .._clock import EVEN, Log, Stamps, TableClock
 from .._utils.checks import abridge, check_positive, check_subset
-from ..core import Recording
-from ..io import naming, read_spreadsheet, typed
+from ..core import Block, Recording, Sensor, SensorGroup, assemble, slice_samples
+from ..io import prefix_errors, read_spreadsheet, typed
 
 FS = 31.25
 SITES = {
@@ -126,11 +126,11 @@ def load_biostamp(
         tables = [_read_spans(file, spans) for file in files]
         for at, (_, _, details) in enumerate(stretches):
             name = f"{subject} {details.get('task', '')}".strip()
-            if any(len(own[at]) < 2 for own in tables):
+            if any(len(site[at]) < 2 for site in tables):
                 lacking.append(f"{name} (no samples)")
                 continue
-            with naming(f"PD-BioStampRC21 recording {name}"):
-                data.append(_to_recording([own[at] for own in tables], chosen, spans[at], name))
+            with prefix_errors(f"PD-BioStampRC21 recording {name}"):
+                data.append(_to_recording([site[at] for site in tables], chosen, spans[at], name))
             records.append(person | details)
     if not data:
         raise FileNotFoundError(f"{folder} has none of the data asked for: {abridge(lacking, 3)}.")
@@ -155,7 +155,7 @@ def _find(folder: Path, name: str) -> Path | None:
 def _read_people(folder: Path) -> pd.DataFrame:
     if (file := _find(folder, _CLINIC_FILE)) is None:
         raise FileNotFoundError(f"{folder} has no {_CLINIC_FILE}. Pass the folder that has it.")
-    with naming(file):
+    with prefix_errors(file):
         people = read_spreadsheet(file, _CLINIC_ROLES, ["subject", "diagnosis"])
         diagnoses = people["diagnosis"].str.lower().map(_DIAGNOSES)
         if len(odd := people["diagnosis"][diagnoses.isna()]):
@@ -171,7 +171,7 @@ def _read_tasks(
     """Return the start and stop in ms of each matching task, with its name and attributes."""
     if (file := _find(folder, f"{subject}/AnnotID{subject}.csv")) is None:
         return []
-    with naming(file):
+    with prefix_errors(file):
         events = read_spreadsheet(file, _EVENT_ROLES, list(_EVENT_ROLES))
         events = events.astype({"start": float, "stop": float})
     wanted = [_task_pattern(text) for text in ([tasks] if isinstance(tasks, str) else tasks)]
@@ -180,9 +180,9 @@ def _read_tasks(
     stretches = []
     for task in events[events["value"] == ""].sort_values("start").itertuples():
         if any(pattern.search(task.event) for pattern in wanted):
-            own = attributes[attributes["stop"] == task.stop]
-            names = own["event"].str.rstrip(": ").str.lower().str.replace(" ", "_")
-            details = {"task": task.event, **dict(zip(names, own["value"], strict=True))}
+            stated = attributes[attributes["stop"] == task.stop]
+            names = stated["event"].str.rstrip(": ").str.lower().str.replace(" ", "_")
+            details = {"task": task.event, **dict(zip(names, stated["value"], strict=True))}
             stretches.append((task.start, task.stop, details))
     return stretches
 
@@ -195,7 +195,7 @@ def _task_pattern(text: str) -> re.Pattern[str]:
 
 
 def _first_stamp(file: Path) -> float:
-    with naming(file):
+    with prefix_errors(file):
         stamps = pd.read_csv(file, header=None, skiprows=1, usecols=[0], nrows=1, dtype=float)
     return float(stamps.iloc[0, 0])
 
@@ -205,7 +205,7 @@ def _read_spans(file: Path, spans: list[tuple[float, float]]) -> list[NDArray[np
     pieces: list[list[NDArray[np.float64]]] = [[] for _ in spans]
     end = max(stop for _, stop in spans) + _MARGIN_MS
     with (
-        naming(file),
+        prefix_errors(file),
         pd.read_csv(
             file, header=None, skiprows=1, usecols=range(4), dtype=float, chunksize=_CHUNK_ROWS
         ) as chunks,
@@ -213,31 +213,31 @@ def _read_spans(file: Path, spans: list[tuple[float, float]]) -> list[NDArray[np
         for chunk in chunks:
             rows = chunk.to_numpy()
             times = rows[:, 0]
-            for own, (start, stop) in zip(pieces, spans, strict=True):
-                own.append(rows[(times >= start - _MARGIN_MS) & (times < stop + _MARGIN_MS)])
+            for parts, (start, stop) in zip(pieces, spans, strict=True):
+                parts.append(rows[(times >= start - _MARGIN_MS) & (times < stop + _MARGIN_MS)])
             if times[-1] >= end:
                 break
-    return [np.concatenate(own) for own in pieces]
+    return [np.concatenate(parts) for parts in pieces]
 
 
 def _to_recording(
     tables: list[NDArray[np.float64]], sites: list[str], span: tuple[float, float], name: str
 ) -> Recording:
+    """Assemble the sites' rows (time, x, y, z), and cut off the margins."""
     start, stop = span
-    parts = [
-        regularize(own[:, 0], own[:, 1:].T.astype(np.float32), FS, tick=1e-3, origin=start)
-        for own in tables
-    ]
-    joined = between(align(parts[0], parts[1:]), 0, (stop - start) / 1000)
-    notes = [
-        f"{site}: {note}" for site, own in zip(sites, parts, strict=True) for note in own.notes
-    ]
-    return Recording(
-        joined.data,
-        FS,
-        [f"{site}_acc_{axis}" for site in sites for axis in "xyz"],
-        "g",
-        runs=joined.runs,
-        name=name,
-        notes=notes,
-    )
+    groups, log = [], Log()
+    for site, table in zip(sites, tables, strict=True):
+        stamps, values = table[:, 0], table[:, 1:].T.astype(np.float32)
+        clock = TableClock([0], Stamps(stamps, 1e-3, start, None), pd.DataFrame.to_numpy)
+        sensor, names = Sensor("acc", unit="g", site=site), [f"{site}_acc_{axis}" for axis in "xyz"]
+        groups.append(SensorGroup([sensor], names, [Block(values, stamps=stamps)], FS, clock))
+    channels = [channel for group in groups for channel in group.channels]
+    remedy = "pass locations={!r}"
+    (block,) = assemble(groups, channels, log, fs=FS, whole=True, check=False, remedy=remedy)
+    first, end = np.searchsorted(block.times + EVEN / FS, [0, (stop - start) / 1000]).tolist()
+    if end - first < 2:
+        raise ValueError("There are fewer than two samples in that time.")
+    for text in log.warnings:
+        warnings.warn(f"{name}: {text}", stacklevel=3)
+    block = slice_samples(block, first, end)
+    return Recording(block.data, FS, channels, runs=block.runs, name=name, notes=log.notes)

@@ -1,9 +1,9 @@
 """Reading recordings from files, and the spreadsheets that list them.
 
 ``_decoding`` turns bytes into tables and knows no device. ``formats`` has a module for each
-device, which says what its tables mean. ``_read`` leads from one to the other: it picks the
-``_files`` and tables of a path, finds their ``_streams``, makes a ``_choice`` among those, and has
-``_assemble`` pass them through the checks and repairs that every recording gets.
+device, which says what its tables mean. ``_read`` leads from one to the other: ``_files`` finds a
+path's tables, ``_table_sensors`` their sensors, and ``_sensor_choice`` those to read, which then go
+through the assembly in ``core``.
 """
 
 from ._decoding.errors import prefix_errors, prefix_errors as naming

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._clock import Log
 from .._utils.checks import abridge
-from ..core import NeedsWholeRecording, parse_channel
+from ..core import StartOver, parse_channel
 from ._decoding.column_names import parse_header
 from ._decoding.delimited import DELIMITERS, split_cells
 from ._decoding.errors import prefix_errors
@@ -98,7 +98,7 @@ def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) ->
 def _is_assessable(path: Path) -> bool:
     try:
         block = next(read_blocks(path))
-    except (ValueError, OSError, ImportError, NeedsWholeRecording):
+    except (ValueError, OSError, ImportError, StartOver):
         return False
     sites = {own.location for own in map(parse_channel, block.channels) if own.sensor != "mag"}
     return block.fs >= _LEAST_RATE and block.duration >= _LEAST_SECONDS and len(sites) == 1

@@ -1,13 +1,13 @@
 """The caller's overrides of what a reader would guess."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .._clock import TIME_UNITS
-from .._utils.checks import check_choice, check_positive, check_subset
+from .._utils.checks import check_choice, check_positive
 from ..core import SENSORS, Numbers, Units, parse_channel, parse_unit
 from ._decoding.delimited import Dialect
 
@@ -20,7 +20,7 @@ class Options(NamedTuple):
 
     fs: float | None = None
     units: Mapping[str, str] = {}
-    sensors: Sequence[str] = SENSORS
+    sensors: Sequence[str] = ()
     columns: Mapping[str, str | int] = {}
     time: str | int | bool | None = None
     time_unit: str | None = None
@@ -31,6 +31,12 @@ class Options(NamedTuple):
     format: str | None = None
     scale: Numbers = None
     offset: Numbers = None
+
+    def wants(self, site: str, kind: str) -> bool:
+        """Tell whether ``sensors`` asks for a sensor; gravity goes with the accelerometer."""
+        kind = "acc" if kind == "gravity" else kind
+        is_named = not self.sensors or any(names_sensor(key, site, kind) for key in self.sensors)
+        return is_named and kind in SENSORS
 
     def _check(self) -> None:
         """Raise unless the simple options are valid."""
@@ -90,16 +96,30 @@ def _units_by_sensor(units: Units) -> dict[str, str]:
                 )
         units = list(units.values())
     chosen: dict[str, str] = {}
-    for own in filter(None, [units] if isinstance(units, str) else units or ()):
-        sensor, factor = parse_unit(own)
-        if parse_unit(chosen.setdefault(sensor, own))[1] != factor:
-            raise ValueError(f"units gives {sensor!r} both {chosen[sensor]!r} and {own!r}.")
+    for unit in filter(None, [units] if isinstance(units, str) else units or ()):
+        sensor, factor = parse_unit(unit)
+        if parse_unit(chosen.setdefault(sensor, unit))[1] != factor:
+            raise ValueError(f"units gives {sensor!r} both {chosen[sensor]!r} and {unit!r}.")
     return chosen
 
 
+def names_sensor(key: str, site: str, kind: str) -> bool:
+    """Tell whether a key such as ``acc``, ``wrist`` or ``left_wrist_acc`` fits a sensor."""
+    return key == kind if key in SENSORS else f"_{key.lower()}_" in f"_{site}_{kind}_".lower()
+
+
 def _chosen_sensors(sensors: str | Sequence[str] | None) -> Sequence[str]:
-    """Return the sensors to keep."""
-    return SENSORS if sensors is None else check_subset("sensors", sensors, SENSORS)
+    """Return the kinds and sites to keep, or nothing for all."""
+    if sensors is None:
+        return ()
+    keys = (
+        list(sensors)
+        if isinstance(sensors, Iterable) and not isinstance(sensors, str)
+        else [sensors]
+    )
+    if not keys or not all(isinstance(key, str) and key for key in keys):
+        raise ValueError(f"sensors must name some of {list(SENSORS)}, or sites; got {sensors!r}.")
+    return [key.replace(" ", "_") for key in keys]
 
 
 def _columns_by_channel(columns: Columns) -> dict[str, str | int]:
@@ -111,4 +131,4 @@ def _columns_by_channel(columns: Columns) -> dict[str, str | int]:
     listed = [columns] if isinstance(columns, str) else list(columns or ())
     if len(listed) > 9:
         raise ValueError("Pass over nine columns as a dict, as in {'left_acc_x': 'Lx', ...}.")
-    return dict(zip((f"{own}_{axis}" for own in SENSORS for axis in "xyz"), listed, strict=False))
+    return dict(zip((f"{kind}_{axis}" for kind in SENSORS for axis in "xyz"), listed, strict=False))

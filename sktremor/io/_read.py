@@ -9,21 +9,24 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._clock import Log, NeedsOnePage
+import pandas as pd
+
+from .._clock import Log
 from .._utils.checks import check_choice
-from ..core import NeedsWholeRecording, Numbers, Recording, Units, join_blocks
-from ._assemble import assemble
+from ..core import Numbers, Recording, Units, assemble, read_all
 from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
 from ._decoding.source import as_text
 from ._files import read_tables
 from ._options import Columns, Options, Timezone, parse_options
-from ._streams import Stream, table_streams
+from ._sensor_choice import Choice, Chooser, choose_sensors
+from ._table_sensors import Unread, sensors_in_table
 from .formats import BY_NAME
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 FORMAT_NAMES = tuple(BY_NAME)
+_CREDIBLE_RATES = (1, 10_000)
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
@@ -63,7 +66,9 @@ def read_recording(
         The file's units, such as ``"g"`` or ``{"acc": "g", "gyro": "deg/s"}``. Each applies
         to the sensor that it fits. By default, from the header, gravity or the format.
     sensors : str or sequence of str, optional
-        Which of ``"acc"``, ``"gyro"`` and ``"mag"`` to keep. By default, all.
+        Which to keep: ``"acc"``, ``"gyro"``, ``"mag"``, a site such as ``"right_wrist"``, or
+        one sensor, as in ``"right_wrist_acc"``. By default, all. A recording covers only the
+        time in which all its sensors have data.
     columns : dict or sequence, optional
         The column of each channel, by name or by position from 0, as in
         ``{"acc_x": "Ch1", ...}``. A sequence is ``acc_x``, ``acc_y``, ``acc_z``,
@@ -147,35 +152,39 @@ def read_recording(
 
 def read_whole(path: Paths, **given: Any) -> Recording:
     """Return all of ``read_blocks`` as one recording."""
-    try:
-        return join_blocks(read_blocks(path, **given))
-    except NeedsWholeRecording:
-        return join_blocks(read_blocks(path, whole=True, **given))
+    return read_all(partial(read_blocks, path, **given))
 
 
 def read_blocks(
-    path: Paths, *, whole: bool = False, warned: list[str] | None = None, **given: Any
+    path: Paths,
+    *,
+    whole: bool = False,
+    choose: Chooser | None = None,
+    warned: list[str] | None = None,
+    **given: Any,
 ) -> Iterator[Recording]:
-    """Yield consecutive pieces of the recording that ``read_recording`` returns.
+    """Yield the recording that ``read_recording`` returns, a block at a time.
 
-    They share its rate, channels and time axis, and the last has all of its notes. If a late
-    row overturns what was assumed, ``NeedsWholeRecording`` is raised: then start again with
-    ``whole``, which yields one block. If a list ``warned`` is given, the warnings are not
-    issued but added to it after the last block, without the file's name.
+    Use it through ``read_all`` or ``open_blocks``, which start over with ``whole`` if a late row
+    overturns what the first page showed. ``choose`` picks channels before any sensor is aligned.
+    If a list ``warned`` is given, the warnings are not issued but added to it after the last
+    block, without the file's name.
     """
-    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(own) for own in path]
+    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(file) for file in path]
     if not paths:
         raise ValueError("There is no file to read: the list is empty.")
     shown, log = " + ".join(map(str, paths)), Log()
-    name = as_text(" + ".join(Path(os.path.abspath(own)).name for own in paths))
+    name = as_text(" + ".join(Path(os.path.abspath(file)).name for file in paths))
     with prefix_errors(shown):
         options = check_options(**given)
+    unread: list[Unread] = []
     try:
-        blocks = assemble(_open(paths, options, log, whole), name, options, log, whole)
+        interpret = partial(sensors_in_table, log=log, whole=whole, unread=unread)
+        found = read_tables(paths, options, log, interpret)
         with prefix_errors(shown):
-            yield from [join_blocks(blocks)] if whole else blocks
-    except NeedsOnePage as error:
-        raise NeedsWholeRecording(str(error)) from None
+            choice = choose_sensors(found, unread, options, choose, log)
+            del found  # whose first pages would stay in memory
+            yield from _as_recordings(choice, name, options, log, whole)
     except ValueError as error:
         if REPEATED_HEADER not in log.notes:
             raise
@@ -188,16 +197,38 @@ def read_blocks(
             warned.append(text)
 
 
+def _as_recordings(
+    choice: Choice, name: str, options: Options, log: Log, whole: bool
+) -> Iterator[Recording]:
+    """Assemble the chosen sensors, and give each block its names, clock time and notes."""
+    blocks = assemble(choice.groups, choice.channels, log, fs=options.fs, whole=whole)
+    block, start = next(blocks), choice.groups[0].start
+    # The recording starts where every sensor has begun.
+    lead = float(block.runs[0, 1]) if len(choice.groups) > 1 else 0.0
+    if start is not None and lead:
+        start += pd.Timedelta(microseconds=round(lead * 1e6))
+    facts = {"name": name, "start_time": start, "format": choice.format}
+
+    def named() -> Recording:
+        runs, notes = block.runs - (0, lead), tuple(log.notes)
+        return Recording._from_block(block, choice.channels, runs=runs, notes=notes, **facts)
+
+    # Each block waits for the next, since only the last can have all of the notes.
+    for following in blocks:
+        yield named()
+        block = following
+    if not _CREDIBLE_RATES[0] <= block.fs <= _CREDIBLE_RATES[1]:
+        log.warn(f"The rate comes out as {block.fs:g} Hz. If that is wrong, pass time_unit=.")
+    if start is not None and str(start.tz) == "UTC" and options.timezone is None:
+        log.note("Clock times are in UTC; pass timezone= for local time.")
+    yield named()
+
+
 def check_options(**given: Any) -> Options:
     """Check the options of ``read_recording``, as far as that can be done without a file."""
     options = parse_options(**given)
     check_choice("format", options.format, (None, *FORMAT_NAMES))
     return options
-
-
-def _open(paths: list[Path], options: Options, log: Log, one_page: bool) -> list[Stream]:
-    interpret = partial(table_streams, log=log, one_page=one_page)
-    return read_tables(paths, options, log, interpret)
 
 
 def _levels_to_caller() -> int:

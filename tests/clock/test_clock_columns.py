@@ -6,13 +6,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor._clock import (
+    AmbiguousDateError,
     ClockFacts,
     Log,
-    NeedsOnePage,
     Stamps,
     close_up_blocks,
     find_clocks,
-    pages,
     parse_dates,
     time_header,
 )
@@ -22,14 +21,15 @@ T = COUNT / 50
 XYZ = dict.fromkeys("xyz", 0.0)
 
 
-def clocks_of(columns, axes=None, log=None, tail=None, **facts):
+def clocks_of(columns, axes=None, log=None, tail=None, n_head=None, **facts):
     """Find the clocks among (name, cells) pairs; return them, and the table."""
     pairs = list(columns.items()) if isinstance(columns, dict) else columns
     names = [name for name, _ in pairs]
     table = pd.DataFrame({at: cells for at, (_, cells) in enumerate(pairs)})
     axes = axes or [[names.index(axis) for axis in "xyz"]]
     tail = table.iloc[-1:] if tail else None
-    return find_clocks(table, names, axes, ClockFacts(**facts), log or Log(), tail=tail), table
+    head = table.iloc[:n_head]
+    return find_clocks(head, names, axes, ClockFacts(**facts), log or Log(), tail=tail), table
 
 
 def seconds(clock, table, cuts=()):
@@ -124,10 +124,9 @@ CLOCKS = {
 
 @pytest.mark.parametrize("page_rows", [1000, 2**20])
 @pytest.mark.parametrize("name", CLOCKS)
-def test_clocks_run_evenly_in_any_chunks(monkeypatch, name, page_rows):
-    monkeypatch.setattr(pages, "PAGE_ROWS", page_rows)
+def test_clocks_run_evenly_in_any_chunks(name, page_rows):
     cells, facts, start = CLOCKS[name]
-    (clock,), table = clocks_of({"time": cells} | XYZ, **facts)
+    (clock,), table = clocks_of({"time": cells} | XYZ, n_head=page_rows, **facts)
     assert_allclose(seconds(clock, table, [7, 1500, 2000, 2000, 2001]), T, atol=1e-6)
     assert clock.start == (start and pd.Timestamp(start))
 
@@ -209,12 +208,12 @@ def test_the_start_comes_from_a_clock_that_runs():
     assert clock.start == pd.Timestamp("2024-03-14 10:00")
 
 
-def test_a_long_file_s_last_row_settles_its_dates(monkeypatch):
-    monkeypatch.setattr(pages, "PAGE_ROWS", 1000)
+def test_a_long_file_s_last_row_settles_its_dates():
     columns = {"time": wall("2024-03-01 23:59:20", "%d/%m/%Y %X.%f")} | XYZ
-    with pytest.raises(NeedsOnePage):
-        clocks_of(columns)
-    assert clocks_of(columns, tail=True)[0][0].start == pd.Timestamp("2024-03-01 23:59:20")
+    with pytest.raises(AmbiguousDateError):
+        clocks_of(columns, n_head=1000)
+    (clock,), _ = clocks_of(columns, tail=True, n_head=1000)
+    assert clock.start == pd.Timestamp("2024-03-01 23:59:20")
 
 
 @pytest.mark.parametrize(

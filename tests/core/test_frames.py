@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording
-from sktremor._clock import repair as _timing
+from sktremor.core import _repair
 
 AXES = ["acc_x", "acc_y", "acc_z"]
 
@@ -83,7 +83,7 @@ def test_jitter_is_resampled_without_dulling(seed, fs, hz, jitter):
 
 @pytest.mark.parametrize("compiled_above", [0, 10**9])
 def test_a_long_recording_has_no_seams(monkeypatch, compiled_above):
-    monkeypatch.setattr(_timing, "_WORTH_COMPILING", compiled_above)
+    monkeypatch.setattr(_repair, "_WORTH_COMPILING", compiled_above)
     times = (np.arange(80_000) + np.random.default_rng(0).uniform(-0.2, 0.2, 80_000)) / 100
     recording = Recording.from_frame(table(times))
     errors = np.abs(recording.data - tremor(recording.times))

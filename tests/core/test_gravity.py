@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from sktremor._clock import Log
 from sktremor.core import Sensor, find_unit
-from sktremor.core.intake._gravity import (
+from sktremor.core._gravity import (
     check_gravity,
     check_rotation,
     sample_seconds,

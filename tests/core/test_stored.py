@@ -27,14 +27,14 @@ from sktremor import (
 )
 from sktremor._utils.stacking import Stack
 from sktremor.core import (
-    NeedsWholeRecording,
+    StartOver,
     StoredRecording,
     _blocks,
-    join_blocks,
     open_blocks,
     slice_samples,
     watched,
 )
+from sktremor.core._blocks import join_blocks
 from sktremor.datasets import make_cohort
 from sktremor.evaluation import evaluate
 
@@ -131,7 +131,7 @@ def test_a_reader_that_gives_up_on_blocks_is_started_over_and_a_watcher_with_it(
             yield SIGNAL
         else:
             yield from blocks_of(Recording(-2 * SIGNAL.data, 50), 0)
-            raise NeedsWholeRecording
+            raise StartOver
 
     counts = []
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktremor._clock import pages
-from sktremor.core import NeedsWholeRecording, join_blocks
+from sktremor.core import StartOver, _blocks
+from sktremor.core._blocks import join_blocks
 from sktremor.io import read_blocks, read_recording, read_whole
 from sktremor.io._decoding import delimited, parquet, source
 from sktremor.io._decoding.delimited import BlockParser
@@ -25,8 +25,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.fixture
 def long(motion, monkeypatch):
     """A minute of motion, which fills several pages."""
-    monkeypatch.setattr(pages, "PAGE_ROWS", 2000)
-    monkeypatch.setattr(pages, "MARGIN_ROWS", 300)
+    monkeypatch.setattr(_blocks, "FIRST_PAGE_ROWS", 2000)
+    monkeypatch.setattr(_blocks, "MARGIN_ROWS", 300)
     monkeypatch.setattr(delimited, "_TAIL_BYTES", 5000)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 20_000)
     return motion.at(100, seconds=60)
@@ -69,10 +69,10 @@ def test_sensors_with_their_own_clocks_are_aligned_in_blocks(long):
     long.write("phone/Accelerometer.csv", HEAD, long.t, long.acc)
     head = "time (s),x (rad/s),y (rad/s),z (rad/s)"
     folder = long.write("phone/Gyroscope.csv", head, slow, long.gyro_at(slow)).parent
-    blocks = list(read_blocks(folder))
+    blocks = list(read_blocks(folder, warned=[]))
     recording = join_blocks(blocks)
     assert len(blocks) > 2
-    assert_same(recording, next(read_blocks(folder, whole=True)), atol=1e-9)
+    assert_same(recording, next(read_blocks(folder, whole=True, warned=[])), atol=1e-9)
     assert len(recording.runs) == 2
     assert_allclose(recording.data[3:], long.gyro_at(recording.times + 0.81), atol=2e-3)
 
@@ -80,7 +80,7 @@ def test_sensors_with_their_own_clocks_are_aligned_in_blocks(long):
 def test_rows_far_out_of_order_need_the_whole_recording(long):
     order = np.r_[4000:6000, 0:4000]
     path = long.write("a.csv", HEAD, long.t[order], long.acc[:, order])
-    with pytest.raises(NeedsWholeRecording):
+    with pytest.raises(StartOver):
         list(read_blocks(path))
     long.check(read_recording(path), long.acc)
 

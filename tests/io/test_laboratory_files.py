@@ -277,7 +277,7 @@ def test_one_rate_is_not_given_to_arrays_of_any_length(motion):
         read_recording(path)
     motion.check(read_recording(path, fs=100), motion.acc)
     savemat(path, {"acc": motion.acc, "gyro": slow.gyro})
-    with pytest.warns(UserWarning, match="may not share one rate"):
+    with pytest.warns(match="dropped"), pytest.warns(match="may not share one rate"):
         read_recording(path, fs=100, units="rad/s")
     savemat(path, {"acc": {"data": motion.acc, "fs": 100}, "gyro": {"data": slow.gyro, "fs": 50}})
     assert_allclose(

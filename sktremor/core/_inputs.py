@@ -1,7 +1,7 @@
-"""From any accepted form of ``X`` to recordings or windows, with errors that name the row."""
+"""From any accepted form of ``X`` to recordings or windows, and checks that its rows agree."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -9,16 +9,26 @@ import numpy as np
 import pandas as pd
 from pandas.api.typing import DataFrameGroupBy
 from scipy.sparse import issparse
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
 
-from ..._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
-from .._blocks import NothingLeft
-from .._channels import parse_channel
-from .._frozen import read_only
-from .._recording import Recording
-from .._stored import in_memory
-from .._windows import Windows
-from ._arrays import (
+from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ._blocks import read_only
+from ._channels import parse_channel
+from ._frames import (
+    assemble_samples,
+    frame_samples,
+    is_axis,
+    is_frame,
+    is_label_name,
+    sensors_of,
+    to_pandas,
+)
+from ._many import assemble_all
+from ._recording import Recording
+from ._row_errors import describe, naming_row
+from ._signal_arrays import (
     NO_RATE,
     facts_of,
     is_stale_rate,
@@ -26,31 +36,13 @@ from ._arrays import (
     unfiltered_rows,
     warn_of_stale_rate,
 )
-from ._dataframes import is_frame, to_pandas
-from ._joined_features import holds_windows, join_columns
+from ._stored import in_memory
+from ._windows import Windows
+from .inputs._joined_features import holds_windows, join_columns
 
 _PLAIN_ROWS = {Recording, Windows, np.ndarray, pd.DataFrame}
-
-
-def describe(index: int, row: Any = None) -> str:
-    """Name a row of ``X`` for a message."""
-    name = row.name if isinstance(row, Recording | Windows) else None
-    return f"Recording {index}" if name is None else f"Recording {index} ({name})"
-
-
-class naming:
-    """Puts the row's name in front of any ValueError raised inside."""
-
-    def __init__(self, index: int, row: Any = None) -> None:
-        self.index, self.row = index, row
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, ValueError):
-            same_kind = NothingLeft if isinstance(error, NothingLeft) else ValueError
-            raise same_kind(f"{describe(self.index, self.row)}: {error}") from None
+# A table with more columns than this may well have a recording in each row.
+_MOST_AXES = 30
 
 
 def as_rows(X: Any) -> Any:
@@ -106,16 +98,15 @@ def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -
         if (unfiltered := unfiltered_rows(rows)) is None:
             return [template._replace(data=row) for row in stack]
         pairs = zip(stack, unfiltered, strict=True)
-        return [template._replace(data=row, _unfiltered=own) for row, own in pairs]
-    recordings = []
+        return [template._replace(data=row, _unfiltered=kept) for row, kept in pairs]
+    recordings = list(rows)
     for index, row in enumerate(rows):
         if isinstance(row, Recording):
             check_rate(index, row, fs)
-        else:
-            with naming(index, row):
-                row = _to_recording(row, fs if isinstance(row, pd.DataFrame) else rate)
-        recordings.append(row)
-    return recordings
+        elif not isinstance(row, pd.DataFrame):
+            with naming_row(index, row):
+                recordings[index] = _to_recording(row, rate)
+    return assemble_all(recordings, fs)
 
 
 def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Windows]:
@@ -204,8 +195,6 @@ def _is_nested_numbers(rows: list[Any]) -> bool:
 def _to_recording(row: Any, fs: float | None) -> Recording:
     if isinstance(row, Windows):
         raise ValueError("it is already cut into windows. Put this step before the Windower.")
-    if isinstance(row, pd.DataFrame):
-        return Recording.from_frame(row, fs)
     facts = facts_of(row) | ({"_stale_fs": fs} if is_stale_rate(row, fs) and fs != NO_RATE else {})
     fs = facts.get("fs", fs)
     if fs is None:
@@ -228,7 +217,7 @@ def _check_stack(array: np.ndarray, fs: float | None) -> tuple[np.ndarray, Recor
         array = array[:, None, :]
     _check_axes(array.shape)
     faulty = 0 if all_finite(array) else int(np.isfinite(array).all(axis=(1, 2)).argmin())
-    with naming(faulty):
+    with naming_row(faulty):
         return array, _to_recording(keep_facts(array[faulty], source), fs)
 
 
@@ -253,3 +242,93 @@ def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
             f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this step has fs={fs:g}. "
             "Leave fs out, since it is for bare arrays; to change the rate, use Resampler."
         )
+
+
+def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
+    """Keep scikit-learn's ``n_features_in_`` contract where ``X`` is a 2-D array."""
+    if isinstance(rows, np.ndarray) and rows.ndim == 2:
+        validate_data(estimator, X, reset=reset, skip_check_array=True)
+        if hasattr(estimator, "fs") and is_frame(X):
+            _warn_if_time_runs_down(to_pandas(X).columns.tolist(), len(rows))
+    elif reset:
+        for stale in ("n_features_in_", "feature_names_in_"):
+            vars(estimator).pop(stale, None)
+
+
+def _warn_if_time_runs_down(columns: list[Any], n_rows: int) -> None:
+    if len(columns) <= _MOST_AXES and any(
+        isinstance(name, str) and is_axis(name, columns) for name in columns
+    ):
+        warnings.warn(
+            f"X is one table with the columns {abridge(columns)}, and was read as {n_rows} "
+            f"recordings of {len(columns)} samples. If time runs down its rows, pass [X].",
+            UserWarning,
+            stacklevel=4,
+        )
+
+
+def check_same_channels(
+    rows: Sequence[Recording | Windows], fitted: tuple[str, ...] | None = None
+) -> None:
+    """Raise unless all rows have the channels seen at fit, or else those of the first row."""
+    expected = rows[0].channels if fitted is None else fitted
+    for index, row in enumerate(rows):
+        if row.channels != expected:
+            source = "the first recording has" if fitted is None else "fit saw"
+            raise ValueError(
+                f"{describe(index, row)} has channels {abridge(row.channels)}, but {source} "
+                f"{abridge(expected)}. Start with a ChannelSelector, so that every recording "
+                "has the same channels in the same order."
+            )
+
+
+def check_same_rate(rows: Sequence[Recording | Windows], fitted: float | None = None) -> None:
+    """Raise unless all rows have the rate seen at fit, or else that of the first row."""
+    expected = rows[0].fs if fitted is None else fitted
+    for index, row in enumerate(rows):
+        if not same_rate(row.fs, expected):
+            source = "the first recording is at" if fitted is None else "fit saw"
+            raise ValueError(
+                f"{describe(index, row)} is sampled at {row.fs:g} Hz, but {source} "
+                f"{expected:g} Hz. Start the pipeline with Resampler({expected:g})."
+            )
+
+
+def as_fitted(step: Any, rows: Any) -> Any:
+    """Return the result of ``as_rows`` with any mistake that ``step`` was fitted on, and warn.
+
+    A step saved before arrays knew their rate may have a stale ``fs``, and may have taken a
+    column of labels for a channel. The model after it has learnt from exactly that.
+    """
+    channels, fs = getattr(step, "channels_", None), getattr(step, "fs", None)
+    if channels is None or getattr(step, "_checked_at_fit", False):
+        return rows
+    if is_stale_rate(rows[0], fs):
+        true_fs = facts_of(rows[0])["fs"]
+        _warn_to_fit_again(
+            f"This {type(step).__name__} was fitted with fs={fs:g} on arrays that an earlier step "
+            f"left at {true_fs:g} Hz, so its times and frequencies are wrong. Leave fs out"
+        )
+        return np.asarray(rows) if isinstance(rows, np.ndarray) else list(map(np.asarray, rows))
+    if not isinstance(rows[0], pd.DataFrame):
+        return rows
+    if labels := [name for name in channels if is_label_name(name) and name in rows[0]]:
+        _warn_to_fit_again(
+            f"This {type(step).__name__} was fitted with the columns {labels} as channels, from "
+            "which a model can read the answer. Drop them from the tables"
+        )
+        return [_with_every_column(index, row, fs) for index, row in enumerate(rows)]
+    return rows
+
+
+def _with_every_column(index: int, row: Any, fs: float | None) -> Any:
+    if not isinstance(row, pd.DataFrame):
+        return row
+    with naming_row(index):
+        samples = frame_samples(row, None, None)
+        assembled = assemble_samples(samples, sensors_of(samples.channels, None), fs)
+    return Recording._from_samples(samples, assembled)
+
+
+def _warn_to_fit_again(problem: str) -> None:
+    warnings.warn(f"{problem}, and fit again.", UserWarning, stacklevel=4)

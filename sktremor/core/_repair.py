@@ -1,18 +1,26 @@
-"""From time-stamped samples to evenly sampled runs, a page at a time; and sensors on one grid."""
+"""From rows with time stamps to evenly sampled runs, a page at a time.
+
+Stamps that are even apart from pauses leave the values as they are. For any others, ``_clock``
+says when the samples were taken, and a spline moves them onto an even ``Grid``.
+"""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.checks import check_positive
-from .log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
-from .pages import PAGE_ROWS, NeedsOnePage, Page, Pager, Sampled, join, keep
-from .sampling_times import Clock, average_shared, place_unstamped, put_in_order, recover_clock
-from .stamps import (
+from .._clock.log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
+from .._clock.sampling_times import (
+    Clock,
+    average_shared,
+    place_unstamped,
+    put_in_order,
+    recover_clock,
+)
+from .._clock.stamps import (
     BATCH_SPACING,
     EVEN,
     LONGEST_BRIDGE,
@@ -24,6 +32,7 @@ from .stamps import (
     only,
     round_rate,
 )
+from ._blocks import Block, StartOver, keep_samples
 
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000
@@ -71,52 +80,50 @@ class Repair:
     """
 
     def __init__(
-        self,
-        fs: float | None = None,
-        *,
-        tick: float = 1.0,
-        origin: float = 0,
-        keep_gaps: bool = False,
+        self, fs: float | None, tick: float = 1.0, origin: float = 0, keep_gaps: bool = False
     ) -> None:
-        if fs is not None:
-            check_positive("fs, the sampling rate in Hz,", fs)
         self._fs, self._tick, self._origin, self._keep_gaps = fs, tick, origin, keep_gaps
         self._tally = Tally()
         self._grid = Grid(fs, self._tally)
-        self._n_samples = 0
+        self.n_rows = self.n_samples = 0
         # The stamp at which the next page takes over.
         self._handover: Any = None
 
-    def repair(self, page: Page) -> list[Sampled]:
-        """Return the next page's samples, if it has any. Values at even stamps are not copied."""
-        piece: Sampled | None
-        if page.stamps is None:
-            piece = self._without_stamps(page)
+    def repair(self, page: Block) -> Block:
+        """Return the next page's samples, which may be none. Even ones are not copied."""
+        body, stamps = page._body, page._stamps
+        if stamps is None:
+            assert self._fs is not None
+            firsts, starts = np.zeros(1, dtype=np.intp), np.array([self.n_rows / self._fs])
+            block = self._grid.place(page.data[:, body], firsts, starts, 1 / self._fs, 0)
         else:
-            low, high = self._handover, _handover_stamp(page.stamps, page.after)
+            low, high = self._handover, _handover_stamp(stamps, len(stamps) - body.stop)
             self._handover = high
-            piece = self._if_even(page.stamps, page.values, low, high)
-            if piece is None:
-                _check_reach(page.stamps, page, low, high)
-                piece = self._resampled(page.stamps, page, low, high)
-        self._n_samples += piece.n_samples
-        return [piece] if piece.n_samples else []
+            block = self._if_even(stamps, page.data, low, high) or self._resampled(
+                stamps, page.data, body, low, high
+            )
+        self.n_rows += body.stop - body.start
+        self.n_samples += block.n_samples
+        return block
 
     @property
     def rate(self) -> float:
         """The rate in Hz, once a page has been repaired."""
         return self._grid.rate or math.nan
 
-    def explain_missing(self, n_rows: int) -> None:
+    def explain_missing(self, n_rows: int | np.integer) -> None:
         """Leave out of the note on missing cells some rows that the caller blanked itself."""
         self._tally.add(MISSING_CELLS, -n_rows)
 
-    def report(self, log: Log, label: str = "") -> None:
-        """Say what was repaired, after the last page."""
-        if self._n_samples < 2:
+    def require_samples(self) -> None:
+        """Raise, after the last page, unless there is a signal."""
+        if self.n_samples < 2:
             raise ValueError("Fewer than two rows have a number in every column.")
+
+    def report(self, log: Log, label: str) -> None:
+        """Say what was repaired, after the last page; ``label`` goes before each note."""
         self._tally.report(log, label)
-        if (invented := self._tally.seconds(HOLES) * self.rate / self._n_samples) > _MANY_HOLES:
+        if (invented := self._tally.seconds(HOLES) * self.rate / self.n_samples) > _MANY_HOLES:
             log.warn(
                 f"{label}{invented:.0%} of the samples were interpolated: many were lost, or the "
                 f"rate falls far below {self.rate:g} Hz at times. Fast tremor may read low there."
@@ -127,14 +134,7 @@ class Repair:
         ticks = np.subtract(stamps, self._origin, dtype=exact)
         return ticks if exact and self._tick == 1 else ticks * self._tick
 
-    def _without_stamps(self, page: Page) -> Sampled:
-        if self._fs is None:
-            raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
-        firsts, start = np.zeros(1, dtype=np.intp), (page.first_row + page.before) / self._fs
-        values = page.values[:, page.body]
-        return self._grid.place(values, firsts, np.array([start]), 1 / self._fs, 0)
-
-    def _if_even(self, stamps: NDArray[Any], values: Values, low: Any, high: Any) -> Sampled | None:
+    def _if_even(self, stamps: NDArray[Any], values: Values, low: Any, high: Any) -> Block | None:
         if (even := find_even_runs(stamps, self._tick, self._keep_gaps)) is None:
             return None
         first, stop = _rows_between(stamps, low, high)
@@ -150,46 +150,24 @@ class Repair:
         starts = self._seconds(stamps[firsts])
         return self._grid.place(body, firsts - first, starts, even.step, even.error)
 
-    def _resampled(self, stamps: NDArray[Any], page: Page, low: Any, high: Any) -> Sampled:
+    def _resampled(
+        self, stamps: NDArray[Any], values: Values, body: slice, low: Any, high: Any
+    ) -> Block:
+        # The rows that the neighbouring pages do not see must belong to this one.
+        n_after, first_row = len(stamps) - body.stop, self.n_rows - body.start
+        is_early = low is not None and np.fmin.reduce(stamps[2 * body.start :]) <= low
+        if is_early or (high is not None and np.fmax.reduce(stamps[: -2 * n_after]) >= high):
+            raise StartOver(f"Rows after row {first_row} are far out of time order.")
         low, high = (
             None if stamp is None else float(self._seconds(stamp)) for stamp in (low, high)
         )
         self._tally.span = (-math.inf if low is None else low, math.inf if high is None else high)
-        times, values = place_unstamped(self._seconds(stamps), page.values)
-        times, values = put_in_order(times, values, self._tally, page.first_row)
+        times, values = place_unstamped(self._seconds(stamps), values)
+        times, values = put_in_order(times, values, self._tally, first_row)
         body = slice(*_rows_between(times, low, high))
         clock = recover_clock(times, values, _resolution(stamps) * self._tick, self._tally)
-        is_long = page.first_row + len(stamps) > _WORTH_COMPILING
+        is_long = first_row + len(stamps) > _WORTH_COMPILING
         return self._grid.resample(clock, values, body, compiled=is_long)
-
-
-def regularize(
-    stamps: NDArray[Any] | None,
-    values: Values,
-    fs: float | None = None,
-    *,
-    tick: float = 1.0,
-    origin: float = 0,
-    keep_gaps: bool = False,
-) -> Sampled:
-    """Repair ``values`` (n_channels, n_samples) that are all at hand, as :class:`Repair` does."""
-
-    def attempt(one_page: bool) -> Sampled:
-        pager, log = Pager(one_page), Log()
-        repair = Repair(fs, tick=tick, origin=origin, keep_gaps=keep_gaps)
-
-        def pieces() -> Iterator[Sampled]:
-            for page in pager.feed(stamps, values):
-                yield from repair.repair(page)
-            yield from repair.repair(pager.finish())
-            repair.report(log)
-
-        return join(pieces(), values)._replace(notes=log.notes)
-
-    try:
-        return attempt(one_page=False)
-    except NeedsOnePage:
-        return attempt(one_page=True)
 
 
 def _handover_stamp(stamps: NDArray[Any], margin: int) -> Any:
@@ -199,16 +177,8 @@ def _handover_stamp(stamps: NDArray[Any], margin: int) -> Any:
     shared = stamps[-2 * margin :]
     shared = np.sort(shared[np.isfinite(shared)])
     if len(shared) < 2:
-        raise NeedsOnePage("A long stretch of rows has no time stamps.")
+        raise StartOver("A long stretch of rows has no time stamps.")
     return shared[len(shared) // 2]
-
-
-def _check_reach(stamps: NDArray[Any], page: Page, low: Any, high: Any) -> None:
-    """Raise if a row belongs to a neighbouring page that does not see it."""
-    early = low is not None and np.fmin.reduce(stamps[2 * page.before :]) <= low
-    late = high is not None and np.fmax.reduce(stamps[: -2 * page.after]) >= high
-    if early or late:
-        raise NeedsOnePage(f"Rows after row {page.first_row} are far out of time order.")
 
 
 def _rows_between(ordered: NDArray[Any], low: Any, high: Any) -> tuple[int, int]:
@@ -317,21 +287,21 @@ class Grid:
 
     def place(
         self, values: Values, firsts: Rows, starts: Times, step: float, error: float
-    ) -> Sampled:
+    ) -> Block:
         """Take samples that fit, in runs that begin at the rows ``firsts``."""
         rate = self.rate = self.rate or exact_rate(step, error, self._fs)
-        if continues := self._seam is not None:
+        if self._seam is not None:
             starts = np.append(self._end, starts[1:])
-        piece = Sampled(values, rate, np.column_stack([firsts, starts]), continues=continues)
-        self._end = self._seam = piece.end
-        if (complete := _complete_rows(values)) is None:
-            return piece
+        block = Block(values, rate, np.column_stack([firsts, starts]))
+        self._end = self._seam = block._end
+        if (complete := complete_rows(values)) is None:
+            return block
         self._tally.add(MISSING_CELLS, np.count_nonzero(~complete))
         if not complete[-1]:
             self._seam = None
-        return keep(piece, complete)
+        return keep_samples(block, complete)
 
-    def resample(self, clock: Clock, values: Values, body: slice, compiled: bool) -> Sampled:
+    def resample(self, clock: Clock, values: Values, body: slice, compiled: bool) -> Block:
         """Return the samples for the rows ``body``; the rows around them steady the spline."""
         times, step = clock.times, clock.step
         steps = np.diff(times)
@@ -355,13 +325,13 @@ class Grid:
             times = self._bend_to_seam(times, body)
         spacing = step if on_grid else 1 / rate
         runs = [self._plan_run(rows, times, body, spacing, on_grid) for rows in stretches]
-        piece = self._piece(
+        block = self._block(
             _fill(runs, times, values, spacing, rate, on_grid, compiled), rate, runs
         )
         self._seam = None
         if stretches and stretches[-1].stop > body.stop:
             self._seam = self._end if on_grid else float(times[body.stop])
-        return piece
+        return block
 
     def _plan_run(
         self, rows: slice, times: Times, body: slice, spacing: float, on_grid: bool
@@ -400,7 +370,7 @@ class Grid:
         for text, rows in ((PAUSES, long[is_pause]), (HOLES, long[~is_pause])):
             self._tally.add_at(text, times[rows + 1], steps[rows] - step)
         firsts = np.append(0, long[is_pause] + 1)
-        if (complete := _complete_rows(values)) is not None:
+        if (complete := complete_rows(values)) is not None:
             self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[body]))
             firsts = np.union1d(firsts, 1 + np.flatnonzero(np.diff(complete)))
         return [
@@ -415,23 +385,23 @@ class Grid:
             return times
         return times + np.interp(np.arange(len(times)), [body.start, body.stop], [lag, 0])
 
-    def _piece(self, data: Values, rate: float, runs: list[_Run]) -> Sampled:
+    def _block(self, data: Values, rate: float, runs: list[_Run]) -> Block:
         continues = self._seam is not None and runs[0].length > 0
         counts = np.array([run.length for run in runs if run.length], dtype=np.intp)
         starts = np.array([run.start for run in runs if run.length])
         if not counts.size:
-            return Sampled(data, rate, np.empty((0, 2)))
+            return Block(data, rate, np.empty((0, 2)))
         starts[0] = self._end if continues else max(starts[0], self._end)
         firsts = np.cumsum(counts) - counts
         # Rounding a rate must not push the end of a run past the start of the next.
         offsets = firsts / rate
         starts = np.maximum(starts, np.maximum.accumulate(starts - offsets) + offsets)
-        piece = Sampled(data, rate, np.column_stack([firsts, starts]), continues=continues)
-        self._end = piece.end
-        return piece
+        block = Block(data, rate, np.column_stack([firsts, starts]))
+        self._end = block._end
+        return block
 
 
-def _complete_rows(values: Values) -> Mask | None:
+def complete_rows(values: Values) -> Mask | None:
     """Mark the rows without a missing cell, or return None if that is all of them."""
     # The quickest sum that numpy has.
     if np.isfinite(np.einsum("ij->", values)):
@@ -507,32 +477,3 @@ def _blocks(times: Times, grid: Times, part: slice, size: int) -> Iterator[tuple
     highs = np.searchsorted(times, grid[stops - 1]) + _REACH
     for first, stop, low, high in np.column_stack([firsts, stops, lows, highs]).tolist():
         yield slice(first, stop), slice(low, high)
-
-
-def align(base: Sampled, others: Sequence[Sampled]) -> Sampled:
-    """Stack other sensors under ``base``, on its grid, over the time that all of them cover."""
-    if all(_same_grid(base, other) for other in others):
-        return base._replace(data=np.vstack([base.data, *(other.data for other in others)]))
-    times, slack = base.times(), EVEN / base.fs
-    covered = np.ones(len(times), dtype=bool)
-    rows = [base.data]
-    for other in others:
-        moved = np.zeros((len(other.data), len(times)), dtype=other.data.dtype)
-        other_times, reached = other.times(), np.zeros_like(covered)
-        for first, stop in other.run_bounds():
-            run_times, values = other_times[first:stop], other.data[:, first:stop]
-            span = slice(*np.searchsorted(times, [run_times[0] - slack, run_times[-1] + slack]))
-            interpolate(
-                run_times, values, times[span], other.fs, moved[:, span], len(times) > PAGE_ROWS
-            )
-            reached[span] = True
-        rows.append(moved)
-        covered &= reached
-    if covered.sum() < 2:
-        raise ValueError("The sensors share no stretch of time. Read them one by one.")
-    return keep(base._replace(data=np.vstack(rows)), covered)
-
-
-def _same_grid(one: Sampled, other: Sampled) -> bool:
-    same_size = one.fs == other.fs and one.n_samples == other.n_samples
-    return same_size and np.array_equal(one.runs, other.runs)

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._utils.checks import same_rate
-from .._recording import Recording
-from .._unfiltered import Unfiltered
+from .._utils.checks import same_rate
+from ._recording import Recording, Unfiltered
 
 # Stands in for the rate of bare arrays on steps that do not use one.
 NO_RATE = 1.0
@@ -41,7 +40,7 @@ class SignalArray(np.ndarray):
         if memory is None or memory.unfiltered is None or not isinstance(taken, SignalArray):
             return taken
         rows, *others = key if isinstance(key, tuple) and key else (key,)
-        if rows is None or np.ndim(rows) > 1 or any(own is not Ellipsis for own in others):
+        if rows is None or np.ndim(rows) > 1 or any(key is not Ellipsis for key in others):
             return taken
         if isinstance(rows, int | np.integer):
             facts = memory.facts | {"_unfiltered": memory.unfiltered[rows]}
@@ -76,7 +75,7 @@ def remember(
     else:  # times mean nothing without a rate
         facts.pop("_unfiltered", None)
     if stacked and facts.pop("_unfiltered", None) is not None:
-        unfiltered = [own._unfiltered for own in recordings]
+        unfiltered = [recording._unfiltered for recording in recordings]
     return _with_memory(array, _Memory(facts, array.shape[-1], unfiltered)) if facts else array
 
 

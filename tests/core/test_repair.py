@@ -7,13 +7,16 @@ import tracemalloc
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.interpolate import make_interp_spline
 
-from sktremor._clock import Log, NeedsOnePage, join, pages, regularize
-from sktremor._clock.repair import interpolate
-from sktremor.core import Intake, Sensor
+from sktremor import Recording
+from sktremor._clock import Log, Stamps, TableClock
+from sktremor.core import Block, Sensor, SensorGroup, StartOver, _blocks, assemble
+from sktremor.core._blocks import join_blocks
+from sktremor.core._repair import interpolate
 
 G = 9.80665
 KINDS = ["even", "rounded", "jittery", "batched", "drifting"]
@@ -22,8 +25,8 @@ N_ROWS = 9000
 
 @pytest.fixture
 def small_pages(monkeypatch):
-    monkeypatch.setattr(pages, "PAGE_ROWS", 2000)
-    monkeypatch.setattr(pages, "MARGIN_ROWS", 400)
+    monkeypatch.setattr(_blocks, "FIRST_PAGE_ROWS", 2000)
+    monkeypatch.setattr(_blocks, "MARGIN_ROWS", 400)
 
 
 def signal(times):
@@ -76,13 +79,19 @@ def make_case(kind, seed):
     return Case(stamps[order], signal(taken)[:, order], taken, fs, len(rows), doubt)
 
 
+def assembled(blocks, stamps, log, fs=None, whole=False, unit=None):
+    clock = None if stamps is None else TableClock([0], Stamps(stamps, 1.0, 0, None), None)
+    group = SensorGroup([Sensor("acc", unit=unit)], "xyz", blocks, fs or 1 / clock.step, clock)
+    return assemble([group], "xyz", log, fs=fs, whole=whole)
+
+
 def in_chunks(stamps, values, cuts, **options):
+    blocks = [
+        Block(values[:, rows], stamps=None if stamps is None else stamps[rows])
+        for rows in np.split(np.arange(values.shape[1]), cuts)
+    ]
     log = Log()
-    intake, pieces = Intake([Sensor("acc")], log, **options), []
-    for rows in np.split(np.arange(values.shape[1]), cuts):
-        pieces += intake.feed(None if stamps is None else stamps[rows], values[:, rows])
-    pieces += intake.finish()
-    return pieces, log
+    return list(assembled(blocks, stamps, log, **options)), log
 
 
 def check_read_back(sampled, case):
@@ -90,10 +99,10 @@ def check_read_back(sampled, case):
     assert len(sampled.runs) == case.n_pauses + 1
     assert sampled.n_samples / sampled.fs == pytest.approx(N_ROWS / case.fs, rel=3e-3)
     fastest_change = 2 * np.pi * (4.3 + 0.37)
-    errors = np.abs(sampled.data - signal(sampled.times()))
+    errors = np.abs(sampled.data - signal(sampled.times))
     assert errors.max() < 0.04 + fastest_change * case.doubt
     # Whatever the shift in time, the tones keep their shape: no sample is lost or doubled.
-    for first, stop in sampled.run_bounds():
+    for first, stop, _ in sampled._run_bounds():
         x = sampled.data[0, first:stop]
         for hz in (4.3, 0.37):
             x = x[2:] - 2 * np.cos(2 * np.pi * hz / sampled.fs) * x[1:-1] + x[:-2]
@@ -104,23 +113,22 @@ def check_read_back(sampled, case):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_known_signal_is_read_back(kind, seed):
     case = make_case(kind, seed)
-    check_read_back(regularize(case.stamps, case.values), case)
+    check_read_back(in_chunks(case.stamps, case.values, [])[0][0], case)
 
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)
 def test_pages_read_it_back_alike_wherever_the_chunks_are_cut(small_pages, kind, seed):
     case, rng = make_case(kind, seed), np.random.default_rng(seed)
-    whole_log = Log()
-    whole = Intake([Sensor("acc")], whole_log).read(case.stamps, case.values)
+    pages, whole_log = in_chunks(case.stamps, case.values, [])
+    whole = join_blocks(pages)
     check_read_back(whole, case)
     assert not whole_log.warnings
     pieces, log = in_chunks(case.stamps, case.values, np.sort(rng.integers(N_ROWS, size=25)))
     assert len(pieces) > 3
     for before, after in itertools.pairwise(pieces):
-        assert after.runs[0, 1] >= before.end - 0.6 / whole.fs
-        assert not after.continues or after.runs[0, 1] == pytest.approx(before.end, abs=1e-9)
-    streamed = join(pieces)
+        assert after.runs[0, 1] >= before._end - 0.6 / whole.fs
+    streamed = join_blocks(pieces)
     assert (streamed.fs, log) == (whole.fs, whole_log)
     assert_array_equal(streamed.data, whole.data)
     assert_array_equal(streamed.runs, whole.runs)
@@ -136,9 +144,7 @@ def test_lost_rows_on_the_edge_of_a_page(small_pages, stamps, lost, mark):
     values = signal(times)
     values[:, lost] = mark
     paged, log = in_chunks(None if stamps is None else times, values, [777], fs=100)
-    whole, whole_log = in_chunks(
-        None if stamps is None else times, values, [], fs=100, one_page=True
-    )
+    whole, whole_log = in_chunks(None if stamps is None else times, values, [], fs=100, whole=True)
     if mark == 0 and len(lost) == 2500:
         # Until gravity has shown, zeros may be a sensor that leaves it out.
         assert log.warnings
@@ -146,8 +152,8 @@ def test_lost_rows_on_the_edge_of_a_page(small_pages, stamps, lost, mark):
     assert [note for note in log.notes if "gap" in note] == [
         note for note in whole_log.notes if "gap" in note
     ]
-    assert_allclose(join(paged).runs, whole[0].runs, atol=1e-9)
-    assert_allclose(join(paged).data, whole[0].data, atol=1e-8)
+    assert_allclose(join_blocks(paged).runs, whole[0].runs, atol=1e-9)
+    assert_allclose(join_blocks(paged).data, whole[0].data, atol=1e-8)
 
 
 @pytest.mark.parametrize("order", ["reversed", "late", "early"])
@@ -158,28 +164,32 @@ def test_disorder_that_reaches_far_needs_one_page(small_pages, order):
         "late": np.r_[:100, 101:8000, 100, 8000:N_ROWS],
         "early": np.r_[:100, 8000, 100:8000, 8001:N_ROWS],
     }[order]
-    with pytest.raises(NeedsOnePage):
+    with pytest.raises(StartOver):
         in_chunks(times[rows], signal(times[rows]), [5000])
-    read = Intake([Sensor("acc")], Log()).read(times[rows], signal(times[rows]))
+    read = Recording.from_frame(pd.DataFrame(signal(times[rows]).T).assign(time=times[rows]))
     assert_array_equal(read.data, signal(times))
 
 
 def test_a_rate_that_changes_is_warned_of(small_pages):
     times = np.cumsum(np.where(np.arange(N_ROWS) < 4500, 0.01, 0.02))
     pieces, log = in_chunks(times, signal(times), [])
-    read = join(pieces)
-    assert_allclose(read.data, signal(read.times()), atol=0.01)
+    read = join_blocks(pieces)
+    assert_allclose(read.data, signal(read.times), atol=0.01)
     assert [text[:28] for text in log.warnings] == ["The rate changes from 100 Hz"]
 
 
 def test_memory_does_not_grow_with_the_rows(small_pages):
-    rng, intake = np.random.default_rng(0), Intake([Sensor("acc", unit="g")], Log())
-    held = []
+    rng, held = np.random.default_rng(0), []
+
+    def blocks():
+        for chunk in range(30):
+            times = (np.arange(3000) + 3000 * chunk) / 128
+            yield Block(signal(times) / G + rng.normal(0, 0.01, (3, 3000)), stamps=times.round(3))
+            held.append(tracemalloc.get_traced_memory()[0])
+
     tracemalloc.start()
-    for chunk in range(30):
-        times = (np.arange(3000) + 3000 * chunk) / 128
-        intake.feed(times.round(3), signal(times) / G + rng.normal(0, 0.01, (3, 3000)))
-        held.append(tracemalloc.get_traced_memory()[0])
+    for _ in assembled(blocks(), np.arange(100) / 128, Log(), unit="g"):
+        pass
     tracemalloc.stop()
     assert held[-1] - held[9] < 0.1 * 20 * 3000 * 4 * 8
 
@@ -198,9 +208,10 @@ def test_the_compiled_splines_are_scipy_s(rate):
 
 def test_a_short_jittery_recording_does_not_load_numba():
     code = (
-        "import sys, numpy as np; from sktremor._clock import regularize;"
+        "import sys, numpy as np, pandas as pd; from sktremor import Recording;"
         "t = np.cumsum(np.random.default_rng(0).uniform(.009, .011, 60_000));"
-        "print(regularize(t, np.sin(t)[None]).notes, 'numba' in sys.modules)"
+        "frame = pd.DataFrame({'time': t, 'signal': np.sin(t)});"
+        "print(Recording.from_frame(frame).notes, 'numba' in sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "spline" in done.stdout
@@ -217,7 +228,7 @@ def test_a_clock_that_steps_back_leaves_a_gap(back, jitter):
     assert len(read.runs) == 2
     assert "steps back" in log.warnings[0]
     after = np.arange(read.n_samples) >= read.runs[1, 0]
-    assert_allclose(read.data, signal(read.times() + back * after), atol=0.02)
+    assert_allclose(read.data, signal(read.times + back * after), atol=0.02)
 
 
 def test_a_step_back_near_the_end_mixes_in_no_rows():

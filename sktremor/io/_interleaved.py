@@ -1,4 +1,4 @@
-"""Tables whose rows are not all from the same people or sensors."""
+"""Tables whose rows come in turn from several sensors, devices or people."""
 
 from typing import Literal
 
@@ -10,7 +10,7 @@ from .._utils.checks import abridge
 from ._decoding.table import Table
 
 # Which rows are a sensor's: all, those where its cells are filled, or those where they change.
-OwnRows = Literal["all", "filled", "changed"]
+SensorRows = Literal["all", "filled", "changed"]
 
 _OWNER_COLUMNS = {
     f"{word}{suffix}"
@@ -36,7 +36,7 @@ class OwnerCheck:
         """Check some more rows."""
         for at, seen in self._seen.items():
             # A chunk with an empty cell has the number 1 as 1.0.
-            owners = (str(own).strip().removesuffix(".0") for own in chunk[at].dropna().unique())
+            owners = (str(cell).strip().removesuffix(".0") for cell in chunk[at].dropna().unique())
             seen.update(dict.fromkeys(filter(None, owners)))
             if len(seen) > 1:
                 raise ValueError(
@@ -65,7 +65,7 @@ def check_one_source(table: Table, others: list[int], values: NDArray[np.floatin
             )
 
 
-def find_own_rows(sensors: list[NDArray[np.floating]], may_be_held: bool) -> list[OwnRows]:
+def find_sensor_rows(sensors: list[NDArray[np.floating]], may_be_held: bool) -> list[SensorRows]:
     """Say which rows are each sensor's, where a row is written whenever any of them reports."""
     filled = np.array([np.isfinite(values).all(axis=0) for values in sensors])
     changed = np.array([_changes(values) for values in sensors])
@@ -75,7 +75,7 @@ def find_own_rows(sensors: list[NDArray[np.floating]], may_be_held: bool) -> lis
     if may_be_held and filled.all() and (changed.mean(axis=1) > 0.1).sum() > 1 and take_turns:
         return ["changed"] * len(sensors)
     is_sparse = filled.mean(axis=1) < _SPARSE * filled.any(axis=0).mean()
-    return ["filled" if own else "all" for own in is_sparse]
+    return ["filled" if sparse else "all" for sparse in is_sparse]
 
 
 def reported_rows(values: NDArray[np.floating]) -> NDArray[np.bool_]:

@@ -1,0 +1,125 @@
+"""Many DataFrames and arrays through the assembly, with those of one shape checked together."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.checks import as_float_array, check_positive
+from ._channels import Units, to_si
+from ._frames import (
+    Assembled,
+    Samples,
+    assemble_samples,
+    frame_samples,
+    is_frame,
+    sensors_of,
+    signal_columns,
+    to_pandas,
+)
+from ._recording import Recording, check_channels, check_finite, frame_warnings
+from ._row_errors import describe, naming_row
+from ._sensor_checks import surely_sound
+
+# Recordings are checked together up to so many values, which stay in the processor's cache.
+_STACK_VALUES = 2**18
+
+
+def assemble_all(rows: Sequence[Any], fs: float | None, units: Units = None) -> list[Recording]:
+    """Return each DataFrame or array as a checked recording, and each ``Recording`` as it is.
+
+    An error names its row, and a warning is given once for all the rows that it is about.
+    """
+    if fs is not None:
+        check_positive("fs, the sampling rate in Hz,", fs)
+    by_shape: dict[Any, dict[int, Samples]] = {}
+    for index, row in enumerate(rows):
+        if not isinstance(row, Recording):
+            with naming_row(index):
+                samples = _samples_of(row, fs, units)
+            shape = samples.channels, samples.values.shape, samples.values.dtype
+            by_shape.setdefault(shape, {})[index] = samples
+    recordings = list(rows)
+    warned: dict[str, list[int]] = {}
+    for alike in by_shape.values():
+        indices = list(alike)
+        count = max(1, _STACK_VALUES // alike[indices[0]].values.size)
+        for first in range(0, len(indices), count):
+            batch = {index: alike[index] for index in indices[first : first + count]}
+            for index, assembled in _assemble_alike(batch, fs, units):
+                with naming_row(index):
+                    recordings[index] = Recording._from_samples(batch[index], assembled)
+                is_array = batch[index].frame is None
+                for text in (
+                    assembled.log.warnings if is_array else frame_warnings(assembled, units)
+                ):
+                    warned.setdefault(text, []).append(index)
+    for text, indices in warned.items():
+        more = f" and {len(indices) - 1} more" * (len(indices) > 1)
+        warnings.warn(f"{describe(min(indices))}{more}: {text}", UserWarning, stacklevel=4)
+    return recordings
+
+
+def _samples_of(row: Any, fs: float | None, units: Units) -> Samples:
+    if is_frame(row):
+        return frame_samples(signal_columns(to_pandas(row), None), None, units)
+    if fs is None:
+        raise ValueError("a bare array has no sampling rate. Pass fs=.")
+    values = np.atleast_2d(as_float_array(to_pandas(row)))
+    channels = check_channels(values.shape, None, units)
+    check_finite(values, channels)
+    return Samples(values, channels)
+
+
+def _assemble_alike(
+    batch: dict[int, Samples], fs: float | None, units: Units
+) -> Iterator[tuple[int, Assembled]]:
+    """Assemble samples of one shape and with the same channels.
+
+    One look at their stack shows which are surely sound, and those skip the physical checks. If
+    the assembly has nothing to note of such a one, it changed only the units, and would do just
+    that to any other sound one with the same stamps.
+    """
+    index = next(iter(batch))
+    with naming_row(index):
+        sensors = sensors_of(batch[index].channels, units)
+    in_order = [row for rows in sensors.values() for row in rows]
+    is_stackable = len(batch) > 1 and in_order == sorted(in_order)
+
+    @cache
+    def sound_at(rate: int) -> dict[int, bool]:
+        if not is_stackable:
+            return dict.fromkeys(batch, False)
+        stack = to_si(list(sensors), np.stack([samples.values for samples in batch.values()]))
+        return dict(zip(batch, surely_sound(list(sensors), stack, rate).tolist(), strict=True))
+
+    unchanged: dict[Any, Assembled] = {}
+    for index, samples in batch.items():
+        stamps = _stamps_key(samples) if is_stackable else None
+        if (twin := unchanged.get(stamps)) and sound_at(round(twin.block.fs))[index]:
+            data = to_si(list(sensors), samples.values)
+            yield index, twin._replace(block=twin.block._replace(data=data))
+            continue
+        with naming_row(index):
+            assembled = assemble_samples(
+                samples, sensors, fs, lambda rate, at=index: not sound_at(round(rate))[at]
+            )
+        if not assembled.log.notes and assembled.block.data.shape == samples.values.shape:
+            unchanged[stamps] = assembled
+        yield index, assembled
+
+
+def _stamps_key(samples: Samples) -> tuple[Any, ...]:
+    """Return what is equal for samples whose columns have the same names and stamps."""
+    if samples.frame is None:
+        return ()
+    stamps = [(column.dtype, _as_bytes(column)) for column in samples.times.values()]
+    return (*samples.frame.columns.tolist(), samples.frame.index.name, *stamps)
+
+
+def _as_bytes(column: pd.Series) -> bytes:
+    values = column.values
+    return values.tobytes() if isinstance(values, np.ndarray) else repr(column.tolist()).encode()

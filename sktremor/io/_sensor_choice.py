@@ -1,0 +1,299 @@
+"""Which of a file's sensors to read, in what unit, and under what names."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._clock import Log
+from .._utils.checks import abridge
+from ..core import (
+    GRAVITY,
+    SENSOR_NAMES,
+    SENSORS,
+    Sensor,
+    SensorGroup,
+    by_sensor,
+    find_unit,
+    known_unit,
+    parse_unit,
+    steady_levels,
+)
+from ._decoding.table import SAMPLE_ROWS
+from ._options import Options, names_sensor
+from ._table_sensors import TableSensor, Unread, raw_blocks
+
+# Given the names of all the channels that a file has, returns those to read.
+Chooser = Callable[[tuple[str, ...]], Sequence[str]]
+
+_ONE_G = {"g": 1.0, "m/s^2": GRAVITY}
+_ROWS_TO_AVERAGE = 50
+
+
+class Choice(NamedTuple):
+    """What to assemble: the sensors by clock, and the recording's channels and format."""
+
+    groups: list[SensorGroup]
+    channels: list[str]
+    format: str
+
+
+class _Chosen(NamedTuple):
+    columns: TableSensor
+    sensor: Sensor
+    channels: list[str]
+
+
+def choose_sensors(
+    found: list[TableSensor],
+    unread: list[Unread],
+    options: Options,
+    choose: Chooser | None,
+    log: Log,
+) -> Choice:
+    """Settle the sites and sensors before any is aligned, so that no other can cut them short."""
+    listed = [sensor.header for sensor in (*found, *unread) if sensor.header.kind in SENSORS]
+    for key in options.sensors:
+        if key not in SENSORS and not any(names_sensor(key, one.site, one.kind) for one in listed):
+            known = dict.fromkeys(part for one in listed for part in (one.site, one.kind) if part)
+            raise ValueError(f"sensors names {key!r}, but it has only {abridge(list(known), 12)}.")
+    # Channels name their site if the file lists some kind of sensor at several, even empty ones.
+    kinds = {sensor.header.kind for sensor in found}
+    places = {(header.site, header.kind) for header in listed if header.kind in kinds}
+    has_sites = len(places) > len({kind for _, kind in places})
+    for header, why in unread:
+        if why and options.wants(header.site, header.kind):
+            (log.warn if has_sites and header.kind != "mag" else log.note)(why)
+
+    def channels_of(sensor: TableSensor) -> list[str]:
+        site = f"{sensor.header.site}_" if has_sites and sensor.header.site else ""
+        return [f"{site}{sensor.header.kind}_{axis}" for axis in sensor.axes]
+
+    found = _one_of_each(found, log)
+    sites = [sensor.header.site * has_sites for sensor in found]
+    found.sort(
+        key=lambda one: (sites.index(one.header.site * has_sites), SENSORS.index(one.header.kind))
+    )
+    kinds_read = list(dict.fromkeys(sensor.header.kind for sensor in found))
+    scales = by_sensor("scale", options.scale, kinds_read)
+    offsets = by_sensor("offset", options.offset, kinds_read)
+    channels = [channel for sensor in found for channel in channels_of(sensor)]
+    channels = channels if choose is None else list(choose(tuple(channels)))
+    chosen = []
+    for columns in found:
+        kind, names = columns.header.kind, channels_of(columns)
+        if set(names).isdisjoint(channels):
+            continue
+        if sensor := _describe(columns, scales.get(kind), offsets.get(kind, 0.0), options, log):
+            chosen.append(_Chosen(columns, sensor._replace(site=sensor.site * has_sites), names))
+    if not chosen:
+        raise ValueError(
+            "It holds only a magnetometer of unknown unit. Pass units='uT' or units='gauss'."
+        )
+    readable = {channel for one in chosen for channel in one.channels}
+    return Choice(
+        _group_by_clock(chosen, options, log),
+        [channel for channel in channels if channel in readable],
+        " + ".join(dict.fromkeys(one.columns.format.name for one in chosen)),
+    )
+
+
+def _group_by_clock(chosen: list[_Chosen], options: Options, log: Log) -> list[SensorGroup]:
+    together: dict[object, list[_Chosen]] = {}
+    for one in chosen:
+        together.setdefault(one.columns.same_rows(), []).append(one)
+    groups = []
+    for members in together.values():
+        first = members[0].columns
+        groups.append(
+            SensorGroup(
+                [member.sensor for member in members],
+                [channel for member in members for channel in member.channels],
+                raw_blocks([member.columns for member in members]),
+                first.rough_rate(options.fs),
+                first.clock,
+                first.start,
+            )
+        )
+    if len({id(one.columns.rows) for one in chosen}) > 1 and groups[0].start is None:
+        log.note("The sensors' times were taken to count from the same moment.")
+    return groups
+
+
+def _one_of_each(sensors: list[TableSensor], log: Log) -> list[TableSensor]:
+    """Keep one sensor of each kind at each site, and give gravity back to an accelerometer."""
+    rivals: dict[tuple[str, str], list[TableSensor]] = {}
+    for sensor in sensors:
+        rivals.setdefault((sensor.header.site, sensor.header.kind), []).append(sensor)
+    chosen = []
+    for (site, kind), alike in rivals.items():
+        if kind == "gravity":
+            continue
+        best = _best_of(alike, log)
+        if kind == "acc" and (site, "gravity") in rivals:
+            best = _with_gravity(best, rivals[site, "gravity"][0], log)
+        chosen.append(best)
+    if sensors and not chosen:
+        raise ValueError(
+            "By its name or header it holds only an estimate of gravity. If it is acceleration, "
+            "name the axes with columns=."
+        )
+    if not chosen:
+        raise ValueError("It holds no data from the sensors that were asked for.")
+    return chosen
+
+
+def _best_of(rivals: list[TableSensor], log: Log) -> TableSensor:
+    best, *others = sorted(rivals, key=_demerits)
+    name = SENSOR_NAMES[best.header.kind]
+    twins = [
+        rival
+        for rival in others
+        if _demerits(rival) == _demerits(best) and rival.rows is not best.rows
+    ]
+    if twins:
+        tables = [rival.rows.table.name for rival in (best, *twins)]
+        raise ValueError(
+            f"It holds several recordings of one {name}, {abridge(tables, 4)}. Read them one by "
+            "one, or choose with part=."
+        )
+    if others:
+        log.note(
+            f"Of {len(rivals)} {name}s, the one with {best.label!r} was read, "
+            f"not {', '.join(repr(other.label) for other in others)}; see columns=."
+        )
+    return best
+
+
+def _demerits(sensor: TableSensor) -> tuple[bool, ...]:
+    variant = set(sensor.header.variant)
+    return (
+        len(sensor.axes) < 3,
+        bool(sensor.header.unit) and not known_unit(sensor.header.unit),
+        # A filter may have taken the tremor out.
+        not variant.isdisjoint(["filt", "filtered"]),
+        not variant.isdisjoint(["uncal", "uncalibrated", "raw"]),
+        sensor.header.lacks_gravity,
+        # Of two accelerations, the "total" one, or the one in g, is the one with gravity.
+        variant.isdisjoint(["total", "gf", "including"]) and sensor.header.unit != "g",
+        # A wide range costs resolution, and tremor is small.
+        not variant.isdisjoint(["wr", "wide", "high", "highg"]),
+    )
+
+
+def _with_gravity(acc: TableSensor, gravity: TableSensor, log: Log) -> TableSensor:
+    """Add gravity that was recorded apart. Unless both state a unit, they share one."""
+    units = (acc.header.unit, gravity.header.unit)
+    if all(map(known_unit, units)):
+        factor = parse_unit(units[1])[1] / parse_unit(units[0])[1]
+    elif units[0] == units[1]:
+        factor = 1.0
+    else:
+        return acc
+    measured, apart = acc.head().data, gravity.head().data * factor
+    levels = [steady_levels(values, _ROWS_TO_AVERAGE) for values in (measured, apart)]
+    if measured.shape != apart.shape or not all(level.size for level in levels):
+        return acc
+    if np.median(levels[0]) > np.median(levels[1]) / 2:
+        # It holds gravity already. However violent the movement, the estimate shows the unit.
+        return replace(
+            acc, header=acc.header._replace(unit=units[0] or _unit_by_length(apart, log))
+        )
+
+    if gravity.rows is acc.rows:
+
+        def addend(rows: pd.DataFrame) -> NDArray[np.floating]:
+            return factor * gravity.values(rows)
+
+    elif (everything := _on_same_rows(acc, gravity)) is not None:
+
+        def addend(rows: pd.DataFrame) -> NDArray[np.floating]:
+            return factor * everything[:, rows.index]
+
+    else:
+        return acc
+    log.note("Gravity, which was recorded apart, was added to the acceleration.")
+    header = acc.header._replace(variant=(), unit=units[0] or _unit_by_length(apart, log))
+    return replace(acc, header=header, gravity=addend)
+
+
+def _on_same_rows(acc: TableSensor, gravity: TableSensor) -> NDArray[np.floating] | None:
+    """Return all of the gravity in another table, if that has the same stamps."""
+    stamps, values = [], []
+    for sensor in (acc, gravity):
+        clock = sensor.rows.open_clocks()[sensor.index]
+        parts = []
+        for rows in sensor.rows.chunks():
+            parts.append(np.zeros(len(rows)) if clock is None else clock.read(rows))
+            if sensor is gravity:
+                values.append(sensor.values(rows))
+        stamps.append(np.concatenate(parts))
+    return np.hstack(values) if np.array_equal(stamps[0], stamps[1]) else None
+
+
+def _unit_by_length(gravity: NDArray[np.floating], log: Log) -> str:
+    """Return the unit in which an estimate of gravity has the length 1 g in every row."""
+    lengths = np.linalg.norm(gravity[:, :SAMPLE_ROWS], axis=0)
+    for unit, one_g in _ONE_G.items():
+        if (np.abs(lengths / one_g - 1) < 0.05).mean() > 0.9:
+            log.note(f"The accelerometer's unit is {unit}, as gravity shows.")
+            return unit
+    return ""
+
+
+def _describe(
+    sensor: TableSensor, scale: float | None, offset: float, options: Options, log: Log
+) -> Sensor | None:
+    """Return a sensor's unit and scale, or nothing for a magnetometer of unknown unit."""
+    header, layout = sensor.header, sensor.layout
+    if scale is None:
+        scale = layout.scale.get(header.kind, 1.0)
+    values, rate = sensor.head().data, sensor.rough_rate(options.fs)
+
+    def unit_given(usual: str, log: Log) -> str:
+        return find_unit(
+            header.kind,
+            values,
+            rate,
+            log,
+            told=options.units.get(header.kind, ""),
+            stated=header.unit,
+            usual=usual,
+            format=sensor.format.maker,
+            scale=scale,
+            offset=offset,
+        )
+
+    usual = layout.units.get(header.kind, "")
+    if layout.doubt and usual and options.format is None and header.kind != "mag":
+        try:
+            unit = unit_given("", log)
+        except ValueError:
+            unit = unit_given(usual, Log())
+            log.warn(
+                f"The {SENSOR_NAMES[header.kind]}'s unit was assumed to be {unit}, because "
+                f"{layout.doubt}. Pass units= to confirm or correct that."
+            )
+    else:
+        unit = unit_given(usual, log)
+    if not unit:
+        return None
+    if len(sensor.axes) < 3:
+        log.warn(
+            f"The {SENSOR_NAMES[header.kind]} has only {' and '.join(sensor.axes)}, "
+            "so movement along other axes is missed."
+        )
+    first, last = min(sensor.axes.values()), max(sensor.axes.values())
+    return Sensor(
+        kind=header.kind,
+        n_axes=len(sensor.axes),
+        unit=unit,
+        scale=scale,
+        offset=offset,
+        site=header.site,
+        lacks_gravity=header.lacks_gravity,
+        columns="" if layout.table.has_header else f"columns {first}-{last}",
+    )
