@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording
-from sktremor.core import _repair
+from sktremor.core import _repair, assemble_all
 
 AXES = ["acc_x", "acc_y", "acc_z"]
 
@@ -256,3 +256,60 @@ def test_a_second_clock_is_left_out_with_a_warning():
     frame = table(np.arange(500) / 50).assign(elapsed=np.arange(500) / 50)
     with pytest.warns(UserWarning, match="'elapsed'.*left out"):
         assert Recording.from_frame(frame).channels == tuple(AXES)
+
+
+def troubled(seed):
+    """Ten seconds of two sensors, most with one fault or oddity of some size."""
+    rng = np.random.default_rng(seed)
+    times = np.arange(500) / 50
+    values = rng.normal(0, 10 ** rng.uniform(-2.5, 0.3), (6, 500))
+    values += np.vstack([tremor(times)] * 2) * rng.uniform(0, 2) ** 3
+    values[2] += rng.choice([9.81, 9.81, 9.81, 0, 1, 4, 20])
+    rows, some = (
+        slice(*np.sort(rng.integers(500, size=2))),
+        slice(3 * (seed % 2), 3 + 3 * (seed % 2)),
+    )
+    fault = rng.integers(12)
+    if fault == 0:
+        values[some, rows] = rng.choice([0, np.nan])
+    elif fault == 1:
+        values[some, rows] = values[some, [rows.start]]
+    elif fault == 2:
+        values[some, rows.start] = rng.uniform(5, 300)
+    elif fault == 3:
+        values[some] = (values[some] * 10).clip(-19.6, 19.6)
+    elif fault == 4:
+        values[some] = values[some, ::4].repeat(4, axis=1)
+    elif fault == 5:
+        times = times + rng.uniform(0, 0.004, 500)
+    elif fault == 6:
+        times = times + 3
+    channels = [*AXES, "gyro_x", "gyro_y", "gyro_z"]
+    return pd.DataFrame(values.T, columns=channels).assign(time=times)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("units", [None, {"acc": "g", "gyro": "deg/s"}])
+def test_tables_that_are_checked_together_come_out_as_they_do_alone(units):
+    frames = [troubled(seed) for seed in range(150)]
+    for frame in frames if units else ():
+        frame[AXES] /= 9.80665
+    together = assemble_all(frames, None, units)
+    assert 20 < sum(not recording.notes for recording in together) < 130
+    for frame, found in zip(frames, together, strict=True):
+        alone = Recording.from_frame(frame, units=units)
+        assert (found.notes, found.fs) == (alone.notes, alone.fs)
+        assert_array_equal(found.data, alone.data)
+        assert_array_equal(found.runs, alone.runs)
+
+
+def test_arrays_get_the_checks_of_tables_and_each_warning_comes_once():
+    arrays = np.tile(tremor(np.arange(500) / 50) + np.array([[0], [0], [9.81]]), (4, 1, 1))
+    arrays[[1, 3], :, 100:200] = 0
+    with pytest.warns(UserWarning, match="Recording 1 and 1 more: .*all zeros") as caught:
+        recordings = assemble_all(arrays, 50)
+    assert len(caught) == 1
+    assert [recording.duration for recording in recordings] == [10, 8, 10, 8]
+    arrays[2, 0, 7] = np.nan
+    with pytest.raises(ValueError, match=r"Recording 2: .*NaN"):
+        assemble_all(arrays, 50)
