@@ -60,6 +60,11 @@ MOVED = {
     "models._networks._cnn": ["models"],
     "models._networks._lstm": ["models"],
     "models._networks._lstm_fcn": ["models"],
+    "models._networks._modules": [
+        "models._networks._cnn",
+        "models._networks._lstm",
+        "models._networks._lstm_fcn",
+    ],
     "models._networks._spectral_cnn": ["models"],
     "models._predict_windows": ["models"],
     "models._spectral_detector": ["assessment"],
