@@ -16,7 +16,7 @@ def table(header, rows):
 def format_row(own):
     title = own.title + (f" (extra `{own.extra}`)" if own.extra else "")
     units = ", ".join(own.units.values()).replace("^2", "²").replace("uT", "µT") or "as stated"
-    return [title, f"`{own.name}`", own.known_by, units, own.clock, "; ".join(own.sources)]
+    return [title, f"`{own.name}`", own.known_by, units]
 
 
 def unread_row(own):
@@ -28,7 +28,7 @@ def with_tables(page):
     formats = sorted(FORMATS, key=lambda own: (own.name == "generic", own.title.lower()))
     tables = {
         "formats": table(
-            ["Device or format", "`format=`", "Known by", "Units", "Clock", "Checked against"],
+            ["Device or format", "`format=`", "Known by", "Units"],
             map(format_row, formats),
         ),
         "unread": table(["Extension", "What it is", "The way in"], map(unread_row, UNREAD)),

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
+from .._clock import Log
 from .._utils.checks import abridge
 from ..core import Annotations, Recording
 from ..io import (
@@ -22,7 +23,7 @@ from ..io import (
     plain,
     prefix_errors,
     read_intervals,
-    read_recording,
+    read_whole,
     read_spreadsheet,
     resolve,
     typed,
@@ -30,6 +31,8 @@ from ..io import (
 from ._on_disk import leave_on_disk
 
 _TARGETS = ("target", "label", "diagnosis", "class", "group")
+# Numbers, lists, quoted names and files' names.
+_PARTICULARS = re.compile(r"\[.*?\]|(?<!\w)'.*?'|\S+\.[a-z]\w{1,6}\b|\d[\d.,]*(e[+-]?\d+)?")
 
 
 def load_folder(
@@ -74,6 +77,12 @@ def load_folder(
         index as a DataFrame; ``DESCR``; and, if the index names annotation files,
         ``annotations``, a list of :class:`~sktremor.Annotations`.
 
+    Warns
+    -----
+    UserWarning
+        Once for each kind of doubt or repair, with the number of files that it concerns. Each
+        recording's ``notes`` have its details.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -102,8 +111,13 @@ def load_folder(
         labels = _find_target(table, target)
     _warn_of_twins(table["subject"], path)
 
-    read = leave_on_disk if lazy else read_recording
-    data = [read(entry.files, **(options | entry.options)) for entry in entries]
+    read = leave_on_disk if lazy else read_whole
+    warned: dict[str, list[str]] = {}
+    data = [
+        read(entry.files, warned=warned.setdefault(entry.path, []), **(options | entry.options))
+        for entry in entries
+    ]
+    _warn_once_each(warned)
     bunch = Bunch(
         data=data,
         target=labels,
@@ -115,6 +129,23 @@ def load_folder(
         names = [resolve(path.parent, own) if own else None for own in table["annotations"]]
         bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
     return bunch
+
+
+def _warn_once_each(warned: dict[str, list[str]], stacklevel: int = 3) -> None:
+    """Issue one warning for each kind that the files gave; a kind's figures and names may vary."""
+    kinds: dict[str, dict[str, str]] = {}
+    for file, texts in warned.items():
+        for text in texts:
+            kinds.setdefault(_PARTICULARS.sub("", text), {}).setdefault(file, text)
+    for by_file in kinds.values():
+        (file, text), *others = by_file.items()
+        if others:
+            is_alike = all(other == text for _, other in others)
+            names = abridge([Path(name).name for name in by_file], 3)
+            file = f"{len(by_file)} of {len(warned)} files, {names}" + ", as in the first" * (
+                not is_alike
+            )
+        warnings.warn(f"{file}: {text}", UserWarning, stacklevel=stacklevel)
 
 
 def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
@@ -162,14 +193,17 @@ def _load_annotations(
     files: list[Path | None], data: list[Recording], encoding: str | None, dayfirst: bool | None
 ) -> list[Annotations]:
     """Give every recording every task; one without a file is unknown throughout."""
-    tables = []
+    tables, warned = [], {}
     for file, recording in zip(files, data, strict=True):
         end = recording.runs[-1, 1] + (recording.n_samples - recording.runs[-1, 0]) / recording.fs
         if file is None:
             tables.append(pd.DataFrame({"start": [0.0], "end": [end], "label": ["unknown"]}))
             continue
         with prefix_errors(file):
-            tables.append(read_intervals(file, recording, end, encoding, dayfirst))
+            log = Log()
+            tables.append(read_intervals(file, recording, end, encoding, dayfirst, log))
+        warned[str(file)] = log.warnings
+    _warn_once_each(warned, stacklevel=4)
     labels = pd.concat([table["label"] for table in tables]).str.removeprefix("unknown:")
     if not (tasks := sorted(set(labels) - {"unknown"})):
         raise ValueError("The annotation files name no task. Label at least one interval.")

@@ -20,7 +20,7 @@ class _Fingerprint(NamedTuple):
     digest_of_ends: bytes
 
 
-def leave_on_disk(paths: list[Path], **options: Any) -> Recording:
+def leave_on_disk(paths: list[Path], warned: list[str], **options: Any) -> Recording:
     """Return a recording that reads its files each time that its samples are needed."""
     paths = [path.absolute() for path in paths]
     known = {file: _fingerprint(file) for path in paths for file in _files_of(path)}

@@ -124,6 +124,9 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     seen.add(folder.resolve())
     entries = [own for own in sorted(folder.iterdir()) if not is_hidden(own.name)]
     files = [Source(own) for own in entries if own.is_file() and not _DOCUMENTS.match(own.name)]
+    files = [
+        file for file in files if not any(format_.is_metadata(file.path) for format_ in FORMATS)
+    ]
     described = {own.path: found for own in files if (found := header_format_of(own))}
     brought = {other for path, format_ in described.items() for other in format_.companions(path)}
     files = [own for own in files if own.path not in described and own.path not in brought]

@@ -144,7 +144,10 @@ def _members_called(
         return by_name, options._replace(part=None)
     if holders := [file for file in members if part.startswith(f"{file.stem} ")]:
         return [max(holders, key=lambda file: len(file.stem))], options
-    raise NoSuchPartError(part, stems)
+    are_distinct = len(set(stems)) == len(stems)
+    raise NoSuchPartError(
+        part, stems if are_distinct else [file.member or file.name for file in members]
+    )
 
 
 def _check_one_recording(members: list[Source]) -> None:
@@ -216,7 +219,7 @@ def _choose_tables(tables: list[Table], part: str | None, log: Log) -> list[Tabl
         return [tables[at] for at in usual_parts(names, log)] or tables
     chosen = _parts_called(part, names) or _parts_called(part, [table.name for table in tables])
     if not chosen:
-        raise NoSuchPartError(part, names)
+        raise NoSuchPartError(part, [table.name for table in tables])
     return [tables[at] for at in chosen]
 
 

@@ -82,10 +82,15 @@ def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
 
 
 def read_intervals(
-    file: Path, recording: Recording, length: float, encoding: str | None, dayfirst: bool | None
+    file: Path,
+    recording: Recording,
+    length: float,
+    encoding: str | None,
+    dayfirst: bool | None,
+    log: Log,
 ) -> pd.DataFrame:
     """Return ``start`` and ``end`` in seconds of a recording of ``length`` s, and ``label``."""
-    table = read_spreadsheet(file, ANNOTATION_ROLES, list(ANNOTATION_ROLES), encoding)
+    table = read_spreadsheet(file, ANNOTATION_ROLES, list(ANNOTATION_ROLES), encoding, log=log)
     headers = table.attrs["headers"]
     labels = [plain(label).lower() for label in check_filled(table["label"])]
     decimal = find_decimal([plain(cell) for cell in [*table["start"], *table["end"]]])

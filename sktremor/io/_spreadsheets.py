@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._clock import Log
 from .._utils.checks import abridge
 from ._decoding.column_names import compact
 from ._decoding.delimited import DELIMITERS
@@ -46,18 +47,24 @@ def key_of(name: str) -> str:
 
 
 def read_spreadsheet(
-    file: Path | Source, roles: Roles, required: Sequence[str], encoding: str | None = None
+    file: Path | Source,
+    roles: Roles,
+    required: Sequence[str],
+    encoding: str | None = None,
+    *,
+    log: Log | None = None,
 ) -> pd.DataFrame:
     """Return the cells under the header that has the ``required`` roles.
 
     Columns with a role are named after it, and ``attrs["headers"]`` keeps what the file
-    calls them. The index is the row's number in the file.
+    calls them. The index is the row's number in the file. A doubt about the encoding goes to
+    ``log``, or is issued as a warning if there is none.
     """
     source = file if isinstance(file, Source) else Source(file)
     if source.member is None:
         check_file(source.path)
     nearest: tuple[int, list[str]] = (-1, [])
-    for rows in _readings(source, encoding):
+    for rows in _readings(source, encoding, log):
         for at, row in enumerate(rows[:100]):
             keys = [key_of(cell) for cell in row]
             found = {
@@ -75,7 +82,7 @@ def read_spreadsheet(
     )
 
 
-def _readings(source: Source, encoding: str | None) -> Iterator[list[list[str]]]:
+def _readings(source: Source, encoding: str | None, log: Log | None) -> Iterator[list[list[str]]]:
     """Yield each sheet of a workbook, or text split at each delimiter."""
     if is_excel(source):
         for sheet in excel_sheets(source).values():
@@ -86,7 +93,10 @@ def _readings(source: Source, encoding: str | None) -> Iterator[list[list[str]]]
         # Western words have an accent here and there; other scripts come in runs.
         if re.search(r"[^\x00-\x7f]{3}|([^\x00-\x7f].){3}", text.text):
             raise ValueError("It is not UTF-8. Pass its code page, as in encoding='cp1251'.")
-        warnings.warn(f"{source.path}: {LEGACY_NOTE}", UserWarning, stacklevel=4)
+        if log is None:
+            warnings.warn(f"{source.path}: {LEGACY_NOTE}", UserWarning, stacklevel=4)
+        else:
+            log.warn(LEGACY_NOTE)
     for delimiter in DELIMITERS:
         cells = csv.reader(io.StringIO(text.text), delimiter=delimiter, skipinitialspace=True)
         try:

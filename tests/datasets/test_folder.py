@@ -1,9 +1,11 @@
 import os
 import pickle
+import warnings
 import weakref
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from sktremor import Annotations, BandpassFilter, TremorFeatures, Windower
@@ -222,3 +224,22 @@ def test_a_lazy_recording_with_gaps_is_not_one_window(noisy_study):
     (noisy_study / "c.csv").write_text("\n".join(lines[:200] + lines[300:]))
     with pytest.raises(ValueError, match=r"Recording 2 .*has gaps.*Windower"):
         TremorFeatures().fit(load_folder(noisy_study, lazy=True).data)
+
+
+@pytest.mark.parametrize("lazy", [False])
+def test_each_kind_of_warning_is_given_once_with_a_count(tmp_path, lazy):
+    noise = np.random.default_rng(0).normal(size=(300, 3))
+    for person in range(6):
+        axes = [f"acc_{axis} (m/s^2)" for axis in ("x" if person < 4 else "xyz")]
+        text = pd.DataFrame(noise[:, : len(axes)], columns=axes).to_csv(index=False)
+        (tmp_path / f"{person}.csv").write_text(text + "0.5" * (person == 5))
+    rows = "".join(f"{person}.csv,{person}\n" for person in range(6))
+    (tmp_path / "index.csv").write_text(f"file,subject\n{rows}")
+    with pytest.warns(UserWarning, match="only x|incomplete") as caught:
+        study = load_folder(tmp_path, fs=100, lazy=lazy)
+    many, one = (str(warning.message) for warning in caught)
+    assert many.startswith("4 of 6 files, [0.csv, 1.csv, 2.csv, ... 4 in all]: The accelerometer")
+    assert one.startswith(f"{tmp_path / '5.csv'}: The last line is incomplete")
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        assert sum("only x" in " ".join(recording.notes) for recording in study.data) == 4

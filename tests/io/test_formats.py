@@ -300,7 +300,6 @@ def test_tsdf(motion, unit):
     ("name", "content", "module", "command"),
     [
         ("a.cwa", "MD", "cwa_reader_rs", "cwa-reader-rs"),
-        ("a.bin", "Device Identity", "actfast", "actfast"),
         ("a.gt3x", "PK", "pygt3x.reader", "pygt3x"),
         ("a.json", '{"metadata_version": 1, "file_name": 1}', "tsdf", "--no-deps tsdf"),
     ],

@@ -18,7 +18,7 @@ _JSON_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*-?[\d.]+\s*[,\]]\s*[\
 def decode(source: Source, dialect: Dialect, log: Log) -> list[Table]:
     """Return the tables of a Parquet, Excel, JSON or delimited text file."""
     if is_parquet(source):
-        tables = [parquet_table(source)]
+        tables = [parquet_table(source, log)]
     elif is_excel(source):
         tables = workbook_tables(source, dialect.decimal, log)
     elif source.suffix in JSON_SUFFIXES or _JSON_START.match(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,23 +13,31 @@ from numpy.typing import NDArray
 from ..._clock import Log
 from ..._utils.checks import abridge
 from .column_names import compact, is_rate_name, kind_in, parse_header, words
-from .errors import NoSensorDataError
+from .errors import NoSensorDataError, NoSuchPartError
 from .source import MAX_COLUMNS, check_size
 from .table import CHUNK_ROWS, ChunkReader, Table
+from .values import as_number
 
 _FEWEST_ROWS = 10
 _LABELS = re.compile(r"(ch|chan|channel|col|column|signal)?(labels?|names)|channels|columns|header")
 _UNITS = re.compile(r"units?")
 # Arrays that were sampled together for as long differ in length by less than this.
 _SAME_LENGTH = 1.1
+_INTERVAL = re.compile(r"(dt|ts|timestep|sampl(e|ing)(interval|period))(s|sec|(?P<ms>ms))?")
+# In seconds. A greater number is in some other unit, or no sensor's step.
+_LONGEST_INTERVAL = 0.1
 
 
 class Array(NamedTuple):
-    """An array that may still be on disk. ``take(index)`` reads ``array[index]``."""
+    """An array that may still be on disk. ``take(index)`` reads ``array[index]``.
+
+    ``fault`` says why it cannot be read, if the file holds far less of it than its shape claims.
+    """
 
     shape: tuple[int, ...]
     take: Callable[[Any], NDArray[Any]]
     unit: str = ""
+    fault: str = ""
 
     @property
     def length(self) -> int:
@@ -47,6 +56,15 @@ class Array(NamedTuple):
         else:
             values = np.asarray(self.take(np.s_[first:stop])).reshape(-1, self.width)
         return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+    def cut(self, columns: list[int], length: int) -> "Array":
+        """Return some channels' first samples, still on disk."""
+
+        def take(index: Any) -> NDArray[Any]:
+            first, stop, _ = index.indices(length)
+            return self.rows(first, stop)[:, columns]
+
+        return self._replace(shape=(length, len(columns)), take=take)
 
 
 class Contents(NamedTuple):
@@ -93,11 +111,14 @@ def as_text(value: Any) -> str | None:
 def array_reader(arrays: Sequence[Array]) -> ChunkReader:
     """Return a reader of arrays of one length, side by side."""
     places = [(at, column) for at, array in enumerate(arrays) for column in range(array.width)]
-    check_size(4 * arrays[0].length * len(places))
 
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         wanted = {position: places[position] for position in positions}
         needed = {at for at, _ in wanted.values()}
+        # One array that was filled, such as a clock, shows that the rows are really there.
+        if needed and all(arrays[at].fault for at in needed):
+            raise ValueError(arrays[min(needed)].fault)
+        check_size(4 * arrays[0].length * len(places))
         for first in range(0, arrays[0].length, CHUNK_ROWS):
             rows = {at: arrays[at].rows(first, first + CHUNK_ROWS) for at in needed}
             columns = {position: rows[at][:, column] for position, (at, column) in wanted.items()}
@@ -115,52 +136,70 @@ class _Signal(NamedTuple):
     fs: float | None
 
 
-def array_tables(name: str, contents: Contents, part: str | None, log: Log) -> list[Table]:
+def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> list[Table]:
     """Return a table for each length and rate of array. ``part`` keeps one variable or group."""
-    arrays = {key: own for key, own in contents.arrays.items() if _holds_samples(key, own)}
+    arrays = {key: array for key, array in contents.arrays.items() if _holds_samples(key, array)}
     if not arrays:
         raise NoSensorDataError(
             "It holds no vector or matrix of samples. Save the signals as plain arrays, or load "
             "it yourself and build a Recording."
         )
     if part is not None:
-        name, arrays = part, _within(arrays, part)
+        arrays = _within(arrays, part, stem)
     if len(arrays) > MAX_COLUMNS:
         raise ValueError(f"It holds the arrays {abridge(list(arrays), 6)}. Choose with part=.")
     signals = _describe(arrays, contents)
     groups: dict[tuple[int, float | None], dict[str, _Signal]] = {}
-    for key, own in signals.items():
+    for key, signal in signals.items():
         if not _is_clock(key):
-            groups.setdefault((own.array.length, own.fs), {})[key] = own
+            groups.setdefault((signal.array.length, signal.fs), {})[key] = signal
     tables = {
-        shape: _named_table(name, _with_clocks(group, signals), shape[1])
-        for shape, group in groups.items()
+        (length, fs): _named_table(stem, _with_clocks(group, signals), fs, len(groups) == 1)
+        for (length, fs), group in groups.items()
     }
-    with_axes = {shape: own for shape, own in tables.items() if _has_axes(own)}
+    with_axes = {shape: table for shape, table in tables.items() if _has_axes(table)}
     _check_lengths(with_axes, log)
-    matrices = [key for key, own in signals.items() if own.array.width >= 3]
-    if with_axes or not matrices or any(own.labels for own in signals.values()):
+    matrices = [key for key, signal in signals.items() if signal.array.width >= 3]
+    if with_axes or not matrices or any(signal.labels for signal in signals.values()):
         return list(tables.values())
     if len(matrices) > 1:
         raise ValueError(f"It holds the matrices {abridge(matrices, 6)}. Choose one with part=.")
-    return [_unnamed_table(name, matrices[0], signals)]
+    return [_unnamed_table(stem, matrices[0], signals)]
 
 
 def _holds_samples(key: str, array: Array) -> bool:
-    widest = 1 if _is_clock(key) else MAX_COLUMNS
-    return len(array.shape) in (1, 2) and array.length >= _FEWEST_ROWS and 0 < array.width <= widest
+    if len(array.shape) not in (1, 2) or array.length < _FEWEST_ROWS:
+        return False
+    # Among many channels, the list of their rates is as long as a short signal.
+    is_rates = is_rate_name(key.rpartition("/")[2])
+    return not is_rates and 0 < array.width <= (1 if _is_clock(key) else MAX_COLUMNS)
 
 
-def _within(arrays: Mapping[str, Array], part: str) -> dict[str, Array]:
-    """Keep a variable or a group, with the clocks outside it if it has none."""
-    path = f"/{part.strip('/').replace('.', '/')}/".casefold()
-    if not (kept := {key: own for key, own in arrays.items() if path in f"/{key}/".casefold()}):
-        raise ValueError(f"It has no part {part!r}, only {abridge(list(arrays), 8)}.")
-    if any(map(_is_clock, kept)):
-        return kept
-    return {key: own for key, own in arrays.items() if key in kept or _is_clock(key)}
+def _within(arrays: Mapping[str, Array], part: str, stem: str) -> dict[str, Array]:
+    """Keep a variable or a group, with the clocks outside it if it has none.
+
+    ``part`` is a path from the top, or any stretch of one; the file's name may come first.
+    """
+
+    def as_path(name: str) -> str:
+        return f"/{name.strip('/').replace('.', '/')}/".casefold()
+
+    for name in (part, part.removeprefix(f"{stem} ")):
+        for matches in (str.startswith, str.__contains__):
+            kept = {key for key in arrays if matches(as_path(key), as_path(name))}
+            if not all(map(_is_clock, kept)):
+                needs_clocks = not any(map(_is_clock, kept))
+                return {
+                    key: array
+                    for key, array in arrays.items()
+                    if key in kept or (needs_clocks and _is_clock(key))
+                }
+    if part == stem:
+        return dict(arrays)
+    raise NoSuchPartError(part, [key or stem for key in arrays if not _is_clock(key)])
 
 
+@lru_cache(maxsize=4096)
 def _is_clock(key: str) -> bool:
     """Tell a variable of time, or one cell of it."""
     return parse_header(re.sub(r"(/\d+)+$", "", key).rpartition("/")[2]).kind == "time"
@@ -178,60 +217,134 @@ def _scopes(key: str) -> Iterator[str]:
 
 
 def _describe(arrays: Mapping[str, Array], contents: Contents) -> dict[str, _Signal]:
-    rates = _stated_rates(contents.arrays)
-    sources = {key: _rate_for(key, rates) for key in arrays}
+    """Give each array the labels, units and rate that stand nearest to it."""
+    labels_in, units_in = _lists_by_group(contents, _LABELS), _lists_by_group(contents, _UNITS)
+    rates = _Rates(contents)
+    rate_names = {key: rates.nearest(key) for key in arrays}
+    longest: dict[str, int] = {}
+    for key, rate_name in rate_names.items():
+        longest[rate_name] = max(longest.get(rate_name, 0), arrays[key].length)
     n_signals = sum(not _is_clock(key) for key in arrays)
     signals = {}
     for key, array in arrays.items():
-        labels = _lines_for(key, _LABELS, contents) if array.width > 1 else []
+        labels = _nearest_list(key, labels_in) if array.width > 1 else []
         labels = labels if len(labels) == array.width else []
-        units = [] if _is_clock(key) else _lines_for(key, _UNITS, contents)
+        units = [] if _is_clock(key) else _nearest_list(key, units_in)
         if array.unit or len(units) != array.width or not labels:
             is_sole = n_signals == 1 and array.width <= 3 and len(set(units)) == 1
             units = [array.unit or (units[0] if is_sole else "")] * array.width
+        stated = rates.values.get(rate_names[key], [])
+        if labels and not array.fault and len(set(stated)) != 1:
+            stated = stated or _rates_of_clocks(key, array, contents)
+            if len(stated) == array.width:
+                signals |= _split_by_rate(key, _Signal(array, labels, units, None), stated)
+                continue
         # One rate beside a longer signal, such as EMG, may be only that one's.
-        sharing = [arrays[own].length for own in arrays if sources[own] == sources[key]]
-        is_sure = max(sharing) < _SAME_LENGTH * array.length
-        signals[key] = _Signal(array, labels, units, rates.get(sources[key]) if is_sure else None)
+        is_sure = len(set(stated)) == 1 and longest[rate_names[key]] < _SAME_LENGTH * array.length
+        signals[key] = _Signal(array, labels, units, stated[0] if is_sure else None)
     return signals
 
 
-def _lines_for(key: str, name: re.Pattern[str], contents: Contents) -> list[str]:
-    """Return the nearest list of texts that has such a name."""
-    for scope in _scopes(key):
-        for path, text in contents.texts.items():
-            group, _, own = path.rpartition("/")
-            if group == scope and name.fullmatch(compact(own)):
-                return text.split("\n")
+def _lists_by_group(contents: Contents, name: re.Pattern[str]) -> dict[str, list[str]]:
+    """Return each group's first list of texts that has such a name."""
+    lists: dict[str, list[str]] = {}
+    for path, text in contents.texts.items():
+        group, _, variable = path.rpartition("/")
+        if name.fullmatch(compact(variable)):
+            lists.setdefault(group, text.split("\n"))
+    return lists
+
+
+def _nearest_list(key: str, lists: Mapping[str, list[str]]) -> list[str]:
+    return next((lists[scope] for scope in _scopes(key) if scope in lists), [])
+
+
+class _Rates:
+    """The variables and attributes that state rates, such as ``fs``, ``fs_acc`` and ``Fs/Acc``.
+
+    ``values`` has each one's rates in Hz, by its path: one, or one for each channel.
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        self.values: dict[str, list[float]] = {}
+        # The paths, by the group that they apply to and the sensor that they name.
+        self._paths: dict[tuple[str, str], str] = {}
+        for path in (*contents.arrays, *contents.texts):
+            group, _, name = path.rpartition("/")
+            outer, _, group_name = group.rpartition("/")
+            general = "".join(word for word in words(name) if not kind_in(word)) or group_name
+            if stated := _read_rates(path, compact(general), contents):
+                self.values[path] = stated
+                scope = outer if is_rate_name(group_name) else group
+                self._paths.setdefault((scope, kind_in(name)), path)
+        # Where a sensor has no rate near it, one that the whole file agrees on applies.
+        self._agreed = {}
+        for sensor in ("", "acc", "gyro", "mag", "gravity"):
+            paths = [path for (_, kind), path in self._paths.items() if kind in (sensor, "")]
+            if len({tuple(self.values[path]) for path in paths}) == 1:
+                self._agreed[sensor] = paths[0]
+
+    def nearest(self, key: str) -> str:
+        """Return the path of an array's rate: the nearest, and first one that names its sensor."""
+        sensor = kind_in(key)
+        for scope in _scopes(key):
+            if path := self._paths.get((scope, sensor)) or self._paths.get((scope, "")):
+                return path
+        return self._agreed.get(sensor, "")
+
+
+def _read_rates(path: str, name: str, contents: Contents) -> list[float]:
+    """Return the rates in Hz that a variable holds, if ``name`` is a rate's or an interval's."""
+    if not (interval := _INTERVAL.fullmatch(name)) and not is_rate_name(name):
+        return []
+    if path in contents.texts:
+        values = np.array([as_number(contents.texts[path].lower().removesuffix("hz").strip())])
+    elif 0 < math.prod((array := contents.arrays[path]).shape) <= MAX_COLUMNS:
+        values = np.ravel(array.take(...)).astype(float)
+    else:
+        return []
+    if not ((values > 0) & (values < math.inf)).all():
+        return []
+    if not interval:
+        return list(map(float, values))
+    seconds = float(values[0]) * (1e-3 if interval["ms"] else 1.0)
+    return [round(1 / seconds, 4)] if len(values) == 1 and seconds <= _LONGEST_INTERVAL else []
+
+
+def _rates_of_clocks(key: str, array: Array, contents: Contents) -> list[float]:
+    """Return each channel's rate from a matrix of seconds beside it, if there is one."""
+    group = key.rpartition("/")[0]
+    for path, times in contents.arrays.items():
+        if times.shape == array.shape and path.rpartition("/")[0] == group and _is_clock(path):
+            steps = np.diff(times.rows(0, _FEWEST_ROWS).astype(float), axis=0)
+            if (steps > 0).all() and (steps < _LONGEST_INTERVAL).all():
+                are_even = np.allclose(steps, steps[0], rtol=1e-3, atol=0)
+                return list(map(float, np.round(1 / steps.mean(axis=0), 4))) if are_even else []
     return []
 
 
-def _stated_rates(arrays: Mapping[str, Array]) -> dict[str, float]:
-    """Return the variables such as ``fs``, ``fs_acc`` and ``Fs/Acc`` that hold one rate."""
-    rates = {}
-    for key, array in arrays.items():
-        group, _, name = key.rpartition("/")
-        general = "".join(word for word in words(name) if not kind_in(word))
-        is_named = is_rate_name(general or group.rpartition("/")[2])
-        if is_named and 0 < math.prod(array.shape) <= MAX_COLUMNS:
-            values = np.unique(np.asarray(array.take(...)).astype(float))
-            if len(values) == 1 and 0 < values[0] < math.inf:
-                rates[key] = float(values[0])
-    return rates
+def _split_by_rate(key: str, matrix: _Signal, rates: list[float]) -> dict[str, _Signal]:
+    """Return a matrix's channels of each rate, without the padding under the slower ones."""
+    signals = {}
+    for fs in dict.fromkeys(rates):
+        columns = [at for at, rate in enumerate(rates) if rate == fs]
+        array = matrix.array.cut(columns, matrix.array.length)
+        length = array.length if fs == max(rates) else _unpadded_length(array)
+        labels, units = ([texts[at] for at in columns] for texts in (matrix.labels, matrix.units))
+        if length >= max(len(columns), _FEWEST_ROWS):
+            signals[f"{key} {fs:g} Hz"] = _Signal(
+                matrix.array.cut(columns, length), labels, units, fs
+            )
+    return signals
 
 
-def _rate_for(key: str, rates: Mapping[str, float]) -> str:
-    """Return the nearest rate, and the sensor's own before one that names no sensor."""
-    kinds = {path: kind_in(path.rpartition("/")[2]) for path in rates}
-    fitting = [path for path in rates if kinds[path] and kinds[path] == kind_in(key)]
-    fitting += [path for path in rates if not kinds[path]]
-    for scope in _scopes(key):
-        for path in fitting:
-            group = path.rpartition("/")[0]
-            outer, _, name = group.rpartition("/")
-            if scope == (outer if is_rate_name(name) else group):
-                return path
-    return fitting[0] if len({rates[path] for path in fitting}) == 1 else ""
+def _unpadded_length(array: Array) -> int:
+    """Return the number of rows before the last ones that hold only zeros or NaN."""
+    for first in reversed(range(0, array.length, CHUNK_ROWS)):
+        filled = np.flatnonzero(np.nan_to_num(array.rows(first, first + CHUNK_ROWS)).any(axis=1))
+        if filled.size:
+            return first + int(filled[-1]) + 1
+    return 0
 
 
 def _with_clocks(
@@ -240,18 +353,17 @@ def _with_clocks(
     """Add the clocks of the same length, and keep the file's order."""
     length = next(iter(group.values())).array.length
     return {
-        key: own
-        for key, own in signals.items()
-        if key in group or (_is_clock(key) and own.array.length == length)
+        key: signal
+        for key, signal in signals.items()
+        if key in group or (_is_clock(key) and signal.array.length == length)
     }
 
 
 def _check_lengths(tables: Mapping[tuple[int, float | None], Table], log: Log) -> None:
     """Warn of sensors that differ in length, where nothing says that they differ in rate."""
-    untimed = {shape: own for shape, own in tables.items() if not any(map(_is_clock, own.columns))}
+    untimed = [shape for shape, table in tables.items() if not any(map(_is_clock, table.columns))]
     lengths = sorted(length for length, _ in untimed)
-    lacks_rate = any(own.fs is None for own in untimed.values())
-    if lacks_rate and lengths[-1] > _SAME_LENGTH * lengths[0]:
+    if any(fs is None for _, fs in untimed) and lengths[-1] > _SAME_LENGTH * lengths[0]:
         log.warn(
             f"Its sensors have from {lengths[0]} to {lengths[-1]} samples, so they may not share "
             "one rate. Read each by itself, with part= and fs=."
@@ -268,25 +380,29 @@ def _column_names(key: str, signal: _Signal) -> list[str]:
     return [f"{key} {label}".strip() for label in labels]
 
 
-def _named_table(name: str, signals: Mapping[str, _Signal], fs: float | None) -> Table:
+def _named_table(
+    stem: str, signals: Mapping[str, _Signal], fs: float | None, is_all: bool
+) -> Table:
+    """Return arrays of one length side by side, under a name that ``part=`` accepts."""
     # A struct or group that holds everything, such as "data", says nothing of a column.
     groups = {key.rpartition("/")[0] for key in signals}
-    shared = f"{groups.pop()}/" if len(groups) == 1 else ""
+    group = groups.pop() if len(groups) == 1 else ""
     columns, units = [], []
     for key, signal in signals.items():
-        columns += _column_names(key.removeprefix(shared), signal)
+        columns += _column_names(key.removeprefix(f"{group}/"), signal)
         units += signal.units
-    if shared and not _is_clock(name) and compact(shared) != compact(name):
-        name = f"{name} {shared.rstrip('/')}"
-    return Table(name, columns, array_reader([own.array for own in signals.values()]), units, fs=fs)
+    variables = [key for key in signals if not _is_clock(key)]
+    path = variables[0] if len(variables) == 1 and not (group or is_all) else group
+    read = array_reader([signal.array for signal in signals.values()])
+    return Table(f"{stem} {path}".strip(), columns, read, units, fs=fs)
 
 
-def _unnamed_table(name: str, key: str, signals: Mapping[str, _Signal]) -> Table:
+def _unnamed_table(stem: str, key: str, signals: Mapping[str, _Signal]) -> Table:
     """Return one matrix as a table without a header, after its clock if there is one."""
     matrix = signals[key]
-    clocks = [own for other, own in _with_clocks({key: matrix}, signals).items() if other != key]
+    clocks = [clock for name, clock in _with_clocks({key: matrix}, signals).items() if name != key]
     chosen = [*clocks[:1], matrix]
-    units = [unit for own in chosen for unit in own.units]
-    title = name if compact(key) in ("", compact(name)) else f"{name} {key}"
-    read = array_reader([own.array for own in chosen])
+    units = [unit for signal in chosen for unit in signal.units]
+    title = stem if compact(key) in ("", compact(stem)) else f"{stem} {key}"
+    read = array_reader([signal.array for signal in chosen])
     return Table(title, [""] * len(units), read, units, fs=matrix.fs)

@@ -29,12 +29,23 @@ _SPELLED = {written: unit for unit, all_ in _UNITS.items() for written in all_.s
 
 _LONGEST_NAME = 200
 _RESPELLINGS = {
+    # A sensor's number after its axis, as in AccX1.
+    r"(?i)(?:(?<=[a-z]{2})|(?<=[a-z]{2}[ _.-]))([xyz])(\d+)": r"\1 \2",
     r"(?i)^g ?f ?(?=[xyz]\b)": "gf ",
     r"(?i)^ac(?=[ _]?[xyz]\b)|(?<!角)加速度计?": " acc ",
     r"(?i)^gy(?=[ _]?[xyz]\b)|角速度|陀螺仪": " gyro ",
     "轴": " ",
 }
-_RATE_NAME = re.compile(r"(fs|fsample|sfreq|srate|sampl(e|ing)(rate|freq(uency)?))(hz)?")
+_RATE_NAME = re.compile(
+    r"(imu)?(fs|fsamp(le)?|sfreq|sr|srate|odr|(data|samp|sampl(e|ing))(rate|freq(uency)?)"
+    r"|samplespersecond)(imu)?(inhz|hz)?"
+)
+_RATE_IN_NAME = re.compile(
+    r"[@ _,]*(?<![\d.])(?P<number>\d+(\.\d+)?) ?(?P<kilo>k?)hz(?![a-z])[, ]*", re.I
+)
+_NUMBER_IN_BRACKETS = re.compile(r"[(\[](?P<number>\d{2,4}(?P<decimals>\.\d+)?)[)\]]")
+_FILTERED = re.compile(r"filt|pass|cut|band|(?<![a-z])[lhb]pf?(?![a-z])", re.I)
+_SLOWEST_BARE_RATE = 20
 _KINDS = {
     "acc": r"acc|accl|acce?l+(eration|erometer|ero)?s?|a|gf|gforce",
     "gyro": r"gyr|gyro(scope)?s?|rotation|rot|angular|omega|w",
@@ -74,6 +85,13 @@ class Header(NamedTuple):
         return not _WITHOUT_GRAVITY.isdisjoint(self.variant)
 
 
+class NamedRate(NamedTuple):
+    """A rate in a column's name. A whole number without "Hz" may be something else."""
+
+    fs: float
+    is_sure: bool
+
+
 def words(name: str) -> list[str]:
     """Split a name at punctuation and at changes of case."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", plain(name))
@@ -107,6 +125,20 @@ def is_rate_name(name: str) -> bool:
     return _RATE_NAME.fullmatch(compact(name)) is not None
 
 
+def split_rate(name: str) -> tuple[str, NamedRate | None]:
+    """Part a name such as ``ACC X (148.1)`` or ``acc_x_100Hz`` into the rest and its rate."""
+    if (found := _RATE_IN_NAME.search(name)) and not _FILTERED.search(name):
+        rate = NamedRate(float(found["number"]) * (1000 if found["kilo"] else 1), True)
+    elif (found := _NUMBER_IN_BRACKETS.search(name)) and float(
+        found["number"]
+    ) >= _SLOWEST_BARE_RATE:
+        rate = NamedRate(float(found["number"]), bool(found["decimals"]))
+    else:
+        return name, None
+    rest = f"{name[: found.start()]} {name[found.end() :]}"
+    return re.sub(r"[(\[] *[)\]]", "", rest).strip(), rate if rate.fs else None
+
+
 def variant_in(name: str) -> tuple[str, ...]:
     """Return the words of a name that tell a sensor from its twin."""
     return tuple(word for word in words(name) if word in _VARIANTS)
@@ -117,7 +149,7 @@ def parse_header(name: str, unit: str = "") -> Header:
     """Read a column's name, given the ``unit`` from a row of units, if any."""
     name = name[:_LONGEST_NAME]
     is_time = time_header(name)
-    name = plain(name).lstrip("#% ")
+    name, _ = split_rate(plain(name).lstrip("#% "))
     for pattern, replacement in _RESPELLINGS.items():
         name = re.sub(pattern, replacement, name)
     if (bracket := re.search(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]\W*$", name)) and (
@@ -170,6 +202,6 @@ def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
     if not kind and not _SITES.issuperset(site):
         return Header(unit=unit)
     variant = tuple(token for token in tokens if token in _VARIANTS or token in named)
-    if not kind and tokens[-1:] == ["g"]:
+    if tokens[-1:] == ["g"] and not (kind and variant):
         variant = ("g",)
     return Header(kind or "axis", axis, unit, "_".join(site), variant)

@@ -1,5 +1,6 @@
 """The arrays in an HDF5 file, read a slice at a time."""
 
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,11 @@ from numpy.typing import NDArray
 
 from .arrays import Array, Contents, as_text
 from .errors import parsing, require
-from .source import MAX_COLUMNS
+from .source import MAX_COLUMNS, check_size
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KIND = "an HDF5 file"
+_LEAST_WRITTEN_SHARE = 0.5
 
 
 def is_hdf5(start: bytes) -> bool:
@@ -37,13 +39,16 @@ def read_contents(path: Path) -> Contents:
                 unit = text if key.lower() in ("unit", "units") else unit
             elif np.size(value) == 1:
                 contents.add(f"{name}/{key}".lstrip("/"), value)
-        # A data set may also point into any other file on the machine.
-        if isinstance(node, h5py.Dataset) and node.shape is not None and not node.external:
+        if isinstance(node, h5py.Dataset) and is_in_file(node):
             for field in node.dtype.names or [None]:
                 if (node.dtype[field] if field else node.dtype).kind in "fiu":
-                    array = stored_array(path, node, field)._replace(unit=unit)
+                    array = stored_array(path, node, name, field)._replace(unit=unit)
                     contents.arrays[f"{name}/{field}" if field else name] = array
-            if h5py.check_string_dtype(node.dtype) and node.size <= MAX_COLUMNS:
+            if (
+                h5py.check_string_dtype(node.dtype)
+                and node.size <= MAX_COLUMNS
+                and not shortfall(node)
+            ):
                 contents.add(name, node[()])
 
     with parsing(_KIND), h5py.File(path, "r") as file:
@@ -52,9 +57,35 @@ def read_contents(path: Path) -> Contents:
     return contents
 
 
-def stored_array(path: Path, data_set: Any, field: str | None = None) -> Array:
-    """Return a data set as an array that stays on disk."""
-    return Array(data_set.shape, partial(_take, path, data_set.name, field))
+def is_in_file(data_set: Any) -> bool:
+    """Tell a data set with values here: one may also point into any other file on the machine."""
+    return data_set.shape is not None and not data_set.external
+
+
+def stored_array(path: Path, data_set: Any, name: str, field: str | None = None) -> Array:
+    """Return the data set at ``name`` as an array that stays on disk."""
+    return Array(data_set.shape, partial(_take, path, name, field), fault=shortfall(data_set))
+
+
+def shortfall(data_set: Any) -> str:
+    """Say why a data set cannot be read, if it stores far less than its shape claims.
+
+    HDF5 makes up whatever was never written, so a small file may have any length.
+    """
+    stored = data_set.id.get_storage_size()
+    if stored >= data_set.nbytes * _LEAST_WRITTEN_SHARE:
+        return ""
+    n_written = data_set.id.get_num_chunks() * math.prod(data_set.chunks) if data_set.chunks else 0
+    if n_written < data_set.size * _LEAST_WRITTEN_SHARE:
+        return (
+            f"It is truncated: an array states {data_set.size} values, and at most {n_written} "
+            "were written. Save it again, or load what there is and build a Recording."
+        )
+    try:
+        check_size(data_set.nbytes, stored)
+    except ValueError as error:
+        return str(error)
+    return ""
 
 
 def _take(path: Path, name: str, field: str | None, index: Any) -> NDArray[Any]:

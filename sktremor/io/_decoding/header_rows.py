@@ -11,12 +11,15 @@ from ..._clock import Log
 from .column_names import parse_header, spelled_unit
 from .errors import NoSensorDataError
 from .table import Cells, ChunkReader, Table, frame_reader
-from .values import find_decimal, is_missing, is_value, plain
+from .values import find_decimal, is_comment, is_missing, is_value, plain
 
 HEAD_ROWS = 300
 TAIL_ROWS = 60
 # How far above the data a header may stand, in rows that are not empty.
 _HEADER_REACH = 4
+_FEWEST_IN_ONE_COLUMN = 10
+# A comment with such a cell states something, and lists no names.
+_REMARK = re.compile(r"=|:$|^[\d.]+$")
 # A first cell that only says that the names follow.
 _LABEL = re.compile(r"[#;%/]*\s*(headers?|columns?|fields)?:?", re.I)
 
@@ -31,7 +34,9 @@ def find_table(
     first, numeric = _find_numbers(rows)
     header = _find_header(rows, first, numeric)
     width = max(map(len, rows[first:]))
-    if rows[first][-len(numeric) :] == [str(index) for index in range(len(numeric))]:
+    if len(numeric) > 1 and rows[first][-len(numeric) :] == [
+        str(index) for index in range(len(numeric))
+    ]:
         first += 1  # The header that pandas gives to unnamed columns.
     if header is None:
         return Table(name, [""] * width, reader_from(first, width), [], rows[:first], [], decimal)
@@ -46,7 +51,7 @@ def find_table(
     width = max(width, len(names))
     names = names + [""] * (width - len(names))
     below = rows[header + 1 : first]
-    units = next((row[:width] for row in below if any(map(spelled_unit, row))), [])
+    units = next((row[:width] for row in below if _are_units(row, names)), [])
     return Table(name, names, reader_from(first, width), units, rows[:header], below, decimal)
 
 
@@ -95,9 +100,13 @@ def _is_footer(row: list[str], data_row: list[str]) -> bool:
 
 def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
     """Return the first row of data, and the columns that hold values."""
+    # The numbers in a comment are no data, unless every row starts with such a mark.
+    uncommented = [[] if is_comment(row) else row for row in rows]
+    rows = uncommented if any(is_value(cell) for row in uncommented for cell in row) else rows
     filled = [row for row in rows if sum(map(is_value, row)) >= 2]
     # A sensor that is slow to start leaves only the time.
     filled = filled or [row for row in rows if len(row) > 3 and is_value(row[0])]
+    filled = filled or _one_column(rows)
     last = filled[-max(1, min(50, len(filled) // 2)) :]
     numeric = [
         at
@@ -121,28 +130,48 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
     return first, numeric
 
 
+def _one_column(rows: Cells) -> Cells:
+    """Return the rows of one number each, if most rows are such."""
+    numbers = [row for row in rows if any(row) and is_value(row[0]) and not any(row[1:])]
+    return numbers if len(numbers) > max(sum(map(any, rows)) / 2, _FEWEST_IN_ONE_COLUMN) else []
+
+
 def _find_header(rows: Cells, first: int, numeric: list[int]) -> int | None:
-    """Return the row above the data with the most names of axes and clocks, or else words."""
-    near = [index for index in range(first) if any(rows[index])][-_HEADER_REACH:]
-    if not near:
-        return None
+    """Return the row above the data with the most names of axes and clocks, or else words.
+
+    A comment is the header only where no other row names anything.
+    """
+    above = [index for index in range(first) if any(rows[index])]
+    uncommented = [index for index in above if not is_comment(rows[index])][-_HEADER_REACH:]
 
     def n_recognised(index: int) -> int:
         count = sum(bool(parse_header(cell).kind) for cell in rows[index] if not spelled_unit(cell))
         return count if count >= 3 or len(rows[index]) >= len(numeric) else 0
 
-    if n_recognised(best := max(reversed(near), key=n_recognised)):
-        return best
-    cells = [rows[near[-1]][at] for at in numeric if at < len(rows[near[-1]])]
-    n_words = sum(bool(cell) and not is_value(cell) for cell in cells)
-    return near[-1] if n_words >= max(2, len(numeric) - 1) else None
+    def has_words(index: int) -> bool:
+        cells = [rows[index][at] for at in numeric if at < len(rows[index])]
+        is_remark = len(cells) < len(numeric) or any(map(_REMARK.search, rows[index][1:]))
+        if is_comment(rows[index]) and is_remark:
+            return False
+        n_words = sum(bool(cell) and not is_value(cell) for cell in cells)
+        return n_words >= max(min(2, len(numeric)), len(numeric) - 1)
+
+    full_width = [index for index in uncommented if len(rows[index]) > max(numeric)]
+    for candidates in (full_width, above[-_HEADER_REACH:]):
+        if candidates and n_recognised(best := max(reversed(candidates), key=n_recognised)):
+            return best
+    return next((index for index in (*uncommented[-1:], *above[-1:]) if has_words(index)), None)
+
+
+def _are_units(row: list[str], names: list[str]) -> bool:
+    """Tell a row with each column's unit. A comment is one only if it has a cell for each."""
+    return any(map(spelled_unit, row)) and (not is_comment(row) or len(row) == len(names))
 
 
 def _with_group_names(names: list[str], groups: list[str]) -> list[str]:
     """Join a row such as ``Time,Accelerometer,,,Gyroscope,,`` to the axes under it."""
     axes = [name for name in names if parse_header(name).axis]
-    names_sensors = any(parse_header(f"{group} x").kind in ("acc", "gyro") for group in groups[1:])
-    if len(set(axes)) == len(axes) and not names_sensors:
+    if len(set(axes)) == len(axes) and not _names_groups(groups, names):
         return names
     joined, group = [], ""
     for at, name in enumerate(names):
@@ -151,3 +180,15 @@ def _with_group_names(names: list[str], groups: list[str]) -> list[str]:
         title, bracket, unit = group.partition("(")
         joined.append(f"{title} {name} {bracket}{unit}".strip() if name in axes else name or above)
     return joined
+
+
+def _names_groups(row: list[str], names: list[str]) -> bool:
+    """Tell a row that names the sensors of the axes below from a title or a comment."""
+    if is_comment(row) or any(parse_header(cell).axis for cell in row):
+        return False
+    # A sensor's name stands over its first axis, and the others' cells are empty or repeat it.
+    firsts = [at for at, name in enumerate(names) if parse_header(name).axis][::3]
+    spans = [row[at : at + 3] for at in firsts]
+    fits = all(any(span[:1]) and len(set(span) - {""}) == 1 for span in spans)
+    titles = [span[0] for at, span in zip(firsts, spans, strict=True) if at and span]
+    return fits and any(parse_header(f"{title} x").kind in ("acc", "gyro") for title in titles)

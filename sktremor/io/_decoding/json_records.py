@@ -14,10 +14,11 @@ from .errors import NoSensorDataError, parsing
 from .header_rows import table_of_cells
 from .source import Source, check_size, check_width, read_text
 from .table import Table, frame_names, frame_reader
-from .values import is_number
+from .values import as_number, is_number
 
 _DEEPEST_TABLE = 4
 _FEWEST_KEYED_RECORDS = 50
+_METADATA = re.compile(r"meta(data)?|header|info|config(uration)?|settings|device", re.I)
 _BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
 
 
@@ -39,7 +40,7 @@ def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Tabl
     if depth > _DEEPEST_TABLE:
         return
     if isinstance(node, dict):
-        rates = [own for key, own in node.items() if is_rate_name(key) and _is_rate(own)]
+        rates = _stated_rates(node)
         for table in _object_tables(name, node, log, depth):
             yield replace(table, fs=table.fs or rates[0]) if len(rates) == 1 else table
     elif not isinstance(node, list) or not node:
@@ -56,8 +57,21 @@ def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Tabl
             return
 
 
-def _is_rate(value: Any) -> bool:
-    return type(value) in (int, float) and 1 < value < 1e6
+def _stated_rates(node: dict[str, Any]) -> list[float]:
+    """Return the rates among an object's fields, or else among those of its metadata."""
+    metadata = [
+        child for key, child in node.items() if _METADATA.fullmatch(key) and isinstance(child, dict)
+    ]
+    for fields in (node, *metadata):
+        texts = [
+            str(value).lower()
+            for key, value in fields.items()
+            if is_rate_name(key) and not isinstance(value, list | dict)
+        ]
+        numbers = {as_number(text.removesuffix("hz").strip()) for text in texts}
+        if rates := [fs for fs in numbers if 1 < fs < 1e6]:
+            return rates
+    return []
 
 
 def _unbatched(record: dict[str, Any]) -> list[dict[str, Any]]:

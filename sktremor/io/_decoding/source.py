@@ -66,6 +66,11 @@ class Source(NamedTuple):
         """The name without its extensions."""
         return self.name[: len(self.name.lower().removesuffix(".gz").removesuffix(self.suffix))]
 
+    @property
+    def size(self) -> int:
+        """The bytes that it takes on disk; for a member, those of its zip file."""
+        return self.path.stat().st_size
+
     def sibling(self, name: str) -> "Source":
         """Return the file of that name in the same folder, whether or not it exists."""
         if self.member is None:
@@ -149,6 +154,12 @@ def check_size(size: int, packed: int | None = None) -> None:
             f"It unpacks to over {MAX_PACKING_RATIO} times its size, which is the limit and far "
             "more than sensor data do. Unpack it yourself if you trust it."
         )
+
+
+def check_holds(n_bytes: int, stated: int) -> None:
+    """Raise, inside ``parsing``, before a library sets memory aside for what is not there."""
+    if n_bytes < stated:
+        raise ValueError(f"it states {stated} bytes of values, and holds {n_bytes}")
 
 
 def check_width(n_columns: int) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..._utils.checks import abridge
 from .column_names import compact, kind_in
 from .source import Source, check_width
-from .values import plain
+from .values import is_comment, plain
 
 # Rows to a chunk, where the file leaves the choice to us.
 CHUNK_ROWS = 2**18
@@ -80,6 +80,13 @@ class Table:
     def preamble(self) -> str:
         """The text above the header."""
         return "".join(" ".join(row) + "\n" for row in self.above)
+
+    @cached_property
+    def comments(self) -> str:
+        """The text above the header, and the comments between it and the data."""
+        return self.preamble + "".join(
+            " ".join(row) + "\n" for row in self.below if is_comment(row)
+        )
 
     @cached_property
     def keys(self) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 _MISSING = re.compile(r"|-+|\.|\?|n/?a|nan|nat|null|none|<na>|[+-]?inf(inity)?|#.*[!?a]", re.I)
+_ERROR = re.compile(r"#[A-Z/0]+[!?A]")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I)
 _CLOCK = re.compile(r"(\w{1,9}[-/., ]{1,2}\w{1,9}[-/., ]{1,2}\d{1,4}[T_, ]+)?\d+:\d\d[\w:.,+ -]*")
 _COMMA_DECIMAL = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.I)
@@ -39,6 +41,11 @@ def is_number(text: str) -> bool:
 def is_value(text: str) -> bool:
     """Tell a number or a time of day, which may have a date."""
     return is_number(text) or _CLOCK.fullmatch(text) is not None
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """Tell a row of cells that starts with a comment's mark, and not with a spreadsheet's error."""
+    return bool(row) and row[0].startswith(("#", "//", "%", ";")) and not _ERROR.fullmatch(row[0])
 
 
 def as_number(text: str) -> float:

@@ -9,9 +9,10 @@ import pandas as pd
 from ..._clock import Log
 from .errors import NoSensorDataError, parsing, require
 from .header_rows import table_of_cells
-from .source import Source, check_archive, check_width
+from .source import MAX_COLUMNS, Source, check_archive, check_width
 from .table import Table
 
+_MOST_ROWS = 2**20
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -42,15 +43,25 @@ def excel_sheets(source: Source) -> dict[str, list[list[Any]]]:
         return {name: own.where(own.notna(), None).values.tolist() for name, own in frames.items()}
     check_archive(file)
     openpyxl = require("openpyxl", "Excel files")
-    sheets: dict[str, list[list[Any]]] = {}
     with parsing("an Excel file"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()
-            sheets[sheet.title] = [[_excel_value(cell) for cell in row] for row in sheet.rows]
+        sheets = {sheet.title: _rows_of(sheet) for sheet in book.worksheets}
     for rows in sheets.values():
         check_width(max(map(len, rows), default=0))
     return sheets
+
+
+def _rows_of(sheet: Any) -> list[list[Any]]:
+    """Return a sheet's cells. The library makes up any that lie before a far-off one."""
+    sheet.reset_dimensions()
+    rows = []
+    for row in sheet.rows:
+        rows.append([_excel_value(cell) for cell in row])
+        if len(rows) > _MOST_ROWS:
+            raise ValueError(f"it states a row beyond Excel's {_MOST_ROWS}")
+        if len(row) > MAX_COLUMNS:
+            break
+    return rows
 
 
 def _excel_value(cell: Any) -> Any:

@@ -3,6 +3,7 @@
 from ._actigraph import ActiGraphBinary, ActiGraphText
 from ._apdm import ApdmHdf5, ApdmText
 from ._arduino import Arduino
+from ._array_files import Hdf5, Matlab, NumPy
 from ._axivity import AxivityBinary, AxivityText
 from ._bids import BidsMotion
 from ._core_motion import CoreMotion
@@ -12,18 +13,15 @@ from ._empatica import EmbracePlus, EmpaticaE4
 from ._format import Format, Layout
 from ._geneactiv import GeneactivBinary, GeneactivText
 from ._generic import Generic
-from ._hdf5 import Hdf5
-from ._matlab import Matlab
 from ._metawear import MetaWear
 from ._movesense import Movesense
 from ._mpower import MPower, MPower2
-from ._numpy import NumPy
 from ._pads import Pads
 from ._phyphox import Phyphox
 from ._physics_toolbox import PhysicsToolbox
-from ._preamble import stated_start
 from ._sensor_logger import SensorLogger
 from ._shimmer import Shimmer
+from ._stated_facts import stated_start
 from ._tsdf import Tsdf
 from ._unread import UNREAD, refuse_unread
 from ._wfdb import Wfdb

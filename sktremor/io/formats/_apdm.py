@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ..._clock import Log
@@ -11,8 +12,9 @@ from .._decoding.errors import NoSensorDataError
 from .._decoding.hdf5 import read_contents
 from .._decoding.source import Source
 from .._decoding.table import Table
-from .._options import Options
+from .._options import Options, Timezone
 from ._format import SI, Format, Layout
+from ._stated_facts import parse_zone
 
 # Each sensor's data set in version 5 of the format, and in earlier ones.
 _DATA_SETS = {
@@ -31,7 +33,6 @@ class ApdmHdf5(Format):
     name = "apdm-hdf5"
     title = "APDM Opal"
     known_by = "`.h5` with `Sensors/*/Accelerometer` and `Time`"
-    clock = "each Opal's Unix time"
     sources = ("scikit-digital-health's reader",)
     extra = "hdf5"
     units = SI
@@ -78,8 +79,20 @@ def _table(contents: Contents, group: str, label: str) -> Table:
             if array and (array.length, array.width) == (time.length, 3):
                 arrays.append(array)
                 names += [f"{kind}_{axis}" for axis in "xyz"]
-    start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz="UTC") if time.length else None
+    zone = _zone(contents, group)
+    start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz=zone) if time.length else None
     return Table(label, names, array_reader(arrays), start=start, tick=1e-6)
+
+
+def _zone(contents: Contents, group: str) -> Timezone:
+    """Return the zone in an Opal's settings, in hours from UTC or by its name, or else UTC."""
+    for scope in (f"{group}/Configuration/", f"{group}/", ""):
+        for path in (f"{scope}Timezone Offset", f"{scope}Timezone"):
+            number = contents.arrays.get(path)
+            text = str(np.ravel(number.take(...))[0]) if number else contents.texts.get(path, "")
+            if zone := parse_zone(text):
+                return zone
+    return "UTC"
 
 
 class ApdmText(Format):
@@ -88,7 +101,6 @@ class ApdmText(Format):
     name = "apdm-text"
     title = "APDM Opal, exported"
     known_by = "`Format=7` in the first cell"
-    clock = "`Time`"
     sources = ("OpenSim's `APDMDataReader`",)
     units = SI
 

@@ -44,7 +44,6 @@ class Arduino(Format):
     name = "arduino"
     title = "Arduino serial log"
     known_by = "`10:00:00.000 ->` or `[10:00:00.000]` before each line, or labels as in `ax:0.1`"
-    clock = "a labelled time, the monitor's stamps, or `fs=`"
     sources = ("public sketches for the MPU6050, and what they print",)
 
     def claims(self, source: Source) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._decoding.values import plain
 from .._options import Options
 from ._columns import sample_numbers
 from ._format import Format, Layout, usual_units
-from ._loggers import axis_names, check_samples
+from ._loggers import Samples, axis_names, check_samples, logger_table
 
 _HEADER_BYTES, _BLOCK_BYTES = 1024, 512
 # A block holds 40 to 120 samples.
@@ -33,7 +33,6 @@ class AxivityBinary(Format):
     name = "axivity-cwa"
     title = "Axivity AX3, AX6"
     known_by = "`.cwa`"
-    clock = "each block's stamp, local time"
     sources = ("the `cwa-reader-rs` library", "real files")
     extra = "axivity"
     units = _UNITS
@@ -41,8 +40,7 @@ class AxivityBinary(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         library = require("cwa_reader_rs", "Axivity .cwa files")
-        size = source.path.stat().st_size
-        n_blocks = max(size - _HEADER_BYTES, 0) // _BLOCK_BYTES
+        n_blocks = max(source.size - _HEADER_BYTES, 0) // _BLOCK_BYTES
 
         def frames() -> Iterator[pd.DataFrame]:
             for first in range(0, n_blocks, _BLOCKS_AT_ONCE):
@@ -52,21 +50,17 @@ class AxivityBinary(Format):
 
         opening = next(frames(), pd.DataFrame())
         check_samples(len(opening))
-        if size % _BLOCK_BYTES:
+        if source.size % _BLOCK_BYTES:
             log.warn("The last block is incomplete, and was dropped: the file may be truncated.")
-        sensors = [kind for kind in _UNITS if f"{kind}_x" in opening]
-        names, first_stamps = ["time", *axis_names(*sensors)], clock_stamps(opening.index)
+        units = {kind: unit for kind, unit in _UNITS.items() if f"{kind}_x" in opening}
 
-        def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+        def blocks() -> Iterator[Samples]:
             for frame in frames():
                 stamps = close_up_blocks(clock_stamps(frame.index)).values
-                table = frame.reset_index(drop=True).assign(time=stamps).reindex(columns=names)
-                yield table.set_axis(range(len(names)), axis=1)[list(positions)]
+                yield stamps, frame.reindex(columns=axis_names(*units)).to_numpy()
 
-        units = ["", *(_UNITS[kind] for kind in sensors for _ in "xyz")]
-        return [
-            Table(source.stem, names, read, units, start=first_stamps.start, tick=first_stamps.tick)
-        ]
+        first_stamps = clock_stamps(opening.index)
+        return [logger_table(source.stem, blocks, units, first_stamps.tick, first_stamps.start)]
 
 
 def _read_blocks(library: Any, source: Source, first: int, stop: int) -> pd.DataFrame:
@@ -87,7 +81,6 @@ class AxivityText(Format):
     name = "axivity-text"
     title = "Axivity, exported"
     known_by = "a weak sign: no header, Unix or clock time, gravity in g"
-    clock = "the first column"
     sources = ("a real export, compared with its `.cwa` file",)
     units = _UNITS
 

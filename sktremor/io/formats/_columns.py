@@ -1,6 +1,7 @@
 """Which column is which, in a table of no known device: by name, or else by position."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._clock import Log
 from ..._utils.checks import abridge
-from ...core import GRAVITY, SENSOR_NAMES, steady_levels
+from ...core import GRAVITY, SENSOR_NAMES, parse_channel, steady_levels
 from .._decoding.column_names import (
     NOT_A_SIGNAL,
     Header,
@@ -23,6 +24,7 @@ from .._decoding.errors import NoSensorDataError
 from .._decoding.table import Table
 from .._decoding.values import as_number, is_missing, plain
 from .._options import Options
+from ._stated_facts import stated_units
 
 _SENSOR_NAME = re.compile(
     r"acc|(total|linear)?acceler(ation|ometer)(with(out)?g)?|gravity|gyroscope(rotationrate)?"
@@ -32,8 +34,11 @@ _ORIENTATION_NAME = re.compile(r"orientation|attitude|quaternions?|(game)?rotati
 _DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
 _MOST_STATUS_CODES = 4
 _RISES_PER_FALL = 4
+_ROWS_TO_AVERAGE = 100
 # Temperature, light and battery level are never negative, and one of them stays above this.
 _LEAST_LEVEL = 2
+# An estimate of gravity keeps its length to within this share, and an accelerometer does not.
+_STEADY_LENGTH = 5e-4
 
 _NUMBERED = (("0", "1", "2"), ("1", "2", "3"))
 _NAMED = (("v", "ml", "ap"), ("yaw", "pitch", "roll"), ("alpha", "beta", "gamma"))
@@ -47,9 +52,75 @@ def is_sensor_name(name: str) -> bool:
 
 def read_headers(table: Table, options: Options, log: Log) -> list[Header]:
     """Return what each column holds."""
-    if not table.has_header:
-        return by_position(table, options, log)
-    headers = by_name(table, options)
+    find = _by_any_name if table.has_header else by_position
+    headers = _with_shared_units(table, find(table, options, log), options)
+    return without_unusable(table, headers, options, log)
+
+
+def _told_axes(table: Table, options: Options) -> dict[int, tuple[str, str]]:
+    """Return the site and the sensor of each column in ``columns=``, by position."""
+    return {
+        table.position(column): parse_channel(channel)[:2]
+        for channel, column in options.columns.items()
+    }
+
+
+def _sensors(table: Table, headers: list[Header], options: Options) -> list[tuple[str, list[int]]]:
+    """Return each sensor's kind and the positions of its axes, whatever their units."""
+    keys: dict[int, tuple[Any, ...]] = dict(_told_axes(table, options)) or {
+        at: (header.site, header.kind, header.variant)
+        for at, header in enumerate(headers)
+        if header.axis
+    }
+    return [
+        (key[1], [at for at in keys if keys[at] == key]) for key in dict.fromkeys(keys.values())
+    ]
+
+
+def _with_shared_units(table: Table, headers: list[Header], options: Options) -> list[Header]:
+    """Give a sensor's axes the unit that only one of them has, or that a comment gives.
+
+    Where their units differ, ``units=`` settles it.
+    """
+    in_comments, headers = stated_units(table.comments), list(headers)
+    for kind, positions in _sensors(table, headers, options):
+        units = {headers[at].unit for at in positions} - {""}
+        if len(positions) > 3 or (len(units) > 1 and kind not in options.units):
+            continue
+        unit = units.pop() if len(units) == 1 else "" if units else in_comments.get(kind, "")
+        for at in positions:
+            headers[at] = headers[at]._replace(unit=unit)
+    return headers
+
+
+def without_unusable(
+    table: Table, headers: list[Header], options: Options, log: Log
+) -> list[Header]:
+    """Leave out the axes that the file marks as bad or uncalibrated, unless they are asked for."""
+    if not table.unusable:
+        return headers
+    headers, left_out = list(headers), []
+    for _, positions in _sensors(table, headers, options):
+        marked = [at for at in positions if at in table.unusable]
+        is_scaled = options.scale is not None and marked == positions
+        for at in marked:
+            fault = f"The channel {table.columns[at]!r} {table.unusable[at]}"
+            if options.columns or is_scaled:
+                log.warn(f"{fault}, and was read all the same.")
+            else:
+                headers[at] = Header()
+                left_out.append(fault)
+    remedy = "To read it all the same, name it in columns=; counts also need scale=."
+    if left_out and not any(header.kind in ("acc", "gyro") for header in headers):
+        raise ValueError(f"{left_out[0]}, and no other axis can be used. {remedy}")
+    for fault in left_out:
+        log.warn(f"{fault}, and was left out. {remedy}")
+    return headers
+
+
+def _by_any_name(table: Table, options: Options, log: Log) -> list[Header]:
+    """Read the names, and fall back on axes that are not called x, y and z or name no sensor."""
+    headers = _by_name(table, options, log)
     if options.columns:
         return headers
     others, kinds = other_axes(table.columns, headers), {own.kind for own in headers if own.axis}
@@ -74,7 +145,7 @@ def _name_the_only_axes(table: Table, headers: list[Header], options: Options, l
     stems = {tuple(own[:-1]) for own in axes.values()}
     if not is_one_set or len(stems) > 1 or not NOT_A_SIGNAL.isdisjoint(stems.pop()):
         return
-    kind = _sensor_of(table, options)
+    kind = _sensor_of(table, list(axes), options, log)
     for at, own in axes.items():
         headers[at] = Header(kind, own[-1], headers[at].unit)
     log.warn(
@@ -83,24 +154,32 @@ def _name_the_only_axes(table: Table, headers: list[Header], options: Options, l
     )
 
 
-def by_name(table: Table, options: Options) -> list[Header]:
+def _by_name(table: Table, options: Options, log: Log) -> list[Header]:
     """Read the names, giving bare axes the sensor that the table's name or columns imply."""
     headers = [parse_header(*named) for named in zip(table.columns, table.units, strict=True)]
-    has_acc = any(own.kind == "acc" for own in headers)
-    kind = _sensor_of(table, options)
+    has_acc = any(header.kind == "acc" for header in headers)
     # Beside a named accelerometer, a bare x may be a position.
-    bare_is_other = has_acc or _ORIENTATION_NAME.fullmatch(compact(table.name))
-    for at, own in enumerate(headers):
-        if own.kind == "axis" and own.variant == ("g",) and has_acc:
-            own = own._replace(kind="gyro")
-        elif own.axis and table.keys[at] == f"{own.axis}g" and f"{own.axis}a" in table.keys:
-            own = Header("gyro", own.axis)  # Beside xa, the g of xg is no unit.
-        elif own.kind == "axis":
-            own = Header(unit=own.unit) if bare_is_other else own._replace(kind=kind)
-        if own.kind == "acc" and is_sensor_name(table.name):
-            variant = own.variant + variant_in(table.name)
-            own = own._replace(kind="gravity" if kind == "gravity" else "acc", variant=variant)
-        headers[at] = own
+    bare_is_other = has_acc or _ORIENTATION_NAME.fullmatch(compact(table.part))
+    # Apps call the columns of their estimate of gravity "acceleration" too.
+    in_doubt = "acc" if has_acc and compact(table.part) == "gravity" else "axis"
+    axes = [at for at, header in enumerate(headers) if header.kind == in_doubt]
+    is_open = axes and not options.columns and (in_doubt == "acc" or not bare_is_other)
+    kind = _sensor_of(table, axes, options, log) if is_open else "acc"
+    for at, header in enumerate(headers):
+        if header.kind == "axis" and header.variant == ("g",) and has_acc:
+            header = header._replace(kind="gyro")
+        elif (
+            header.axis and table.keys[at] == f"{header.axis}g" and f"{header.axis}a" in table.keys
+        ):
+            header = Header("gyro", header.axis)  # Beside xa, the g of xg is no unit.
+        elif header.kind == "axis":
+            header = Header(unit=header.unit) if bare_is_other else header._replace(kind=kind)
+        if header.kind == "acc" and is_sensor_name(table.part):
+            variant = header.variant + variant_in(table.part)
+            header = header._replace(
+                kind="gravity" if kind == "gravity" else "acc", variant=variant
+            )
+        headers[at] = header
     return headers
 
 
@@ -123,13 +202,21 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
         values = _without_status_columns(values, numbers)
     if len(values) == 6 and _are_levels([numbers[at] for at in values[3:]]):
         values = values[:3]
+    if len(values) == 1 and len(options.units) == 1:
+        # With its unit, the caller has said which sensor it is.
+        headers[values[0]] = Header(next(iter(options.units)), "x")
+        return headers
+    if len(values) == 1:
+        raise NoSensorDataError(
+            "It has no header, and one column of values. To read that as one axis, pass units=."
+        )
     if len(values) not in (3, 6):
         raise NoSensorDataError(
             f"It has no header, and {len(values)} columns of values where three or six would be "
             "sensor axes. Name them by position, as in time=0, columns=[1, 2, 3]."
         )
     log.note("There is no header: the columns were read by position, as x, y, z.")
-    kinds = [_sensor_of(table, options)] if len(values) == 3 else ["acc", "gyro"]
+    kinds = [_sensor_of(table, values, options, log)] if len(values) == 3 else ["acc", "gyro"]
     if len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
         kinds.reverse()
         log.warn(
@@ -149,9 +236,32 @@ def sample_numbers(table: Table, at: int) -> NDArray[np.float64]:
     return np.array([as_number(plain(cell)) for cell in column], dtype=np.float64)
 
 
-def _sensor_of(table: Table, options: Options) -> str:
-    only_unit = next(iter(options.units)) if len(options.units) == 1 else "acc"
-    return kind_in(table.name) or only_unit
+def _sensor_of(table: Table, axes: list[int], options: Options, log: Log) -> str:
+    """Return the sensor of axes whose columns name none.
+
+    The name of the sheet or variable counts before the file's. A table that stands alone may be
+    named after its study, so there values that show gravity outweigh the name.
+    """
+    in_comments = stated_units(table.comments)
+    by_unit = [next(iter(units)) for units in (in_comments, options.units) if len(units) == 1]
+    named = kind_in(table.part) or kind_in(table.name)
+    if not named or (len(in_comments) == 1 and named != "gravity"):
+        return by_unit[0] if by_unit else "acc"
+    if named == "acc" or not table.is_alone or len(axes) != 3:
+        return named
+    values = np.array([sample_numbers(table, at) for at in axes])
+    # Magnetometers are often scaled to a length of 1.
+    sizes = (GRAVITY,) if named == "mag" and is_sensor_name(table.part) else (1, GRAVITY, 1000)
+    if named in options.units or not _shows_gravity(values, sizes):
+        return named
+    lengths = np.linalg.norm(values, axis=0)
+    if named == "gravity" and np.nanstd(lengths) < _STEADY_LENGTH * np.nanmean(lengths):
+        return named
+    log.warn(
+        f"Its name says {SENSOR_NAMES.get(named, named)}, but its values are an accelerometer's, "
+        "and were read so. Pass columns= to confirm or correct that."
+    )
+    return "acc"
 
 
 def _first_text(column: pd.Series) -> str:
@@ -203,12 +313,19 @@ def _are_levels(columns: list[NDArray[np.float64]]) -> bool:
     return min(least) >= 0 and max(least) > _LEAST_LEVEL
 
 
+def _shows_gravity(values: NDArray[np.float64], sizes: tuple[float, ...]) -> bool:
+    """Tell whether the mean vector mostly has one of the lengths that 1 g may have."""
+    levels = steady_levels(values, _ROWS_TO_AVERAGE)
+    return bool(levels.size) and any(
+        (np.abs(levels / size - 1) < 0.1).mean() > 0.8 for size in sizes
+    )
+
+
 def _gravity_comes_last(values: NDArray[np.float64]) -> bool:
-    first, last = (steady_levels(own, 100) for own in (values[:3], values[3:]))
-    if not first.size or not last.size:
+    first, last = (steady_levels(axes, _ROWS_TO_AVERAGE) for axes in (values[:3], values[3:]))
+    if not first.size or not _shows_gravity(values[3:], (1, GRAVITY)):
         return False
-    is_gravity = any((np.abs(last / one_g - 1) < 0.1).mean() > 0.8 for one_g in (1, GRAVITY))
-    return is_gravity and bool(np.median(first) < np.median(last) / 20)
+    return bool(np.median(first) < np.median(last) / 20)
 
 
 def other_axes(names: list[str], headers: list[Header]) -> dict[int, Header]:

@@ -19,7 +19,6 @@ class CoreMotion(Format):
     name = "core-motion"
     title = "Core Motion, SensorLog"
     known_by = "`userAcceleration`, `rotationRate` or `loggingTime`"
-    clock = "each sensor's time column"
     sources = ("the units in SensorLog's column names",)
     units = UNITS
 

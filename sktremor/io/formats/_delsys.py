@@ -22,6 +22,7 @@ _ROUNDED_RATE = re.compile(r"\((\d+) ?Hz\)$")
 _FRAME_SECONDS = 0.0135
 # "Sensor 1: ACC.X 1 [g]" or "Forearm: Acc 5.X"
 _EMGWORKS_AXIS = re.compile(r"(.*): (acc|gyro|mag)(?: \d+)?[. ]([xyz])\b[^\[]*(?:\[(.*)\])?", re.I)
+_NUMBERED_AXIS = re.compile(r": (acc|gyro|mag)(\.[xyz] \d+| \d+\.[xyz])\b", re.I)
 _EMGWORKS_TIME = re.compile(r"X ?\[s\]")
 
 
@@ -31,7 +32,6 @@ class DelsysDiscover(Format):
     name = "delsys-discover"
     title = "Delsys Trigno Discover"
     known_by = "`Trigno Discover` above the data, or `ACC X Time Series (s)`"
-    clock = "each sensor's time column, or its stated rate"
     sources = ("public exports of versions 1.4 and 1.7", "the `delsys` library")
     units = _UNITS
 
@@ -78,7 +78,6 @@ class DelsysEmgWorks(Format):
     name = "delsys-emgworks"
     title = "Delsys EMGworks"
     known_by = "time columns called `X[s]`"
-    clock = "each sensor's time column"
     sources = ("a public export", "the `delsys` library")
     units = _UNITS
 
@@ -86,12 +85,18 @@ class DelsysEmgWorks(Format):
         return any(map(_EMGWORKS_TIME.fullmatch, table.columns))
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
-        found = map(_EMGWORKS_AXIS.match, table.columns)
         headers = [
-            _header("_".join(words(own[1])), own[2], own[3], own[4] or "") if own else Header()
-            for own in found
+            _header("_".join(words(found[1])), found[2], found[3], found[4] or unit)
+            if (found := _EMGWORKS_AXIS.match(name))
+            else Header()
+            for name, unit in zip(table.columns, table.units, strict=True)
         ]
         return self.layout(_without_padding(table), headers)
+
+
+def has_emgworks_names(table: Table) -> bool:
+    """Tell a table whose axes are named as in ``Sensor 1: ACC.X 1``, as in EMGworks' MAT-files."""
+    return any(map(_NUMBERED_AXIS.search, table.columns))
 
 
 def _without_padding(table: Table) -> Table:

@@ -30,7 +30,6 @@ class EmpaticaE4(Format):
     name = "empatica-e4"
     title = "Empatica E4"
     known_by = "the start and the rate in the first two rows; counts of 1/64 g"
-    clock = "that start, in UTC, and rate"
     sources = ("the `info.txt` of Empatica's export", "a real file")
     units = usual_units(acc="g")
 
@@ -72,7 +71,6 @@ class EmbracePlus(Format):
     name = "embraceplus"
     title = "Empatica EmbracePlus"
     known_by = "`.avro`"
-    clock = "each sensor's start and rate"
     sources = ("Empatica's conversion script", "scikit-digital-health's reader")
     extra = "embraceplus"
     units = usual_units(acc="g", gyro="deg/s")

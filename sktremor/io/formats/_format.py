@@ -15,7 +15,7 @@ from .._decoding.source import Source
 from .._decoding.table import Table
 from .._options import Options
 from ._columns import read_headers
-from ._preamble import stated_rate
+from ._stated_facts import rates_in_columns, stated_rate
 
 
 def usual_units(**by_sensor: str) -> Mapping[str, str]:
@@ -69,7 +69,6 @@ class Format:
     # For the manual's table.
     title: ClassVar[str]
     known_by: ClassVar[str]
-    clock: ClassVar[str]
     sources: ClassVar[Sequence[str]]
     extra: ClassVar[str] = ""
 
@@ -110,6 +109,10 @@ class Format:
         """Return the files that such a one brings, which are no recordings themselves."""
         return []
 
+    def is_metadata(self, path: Path) -> bool:
+        """Tell a file that only describes recordings, wherever in a data set it lies."""
+        return False
+
     def choose_parts(self, names: Sequence[str], log: Log) -> list[int]:
         """Return which files, sheets or sensors to read, or none if the names are not ours."""
         return []
@@ -128,9 +131,12 @@ class Format:
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         """Say what a table's columns hold."""
-        return self.layout(table, read_headers(table, options, log))
+        layout = self.layout(table, read_headers(table, options, log))
+        if table.fs is None:
+            layout.rates = rates_in_columns(table, layout.headers, options.fs, log)
+        return layout
 
     def layout(self, table: Table, headers: list[Header]) -> Layout:
         """Return a layout with this format's units, and the rate that the file states."""
-        clock = ClockFacts(fs=table.fs or stated_rate(table.preamble))
+        clock = ClockFacts(fs=table.fs or stated_rate(table.comments))
         return Layout(table, headers, self.units, clock=clock, start=table.start)

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from ..._clock import Log
 from .._decoding.column_names import compact, kind_in
 from .._decoding.table import Table
+from .._options import Options
 from ._columns import is_sensor_name
-from ._format import Format
+from ._format import Format, Layout
+from ._stated_facts import stated_zone
 
 
 class Generic(Format):
@@ -15,7 +17,6 @@ class Generic(Format):
     name = "generic"
     title = "Any other table"
     known_by = "text, JSON, Excel or Parquet"
-    clock = "a column, a rate above the header, or `fs=`"
     sources = ()
 
     def format_of(self, table: Table, formats: Sequence[Format]) -> Format:
@@ -23,6 +24,11 @@ class Generic(Format):
 
     def recognises(self, table: Table) -> bool:
         return True
+
+    def describe(self, table: Table, options: Options, log: Log) -> Layout:
+        layout = super().describe(table, options, log)
+        layout.clock = layout.clock._replace(timezone=stated_zone(table.comments))
+        return layout
 
     def has_part(self, name: str) -> bool:
         return is_sensor_name(name)

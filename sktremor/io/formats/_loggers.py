@@ -1,15 +1,23 @@
-"""What the readers of loggers' binary files share."""
+"""What the readers of binary files share: tables of stamped samples, and their clock time."""
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from .._decoding.table import Table, frame_reader
+from ..._clock import Log
+from .._decoding.table import Table
+
+# Time stamps of shape (n_samples,), and values of shape (n_samples, n_channels).
+Samples = tuple[NDArray[Any], NDArray[Any]]
+
+# The unit of a signal that has no calibration.
+COUNTS = "uncalibrated counts"
+# What EDF+ writes for a date that is withheld.
+_UNKNOWN_DATE = datetime.date(1985, 1, 1)
 
 
 def axis_names(*sensors: str) -> list[str]:
@@ -19,19 +27,24 @@ def axis_names(*sensors: str) -> list[str]:
 
 def logger_table(
     name: str,
-    stamps: ArrayLike,
+    blocks: Callable[[], Iterator[Samples]],
+    units: Mapping[str, str],
     tick: float,
-    start: pd.Timestamp,
-    sensors: Mapping[str, tuple[Any, str]],
+    start: pd.Timestamp | None,
 ) -> Table:
-    """Return a table of each sensor's values, of shape (n_samples, 3), and their unit."""
-    columns, units = [np.asarray(stamps)], [""]
-    for values, unit in sensors.values():
-        columns += list(np.asarray(values, dtype=np.float32).T)
-        units += [unit] * 3
-    frame = pd.DataFrame(dict(enumerate(columns)), copy=False)
-    names = ["time", *axis_names(*sensors)]
-    return Table(name, names, frame_reader(frame), units, start=start, tick=tick)
+    """Return a table that calls ``blocks`` whenever it is read.
+
+    The values have three channels for each sensor in ``units``, and the stamps count ticks of so
+    many seconds.
+    """
+
+    def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
+        for stamps, values in blocks():
+            columns = [stamps, *values.T]
+            yield pd.DataFrame({at: columns[at] for at in positions}, copy=False)
+
+    column_units = ["", *(unit for unit in units.values() for _ in "xyz")]
+    return Table(name, ["time", *axis_names(*units)], read, column_units, start=start, tick=tick)
 
 
 def check_samples(count: int) -> None:
@@ -46,3 +59,9 @@ def at_offset(start: pd.Timestamp, text: str | None) -> pd.Timestamp:
         return start
     offset = datetime.timedelta(hours=int(found[2]), minutes=int(found[3]))
     return start.tz_localize(datetime.timezone(-offset if found[1] == "-" else offset))
+
+
+def on_unknown_date(time: datetime.time, log: Log) -> pd.Timestamp:
+    """Return a start of which the file has only the time of day, as anonymised files do."""
+    log.note(f"It states its time of day but no date, so the date is given as {_UNKNOWN_DATE}.")
+    return pd.Timestamp.combine(_UNKNOWN_DATE, time)

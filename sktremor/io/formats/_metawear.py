@@ -10,7 +10,6 @@ class MetaWear(Format):
     name = "metawear"
     title = "MetaWear"
     known_by = "`epoch (ms)` and `x-axis`"
-    clock = "Unix time, with the offset that the clock column shows"
     sources = ("real exports",)
 
     def recognises(self, table: Table) -> bool:

@@ -25,7 +25,6 @@ class Movesense(Format):
     name = "movesense"
     title = "Movesense"
     known_by = "JSON with `ArrayAcc` or `ArrayGyro`"
-    clock = "each packet's `Timestamp`"
     sources = ("`meas/imu.yaml` of the Movesense API", "a public log")
     units = usual_units(acc="m/s^2", gyro="deg/s")
 

@@ -31,7 +31,6 @@ class MPower(Format):
     name = "mpower"
     title = "mPower"
     known_by = "JSON of `timestamp`, `x`, `y`, `z`; a weak sign unless named `*.json.items`"
-    clock = "`timestamp`, in seconds since the phone started"
     sources = ("ResearchKit's record of `CMAccelerometerData`", "mhealthx's reader")
     units = UNITS
 
@@ -58,7 +57,6 @@ class MPower2(Format):
     name = "mpower-2"
     title = "mPower 2"
     known_by = "`sensorType` with `stepPath` or `uptime`"
-    clock = "`uptime`, or else `timestamp`"
     sources = ("Sage Bionetworks' `RSDMotionRecorder`",)
     units = UNITS
 

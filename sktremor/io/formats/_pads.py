@@ -15,7 +15,6 @@ class Pads(Format):
     name = "pads"
     title = "PADS, raw"
     known_by = "a name such as `001_Relaxed_LeftWrist.txt`"
-    clock = "the first column"
     sources = ("the data set's own description of its channels",)
     units = UNITS
 

@@ -15,7 +15,6 @@ class Phyphox(Format):
     name = "phyphox"
     title = "phyphox"
     known_by = "`Time (s)` and names such as `Acceleration x (m/s^2)`; its folder or zip file"
-    clock = "`Time (s)`"
     sources = ("a real export",)
 
     def marks_folder(self, folder: Path) -> bool:

@@ -10,7 +10,6 @@ class PhysicsToolbox(Format):
     name = "physics-toolbox"
     title = "Physics Toolbox"
     known_by = "`time` with `gFx`, `wx` or `aT`, or with `ax` under a blank line"
-    clock = "`time`; values held between a sensor's turns are dropped"
     sources = ("a real export",)
     units = SI
 

@@ -23,7 +23,6 @@ class SensorLogger(Format):
     name = "sensor-logger"
     title = "Sensor Logger, also Wear OS"
     known_by = "`time` and `seconds_elapsed`; its folder or zip file"
-    clock = "Unix time, in the zone that `Metadata.csv` states"
     sources = ("its maker's `UNITS.md`", "a real export")
     units = SI
 
@@ -48,7 +47,7 @@ class SensorLogger(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
-        key, metadata = compact(table.part), _read_metadata(table)
+        key, metadata = compact(table.part), _read_metadata(table, log)
         if is_timezone(zone := metadata.get("zone") or "?"):
             layout.clock = layout.clock._replace(timezone=zone)
         if _WEAR_OS.fullmatch(key):
@@ -74,9 +73,11 @@ def _describe_headphones(layout: Layout, unit: str | None, options: Options, log
     layout.headers = [own._replace(unit=units.get(own.kind, own.unit)) for own in layout.headers]
 
 
-def _read_metadata(table: Table) -> dict[str, str]:
+def _read_metadata(table: Table, log: Log) -> dict[str, str]:
     if table.source is not None:
         with contextlib.suppress(ValueError, OSError, IndexError):
-            rows = read_spreadsheet(table.source.sibling("Metadata.csv"), _METADATA, ["zone"])
+            rows = read_spreadsheet(
+                table.source.sibling("Metadata.csv"), _METADATA, ["zone"], log=log
+            )
             return dict(rows.iloc[0])
     return {}

@@ -14,7 +14,6 @@ class Shimmer(Format):
     name = "shimmer"
     title = "Shimmer"
     known_by = "names such as `Accel_LN_X_CAL`"
-    clock = "its time column"
     sources = ("a real export",)
 
     def recognises(self, table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ from ..._clock import TIME_UNITS, Log
 from ...core import SENSORS
 from .._decoding.column_names import parse_header, spelled_unit
 from .._decoding.errors import parsing, require
-from .._decoding.source import Source, check_file
-from .._decoding.table import Table
+from .._decoding.source import Source, check_file, check_holds
+from .._decoding.table import CHUNK_ROWS, Table
 from .._options import Options
 from ._format import Format
-from ._loggers import check_samples, logger_table
+from ._loggers import Samples, check_samples, logger_table
 
 
 class _Channel(NamedTuple):
@@ -32,7 +33,6 @@ class Tsdf(Format):
     name = "tsdf"
     title = "TSDF"
     known_by = "its metadata file, or a folder with one"
-    clock = "the channel `time`, from the stated start"
     sources = ("the `tsdf` library", "a real file")
     extra = "tsdf"
     fills_a_folder = True
@@ -55,19 +55,27 @@ class Tsdf(Format):
             raise ValueError(f"It has no channel called time, only {list(channels)}.")
         time = channels.pop("time")
         check_samples(len(time.values))
-        sensors = {}
+        columns, units = [], {}
         for kind in SENSORS:
             axes = {
-                own.axis: channels[n] for n in channels if (own := parse_header(n)).kind == kind
+                header.axis: channel
+                for name, channel in channels.items()
+                if (header := parse_header(name)).kind == kind
             }
             if sorted(axes) == ["x", "y", "z"]:
-                values = np.column_stack([axes[axis].values for axis in "xyz"])
-                sensors[kind] = (values, axes["x"].unit)
+                columns += [axes[axis].values for axis in "xyz"]
+                units[kind] = axes["x"].unit
         unit = options.time_unit or spelled_unit(time.unit.rpartition("_")[2])
         if unit not in TIME_UNITS:
             raise ValueError(f"Its unit of time, {time.unit!r}, is unknown. Pass time_unit=.")
+        stamps, values = _stamps(time), np.array(columns, np.float32).T
+
+        def blocks() -> Iterator[Samples]:
+            for first in range(0, len(stamps), CHUNK_ROWS):
+                yield stamps[first : first + CHUNK_ROWS], values[first : first + CHUNK_ROWS]
+
         start = pd.Timestamp(time.start)
-        return [logger_table(source.stem, _stamps(time), TIME_UNITS[unit], start, sensors)]
+        return [logger_table(source.stem, blocks, units, TIME_UNITS[unit], start)]
 
 
 def _read_channels(path: Path) -> dict[str, _Channel]:
@@ -86,6 +94,8 @@ def _read_channels(path: Path) -> dict[str, _Channel]:
         check_file(path.parent / file.file_name)
         file.file_dir_path = str(path.parent)
         with parsing(f"TSDF, in {file.file_name}"):
+            stated = file.rows * len(file.channels) * file.bits // 8
+            check_holds((path.parent / file.file_name).stat().st_size, stated)
             table = library.load_ndarray_from_binary(file).reshape(file.rows, -1)
             scales = getattr(file, "scale_factors", None) or [1] * len(file.channels)
             for values, name, unit, scale in zip(

@@ -1,8 +1,11 @@
 """PhysioNet's WFDB records: a header file, and signal files beside it."""
 
+import datetime
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,9 +15,12 @@ from .._decoding.source import Source
 from .._decoding.table import CHUNK_ROWS, Table
 from .._options import Options
 from ._format import Format
+from ._loggers import COUNTS, on_unknown_date
 
 _KIND = "a WFDB record"
 _DEFAULT_UNIT = "mV"
+_NO_GAIN = re.compile(r"0+(\.0*)?([(/]|$)")
+_UNCALIBRATED = "is not calibrated, as its gain is 0"
 
 
 class Wfdb(Format):
@@ -23,7 +29,6 @@ class Wfdb(Format):
     name = "wfdb"
     title = "WFDB"
     known_by = "`.hea`, or the `.dat` beside it"
-    clock = "the stated start and rate"
     sources = ("PhysioNet's `wfdb` library",)
     extra = "wfdb"
     suffixes = (".hea",)
@@ -48,6 +53,9 @@ class Wfdb(Format):
             stop = min(header.sig_len, 2) if header.sig_len else None
             opening = library.rdrecord(record, sampto=stop, smooth_frames=False)
             n_frames, per_frame = header.sig_len or opening.sig_len, list(opening.samps_per_frame)
+            if header.sig_len:  # If the last frame is not there, say so before reading the rest.
+                library.rdrecord(record, n_frames - 1, n_frames, smooth_frames=False)
+            uncalibrated = _without_gain(source) if isinstance(header, library.Record) else set()
 
         def read(signals: list[int], positions: Sequence[int]) -> Iterator[pd.DataFrame]:
             wanted = [signals[at] for at in positions]
@@ -58,18 +66,37 @@ class Wfdb(Format):
                     piece = library.rdrecord(record, first, stop, wanted, smooth_frames=False)
                 yield pd.DataFrame(dict(zip(positions, piece.e_p_signal, strict=True)))
 
-        has_start = header.base_date and header.base_time is not None
-        start = pd.Timestamp(header.base_datetime) if has_start else None
+        start = _start(header, log)
         tables = []
         # A signal may have several samples in each frame, and so a rate of its own.
         for count in dict.fromkeys(per_frame):
             signals = [at for at, own in enumerate(per_frame) if own == count]
             names = [opening.sig_name[at] or "" for at in signals]
-            units = [_stated(opening.units[at]) for at in signals]
+            units = [COUNTS if at in uncalibrated else _stated(opening.units[at]) for at in signals]
+            unusable = {signals.index(at): _UNCALIBRATED for at in uncalibrated & set(signals)}
             fs = float(header.fs * count)
             name = f"{source.stem} {fs:g} Hz"
-            tables.append(Table(name, names, partial(read, signals), units, fs=fs, start=start))
+            reader = partial(read, signals)
+            tables.append(Table(name, names, reader, units, fs=fs, start=start, unusable=unusable))
         return tables
+
+
+def _without_gain(source: Source) -> set[int]:
+    """Return the signals with a gain of 0, which marks them as uncalibrated.
+
+    The library puts the default of 200 in its place, so the header's own lines are read.
+    """
+    lines = source.path.with_suffix(".hea").read_text("latin-1").splitlines()
+    _record, *signals = (line.split() for line in lines if line.strip()[:1] not in ("", "#"))
+    return {at for at, fields in enumerate(signals) if _NO_GAIN.match("".join(fields[2:3]))}
+
+
+def _start(header: Any, log: Log) -> pd.Timestamp | None:
+    if header.base_date and header.base_time is not None:
+        return pd.Timestamp(header.base_datetime)
+    # Programs that know no time write midnight.
+    has_time = header.base_time not in (None, datetime.time())
+    return on_unknown_date(header.base_time, log) if has_time else None
 
 
 def _stated(unit: str | None) -> str:

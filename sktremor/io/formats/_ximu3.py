@@ -17,7 +17,6 @@ class XImu3(Format):
     name = "x-imu3"
     title = "x-IMU3"
     known_by = "`Inertial.csv`, or its folder"
-    clock = "`Timestamp (us)`"
     sources = ("scikit-kinematics' reader and its sample file",)
 
     def choose_parts(self, names: Sequence[str], log: Log) -> list[int]:

@@ -78,7 +78,6 @@ class XsensDot(Format):
     name = "xsens-dot"
     title = "Xsens (Movella) DOT"
     known_by = "`SampleTimeFine` in steps of 5,000 or more"
-    clock = "`SampleTimeFine`, in µs"
     sources = ("its user manual", "public exports")
     units = usual_units(acc="m/s^2", gyro="deg/s")
 
@@ -100,7 +99,6 @@ class XsensMT(Format):
     name = "xsens-mt"
     title = "Xsens MTi, MTw"
     known_by = "`SampleTimeFine` otherwise, or a counter and `Acc_X` under `//` lines"
-    clock = "`SampleTimeFine`, in 0.1 ms; or the counter and the stated rate"
     sources = (
         "the `xsens-mti` crate",
         "OpenSim's test of its Xsens reader",

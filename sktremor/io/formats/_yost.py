@@ -17,7 +17,6 @@ class Yost(Format):
     name = "yost"
     title = "Yost (YEI) 3-Space"
     known_by = "names such as `%float(RawGyroX)`; the units are a weak sign"
-    clock = "`ChipTimeUS`"
     sources = ("scikit-kinematics' reader and its sample file",)
     units = usual_units(acc="g", gyro="rad/s")
 

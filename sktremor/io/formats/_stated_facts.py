@@ -1,0 +1,168 @@
+"""What a table states of itself, in its comments and its columns: rate, units, start and zone."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..._clock import TIME_UNITS, Log, parse_dates
+from .._decoding.column_names import (
+    Header,
+    is_rate_name,
+    kind_in,
+    parse_header,
+    sensor_of_unit,
+    spelled_unit,
+    split_rate,
+)
+from .._decoding.table import Table
+from .._options import Timezone, is_timezone
+
+# A label, perhaps a unit, a number, and perhaps a unit: "Rate (Hz): 100", or "dt = 10 ms".
+_STATEMENT = re.compile(
+    r"""
+    (?: (?P<rate>
+          sampl(?:e|ing)[\W_]?(?:rate|freq(?:uency)?) | samples[\W_]per[\W_]second
+        | (?:data|output|update|measurement|acquisition|recording|logging)[\W_]?(?:rate|frequency)
+        | abtast(?:rate|frequenz) | \b(?-i:[Ff]_?s) | \b(?:srate|sfreq|odr) )
+      | (?P<interval> sampl(?:e|ing)[\W_]?(?:interval|period) | time[\W_]?step | \bdt | delta_[tx] )
+      | rate | freq(?:uency)? | \bfs | \bat | \bsampl(?:ed|ing) | @
+    )
+    (?: [\W_]{0,3} (?:in\ )? (?P<unit_before> k?hz | [mμu]?s(?:ec(?:onds)?)? ) (?![a-z]) )?
+    (?: \W | \b(?:is|of|was)\b ){0,8}?
+    (?P<number> \d+ (?:[.,]\d*)? (?:e[+-]?\d+)? ) (?! [\d:] | [.,]\d | \ \d+\ ?hz )
+    \ ? (?P<unit_after> [^\W\d]+ (?:/s)? )?
+    """,
+    re.I | re.X,
+)
+_HERTZ = {"hz": 1.0, "sps": 1.0, "samples/s": 1.0, "khz": 1e3}
+# What else may have a rate, as the word before the label; and what else may have a frequency.
+_OTHER_SIGNAL = re.compile(
+    r"(?<![a-z])(e[mec]g|ppg|gps|video|camera|audio|temperature|heart|pulse|tremor|peak|dominant"
+    r"|line|mains|baud|cpu)[ _]$",
+    re.I,
+)
+_OTHER_FREQUENCY = re.compile(
+    r"filter|cut.?off|(low|high|band).?pass|bandwidth|notch|stimul|\bdbs\b|metronome", re.I
+)
+# A number without Hz is a rate only in this range; outside, it is a setting's code or a baud rate.
+_CREDIBLE_RATES = (10, 20_000)
+_LONGEST_LINE = 2000
+
+_WORD = re.compile(r"""[^\s,;:=()\[\]{}"']+""")
+_ABOUT_COUNTS = re.compile(r"lsb|\bcounts?\b|\braw\b|sensitivity|scale|resolution", re.I)
+_START_TIME = re.compile(r"start ?time\W+(.{0,30}?)(\d\d?:\d\d:\d\d)(?:[._:](\d{1,9}))?", re.I)
+_START_DATE = re.compile(r"start ?date\W+(\S+)", re.I)
+_ZONE = re.compile(r"(?:time[ _]?zone|utc[ _]offset)[\s:=\"']+((?:(?:utc|gmt) ?)?[\w/+:.-]*)", re.I)
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", re.I)
+_LARGEST_OFFSET_HOURS = 14
+
+
+def stated_rate(comments: str) -> float | None:
+    """Return the sampling rate in Hz, if just one is stated.
+
+    A label that can mean nothing else, such as ``sample rate``, outranks ``rate`` and ``at``.
+    """
+    sure, possible = set(), set()
+    for line in comments.splitlines():
+        end = 0
+        for found in _STATEMENT.finditer(line[:_LONGEST_LINE]):
+            before, end = line[end : found.start()], found.end("number")
+            if _OTHER_SIGNAL.search(before) or not (fs := _rate_in(found)):
+                continue
+            if found["rate"] or found["interval"]:
+                sure.add(fs)
+            elif not _OTHER_FREQUENCY.search(before):
+                possible.add(fs)
+    rates = sure or possible
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _rate_in(statement: re.Match[str]) -> float | None:
+    """Return the rate in Hz that a statement gives, or None if its number is something else."""
+    digits = statement["number"]
+    number = float(digits.replace(",", "" if re.fullmatch(r"\d,\d{3}", digits) else "."))
+    unit = (statement["unit_before"] or statement["unit_after"] or "").lower()
+    if unit in _HERTZ and not statement["interval"]:
+        return number * _HERTZ[unit]
+    if not number or not (statement["rate"] or statement["interval"]) or sensor_of_unit(unit):
+        return None
+    if (tick := TIME_UNITS.get(spelled_unit(unit))) or statement["interval"]:
+        number = round(1 / (number * (tick or 1)), 6)
+    return number if _CREDIBLE_RATES[0] <= number <= _CREDIBLE_RATES[1] else None
+
+
+def rates_in_columns(
+    table: Table, headers: list[Header], told: float | None, log: Log
+) -> dict[int, float]:
+    """Return the axes' rates by position: from their names, a row below, or a column ``fs``."""
+    axes = [at for at, header in enumerate(headers) if header.axis]
+    if not axes or any(header.kind == "time" for header in headers):
+        return {}
+    rates = dict.fromkeys(axes, fs) if (fs := _rate_column(table)) else {}
+    for at in axes:
+        cells = [table.columns[at], *(row[at] for row in table.below if at < len(row))]
+        for stated in filter(None, (split_rate(cell)[1] for cell in cells)):
+            if stated.is_sure:
+                rates[at] = stated.fs
+            elif told is None:
+                rates[at] = stated.fs
+                log.warn(
+                    f"The number {stated.fs:g} after the columns' names was taken for their rate "
+                    "in Hz. Pass fs= to confirm or correct that."
+                )
+    return rates
+
+
+def _rate_column(table: Table) -> float | None:
+    """Return the one value in a column that is named as a sampling rate."""
+    for at in (at for at, name in enumerate(table.columns) if is_rate_name(name)):
+        values = pd.to_numeric(table.sample[at], errors="coerce").dropna().unique()
+        if len(values) == 1 and 0 < values[0] < np.inf:
+            return float(values[0])
+    return None
+
+
+def stated_units(comments: str) -> dict[str, str]:
+    """Return the unit of each sensor for which the comments give just one.
+
+    A unit counts after the word "unit", or after the name of a sensor or an axis, as in
+    ``Gx (deg/s)`` and ``gyroscope in deg/s``. After a number it is a range or a step.
+    """
+    found: dict[str, set[str]] = {}
+    for line in comments.splitlines():
+        if _ABOUT_COUNTS.search(line):
+            continue
+        tokens = [word for word in _WORD.findall(line[:_LONGEST_LINE]) if word.lower() != "in"]
+        lists_units = False
+        for before, word in zip(["", *tokens], tokens, strict=False):
+            lists_units = lists_units or "unit" in before.lower()
+            if not (sensor := sensor_of_unit(word)) or re.fullmatch(r"[\W\d]*\d", before):
+                continue
+            if lists_units or kind_in(before) == sensor or parse_header(before).axis:
+                found.setdefault(sensor, set()).add(spelled_unit(word))
+    return {sensor: units.pop() for sensor, units in found.items() if len(units) == 1}
+
+
+def stated_start(preamble: str, dayfirst: bool | None, log: Log) -> pd.Timestamp | None:
+    """Return the start, if both its date and its time are stated."""
+    time, date = _START_TIME.search(preamble), _START_DATE.search(preamble)
+    if not time or not (day := time[1].strip(" _T") or (date and date[1])):
+        return None
+    midnight = pd.Timestamp(parse_dates([day], dayfirst, log)[0])
+    return midnight + pd.Timedelta(f"{time[2]}.{time[3] or 0}")
+
+
+def stated_zone(comments: str) -> Timezone:
+    """Return the time zone, if one is stated."""
+    return parse_zone(found[1]) if (found := _ZONE.search(comments)) else None
+
+
+def parse_zone(text: str) -> Timezone:
+    """Return a zone given as ``Europe/Madrid``, as ``GMT +01:00``, or in hours from UTC."""
+    if found := _OFFSET.fullmatch(text.strip()):
+        hours = float(found[2]) + int(found[3] or 0) / 60
+        offset = datetime.timedelta(hours=-hours if found[1] == "-" else hours)
+        return datetime.timezone(offset) if hours <= _LARGEST_OFFSET_HOURS else None
+    return text if re.fullmatch(r"\w+(/[\w+-]+)+", text) and is_timezone(text) else None
