@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core import Recording, StoredRecording
+from ..core import Recording, StoredRecording, open_blocks
 from ..io import read_blocks
 
 _END_BYTES = 2**14
@@ -21,10 +21,18 @@ class _Fingerprint(NamedTuple):
 
 
 def leave_on_disk(paths: list[Path], warned: list[str], **options: Any) -> Recording:
-    """Return a recording that reads its files each time that its samples are needed."""
+    """Return a recording that reads its files each time that its samples are needed.
+
+    A short one is read to its end now: its warnings go to ``warned``, and are not given again.
+    A long one warns when a step has read all of it.
+    """
     paths = [path.absolute() for path in paths]
     known = {file: _fingerprint(file) for path in paths for file in _files_of(path)}
-    return StoredRecording(partial(_read_unchanged, paths, known, **options))
+    read = partial(_read_unchanged, paths, known, **options)
+    opened = open_blocks(partial(read, warned=warned))
+    if not isinstance(opened, StoredRecording):
+        read = partial(read, warned=list(warned))
+    return StoredRecording(read)
 
 
 def _read_unchanged(

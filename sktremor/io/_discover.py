@@ -4,12 +4,13 @@ import contextlib
 import re
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from .._clock import Log
 from .._utils.checks import abridge
-from ..core import StartOver, parse_channel
+from ..core import is_long, open_blocks, parse_channel
 from ._decoding.column_names import parse_header
 from ._decoding.delimited import DELIMITERS, split_cells
 from ._decoding.errors import prefix_errors
@@ -97,11 +98,13 @@ def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) ->
 
 def _is_assessable(path: Path) -> bool:
     try:
-        block = next(read_blocks(path))
-    except (ValueError, OSError, ImportError, StartOver):
+        recording = open_blocks(partial(read_blocks, path, warned=[]))
+    except (ValueError, OSError, ImportError):
         return False
-    sites = {own.location for own in map(parse_channel, block.channels) if own.sensor != "mag"}
-    return block.fs >= _LEAST_RATE and block.duration >= _LEAST_SECONDS and len(sites) == 1
+    channels = map(parse_channel, recording.channels)
+    sites = {channel.location for channel in channels if channel.sensor != "mag"}
+    is_long_enough = is_long(recording) or recording.duration >= _LEAST_SECONDS
+    return recording.fs >= _LEAST_RATE and is_long_enough and len(sites) == 1
 
 
 def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:

@@ -226,7 +226,7 @@ def test_a_lazy_recording_with_gaps_is_not_one_window(noisy_study):
         TremorFeatures().fit(load_folder(noisy_study, lazy=True).data)
 
 
-@pytest.mark.parametrize("lazy", [False])
+@pytest.mark.parametrize("lazy", [False, True])
 def test_each_kind_of_warning_is_given_once_with_a_count(tmp_path, lazy):
     noise = np.random.default_rng(0).normal(size=(300, 3))
     for person in range(6):

@@ -41,13 +41,15 @@ class Array(NamedTuple):
 
     @property
     def length(self) -> int:
-        """The number of samples: time runs along the longer axis."""
-        return max(self.shape, default=1)
+        """The number of samples: time runs along the longer axis, unless one is empty."""
+        return 0 if 0 in self.shape else max(self.shape, default=1)
 
     @property
     def width(self) -> int:
         """The number of channels."""
-        return min(self.shape) if len(self.shape) == 2 else 1
+        if len(self.shape) != 2:
+            return 1
+        return min(self.shape) if self.length else max(self.shape)
 
     def rows(self, first: int, stop: int) -> NDArray[Any]:
         """Return some samples, with shape (n_samples, width)."""
