@@ -11,12 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.threads import thread_map
+from ._blocks import BATCH_VALUES
 from ._row_errors import naming_row
 from ._stored import Columns, StoredWindows
 from ._windows import Windows
-
-# So many values stay in the processor's cache.
-BATCH_VALUES = 2**17
 
 Kernel = Callable[[NDArray[Any], float, tuple[str, ...]], NDArray[Any]]
 # Rows by their index, each with some of its windows.

@@ -8,7 +8,7 @@ import copy
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -24,6 +24,8 @@ PAGE_ROWS = 2**18
 MARGIN_ROWS = 2**13
 # Steps run on pieces of so many samples of three channels, or as much fewer of more channels.
 PIECE_SAMPLES = 2**19
+# Short signals are worked on together up to so many values, which stay in the processor's cache.
+BATCH_VALUES = 2**17
 # In samples. Two times that are closer than this are the same time, rounded differently.
 ROUNDING = 1e-3
 
@@ -263,6 +265,18 @@ def _slice_series(blocks: list[AnyBlock], first: int, stop: int) -> list[AnyBloc
             views.append(slice_samples(block, max(first, 0), stop))
         first, stop = first - block.n_samples, stop - block.n_samples
     return views
+
+
+def batches_of_alike(signals: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
+    """Group the indices of signals, given as (kind, number of values), into batches of one kind."""
+    batches: list[list[int]] = []
+    filling: dict[Hashable, list[int]] = {}
+    for index, (kind, size) in enumerate(signals):
+        if kind not in filling or (len(filling[kind]) + 1) * size > BATCH_VALUES:
+            batches.append([])
+            filling[kind] = batches[-1]
+        filling[kind].append(index)
+    return batches
 
 
 class Outline(NamedTuple):

@@ -326,6 +326,8 @@ def _name_channels(labels: list[Any], units: Units) -> tuple[str, ...]:
     are_bare_axes = tuple(str(label).lower() for label in labels) == _AXES
     if are_bare_axes or not all(isinstance(label, str) for label in labels):
         return default_channels(len(labels), units)
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"The columns are {abridge(labels)}. Give each one name of its own.")
     return tuple(labels)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import as_float_array, check_positive
+from ._blocks import batches_of_alike
 from ._channels import Units, to_si
 from ._frames import (
     Assembled,
@@ -24,9 +25,6 @@ from ._recording import Recording, check_channels, check_finite, frame_warnings
 from ._row_errors import describe, naming_row
 from ._sensor_checks import surely_sound
 
-# Recordings are checked together up to so many values, which stay in the processor's cache.
-_STACK_VALUES = 2**18
-
 
 def assemble_all(rows: Sequence[Any], fs: float | None, units: Units = None) -> list[Recording]:
     """Return each DataFrame or array as a checked recording, and each ``Recording`` as it is.
@@ -35,28 +33,20 @@ def assemble_all(rows: Sequence[Any], fs: float | None, units: Units = None) -> 
     """
     if fs is not None:
         check_positive("fs, the sampling rate in Hz,", fs)
-    by_shape: dict[Any, dict[int, Samples]] = {}
+    raw: list[tuple[int, Samples]] = []
     for index, row in enumerate(rows):
         if not isinstance(row, Recording):
             with naming_row(index):
-                samples = _samples_of(row, fs, units)
-            shape = samples.channels, samples.values.shape, samples.values.dtype
-            by_shape.setdefault(shape, {})[index] = samples
+                raw.append((index, _samples_of(row, fs, units)))
     recordings = list(rows)
     warned: dict[str, list[int]] = {}
-    for alike in by_shape.values():
-        indices = list(alike)
-        count = max(1, _STACK_VALUES // alike[indices[0]].values.size)
-        for first in range(0, len(indices), count):
-            batch = {index: alike[index] for index in indices[first : first + count]}
-            for index, assembled in _assemble_alike(batch, fs, units):
-                with naming_row(index):
-                    recordings[index] = Recording._from_samples(batch[index], assembled)
-                is_array = batch[index].frame is None
-                for text in (
-                    assembled.log.warnings if is_array else frame_warnings(assembled, units)
-                ):
-                    warned.setdefault(text, []).append(index)
+    for places in batches_of_alike(_likeness(samples) for _, samples in raw):
+        batch = dict(raw[place] for place in places)
+        for index, assembled in _assemble_alike(batch, fs, units):
+            recordings[index] = Recording._from_samples(batch[index], assembled)
+            is_array = batch[index].frame is None
+            for text in assembled.log.warnings if is_array else frame_warnings(assembled, units):
+                warned.setdefault(text, []).append(index)
     for text, indices in warned.items():
         more = f" and {len(indices) - 1} more" * (len(indices) > 1)
         warnings.warn(f"{describe(min(indices))}{more}: {text}", UserWarning, stacklevel=4)
@@ -72,6 +62,10 @@ def _samples_of(row: Any, fs: float | None, units: Units) -> Samples:
     channels = check_channels(values.shape, None, units)
     check_finite(values, channels)
     return Samples(values, channels)
+
+
+def _likeness(samples: Samples) -> tuple[Any, int]:
+    return (samples.channels, samples.values.shape, samples.values.dtype), samples.values.size
 
 
 def _assemble_alike(
@@ -96,30 +90,39 @@ def _assemble_alike(
         stack = to_si(list(sensors), np.stack([samples.values for samples in batch.values()]))
         return dict(zip(batch, surely_sound(list(sensors), stack, rate).tolist(), strict=True))
 
-    unchanged: dict[Any, Assembled] = {}
+    unchanged: dict[Any, tuple[Assembled, Any]] = {}
     for index, samples in batch.items():
-        stamps = _stamps_key(samples) if is_stackable else None
-        if (twin := unchanged.get(stamps)) and sound_at(round(twin.block.fs))[index]:
-            data = to_si(list(sensors), samples.values)
-            yield index, twin._replace(block=twin.block._replace(data=data))
+        timing, first_time = _timing(samples) if is_stackable else (None, None)
+        twin, twins_first_time = unchanged.get(timing, (None, None))
+        if twin is not None and sound_at(round(twin.block.fs))[index]:
+            block = twin.block._replace(data=to_si(list(sensors), samples.values))
+            start = twin.start
+            if start is not None and first_time is not None:
+                start += first_time - twins_first_time
+            yield index, Assembled(block, start, twin.log)
             continue
         with naming_row(index):
             assembled = assemble_samples(
                 samples, sensors, fs, lambda rate, at=index: not sound_at(round(rate))[at]
             )
         if not assembled.log.notes and assembled.block.data.shape == samples.values.shape:
-            unchanged[stamps] = assembled
+            unchanged[timing] = assembled, first_time
         yield index, assembled
 
 
-def _stamps_key(samples: Samples) -> tuple[Any, ...]:
-    """Return what is equal for samples whose columns have the same names and stamps."""
+def _timing(samples: Samples) -> tuple[Any, pd.Timestamp | None]:
+    """Return what is equal for samples with the same columns and stamps, and their first time.
+
+    A single column of datetimes counts from that time; for any other stamps it is None.
+    """
     if samples.frame is None:
-        return ()
-    stamps = [(column.dtype, _as_bytes(column)) for column in samples.times.values()]
-    return (*samples.frame.columns.tolist(), samples.frame.index.name, *stamps)
-
-
-def _as_bytes(column: pd.Series) -> bytes:
-    values = column.values
-    return values.tobytes() if isinstance(values, np.ndarray) else repr(column.tolist()).encode()
+        return (), None
+    key, first_time = [*samples.frame.columns.tolist(), samples.frame.index.name], None
+    for column in samples.times.values():
+        stamps = column.values
+        if not isinstance(stamps, np.ndarray):
+            return object(), None
+        if stamps.dtype.kind == "M" and len(samples.times) == 1:
+            stamps, first_time = stamps - stamps[0], column.array[0]
+        key += [column.dtype, stamps.tobytes()]
+    return tuple(key), first_time

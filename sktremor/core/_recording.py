@@ -238,7 +238,6 @@ class Recording(Block):
         block, start, log = assembled
         fields = {"start_time": start, "notes": tuple(log.notes)}
         if samples.frame is not None:
-            check_channels((len(block.data), 1), samples.channels, None)
             is_shared = np.may_share_memory(block.data, samples.values)
             if is_shared and block.data.nbytes <= _LARGEST_COPY_BYTES:
                 fields["data"] = block.data.copy()

@@ -43,6 +43,8 @@ class BandpassFilter(SignalStep):
     True
     """
 
+    _by_channel = True
+
     def __init__(
         self,
         low: float | None = 0.5,

@@ -284,6 +284,9 @@ def troubled(seed):
         times = times + rng.uniform(0, 0.004, 500)
     elif fault == 6:
         times = times + 3
+    elif fault < 10:
+        start = pd.Timestamp("2024-03-31", tz="Europe/Madrid") + pd.Timedelta(hours=seed)
+        times = pd.date_range(start, periods=500, freq="20ms")
     channels = [*AXES, "gyro_x", "gyro_y", "gyro_z"]
     return pd.DataFrame(values.T, columns=channels).assign(time=times)
 
@@ -298,7 +301,11 @@ def test_tables_that_are_checked_together_come_out_as_they_do_alone(units):
     assert 20 < sum(not recording.notes for recording in together) < 130
     for frame, found in zip(frames, together, strict=True):
         alone = Recording.from_frame(frame, units=units)
-        assert (found.notes, found.fs) == (alone.notes, alone.fs)
+        assert (found.notes, found.fs, found.start_time) == (
+            alone.notes,
+            alone.fs,
+            alone.start_time,
+        )
         assert_array_equal(found.data, alone.data)
         assert_array_equal(found.runs, alone.runs)
 
