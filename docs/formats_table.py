@@ -13,19 +13,21 @@ def table(header, rows):
     return "\n".join([lines[0], "|" + "---|" * len(header), *lines[1:]])
 
 
-def format_row(own):
-    title = own.title + (f" (extra `{own.extra}`)" if own.extra else "")
-    units = ", ".join(own.units.values()).replace("^2", "²").replace("uT", "µT") or "as stated"
-    return [title, f"`{own.name}`", own.known_by, units]
+def format_row(format_):
+    title = format_.title + (f" (extra `{format_.extra}`)" if format_.extra else "")
+    units = ", ".join(format_.units.values()).replace("^2", "²").replace("uT", "µT") or "as stated"
+    return [title, f"`{format_.name}`", format_.known_by, units]
 
 
-def unread_row(own):
-    return [", ".join(f"`{suffix}`" for suffix in own.suffixes), own.title, own.way_in]
+def unread_row(unread):
+    return [", ".join(f"`{suffix}`" for suffix in unread.suffixes), unread.title, unread.way_in]
 
 
 def with_tables(page):
     """Return the page with each table between its two markers."""
-    formats = sorted(FORMATS, key=lambda own: (own.name == "generic", own.title.lower()))
+    formats = sorted(
+        FORMATS, key=lambda format_: (format_.name == "generic", format_.title.lower())
+    )
     tables = {
         "formats": table(
             ["Device or format", "`format=`", "Known by", "Units"],

@@ -126,7 +126,7 @@ def load_folder(
         DESCR=f"{len(data)} recordings of {table['subject'].nunique()} subjects, from {path.name}.",
     )
     if "annotations" in table and table["annotations"].any():
-        names = [resolve(path.parent, own) if own else None for own in table["annotations"]]
+        names = [resolve(path.parent, cell) if cell else None for cell in table["annotations"]]
         bunch.annotations = _load_annotations(names, data, encoding, options.get("dayfirst"))
     return bunch
 
@@ -151,11 +151,11 @@ def _warn_once_each(warned: dict[str, list[str]], stacklevel: int = 3) -> None:
 def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
     keys = {key_of(name): name for name in table.columns}
     if target is None:
-        own = [name for name in table.columns if name not in INDEX_ROLES]
+        unreserved = [name for name in table.columns if name not in INDEX_ROLES]
         named = [keys[key] for key in _TARGETS if key in keys]
-        if not named and len(own) != 1:
+        if not named and len(unreserved) != 1:
             return None
-        target = (named or own)[0]
+        target = (named or unreserved)[0]
     elif target not in table and (target := keys.get(key_of(target), target)) not in table:
         raise ValueError(f"There is no column {target!r} among {abridge(list(table.columns), 12)}.")
     column = check_filled(table[target].mask(table[target].isin(["NA", "NaN", "nan", "?"])))

@@ -48,7 +48,7 @@ def _read_unchanged(
 
 def _files_of(path: Path) -> list[Path]:
     """Return a file, or the visible files of a folder that is one recording."""
-    return [own for own in path.glob("[!.]*") if own.is_file()] if path.is_dir() else [path]
+    return [entry for entry in path.glob("[!.]*") if entry.is_file()] if path.is_dir() else [path]
 
 
 def _fingerprint(file: Path) -> _Fingerprint:

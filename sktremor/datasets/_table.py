@@ -167,7 +167,7 @@ def _choose(frame: pd.DataFrame, given: Columns, usual: Sequence[str]) -> list[s
     """Return the columns that were asked for, or else those with a usual name, in that order."""
     if given is None:
         plain = {name: re.sub(r"[\W_]", "", str(name)).lower() for name in frame.columns}
-        return [name for word in usual for name, own in plain.items() if own in (word, f"{word}id")]
+        return [name for word in usual for name, key in plain.items() if key in (word, f"{word}id")]
     names = [given] if isinstance(given, str) else list(given)
     if missing := [name for name in names if name not in frame]:
         raise ValueError(f"There is no column {missing} among {abridge(list(frame.columns), 20)}.")

@@ -67,8 +67,10 @@ def found_entries(path: Path) -> list[Entry]:
         return [] if is_index(path) else [Entry([path], {})]
     if not (found := find_recordings(path)):
         raise ValueError(f"{path} holds no recordings. Pass a folder of sensor files.")
-    entries = [Entry([own], {}) for own in found]
-    doubtful = [own for own in found if own.is_file() and Source(own).suffix in _CONTAINER_SUFFIXES]
+    entries = [Entry([file], {}) for file in found]
+    doubtful = [
+        file for file in found if file.is_file() and Source(file).suffix in _CONTAINER_SUFFIXES
+    ]
     return entries if len(doubtful) in (0, len(found)) else _without_strays(path, entries, doubtful)
 
 
@@ -110,7 +112,7 @@ def _is_assessable(path: Path) -> bool:
 def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:
     """Return each recording once, as an index describes it if one does."""
     # An index may pick files from a folder that would otherwise be one recording.
-    taken = {own for entry in listed for file in entry.key for own in (file, file.parent)}
+    taken = {path for entry in listed for file in entry.key for path in (file, file.parent)}
     entries = listed + [entry for entry in found if taken.isdisjoint(entry.key)]
     return list({entry.key: entry for entry in entries}.values())
 
@@ -125,26 +127,32 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     if folder.resolve() in seen:
         return
     seen.add(folder.resolve())
-    entries = [own for own in sorted(folder.iterdir()) if not is_hidden(own.name)]
-    files = [Source(own) for own in entries if own.is_file() and not _DOCUMENTS.match(own.name)]
+    entries = [entry for entry in sorted(folder.iterdir()) if not is_hidden(entry.name)]
+    files = [
+        Source(entry) for entry in entries if entry.is_file() and not _DOCUMENTS.match(entry.name)
+    ]
     files = [
         file for file in files if not any(format_.is_metadata(file.path) for format_ in FORMATS)
     ]
-    described = {own.path: found for own in files if (found := header_format_of(own))}
+    described = {file.path: found for file in files if (found := header_format_of(file))}
     brought = {other for path, format_ in described.items() for other in format_.companions(path)}
-    files = [own for own in files if own.path not in described and own.path not in brought]
-    tables = [own for own in files if own.suffix in TABLE_SUFFIXES]
-    parts = usual_parts([own.stem for own in tables], Log())
-    is_marked = bool(tables) and any(own.marks_folder(folder) for own in FORMATS)
+    files = [file for file in files if file.path not in described and file.path not in brought]
+    tables = [file for file in files if file.suffix in TABLE_SUFFIXES]
+    parts = usual_parts([table.stem for table in tables], Log())
+    is_marked = bool(tables) and any(format_.marks_folder(folder) for format_ in FORMATS)
     is_one = not described and (is_marked or bool(parts))
-    is_filled = len(described) == 1 and all(own.fills_a_folder for own in described.values())
+    is_filled = len(described) == 1 and all(
+        format_.fills_a_folder for format_ in described.values()
+    )
     yield from [folder] if is_one or is_filled else described
-    yield from (own.path for own in files if own.suffix in _RECORDING_SUFFIXES)
+    yield from (file.path for file in files if file.suffix in _RECORDING_SUFFIXES)
     for at, table in enumerate(tables):
         rows = _first_rows(table)
         if is_one:
             # An app's other files, such as its barometer's, belong to the folder.
-            is_part = at in parts or not parts or any(own.has_part(table.stem) for own in FORMATS)
+            is_part = (
+                at in parts or not parts or any(format_.has_part(table.stem) for format_ in FORMATS)
+            )
             if _has_axes(rows) and not is_part:
                 yield table.path
         elif _has_axes(rows) or not _is_list(rows):
@@ -175,7 +183,7 @@ def _first_rows(source: Source) -> Rows:
 
 def _commonest_delimiter(lines: list[str]) -> str:
     """Return the delimiter that is in the most lines: one in a cell is not in the header."""
-    return max(DELIMITERS, key=lambda own: sum(own in line for line in lines))
+    return max(DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in lines))
 
 
 def _names(rows: Rows) -> set[str]:

@@ -52,7 +52,7 @@ def resolve(folder: Path, name: str) -> Path:
     """Find a file whose name may come from Windows, or have its accents as a Mac stores them."""
     name = name.replace("\\", "/")
     spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
-    return next((own for own in spellings if own.exists()), folder / name)
+    return next((path for path in spellings if path.exists()), folder / name)
 
 
 def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:

@@ -26,7 +26,7 @@ Roles = Mapping[str, Sequence[str]]
 INDEX_ROLES: Roles = {
     "file": ["file", "files", "filename", "filepath", "path", "recording", "recordingfile"],
     "subject": [
-        *(f"{own}{end}" for own in ("subject", "participant", "patient") for end in ("", "id")),
+        *(f"{word}{end}" for word in ("subject", "participant", "patient") for end in ("", "id")),
         "person",
         "id",
     ],
@@ -150,7 +150,7 @@ def typed(column: pd.Series) -> pd.Series:
     cells = column.map(plain)
     # "None" and "-" may be a label in a column of text, but not among numbers.
     given = cells[~cells.map(is_missing).astype(bool)]
-    if not len(given) or not all(is_number(own) and not re.match(r"0\d", own) for own in given):
+    if not len(given) or not all(is_number(cell) and not re.match(r"0\d", cell) for cell in given):
         return column.where(column != "", None)
     if find_decimal(list(given)) == "," or not given.str.contains(",").any():
         numbers = pd.to_numeric(given.str.replace(",", ".")).reindex(column.index)

@@ -66,7 +66,8 @@ def test_tables_as_people_save_them(study, seed):
         rows = [list(map(case, rows[0])), *rows[1:]]
         if sep != ",":
             rows = [
-                [own.replace(".", ",") if own[:1].isdigit() else own for own in row] for row in rows
+                [cell.replace(".", ",") if cell[:1].isdigit() else cell for cell in row]
+                for row in rows
             ]
         rows = [[pad.format(cell.replace("/", "\\")) for cell in row] for row in rows]
         rows.insert(rng.integers(1, 4), [""] * rng.integers(4))
@@ -157,7 +158,7 @@ def test_the_real_index(real_data):
 def test_lazy_recordings_stay_on_disk_and_hold_the_same(study):
     write(study / "index.csv", INDEX)
     eager, lazy = load_folder(study), load_folder(study, lazy=True)
-    assert all("on disk" in repr(own) for own in lazy.data)
+    assert all("on disk" in repr(recording) for recording in lazy.data)
     for one, other in zip(eager.data, pickle.loads(pickle.dumps(lazy.data)), strict=True):
         assert np.array_equal(one.data, other.data)
         assert (one.name, one.start_time, one.format) == (
@@ -192,7 +193,10 @@ def noisy_study(tmp_path):
     for name in "abcd":
         table = np.c_[np.arange(500) / 50, rng.normal([0, 0, 9.8], 0.3, (500, 3))]
         np.savetxt(tmp_path / f"{name}.csv", table, "%.4f", ",", header="time,x,y,z", comments="")
-    write(tmp_path / "index.csv", [["file", "subject"], *([f"{own}.csv", own] for own in "abcd")])
+    write(
+        tmp_path / "index.csv",
+        [["file", "subject"], *([f"{person}.csv", person] for person in "abcd")],
+    )
     return tmp_path
 
 
@@ -203,12 +207,12 @@ def test_features_with_no_windower_hold_one_lazy_recording_at_a_time(
     def measure(lazy):
         filtered = BandpassFilter(0.5, 20).transform(load_folder(noisy_study, lazy=lazy).data)
         features = TremorFeatures(pool=pool).fit_transform(filtered)
-        return features if pool else np.vstack([own.values for own in features])
+        return features if pool else np.vstack([windows.values for windows in features])
 
     signals, n_held, run_steps = [], [], StoredRecording._run_steps
 
     def counted(self, signal):
-        n_held.append(sum(own() is not None for own in signals))
+        n_held.append(sum(reference() is not None for reference in signals))
         result = run_steps(self, signal)
         signals.append(weakref.ref(result.data))
         return result

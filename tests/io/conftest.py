@@ -44,7 +44,7 @@ class Motion:
         return path
 
     def check(self, recording, *sensors, atol=1e-4):
-        names = ["gyro" if own is self.gyro else "acc" for own in sensors]
+        names = ["gyro" if sensor is self.gyro else "acc" for sensor in sensors]
         assert recording.channels == tuple(f"{name}_{axis}" for name in names for axis in "xyz")
         assert recording.fs == pytest.approx(self.fs, rel=1e-4)
         assert recording.runs.tolist() == [[0, 0]]

@@ -41,7 +41,7 @@ def test_the_manual_s_tables_are_those_of_the_code():
 def test_each_format_has_a_name_of_its_own_and_a_source():
     assert len(set(FORMAT_NAMES)) == len(FORMATS)
     assert FORMAT_NAMES[-1] == "generic"
-    assert all(own.sources for own in FORMATS[:-1])
+    assert all(format_.sources for format_ in FORMATS[:-1])
 
 
 @pytest.mark.parametrize("acc", ["TotalAcceleration", "Gravity"])
@@ -91,7 +91,7 @@ def test_gravity_recorded_apart_shows_the_unit_while_it_turns(motion):
 
 def side_by_side(columns, sep=","):
     """Write columns of unequal length, with empty cells under the shorter ones."""
-    frame = pd.DataFrame({at: pd.Series(own) for at, own in enumerate(columns)})
+    frame = pd.DataFrame({at: pd.Series(cells) for at, cells in enumerate(columns)})
     return frame.to_csv(sep=sep, header=False, index=False, float_format="%.7f")
 
 
@@ -134,11 +134,13 @@ def test_delsys_emgworks(motion, style, fill):
     for n, sensor in enumerate(["Left", "Right"]):
         names, columns = [*names, f"{sensor}: EMG {n}"], [*columns, emg, np.sin(emg)]
         for kind, values in (("ACC", motion.acc / G), ("GYRO", np.degrees(motion.gyro))):
-            for axis, own in zip("XYZ", values, strict=True):
+            for axis, signal in zip("XYZ", values, strict=True):
                 names.append(style.format(sensor=sensor, kind=kind, axis=axis, n=n))
-                for column in (motion.t, own * (-1) ** n):
-                    columns.append(np.append(column, np.full(len(emg) - len(own), fill)))
-    labels = [f"Label: {own} Sampling frequency: 1.481481e+002 Domain Unit: s\n" for own in names]
+                for column in (motion.t, signal * (-1) ** n):
+                    columns.append(np.append(column, np.full(len(emg) - len(signal), fill)))
+    labels = [
+        f"Label: {label} Sampling frequency: 1.481481e+002 Domain Unit: s\n" for label in names
+    ]
     header = ",".join(f'X[s],"{name}"' for name in names)
     recording = read_recording(
         motion.save("a.csv", f"{''.join(labels)}{header}\n{side_by_side(columns)}")
@@ -167,14 +169,14 @@ def test_movesense(motion, layout):
         packet = {"Timestamp": round(5000 + 1000 * motion.t[first])}
         for key, values in (("ArrayAcc", motion.acc), ("ArrayGyro", np.degrees(motion.gyro))):
             packet[key] = [
-                dict(zip("xyz", own, strict=True)) for own in values.T[first : first + 8]
+                dict(zip("xyz", sample, strict=True)) for sample in values.T[first : first + 8]
             ]
         packets.append(packet)
     document = {
         "logger": {"Meas": {"IMU6": packets}},
-        "showcase": {"data": [{"imu": own} for own in packets]},
+        "showcase": {"data": [{"imu": packet} for packet in packets]},
         "apart": {
-            key: [{"Timestamp": own["Timestamp"], key: own[key]} for own in packets]
+            key: [{"Timestamp": packet["Timestamp"], key: packet[key]} for packet in packets]
             for key in ("ArrayAcc", "ArrayGyro")
         },
     }[layout]
@@ -216,7 +218,9 @@ def test_xsens_mt_with_lost_packets(motion, layout):
         motion.free,
     ]
     kept = ~np.isin(count, [50, 200, 201])
-    path = motion.write("a.txt", head, *(np.asarray(own)[..., kept] for own in blocks), sep="\t")
+    path = motion.write(
+        "a.txt", head, *(np.asarray(block)[..., kept] for block in blocks), sep="\t"
+    )
     recording = read_recording(path)
     motion.check(recording, motion.acc, motion.gyro, atol=5e-3)
     assert recording.format == "xsens-mt"
@@ -257,8 +261,8 @@ def test_mpower_2(motion, types):
 def test_arduino(motion, line, stamped):
     lines = ["MPU6050 found!", "Range set to: 8"]
     for t, row in zip(motion.t, np.vstack([motion.acc, motion.gyro]).T, strict=True):
-        for own in line.format(*(f"{value:.5f}" for value in row)).split("\n"):
-            lines.append(f"10:00:{t:06.3f} -> " * stamped + own)
+        for printed in line.format(*(f"{value:.5f}" for value in row)).split("\n"):
+            lines.append(f"10:00:{t:06.3f} -> " * stamped + printed)
     path = motion.save("serial.txt", "\r\n".join(lines))
     units = None if "rad/s" in line else ["m/s^2", "rad/s"]
     recording = read_recording(path, fs=None if stamped else 100, units=units)
@@ -384,7 +388,10 @@ def test_a_garbled_serial_value_is_a_gap(motion):
 
 
 def test_sensors_in_one_list_keep_to_their_own_columns(motion):
-    axes = {"TotalAcceleration": list("xyz"), "Headphone": [f"acceleration{own}" for own in "XYZ"]}
+    axes = {
+        "TotalAcceleration": list("xyz"),
+        "Headphone": [f"acceleration{axis}" for axis in "XYZ"],
+    }
     records = [
         {"sensor": sensor, "time": int(stamp), "seconds_elapsed": second}
         | dict(zip(axes[sensor], row, strict=True))

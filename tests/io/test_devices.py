@@ -40,7 +40,9 @@ def test_rate_axes_and_units(real_data, name):
         pytest.importorskip(library)
     recording = read_recording(real_data / "devices" / name)
     assert recording.fs == pytest.approx(fs)
-    assert recording.channels == tuple(f"{own}_{axis}" for own in sensors.split() for axis in "xyz")
+    assert recording.channels == tuple(
+        f"{sensor}_{axis}" for sensor in sensors.split() for axis in "xyz"
+    )
     if "acc" in sensors:
         assert np.median(np.linalg.norm(recording.data[:3], axis=0)) == pytest.approx(9.81, abs=0.6)
     if "gyro" in sensors:
@@ -55,7 +57,7 @@ def test_counts_are_refused(real_data):
 def test_axivity_text_and_binary_agree(real_data):
     pytest.importorskip("cwa_reader_rs")
     text, binary = (
-        read_recording(real_data / f"devices/axivity_ax3.{own}") for own in ("csv", "cwa")
+        read_recording(real_data / f"devices/axivity_ax3.{suffix}") for suffix in ("csv", "cwa")
     )
     assert text.start_time.tz_localize(None) == binary.start_time
     assert_allclose(text.data[:, 10:100], binary.data[:, 10:100], atol=0.5)

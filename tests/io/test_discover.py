@@ -64,7 +64,7 @@ def test_a_semicolon_in_a_cell_does_not_hide_an_index(motion):
     rows = "file,subject,kind,note\na.csv,P1,Postural,m/s^2;rad/s\nb.csv,P2,,m/s^2;rad/s\n"
     index = motion.save("index.csv", rows)
     entries = listed_entries(index)
-    assert [(own.subject, own.kind) for own in entries] == [("P1", "postural"), ("P2", "")]
+    assert [(entry.subject, entry.kind) for entry in entries] == [("P1", "postural"), ("P2", "")]
     assert find_recordings(motion.folder) == []
 
 

@@ -31,7 +31,7 @@ def nanoseconds(motion):
 def test_phyphox(motion, sep, decimal, linear):
     values = motion.free if linear else motion.acc
     names = [f"{'Linear ' * linear}Acceleration {axis} (m/s^2)" for axis in "xyz"]
-    head = sep.join(f'"{own}"' for own in ["Time (s)", *names, "Absolute acceleration (m/s^2)"])
+    head = sep.join(f'"{title}"' for title in ["Time (s)", *names, "Absolute acceleration (m/s^2)"])
     text = motion.text(head, motion.t + 0.04, values, np.linalg.norm(values, axis=0), sep=sep)
     motion.check(read_recording(motion.save("Raw Data.csv", text.replace(".", decimal))), values)
 
@@ -81,8 +81,8 @@ def test_apple_watch(motion, scale):
     blocks = (motion.gyro, motion.gravity / scale, motion.free / scale, motion.gyro)
     path = motion.write("watch/WristMotion.csv", head, nanoseconds(motion), motion.t, *blocks)
     motion.write("watch/Accelerometer.csv", "time,z,y,x", nanoseconds(motion), motion.gyro)
-    for own in (path, path.parent):
-        motion.check(read_recording(own), motion.acc, motion.gyro)
+    for given in (path, path.parent):
+        motion.check(read_recording(given), motion.acc, motion.gyro)
 
 
 def test_sensor_logger_json(motion):
@@ -155,16 +155,16 @@ def test_shimmer_at_two_sites(motion):
 
 def test_metawear_files_at_two_rates(motion):
     paths = []
-    for own, unit, lag in ((motion.at(50), "g", 0.203), (motion, "deg/s", 0)):
-        t = own.t + lag
-        values = (own.free_at(t) + own.gravity) / G if lag else np.degrees(own.gyro)
+    for sampled, unit, lag in ((motion.at(50), "g", 0.203), (motion, "deg/s", 0)):
+        t = sampled.t + lag
+        values = (sampled.free_at(t) + sampled.gravity) / G if lag else np.degrees(sampled.gyro)
         head = "epoch (ms),time (-05:00),elapsed (s)," + ",".join(
             f"{axis}-axis ({unit})" for axis in "xyz"
         )
-        wall = clock(own, "2023-11-14 17:13:20") + pd.Timedelta(seconds=lag)
+        wall = clock(sampled, "2023-11-14 17:13:20") + pd.Timedelta(seconds=lag)
         epoch = (1000 * (UNIX + t)).round().astype(int)
         stamps = wall.strftime("%Y-%m-%dT%H.%M.%S.%f" if lag else "%Y-%m-%dT%H:%M:%S.%f")
-        paths.append(own.write(f"{unit[0]}.csv", head, epoch, stamps, own.t, values))
+        paths.append(sampled.write(f"{unit[0]}.csv", head, epoch, stamps, sampled.t, values))
     recording = read_recording(paths[::-1])
     times = recording.times + 0.21
     assert recording.fs == 100
@@ -199,7 +199,7 @@ def test_xsens_dot(motion, free, first):
     blocks = (count, (first + 16_667 * count) % 2**32, values, values, np.degrees(motion.gyro))
     kept = ~np.isin(count, [50, 200])
     path = motion.write(
-        "dot.csv", head, *(own[..., kept] for own in (*blocks, values)), sep=", ", end=","
+        "dot.csv", head, *(block[..., kept] for block in (*blocks, values)), sep=", ", end=","
     )
     recording = read_recording(path)
     motion.check(recording, values, motion.gyro, atol=2e-3)
@@ -221,7 +221,7 @@ def test_core_motion_json(motion):
     kinds |= {"userAcceleration": motion.free / G, "gravity": motion.gravity / G}
     records = [
         {"timestamp": t, "magneticField": {"x": 0, "y": 0, "z": 0, "accuracy": -1}}
-        | {kind: dict(zip("xyz", own[:, row], strict=True)) for kind, own in kinds.items()}
+        | {kind: dict(zip("xyz", signal[:, row], strict=True)) for kind, signal in kinds.items()}
         for row, t in enumerate(motion.t)
     ]
     recording = read_recording(motion.save("motion.json", json.dumps(records)))
@@ -279,7 +279,7 @@ def test_tsdf(motion, unit):
         {
             "file_name": "values.bin",
             "channels": [
-                f"{own}_{axis}" for own in ("accelerometer", "gyroscope") for axis in "xyz"
+                f"{sensor}_{axis}" for sensor in ("accelerometer", "gyroscope") for axis in "xyz"
             ],
             "units": ["m/s/s"] * 3 + ["deg/s"] * 3,
             "scale_factors": [0.001] * 3 + [0.002] * 3,

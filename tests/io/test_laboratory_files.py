@@ -139,8 +139,8 @@ def test_edf_and_bdf(motion, suffix):
         ("Accelerometer_", "mg", motion.acc / G * 1000),
         ("Gyro ", "deg/s", np.degrees(motion.gyro)),
     ):
-        for axis, own in zip("XYZ", values, strict=True):
-            signals.append(part(own, 100, label=label + axis, physical_dimension=unit))
+        for axis, channel in zip("XYZ", values, strict=True):
+            signals.append(part(channel, 100, label=label + axis, physical_dimension=unit))
     path = motion.folder / f"a.{suffix}"
     whole(signals, recording=edfio.Recording(startdate=START.date()), starttime=START.time()).write(
         path
@@ -185,8 +185,8 @@ def test_bids_motion(motion, latency):
     motion.save(f"{stem}_motion.json", json.dumps({"SamplingFrequency": 90 if latency else 100}))
     blocks = [motion.free, motion.acc / G, np.degrees(motion.gyro), *[motion.t] * latency]
     path = motion.write(f"{stem}_motion.tsv", "", *blocks, sep="\t")
-    for own in (path, path.parent):
-        recording = read_recording(own)
+    for given in (path, path.parent):
+        recording = read_recording(given)
         motion.check(recording, motion.acc, motion.gyro)
         assert recording.format == "bids-motion"
     assert find_recordings(motion.folder) == [path]
@@ -212,7 +212,8 @@ def test_embraceplus(motion, has_factor):
     def schema(name, value):
         if isinstance(value, dict):
             fields = [
-                {"name": key, "type": schema(f"{name}_{key}", own)} for key, own in value.items()
+                {"name": key, "type": schema(f"{name}_{key}", field)}
+                for key, field in value.items()
             ]
             return {"type": "record", "name": name, "fields": fields}
         return {list: {"type": "array", "items": "int"}, int: "long", float: "double"}[type(value)]
@@ -260,7 +261,7 @@ def test_a_cell_is_chosen_by_its_number(motion):
     savemat(old, {"trials": cells(motion.acc / G, motion.free / G), "fs": 100, "units": "g"})
     with h5py.File(new, "w", userblock_size=512) as file:
         file["#refs#/a"], file["#refs#/b"], file["fs"] = motion.acc / G, motion.free / G, [[100.0]]
-        file["trials"] = np.array([[file[f"#refs#/{own}"].ref] for own in "ab"], h5py.ref_dtype)
+        file["trials"] = np.array([[file[f"#refs#/{cell}"].ref] for cell in "ab"], h5py.ref_dtype)
         file["units"] = np.array([[ord("g")]], np.uint16)
         file["trials"].attrs["MATLAB_class"] = np.bytes_("cell")
         file["units"].attrs["MATLAB_class"] = np.bytes_("char")
@@ -317,10 +318,10 @@ def test_columns_are_found_among_signals_of_every_rate(motion):
     signals = [edfio.EdfSignal(np.sin(np.arange(1500)), 250, label="ECG")]
     for letter, values, fs in (("A", motion.acc, 100), ("B", slow.gyro, 50)):
         signals += [
-            edfio.EdfSignal(own, fs, label=f"{letter}{at}") for at, own in enumerate(values)
+            edfio.EdfSignal(channel, fs, label=f"{letter}{at}") for at, channel in enumerate(values)
         ]
     edfio.Edf(signals).write(path)
-    columns = [own.label for own in signals[1:]]
+    columns = [signal.label for signal in signals[1:]]
     recording = read_recording(path, columns=columns, fs=100, units="rad/s")
     assert_allclose(recording.data[:, :590], np.vstack([motion.acc, motion.gyro])[:, :590], 0, 0.01)
     with pytest.raises(ValueError, match=r"no column 'C0'.*ECG, A0.*B2"):

@@ -136,13 +136,15 @@ def test_derived_columns_are_not_read(motion, other):
 
 
 def test_a_zone_s_name_after_its_offset(motion):
-    stamps = [f"2024-03-14 10:00:{own:06.3f}+0100 [Europe/Paris]" for own in motion.t]
+    stamps = [f"2024-03-14 10:00:{second:06.3f}+0100 [Europe/Paris]" for second in motion.t]
     recording = read_recording(motion.write("a.csv", "time,x,y,z", stamps, motion.acc))
     assert recording.start_time == pd.Timestamp("2024-03-14 09:00Z")
 
 
 def test_one_stamp_with_a_zone_is_named(motion):
-    stamps = [f"2024-03-14T10:00:{own:06.3f}" + "Z" * (own == 1) for own in motion.t.tolist()]
+    stamps = [
+        f"2024-03-14T10:00:{second:06.3f}" + "Z" * (second == 1) for second in motion.t.tolist()
+    ]
     with pytest.raises(ValueError, match="data row 101"):
         read_recording(motion.write("a.csv", "time,x,y,z", stamps, motion.acc))
 
@@ -155,18 +157,18 @@ def test_json_of_apps(motion, layout):
     ]
     document = {
         "typed": [
-            {"type": kind, "time": own["time"], "values": own[kind]}
-            for own in samples
+            {"type": kind, "time": sample["time"], "values": sample[kind]}
+            for sample in samples
             for kind in ("acc", "gyro")
         ],
-        "keyed": {f"-N{at}": own for at, own in enumerate(samples)},
+        "keyed": {f"-N{at}": sample for at, sample in enumerate(samples)},
         "batches": [{"device": "a", "samples": samples[at : at + 200]} for at in (0, 200, 400)],
         "matrices": {
             "time": motion.t.tolist(),
             "acc": motion.acc.T.tolist(),
             "gyro": motion.gyro.T.tolist(),
         },
-        "rate": {"sampleRate": 100, "data": [own | {"time": None} for own in samples]},
+        "rate": {"sampleRate": 100, "data": [sample | {"time": None} for sample in samples]},
     }[layout]
     path = motion.save("a.json", json.dumps(document))
     motion.check(read_recording(path, units="rad/s"), motion.acc, motion.gyro)

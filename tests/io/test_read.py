@@ -45,7 +45,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(motion, seed):
     style = pick("{} ({})", "{} [{}]", "{}")
     axis = pick("acc_{}", "Accel {}", "{}", "a{}", "accelerometer.{}", "{}-axis")
     names = [style.format(pick("time", "Timestamp", "t"), time_unit)]
-    names += [style.format(axis.format(own), unit) for own in "xyz"] + ["note"]
+    names += [style.format(axis.format(letter), unit) for letter in "xyz"] + ["note"]
     case = pick(str, str, str.upper, str.lower)
     numbers = np.vstack([motion.t / tick, motion.acc / scale]).T
     number = pick("{:.7f}", "{:.9E}")
@@ -61,7 +61,7 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(motion, seed):
     encoding = pick("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")
     content = text.replace("\N{GREEK CAPITAL LETTER MU}", "µ").encode(encoding)
     name, pack = pick(
-        ("a.CSV", bytes), ("a.txt.gz", gzip.compress), ("a.zip", lambda own: zipped(a=own))
+        ("a.CSV", bytes), ("a.txt.gz", gzip.compress), ("a.zip", lambda content: zipped(a=content))
     )
     recording = read_recording(motion.save(name, pack(content)))
     motion.check(recording, motion.acc)

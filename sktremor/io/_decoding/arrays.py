@@ -103,8 +103,8 @@ def as_text(value: Any) -> str | None:
     if isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
         value = list(value.ravel())
     if isinstance(value, list):
-        are_texts = all(isinstance(own, str | bytes) for own in value)
-        return "\n".join(as_text(own) or "" for own in value) if are_texts else None
+        are_texts = all(isinstance(item, str | bytes) for item in value)
+        return "\n".join(as_text(item) or "" for item in value) if are_texts else None
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     return value.strip("\x00 ") if isinstance(value, str) else None

@@ -62,7 +62,7 @@ def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
         raise ValueError(
             "Its first line is over the limit on columns. Time must run down the rows."
         )
-    check_width(1 + max(line.count(own) for line in lines for own in DELIMITERS))
+    check_width(1 + max(line.count(mark) for line in lines for mark in DELIMITERS))
     # The WISDM data sets end each row of commas with a semicolon.
     is_terminated = all(_TERMINATED.fullmatch(line) for line in lines[-20:] if line)
     if is_terminated:
@@ -121,7 +121,7 @@ def split_cells(lines: list[str], delimiter: str) -> Cells:
         lines = [line.strip().expandtabs(1) for line in lines]
     try:
         rows = [
-            next(csv.reader([own], delimiter=delimiter, skipinitialspace=True)) for own in lines
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines
         ]
     except csv.Error:
         raise ValueError("A cell is too long for this to be a table.") from None
@@ -287,7 +287,7 @@ class Body:
             except TooManyCells as error:
                 line, n_cells = error.args
                 earlier = itertools.islice(self._blocks(), index)
-                line += len(self.lines_above) + sum(own.count(b"\n") for own in earlier)
+                line += len(self.lines_above) + sum(lines.count(b"\n") for lines in earlier)
                 raise ValueError(
                     f"Line {line} has {n_cells} cells where others have {self.parser.width}. "
                     "Correct that line."

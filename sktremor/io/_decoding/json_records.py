@@ -48,7 +48,7 @@ def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Tabl
     elif len(node) == 1:
         yield from json_tables(name, node[0], log, depth + 1)
     elif all(isinstance(item, dict) for item in node):
-        yield _records_table(name, [own for record in node for own in _unbatched(record)])
+        yield _records_table(name, [sample for record in node for sample in _unbatched(record)])
     elif all(isinstance(item, list) for item in node):
         check_width(max(map(len, node)))
         try:
@@ -76,10 +76,10 @@ def _stated_rates(node: dict[str, Any]) -> list[float]:
 
 def _unbatched(record: dict[str, Any]) -> list[dict[str, Any]]:
     """Return the samples in a record's one list of them, each with the record's other fields."""
-    lists = [key for key, own in record.items() if isinstance(own, list) and own]
-    if len(lists) != 1 or not all(isinstance(own, dict) for own in record[lists[0]]):
+    lists = [key for key, field in record.items() if isinstance(field, list) and field]
+    if len(lists) != 1 or not all(isinstance(item, dict) for item in record[lists[0]]):
         return [record]
-    others = {key: own for key, own in record.items() if key != lists[0]}
+    others = {key: field for key, field in record.items() if key != lists[0]}
     has_axes = any(parse_header(key).axis for key, _ in _leaves(others))
     return [record] if has_axes else [others | sample for sample in record[lists[0]]]
 
@@ -101,7 +101,8 @@ def _leaves(record: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterato
             yield from _leaves(value, f"{prefix}{key}.", depth + 1)
         elif isinstance(value, list) and len(value) == 3 and _names_a_sensor(prefix + key):
             yield from (
-                (f"{prefix}{key}.{axis}", own) for axis, own in zip("xyz", value, strict=True)
+                (f"{prefix}{key}.{axis}", component)
+                for axis, component in zip("xyz", value, strict=True)
             )
         else:
             yield prefix + key, str(value)[:40] if isinstance(value, list | dict) else value
@@ -115,12 +116,14 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         yield from json_tables(name, [node["columns"], *node["data"]], log, depth + 1)
         return
-    if len(node) >= _FEWEST_KEYED_RECORDS and all(isinstance(own, dict) for own in node.values()):
+    if len(node) >= _FEWEST_KEYED_RECORDS and all(
+        isinstance(child, dict) for child in node.values()
+    ):
         yield _records_table(name, list(node.values()))  # As Firebase keeps a list.
         return
     columns = dict(_columns_in(node))
     longest = max(map(len, columns.values()), default=0)
-    columns = {key: own for key, own in columns.items() if len(own) == longest}
+    columns = {key: cells for key, cells in columns.items() if len(cells) == longest}
     has_axes = any(parse_header(key).axis for key in columns)
     each_has_a_clock = any("." in key and parse_header(key).kind == "time" for key in columns)
     if has_axes and not each_has_a_clock:
@@ -133,7 +136,9 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
 
 
 def _are_vectors(node: Any) -> bool:
-    return isinstance(node, list) and all(isinstance(own, list) and len(own) == 3 for own in node)
+    return isinstance(node, list) and all(
+        isinstance(item, list) and len(item) == 3 for item in node
+    )
 
 
 def _columns_in(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
@@ -144,6 +149,6 @@ def _columns_in(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, l
             yield prefix + key, child
         elif _are_vectors(child) and parse_header(f"{key} x").kind in ("acc", "gyro", "mag"):
             for at, axis in enumerate("xyz"):
-                yield f"{prefix}{key} {axis}", [own[at] for own in child]
+                yield f"{prefix}{key} {axis}", [vector[at] for vector in child]
         elif isinstance(child, dict) and not prefix:
             yield from _columns_in(child, f"{key}.")

@@ -143,7 +143,7 @@ def _check_array(content: memoryview, order: str) -> None:
         return
     flags, shape, _name, *parts = _elements(content, order)
     bits, _n_nonzero = struct.unpack(f"{order}II", flags.content)
-    class_, types = bits & _CLASS_BITS, [own.type for own in parts]
+    class_, types = bits & _CLASS_BITS, [part.type for part in parts]
     if class_ in (_FUNCTION, _OPAQUE):
         fits = True
     elif len(lengths := _integers(shape, order)) < 2:
@@ -151,7 +151,7 @@ def _check_array(content: memoryview, order: str) -> None:
     elif class_ in (_CELL, _STRUCT, _OBJECT):
         n_arrays = math.prod(lengths)
         if class_ != _CELL:
-            *_, name_length, names = (own for own in parts if own.type != _ARRAY)
+            *_, name_length, names = (part for part in parts if part.type != _ARRAY)
             n_arrays *= len(names.content) // max(*_integers(name_length, order), 1)
         fits = types.count(_ARRAY) == n_arrays and math.prod(lengths) <= len(content)
     else:

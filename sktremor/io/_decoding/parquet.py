@@ -49,7 +49,9 @@ def parquet_table(source: Source, log: Log) -> Table:
             fs = _stated_rate(file.metadata.metadata or {})
             # pandas stores an evenly counting index as its start and step alone.
             indexes = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
-            counted = next((own for own in indexes if isinstance(own, dict) and own["name"]), None)
+            counted = next(
+                (index for index in indexes if isinstance(index, dict) and index["name"]), None
+            )
 
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         with _opened(source) as file:

@@ -190,7 +190,9 @@ def check_archive(file: Path | IO[bytes]) -> list[str]:
         raise ValueError(f"It holds over {MAX_MEMBERS} files, which is the limit. Unpack it.")
     if any(member.flag_bits & 1 for member in members):
         raise ValueError("It is protected by a password. Unpack it first.")
-    check_size(sum(own.file_size for own in members), sum(own.compress_size for own in members))
+    check_size(
+        sum(member.file_size for member in members), sum(member.compress_size for member in members)
+    )
     return [member.filename for member in members if not member.is_dir()]
 
 

@@ -176,7 +176,9 @@ def split_by_sensor(table: Table) -> list[Table]:
     parts = []
     for name, positions in used.items():
         # The columns of the other sensors say nothing of this one.
-        columns = [own if place in positions else "" for place, own in enumerate(table.columns)]
+        columns = [
+            column if place in positions else "" for place, column in enumerate(table.columns)
+        ]
         title = name if len(used) > 1 else f"{table.name} {name}"
         parts.append(replace(table, name=title, columns=columns, read=_rows_of(table, at, name)))
     return parts or [table]

@@ -40,7 +40,9 @@ def excel_sheets(source: Source) -> dict[str, list[list[Any]]]:
         require("xlrd", "old Excel files")
         with parsing("an Excel file"):
             frames = pd.read_excel(file, sheet_name=None, header=None, dtype=object)
-        return {name: own.where(own.notna(), None).values.tolist() for name, own in frames.items()}
+        return {
+            name: frame.where(frame.notna(), None).values.tolist() for name, frame in frames.items()
+        }
     check_archive(file)
     openpyxl = require("openpyxl", "Excel files")
     with parsing("an Excel file"):

@@ -72,6 +72,6 @@ FORMATS: tuple[Format, ...] = (
     AxivityText(),
     Generic(),
 )
-BY_NAME = {own.name: own for own in FORMATS}
+BY_NAME = {format_.name: format_ for format_ in FORMATS}
 GENERIC = FORMATS[-1]
-OWN_SUFFIXES = tuple(suffix for own in FORMATS for suffix in own.suffixes)
+OWN_SUFFIXES = tuple(suffix for format_ in FORMATS for suffix in format_.suffixes)

@@ -187,7 +187,7 @@ class ActiGraphText(Format):
                 layout.headers[at] = Header("acc", _NUMBERED_AXES[key])
         if order := re.search(r"date format ([dM])", table.preamble):
             layout.clock = layout.clock._replace(dayfirst=order[1] == "d")
-        axes = [at for at, own in enumerate(layout.headers) if own.kind == "acc"]
+        axes = [at for at, header in enumerate(layout.headers) if header.kind == "acc"]
         if axes and layout.clock.fs:
             shortest = max(round(_SHORTEST_SLEEP_SECONDS * layout.clock.fs), 1)
             layout.table = _with_sleep_blank(table, axes, shortest, log)

@@ -47,18 +47,20 @@ class ApdmHdf5(Format):
         labels = [_label(contents, group) for group in groups]
         if len(set(labels)) < len(labels):
             labels = [group.rpartition("/")[2] for group in groups]
-        return [_table(contents, *own) for own in zip(groups, labels, strict=True)]
+        return [_table(contents, *opal) for opal in zip(groups, labels, strict=True)]
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
         site = "_".join(words(table.part))
-        layout.headers = [own._replace(site=site) for own in layout.headers]
+        layout.headers = [header._replace(site=site) for header in layout.headers]
         return layout
 
 
 def _groups(contents: Contents) -> list[str]:
     found = filter(None, map(_ACCELEROMETER.fullmatch, contents.arrays))
-    return [group for own in found if f"{(group := own[1] or own[2])}/Time" in contents.arrays]
+    return [
+        group for match in found if f"{(group := match[1] or match[2])}/Time" in contents.arrays
+    ]
 
 
 def _label(contents: Contents, group: str) -> str:

@@ -135,7 +135,10 @@ def labelled_values(line: str) -> dict[str, float]:
         label = line[position : found.start()].strip(_SEPARATORS)
         unit = re.match(r"\s*[^\s,;|:=]*(?![^\s,;|])", line[found.end() :])
         unit_text = unit[0] if unit and spelled_unit(unit[0].strip()) else ""
-        position, values = found.end() + len(unit_text), [own for own in found.groups() if own]
+        position, values = (
+            found.end() + len(unit_text),
+            [number for number in found.groups() if number],
+        )
         if _GARBLED.match(line, position):
             values[-1] = "nan"
         if len(values) == 3 and (parts := _THREE_AXES.fullmatch(label)):
@@ -150,7 +153,8 @@ def labelled_values(line: str) -> dict[str, float]:
         for axis, value in zip(axes, values, strict=True):
             readings.append(_Reading(name, axis, unit_text.strip(), float(value)))
     # The unit, too, may be given once for all axes.
-    units = {own.name: f" ({own.unit})" for own in readings if own.unit}
+    units = {reading.name: f" ({reading.unit})" for reading in readings if reading.unit}
     return {
-        f"{own.name} {own.axis}".strip() + units.get(own.name, ""): own.value for own in readings
+        f"{reading.name} {reading.axis}".strip() + units.get(reading.name, ""): reading.value
+        for reading in readings
     }

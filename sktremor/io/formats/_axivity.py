@@ -94,7 +94,7 @@ class AxivityText(Format):
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
         speeds = _lengths(
-            table, [at for at, own in enumerate(layout.headers) if own.kind == "gyro"]
+            table, [at for at, header in enumerate(layout.headers) if header.kind == "gyro"]
         )
         if not (_median(speeds) > _FASTEST_USUAL or (speeds > _FASTEST * math.sqrt(3)).any()):
             layout.doubt = "the table is laid out as Axivity's export is"

@@ -123,14 +123,17 @@ def _by_any_name(table: Table, options: Options, log: Log) -> list[Header]:
     headers = _by_name(table, options, log)
     if options.columns:
         return headers
-    others, kinds = other_axes(table.columns, headers), {own.kind for own in headers if own.axis}
+    others, kinds = (
+        other_axes(table.columns, headers),
+        {header.kind for header in headers if header.axis},
+    )
     if others and not kinds:
         listed = abridge([table.columns[at] for at in others], 6)
         # Numbers may as well count sensors that have one axis each.
         tell = log.warn if any(is_numbered(table.columns[at]) for at in others) else log.note
         tell(f"The columns {listed} were read as x, y and z, in that order; see columns=.")
-        return [others.get(at, own) for at, own in enumerate(headers)]
-    if left_out := [table.columns[at] for at, own in others.items() if own.kind not in kinds]:
+        return [others.get(at, header) for at, header in enumerate(headers)]
+    if left_out := [table.columns[at] for at, header in others.items() if header.kind not in kinds]:
         log.note(f"The columns {abridge(left_out, 6)} were left out; see columns=.")
     if not kinds:
         _name_the_only_axes(table, headers, options, log)
@@ -140,14 +143,18 @@ def _by_any_name(table: Table, options: Options, log: Log) -> list[Header]:
 def _name_the_only_axes(table: Table, headers: list[Header], options: Options, log: Log) -> None:
     """Take a table's one set of axes for a sensor, though its name, as in Pebble_X, says none."""
     names = {at: words(name) for at, name in enumerate(table.columns)}
-    axes = {at: own for at, own in names.items() if len(own) > 1 and own[-1] in ("x", "y", "z")}
-    is_one_set = sorted(own[-1] for own in axes.values()) == ["x", "y", "z"]
-    stems = {tuple(own[:-1]) for own in axes.values()}
+    axes = {
+        at: tokens
+        for at, tokens in names.items()
+        if len(tokens) > 1 and tokens[-1] in ("x", "y", "z")
+    }
+    is_one_set = sorted(tokens[-1] for tokens in axes.values()) == ["x", "y", "z"]
+    stems = {tuple(tokens[:-1]) for tokens in axes.values()}
     if not is_one_set or len(stems) > 1 or not NOT_A_SIGNAL.isdisjoint(stems.pop()):
         return
     kind = _sensor_of(table, list(axes), options, log)
-    for at, own in axes.items():
-        headers[at] = Header(kind, own[-1], headers[at].unit)
+    for at, tokens in axes.items():
+        headers[at] = Header(kind, tokens[-1], headers[at].unit)
     log.warn(
         f"No column names a sensor, so {abridge([table.columns[at] for at in axes])} were taken "
         f"for the {SENSOR_NAMES.get(kind, kind)}. Pass columns= to confirm or correct that."
@@ -309,7 +316,7 @@ def _without_status_columns(
 
 def _are_levels(columns: list[NDArray[np.float64]]) -> bool:
     """Tell light, temperature and battery, which loggers add, from a gyroscope."""
-    least = [float(np.nanmin(own)) for own in columns]
+    least = [float(np.nanmin(column)) for column in columns]
     return min(least) >= 0 and max(least) > _LEAST_LEVEL
 
 
@@ -333,14 +340,14 @@ def other_axes(names: list[str], headers: list[Header]) -> dict[int, Header]:
     free = {at: name for at, name in enumerate(names) if not headers[at].kind}
     found: dict[int, Header] = {}
     for at, name in free.items():
-        if own := _NUMBERED_SENSOR.fullmatch(name):
-            kind = "acc" if own["letter"] in "aA" else "gyro"
-            found[at] = Header(kind, own["axis"].lower(), site=own["site"])
+        if numbered := _NUMBERED_SENSOR.fullmatch(name):
+            kind = "acc" if numbered["letter"] in "aA" else "gyro"
+            found[at] = Header(kind, numbered["axis"].lower(), site=numbered["site"])
     for labels in (*_NAMED, *_NUMBERED):
         sensors: dict[Header, dict[str, int]] = {}
         for at in free.keys() - found.keys():
             tokens = re.findall(r"\d+|[^\d ]+", " ".join(words(_without_unit(free[at]))))
-            if len(given := [own for own in tokens if own in labels]) == 1:
+            if len(given := [token for token in tokens if token in labels]) == 1:
                 tokens.remove(given[0])
                 unit = headers[at].unit if sensor_of_unit(headers[at].unit) else ""
                 sensor = parse_header(" ".join([*tokens, "x"]), unit)

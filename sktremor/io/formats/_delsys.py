@@ -104,7 +104,7 @@ def _without_padding(table: Table) -> Table:
     times = {at for at, name in enumerate(table.columns) if _EMGWORKS_TIME.fullmatch(name)}
 
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
-        time_of = {at: max((own for own in times if own <= at), default=at) for at in positions}
+        time_of = {at: max((time for time in times if time <= at), default=at) for at in positions}
         for chunk in table.chunks(sorted({*positions, *time_of.values()})):
             is_later = chunk.index.to_numpy() > 0
             padding = {at: (chunk[time] == 0) & is_later for at, time in time_of.items()}

@@ -49,10 +49,10 @@ class Movesense(Format):
                     values = [sample[axis] for sample in samples for axis in "xyz"]
                     rows.setdefault(arrays, []).append([stamp, *values])
         tables = []
-        for arrays, own in rows.items():
+        for arrays, stamped_rows in rows.items():
             kinds = [_ARRAYS[array] for array in arrays]
             name, names = f"{source.stem} {' '.join(kinds)}", ["Timestamp", *axis_names(*kinds)]
-            tables.append(Table(name, names, frame_reader(pd.DataFrame(own))))
+            tables.append(Table(name, names, frame_reader(pd.DataFrame(stamped_rows))))
         return tables
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:

@@ -52,7 +52,7 @@ class SensorLogger(Format):
             layout.clock = layout.clock._replace(timezone=zone)
         if _WEAR_OS.fullmatch(key):
             variant = variant_in(table.part)
-            layout.headers = [own._replace(variant=variant) for own in layout.headers]
+            layout.headers = [header._replace(variant=variant) for header in layout.headers]
         # On Apple's devices these are in g, unless a setting standardises them.
         setting = {"true": "m/s^2", "false": "g"}.get(metadata.get("standardised", "").lower())
         if "headphone" in key or "devicelocation" in table.keys:
@@ -70,7 +70,9 @@ def _describe_headphones(layout: Layout, unit: str | None, options: Options, log
             "standardises units. Keep Metadata.csv beside the file, or pass units=."
         )
     units = usual_units(acc=options.units.get("acc") or unit or "g", gravity="m/s^2")
-    layout.headers = [own._replace(unit=units.get(own.kind, own.unit)) for own in layout.headers]
+    layout.headers = [
+        header._replace(unit=units.get(header.kind, header.unit)) for header in layout.headers
+    ]
 
 
 def _read_metadata(table: Table, log: Log) -> dict[str, str]:

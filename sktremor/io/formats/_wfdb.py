@@ -70,7 +70,7 @@ class Wfdb(Format):
         tables = []
         # A signal may have several samples in each frame, and so a rate of its own.
         for count in dict.fromkeys(per_frame):
-            signals = [at for at, own in enumerate(per_frame) if own == count]
+            signals = [at for at, n_samples in enumerate(per_frame) if n_samples == count]
             names = [opening.sig_name[at] or "" for at in signals]
             units = [COUNTS if at in uncalibrated else _stated(opening.units[at]) for at in signals]
             unusable = {signals.index(at): _UNCALIBRATED for at in uncalibrated & set(signals)}

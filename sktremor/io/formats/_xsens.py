@@ -45,7 +45,9 @@ def _with_clock(layout: Layout, tick: float) -> Layout:
 def _from_increments(layout: Layout, interval: float, log: Log) -> None:
     """Read the change of velocity and of orientation in each interval, if that is all there is."""
     keys = layout.table.keys
-    if any(own.kind == "acc" for own in layout.headers) or not set(_VELOCITY_STEPS) <= set(keys):
+    if any(header.kind == "acc" for header in layout.headers) or not set(_VELOCITY_STEPS) <= set(
+        keys
+    ):
         return
     log.note("Acceleration and rotation rate were computed from the increments dv and dq.")
     for kind, unit, names in (
@@ -112,7 +114,9 @@ class XsensMT(Format):
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         if not options.columns and "FreeAcc_X" not in table.columns:
-            table = replace(table, columns=[_EAST_NORTH_UP.get(own, own) for own in table.columns])
+            table = replace(
+                table, columns=[_EAST_NORTH_UP.get(name, name) for name in table.columns]
+            )
         layout = _with_clock(super().describe(table, options, log), 1e-4)
         at = layout.clock.column
         if at is not None and np.nanmax(sample_numbers(table, at)) < _MT_TICKS_IN_A_DAY:

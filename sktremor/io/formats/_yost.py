@@ -24,7 +24,9 @@ class Yost(Format):
         return any(map(_NAME.search, table.columns))
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
-        names = [found[1] if (found := _NAME.search(own)) else own for own in table.columns]
+        names = [
+            found[1] if (found := _NAME.search(column)) else column for column in table.columns
+        ]
         layout = super().describe(replace(table, columns=names), options, log)
         layout.doubt = "the file states none, and other 3-Space logs have it"
         if "ChipTimeUS" in names:
