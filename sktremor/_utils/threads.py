@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import TypeVar
 
 from joblib import cpu_count
@@ -12,6 +13,7 @@ from joblib import cpu_count
 _THREAD_NAME = "sktremor"
 # One thread makes a stream's items. It cannot keep more than these busy, and each holds memory.
 _MOST_FED_BY_ONE = 3
+_READ_AHEAD = 4
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -58,3 +60,16 @@ def thread_stream(
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def read_ahead(items: Iterable[Item], n_jobs: int | None) -> Iterator[Item]:
+    """Yield items that are not None; with threads to spare, one makes the next few meanwhile."""
+    if count_threads(n_jobs) == 1:
+        yield from items
+        return
+    take = partial(next, iter(items), None)
+    with ThreadPoolExecutor(1, _THREAD_NAME) as pool:
+        coming = deque(pool.submit(take) for _ in range(_READ_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(take))
+            yield item

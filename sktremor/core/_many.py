@@ -119,10 +119,12 @@ def _timing(samples: Samples) -> tuple[Any, pd.Timestamp | None]:
         return (), None
     key, first_time = [*samples.frame.columns.tolist(), samples.frame.index.name], None
     for column in samples.times.values():
-        stamps = column.values
-        if not isinstance(stamps, np.ndarray):
-            return object(), None
-        if stamps.dtype.kind == "M" and len(samples.times) == 1:
+        if column.dtype.kind == "M" and len(samples.times) == 1:
+            stamps = column.to_numpy(dtype=f"M8[{column.array.unit}]")
             stamps, first_time = stamps - stamps[0], column.array[0]
+        elif isinstance(column.dtype, np.dtype):
+            stamps = column.to_numpy()
+        else:
+            return object(), None
         key += [column.dtype, stamps.tobytes()]
     return tuple(key), first_time

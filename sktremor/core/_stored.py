@@ -52,9 +52,13 @@ class StoredRecording(Recording):
     _head: Recording
     _outlines: list[Outline]  # empty until the steps have been run on all of it
 
-    def __init__(self, read: BlockReader) -> None:
+    def __init__(self, read: BlockReader, opened: Recording | None = None) -> None:
+        """``opened`` is what ``open_blocks`` made of the same signal, which spares a reading."""
         source = BlockSource(read)
-        self._fill(source, (), _head_of(source.consume(next)))
+        first = source.consume(next) if opened is None else opened
+        self._fill(
+            source, (), first._head if isinstance(first, StoredRecording) else _head_of(first)
+        )
 
     @classmethod
     def _made_of(

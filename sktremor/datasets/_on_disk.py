@@ -32,7 +32,7 @@ def leave_on_disk(paths: list[Path], warned: list[str], **options: Any) -> Recor
     opened = open_blocks(partial(read, warned=warned))
     if not isinstance(opened, StoredRecording):
         read = partial(read, warned=list(warned))
-    return StoredRecording(read)
+    return StoredRecording(read, opened)
 
 
 def _read_unchanged(

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._clock import Log
 from .._utils.checks import check_choice
+from .._utils.threads import read_ahead
 from ..core import Numbers, Recording, Units, assemble, read_all
 from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
@@ -161,6 +162,7 @@ def read_blocks(
     whole: bool = False,
     choose: Chooser | None = None,
     warned: list[str] | None = None,
+    n_jobs: int | None = None,
     **given: Any,
 ) -> Iterator[Recording]:
     """Yield the recording that ``read_recording`` returns, a block at a time.
@@ -168,7 +170,7 @@ def read_blocks(
     Use it through ``read_all`` or ``open_blocks``, which start over with ``whole`` if a late row
     overturns what the first page showed. ``choose`` picks channels before any sensor is aligned.
     If a list ``warned`` is given, the warnings are not issued but added to it after the last
-    block, without the file's name.
+    block, without the file's name. With ``n_jobs``, a thread decodes ahead.
     """
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(file) for file in path]
     if not paths:
@@ -184,6 +186,9 @@ def read_blocks(
         with prefix_errors(shown):
             choice = choose_sensors(found, unread, options, choose, log)
             del found  # whose first pages would stay in memory
+            if len(choice.groups) == 1:  # several may share a table, which one thread must read
+                (group,) = choice.groups
+                choice.groups[0] = group._replace(blocks=read_ahead(group.blocks, n_jobs))
             yield from _as_recordings(choice, name, options, log, whole)
     except ValueError as error:
         if REPEATED_HEADER not in log.notes:

@@ -251,7 +251,9 @@ def _describe(
     header, layout = sensor.header, sensor.layout
     if scale is None:
         scale = layout.scale.get(header.kind, 1.0)
-    values, rate = sensor.head().data, sensor.rough_rate(options.fs)
+    told, rate = options.units.get(header.kind, ""), sensor.rough_rate(options.fs)
+    # Only a unit that nobody states is looked for in the values.
+    values = np.empty((0, 0)) if told or known_unit(header.unit) else sensor.head().data
 
     def unit_given(usual: str, log: Log) -> str:
         return find_unit(
@@ -259,7 +261,7 @@ def _describe(
             values,
             rate,
             log,
-            told=options.units.get(header.kind, ""),
+            told=told,
             stated=header.unit,
             usual=usual,
             format=sensor.format.maker,

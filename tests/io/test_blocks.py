@@ -77,6 +77,16 @@ def test_sensors_with_their_own_clocks_are_aligned_in_blocks(long):
     assert_allclose(recording.data[3:], long.gyro_at(recording.times + 0.81), atol=2e-3)
 
 
+def test_decoding_ahead_changes_neither_the_samples_nor_an_error(long):
+    path = long.write("a.csv", HEAD, long.t, long.acc)
+    assert_same(read_whole(path, n_jobs=2), read_whole(path))
+    lines = path.read_text().split("\n")
+    with pytest.raises(ValueError, match="row 5001"):
+        read_whole(
+            long.save("b.csv", "\n".join([*lines[:5001], "50,1,x,3", *lines[5002:]])), n_jobs=2
+        )
+
+
 def test_rows_far_out_of_order_need_the_whole_recording(long):
     order = np.r_[4000:6000, 0:4000]
     path = long.write("a.csv", HEAD, long.t[order], long.acc[:, order])
