@@ -1,6 +1,7 @@
-"""Write the tables of formats in reading.md from the code: python docs/formats_table.py"""
+"""Write the lists of formats in reading.md from the code: python docs/formats_table.py"""
 
 import re
+import textwrap
 from pathlib import Path
 
 from sktremor.io.formats import FORMATS, UNREAD
@@ -14,13 +15,10 @@ def table(header, rows):
 
 
 def format_row(format_):
-    title = format_.title + (f" (extra `{format_.extra}`)" if format_.extra else "")
-    units = ", ".join(format_.units.values()).replace("^2", "²").replace("uT", "µT") or "as stated"
+    is_real = any(re.search(r"\breal (file|export)", source) for source in format_.sources)
+    title = format_.title + "†" * is_real + (f" (extra `{format_.extra}`)" if format_.extra else "")
+    units = ", ".join(format_.units.values()).replace("^2", "²").replace("uT", "µT") or "stated"
     return [title, f"`{format_.name}`", format_.known_by, units]
-
-
-def unread_row(unread):
-    return [", ".join(f"`{suffix}`" for suffix in unread.suffixes), unread.title, unread.way_in]
 
 
 def with_tables(page):
@@ -28,12 +26,13 @@ def with_tables(page):
     formats = sorted(
         FORMATS, key=lambda format_: (format_.name == "generic", format_.title.lower())
     )
+    unread = [suffix for format_ in UNREAD for suffix in format_.suffixes]
     tables = {
         "formats": table(
             ["Device or format", "`format=`", "Known by", "Units"],
             map(format_row, formats),
         ),
-        "unread": table(["Extension", "What it is", "The way in"], map(unread_row, UNREAD)),
+        "unread": textwrap.fill(", ".join(f"`{suffix}`" for suffix in sorted(unread)) + ".", 100),
     }
     return re.sub(
         r"<!-- (\w+) -->\n.*?<!-- end -->",

@@ -94,7 +94,7 @@ def count_trailing_rows(tail: Cells, log: Log) -> int:
 def _is_footer(row: list[str], data_row: list[str]) -> bool:
     """Tell a line such as ``Samples: 500``, which has words where the data have a value."""
     n_values, usual = (sum(map(is_value, cells)) for cells in (row, data_row))
-    starts_with_words = row[0][:1].isalpha() or row[0].startswith(("#", "/", "*", "--", "=="))
+    starts_with_words = row[0][:1].isalpha() or row[0].startswith(("#", "/", "*", "--", "==", "`"))
     return starts_with_words and is_value(next(iter(data_row), "")) and n_values <= usual / 2
 
 

@@ -66,7 +66,7 @@ class Format:
     """
 
     name: ClassVar[str]
-    # For the manual's table.
+    # For the manual's table. ``sources`` are what the reader was checked against.
     title: ClassVar[str]
     known_by: ClassVar[str]
     sources: ClassVar[Sequence[str]]
