@@ -1,45 +1,115 @@
-"""Whether evaluate and compare tell the truth about simulated studies, where it is known.
+"""Whether evaluate and compare tell the truth about studies in which it is known.
 
-Each study draws people with five features, of which one may carry signal. "chance" scores
-models on pure noise. "intervals" counts how often a 95% interval holds the truth: the score,
-on many new people, of the model trained on the whole study.
+"chance" scores many kinds of model on simulated noise, and "real" scores them on the features of
+real recordings with random labels. "intervals" counts how often a 95% interval holds the truth
+in simulated studies: the score, on many new people, of the model trained on the whole study.
 """
 
+import os
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from _common import parse_arguments, print_table
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_classifier
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier, DummyRegressor
+from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import LeaveOneOut, cross_val_predict
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.svm import SVC
-from tqdm import tqdm
+from sklearn.model_selection import LeaveOneGroupOut
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC, SVR
+from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
+from sktremor import HARFeatures, Windower
+from sktremor.datasets import load_folder
 from sktremor.evaluation import compare, evaluate, recording_scorer
 
 N_FEATURES = 5
-NEW_PEOPLE = 2000
-# The distance between neighbouring classes, in standard deviations of a feature.
-# Among many people, pure noise is the hard case for an interval.
-SIGNALS = {10: (0.0, 1.5, 3.0), 20: (0.0, 1.5, 3.0), 50: (0.0,)}
-# Leave-one-out for the small studies, and five folds for the largest.
-SPLITS = {10: None, 20: None, 50: 5}
+MODELS = {
+    "dummy classifier": DummyClassifier(),
+    "logistic, C = 0.01": LogisticRegression(C=0.01),
+    "logistic, no intercept": LogisticRegression(fit_intercept=False),
+    "linear discriminant": LinearDiscriminantAnalysis(),
+    "naive Bayes": GaussianNB(),
+    "support vector classifier": SVC(),
+    "5 neighbours, classifier": KNeighborsClassifier(),
+    "tree, classifier": DecisionTreeClassifier(random_state=0),
+    "dummy regressor": DummyRegressor(),
+    "ridge, alpha = 100": Ridge(100),
+    "ridge, no intercept": Ridge(fit_intercept=False),
+    "RBF kernel ridge": KernelRidge(kernel="rbf", alpha=0.1),
+    "support vector regressor": SVR(),
+    "5 neighbours, regressor": KNeighborsRegressor(),
+    "tree, regressor": DecisionTreeRegressor(random_state=0),
+}
+
+
+def score_on_noise(model, X, person, rng, cv=None):
+    """Give each person a random class or rating, and return the AUC or the correlation."""
+    n_people = person.max() + 1
+    if is_classifier(model):
+        y, metric = rng.permutation(np.arange(n_people) % 2), "roc_auc"
+    else:
+        y, metric = rng.integers(5, size=n_people).astype(float), "pearson_r"
+    result = evaluate(model, X, y[person], person, cv, scoring=metric, n_resamples=0, verbose=False)
+    return result.scores["score"].item()
+
+
+def mean_and_error(scores):
+    return f"{np.mean(scores):.2f} ± {np.std(scores, ddof=1) / np.sqrt(len(scores)):.2f}"
+
+
+def chance(arguments):
+    splits, person = (
+        {"LeaveOneGroupOut": LeaveOneGroupOut(), "default": None, "cv=5": 5},
+        np.arange(16),
+    )
+    rows = []
+    for index, (name, model) in enumerate(MODELS.items()):
+        row = {"model": name, "chance": 0.5 * is_classifier(model)}
+        for split, cv in splits.items():
+            rng = np.random.default_rng(index)
+            tables = (
+                rng.normal(size=(len(person), N_FEATURES)) for _ in range(arguments.studies // 2)
+            )
+            row[split] = mean_and_error([score_on_noise(model, X, person, rng, cv) for X in tables])
+        rows.append(row)
+    print_table("AUC or r on simulated noise, 16 people: mean ± standard error", rows, 1)
+
+
+def real(arguments):
+    if arguments.data_folder is None:
+        print("\nGive --data-folder, or set SKTREMOR_DATA, for the table of real recordings.")
+        return
+    unm = load_folder(arguments.data_folder / "unm_rest")
+    X = make_pipeline(Windower(), HARFeatures()).transform(unm.data)
+    person, rows = np.unique(unm.groups, return_inverse=True)[1], []
+    for index, (name, model) in enumerate(MODELS.items()):
+        rng, scaled = np.random.default_rng(index), make_pipeline(StandardScaler(), model)
+        scores = [score_on_noise(scaled, X, person, rng) for _ in range(arguments.studies // 5)]
+        rows.append({"model": name, "default": mean_and_error(scores)})
+    print_table("AUC or r on UNM with random labels: mean ± standard error", rows)
 
 
 class NearestMean(ClassifierMixin, BaseEstimator):
     """A linear classifier without input checks, which would take most of the time."""
 
+    def __init__(self, first_feature=0):
+        self.first_feature = first_feature
+
     def fit(self, X, y):
         self.classes_ = np.unique(y)
-        self.means_ = np.array([X[y == own].mean(axis=0) for own in self.classes_])
+        self.means_ = np.array([X[y == label].mean(axis=0) for label in self.classes_])
         return self
 
     def predict_proba(self, X):
-        likelihood = np.exp(-((X[:, None] - self.means_) ** 2).sum(axis=2) / 2)
+        squares = (X[:, None] - self.means_)[..., self.first_feature :] ** 2
+        likelihood = np.exp(-squares.sum(axis=2) / 2)
         return likelihood / likelihood.sum(axis=1, keepdims=True)
 
     def predict(self, X):
@@ -49,8 +119,11 @@ class NearestMean(ClassifierMixin, BaseEstimator):
 class QuickRidge(RegressorMixin, BaseEstimator):
     """Ridge regression, likewise."""
 
+    def __init__(self, first_feature=0):
+        self.first_feature = first_feature
+
     def fit(self, X, y):
-        centred = X - X.mean(axis=0)
+        centred = (X - X.mean(axis=0)) * (np.arange(N_FEATURES) >= self.first_feature)
         self.coef_ = np.linalg.solve(centred.T @ centred + np.eye(N_FEATURES), centred.T @ y)
         self.intercept_ = y.mean() - X.mean(axis=0) @ self.coef_
         return self
@@ -59,73 +132,59 @@ class QuickRidge(RegressorMixin, BaseEstimator):
         return X @ self.coef_ + self.intercept_
 
 
-# The model, its dummy, the number of classes, and each person's number of recordings.
+# The model, the number of classes, each person's rows, and whether their labels vary.
 STUDIES = {
-    "two classes": (NearestMean(), DummyClassifier(), 2, 1),
-    "two classes, 4 recordings each": (NearestMean(), DummyClassifier(), 2, 4),
-    "ratings, classifier": (NearestMean(), DummyClassifier(), 5, 1),
-    "ratings, regressor": (QuickRidge(), DummyRegressor(), 5, 1),
+    "two classes": (NearestMean(), 2, 1, False),
+    "ratings, classifier": (NearestMean(), 5, 1, False),
+    "ratings, regressor": (QuickRidge(), 5, 1, False),
+    "two classes, 50 rows each": (NearestMean(), 2, 50, False),
+    "both classes in each person's 50 rows": (NearestMean(), 2, 50, True),
+    "ratings that vary over 50 rows": (QuickRidge(), 5, 50, True),
 }
+# The distance between neighbouring classes, in standard deviations of the first feature.
+SIGNALS = {"none": 0.0, "fair": 1.5, "strong": 3.0}
+# The default for the small studies, and five folds for the largest.
+SPLITS = {10: None, 20: None, 50: 5}
+NEW_ROWS = 10_000
 
 
-def draw(rng, n_people, n_classes, signal=0.0, n_recordings=1):
-    """Return X, y and groups; with several recordings, half of the variance is the person's."""
-    groups = np.arange(n_people).repeat(n_recordings)
+def draw(rng, n_people, n_classes, n_rows, varies, signal):
+    """Return X, y and groups; with several rows, half of the variance is the person's."""
+    groups = np.arange(n_people).repeat(n_rows)
     X = rng.normal(size=(n_people, N_FEATURES))[groups]
-    if n_recordings > 1:
+    if n_rows > 1:
         X = (X + rng.normal(size=X.shape)) / np.sqrt(2)
-    y = rng.permutation(np.arange(n_people) % n_classes)[groups]
-    X[:, 0] += signal * y
+    if varies:
+        y = rng.integers(n_classes, size=len(groups))
+    else:
+        y = rng.permutation(np.arange(n_people) % n_classes)[groups]
+    X[:, :2] += signal * y[:, None] * [1, 0.5]
     return X, y, groups
 
 
-def chance(n_studies):
-    models = {
-        "dummy classifier": DummyClassifier(),
-        "logistic, C = 0.01": LogisticRegression(C=0.01),
-        "support vector machine": SVC(),
-        "5 nearest neighbours": KNeighborsClassifier(),
-        "dummy regressor": DummyRegressor(),
-        "ridge, alpha = 100": Ridge(100),
-    }
-    rows = []
-    for name, model in models.items():
-        metric = "roc_auc" if isinstance(model, ClassifierMixin) else "pearson_r"
-        plain, ours = [], []
-        for seed in range(n_studies // 5):
-            X, y, groups = draw(np.random.default_rng(seed), 20, 2 if metric == "roc_auc" else 5)
-            plain.append(pool_plainly(model, X, y))
-            result = evaluate(model, X, y, groups, scoring=metric, n_resamples=0, verbose=False)
-            ours.append(result.scores["score"].item())
-        rows.append(
-            {"model": name, "metric": metric, "plain": np.mean(plain), "evaluate": np.mean(ours)}
-        )
-    print_table("Mean score on noise, leaving out one of 20 people", rows)
-
-
-def pool_plainly(model, X, y):
-    if isinstance(model, RegressorMixin):
-        return np.corrcoef(y, cross_val_predict(model, X, y, cv=LeaveOneOut()))[0, 1]
-    method = "decision_function" if isinstance(model, SVC) else "predict_proba"
-    scores = cross_val_predict(model, X, y, cv=LeaveOneOut(), method=method)
-    return roc_auc_score(y, scores if scores.ndim == 1 else scores[:, 1])
-
-
 def run_studies(kind, n_people, signal, n_studies):
-    """Return a row per study and metric: the interval, the truth, and any claim about a dummy."""
-    model, dummy, n_classes, n_recordings = STUDIES[kind]
+    """Yield each study's comparison with a model that lacks the best feature, and the truth."""
+    model, n_classes, n_rows, varies = STUDIES[kind]
     rng = np.random.default_rng([list(STUDIES).index(kind), n_people, round(10 * signal)])
-    X_new, y_new, _ = draw(rng, NEW_PEOPLE, n_classes, signal)
-    tables = []
-    for seed in range(n_studies):
-        X, y, groups = draw(rng, n_people, n_classes, signal, n_recordings)
-        models = {"model": model} if signal else {"dummy": dummy, "model": model}
-        found = compare(models, X, y, groups, SPLITS[n_people], random_state=seed, verbose=False)
-        table = found.scores.xs("model", level="model")
-        model.fit(X, y)
-        truth = [true_score(metric, model, X_new, y_new) for metric in table.index]
-        tables.append(table.assign(truth=truth))
-    return pd.concat(tables).reset_index().assign(study=kind, people=n_people, signal=signal)
+    X_new, y_new, _ = draw(rng, NEW_ROWS, n_classes, 1, varies, signal)
+    models = {"baseline": clone(model).set_params(first_feature=1), "model": model}
+    for _ in range(n_studies):
+        X, y, groups = draw(rng, n_people, n_classes, n_rows, varies, signal)
+        metrics = main_metrics(model, n_classes)
+        found = compare(models, X, y, groups, SPLITS[n_people], scoring=metrics, verbose=False)
+        truth = {
+            name: [true_score(metric, fitted, X_new, y_new) for metric in metrics]
+            for name, fitted in ((name, clone(m).fit(X, y)) for name, m in models.items())
+        }
+        yield found, pd.DataFrame(truth, metrics)
+
+
+def main_metrics(model, n_classes):
+    if not is_classifier(model):
+        return ["pearson_r", "mean_absolute_error", "root_mean_squared_error"]
+    if n_classes == 2:
+        return ["balanced_accuracy", "sensitivity", "roc_auc"]
+    return ["accuracy", "quadratic_kappa", "mean_absolute_error"]
 
 
 def true_score(metric, fitted, X, y):
@@ -134,35 +193,62 @@ def true_score(metric, fitted, X, y):
     return recording_scorer(metric)(fitted, X, y)
 
 
-def intervals(n_studies):
-    cells = [(kind, n, signal) for kind in STUDIES for n in SPLITS for signal in SIGNALS[n]]
-    rows = pd.concat([run_studies(*cell, n_studies) for cell in tqdm(cells, unit="cell")])
-    rows["holds"] = 100.0 * rows["truth"].between(rows["low"], rows["high"])
-    by_cell = rows.groupby(["study", "metric", "people", "signal"], sort=False)["holds"].mean()
-    worst = by_cell.groupby(["study", "metric", "people"], sort=False).min().unstack()
-    print_table("Intervals that hold the truth (%), at the worst signal", worst, 1)
-    print(f"\nOver all cells: {by_cell.mean():.1f}%")
-
-    # On noise, only these metrics have the same true value for a model as for its dummy.
-    equal = ["balanced_accuracy", "accuracy", "roc_auc", "pearson_r", "quadratic_kappa"]
-    noise = rows[(rows["signal"] == 0) & rows["metric"].isin(equal)]
-    noise = noise.assign(
-        better=100.0 * (noise["difference_low"] > 0), worse=100.0 * (noise["difference_high"] < 0)
+def summarise(studies):
+    """Return, by metric, how often the intervals hold the truth, and their relative width."""
+    rows = pd.concat(
+        found.scores.xs("model", level="model").join(truth) for found, truth in studies
     )
-    claims = noise.groupby(["study", "metric", "people"], sort=False)[["better", "worse"]].mean()
-    claims["either"] = claims.sum(axis=1)
-    summary = claims.groupby("people").agg(["mean", "max"])
-    summary.columns = summary.columns.map(", ".join)
-    print_table("Studies in which noise differs from a dummy (%)", summary, 1)
+    gain = rows["model"] - rows["baseline"]
+    by_metric = rows.assign(
+        holds=100.0 * rows["model"].between(rows["low"], rows["high"]),
+        paired=100.0 * gain.between(rows["difference_low"], rows["difference_high"]),
+        width=rows["high"] - rows["low"],
+    ).groupby("metric", sort=False)
+    table = by_metric[["holds", "paired", "width"]].mean()
+    return table.assign(width=table["width"] / (2 * 1.96 * by_metric["score"].std()))
+
+
+def print_cells(cells):
+    cells = pd.concat(cells, names=["study", "people", "signal"])
+    several = cells.loc[[kind for kind, study in STUDIES.items() if study[2] > 1]]
+    for title, column, digits in [
+        ("Intervals that hold the truth (%)", cells["holds"], 0),
+        ("Paired intervals that hold the true difference (%)", cells["paired"], 0),
+        ("Width of the intervals, over the spread of the studies' scores", several["width"], 2),
+    ]:
+        table = column.groupby(["study", "people", "signal"], sort=False).mean()
+        table = table.unstack("signal", sort=False)
+        print_table(f"{title}: mean of three metrics, by signal", table, digits)
+        print(f"\nOf single metrics: {column.min():.{digits}f} to {column.max():.{digits}f}")
+
+
+def intervals(arguments):
+    print_cells(
+        {
+            (kind, n_people, name): summarise(
+                run_studies(kind, n_people, signal, arguments.studies)
+            )
+            for kind in STUDIES
+            for n_people in SPLITS
+            for name, signal in SIGNALS.items()
+        }
+    )
 
 
 def main():
-    parts = {"chance": chance, "intervals": intervals}
-    studies = {"type": int, "default": 150, "help": "studies in each cell; a fifth for chance"}
-    arguments = parse_arguments(__doc__, needs_data=False, parts=parts, studies=studies)
-    warnings.simplefilter("error", UserWarning)
+    parts = {"chance": chance, "real": real, "intervals": intervals}
+    arguments = parse_arguments(
+        __doc__,
+        needs_data=False,
+        parts=parts,
+        data_folder={"type": Path, "default": os.environ.get("SKTREMOR_DATA")},
+        studies={"type": int, "default": 60, "help": "for each interval; fewer for chance"},
+    )
+    # These studies are meant to be weak and small, of which evaluate rightly warns.
+    for message in ("Plain leave", "Rebalancing leaves", ".*nearly constant", ".*one value for"):
+        warnings.filterwarnings("ignore", message)
     for name in arguments.only:
-        parts[name](arguments.studies)
+        parts[name](arguments)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,9 @@
 
 from ._evaluate import compare, evaluate
 from ._explanation import explain_prediction
+from ._results import Comparison, Evaluation
+from ._searches import BayesianSearchCV, EvolutionSearchCV
+from ._splits import RebalancedLeaveOneGroupOut
 from .metrics import (
     dunn_test,
     equal_error_threshold,
@@ -10,10 +13,9 @@ from .metrics import (
     window_level_interval,
     window_scorer,
 )
-from .results import Comparison, Evaluation
-from .searches import BayesianSearchCV, EvolutionSearchCV
 from .studies._agreement import agreement_study, pair_with_ratings
 from .studies._importance import importance_study
+from .studies._permutation import permutation_study
 from .studies._reliability import limits_of_agreement, means_by_session, reliability_study
 from .studies._sites import band_study, transfer_study
 from .studies._treatment import treatment_study
@@ -23,6 +25,7 @@ __all__ = [
     "Comparison",
     "Evaluation",
     "EvolutionSearchCV",
+    "RebalancedLeaveOneGroupOut",
     "agreement_study",
     "band_study",
     "compare",
@@ -32,6 +35,7 @@ __all__ = [
     "explain_prediction",
     "hanley_mcneil_test",
     "importance_study",
+    "permutation_study",
     "recording_scorer",
     "reliability_study",
     "transfer_study",

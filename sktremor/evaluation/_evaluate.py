@@ -1,16 +1,14 @@
 """Cross-validation by subject."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import is_regressor
-from sklearn.utils import check_random_state
 
-from .folds import Problem, fit_folds, learns, pose
-from .metrics import RATING_METRICS, as_metrics, draw_subjects
-from .results import Comparison, Evaluation, Run
+from ._fitting import fit_folds
+from ._problem import check_problem
+from ._results import Comparison, Evaluation
+from .metrics import RATING_METRICS
 
 
 def evaluate(
@@ -34,8 +32,8 @@ def evaluate(
 ) -> Evaluation:
     """Cross-validate a model on people it has not seen, with intervals over people.
 
-    Metrics are computed on the predictions of all folds together, so a subject with one
-    class does no harm. Leading steps that learn nothing run once, not in every fold.
+    Each score is its metric on the predictions of all folds together, and no prediction is
+    altered. Leading steps that learn nothing run once, not in every fold.
     ``groups`` reaches early stopping and every inner ``cv``, such as that of a search or of
     calibration, with or without metadata routing.
 
@@ -51,11 +49,10 @@ def evaluate(
     groups : array-like of shape (n_recordings,)
         The person in each recording.
     cv : splitter, int or iterable of (train, test), optional
-        By default, each subject is left out in turn; a classifier then also loses as many
-        rows of the other classes, so that no fold leans against its test subject. A splitter
-        is followed exactly. A number gives that
-        many folds of whole subjects, stratified for a classifier. With Annotations, a
-        stratified splitter sees whether each recording has any of the rarest task.
+        By default, :class:`RebalancedLeaveOneGroupOut`. A number gives that many folds of whole
+        subjects: stratified for a classifier, and dealt out in order of rating for a regressor.
+        A splitter is followed exactly. With Annotations, a stratified splitter sees whether
+        each recording has any of the rarest task.
     scoring : str, callable, list or dict, optional
         Each a metric as for :func:`window_scorer`, or a scorer made by it, which then sets
         the level and its own task. By default, the usual ones for the target.
@@ -72,9 +69,10 @@ def evaluate(
     return_estimator : bool, default=False
         Whether to keep each fold's fitted model.
     n_resamples : int, default=1000
-        Resamples of the subjects for the 95% intervals; 0 for no intervals.
+        The most replicates of the jackknife behind the 95% intervals; 0 for no intervals. Each
+        leaves out one subject or, if there are more subjects than this, a random group of them.
     random_state : int or RandomState, default=0
-        Seeds the resampling. The model and the splitter have their own.
+        Seeds those groups. The model and the splitter have their own.
     n_jobs : int, optional
         Folds to run at once, on joblib's current backend.
     verbose : bool, default=True
@@ -85,7 +83,7 @@ def evaluate(
     Returns
     -------
     Evaluation
-        Pooled ``scores``, ``predictions``, and tables of ``subjects`` and ``folds``.
+        Pooled ``scores``, ``predictions``, the ``splits``, and a paragraph on the ``method``.
 
     Examples
     --------
@@ -98,17 +96,27 @@ def evaluate(
     >>> model = make_pipeline(Windower(), FFTFeatures(combine="power", log=True), GaussianNB())
     >>> evaluate(model, cohort.data, cohort.target, cohort.groups)
     16 recordings of 8 subjects, 8 folds, positive class 'PD'
+    Rebalancing dropped 2 of each fold's training rows, and left 12.
     <BLANKLINE>
                        score    95% interval
     balanced_accuracy  ...
     """
-    problem = pose(
-        [estimator], X, y, groups, cv, scoring, level, task, allow_subject_overlap, sample_weight
+    problem = check_problem(
+        [estimator],
+        X,
+        y,
+        groups,
+        cv,
+        scoring=scoring,
+        level=level,
+        task=task,
+        allow_overlap=allow_subject_overlap,
+        sample_weight=sample_weight,
+        n_resamples=n_resamples,
+        random_state=random_state,
     )
-    run = blank_run(problem, scoring, n_resamples, random_state)
-    by_task, models = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
-    finished = replace(run, by_task=by_task, estimators=models, learnt=learns(estimator))
-    return Evaluation(finished, scoring, task, pos_label)
+    run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
+    return Evaluation(run, scoring, task, pos_label)
 
 
 def compare(
@@ -165,39 +173,22 @@ def compare(
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
     if scoring is None and len(set(map(is_regressor, estimators.values()))) > 1:
         scoring = list(RATING_METRICS)
-    problem = pose(
+    problem = check_problem(
         list(estimators.values()),
         X,
         y,
         groups,
         cv,
-        scoring,
-        level,
-        task,
-        allow_subject_overlap,
-        sample_weight,
+        scoring=scoring,
+        level=level,
+        task=task,
+        allow_overlap=allow_subject_overlap,
+        sample_weight=sample_weight,
+        n_resamples=n_resamples,
+        random_state=random_state,
     )
-    run = blank_run(problem, scoring, n_resamples, random_state)
     evaluations = {}
-    for name, own in estimators.items():
-        by_task, models = fit_folds(own, problem, return_estimator, n_jobs, verbose, str(name))
-        finished = replace(run, by_task=by_task, estimators=models, learnt=learns(own))
-        evaluations[name] = Evaluation(finished, scoring, task, pos_label)
+    for name, estimator in estimators.items():
+        run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, str(name))
+        evaluations[name] = Evaluation(run, scoring, task, pos_label)
     return Comparison(evaluations)
-
-
-def blank_run(
-    problem: Problem, scoring: Any, n_resamples: int = 1000, random_state: Any = 0
-) -> Run:
-    """Check the options of scoring before any time goes into fitting."""
-    if scoring is not None:
-        as_metrics(scoring)
-    draw_subjects(1, n_resamples, 0)
-    notes = []
-    if problem.leaks:
-        notes.append("People were on both sides of the splits: these scores are inflated.")
-    untested = len(problem.y) - len(np.unique(np.concatenate([f.test for f in problem.folds])))
-    if untested:
-        notes.append(f"{untested} recordings were in no test fold.")
-    seed = int(check_random_state(random_state).randint(2**31))
-    return Run({}, problem.subjects, problem.level, n_resamples, seed, tuple(notes))

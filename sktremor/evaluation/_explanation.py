@@ -73,8 +73,8 @@ def explain_prediction(
         raise ValueError(f"label and against are both {label!r}. Name two different classes.")
 
     tables = []
-    for recording, own in enumerate(logits):
-        by_class = pd.DataFrame(own, columns=classes)
+    for recording, row_logits in enumerate(logits):
+        by_class = pd.DataFrame(row_logits, columns=classes)
         likeliest = by_class.sum().sort_values(ascending=False, kind="stable").index
         first = next(c for c in likeliest if c != against) if label is None else label
         second = next(c for c in likeliest if c != first) if against is None else against
@@ -132,9 +132,9 @@ def _split_logits(model: _Model) -> tuple[pd.DataFrame, NDArray[np.float64]]:
     n_sides = np.bincount(feature)[feature]
     distances = (values - model.scaler.mean_[feature]) / model.scaler.scale_[feature] / n_sides
     movement = []
-    for own in distances:
-        standardised = np.bincount(feature, weights=own).astype(np.float64)
-        movement.append(own[:, None] * model.ridge._mean_gradient(standardised)[feature])
+    for distance in distances:
+        standardised = np.bincount(feature, weights=distance).astype(np.float64)
+        movement.append(distance[:, None] * model.ridge._mean_gradient(standardised)[feature])
 
     baseline = model.ridge._logits(np.zeros((len(values), model.ridge.n_features_in_)))
     by_covariate: dict[Any, NDArray[np.float64]] = {}

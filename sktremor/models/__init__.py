@@ -16,7 +16,6 @@ from ._annotated import (
     warn_if_off_the_clock,
 )
 from ._class_scores import margins, probabilities
-from ._class_settings import key_by_code
 from ._kernel_ridge import BalancedKernelRidge
 from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB

@@ -16,9 +16,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from .._utils.checks import abridge, check_labels
-from .._utils.inner_splits import split_quietly
 from .._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from .._utils.rows import count_rows, number_grades, ordered_categories, take
+from .._utils.splits import list_splits, on_both_sides
 from ._alignment import check_length, is_annotated
 from ._cut_points import fit_cut_points
 
@@ -226,8 +226,8 @@ def _split(cv: Any, X: Any, y: Any, people: NDArray[np.intp]) -> list[tuple[Any,
         # Dealt out in order of their mean grade, the people make folds that are alike.
         turn = pd.Series(y).groupby(people).mean().rank(method="first").to_numpy(dtype=np.intp)
         cv = PredefinedSplit(turn[people] % int(cv))
-    splits = split_quietly(check_cv(cv), X, y, people)
-    if any(np.isin(people[test], people[train]).any() for train, test in splits):
+    splits = list_splits(check_cv(cv), X, y, people)
+    if on_both_sides(splits, people):
         raise ValueError(f"cv={cv!r} puts a person on both sides. Give a number of folds.")
     if len(np.unique(np.concatenate([test for _, test in splits]))) < len(y):
         raise ValueError(f"cv={cv!r} does not test every row. Give a number of folds.")

@@ -10,12 +10,12 @@ from sklearn.base import is_regressor
 from sklearn.utils.metaestimators import available_if
 
 from .._utils.checks import check_choice
+from .._utils.coded_labels import key_by_code
 from ..core import UNKNOWN, Windows
 from ._alignment import TrainingSet
 from ._balance import cross_validate_boundary
 from ._base import WindowClassifierBase
 from ._class_scores import margins, probabilities
-from ._class_settings import key_by_code
 from ._inner import WindowWrapper, present
 
 

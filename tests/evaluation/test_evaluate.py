@@ -7,6 +7,7 @@ from imblearn.over_sampling import RandomOverSampler
 from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from sklearn import metrics
 from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
@@ -36,8 +37,7 @@ from sktremor import (
     Windower,
     WindowRegressor,
 )
-from sktremor.evaluation import compare, evaluate, window_scorer
-from sktremor.evaluation.folds import _fitting
+from sktremor.evaluation import _fitting, compare, evaluate, window_scorer
 
 
 def pipeline(*final, pool="mean"):
@@ -311,10 +311,8 @@ def test_compare_pairs_the_models(table):
     result = compare(models, *table, GroupKFold(5, shuffle=True, random_state=0))
     assert (result.scores.xs("same", level="model").filter(like="difference") == 0).all(axis=None)
     gap = (result["chance"].subjects["accuracy"] - result["bayes"].subjects["accuracy"]).to_numpy()
-    means = np.random.default_rng(0).choice(gap, (20000, 30)).mean(axis=1)
     row = result.scores.loc[("accuracy", "chance")]
     assert row["difference"] == pytest.approx(gap.mean())
     ends = row[["difference_low", "difference_high"]]
-    # The dummy is at chance, where an interval is 1.35 times as wide.
-    assert_allclose(ends, gap.mean() + 1.35 * 1.96 * means.std() * np.array([-1, 1]), atol=0.045)
+    assert_allclose(ends, stats.ttest_1samp(gap, 0).confidence_interval())
     assert "minus bayes" in repr(result)

@@ -3,47 +3,77 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.metrics import f1_score, make_scorer, mean_absolute_error
 from sklearn.model_selection import GroupShuffleSplit
 from sklearn.naive_bayes import GaussianNB
 
 from sktremor.evaluation import compare, evaluate
-from sktremor.evaluation.metrics import METRICS, draw_subjects, estimate
-from sktremor.evaluation.predictions import Outcomes
+from sktremor.evaluation._outcomes import Outcomes
+from sktremor.evaluation.metrics import METRICS, estimate, estimate_difference, jackknife_weights
 
 
-def of_people(metric, truth, predicted, classes=None):
-    origin = {"subject": np.arange(len(truth)), "repeat": np.zeros(len(truth), dtype=int)}
+def of_people(metric, truth, predicted, classes=None, n_rows=1, n_resamples=1000):
+    subject = np.arange(len(truth)) // n_rows
+    origin = {"subject": subject, "repeat": np.zeros_like(subject)}
     outcomes = Outcomes(truth, predicted, classes, origin=origin)
-    return estimate(METRICS[metric], outcomes, draw_subjects(len(truth), 1000, 0))
+    weights = jackknife_weights(subject[-1] + 1, n_resamples, 0)
+    return estimate(METRICS[metric], metric, outcomes, weights)
+
+
+def accuracy(is_right, **options):
+    truth = np.arange(is_right.size) % 2
+    predicted = np.where(is_right.ravel(), truth, 1 - truth)
+    return of_people("accuracy", truth, predicted, np.arange(2), **options)
 
 
 @pytest.mark.parametrize("n_people", [10, 20, 40])
 def test_exact_coverage_of_an_accuracy(n_people):
-    truth, right = np.arange(n_people) % 2, np.arange(n_people + 1)
-    predictions = [np.where(np.arange(n_people) < k, truth, 1 - truth) for k in right]
-    found = [of_people("accuracy", truth, own, np.arange(2)) for own in predictions]
-    for accuracy in np.linspace(0.01, 0.99, 50):
-        holds = [own.low <= accuracy <= own.high for own in found]
-        assert stats.binom.pmf(right, n_people, accuracy)[holds].sum() >= 0.9, accuracy
+    right = np.arange(n_people + 1)
+    found = [accuracy(np.arange(n_people) < k) for k in right]
+    for truth in np.linspace(0.01, 0.99, 50):
+        holds = [interval.low <= truth <= interval.high for interval in found]
+        assert stats.binom.pmf(right, n_people, truth)[holds].sum() >= 0.95, truth
+
+
+def test_a_proportion_has_korn_and_graubards_interval():
+    rng = np.random.default_rng(0)
+    is_right = rng.random((12, 200)) < rng.uniform(0.7, 0.9, (12, 1))
+    p, variance = is_right.mean(), stats.sem(is_right.mean(axis=1)) ** 2
+    n = p * (1 - p) / variance * (stats.t.ppf(0.025, 2399) / stats.t.ppf(0.025, 11)) ** 2
+    expected = stats.beta.ppf([0.025, 0.975], [n * p, n * p + 1], [n - n * p + 1, n - n * p])
+    found = accuracy(is_right, n_rows=200)
+    assert_allclose([found.low, found.high], expected)
+
+
+def test_copies_of_a_persons_row_do_not_narrow_an_interval():
+    is_right = np.arange(20) < 15
+    once, often = accuracy(is_right), accuracy(is_right.repeat(50), n_rows=50)
+    assert often.low <= once.low < once.high <= often.high
+
+
+def test_leaving_out_groups_of_people_gives_about_the_same_interval():
+    is_right = np.random.default_rng(0).random((600, 4)) < np.linspace(0.3, 1, 600)[:, None]
+    each, grouped = (accuracy(is_right, n_rows=4, n_resamples=n) for n in (1000, 100))
+    assert len(grouped.replicates) == 100
+    assert grouped.high - grouped.low == pytest.approx(each.high - each.low, rel=0.2)
 
 
 def test_perfect_predictions_leave_room_for_doubt():
     y = np.arange(20) % 2
     result = evaluate(LogisticRegression(), 10.0 * y[:, None], y, range(20), 5)
-    exact = stats.binomtest(10, 10).proportion_ci().low
-    assert result.scores.at["sensitivity", "low"] == pytest.approx(exact, abs=0.08)
-    others = evaluate(
-        LogisticRegression(),
-        10.0 * y[:, None],
-        y,
-        range(20),
-        5,
-        n_resamples=40,
-        scoring=["f1", "average_precision", "quadratic_kappa"],
-    )
+    for metric, n in {"sensitivity": 10, "accuracy": 20}.items():
+        exact = stats.binomtest(n, n).proportion_ci().low
+        assert result.scores.at[metric, "low"] == pytest.approx(exact)
+    others = result.rescore(["f1", "average_precision", "quadratic_kappa", make_scorer(f1_score)])
     for table in (result.scores, others.scores):
-        assert (table["low"] < 0.97).all()
+        assert (table["low"] < 0.9).all()
         assert (table["high"] == 1).all()
+
+
+def test_a_small_class_that_is_all_right_keeps_a_mean_over_classes_uncertain():
+    truth = np.repeat([1, 0], [3, 60])
+    found = of_people("balanced_accuracy", truth, np.repeat([1, 0], [6, 57]), np.arange(2))
+    assert found.low < (stats.binomtest(3, 3).proportion_ci().low + 1) / 2 + 0.05
 
 
 def test_two_perfect_models_may_still_differ():
@@ -54,11 +84,31 @@ def test_two_perfect_models_may_still_differ():
     assert row["difference_low"] < -0.05 < row["difference"] < 0.05 < row["difference_high"]
 
 
+def test_a_small_win_in_every_person_is_seen():
+    chances = np.random.default_rng(0).random((12, 200)) - np.linspace(0.5, 0.9, 12)[:, None]
+    weak, strong = (accuracy(chances < gain, n_rows=200) for gain in (0, 0.04))
+    assert weak.high > strong.score
+    assert 0 < estimate_difference(strong, weak)[0] < 0.04
+
+
 def test_correlation_of_normal_scores_has_about_fishers_interval():
     truth, error = np.random.default_rng(0).normal(size=(2, 60))
     found = of_people("pearson_r", truth, truth + error)
     expected = stats.pearsonr(truth, truth + error).confidence_interval()
     assert_allclose([found.low, found.high], expected, atol=0.03)
+
+
+def test_an_error_has_the_same_interval_in_any_unit_sign_or_spelling(table):
+    X, _, groups = table
+    y, names = np.arange(90) / 30, ["mean_absolute_error", "neg_mean_absolute_error"]
+    result = evaluate(LinearRegression(), X, y, groups, 3, scoring=names)
+    score, low, high = result.scores.iloc[0]
+    reach = stats.t.ppf(0.975, 29) * stats.sem(result.subjects[names[0]]) / score
+    assert_allclose([low, high], score * np.exp([-reach, reach]))
+    assert_allclose(result.scores.iloc[1], [-score, -high, -low])
+    assert_allclose(result.rescore(mean_absolute_error).scores.iloc[0], [score, low, high])
+    scaled = evaluate(LinearRegression(), X, y * 1e-12, groups, 3, scoring=names)
+    assert_allclose(scaled.scores, result.scores * 1e-12)
 
 
 def test_ratings_predicted_exactly_leave_room_for_doubt():

@@ -12,8 +12,8 @@ from sklearn.svm import SVC
 
 from sktremor import Annotations, FFTFeatures, WindowClassifier, Windower, predict_windows
 from sktremor.evaluation import recording_scorer, window_scorer
-from sktremor.evaluation.metrics import METRICS, _roc, _weighting
-from sktremor.evaluation.predictions import Outcomes
+from sktremor.evaluation._outcomes import Outcomes
+from sktremor.evaluation.metrics import METRICS, _definitions
 
 
 def one_against_rest(measure):
@@ -66,7 +66,7 @@ def random_outcomes(n_classes):
 @pytest.mark.parametrize("n_classes", [2, 4])
 @pytest.mark.parametrize("name", REFERENCES)
 def test_weights_equal_repeating_each_subjects_rows(name, n_classes, monkeypatch):
-    monkeypatch.setattr(_roc, "_BLOCK_VALUES", 200)
+    monkeypatch.setattr(_definitions, "_BLOCK_VALUES", 200)
     outcomes = random_outcomes(n_classes)
     subject = outcomes.origin["subject"]
     weights = np.random.default_rng(0).multinomial(10, [0.1] * 10, size=4)
@@ -76,7 +76,7 @@ def test_weights_equal_repeating_each_subjects_rows(name, n_classes, monkeypatch
 
 
 def test_mean_subject_auc_skips_subjects_with_one_class(monkeypatch):
-    monkeypatch.setattr(_weighting, "_BLOCK_UNITS", 3)
+    monkeypatch.setattr(_definitions, "_BLOCK_UNITS", 3)
     outcomes = random_outcomes(2)
     subject = outcomes.origin["subject"]
     outcomes.truth[subject == 0] = 0
@@ -91,13 +91,13 @@ def test_kappa_keeps_the_distance_of_an_absent_grade_and_rounds_scores():
     expected = metrics.cohen_kappa_score(
         [0, 1, 4, 4, 1], [0, 4, 4, 1, 1], labels=range(5), weights="quadratic"
     )
-    kappa = _weighting.score_all(METRICS["quadratic_kappa"], outcomes)
+    kappa = _definitions.score_all(METRICS["quadratic_kappa"], outcomes)
     assert kappa == pytest.approx(expected)
 
 
 def test_correlation_with_a_constant_is_undefined():
     outcomes = Outcomes(np.array([0.1, 0.1, 0.1, 0.7, 0.9]), np.array([1.0, 2, 4, 3, 5]))
-    each = _weighting.score_each(METRICS["pearson_r"], outcomes, np.array([0, 0, 0, 1, 1]), 2)
+    each = _definitions.score_each(METRICS["pearson_r"], outcomes, np.array([0, 0, 0, 1, 1]), 2)
     assert_allclose(each, [np.nan, 1])
 
 
@@ -156,5 +156,5 @@ def test_window_scorer_with_three_classes(cohort):
 
 def test_rounding_in_a_constant_prediction_is_no_correlation():
     constant = np.array([0.3, 0.1 + 0.2, 0.3, 0.1 + 0.2])
-    r = _weighting.score_all(METRICS["pearson_r"], Outcomes(np.array([0.0, 1, 0, 1]), constant))
+    r = _definitions.score_all(METRICS["pearson_r"], Outcomes(np.array([0.0, 1, 0, 1]), constant))
     assert np.isnan(r)

@@ -1,10 +1,21 @@
+import pickle
+
 import numpy as np
 import pytest
-from imblearn.over_sampling import RandomOverSampler
+from imblearn.combine import SMOTETomek
+from imblearn.over_sampling import SMOTE, RandomOverSampler
 from imblearn.pipeline import make_pipeline as make_sampling_pipeline
+from imblearn.under_sampling import RandomUnderSampler
+from joblib import parallel_config
 from sklearn import config_context
 from sklearn.calibration import CalibratedClassifierCV
-from sklearn.ensemble import StackingClassifier
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import (
+    AdaBoostClassifier,
+    BaggingClassifier,
+    StackingClassifier,
+    VotingClassifier,
+)
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.feature_selection import RFECV, SequentialFeatureSelector
 from sklearn.linear_model import LogisticRegression, RidgeClassifierCV, RidgeCV
@@ -19,12 +30,12 @@ from sklearn.model_selection import (
     cross_val_predict,
     cross_validate,
 )
+from sklearn.multiclass import OneVsRestClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from sktremor import WindowClassifier, Windows
-from sktremor._utils.inner_splits import _merge_groups
 from sktremor._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from sktremor.evaluation import evaluate
 
@@ -137,6 +148,18 @@ SPLIT_INSIDE = {
         2, Pipeline([("model", GaussianNB())]), {"model": [stack(Wary(), cv)]}
     ),
     "around a search": lambda cv: CalibratedClassifierCV(search(cv, Wary(), {"C": [1]}), cv=2),
+    "after copying": lambda cv: make_sampling_pipeline(
+        RandomOverSampler(sampling_strategy={1: 99}), stack(Wary(), cv)
+    ),
+    "after dropping, in a search": lambda cv: search(
+        2, make_sampling_pipeline(RandomUnderSampler(random_state=0), RFECV(Wary(), cv=cv)), {}
+    ),
+    "in a vote": lambda cv: VotingClassifier([("a", RFECV(Wary(), cv=cv)), ("b", GaussianNB())]),
+    "in bagging": lambda cv: BaggingClassifier(RFECV(Wary(), cv=cv), 2, random_state=0),
+    "against the rest": lambda cv: OneVsRestClassifier(CalibratedClassifierCV(Wary(), cv=cv)),
+    "in a column": lambda cv: make_pipeline(
+        make_column_transformer((RFECV(Wary(), cv=cv), [0, 1])), GaussianNB()
+    ),
     "in one another": lambda cv: stack(CalibratedClassifierCV(Wary(), cv=cv), cv),
 }
 
@@ -148,8 +171,59 @@ def test_every_inner_split_goes_by_subject(name, cv):
     rng = np.random.default_rng(0)
     groups = rng.permutation(np.arange(32).repeat(rng.integers(2, 5, 32)))
     X, model = np.column_stack([groups, -groups]) / 32, SPLIT_INSIDE[name](cv)
-    result = evaluate(model, X, groups % 2, groups, 2, n_resamples=0)
+    result = evaluate(model, X, groups % 2, groups, 2, n_resamples=0, return_estimator=True)
     assert len(result.predictions) == len(groups)
+    assert b"sktremor" not in pickle.dumps(result.estimators)
+
+
+class Checking(GaussianNB):
+    """Reads each row's person and weight from its features, and compares what it is told."""
+
+    def fit(self, X, y, groups=None, sample_weight=None):
+        real = X[:, 1] % 1 == 0
+        assert np.array_equal(groups[real], X[real, 0])
+        assert np.array_equal(sample_weight[real], X[real, 1])
+        made_up = groups[~real]
+        assert len(set(made_up) - set(groups[real])) == len(made_up)
+        self.weights_of_made_up_ = sample_weight[~real]
+        return super().fit(X, y)
+
+
+@pytest.fixture
+def uneven():
+    groups = np.arange(12).repeat(3)
+    weights = np.arange(1.0, 37)
+    return np.column_stack([groups, weights]), (groups > 7).astype(int), groups, weights
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("sampler", [RandomOverSampler(), RandomUnderSampler()], ids=repr)
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_groups_and_weights_follow_the_rows_through_a_sampler(uneven, sampler, n_jobs):
+    inner = make_sampling_pipeline(sampler, search(2, Checking(), {}))
+    model = search(2, inner, {}).set_params(n_jobs=n_jobs)
+    with parallel_config("threading"):
+        fitted = fit_with_groups(model, *uneven)
+    assert type(fitted.best_estimator_[-1].best_estimator_) is Checking
+
+
+@pytest.mark.parametrize("combine", [False, True])
+def test_a_made_up_row_is_nobodys_and_has_the_weight_of_its_class(uneven, combine):
+    X, y, groups, weights = uneven
+    smote = SMOTE(k_neighbors=11, random_state=0)
+    model = make_sampling_pipeline(SMOTETomek(smote=smote) if combine else smote, Checking())
+    with pytest.warns(UserWarning, match="sampler SMOTE.* Put the sampler inside"):
+        fitted = fit_with_groups(model, X, y, groups, weights)
+    assert set(fitted[-1].weights_of_made_up_) == {weights[y == 1].mean()}
+
+
+def test_xgboost_is_tuned_in_inner_folds_that_lack_a_grade():
+    xgboost = pytest.importorskip("xgboost")
+    y, groups = np.repeat([0, 1, 2, 3], [12, 12, 2, 12]), np.arange(19).repeat(2)
+    model = search(3, xgboost.XGBClassifier(n_estimators=3, n_jobs=1), {"max_depth": [1, 2]})
+    fitted = fit_with_groups(model, y[:, None] * 1.0, y, groups)
+    assert fitted.best_score_ > 0.9
+    assert type(fitted.best_estimator_) is xgboost.XGBClassifier
 
 
 def test_threshold_tuning_holds_out_a_share_of_the_subjects(people):
@@ -165,11 +239,6 @@ def test_ridge_is_tuned_as_if_given_splits_by_subject(table):
     assert fit_with_groups(RidgeCV(alphas), X, y, groups).best_score_ == expected.best_score_
 
 
-def test_subsets_that_look_alike_are_split_safely_for_both():
-    merged = _merge_groups([np.array([0, 0, 1, 2, 3, 3]), np.array([0, 1, 1, 2, 3, 3])])
-    assert merged.tolist() == [0, 0, 0, 1, 2, 2]
-
-
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
@@ -180,9 +249,13 @@ def test_subsets_that_look_alike_are_split_safely_for_both():
         (RidgeClassifierCV(store_cv_results=True), "ignores"),
         (
             make_sampling_pipeline(
-                RandomOverSampler(sampling_strategy={"PD": 99}), CalibratedClassifierCV(cv=2)
+                SMOTE(sampling_strategy={"PD": 99}), CalibratedClassifierCV(cv=2)
             ),
-            "adds or drops rows",
+            "sampler SMOTE",
+        ),
+        (
+            AdaBoostClassifier(CalibratedClassifierCV(cv=2), n_estimators=1),
+            "AdaBoostClassifier around",
         ),
     ],
 )

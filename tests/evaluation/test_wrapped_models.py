@@ -12,10 +12,8 @@ from sklearn.metrics import make_scorer, recall_score
 from sklearn.model_selection import (
     FixedThresholdClassifier,
     GridSearchCV,
-    LeaveOneGroupOut,
     StratifiedGroupKFold,
     TunedThresholdClassifierCV,
-    cross_val_predict,
 )
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neighbors import KNeighborsClassifier
@@ -49,6 +47,7 @@ def scaled(model):
             scaled(LogisticRegression()), cv=StratifiedGroupKFold(2), thresholds=3
         ),
         FixedThresholdClassifier(scaled(LogisticRegression())),
+        scaled(GridSearchCV(RFE(LogisticRegression()), {"n_features_to_select": [2]}, cv=2)),
     ],
 )
 def test_weights_reach_the_model_inside(model):
@@ -59,15 +58,9 @@ def test_weights_reach_the_model_inside(model):
     assert_allclose(result.estimators[0].predict_proba(X), plain.estimators[0].predict_proba(X))
 
 
-@pytest.mark.parametrize(
-    ("model", "message"),
-    [
-        (FixedThresholdClassifier(KNeighborsClassifier()), "KNeighborsClassifier takes no"),
-        (GridSearchCV(RFE(LogisticRegression()), {"step": [1]}), "both a search and the RFE"),
-    ],
-)
-def test_weights_that_cannot_arrive_are_refused(model, message):
-    with pytest.raises(ValueError, match=message):
+def test_weights_that_cannot_arrive_are_refused():
+    model = FixedThresholdClassifier(KNeighborsClassifier())
+    with pytest.raises(ValueError, match="KNeighborsClassifier takes no"):
         evaluate(model, X, Y, GROUPS, cv=2, sample_weight=WEIGHTS)
 
 
@@ -106,22 +99,6 @@ def test_a_calibrated_skorch_net_gets_float32():
     )
     model = WindowClassifier(CalibratedClassifierCV(net, cv=2)).fit(X, Y, groups=GROUPS)
     assert model.predict_proba(X).shape == (32, 2)
-
-
-def test_a_weak_model_is_at_chance_with_a_named_leave_one_out():
-    y, scores = np.arange(15) % 3, []
-    for seed in range(5):
-        noise = np.random.default_rng(seed).normal(size=(15, 5))
-        model, cv = LogisticRegression(C=0.01), LeaveOneGroupOut()
-        scores.append(evaluate(model, noise, y, range(15), cv, **QUICK).scores.score["accuracy"])
-    assert np.mean(scores) == pytest.approx(1 / 3, abs=0.15)
-
-
-def test_a_model_that_knows_something_keeps_its_decisions():
-    model, cv = LogisticRegression(), LeaveOneGroupOut()
-    result = evaluate(model, X, Y, GROUPS, cv, **QUICK)
-    expected = cross_val_predict(model, X, Y, groups=GROUPS, cv=cv)
-    assert result.predictions["y_pred"].tolist() == expected.tolist()
 
 
 @pytest.mark.filterwarnings("error")

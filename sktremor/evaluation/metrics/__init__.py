@@ -1,7 +1,7 @@
 """Metrics, their intervals, and scorers for scikit-learn."""
 
-from ._intervals import Estimate, bootstrap, draw_subjects, estimate, estimate_difference, interval
-from ._lookup import METRICS, RATING_METRICS, as_metrics, choose_level, default_scoring, own_scorers
+from ._definitions import METRICS, Metric, score_each
+from ._intervals import Estimate, estimate, estimate_difference, jackknife_weights, scale_of
 from ._paper_statistics import (
     dunn_test,
     equal_error_threshold,
@@ -9,5 +9,13 @@ from ._paper_statistics import (
     holm,
     window_level_interval,
 )
-from ._sklearn_scorers import recording_scorer, window_scorer
-from ._weighting import Metric, score_each
+from ._scorers import (
+    RATING_METRICS,
+    as_metrics,
+    choose_level,
+    default_scoring,
+    our_scorers,
+    recording_scorer,
+    standard_names,
+    window_scorer,
+)

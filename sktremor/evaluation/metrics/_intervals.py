@@ -1,99 +1,191 @@
-"""Intervals from resampling whole people."""
+"""95% intervals, from a jackknife that leaves out one person at a time.
 
-from dataclasses import replace
-from math import ceil
-from numbers import Integral
-from typing import Any, NamedTuple
+The jackknife gives a score's variance, however alike one person's rows are. The interval is then
+the usual one for that kind of score: a proportion, a correlation, an error, or any other.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 from sklearn.utils import check_random_state
 
-from ..predictions import Array, Outcomes, join
-from ._agreement import AGREEMENT_METRICS, CORRELATIONS
-from ._classification import CLASSIFICATION_METRICS
-from ._extreme_people import imagine_people
-from ._roc import ROC_METRICS
-from ._weighting import Metric, mean_defined, score_all
+from .._outcomes import Array, Outcomes
+from ._definitions import OF_CLASSES, Metric, mean_defined, score_all
 
-# The share of resamples that lie beyond each end of an interval.
+Scale = Literal["proportion", "correlation", "error", "other"]
+
 _TAIL = 0.025
-# Resampling fixed predictions misses that each person also trained the other folds' models.
-# That up to doubles the variance of a score near chance, and adds little far from it. So an
-# interval is wider by these factors, at these numbers of standard errors above chance.
-_WIDENING = (1.35, 1.05)
-_ERRORS_ABOVE_CHANCE = (3.0, 6.0)
-# How often a resample holds the imaginary person, on average. It is once, but half as often for
-# a ROC curve, since a misjudged person is seldom ranked last, and half for each class that a
-# metric of the predicted classes counts.
-_HALF_A_PERSON = 0.5
+# Differences smaller than this share of a score are rounding.
+_ROUNDING = 1e-9
+# The standard names of the metrics on each scale.
+_SCALES: dict[Scale, str] = {
+    "proportion": r".*(accuracy|sensitivity|specificity|auc|precision|recall|f1|fbeta|jaccard).*",
+    "correlation": r"pearson_r|spearman_r|matthews_corrcoef|.*_kappa",
+    "error": r".*_(error|loss|deviance)|neg_brier_score",
+}
 
 
-class Estimate(NamedTuple):
-    """A score, its 95% interval, and the resamples behind each end, for paired differences."""
+@dataclass(frozen=True)
+class Estimate:
+    """A score, its interval, and its value as each person is left out."""
+
+    # Earlier results hold a longer tuple of this name. A dataclass opens that as an empty object.
 
     score: float
     low: float
     high: float
-    lowered: Array
-    raised: Array
-    tail: float = _TAIL
+    replicates: Array
+    n_people: float = 0  # whose rows count towards the score
 
 
-def estimate(metric: Metric, outcomes: Outcomes, draws: Array, learnt: bool = False) -> Estimate:
-    """Return the pooled score with an interval that holds for few people too.
+class _Sample(NamedTuple):
+    """The rows and the people that a metric counts."""
 
-    ``learnt`` says that the predictions come from models trained on these same people.
+    n_rows: float
+    n_people: float
+
+
+def scale_of(name: str) -> Scale:
+    """Return the kind of score that the metric with this standard name is."""
+    return next((scale for scale, names in _SCALES.items() if re.fullmatch(names, name)), "other")
+
+
+def jackknife_weights(n_people: int, n_resamples: int, random_state: Any) -> Array:
+    """Return a row of weights for each replicate, with 0 for whoever it leaves out.
+
+    More people than ``n_resamples`` are left out in that many random groups.
     """
-    tail = _tail_if_learnt(outcomes, draws.shape[1]) if learnt else _TAIL
-    if metric in CORRELATIONS and outcomes.classes is None and len(draws):
-        return _estimate_correlation(*bootstrap(metric, outcomes, draws), draws.shape[1], tail)
-    score, lowered = bootstrap(metric, outcomes, draws[:0])
-    if not len(draws) or np.isnan(score):
-        return Estimate(score, np.nan, np.nan, *np.full((2, len(draws)), np.nan))
-    lowered, raised = _resample_with_extreme_people(metric, outcomes, draws, score)
-    low, high = interval(lowered, tail)[0], interval(raised, tail)[1]
-    return Estimate(score, min(low, score), max(high, score), lowered, raised, tail)
-
-
-def estimate_difference(own: Estimate, baseline: Estimate) -> tuple[float, float]:
-    """Return the 95% interval of a difference between two scores on the same resamples."""
-    tail, difference = min(own.tail, baseline.tail), own.score - baseline.score
-    low = interval(own.lowered - baseline.raised, tail)[0]
-    high = interval(own.raised - baseline.lowered, tail)[1]
-    return min(low, difference), max(high, difference)
-
-
-def draw_subjects(n_subjects: int, n_resamples: int, random_state: Any) -> Array:
-    """Return how often each subject is drawn, of shape (n_resamples, n_subjects)."""
-    if not isinstance(n_resamples, Integral) or n_resamples < 0:
+    if not isinstance(n_resamples, int | np.integer) or n_resamples < 0:
         raise ValueError(f"n_resamples must be a whole number, or 0 for none; got {n_resamples!r}.")
-    # Resampling one person would give an interval of no width.
-    shape = (n_resamples if n_subjects > 1 else 0, n_subjects)
-    drawn = check_random_state(random_state).randint(n_subjects, size=shape)
-    drawn += np.arange(shape[0])[:, None] * n_subjects
-    return np.bincount(drawn.ravel(), minlength=drawn.size).reshape(shape).astype(np.float64)
+    if not n_resamples or n_people < 2:
+        return np.empty((0, n_people))
+    n_replicates = min(n_people, max(2, n_resamples))
+    group = check_random_state(random_state).permutation(n_people) % n_replicates
+    return (group != np.arange(n_replicates)[:, None]).astype(np.float64)
 
 
-def bootstrap(metric: Metric, outcomes: Outcomes, draws: Array) -> tuple[float, Array]:
-    """Return the pooled score and its value in each resample.
+def estimate(metric: Metric, name: str, outcomes: Outcomes, weights: Array) -> Estimate:
+    """Score the pooled outcomes. ``name`` is the metric's standard name, or ""."""
+    repeats = _split_repeats(metric, outcomes)
+    scores = [score_all(metric, part) for part in repeats]
+    score = float(mean_defined(np.array(scores)))
+    if not len(weights) or not np.isfinite(score):
+        return Estimate(score, np.nan, np.nan, np.empty(0))
+    # Repeats test the same people, so they are averaged, and not counted as more data.
+    by_repeat = [metric(part, part.origin["subject"], weights) for part in repeats]
+    replicates = mean_defined(np.array(by_repeat), axis=0)
+    sample, scale = _count_sample(name, outcomes), scale_of(name)
+    error = _standard_error(replicates, abs(score))
+    t = _t_quantile(min(sample.n_people, len(weights)))
+    if scale == "proportion" and 0 <= score <= 1:
+        low, high = _proportion_interval(score, error, t, sample)
+    elif scale == "correlation" and abs(score) <= 1:
+        low, high = _correlation_interval(score, error, t, sample)
+    elif scale == "error":
+        ends = _error_interval(abs(score), error, t, sample, outcomes)
+        low, high = (-ends[1], -ends[0]) if name.startswith("neg_") else ends
+    else:
+        low, high = (score - t * error, score + t * error) if error else (np.nan, np.nan)
+    return Estimate(score, float(low), float(high), replicates, sample.n_people)
 
-    Repeats of a cross-validation test the same people, so they are averaged within each
-    resample instead of being counted as more data.
+
+def estimate_difference(model: Estimate, baseline: Estimate) -> tuple[float, float]:
+    """Return the paired t-interval of the difference between two scores of the same people.
+
+    Where no person changes the difference, as between two perfect models, the jackknife has
+    nothing to go by. The two scores' own intervals are then squared and added (Newcombe 1998).
     """
-    parts = _split_repeats(metric, outcomes)
-    score = float(mean_defined(np.array([score_all(metric, part) for part in parts])))
-    if not len(draws):
-        return score, np.empty(0)
-    resampled = [metric(part, part.origin["subject"], draws) for part in parts]
-    return score, mean_defined(np.array(resampled), axis=0)
+    if not len(model.replicates) or not len(baseline.replicates):
+        return np.nan, np.nan
+    difference = model.score - baseline.score
+    error = _standard_error(model.replicates - baseline.replicates, abs(model.score))
+    if error > 0:
+        reach = error * _t_quantile(min(model.n_people, len(model.replicates)))
+        return difference - reach, difference + reach
+    below = np.hypot(model.score - model.low, baseline.high - baseline.score)
+    above = np.hypot(model.high - model.score, baseline.score - baseline.low)
+    return difference - below, difference + above
 
 
-def interval(resampled: Array, tail: float = _TAIL) -> tuple[float, float]:
-    """Return the central part of the resamples in which the metric is defined."""
-    defined = resampled[~np.isnan(resampled)]
-    low, high = np.quantile(defined, [tail, 1 - tail]) if len(defined) else (np.nan, np.nan)
-    return float(low), float(high)
+def _standard_error(replicates: Array, size: float) -> float:
+    """Return the jackknife's standard error; NaN if the score is undefined without someone."""
+    if not np.isfinite(replicates).all():
+        return np.nan
+    error = float(np.sqrt((len(replicates) - 1) * replicates.var()))
+    return error if error > _ROUNDING * size else 0.0
+
+
+def _t_quantile(n: float) -> float:
+    return float(special.stdtrit(max(1, n - 1), 1 - _TAIL))
+
+
+def _proportion_interval(p: float, error: float, t: float, sample: _Sample) -> tuple[float, float]:
+    """Return Clopper and Pearson's interval, at Korn and Graubard's effective sample size.
+
+    Where the people show no spread, as when all are right, each counts as one trial.
+    """
+    if not error > 0 or p in (0, 1):
+        return _clopper_pearson(p, sample.n_people)
+    effective = p * (1 - p) / error**2 * (_t_quantile(sample.n_rows) / t) ** 2
+    return _clopper_pearson(p, min(effective, sample.n_rows))
+
+
+def _clopper_pearson(p: float, n: float) -> tuple[float, float]:
+    low = special.betaincinv(n * p, n * (1 - p) + 1, _TAIL) if p > 0 else 0.0
+    high = special.betaincinv(n * p + 1, n * (1 - p), 1 - _TAIL) if p < 1 else 1.0
+    return low, high
+
+
+def _correlation_interval(r: float, error: float, t: float, sample: _Sample) -> tuple[float, float]:
+    """Return a t-interval of Fisher's z, no narrower than that of independent, normal rows."""
+    if 1 - abs(r) < _ROUNDING:  # z is infinite, so count the people in whom it was perfect
+        nearest_zero = np.sign(r) * _clopper_pearson(1, sample.n_people)[0]
+        return min(nearest_zero, np.sign(r)), max(nearest_zero, np.sign(r))
+    if sample.n_rows <= 3:
+        return -1.0, 1.0
+    # If it is undefined without someone, it rests on people and not on their rows.
+    independent = sample.n_people if np.isnan(error) else sample.n_rows
+    reach = t * np.fmax(error / (1 - r**2), max(1, independent - 3) ** -0.5)
+    return np.tanh(np.arctanh(r) - reach), np.tanh(np.arctanh(r) + reach)
+
+
+def _error_interval(
+    size: float, error: float, t: float, sample: _Sample, outcomes: Outcomes
+) -> tuple[float, float]:
+    """Return a t-interval of the logarithm, since errors are positive and skewed."""
+    if size <= _ROUNDING * (1 if outcomes.classes is not None else np.std(outcomes.truth)):
+        # Of grades, the share of people who may yet be one grade off.
+        is_graded = outcomes.classes is not None or not (outcomes.truth % 1).any()
+        return (0.0, _clopper_pearson(0, sample.n_people)[1]) if is_graded else (np.nan, np.nan)
+    if not error > 0:
+        return np.nan, np.nan
+    return size * np.exp(-t * error / size), size * np.exp(t * error / size)
+
+
+def _count_sample(name: str, outcomes: Outcomes) -> _Sample:
+    """Count the rows and people behind a score, each once however often it was tested."""
+    subject = outcomes.origin["subject"]
+    n_people = len(np.unique(subject))
+    times_tested = (
+        len(np.unique(subject + (subject.max() + 1) * outcomes.origin["repeat"])) / n_people
+    )
+    if outcomes.classes is None:  # a copy of a row tells nothing new
+        rows = np.column_stack([subject, outcomes.origin["repeat"], *outcomes.labels()])
+        return _Sample(len(np.unique(rows, axis=0)) / times_tested, n_people)
+    if scale_of(name) != "proportion" or name == "accuracy":
+        return _Sample(len(outcomes) / times_tested, n_people)
+    codes = np.unique(outcomes.truth)
+    if len(outcomes.classes) == 2 and name in ("sensitivity", "recall", "specificity"):
+        counted = codes[(codes == outcomes.positive) != (name == "specificity")]
+        codes = counted if len(counted) else codes
+    rows = np.bincount(outcomes.truth)[codes] / times_tested
+    people = np.array([len(np.unique(subject[outcomes.truth == code])) for code in codes])
+    # A mean over classes is as precise as one proportion of this many.
+    rows, people = (len(codes) ** 2 / np.sum(1 / counts) for counts in (rows, people))
+    return _Sample(rows, min(people, n_people))
 
 
 def _split_repeats(metric: Metric, outcomes: Outcomes) -> list[Outcomes]:
@@ -101,87 +193,8 @@ def _split_repeats(metric: Metric, outcomes: Outcomes) -> list[Outcomes]:
     repeat = outcomes.origin["repeat"]
     if not repeat.any():
         return [outcomes]
-    parts = [outcomes.take(repeat == own) for own in np.unique(repeat)]
-    if metric in CLASSIFICATION_METRICS.values():
-        n_classes = len(np.unique(outcomes.truth))
-        if any(len(np.unique(part.truth)) < n_classes for part in parts):
-            return [outcomes]
+    parts = [outcomes.take(repeat == number) for number in np.unique(repeat)]
+    n_classes = len(np.unique(outcomes.truth))
+    if metric in OF_CLASSES and any(len(np.unique(part.truth)) < n_classes for part in parts):
+        return [outcomes]
     return parts
-
-
-def _tail_if_learnt(outcomes: Outcomes, n_subjects: int) -> float:
-    """Return the tail that widens an interval as much as this model's skill calls for."""
-    if outcomes.classes is None:
-        skill, n_comparisons = score_all(AGREEMENT_METRICS["pearson_r"], outcomes), 1
-    else:
-        n_classes = max(2, len(np.unique(outcomes.truth)))
-        accuracy = score_all(CLASSIFICATION_METRICS["balanced_accuracy"], outcomes)
-        skill, n_comparisons = (n_classes * accuracy - 1) / (n_classes - 1), n_classes - 1
-    with np.errstate(divide="ignore"):
-        errors = np.arctanh(np.nan_to_num(skill)) * np.sqrt(n_subjects * n_comparisons)
-    widening = np.interp(errors, _ERRORS_ABOVE_CHANCE, _WIDENING)
-    return float(special.ndtr(widening * special.ndtri(_TAIL)))
-
-
-def _resample_with_extreme_people(
-    metric: Metric, outcomes: Outcomes, draws: Array, pooled: float
-) -> tuple[Array, Array]:
-    """Resample with the imaginary person who lowers the score most, and who raises it most."""
-    (n_resamples, n_subjects), repeat = draws.shape, outcomes.origin["repeat"]
-    in_one_repeat = outcomes.origin["subject"] + n_subjects * repeat
-    people = imagine_people(replace(outcomes, origin=outcomes.origin | {"subject": in_one_repeat}))
-    people = [
-        replace(own, origin=own.origin | {"subject": np.full(len(own), n_subjects + index)})
-        for index, own in enumerate(people)
-    ]
-    # They are tested as often as others are, which with random splits is not in every repeat.
-    parts = _split_repeats(metric, outcomes)
-    for turn in range(ceil(len(np.unique(in_one_repeat)) / n_subjects)):
-        parts[turn % len(parts)] = join([parts[turn % len(parts)], *people])
-
-    def score(real: Array, imaginary: Array) -> Array:
-        weights = np.hstack([real, imaginary])
-        each = [metric(part, part.origin["subject"], weights) for part in parts]
-        return mean_defined(np.array(each), axis=0)
-
-    one_each = np.eye(len(people))
-    effect = score(np.ones((len(people), n_subjects)), one_each)
-    effect = np.where(np.isnan(effect), mean_defined(effect), effect)
-    times = _draw_imaginary_person(metric, outcomes, n_resamples)
-    lowered, raised = (
-        score(draws, np.outer(times, one_each[chosen]))
-        for chosen in (effect.argmin(), effect.argmax())
-    )
-    # Some metrics, such as F1 over rare classes, are lower in a small sample than in its source,
-    # as they are in a resample. The end on that side moves out by as much.
-    bias = np.nan_to_num(pooled - mean_defined(raised[times == 0]))
-    lowered = np.maximum(lowered + min(bias, 0), np.fmin.reduce(lowered))
-    raised = np.minimum(raised + max(bias, 0), np.fmax.reduce(raised))
-    return lowered, raised
-
-
-def _draw_imaginary_person(metric: Metric, outcomes: Outcomes, n_resamples: int) -> Array:
-    """Return how often each resample holds them: Poisson's counts, at evenly spaced quantiles."""
-    mean = _HALF_A_PERSON if metric in ROC_METRICS.values() else 1.0
-    if metric in CLASSIFICATION_METRICS.values():
-        mean = max(mean, _HALF_A_PERSON * len(np.unique(outcomes.truth)))
-    quantiles = (np.arange(n_resamples) + 0.5) / n_resamples
-    return np.searchsorted(special.pdtr(np.arange(10 * ceil(mean)), mean), quantiles)
-
-
-def _estimate_correlation(score: float, resampled: Array, n_subjects: int, tail: float) -> Estimate:
-    """Use Fisher's z, with the larger of the resamples' spread and that of normal theory."""
-    if np.isnan(score) or not np.nan_to_num(resampled).any():
-        return Estimate(score, *interval(resampled), resampled, resampled)
-    # A perfect correlation counts as halfway to that of ranks with one pair swapped.
-    limit = 1 - 6 / (n_subjects**3 + n_subjects)
-    z, z_resampled = (np.arctanh(np.clip(own, -limit, limit)) for own in (score, resampled))
-    spread = np.nanstd(z_resampled)
-    error = max(spread, (n_subjects - 3) ** -0.5) if n_subjects > 3 else np.inf
-    reach = error * stats.t.isf(tail, n_subjects - 1)
-    low, high = np.tanh([z - reach, z + reach])
-    if spread > 0 and np.isfinite(reach):
-        standard = (z_resampled - np.nanmean(z_resampled)) / spread
-        resampled = np.tanh(z + standard * reach / stats.norm.isf(tail))
-    low, high = min(float(low), score), max(float(high), score)
-    return Estimate(score, low, high, resampled, resampled, tail)

@@ -10,7 +10,7 @@ from sklearn.metrics import accuracy_score, roc_auc_score, roc_curve
 from sklearn.utils import Bunch, check_array, check_consistent_length
 
 from ..._utils.checks import check_choice
-from ..predictions import Array
+from .._outcomes import Array
 
 _Z_95 = 1.96
 
@@ -19,7 +19,7 @@ def window_level_interval(y_true: ArrayLike, y_pred: ArrayLike) -> tuple[float, 
     """Return the 95% interval of accuracy that takes every window to be independent.
 
     One person's windows are alike, so this is far too narrow for a claim about new people.
-    It is here for comparison with published figures; :func:`evaluate` resamples people.
+    It is here for comparison with published figures; that of :func:`evaluate` is over people.
 
     Parameters
     ----------

@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from ...core import to_pandas
-from ..metrics import METRICS, draw_subjects, dunn_test, estimate
-from ..predictions import Outcomes
+from .._outcomes import Outcomes
+from ..metrics import METRICS, dunn_test, estimate, jackknife_weights
 from ._tables import as_numbers, as_subjects, warn_of_missing
 
 _MOST_GRADES = 12
@@ -37,9 +37,9 @@ def agreement_study(
     groups : array-like of shape (n_recordings,)
         The person in each recording.
     n_resamples : int, default=1000
-        Resamples of the subjects for the 95% intervals.
+        The most replicates of the jackknife behind the 95% intervals, as for :func:`evaluate`.
     random_state : int or RandomState, default=0
-        Seeds the resampling.
+        Seeds the groups of people that it leaves out, if there are more people than that.
 
     Returns
     -------
@@ -75,9 +75,9 @@ def agreement_study(
     codes, subjects = pd.factorize(found["subject"], sort=True)
     origin = {"subject": codes, "repeat": np.zeros_like(codes)}
     outcomes = Outcomes(found["rated"].to_numpy(), found["measured"].to_numpy(), origin=origin)
-    draws, rows = draw_subjects(len(subjects), n_resamples, random_state), {}
+    weights, rows = jackknife_weights(len(subjects), n_resamples, random_state), {}
     for name in ("pearson_r", "spearman_r"):
-        correlation = estimate(METRICS[name], outcomes, draws)
+        correlation = estimate(METRICS[name], name, outcomes, weights)
         rows[name] = (correlation.score, correlation.low, correlation.high)
     scores = pd.DataFrame(rows, ["score", "low", "high"]).T.rename_axis("metric")
     study = Bunch(scores=scores, n_missing=len(every) - len(found))
@@ -129,7 +129,7 @@ def _across_grades(every: pd.DataFrame) -> dict[str, Any]:
             "shapiro_pvalue": each.apply(shapiro_pvalue),
         }
     )
-    statistic, pvalue = stats.kruskal(*(own for _, own in each))
+    statistic, pvalue = stats.kruskal(*(at_grade for _, at_grade in each))
     return {
         "by_score": by_score.fillna({"n_subjects": 0}).astype({"n_subjects": int}),
         "kruskal": Bunch(statistic=float(statistic), pvalue=float(pvalue)),

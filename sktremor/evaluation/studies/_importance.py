@@ -10,8 +10,8 @@ from sklearn.compose import ColumnTransformer
 from ...core import SENSORS
 from ...features import FeatureStep
 from ...models import flatten_steps
-from ..predictions import choose_task
-from ..results import Evaluation
+from .._outcomes import choose_task
+from .._results import Evaluation
 
 _NAME = re.compile(
     rf"(?P<sensor>(?:.*?_)??(?:{'|'.join(SENSORS)})|signal|ch\d+|sensor\d+)"
@@ -63,7 +63,7 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
     elif isinstance(fitted, Evaluation):
         if fitted.estimators is None:
             raise ValueError("The models were not kept. Evaluate with return_estimator=True.")
-        folds = [_read(own, task or fitted._task) for own in fitted.estimators]
+        folds = [_read(model, task or fitted._task) for model in fitted.estimators]
         total = pd.concat(folds, axis=1).sum(axis=1)
         importance = total / (total.sum() or 1)
     else:
@@ -73,9 +73,9 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
 
 
 def _split(name: Any) -> dict[str, str]:
-    own = str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
-    match = _NAME.fullmatch(own)
-    return match.groupdict("") if match else {"sensor": "", "axis": "", "feature": own}
+    bare_name = str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
+    match = _NAME.fullmatch(bare_name)
+    return match.groupdict("") if match else {"sensor": "", "axis": "", "feature": bare_name}
 
 
 def _read(fitted: Any, task: str | None) -> pd.Series:
@@ -126,7 +126,7 @@ def _is_window_model(step: Any) -> bool:
 
 
 def _computes_features(step: Any) -> bool:
-    return any(isinstance(own, FeatureStep) for own in (step, *step.get_params().values()))
+    return any(isinstance(part, FeatureStep) for part in (step, *step.get_params().values()))
 
 
 def _names_after(step: Any, names: Any) -> Any:

@@ -113,7 +113,7 @@ def means_by_session(
     labels = as_labels("session", session, len(table))
     present = labels.dropna().drop_duplicates().sort_values().tolist()
     chosen = present if sessions is None else list(dict.fromkeys(sessions))
-    if len(chosen) < 2 or any(own not in present for own in chosen):
+    if len(chosen) < 2 or any(label not in present for label in chosen):
         raise ValueError(
             f"Reliability needs two or more of the sessions {abridge(present)}; "
             f"got {abridge(chosen)}."

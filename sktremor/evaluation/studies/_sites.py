@@ -1,6 +1,5 @@
 """Studies of where on the body, and at which frequencies, a model finds its evidence."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,9 +19,9 @@ from ...core import (
     parse_channel,
 )
 from ...preprocessing import ChannelSelector
-from .._evaluate import blank_run, pose
-from ..folds import fit_folds, predict_folds
-from ..results import Evaluation
+from .._fitting import fit_folds, predict_folds
+from .._problem import check_problem, warn_of_untested
+from .._results import Evaluation
 
 
 def band_study(
@@ -87,21 +86,19 @@ def band_study(
     if not len(bands) or not all(band is None or np.shape(band) == (2,) for band in bands):
         raise ValueError(f"bands lists (low, high) pairs, as in [(0, 5), (5, 10)]; got {bands!r}.")
     X = _as_recordings(X, estimator)
-    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
-    run, cells = blank_run(problem, scoring), {}
-    _warn_of(run.notes)
+    problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=task)
+    warn_of_untested(problem)
+    cells = {}
     whole = find_sensors(X[0].channels)
     for sensor in whole if sensors is None else map(str, np.atleast_1d(sensors)):
         # By its name alone, "wrist_acc" would also select "left_wrist_acc".
         channels = [X[0].channels[row] for row in whole[sensor]] if sensor in whole else sensor
-        own = replace(problem, X=ChannelSelector(channels).transform(X))
+        of_sensor = replace(problem, X=ChannelSelector(channels).transform(X))
         for band in bands:
             model = clone(estimator).set_params(**dict.fromkeys(parameters, band))
             name = "all" if band is None else "{:g}–{:g} Hz".format(*band)
-            by_task, _ = fit_folds(model, own, False, n_jobs, verbose, f"{sensor}, {name}")
-            cells[sensor, name] = Evaluation(
-                replace(run, by_task=by_task), scoring, task, pos_label
-            )
+            run = fit_folds(model, of_sensor, False, n_jobs, verbose, f"{sensor}, {name}")
+            cells[sensor, name] = Evaluation(run, scoring, task, pos_label)
     return _tabulate(cells, ["sensor", "band"])
 
 
@@ -159,7 +156,9 @@ def transfer_study(
     """
     X = _as_recordings(X, estimator)
     present = [
-        own for own in dict.fromkeys(parse_channel(c).location for c in X[0].channels) if own
+        location
+        for location in dict.fromkeys(parse_channel(c).location for c in X[0].channels)
+        if location
     ]
     if len(present) < 2:
         raise ValueError(
@@ -172,27 +171,21 @@ def transfer_study(
         for c in X[0].channels
         if parse_channel(c).location == sites[0]
     ]
-    problem = pose([estimator], X, y, groups, cv, scoring, level, task, allow_overlap=False)
+    problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=task)
     at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
-    run, cells = blank_run(problem, scoring), {}
-    _warn_of(run.notes)
+    warn_of_untested(problem)
+    cells = {}
     for trained in sites:
-        _, models = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
+        run = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
         for tested in sites:
-            finished = replace(run, by_task=predict_folds(models, at[tested]))
-            cells[trained, tested] = Evaluation(finished, scoring, task, pos_label)
+            moved = replace(run, by_task=predict_folds(run.estimators, at[tested]))
+            cells[trained, tested] = Evaluation(moved, scoring, task, pos_label)
     return _tabulate(cells, ["trained_at", "tested_at"])
-
-
-def _warn_of(notes: Sequence[str]) -> None:
-    """Pass on what an Evaluation would print, such as who was never tested; a table cannot."""
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
 
 
 def _as_recordings(X: Any, estimator: Any) -> list[Recording]:
     """Convert ``X``, with the first ``fs`` that a step was given as the rate of bare arrays."""
-    rates = (own for key, own in estimator.get_params().items() if key.split("__")[-1] == "fs")
+    rates = (value for key, value in estimator.get_params().items() if key.split("__")[-1] == "fs")
     return as_recordings(X, next(filter(None, rates), None) if is_bare(as_rows(X)) else None)
 
 
@@ -209,5 +202,5 @@ def _at_site(X: list[Recording], site: str, kinds: list[str]) -> list[Recording]
 
 def _tabulate(cells: dict[tuple[str, str], Evaluation], names: list[str]) -> pd.DataFrame:
     metrics = next(iter(cells.values())).scores.index
-    rows = {(m, *key): own.scores.loc[m] for m in metrics for key, own in cells.items()}
+    rows = {(m, *key): result.scores.loc[m] for m in metrics for key, result in cells.items()}
     return pd.DataFrame(rows).T.rename_axis(["metric", *names])

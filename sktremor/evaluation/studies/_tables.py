@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._utils.checks import abridge
 from ...core import to_pandas
-from ..folds import code_subjects
+from .._splits import code_subjects
 
 CONFIDENCE = 0.95
 
@@ -68,13 +68,13 @@ def person_means(
     column: pd.Series, labels: pd.Series, subjects: pd.Series, chosen: Sequence[Any]
 ) -> pd.DataFrame:
     """Return a row for everyone, with their mean under each chosen label, or NaN."""
-    means = [column.where(has_label(labels, own)).groupby(subjects).mean() for own in chosen]
+    means = [column.where(has_label(labels, label)).groupby(subjects).mean() for label in chosen]
     return pd.concat(means, axis=1, keys=list(chosen))
 
 
 def count_labels(labels: pd.Series, subjects: pd.Series, chosen: Sequence[Any]) -> pd.Series:
     """Return how many of the chosen labels each person has a recording for."""
-    present = [has_label(labels, own).groupby(subjects).any() for own in chosen]
+    present = [has_label(labels, label).groupby(subjects).any() for label in chosen]
     return pd.concat(present, axis=1).sum(axis=1)
 
 

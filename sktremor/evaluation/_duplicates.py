@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from ...core import Recording, StoredRecording, StoredWindows, Windows, describe
-from ..predictions import Array
+from ..core import Recording, StoredRecording, StoredWindows, Windows, describe
+from ._outcomes import Array
 
 # Rows of fewer values than this may well agree by chance.
 _SHORTEST_DUPLICATE = 16

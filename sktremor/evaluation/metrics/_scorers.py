@@ -1,29 +1,30 @@
-"""From a name, a metric function or a scikit-learn scorer to a metric of stored predictions."""
+"""Scorers for scikit-learn's ``scoring=``, and reading the ``scoring`` of ``evaluate``."""
 
 import inspect
+import re
+import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn import metrics as sklearn_metrics
 from sklearn.base import BaseEstimator
 from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from ..predictions import Array, Outcomes
-from ._agreement import AGREEMENT_METRICS
-from ._classification import CLASSIFICATION_METRICS
-from ._roc import ROC_METRICS
-from ._weighting import Metric
-
-METRICS = CLASSIFICATION_METRICS | ROC_METRICS | AGREEMENT_METRICS
+from ...models import is_annotated, warn_if_off_the_clock
+from .._outcomes import Array, Outcomes, choose_task, recording_outcomes, window_outcomes
+from ._definitions import METRICS, Metric, score_all
 
 # These suit a classifier and a regressor alike.
 RATING_METRICS = ("quadratic_kappa", "mean_absolute_error")
+_LOSSES = ("mean_absolute_error", "root_mean_squared_error")
 _RATINGS = {0, 1, 2, 3, 4}
 
 # scikit-learn's metrics say what they take by the name of their second argument.
@@ -57,6 +58,103 @@ class ScorerOptions:
     pos_label: Any
 
 
+@dataclass(frozen=True, repr=False)
+class _Scorer(ScorerOptions):
+    def __post_init__(self) -> None:
+        if self.metric in _LOSSES:
+            raise ValueError(f"A search takes the highest score, so use 'neg_{self.metric}'.")
+        as_metric(self.metric)
+
+    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+        if self.windows:
+            by_task = window_outcomes(estimator, X, y)
+            if is_annotated(y):
+                warn_if_off_the_clock(X, y)
+            outcomes = by_task[choose_task(self.task, list(by_task))]
+        else:
+            outcomes = recording_outcomes(estimator, X, y)
+        if not len(outcomes):
+            raise ValueError("Every window touches an unknown stretch, so none can be scored.")
+        return score_all(as_metric(self.metric), outcomes.with_positive(self.pos_label))
+
+    def __repr__(self) -> str:
+        options = {"task": self.task, "pos_label": self.pos_label}
+        given = "".join(f", {key}={value!r}" for key, value in options.items() if value is not None)
+        return f"{'window' if self.windows else 'recording'}_scorer({self.metric!r}{given})"
+
+
+def window_scorer(
+    metric: str | Callable[..., float], task: str | None = None, *, pos_label: Any = None
+) -> Callable[[Any, Any, Any], float]:
+    """Make a scorer that judges every window, for ``cross_validate`` and the searches.
+
+    With Annotations, windows that touch an unknown stretch are left out. With one label
+    per recording, each window takes its recording's.
+
+    Parameters
+    ----------
+    metric : str or callable
+        The name of any scikit-learn scorer or of one of :ref:`our metrics <metrics>`; a
+        scorer from :func:`~sklearn.metrics.make_scorer`; or a function ``(y_true,
+        y_pred)`` for which higher is better. A function whose second argument is called
+        ``y_score`` is given probabilities.
+    task : str, optional
+        The task of the Annotations to score. By default the only one, or else ``"tremor"``.
+    pos_label : label, optional
+        Which of two classes a named metric takes as positive. By default, the second in
+        sorted order.
+
+    Returns
+    -------
+    callable
+        ``scorer(fitted, X, y)``. It gives NaN where the metric is undefined, as the AUC
+        of a subject without tremor is; :func:`evaluate` pools such subjects with the rest.
+
+    Examples
+    --------
+    >>> from sklearn.naive_bayes import GaussianNB
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sktremor import FFTFeatures, WindowClassifier, Windower
+    >>> from sktremor.datasets import make_cohort
+    >>> from sktremor.evaluation import window_scorer
+    >>> cohort = make_cohort(4, duration=30, random_state=0)
+    >>> model = make_pipeline(Windower(), FFTFeatures(pool=None), WindowClassifier(GaussianNB()))
+    >>> model = model.fit(cohort.data, cohort.annotations)
+    >>> window_scorer("roc_auc", task="rest")(model, cohort.data, cohort.annotations) > 0.5
+    True
+    """
+    return _Scorer(metric, True, task, pos_label)
+
+
+def recording_scorer(
+    metric: str | Callable[..., float], *, pos_label: Any = None
+) -> Callable[[Any, Any, Any], float]:
+    """Make a scorer of one prediction per recording, for metrics that scikit-learn lacks.
+
+    Parameters
+    ----------
+    metric : str or callable
+        As for :func:`window_scorer`.
+    pos_label : label, optional
+        Which of two classes a named metric takes as positive. By default, the second in
+        sorted order.
+
+    Returns
+    -------
+    callable
+        ``scorer(fitted, X, y)``.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from sktremor.evaluation import recording_scorer
+    >>> X, y = [[0], [0], [0]], ["HC", "HC", "PD"]
+    >>> recording_scorer("specificity")(DummyClassifier().fit(X, y), X, y)
+    1.0
+    """
+    return _Scorer(metric, False, None, pos_label)
+
+
 def as_metric(metric: Any) -> Metric:
     """Resolve one metric."""
     if isinstance(metric, ScorerOptions):
@@ -84,15 +182,15 @@ def as_metrics(scoring: Any) -> dict[str, Metric]:
     return {name: as_metric(metric) for name, metric in _by_name(scoring).items()}
 
 
-def own_scorers(scoring: Any) -> dict[str, ScorerOptions]:
+def our_scorers(scoring: Any) -> dict[str, ScorerOptions]:
     """Pick out this library's scorers, which bring a level, a task and a positive class."""
     named = {} if scoring is None else _by_name(scoring)
-    return {name: own for name, own in named.items() if isinstance(own, ScorerOptions)}
+    return {name: metric for name, metric in named.items() if isinstance(metric, ScorerOptions)}
 
 
 def choose_level(level: str | None, scoring: Any, default: str) -> str:
     """Return the level asked for, by name or by the scorers, which must agree."""
-    windows = {own.windows for own in own_scorers(scoring).values()}
+    windows = {scorer.windows for scorer in our_scorers(scoring).values()}
     if level is None:
         level = default if not windows else "window" if True in windows else "recording"
     if windows - {level == "window"}:
@@ -101,6 +199,24 @@ def choose_level(level: str | None, scoring: Any, default: str) -> str:
             "another. Name the metrics, as in scoring='roc_auc', and choose with level=."
         )
     return level
+
+
+def standard_names(scoring: Any) -> dict[str, str]:
+    """Return the usual name of each metric in ``scoring``, or "" for a function of the user's."""
+    return {name: _standard_name(metric) for name, metric in _by_name(scoring).items()}
+
+
+def _standard_name(metric: Any) -> str:
+    if isinstance(metric, ScorerOptions):
+        return _standard_name(metric.metric)
+    if isinstance(metric, str):
+        return metric
+    # A scorer shows its function only in its repr.
+    made = re.match(r"make_scorer\((\w+)", repr(metric))
+    name = made[1] if made else getattr(metric, "__name__", "")
+    if not hasattr(sklearn_metrics, name):
+        return ""
+    return "neg_" * ("greater_is_better=False" in repr(metric)) + name.removesuffix("_score")
 
 
 def _name(metric: Any) -> str:
@@ -174,13 +290,6 @@ def _for_scikit_learn(outcomes: Outcomes, name: str | None) -> Outcomes:
     if outcomes.classes is None:
         return outcomes
     classes = outcomes.classes
-    if outcomes.levelled is not None:
-        of_ranking = name is not None and name.startswith(("roc_auc", "average_precision"))
-        if of_ranking and outcomes.ranks_by_probability():
-            outcomes = replace(outcomes, probability=outcomes.levelled, decision=None)
-        elif len(classes) == 2 or not outcomes.ranks_by_probability():
-            # Scorers of a ranking ask for decision values first; those of a loss never do.
-            outcomes = replace(outcomes, decision=outcomes.levelled)
     if name is None:
         return outcomes.in_order(np.argsort(classes))
     if len(classes) == 2 and (name in _ONE_SIDED or isinstance(classes[0], str)):
@@ -196,15 +305,16 @@ def _by_scorer(
     outcomes = _for_scikit_learn(outcomes, name)
     model, truth = _Replay(outcomes), outcomes.labels()[0]
     scores = np.full(len(weights), np.nan)
-    with warnings.catch_warnings():
-        if len(weights) > 1:
-            warnings.simplefilter("ignore")
-        for index, own in enumerate(weights.astype(np.intp)):
-            rows = np.repeat(np.arange(len(truth)), own[unit])
+    # Of one person's rows, many scorers warn that a class is absent. The filters belong to the
+    # whole process, so no other thread may touch them.
+    quiet = len(weights) > 1 and threading.current_thread() is threading.main_thread()
+    with warnings.catch_warnings(action="ignore") if quiet else nullcontext():
+        for index, times in enumerate(weights.astype(np.intp)):
+            rows = np.repeat(np.arange(len(truth)), times[unit])
             try:
                 scores[index] = scorer(model, rows, truth[rows])
             except ValueError:
-                # A subject or a resample may lack a class; all rows together must be scorable.
+                # A subject or a fold may lack a class; all rows together must be scorable.
                 if weights.shape == (1, 1):
                     raise
             except AttributeError as error:

@@ -2,21 +2,21 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import clone
+import pandas as pd
+from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
-from ..._utils.routing import grid_name
-from ..._utils.rows import count_rows, take
-from ...core import SignalStep
-from ...features import FeatureStep
-from ...models import step_pools
+from .._utils.routing import grid_name
+from .._utils.rows import count_rows, take
+from ..core import SignalStep
+from ..features import FeatureStep
+from ..models import step_pools
 from ._duplicates import iterate_rows, recording_columns, row_values
-from ._shared_columns import Precomputed
 
 _SEARCH = -1  # in a path, the step from a search to its estimator
 
@@ -40,7 +40,7 @@ class SharedSteps:
         if grid := grid_name(estimator):
             spaces = getattr(estimator, grid)
             keys = [
-                key for own in (spaces if isinstance(spaces, list) else [spaces]) for key in own
+                key for space in (spaces if isinstance(spaces, list) else [spaces]) for key in space
             ]
             keys += [getattr(estimator, "resource", ""), *_within("estimator", tuned)]
             # A scorer other than a named one may look at windows.
@@ -54,22 +54,26 @@ class SharedSteps:
                 )
         elif isinstance(estimator, Pipeline) and "steps" not in tuned:
             for index, (name, step) in enumerate(estimator.steps):
-                own = _within(name, tuned)
+                tuned_within = _within(name, tuned)
                 if name in tuned:
                     return
                 if not hasattr(step, "fit"):
                     continue
-                may_go = not own and index < len(estimator.steps) - 1
+                may_go = not tuned_within and index < len(estimator.steps) - 1
                 if not may_go or (keep_windows and step_pools(step)) or not self._apply(step):
-                    self.take_from(step, keep_windows=keep_windows, tuned=own, path=(*path, index))
+                    self.take_from(
+                        step, keep_windows=keep_windows, tuned=tuned_within, path=(*path, index)
+                    )
                     return
                 self.removed.append(((*path, index), step))
                 estimator.steps[index] = (name, "passthrough")
         elif isinstance(estimator, ColumnTransformer) and "transformers" not in tuned:
             for index, (name, _, _) in enumerate(estimator.transformers):
                 if name not in tuned:
-                    own = _within(name, tuned)
-                    self._take_from_branch(estimator, index, keep_windows, own, (*path, index))
+                    tuned_within = _within(name, tuned)
+                    self._take_from_branch(
+                        estimator, index, keep_windows, tuned_within, (*path, index)
+                    )
 
     def _take_from_branch(
         self,
@@ -127,12 +131,50 @@ class SharedSteps:
             if count_rows(together) != count_rows(self.X):
                 return False
             for index, row in enumerate(iterate_rows(together)):
-                (own,) = iterate_rows(alone.transform(take(self.X, [index])))
-                if own is not row and not np.array_equal(row_values(own), row_values(row)):
+                (row_alone,) = iterate_rows(alone.transform(take(self.X, [index])))
+                if row_alone is not row and not np.array_equal(
+                    row_values(row_alone), row_values(row)
+                ):
                     return False
         except Exception:  # it stays in the folds, which raise again if the fault is real
             return False
         self.X = together
+        return True
+
+
+class Precomputed(BaseEstimator):
+    """Stands in for a shared step of a ColumnTransformer, and looks its output up by index."""
+
+    def __init__(self, step: Any, index: pd.Index, output: Any) -> None:
+        self.step = step
+        self.index = index
+        self.output = output
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn nothing."""
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the stored rows."""
+        rows = take(self.output, self.index.get_indexer(X.index))
+        return rows.with_index(X.index) if hasattr(rows, "with_index") else rows
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Return the step's names."""
+        return self.step.get_feature_names_out(input_features)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing: the step had the setting when it ran."""
+        return self
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Hide the step, which takes no further part."""
+        return {}
+
+    def __sklearn_clone__(self) -> Self:
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
         return True
 
 

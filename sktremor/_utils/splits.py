@@ -1,0 +1,129 @@
+"""Splitting rows so that each person stays on one side."""
+
+from collections.abc import Iterator
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import model_selection
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
+
+from .checks import abridge
+
+Index = NDArray[np.intp]
+Split = tuple[Index, Index]
+
+IGNORE_GROUPS = (
+    model_selection.KFold,
+    model_selection.LeaveOneOut,
+    model_selection.LeavePOut,
+    model_selection.RepeatedKFold,
+    model_selection.RepeatedStratifiedKFold,
+    model_selection.ShuffleSplit,
+    model_selection.StratifiedKFold,
+    model_selection.StratifiedShuffleSplit,
+)
+_DEFAULT_FOLDS = 5
+
+
+def list_splits(cv: Any, X: Any, y: Any, groups: Any) -> list[Split]:
+    """Return a splitter's splits as positions. The caller checks that people are kept apart."""
+    rows = np.arange(len(groups))
+    # These would warn that they ignore the groups.
+    if type(cv) in (
+        *IGNORE_GROUPS,
+        model_selection.PredefinedSplit,
+        model_selection.TimeSeriesSplit,
+    ):
+        groups = None
+    return [(rows[train], rows[test]) for train, test in cv.split(X, y, groups)]
+
+
+def on_both_sides(splits: list[Split], groups: NDArray[Any]) -> list[Any]:
+    """Return the people who are trained on and tested in the first split that has any."""
+    for train, test in splits:
+        if shared := set(groups[train].tolist()) & set(groups[test].tolist()):
+            return sorted(shared, key=str)
+    return []
+
+
+def refuse_overlap(splits: list[Split], groups: NDArray[Any], splitter: str) -> None:
+    """Raise if anyone is on both sides of a split."""
+    if shared := on_both_sides(splits, groups):
+        raise ValueError(
+            f"{splitter} puts subjects {abridge(shared)} in both training and test data, which "
+            "inflates scores. Use RebalancedLeaveOneGroupOut, GroupKFold or StratifiedGroupKFold; "
+            "to measure the leak on purpose, pass allow_subject_overlap=True."
+        )
+
+
+def has_repeats(groups: Any) -> bool:
+    """Tell whether anyone has several rows."""
+    return len(pd.unique(np.asarray(groups))) < len(groups)
+
+
+def as_strata(y: Any) -> Any:
+    """Return ``y`` as splitters take it: for Annotations, whether the rarest task occurs."""
+    if y is None or not hasattr(next(iter(y)), "tasks"):
+        return y if y is None else np.asarray(y)
+    tasks = dict.fromkeys(task for labels in y for task in labels.tasks)
+    occurs = np.array(
+        [[task in labels and len(labels[task]) > 0 for task in tasks] for labels in y]
+    )
+    counts = occurs.sum(axis=0)
+    return occurs[:, np.where(counts, counts, np.inf).argmin()].astype(np.intp)
+
+
+class SubjectSplitter:
+    """Reads the ``cv`` of an estimator that cross-validates as it fits.
+
+    A number of folds, or a share of rows to hold out, is made of whole people. A splitter is
+    followed. ``fewest_classes`` is how many classes a training fold needs, by default all: where
+    folds of whole people cannot give that, the rows are split instead.
+    """
+
+    fewest_classes: int | None = None
+
+    def __init__(self, cv: Any, stratify: bool, fewest_classes: int | None = None) -> None:
+        self.cv = _DEFAULT_FOLDS if cv is None else cv
+        self.stratify = stratify
+        self.fewest_classes = fewest_classes
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of splits."""
+        if isinstance(self.cv, Real):
+            return self._count_folds(groups) if isinstance(self.cv, Integral) else 1
+        return check_cv(self.cv).get_n_splits(X, y, groups)
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+        """Go through the splits."""
+        strata = as_strata(y)
+        if isinstance(self.cv, Real):
+            return iter(self._make_folds(X, strata, groups)[: self.get_n_splits(X, y, groups)])
+        if groups is None:
+            return check_cv(self.cv).split(X, strata)
+        return iter(list_splits(check_cv(self.cv), X, strata, groups))
+
+    def _count_folds(self, groups: Any) -> int:
+        wanted = int(self.cv) if isinstance(self.cv, Integral) else max(2, round(1 / self.cv))
+        n_people = wanted if groups is None else len(pd.unique(np.asarray(groups)))
+        return min(wanted, max(2, n_people))
+
+    def _make_folds(self, X: Any, strata: Any, groups: Any) -> list[Split]:
+        n_folds = self._count_folds(groups)
+        stratify = self.stratify and np.ndim(strata) == 1
+        classes = pd.factorize(strata, sort=True)[0] if stratify else None
+        people = None if groups is None else pd.factorize(np.asarray(groups), sort=True)[0]
+        if people is not None and people.any() and has_repeats(people):
+            if classes is None:
+                return list(GroupKFold(n_folds).split(X, None, people))
+            splits = list(StratifiedGroupKFold(n_folds).split(X, classes, people))
+            needed = min(classes.max() + 1, self.fewest_classes or len(classes))
+            if all(len(test) and len(set(classes[train])) >= needed for train, test in splits):
+                return splits
+        return list(check_cv(n_folds, classes, classifier=stratify).split(X, classes))
+
+    def __repr__(self) -> str:
+        return f"{self.cv!r} (by subject)"

@@ -1,0 +1,107 @@
+"""The sentences of ``Evaluation.method``."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sklearn
+from sklearn.base import is_classifier
+from sklearn.pipeline import Pipeline
+
+from .. import __version__
+from .._utils.routing import is_search
+from ..models import TARGET, is_annotated
+from ._outcomes import Outcomes
+from ._problem import Problem, learns
+from .metrics import scale_of
+
+_IN_WORDS = {
+    "roc_auc": "the area under the ROC curve",
+    "mean_subject_roc_auc": "the mean of each person's area under the ROC curve",
+    "f1_macro": "macro-averaged F1",
+    "pearson_r": "Pearson's r",
+    "spearman_r": "Spearman's rank correlation",
+    "quadratic_kappa": "quadratically weighted kappa",
+}
+_INTERVALS = {
+    "proportion": "for proportions, Clopper–Pearson intervals at the effective sample size "
+    "(Korn and Graubard 1998, Surv. Methodol. 24, 193–201)",
+    "correlation": "for correlations and kappa, t-intervals of Fisher's z",
+    "error": "for errors, t-intervals of the logarithm",
+    "other": "for other metrics, t-intervals",
+}
+
+
+def describe_design(estimator: Any, problem: Problem) -> str:
+    """Describe the people, the rows, the model and the folds."""
+    people = pd.Series(problem.groups)
+    data = f"The data were {len(people):,} recordings of {people.nunique():,} people"
+    if is_classifier(estimator) and not is_annotated(problem.y):
+        by_class = people.groupby(np.asarray(problem.y)).nunique()
+        data += f" (people by class: {', '.join(f'{k}: {n}' for k, n in by_class.items())})"
+    fitting = "All fitting and tuning used only each fold's training data"
+    if problem.sample_weight is not None:
+        fitting += ", with a given weight for each recording"
+    return (
+        f"{data}. The model ({_name_steps(estimator)}) was evaluated in "
+        f"{len(problem.folds.splits):,} folds, by {problem.folds.described}. "
+        f"{fitting if learns(estimator) else 'It was not fitted to these data'}."
+    )
+
+
+def describe_scores(names: Mapping[str, str], outcomes: Outcomes, level: str, task: str) -> str:
+    """Describe the metrics and the rows that they count; ``names`` are the standard names."""
+    metrics = [
+        _IN_WORDS.get(standard, (standard or str(name)).replace("_", " "))
+        for name, standard in names.items()
+    ]
+    rows = "people" if level == "subject" else f"{level}s"
+    text = (
+        f"We report {_enumerate(metrics)}, computed over {rows} from the unaltered predictions "
+        "of all folds together"
+    )
+    if n_more := outcomes.origin["repeat"].max():
+        text += f", and averaged over {n_more + 1} repeats"
+    if task != TARGET:
+        text += f", for the task {task!r}"
+    elif outcomes.classes is not None and len(outcomes.classes) == 2:
+        text += f", with {outcomes.classes.tolist()[outcomes.positive]!r} as the positive class"
+    if level == "subject" or (level == "recording" and task != TARGET):
+        merged = "their mean" if outcomes.classes is None else "majority vote"
+        text += f"; each {level}'s predictions were first combined by {merged}"
+    return text + "."
+
+
+def describe_intervals(names: Mapping[str, str], n_people: int, n_resamples: int) -> str:
+    """Describe the intervals of the metrics that have these standard names."""
+    if not n_resamples or n_people < 2:
+        return "No confidence intervals were computed."
+    left_out = "each person"
+    if n_people > n_resamples:
+        left_out = f"each of {max(2, n_resamples)} random groups of people"
+    scales = set(map(scale_of, names.values()))
+    kinds = "; ".join(text for scale, text in _INTERVALS.items() if scale in scales)
+    return (
+        f"95% confidence intervals use the variance from a jackknife that left out the "
+        f"predictions of {left_out} in turn: {kinds}. They take the fitted models as given, and "
+        "are therefore somewhat narrow for scores near chance."
+    )
+
+
+def describe_software() -> str:
+    """Name the versions that made a result."""
+    return f"The analysis used sktremor {__version__} and scikit-learn {sklearn.__version__}."
+
+
+def _name_steps(estimator: Any) -> str:
+    if isinstance(estimator, Pipeline):
+        return ", ".join(_name_steps(step) for _, step in estimator.steps if hasattr(step, "fit"))
+    inner, name = vars(estimator).get("estimator"), type(estimator).__name__
+    if not hasattr(inner, "fit"):
+        return name
+    return f"{name} {'over' if is_search(estimator) else 'of'} {_name_steps(inner)}"
+
+
+def _enumerate(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

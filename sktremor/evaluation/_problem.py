@@ -1,0 +1,224 @@
+"""Checking what is to be evaluated, and splitting it into folds."""
+
+import warnings
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils import check_array, check_random_state, get_tags
+
+from .._utils.checks import check_choice
+from .._utils.routing import check_takes_weights, is_search, last_step
+from .._utils.rows import count_rows
+from .._utils.splits import on_both_sides, refuse_overlap
+from ..core import Recording, Windows, to_pandas
+from ..models import check_length, is_annotated, warn_if_off_the_clock
+from ._duplicates import RowGlimpses
+from ._outcomes import Array, choose_task, keep_order
+from ._splits import (
+    Folds,
+    code_subjects,
+    dropped_rows_note,
+    make_folds,
+    plain_leave_one_out_note,
+    refuse_one_class,
+    unseen_class_note,
+    untested_note,
+)
+from .metrics import as_metrics, choose_level, jackknife_weights
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Checked data, their folds, and how the predictions are to be scored."""
+
+    X: Any
+    y: Any
+    groups: Array
+    sample_weight: Array | None
+    folds: Folds
+    level: str
+    allow_overlap: bool
+    n_resamples: int
+    seed: int
+    notes: tuple[str, ...]  # what a reader of the scores must know about the folds
+    leans: bool  # whether a note says that the folds lean against the truth
+
+
+def check_problem(
+    estimators: list[Any],
+    X: Any,
+    y: Any,
+    groups: Any,
+    cv: Any,
+    *,
+    scoring: Any,
+    level: str | None,
+    task: str | None,
+    allow_overlap: bool = False,
+    sample_weight: Any = None,
+    n_resamples: int = 1000,
+    random_state: Any = 0,
+) -> Problem:
+    """Check all input before any time goes into fitting, and split it."""
+    check_choice("level", level, (None, "window", "recording", "subject"))
+    if isinstance(X, Recording | Windows):
+        raise TypeError(f"X has a row per recording. Put a single {type(X).__name__} in a list.")
+    _warn_if_rows_are_out_of_step(X=X, y=y, groups=groups, sample_weight=sample_weight)
+    X, y = _with_recordings_in_pandas(X), to_pandas(y)
+    subjects, codes = code_subjects(to_pandas(groups), count_rows(X))
+    groups, y = subjects[codes], list(y) if is_annotated(y) else keep_order(y)
+    check_length("y", y, len(groups))
+    level = choose_level(level, scoring, "window" if is_annotated(y) else "recording")
+    _check_labels_suit(estimators, X, y, groups, level, task)
+    weights = _check_weights(sample_weight, len(groups), estimators)
+    if scoring is not None:
+        as_metrics(scoring)
+    jackknife_weights(1, n_resamples, 0)
+    RowGlimpses(X).warn_of_duplicates(groups)
+
+    folds = choose_folds(cv, estimators, X, y, groups, allow_overlap)
+    leaks = bool(on_both_sides(folds.splits, groups))
+    if leaks and level == "subject":
+        raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
+    leans = _warn_of_leans(folds, estimators, y, groups)
+    notes = (*_note_rows(folds, len(groups), leaks), *leans)
+    seed = int(check_random_state(random_state).randint(2**31))
+    return Problem(
+        X, y, groups, weights, folds, level, allow_overlap, n_resamples, seed, notes, bool(leans)
+    )
+
+
+def choose_folds(
+    cv: Any, estimators: list[Any], X: Any, y: Any, groups: Array, allow_overlap: bool
+) -> Folds:
+    """Make the folds that suit these models, and refuse those that no score should come from."""
+    has_classes = is_annotated(y) or any(map(is_classifier, estimators))
+    target = "classes" if has_classes else "mean"
+    folds = make_folds(cv, X, y, groups, target, any(map(learns, estimators)))
+    if not allow_overlap:
+        refuse_overlap(folds.splits, groups, type(cv).__name__ if hasattr(cv, "split") else "cv")
+    if not is_annotated(y) and any(map(is_classifier, filter(learns, estimators))):
+        refuse_one_class(folds.splits, y, groups)
+    return folds
+
+
+def _note_rows(folds: Folds, n_rows: int, leaks: bool) -> list[str]:
+    """Say which rows were on both sides, never tested, or dropped from training."""
+    notes = ["People were on both sides of the splits: these scores are inflated."] * leaks
+    return [*notes, *filter(None, [untested_note(folds, n_rows), dropped_rows_note(folds, n_rows)])]
+
+
+def warn_of_untested(problem: Problem) -> None:
+    """Warn of rows that no fold tests, for a study whose table has no place for the note."""
+    if note := untested_note(problem.folds, len(problem.groups)):
+        warnings.warn(note, stacklevel=3)
+
+
+def _warn_of_leans(folds: Folds, estimators: list[Any], y: Any, groups: Array) -> list[str]:
+    """Return, and warn of, the ways in which these folds must lower a model's scores."""
+    learners = list(filter(learns, estimators))
+    if is_annotated(y) or not learners:
+        return []
+    unseen = unseen_class_note(folds.splits, y) if any(map(is_classifier, learners)) else None
+    if folds.is_rebalanced:  # the splitter has warned
+        return [unseen] if unseen else []
+    notes = list(filter(None, [unseen, plain_leave_one_out_note(folds.splits, y, groups)]))
+    for note in notes:
+        warnings.warn(note, stacklevel=4)
+    return notes
+
+
+def _check_labels_suit(
+    estimators: list[Any], X: Any, y: Any, groups: Array, level: str, task: str | None
+) -> None:
+    """Raise unless the models can learn ``y``, and it can be scored at this level and task."""
+    if is_annotated(y):
+        warn_if_off_the_clock(X, y)
+        for estimator in estimators:
+            _check_learns_windows(estimator)
+        if task is not None:
+            choose_task(task, list(dict.fromkeys(name for labels in y for name in labels.tasks)))
+    elif task is not None and level != "window":
+        raise ValueError("task applies to windows. Leave it out, or pass level='window'.")
+    elif level == "subject" and any(map(is_classifier, estimators)):
+        _refuse_mixed_subjects(y, groups)
+
+
+def learns(estimator: Any) -> bool:
+    """Tell whether fitting changes the model's last step."""
+    last = last_step(estimator)
+    is_rule = isinstance(last, BaseEstimator) and not get_tags(last).requires_fit
+    return not is_rule and not isinstance(last, FrozenEstimator)
+
+
+def _with_recordings_in_pandas(X: Any) -> Any:
+    """Convert a polars frame that holds recordings; any other is left for the user's steps."""
+    if nw.dependencies.is_polars_lazyframe(X):
+        X = X.collect()
+    is_polars = nw.dependencies.is_polars_dataframe(X)
+    if is_polars and nw.Object in nw.from_native(X).schema.dtypes():
+        return pd.DataFrame(X.to_dict(as_series=False))
+    return X if is_polars else to_pandas(X)
+
+
+def _warn_if_rows_are_out_of_step(**inputs: Any) -> None:
+    """Warn if pandas inputs have the same index in different orders, as after sorting one."""
+    indexes = {
+        name: rows.index
+        for name, rows in inputs.items()
+        if isinstance(rows, pd.DataFrame | pd.Series)
+    }
+    for (first, index), (second, other) in pairwise(indexes.items()):
+        if not index.equals(other) and Counter(index) == Counter(other):
+            warnings.warn(
+                f"{first} and {second} have the same index in different orders, but rows are "
+                f"paired by position. Pass {second}.loc[{first}.index]; or, if the positions are "
+                f"right, {second}.to_numpy().",
+                UserWarning,
+                stacklevel=4,
+            )
+            return
+
+
+def _check_learns_windows(estimator: Any) -> None:
+    last = last_step(estimator)
+    decided_later = is_search(last) or isinstance(last, FrozenEstimator)
+    if not decided_later and not hasattr(last, "_window_table"):
+        name = type(last).__name__
+        wrapper = "WindowClassifier" if is_classifier(last) else "WindowRegressor"
+        raise ValueError(
+            f"{name} cannot learn from Annotations, which label windows. Set pool=None on the "
+            f"feature step, and end the pipeline with {wrapper}({name}())."
+        )
+
+
+def _refuse_mixed_subjects(y: Any, groups: Array) -> None:
+    mixed = pd.Series(y).groupby(groups).nunique() > 1
+    if mixed.any():
+        raise ValueError(
+            f"Subject {mixed.idxmax()} has recordings of several classes, so there is no one "
+            "label for level='subject'. Use level='recording'."
+        )
+
+
+def _check_weights(sample_weight: Any, n_recordings: int, estimators: list[Any]) -> Array | None:
+    if sample_weight is None:
+        return None
+    weights = check_array(
+        sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+    )
+    check_length("sample_weight", weights, n_recordings)
+    if weights.ndim != 1 or (weights < 0).any() or not weights.any():
+        raise ValueError(
+            "sample_weight must be one weight per recording, none negative and not all zero."
+        )
+    for estimator in filter(learns, estimators):
+        check_takes_weights(estimator)
+    return weights

@@ -1,0 +1,368 @@
+"""What ``evaluate`` and ``compare`` return."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._utils.splits import Split
+from ._method import describe_intervals, describe_scores
+from ._outcomes import Array, Outcomes, choose_task
+from .metrics import (
+    Metric,
+    as_metrics,
+    choose_level,
+    default_scoring,
+    estimate,
+    estimate_difference,
+    jackknife_weights,
+    our_scorers,
+    score_each,
+    standard_names,
+)
+
+_SAVED_EARLIER = "An earlier release made these folds, and kept no record of them. Evaluate again."
+_LEVELLED_EARLIER = (
+    "An earlier release levelled the folds, which can inflate these scores. Evaluate again."
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The predictions of a cross-validation, before any metric."""
+
+    by_task: dict[str, Outcomes]
+    subjects: Array  # those tested; ``origin["subject"]`` holds positions in it
+    level: str
+    n_resamples: int
+    seed: int
+    notes: tuple[str, ...] = ()
+    estimators: list[Any] | None = None
+    splits: list[Split] | None = None
+    design: str = ""  # the data, the model and the folds, in words
+    software: str = ""
+
+
+class _Printable:
+    """Shows a heading and a table, in a console or a notebook."""
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        lines, table = self._summary()
+        return "\n".join([*lines, "", table.to_string(index_names=False)])
+
+    def _repr_html_(self) -> str:
+        lines, table = self._summary()
+        return f"<p>{'<br>'.join(map(escape, lines))}</p>{table.to_html(index_names=False)}"
+
+
+class Evaluation(_Printable):
+    """Out-of-fold predictions and their scores, as :func:`evaluate` returns them.
+
+    Its constructor is not part of the public interface.
+
+    Attributes
+    ----------
+    scores : DataFrame of shape (n_metrics, 3)
+        Each metric's ``score`` over the pooled predictions, and the ``low`` and ``high``
+        ends of its 95% interval. With a repeated splitter, the mean over repeats.
+    predictions : DataFrame
+        A row per tested window, recording or subject and repeat: where it came from,
+        ``y_true``, ``y_pred`` and, if the model gives them, ``probability`` and
+        ``decision``. Those are of the positive class; with more than two classes they are
+        ``probability_<class>`` and ``decision_<class>``.
+    subjects : DataFrame of shape (n_subjects, n_columns)
+        Each subject's number of rows, label or mean score, and metrics. A metric that
+        needs both classes is NaN for a subject with one, and absent if all have one.
+    folds : DataFrame of shape (n_folds, n_metrics)
+        Each fold's scores, as :func:`~sklearn.model_selection.cross_validate` gives them.
+    splits : list of (ndarray, ndarray)
+        The training and test positions of each fold, which any ``cv=`` takes.
+    method : str
+        A paragraph for a Methods section: people, rows, folds, what was dropped, the metrics
+        and the intervals, with references.
+    estimators : list of estimators or None
+        Each fold's fitted model, with ``return_estimator=True``.
+
+    Examples
+    --------
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sktremor.evaluation import evaluate
+    >>> X, y = [[0], [1], [2], [3]], [0.0, 1.0, 2.0, 3.0]
+    >>> result = evaluate(LinearRegression(), X, y, groups=["a", "b", "c", "d"])
+    >>> round(float(result.scores.loc["pearson_r", "score"]), 3)
+    1.0
+    """
+
+    def __init__(self, run: Run, scoring: Any, task: str | None, pos_label: Any) -> None:
+        scorers, tasks = our_scorers(scoring), list(run.by_task)
+        if task is None and len(named := {scorer.task for scorer in scorers.values()}) == 1:
+            (task,) = named
+        if (
+            pos_label is None
+            and len(named := {scorer.pos_label for scorer in scorers.values()}) == 1
+        ):
+            (pos_label,) = named
+        self._run, self._scoring, self._pos_label = run, scoring, pos_label
+        self._task = choose_task(task, tasks)
+        self._outcomes = run.by_task[self._task].with_positive(pos_label)
+        if not len(self._outcomes):
+            raise ValueError("Every window touches an unknown stretch, so none can be scored.")
+        # A scorer's own task and positive class hold for its metric.
+        self._outcomes_of = {
+            name: run.by_task[choose_task(scorer.task or self._task, tasks)].with_positive(
+                pos_label if scorer.pos_label is None else scorer.pos_label
+            )
+            for name, scorer in scorers.items()
+        }
+        scoring = default_scoring(self._outcomes) if scoring is None else scoring
+        self._metrics, self._standard_names = as_metrics(scoring), standard_names(scoring)
+        weights = jackknife_weights(len(run.subjects), run.n_resamples, run.seed)
+        self._estimates = {
+            name: estimate(metric, self._standard_names[name], self._rows_for(name), weights)
+            for name, metric in self._metrics.items()
+        }
+        self.scores = pd.DataFrame(
+            [(found.score, found.low, found.high) for found in self._estimates.values()],
+            pd.Index(self._estimates, name="metric"),
+            ["score", "low", "high"],
+        )
+        self.estimators = run.estimators
+
+    @property
+    def splits(self) -> list[Split]:
+        """The training and test positions of each fold."""
+        if self._run.splits is None:
+            raise AttributeError(_SAVED_EARLIER)
+        return list(self._run.splits)
+
+    @property
+    def method(self) -> str:
+        """A paragraph for the Methods section of a paper."""
+        run = self._run
+        if run.splits is None:
+            return _SAVED_EARLIER
+        sentences = [
+            run.design,
+            *run.notes,
+            describe_scores(self._standard_names, self._outcomes, run.level, self._task),
+            describe_intervals(self._standard_names, len(run.subjects), run.n_resamples),
+            run.software,
+        ]
+        return " ".join(filter(None, sentences))
+
+    def rescore(self, scoring: Any = None, *, task: str | None = None) -> "Evaluation":
+        """Score the same predictions by other metrics or for another task, without fitting.
+
+        Parameters
+        ----------
+        scoring : str, callable, list or dict, optional
+            As for :func:`evaluate`. By default, the same metrics.
+        task : str, optional
+            Another task of the Annotations that the model predicted.
+
+        Returns
+        -------
+        Evaluation
+            A new result.
+        """
+        scoring = self._scoring if scoring is None else scoring
+        choose_level(self._run.level, scoring, self._run.level)
+        return Evaluation(self._run, scoring, task or self._task, self._pos_label)
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """The out-of-fold predictions."""
+        outcomes = self._outcomes
+        order = ("repeat", "fold", "subject", "recording", "start", "end")
+        columns = {key: outcomes.origin[key] for key in order if key in outcomes.origin}
+        columns["subject"] = self._run.subjects[columns["subject"]]
+        columns["y_true"], columns["y_pred"] = outcomes.labels()
+        # Only a result that an earlier release saved has levelled scores.
+        for name in ("probability", "decision", "levelled"):
+            if (values := getattr(outcomes, name, None)) is None:
+                continue
+            if outcomes.classes is None:
+                columns[name] = values
+            elif len(outcomes.classes) == 2:
+                other = values[:, 1 - outcomes.positive] if name == "decision" else 0
+                columns[name] = values[:, outcomes.positive] - other
+            else:
+                columns |= {
+                    f"{name}_{label}": values[:, i] for i, label in enumerate(outcomes.classes)
+                }
+        row = outcomes.origin.get("recording", outcomes.origin["subject"])
+        return (
+            pd.DataFrame(columns).iloc[np.lexsort((row, columns["repeat"]))].reset_index(drop=True)
+        )
+
+    @cached_property
+    def folds(self) -> pd.DataFrame:
+        """The scores of each fold."""
+        n_folds = self._outcomes.origin["fold"].max() + 1
+        scores = self._score_by("fold", n_folds, self._metrics)
+        return pd.DataFrame(scores).rename_axis("fold")
+
+    @cached_property
+    def subjects(self) -> pd.DataFrame:
+        """The scores of each subject."""
+        index = pd.Index(self._run.subjects, name="subject")
+        by_subject = self.predictions.groupby("subject", sort=False)
+        table = (
+            (by_subject.size() // by_subject["repeat"].nunique())
+            .to_frame("n")
+            .reindex(index, fill_value=0)
+        )
+        metrics, constant = self._metrics, (by_subject["y_true"].nunique() == 1).all()
+        if self._outcomes.classes is None:
+            table[["y_true", "y_pred"]] = by_subject[["y_true", "y_pred"]].mean()
+        elif constant:
+            table["y_true"] = by_subject["y_true"].first()
+            table = table.join(
+                by_subject[list(self.predictions.filter(regex="^probability"))].mean()
+            )
+            metrics = as_metrics("accuracy")
+        scores = pd.DataFrame(self._score_by("subject", len(index), metrics), index)
+        return table.join(scores.dropna(axis=1, how="all"))
+
+    @property
+    def confusion_matrix(self) -> pd.DataFrame:
+        """Counts of true classes (rows) by predicted classes, summed over any repeats."""
+        outcomes, classes = self._outcomes, self._outcomes.classes
+        if classes is None:
+            raise AttributeError("A regressor has no confusion matrix.")
+        counts = np.zeros((len(classes), len(classes)), dtype=np.int64)
+        np.add.at(counts, (outcomes.truth, outcomes.predicted), 1)
+        return pd.DataFrame(
+            counts, pd.Index(classes, name="y_true"), pd.Index(classes, name="y_pred")
+        )
+
+    def _score_by(self, key: str, size: int, metrics: Mapping[str, Metric]) -> dict[str, Array]:
+        scores = {}
+        for name, metric in metrics.items():
+            rows = self._rows_for(name)
+            scores[name] = score_each(metric, rows, rows.origin[key], size)
+        return scores
+
+    def _rows_for(self, metric: str) -> Outcomes:
+        return self._outcomes_of.get(metric, self._outcomes)
+
+    def _heading(self, *, count_rows: bool = True) -> list[str]:
+        run, outcomes = self._run, self._outcomes
+        n_folds, n_repeats = (outcomes.origin[key].max() + 1 for key in ("fold", "repeat"))
+        scored = f"{len(run.subjects):,} subjects"
+        if run.level != "subject":
+            count = f"{_count_tested(outcomes):,} " if count_rows else "the "
+            scored = f"{count}{run.level}s of {scored}"
+        parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
+        parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
+        if self._task != "target":
+            tasks = {scorer.task for scorer in our_scorers(self._scoring).values()} - {
+                None,
+                self._task,
+            }
+            parts.append(f"task {self._task!r}" + " unless a scorer names another" * bool(tasks))
+        elif outcomes.classes is not None and len(outcomes.classes) == 2:
+            parts.append(f"positive class {outcomes.classes.tolist()[outcomes.positive]!r}")
+        levelled = getattr(outcomes, "levelled", None) is not None
+        return [", ".join(parts), *run.notes, *[_LEVELLED_EARLIER] * levelled]
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        return self._heading(), _with_interval(self.scores, "score", "low", "high")
+
+
+def _count_tested(outcomes: Outcomes) -> int:
+    """Count the recordings or windows that were tested, however often each was."""
+    rows = pd.DataFrame({key: outcomes.origin[key] for key in ("recording", "repeat")})
+    return int(rows.value_counts().groupby("recording").max().sum())
+
+
+class Comparison(_Printable, Mapping[str, Evaluation]):
+    """Several models on the same folds, as :func:`compare` returns them.
+
+    ``comparison[name]`` is that model's :class:`Evaluation`. The constructor is not part of
+    the public interface.
+
+    Attributes
+    ----------
+    scores : DataFrame of shape (n_metrics * n_models, 6)
+        Indexed by ``metric`` and ``model``: ``score``, ``low`` and ``high``, and the
+        ``difference`` from the first model with ``difference_low`` and ``difference_high``.
+        That interval is paired: the jackknife leaves each subject out of both scores at once.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyRegressor
+    >>> from sklearn.linear_model import LinearRegression
+    >>> from sktremor.evaluation import compare
+    >>> models = {"mean": DummyRegressor(), "line": LinearRegression()}
+    >>> result = compare(models, [[0], [1], [3], [4], [7]], [0, 1, 3, 4, 7], groups=range(5))
+    >>> bool(result.scores.loc[("mean_absolute_error", "line"), "difference"] < 0)
+    True
+    """
+
+    def __init__(self, evaluations: dict[str, Evaluation]) -> None:
+        self._evaluations = evaluations
+        baseline = next(iter(evaluations.values()))
+        rows = {
+            (metric, name): (
+                *result.scores.loc[metric],
+                result.scores.at[metric, "score"] - baseline.scores.at[metric, "score"],
+                *_paired_interval(result, baseline, metric),
+            )
+            for metric in baseline._metrics
+            if all(metric in result._metrics for result in evaluations.values())
+            for name, result in evaluations.items()
+        }
+        self.scores = pd.DataFrame(
+            list(rows.values()),
+            pd.MultiIndex.from_tuples(list(rows), names=["metric", "model"]),
+            ["score", "low", "high", "difference", "difference_low", "difference_high"],
+        )
+
+    def __getitem__(self, name: str) -> Evaluation:
+        return self._evaluations[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._evaluations)
+
+    def __len__(self) -> int:
+        return len(self._evaluations)
+
+    def _summary(self) -> tuple[list[str], pd.DataFrame]:
+        name, baseline = next(iter(self.items()))
+        change = _with_interval(self.scores, "difference", "difference_low", "difference_high", "+")
+        change = change.rename(columns={"difference": f"minus {name}", "95% interval": "paired"})
+        change.loc[change.index.get_level_values("model") == name] = ""
+        table = _with_interval(self.scores, "score", "low", "high").join(change)
+        same_rows = len({len(result._outcomes) for result in self.values()}) == 1
+        notes = {key: result._heading()[1:] for key, result in self.items()}
+        shared = [note for note in notes[name] if all(note in other for other in notes.values())]
+        single = [f"{key}: {note}" for key in notes for note in notes[key] if note not in shared]
+        return [baseline._heading(count_rows=same_rows)[0], *shared, *single], table
+
+
+def _paired_interval(result: Evaluation, baseline: Evaluation, metric: str) -> tuple[float, float]:
+    first, second = result._rows_for(metric), baseline._rows_for(metric)
+    same_model = all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("predicted", "probability", "decision")
+    )
+    if same_model and not np.isnan(result._estimates[metric].low):
+        return 0.0, 0.0
+    return estimate_difference(result._estimates[metric], baseline._estimates[metric])
+
+
+def _with_interval(
+    scores: pd.DataFrame, value: str, low: str, high: str, sign: str = ""
+) -> pd.DataFrame:
+    text = scores[[value, low, high]].map(f"{{:{sign}.3f}}".format)
+    if scores[low].isna().all():
+        return text[[value]]
+    return text[[value]].assign(**{"95% interval": "[" + text[low] + ", " + text[high] + "]"})

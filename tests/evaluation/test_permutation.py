@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from joblib import parallel_config
+from numpy.testing import assert_allclose
+from sklearn.linear_model import Ridge
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+
+from sktremor import FFTFeatures, Windower
+from sktremor.evaluation import evaluate, permutation_study
+from sktremor.evaluation.studies._permutation import _shuffles
+
+PEOPLE = np.arange(16).repeat(np.tile([2, 3], 8))
+NOISE = np.random.default_rng(0).normal(size=(len(PEOPLE), 2))
+
+
+@pytest.mark.parametrize(
+    ("model", "y", "scoring"),
+    [
+        (GaussianNB(), PEOPLE < 8, None),
+        (Ridge(), PEOPLE / 4, None),
+        (Ridge(), PEOPLE / 4, "mean_absolute_error"),
+        (Ridge(), PEOPLE / 4, "neg_mean_squared_error"),
+    ],
+)
+def test_a_good_model_gets_the_smallest_p_value(model, y, scoring):
+    data = model, NOISE + 10 * y[:, None], y, PEOPLE, 4
+    study = permutation_study(*data, scoring=scoring, n_permutations=9)
+    assert study.score == evaluate(*data, scoring=scoring).scores["score"].iloc[0]
+    assert study.null_scores.shape == (9,)
+    assert study.p_value == pytest.approx(0.1)
+
+
+def test_recognising_people_is_not_taken_for_skill():
+    X = np.random.default_rng(1).normal(size=(16, 2))[PEOPLE] + 0.01 * NOISE
+    study = permutation_study(KNeighborsClassifier(1), X, PEOPLE < 8, PEOPLE, 4, n_permutations=30)
+    assert study.null_scores.mean() == pytest.approx(0.5, abs=0.1)
+    assert study.p_value == pytest.approx(
+        (1 + (study.null_scores >= study.score - 1e-9).sum()) / 31
+    )
+
+
+def test_people_swap_all_their_labels():
+    def by_person(labels):
+        return [tuple(labels[person == PEOPLE]) for person in range(16)]
+
+    rng, varying = np.random.RandomState(0), np.arange(len(PEOPLE))
+    for order in _shuffles(PEOPLE, PEOPLE, 3, rng):
+        assert sorted(map(set, by_person(PEOPLE[order])), key=min) == [{k} for k in range(16)]
+    for order in _shuffles(varying, PEOPLE, 3, rng):
+        assert by_person(varying[order]) != sorted(by_person(varying[order])) == by_person(varying)
+
+
+def test_features_are_computed_once_and_workers_agree(cohort, monkeypatch):
+    calls, transform = [], Windower.fit_transform
+    monkeypatch.setattr(Windower, "fit_transform", lambda *a: calls.append(1) or transform(*a))
+    model = make_pipeline(Windower(), FFTFeatures(log=True), GaussianNB())
+    data = model, cohort.data, cohort.target, cohort.groups, 2
+    serial = permutation_study(*data, n_permutations=4)
+    assert len(calls) == 1
+    with parallel_config("threading"):
+        parallel = permutation_study(*data, n_permutations=4, n_jobs=2)
+    assert_allclose(parallel.null_scores, serial.null_scores)
+
+
+def test_labels_that_cannot_be_shuffled_are_refused(cohort):
+    with pytest.raises(ValueError, match="vary within people"):
+        permutation_study(GaussianNB(), NOISE, np.arange(40) % 2, np.arange(40) // 2)
+    with pytest.raises(ValueError, match="one label for each recording"):
+        permutation_study(GaussianNB(), cohort.data, cohort.annotations, cohort.groups)
+    with pytest.raises(ValueError, match="one metric"):
+        permutation_study(GaussianNB(), NOISE, PEOPLE < 8, PEOPLE, scoring=["accuracy", "f1"])
