@@ -202,7 +202,7 @@ def claim_hdf5(motion, path, **layout):
         file["fs"] = 100.0
         data_set = file.create_dataset("acc", (2 * 10**9, 3), "f4", **layout)
         if layout:
-            data_set[:600] = motion.acc.T
+            data_set[:600] = data_set[-600:] = motion.acc.T
 
 
 def claim_npy(motion):
@@ -261,6 +261,31 @@ def test_a_file_that_holds_far_less_than_it_claims_is_called_truncated(motion, n
     CLAIMS[name](motion, motion.folder / name)
     with pytest.raises(ValueError, match="truncated"):
         read_recording(motion.folder / name, fs=100)
+
+
+@pytest.mark.parametrize("n_rows", [3000, 2 * 10**9])
+@pytest.mark.parametrize("names", [["acc"], ["Sensors/1/Accelerometer", "Sensors/1/Time"]])
+def test_hdf5_is_read_as_far_as_it_was_written(motion, n_rows, names):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(motion.folder / "a.h5", "w") as file:
+        for name, values in zip(names, [motion.acc.T, 1e6 * (UNIX + motion.t)], strict=False):
+            width = values.shape[1:]
+            file.create_dataset(name, (n_rows, *width), "f8", chunks=(256, *width))[:600] = values
+    motion.check(read_whole(motion.folder / "a.h5", fs=100, warned=(warned := [])), motion.acc)
+    assert f"truncated: of {n_rows} rows" in warned[0]
+
+
+def test_a_virtual_data_set_holds_what_its_sources_do(motion):
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(motion.folder / "a.h5", "w") as file:
+        file["source"] = motion.acc.T
+        for name, n_rows in (("whole", 600), ("hollow", 2 * 10**9)):
+            layout = h5py.VirtualLayout((n_rows, 3), "f8")
+            layout[:600] = h5py.VirtualSource(".", "source", shape=(600, 3))
+            file.create_virtual_dataset(name, layout)
+    motion.check(read_recording(motion.folder / "a.h5", fs=100, part="whole"), motion.acc)
+    with pytest.raises(ValueError, match="truncated"):
+        read_recording(motion.folder / "a.h5", fs=100, part="hollow")
 
 
 def test_an_unwritten_array_beside_the_signal_does_no_harm(motion):

@@ -38,6 +38,14 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("# EMG sampling rate: 2000 Hz\n# IMU sampling rate: 148 Hz", 148),
         ("# rate: 100 Hz\n# tremor frequency: 5 Hz", 100),
         ("# fs: 100\n# metronome at 2 Hz", 100),
+        ("# Sample Rate [samples/s]: 100", 100),
+        ("# Accelerometer 100 Hz 8 g", 100),
+        ("# 100 samples per second", 100),
+        ("# acc_rate=100", 100),
+        ("# acc_fs_hz=100", 100),
+        ("# gyro_fs=2000", None),
+        ("# 20 Hz low-pass", None),
+        ("# 5 Hz", None),
         ("# tremor frequency: 5 Hz", None),
         ("# stimulation on, at 130 Hz", None),
         ("# cut-off frequency: 20 Hz", None),
@@ -95,7 +103,14 @@ def test_a_rate_in_a_column_or_in_metadata(motion):
 
 
 @pytest.mark.parametrize(
-    "stated", [{"sr": 100}, {"dt": 0.01}, {"Ts_ms": 10}, {"info": {"SampleRate": "100 Hz"}}]
+    "stated",
+    [
+        {"sr": 100},
+        {"dt": 0.01},
+        {"isi": 10, "isi_units": "ms"},
+        {"Ts_ms": 10},
+        {"info": {"SampleRate": "100 Hz"}},
+    ],
 )
 def test_a_rate_in_a_matlab_variable(motion, stated):
     savemat(motion.folder / "a.mat", {"acc": motion.acc, **stated})
@@ -124,6 +139,7 @@ def test_a_padded_matrix_with_a_rate_for_each_channel(motion, stated):
         "Visit 3,accelerometer on the wrist\nMillis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
         "# offsets,0.1,0.2,0.3,0.4,0.5,0.6\nMillis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
         "Millis,Ax,Ay,Az,Gx,Gy,Gz\n# time,gx,gy,gz,ax,ay,az before\n#\n#\n#\n# gyro: deg/s",
+        "# acceleration (g), angular velocity (deg/s)\nMillis,Ax,Ay,Az,Gx,Gy,Gz",
         "# Millis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
     ],
 )
@@ -182,8 +198,17 @@ def test_one_column_is_one_axis(motion):
 @pytest.mark.parametrize("head", ["time,x,y,z", ""])
 def test_values_outweigh_a_word_in_the_file_s_name(motion, stem, head):
     path = motion.write(f"{stem}.csv", head, motion.t, motion.acc / G)
-    with pytest.warns(UserWarning, match="Its name says"):
+    with pytest.warns(UserWarning, match="Its name or a comment says"):
         motion.check(read_recording(path), motion.acc)
+
+
+def test_values_outweigh_a_comment_or_a_name_that_is_about_something_else(motion):
+    path = motion.write("a.csv", "# gyroscope in deg/s: see b.csv\nt,x,y,z", motion.t, motion.acc)
+    with pytest.warns(UserWarning, match="says gyroscope"):
+        motion.check(read_recording(path), motion.acc)
+    path = motion.write("without_gravity.json", "t,x,y,z", motion.t, motion.free)
+    with pytest.warns(UserWarning, match="says gravity"):
+        motion.check(read_recording(path, units="m/s^2"), motion.free)
 
 
 def test_the_name_counts_where_the_values_do_not_contradict_it(motion):

@@ -21,10 +21,14 @@ def decode(source: Source, dialect: Dialect, log: Log) -> list[Table]:
         tables = [parquet_table(source, log)]
     elif is_excel(source):
         tables = workbook_tables(source, dialect.decimal, log)
-    elif source.suffix in JSON_SUFFIXES or _JSON_START.match(
-        read_text(source, dialect.encoding, 4096).text
-    ):
+    elif _is_json(source, dialect.encoding):
         tables = list(json_tables(source.stem, load_json(source, dialect.encoding), log))
     else:
         tables = [delimited_table(source, dialect, log)]
     return [part for table in tables for part in split_by_sensor(table)]
+
+
+def _is_json(source: Source, encoding: str | None) -> bool:
+    start = read_text(source, encoding, 4096).text.lstrip()
+    is_named = source.suffix in JSON_SUFFIXES and start.startswith(("{", "["))
+    return is_named or _JSON_START.match(start) is not None

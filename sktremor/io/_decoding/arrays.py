@@ -23,7 +23,7 @@ _LABELS = re.compile(r"(ch|chan|channel|col|column|signal)?(labels?|names)|chann
 _UNITS = re.compile(r"units?")
 # Arrays that were sampled together for as long differ in length by less than this.
 _SAME_LENGTH = 1.1
-_INTERVAL = re.compile(r"(dt|ts|timestep|sampl(e|ing)(interval|period))(s|sec|(?P<ms>ms))?")
+_INTERVAL = re.compile(r"(dt|ts|isi|timestep|sampl(e|ing)(interval|period))(s|sec|(?P<ms>ms))?")
 # In seconds. A greater number is in some other unit, or no sensor's step.
 _LONGEST_INTERVAL = 0.1
 
@@ -31,12 +31,14 @@ _LONGEST_INTERVAL = 0.1
 class Array(NamedTuple):
     """An array that may still be on disk. ``take(index)`` reads ``array[index]``.
 
-    ``fault`` says why it cannot be read, if the file holds far less of it than its shape claims.
+    A file may hold less than the shape claims. Then ``n_written`` is the number of samples up to
+    the last one stored, and ``fault`` says why it cannot be read if most of those are missing too.
     """
 
     shape: tuple[int, ...]
     take: Callable[[Any], NDArray[Any]]
     unit: str = ""
+    n_written: int | None = None
     fault: str = ""
 
     @property
@@ -66,7 +68,8 @@ class Array(NamedTuple):
             first, stop, _ = index.indices(length)
             return self.rows(first, stop)[:, columns]
 
-        return self._replace(shape=(length, len(columns)), take=take)
+        n_written = self.n_written and min(self.n_written, length)
+        return self._replace(shape=(length, len(columns)), take=take, n_written=n_written)
 
 
 class Contents(NamedTuple):
@@ -110,19 +113,23 @@ def as_text(value: Any) -> str | None:
     return value.strip("\x00 ") if isinstance(value, str) else None
 
 
-def array_reader(arrays: Sequence[Array]) -> ChunkReader:
+def array_reader(arrays: Sequence[Array], log: Log) -> ChunkReader:
     """Return a reader of arrays of one length, side by side."""
     places = [(at, column) for at, array in enumerate(arrays) for column in range(array.width)]
 
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         wanted = {position: places[position] for position in positions}
         needed = {at for at, _ in wanted.values()}
-        # One array that was filled, such as a clock, shows that the rows are really there.
-        if needed and all(arrays[at].fault for at in needed):
+        # One sound array, such as a clock, shows how many rows there really are.
+        sound = [arrays[at] for at in needed if not arrays[at].fault]
+        if needed and not sound:
             raise ValueError(arrays[min(needed)].fault)
-        check_size(4 * arrays[0].length * len(places))
-        for first in range(0, arrays[0].length, CHUNK_ROWS):
-            rows = {at: arrays[at].rows(first, first + CHUNK_ROWS) for at in needed}
+        length = max((array.n_written or array.length for array in sound), default=0)
+        if needed and length < arrays[0].length:
+            log.warn(f"It is truncated: of {arrays[0].length} rows, at most {length} were written.")
+        check_size(4 * length * len(places))
+        for first in range(0, length, CHUNK_ROWS):
+            rows = {at: arrays[at].rows(first, min(first + CHUNK_ROWS, length)) for at in needed}
             columns = {position: rows[at][:, column] for position, (at, column) in wanted.items()}
             yield pd.DataFrame(columns, copy=False)
 
@@ -156,7 +163,7 @@ def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> l
         if not _is_clock(key):
             groups.setdefault((signal.array.length, signal.fs), {})[key] = signal
     tables = {
-        (length, fs): _named_table(stem, _with_clocks(group, signals), fs, len(groups) == 1)
+        (length, fs): _named_table(stem, _with_clocks(group, signals), fs, len(groups) == 1, log)
         for (length, fs), group in groups.items()
     }
     with_axes = {shape: table for shape, table in tables.items() if _has_axes(table)}
@@ -166,7 +173,7 @@ def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> l
         return list(tables.values())
     if len(matrices) > 1:
         raise ValueError(f"It holds the matrices {abridge(matrices, 6)}. Choose one with part=.")
-    return [_unnamed_table(stem, matrices[0], signals)]
+    return [_unnamed_table(stem, matrices[0], signals, log)]
 
 
 def _holds_samples(key: str, array: Array) -> bool:
@@ -309,7 +316,8 @@ def _read_rates(path: str, name: str, contents: Contents) -> list[float]:
         return []
     if not interval:
         return list(map(float, values))
-    seconds = float(values[0]) * (1e-3 if interval["ms"] else 1.0)
+    in_ms = interval["ms"] or contents.texts.get(f"{path}_units") == "ms"
+    seconds = float(values[0]) * (1e-3 if in_ms else 1.0)
     return [round(1 / seconds, 4)] if len(values) == 1 and seconds <= _LONGEST_INTERVAL else []
 
 
@@ -342,7 +350,7 @@ def _split_by_rate(key: str, matrix: _Signal, rates: list[float]) -> dict[str, _
 
 def _unpadded_length(array: Array) -> int:
     """Return the number of rows before the last ones that hold only zeros or NaN."""
-    for first in reversed(range(0, array.length, CHUNK_ROWS)):
+    for first in reversed(range(0, array.n_written or array.length, CHUNK_ROWS)):
         filled = np.flatnonzero(np.nan_to_num(array.rows(first, first + CHUNK_ROWS)).any(axis=1))
         if filled.size:
             return first + int(filled[-1]) + 1
@@ -383,7 +391,7 @@ def _column_names(key: str, signal: _Signal) -> list[str]:
 
 
 def _named_table(
-    stem: str, signals: Mapping[str, _Signal], fs: float | None, is_all: bool
+    stem: str, signals: Mapping[str, _Signal], fs: float | None, is_all: bool, log: Log
 ) -> Table:
     """Return arrays of one length side by side, under a name that ``part=`` accepts."""
     # A struct or group that holds everything, such as "data", says nothing of a column.
@@ -395,16 +403,16 @@ def _named_table(
         units += signal.units
     variables = [key for key in signals if not _is_clock(key)]
     path = variables[0] if len(variables) == 1 and not (group or is_all) else group
-    read = array_reader([signal.array for signal in signals.values()])
+    read = array_reader([signal.array for signal in signals.values()], log)
     return Table(f"{stem} {path}".strip(), columns, read, units, fs=fs)
 
 
-def _unnamed_table(stem: str, key: str, signals: Mapping[str, _Signal]) -> Table:
+def _unnamed_table(stem: str, key: str, signals: Mapping[str, _Signal], log: Log) -> Table:
     """Return one matrix as a table without a header, after its clock if there is one."""
     matrix = signals[key]
     clocks = [clock for name, clock in _with_clocks({key: matrix}, signals).items() if name != key]
     chosen = [*clocks[:1], matrix]
     units = [unit for signal in chosen for unit in signal.units]
     title = stem if compact(key) in ("", compact(stem)) else f"{stem} {key}"
-    read = array_reader([signal.array for signal in chosen])
+    read = array_reader([signal.array for signal in chosen], log)
     return Table(title, [""] * len(units), read, units, fs=matrix.fs)

@@ -64,28 +64,41 @@ def is_in_file(data_set: Any) -> bool:
 
 def stored_array(path: Path, data_set: Any, name: str, field: str | None = None) -> Array:
     """Return the data set at ``name`` as an array that stays on disk."""
-    return Array(data_set.shape, partial(_take, path, name, field), fault=shortfall(data_set))
+    array = Array(data_set.shape, partial(_take, path, name, field))
+    if not data_set.chunks or not 0 < _n_stored(data_set) < data_set.size:
+        return array._replace(fault=shortfall(data_set))
+    # A logger that stops early leaves the end of the space that it set aside unwritten.
+    time_axis, firsts = int(np.argmax(data_set.shape)), []
+    data_set.id.chunk_iter(lambda chunk: firsts.append(chunk.chunk_offset[time_axis]))
+    n_written = min(max(firsts) + data_set.chunks[time_axis], array.length)
+    return array._replace(n_written=n_written, fault=shortfall(data_set, n_written / array.length))
 
 
-def shortfall(data_set: Any) -> str:
-    """Say why a data set cannot be read, if it stores far less than its shape claims.
+def shortfall(data_set: Any, share: float = 1.0) -> str:
+    """Say why the first ``share`` of a data set cannot be read, if far less than that is stored.
 
     HDF5 makes up whatever was never written, so a small file may have any length.
     """
-    stored = data_set.id.get_storage_size()
-    if stored >= data_set.nbytes * _LEAST_WRITTEN_SHARE:
-        return ""
-    n_written = data_set.id.get_num_chunks() * math.prod(data_set.chunks) if data_set.chunks else 0
-    if n_written < data_set.size * _LEAST_WRITTEN_SHARE:
+    if (n_stored := _n_stored(data_set)) < share * data_set.size * _LEAST_WRITTEN_SHARE:
         return (
-            f"It is truncated: an array states {data_set.size} values, and at most {n_written} "
+            f"It is truncated: an array states {data_set.size} values, and at most {n_stored} "
             "were written. Save it again, or load what there is and build a Recording."
         )
     try:
-        check_size(data_set.nbytes, stored)
+        if data_set.chunks:
+            check_size(int(share * data_set.nbytes), data_set.id.get_storage_size())
     except ValueError as error:
         return str(error)
     return ""
+
+
+def _n_stored(data_set: Any) -> int:
+    """Count the values for which the file has storage, or a source in another data set."""
+    if data_set.is_virtual:
+        return sum(source.vspace.get_select_npoints() for source in data_set.virtual_sources())
+    if data_set.chunks:
+        return data_set.id.get_num_chunks() * math.prod(data_set.chunks)
+    return data_set.size if data_set.id.get_storage_size() else 0
 
 
 def _take(path: Path, name: str, field: str | None, index: Any) -> NDArray[Any]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..._clock import Log
-from .column_names import parse_header, spelled_unit
+from .column_names import parse_header, sensor_of_unit, spelled_unit
 from .errors import NoSensorDataError
 from .table import Cells, ChunkReader, Table, frame_reader
 from .values import find_decimal, is_comment, is_missing, is_value, plain
@@ -150,7 +150,9 @@ def _find_header(rows: Cells, first: int, numeric: list[int]) -> int | None:
 
     def has_words(index: int) -> bool:
         cells = [rows[index][at] for at in numeric if at < len(rows[index])]
-        is_remark = len(cells) < len(numeric) or any(map(_REMARK.search, rows[index][1:]))
+        is_remark = len(cells) < len(numeric) or any(
+            _REMARK.search(cell) or sensor_of_unit(cell) for cell in rows[index][1:]
+        )
         if is_comment(rows[index]) and is_remark:
             return False
         n_words = sum(bool(cell) and not is_value(cell) for cell in cells)

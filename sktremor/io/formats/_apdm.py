@@ -47,7 +47,7 @@ class ApdmHdf5(Format):
         labels = [_label(contents, group) for group in groups]
         if len(set(labels)) < len(labels):
             labels = [group.rpartition("/")[2] for group in groups]
-        return [_table(contents, *opal) for opal in zip(groups, labels, strict=True)]
+        return [_table(contents, *opal, log) for opal in zip(groups, labels, strict=True)]
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
@@ -72,7 +72,7 @@ def _label(contents: Contents, group: str) -> str:
     return contents.texts.get(f"{group}/Configuration/Label 0") or listed.get(name) or name
 
 
-def _table(contents: Contents, group: str, label: str) -> Table:
+def _table(contents: Contents, group: str, label: str, log: Log) -> Table:
     time = contents.arrays[f"{group}/Time"]
     arrays, names = [time], ["time"]
     for kind, data_sets in _DATA_SETS.items():
@@ -83,7 +83,7 @@ def _table(contents: Contents, group: str, label: str) -> Table:
                 names += [f"{kind}_{axis}" for axis in "xyz"]
     zone = _zone(contents, group)
     start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz=zone) if time.length else None
-    return Table(label, names, array_reader(arrays), start=start, tick=1e-6)
+    return Table(label, names, array_reader(arrays, log), start=start, tick=1e-6)
 
 
 def _zone(contents: Contents, group: str) -> Timezone:

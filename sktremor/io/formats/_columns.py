@@ -35,6 +35,8 @@ _DATE_OR_TIME = re.compile(r"\d:\d\d|\d[-/]\w+[-/]\d")
 _MOST_STATUS_CODES = 4
 _RISES_PER_FALL = 4
 _ROWS_TO_AVERAGE = 100
+# In g, m/s² and mg.
+_ONE_G = (1, GRAVITY, 1000)
 # Temperature, light and battery level are never negative, and one of them stays above this.
 _LEAST_LEVEL = 2
 # An estimate of gravity keeps its length to within this share, and an accelerometer does not.
@@ -80,14 +82,19 @@ def _sensors(table: Table, headers: list[Header], options: Options) -> list[tupl
 def _with_shared_units(table: Table, headers: list[Header], options: Options) -> list[Header]:
     """Give a sensor's axes the unit that only one of them has, or that a comment gives.
 
-    Where their units differ, ``units=`` settles it.
+    Where their units differ, ``units=`` settles it. A comment may be out of date, so it gives no
+    unit to an accelerometer whose gravity shows one.
     """
     in_comments, headers = stated_units(table.comments), list(headers)
     for kind, positions in _sensors(table, headers, options):
         units = {headers[at].unit for at in positions} - {""}
         if len(positions) > 3 or (len(units) > 1 and kind not in options.units):
             continue
-        unit = units.pop() if len(units) == 1 else "" if units else in_comments.get(kind, "")
+        if not units and kind in in_comments:
+            values = np.array([sample_numbers(table, at) for at in positions])
+            if kind != "acc" or not _shows_gravity(values, _ONE_G):
+                units = {in_comments[kind]}
+        unit = units.pop() if len(units) == 1 else ""
         for at in positions:
             headers[at] = headers[at]._replace(unit=unit)
     return headers
@@ -246,29 +253,32 @@ def sample_numbers(table: Table, at: int) -> NDArray[np.float64]:
 def _sensor_of(table: Table, axes: list[int], options: Options, log: Log) -> str:
     """Return the sensor of axes whose columns name none.
 
-    The name of the sheet or variable counts before the file's. A table that stands alone may be
-    named after its study, so there values that show gravity outweigh the name.
+    The name of the sheet or variable counts first, then the file's, then a unit in a comment or
+    in ``units=``. A table that stands alone may be named after its study, so there its values
+    outweigh a name or a comment.
     """
-    in_comments = stated_units(table.comments)
-    by_unit = [next(iter(units)) for units in (in_comments, options.units) if len(units) == 1]
-    named = kind_in(table.part) or kind_in(table.name)
-    if not named or (len(in_comments) == 1 and named != "gravity"):
-        return by_unit[0] if by_unit else "acc"
-    if named == "acc" or not table.is_alone or len(axes) != 3:
-        return named
+    in_comments = list(stated_units(table.comments))
+    commented = in_comments[0] if len(in_comments) == 1 else ""
+    said = kind_in(table.part) or kind_in(table.name) or commented
+    if not said:
+        return next(iter(options.units)) if len(options.units) == 1 else "acc"
+    if said in ("acc", *options.units) or not table.is_alone or len(axes) != 3:
+        return said
     values = np.array([sample_numbers(table, at) for at in axes])
-    # Magnetometers are often scaled to a length of 1.
-    sizes = (GRAVITY,) if named == "mag" and is_sensor_name(table.part) else (1, GRAVITY, 1000)
-    if named in options.units or not _shows_gravity(values, sizes):
-        return named
-    lengths = np.linalg.norm(values, axis=0)
-    if named == "gravity" and np.nanstd(lengths) < _STEADY_LENGTH * np.nanmean(lengths):
-        return named
-    log.warn(
-        f"Its name says {SENSOR_NAMES.get(named, named)}, but its values are an accelerometer's, "
-        "and were read so. Pass columns= to confirm or correct that."
-    )
-    return "acc"
+    if said == "gravity":
+        lengths = np.linalg.norm(values, axis=0)
+        lengths = lengths[np.isfinite(lengths)]
+        fits = not lengths.size or lengths.std() <= _STEADY_LENGTH * lengths.mean()
+    else:
+        # Magnetometers are often scaled to a length of 1.
+        is_magnetometer = said == "mag" and is_sensor_name(table.part)
+        fits = not _shows_gravity(values, (GRAVITY,) if is_magnetometer else _ONE_G)
+    if not fits:
+        log.warn(
+            f"Its name or a comment says {SENSOR_NAMES.get(said, said)}, but its values look like "
+            "an accelerometer's, and were read so. Pass columns= to confirm or correct that."
+        )
+    return said if fits else "acc"
 
 
 def _first_text(column: pd.Series) -> str:

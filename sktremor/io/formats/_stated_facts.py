@@ -27,14 +27,20 @@ _STATEMENT = re.compile(
         | (?:data|output|update|measurement|acquisition|recording|logging)[\W_]?(?:rate|frequency)
         | abtast(?:rate|frequenz) | \b(?-i:[Ff]_?s) | \b(?:srate|sfreq|odr) )
       | (?P<interval> sampl(?:e|ing)[\W_]?(?:interval|period) | time[\W_]?step | \bdt | delta_[tx] )
-      | rate | freq(?:uency)? | \bfs | \bat | \bsampl(?:ed|ing) | @
+      | (?P<plain>rate) | freq(?:uency)? | (?<![a-z])fs | \bat | \bsampl(?:ed|ing) | @
     )
-    (?: [\W_]{0,3} (?:in\ )? (?P<unit_before> k?hz | [mμu]?s(?:ec(?:onds)?)? ) (?![a-z]) )?
+    (?: [\W_]{0,3} (?:in\ )?
+        (?P<unit_before> k?hz | sps | samples/s | [mμu]?s(?:ec(?:onds)?)? ) (?![a-z]) )?
     (?: \W | \b(?:is|of|was)\b ){0,8}?
     (?P<number> \d+ (?:[.,]\d*)? (?:e[+-]?\d+)? ) (?! [\d:] | [.,]\d | \ \d+\ ?hz )
     \ ? (?P<unit_after> [^\W\d]+ (?:/s)? )?
     """,
     re.I | re.X,
+)
+# A line that starts with the rate, or with a sensor and its rate: "Accelerometer: 100 Hz, 8 g".
+_LINE_START = r"\W*(?:(?:acc|gyro|imu)[a-z]*[\W_]+)?"
+_BARE_RATE = re.compile(
+    rf"{_LINE_START}([2-9]\d|\d{{3,4}})(\.\d+)? ?(?:hz|samples per second)(?! ?[a-z])", re.I
 )
 _HERTZ = {"hz": 1.0, "sps": 1.0, "samples/s": 1.0, "khz": 1e3}
 # What else may have a rate, as the word before the label; and what else may have a frequency.
@@ -66,12 +72,17 @@ def stated_rate(comments: str) -> float | None:
     """
     sure, possible = set(), set()
     for line in comments.splitlines():
+        if bare := _BARE_RATE.match(line):
+            possible.add(float(bare[1] + (bare[2] or "")))
         end = 0
         for found in _STATEMENT.finditer(line[:_LONGEST_LINE]):
             before, end = line[end : found.start()], found.end("number")
-            if _OTHER_SIGNAL.search(before) or not (fs := _rate_in(found)):
+            is_sure = bool(found["rate"] or found["interval"])
+            opens_line = found["plain"] and re.fullmatch(_LINE_START, line[: found.start()], re.I)
+            fs = _rate_in(found, needs_hertz=not (is_sure or opens_line))
+            if not fs or _OTHER_SIGNAL.search(before):
                 continue
-            if found["rate"] or found["interval"]:
+            if is_sure:
                 sure.add(fs)
             elif not _OTHER_FREQUENCY.search(before):
                 possible.add(fs)
@@ -79,14 +90,14 @@ def stated_rate(comments: str) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
-def _rate_in(statement: re.Match[str]) -> float | None:
+def _rate_in(statement: re.Match[str], needs_hertz: bool) -> float | None:
     """Return the rate in Hz that a statement gives, or None if its number is something else."""
     digits = statement["number"]
     number = float(digits.replace(",", "" if re.fullmatch(r"\d,\d{3}", digits) else "."))
     unit = (statement["unit_before"] or statement["unit_after"] or "").lower()
     if unit in _HERTZ and not statement["interval"]:
         return number * _HERTZ[unit]
-    if not number or not (statement["rate"] or statement["interval"]) or sensor_of_unit(unit):
+    if not number or needs_hertz or sensor_of_unit(unit):
         return None
     if (tick := TIME_UNITS.get(spelled_unit(unit))) or statement["interval"]:
         number = round(1 / (number * (tick or 1)), 6)
@@ -136,11 +147,12 @@ def stated_units(comments: str) -> dict[str, str]:
             continue
         tokens = [word for word in _WORD.findall(line[:_LONGEST_LINE]) if word.lower() != "in"]
         lists_units = False
-        for before, word in zip(["", *tokens], tokens, strict=False):
+        for earlier, before, word in zip(["", "", *tokens], ["", *tokens], tokens, strict=False):
             lists_units = lists_units or "unit" in before.lower()
             if not (sensor := sensor_of_unit(word)) or re.fullmatch(r"[\W\d]*\d", before):
                 continue
-            if lists_units or kind_in(before) == sensor or parse_header(before).axis:
+            name = f"{earlier} {before}" if before.lower() in ("velocity", "rate") else before
+            if lists_units or kind_in(name) == sensor or parse_header(before).axis:
                 found.setdefault(sensor, set()).add(spelled_unit(word))
     return {sensor: units.pop() for sensor, units in found.items() if len(units) == 1}
 
