@@ -1,6 +1,7 @@
 """Time sktremor and its peers on the same simulated data: ``python benchmarks/speed``.
 
-This needs Linux, a quiet machine, and 15 GB of room for temporary files.
+This needs Linux, a quiet machine, and 10 GB of room for temporary files. ``--only`` runs some
+cases, and ``--share 0.1`` gives the first six a tenth of their data, for a quick look.
 """
 
 import os
@@ -17,10 +18,13 @@ sys.path.append(str(Path(__file__).parents[1]))
 from _common import parse_arguments  # noqa: E402
 
 CASES = {
-    "start": "command",
+    "many": "first_release",
+    "union": "first_release",
     "two_days": "command",
-    "twenty_days": "command",
-    "assess": "against_peers",
+    "gyroscope": "against_peers",
+    "loggers": "command",
+    "eight_weeks": "command",
+    "start": "command",
     "hssayeni": "against_peers",
     "entropy": "against_peers",
     "trend": "against_peers",
@@ -32,8 +36,10 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    cases = parse_arguments(__doc__, needs_data=False, parts=CASES).only
+    share = {"type": float, "default": 1.0, "help": "the share of the data to use"}
+    arguments = parse_arguments(__doc__, needs_data=False, parts=CASES, share=share)
+    os.environ["SPEED_SHARE"] = str(arguments.share)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     print("All data are simulated. Each figure is the median of several runs, with their range.")
-    for case in cases:
+    for case in arguments.only:
         getattr(import_module(CASES[case]), case)()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import fft
-from timing import RUNS, show, timed, timed_in_turns
+from timing import RUNS, scaled, show, timed, timed_in_turns
 
 import sktremor
 from sktremor import BandpassFilter, HssayeniFeatures, L1TrendFilter, Recording, Windower
@@ -54,8 +54,9 @@ def agreement(ours, theirs, tolerance):
     return f"values agree within {difference:.1e}"
 
 
-def assess():
-    gyro = simulated(24 * 3600, 100, "gyro")
+def gyroscope():
+    hours = scaled(24)
+    gyro = simulated(hours * 3600, 100, "gyro")
     frame = pd.DataFrame(gyro.T, columns=["gyro_x", "gyro_y", "gyro_z"])
     frame.insert(0, "time", np.arange(len(frame)) / 100)
     rounds = []
@@ -63,12 +64,12 @@ def assess():
         peer, flags = run_peer("paradigma", gyro, runs=1)
         alone, table = timed(lambda: sktremor.assess(frame), runs=3)
         on_two, _ = timed(lambda: sktremor.assess(frame, n_jobs=2), runs=3)
-        rounds.append([np.median(own) for own in (alone, on_two, peer)])
+        rounds.append([np.median(seconds) for seconds in (alone, on_two, peer)])
     ours, on_threads, theirs = np.transpose(rounds)
     rest, tremor = flags.T
     shares = f"{table['constancy_pct'][0]:.0f}% and {100 * tremor.sum() / rest.sum():.0f}%"
     note = f"tremor in {shares} of rest (the definitions differ)"
-    show("Assess 24 h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=14, note=note)
+    show(f"Assess {hours} h of a 100 Hz gyroscope", ours, "ParaDigMa", theirs, faster=14, note=note)
     show("The same on two threads", on_threads, "ParaDigMa", theirs, faster=20)
 
 

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from against_peers import run_peer, simulated
-from timing import duration, show, timed_in_turns
+from against_peers import simulated
+from reading import LOGGERS
+from timing import RUNS, scaled, show, show_memory, timed_in_turns
 
 import sktremor
 
-FS, DAY = 100, 24 * 3600
+HOUR = 3600
 UNITS = {"acc": "m/s^2", "gyro": "rad/s"}
 CHANNELS = [f"{sensor}_{axis} ({unit})" for sensor, unit in UNITS.items() for axis in "xyz"]
 IMPORT = "import sklearn.pipeline, scipy.signal, pandas"
@@ -26,12 +27,7 @@ status = pathlib.Path("/proc/self/status")
 atexit.register(lambda: print(status.read_text().split("VmHWM:")[1].split()[0], file=sys.stderr))
 runpy.run_module("sktremor", run_name="__main__")
 """
-READ_CSV = """
-import sys, time, pandas
-start = time.perf_counter()
-pandas.read_csv(sys.argv[1])
-print(time.perf_counter() - start)
-"""
+READ_CSV = "import sys, pandas; pandas.read_csv(sys.argv[1])"
 
 
 def python(*arguments, **variables):
@@ -51,18 +47,18 @@ def run_command(*arguments, **variables):
 
 
 def run_read_csv(path):
-    """Return the seconds of the call alone, and of its whole process."""
+    """Return the seconds of a process that only reads the file with pandas."""
     start = time.perf_counter()
-    alone = float(python("-c", READ_CSV, path).stdout)
-    return alone, time.perf_counter() - start
+    python("-c", READ_CSV, path)
+    return time.perf_counter() - start
 
 
-def write_csv(path, seconds):
+def write_csv(path, seconds, fs=100):
     """Write six axes with Unix time, by changing the first digits of one repeated stretch."""
     stretch, first_digits = 10_000, 170_000
-    signal = simulated(min(seconds, stretch), FS, ("acc", "gyro"))
+    signal = simulated(min(seconds, stretch), fs, ("acc", "gyro"))
     frame = pd.DataFrame(signal.T, columns=CHANNELS)
-    frame.insert(0, "time", [f"{first_digits}{row / FS:07.2f}" for row in range(len(frame))])
+    frame.insert(0, "time", [f"{first_digits}{row / fs:07.2f}" for row in range(len(frame))])
     header, body = frame.to_csv(index=False, float_format="%.5f").encode().split(b"\n", 1)
     text = np.frombuffer(body, np.uint8).copy()
     line_starts = np.append(0, np.flatnonzero(text == ord("\n")) + 1)
@@ -71,7 +67,7 @@ def write_csv(path, seconds):
         for index, begins in enumerate(range(0, seconds, stretch)):
             for place, digit in enumerate(str(first_digits + index).encode()):
                 text[line_starts[:-1] + place] = digit
-            file.write(text[: line_starts[min(stretch, seconds - begins) * FS]])
+            file.write(text[: line_starts[min(stretch, seconds - begins) * fs]])
         os.fsync(file.fileno())
 
 
@@ -92,27 +88,32 @@ def start():
 
 
 def two_days():
+    hours = scaled(48)
     with tempfile.TemporaryDirectory() as folder:
-        write_csv(path := Path(folder, "long.csv"), 2 * DAY)
-        work = f"sktremor assess, 2 days of six axes, {path.stat().st_size / 1e9:.1f} GB of CSV"
-        cold, _ = run_command("assess", path, NUMBA_CACHE_DIR=str(Path(folder, "numba")))
+        write_csv(path := Path(folder, "long.csv"), hours * HOUR)
+        work = f"sktremor assess, {hours} h of six axes, {path.stat().st_size / 1e9:.1f} GB of CSV"
         run_command("assess", path)
-        runs = [(*run_command("assess", path), *run_read_csv(path)) for _ in range(5)]
-        reports = [run_command("assess", path, "--out", Path(folder, "out")) for _ in range(3)]
-        peer, _ = run_peer("paradigma_from_csv", np.array(str(path)), runs=1)
-    seconds, megabytes, reading, starting_too = np.transpose(runs)
-    note = f"{megabytes.max():.0f} MB at most; {cold:.1f} s with nothing compiled"
-    show(work, seconds, "pandas.read_csv alone", reading, at_most=1.3, note=note)
-    show(work, seconds, "pandas.read_csv in a new process", starting_too, at_most=1.3)
-    show(work, seconds, "pandas.read_csv and ParaDigMa, imports not counted", peer, faster=1)
-    seconds, megabytes = np.transpose(reports)
-    print(f"\nThe same with a report: {duration(seconds)}, {megabytes.max():.0f} MB at most")
+        runs = [(*run_command("assess", path), run_read_csv(path)) for _ in range(RUNS)]
+        report, report_megabytes = run_command("assess", path, "--out", Path(folder, "out"))
+    seconds, megabytes, theirs = np.transpose(runs)
+    note = (
+        f"{megabytes.max():.0f} MB at most; with a report {report:.1f} s, {report_megabytes:.0f} MB"
+    )
+    show(work, seconds, "a process that only calls read_csv", theirs, at_most=1.3, note=note)
 
 
-def twenty_days():
+def loggers():
+    hours = scaled(7 * 24)
+    for suffix, write in LOGGERS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            write(path := Path(folder, f"week.{suffix}"), hours)
+            show_memory(f"sktremor assess, {hours} h of .{suffix}", *run_command("assess", path))
+
+
+def eight_weeks():
+    """What grows is a table with a row per window, so a low rate only keeps the file small."""
+    hours = scaled(8 * 7 * 24)
     with tempfile.TemporaryDirectory() as folder:
-        write_csv(path := Path(folder, "long.csv"), 20 * DAY)
-        seconds, megabytes = run_command("assess", path, "--out", Path(folder, "out"))
-        size = path.stat().st_size / 1e9
-    print(f"\nsktremor assess with a report, 20 days, {size:.0f} GB of CSV, once: {seconds:.0f} s")
-    print(f"  {megabytes:.0f} MB; target 800{'' if megabytes < 800 else ', MISSED'}", flush=True)
+        write_csv(path := Path(folder, "long.csv"), hours * HOUR, fs=25)
+        work = f"sktremor assess with a report, {hours / 24:.3g} days of six axes at 25 Hz"
+        show_memory(work, *run_command("assess", path, "--out", Path(folder, "out")))

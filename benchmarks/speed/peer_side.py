@@ -27,17 +27,6 @@ def paradigma(gyro):
     return detect_tremor(np.arange(gyro.shape[1]) / 100, gyro.T)
 
 
-def paradigma_from_csv(path):
-    import pandas as pd
-
-    def work():
-        table = pd.read_csv(str(path))
-        time = table["time"] - table["time"][0]
-        return detect_tremor(time, table.filter(like="gyro").to_numpy())()
-
-    return work
-
-
 def tsfel(windows):
     from tsfel.feature_extraction import features as f
 

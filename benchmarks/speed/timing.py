@@ -1,10 +1,16 @@
 """Timing, and one way to show a comparison."""
 
+import os
 import time
 
 import numpy as np
 
 RUNS = 5
+
+
+def scaled(size):
+    """Return the share of a case's size that ``--share`` asks for."""
+    return max(1, round(size * float(os.environ.get("SPEED_SHARE", "1"))))
 
 
 def timed(work, runs=RUNS):
@@ -49,3 +55,9 @@ def show(work, ours, peer, theirs, *, faster=None, at_most=None, note=""):
         met = (ours / paired).max() <= at_most
     print(f"\n{work}: {duration(ours)}\n  {peer}: {duration(theirs)}")
     print(f"  {verdict}{'' if met else ', MISSED'}{note and '; '}{note}", flush=True)
+
+
+def show_memory(work, seconds, megabytes, at_most=800):
+    """Print one run's time and its peak of memory."""
+    verdict = "" if megabytes < at_most else ", MISSED"
+    print(f"\n{work}: {seconds:.0f} s\n  {megabytes:.0f} MB; target {at_most}{verdict}", flush=True)

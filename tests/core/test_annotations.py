@@ -12,8 +12,8 @@ def test_labels_equal_a_count_of_samples(seed):
     spans = np.sort(rng.integers(0, 40, (8, 2)) + rng.integers(0, 560, (8, 1)))
     unknown = np.sort(rng.integers(0, 9, (3, 2))) + np.arange(2) + rng.integers(0, 580, (3, 1))
     holds, hidden = np.zeros((2, 600), dtype=bool)
-    for mask, own in ((holds, spans), (hidden, unknown)):
-        for first, stop in own:
+    for mask, pairs in ((holds, spans), (hidden, unknown)):
+        for first, stop in pairs:
             mask[first:stop] = True
     starts = np.arange(580)
     expected = [-1 if hidden[i : i + 20].any() else holds[i : i + 20].sum() > 10 for i in starts]

@@ -171,4 +171,4 @@ def test_evaluate_tells_twins_from_recordings_that_only_begin_alike_without_load
     model = make_pipeline(Windower(), FFTFeatures(), DummyClassifier())
     with pytest.warns(UserWarning, match="subject a.*subject d") as caught:
         evaluate(model, X, [0, 1, 1, 0], list("abcd"), verbose=False)
-    assert not any("more pairs" in str(own.message) for own in caught)
+    assert not any("more pairs" in str(warning.message) for warning in caught)

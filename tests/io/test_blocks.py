@@ -136,10 +136,10 @@ def test_the_three_parsers_agree_to_the_last_bit(seed):
     delimiter, decimal = [(",", "."), (";", ","), ("\t", ".")][seed % 3]
     digits = rng.integers(0, 10, size=4)
     numbers = rng.normal(size=(50, 4)) * 10.0 ** rng.integers(-3, 6, size=4)
-    cells = [[f"{own:.{n}f}" for own, n in zip(row, digits, strict=True)] for row in numbers]
+    cells = [[f"{x:.{n}f}" for x, n in zip(row, digits, strict=True)] for row in numbers]
     stamps = 1_700_000_000 * 10**9 + rng.integers(10**12, size=50)
     rows = [
-        [str(stamp), f"10:00:{at:02}", "a label", *(own.replace(".", decimal) for own in row)]
+        [str(stamp), f"10:00:{at:02}", "a label", *(cell.replace(".", decimal) for cell in row)]
         for at, (stamp, row) in enumerate(zip(stamps, cells, strict=True))
     ]
     end = "\r\n" if seed % 2 else "\n"
@@ -167,7 +167,7 @@ def test_a_gzip_bomb_is_refused_before_it_is_parsed(motion, monkeypatch):
     path = motion.save("a.csv.gz", gzip.compress(b"x,y,z\n") + member * 1000)
     parsed, parse = [], BlockParser.parse
     monkeypatch.setattr(
-        BlockParser, "parse", lambda *own: parsed.append(len(own[1])) or parse(*own)
+        BlockParser, "parse", lambda *args: parsed.append(len(args[1])) or parse(*args)
     )
     with pytest.raises(ValueError, match="unpacks to over 200 times"):
         read_recording(path, fs=100)
