@@ -13,6 +13,7 @@ from typing import Any
 
 # A module that is gone, and the modules that have its contents.
 MOVED = {
+    "_utils.inner_splits": ["_utils.splits"],
     "assessment._assess": ["assessment"],
     "assessment._assessor": ["assessment"],
     "core._annotations": ["core"],
@@ -28,21 +29,22 @@ MOVED = {
     "evaluation._clinical": ["evaluation"],
     "evaluation._evaluate": ["evaluation"],
     "evaluation._importance": ["evaluation"],
-    "evaluation._inner_splits": ["evaluation.folds"],
-    "evaluation._metrics": [
-        "evaluation.metrics._weighting",
-        "evaluation.metrics._classification",
-        "evaluation.metrics._roc",
-        "evaluation.metrics._agreement",
-    ],
-    "evaluation._outcomes": ["evaluation.predictions"],
-    "evaluation._results": ["evaluation.results"],
-    "evaluation._scorers": ["evaluation.metrics._sklearn_scorers"],
-    "evaluation._scoring": ["evaluation.metrics._lookup"],
-    "evaluation._search_base": ["evaluation.searches._base"],
-    "evaluation._searches": ["evaluation"],
+    "evaluation._inner_splits": ["_utils.splits"],
+    "evaluation._metrics": ["evaluation.metrics._definitions"],
+    "evaluation._scorers": ["evaluation.metrics._scorers"],
+    "evaluation._scoring": ["evaluation.metrics._scorers"],
+    "evaluation._search_base": ["evaluation._searches"],
     "evaluation._sites": ["evaluation"],
     "evaluation._statistics": ["evaluation"],
+    "evaluation.folds._coded_labels": ["_utils.coded_labels"],
+    "evaluation.folds._splits_inside_models": ["_utils.splits"],
+    "evaluation.metrics._agreement": ["evaluation.metrics._definitions"],
+    "evaluation.metrics._classification": ["evaluation.metrics._definitions"],
+    "evaluation.metrics._lookup": ["evaluation.metrics._scorers"],
+    "evaluation.metrics._roc": ["evaluation.metrics._definitions"],
+    "evaluation.metrics._sklearn_scorers": ["evaluation.metrics._scorers"],
+    "evaluation.predictions._outcomes": ["evaluation._outcomes"],
+    "evaluation.results._evaluation": ["evaluation._results"],
     "features._base": ["features"],
     "features._examination": ["features"],
     "features._fft": ["features"],
@@ -88,6 +90,10 @@ MOVED = {
 }
 # A class's old address and its new one, where its name or its package changed.
 RENAMED = {
+    "_utils.inner_splits.GroupedSplits": "_utils.splits.SubjectSplitter",
+    "_utils.inner_splits._KnownRows": "_utils.retired.Unused",
+    "_utils.inner_splits._RowSet": "_utils.retired.Unused",
+    "evaluation.folds._coded_labels._ScorerOfLabels": "_utils.retired.ScorerOfLabels",
     "models.SpectralTremorDetector": "assessment.SpectralTremorDetector",
 }
 _PREFIX = "sktremor."
