@@ -56,27 +56,10 @@ class Column:
 
     __slots__ = ("label", "position", "row", "windows")
 
-    def __init__(self, windows: "Windows", position: int, row: int | None, label: Any) -> None:
-        self.windows = windows
-        self.position = position
-        self.row = row
-        self.label = label
-
-    def is_followed_by(self, cell: Any, distance: int) -> bool:
-        """Tell whether ``cell`` is the feature that lies so far on in the same windows."""
-        return (
-            isinstance(cell, Column)
-            and cell.windows is self.windows
-            and cell.position == self.position + distance
-        )
-
-    def leads(self, cells: list[Any], width: int) -> bool:
-        """Tell whether ``cells`` are all the features of these windows, in order."""
-        try:
-            in_order = [cell.position for cell in cells] == list(range(width))
-            return in_order and [cell.windows for cell in cells] == [self.windows] * width
-        except AttributeError:  # a covariate
-            return False
+    windows: "Windows"
+    position: int
+    row: int
+    label: Any
 
     def __float__(self) -> NoReturn:
         raise TypeError(NEEDS_TABLE)
@@ -89,13 +72,19 @@ def table_of_columns(rows: Sequence["Windows"], width: int) -> NDArray[np.object
     """Return a table of shape (n_recordings, width) with a :class:`Column` in each cell."""
     index = row_index(rows)
     labels = [None] * len(rows) if index is None else index.tolist()
-    cells = (
-        Column(windows, position, row, labels[row])
-        for row, windows in enumerate(rows)
-        for position in range(width)
-    )
+
+    def cells() -> Iterator[Column]:
+        for row, (windows, label) in enumerate(zip(rows, labels, strict=True)):
+            for position in range(width):
+                cell = Column()  # Calling an __init__ for each cell would take 50% longer.
+                cell.windows = windows
+                cell.position = position
+                cell.row = row
+                cell.label = label
+                yield cell
+
     with collector_paused():
-        return np.fromiter(cells, dtype=object, count=len(rows) * width).reshape(len(rows), width)
+        return np.fromiter(cells(), dtype=object, count=len(rows) * width).reshape(-1, width)
 
 
 @contextmanager

@@ -4,8 +4,10 @@
 covariates, pick among their columns, and ``permutation_importance`` shuffles one column.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +21,11 @@ from ._indexed_rows import Column, collector_paused
 class _Span(NamedTuple):
     """Neighbouring cells that hold neighbouring columns of the same windows."""
 
-    first: Column
-    width: int
+    windows: Windows
+    first: int
+    stop: int
+    row: int | None = None  # as in a Column; None in a table of the first release
+    label: Any = None
 
 
 class _Covariate(NamedTuple):
@@ -51,36 +56,38 @@ def join_columns(table: Any, *, joined_by_index: bool) -> WindowsList:
 
 
 def _read_row(cells: list[Any], headers: list[str] | None) -> list[_Span | _Covariate]:
+    """Group one row's cells into spans of features and single covariates."""
     parts: list[_Span | _Covariate] = []
     position, n_covariates = 0, 0
     while position < len(cells):
-        cell, stop = cells[position], position + 1
+        cell, width = cells[position], 1
         if isinstance(cell, Column):
-            stop = _end_of_span(cells, position)
-            parts.append(_Span(cell, stop - position))
+            width = _span_width(cells, position)
+            stop = cell.position + width
+            parts.append(_Span(cell.windows, cell.position, stop, cell.row, cell.label))
         elif isinstance(cell, Windows):
-            width = cell._window_shape[0]
-            parts.append(_Span(Column(cell, 0, None, None), width))
-            # A saved table has whole windows in one cell, and then empty ones.
-            if cells[stop : position + width] == [None] * (width - 1):
-                stop = position + width
+            # The first release saved whole windows in one cell, and then empty ones.
+            n_features = cell._window_shape[0]
+            parts.append(_Span(cell, 0, n_features))
+            if cells[position + 1 : position + n_features] == [None] * (n_features - 1):
+                width = n_features
         else:
             name = headers[position] if headers else f"covariate_{n_covariates}"
             parts.append(_Covariate(name, _as_number(cell, name)))
             n_covariates += 1
-        position = stop
+        position += width
     return parts
 
 
-def _end_of_span(cells: list[Any], start: int) -> int:
-    """Return where the cells stop being neighbouring columns of the same windows."""
-    first, stop = cells[start], start + 1
-    width = first.windows._window_shape[0]
-    if first.position == 0 and first.leads(cells[start : start + width], width):
-        return start + width
-    while stop < len(cells) and first.is_followed_by(cells[stop], stop - start):
-        stop += 1
-    return stop
+def _span_width(cells: list[Any], start: int) -> int:
+    """Count the cells from ``start`` on that are consecutive features of the same windows."""
+    windows, first = cells[start].windows, cells[start].position
+    expected = first
+    for cell in islice(cells, start, None):
+        if type(cell) is not Column or cell.position != expected or cell.windows is not windows:
+            break
+        expected += 1
+    return expected - first
 
 
 def _as_number(cell: Any, name: str) -> float:
@@ -99,10 +106,10 @@ def _check_index(rows: Sequence[list[_Span | _Covariate]], index: pd.Index) -> N
     """Raise where pandas has lined covariates up with other recordings' windows."""
     if not any(isinstance(part, _Covariate) for part in rows[0]):
         return
-    cells = [[part.first for part in parts if isinstance(part, _Span)] for parts in rows]
-    if any(len({cell.row for cell in own}) != 1 for own in cells):
+    spans_by_row = [[part for part in parts if isinstance(part, _Span)] for parts in rows]
+    if any(len({span.row for span in spans}) != 1 for spans in spans_by_row):
         return  # a column has been shuffled on purpose
-    labels = [own[0].label for own in cells]
+    labels = [spans[0].label for spans in spans_by_row]
     if labels != index.tolist() and Counter(labels) == Counter(index):
         raise ValueError(
             "Windows stand beside the covariates of other rows, because a step with pandas "
@@ -112,46 +119,56 @@ def _check_index(rows: Sequence[list[_Span | _Covariate]], index: pd.Index) -> N
 
 
 def _join(parts: list[_Span | _Covariate]) -> Windows:
+    """Return one row's features and covariates as one set of windows."""
     spans = [part for part in parts if isinstance(part, _Span)]
-    if not spans:
-        raise ValueError("Some rows of X hold windows, and others none. Give each row its own.")
-    widths: Counter[int | None] = Counter()
-    for span in spans:
-        widths[span.first.row] += span.width
-    own_row = max(widths, key=widths.__getitem__)
-    own = next(span.first.windows for span in spans if span.first.row == own_row)
-    if len(parts) == 1 and spans[0].width == own._window_shape[0]:
-        return own
-    if any(span.first.windows.feature_names is None for span in spans):
-        raise ValueError(
-            "Only features can be picked, or joined to other columns, but these are windows of "
-            "signal. Put a feature step with pool=None after the Windower; to pick channels, "
-            "use ChannelSelector."
-        )
+    main = _main_span(spans)
+    windows = main.windows
+    if len(parts) == 1 and main.stop - main.first == windows._window_shape[0]:
+        return windows
     names: list[str] = []
-    blocks = []
+    blocks, has_missing = [], False
     for part in parts:
         if isinstance(part, _Covariate):
             names.append(part.name)
-            blocks.append(np.full((len(own), 1), part.value))
+            blocks.append(np.full((len(windows), 1), part.value))
+            has_missing |= math.isnan(part.value)
+        elif part.windows.feature_names is None:
+            raise ValueError(
+                "Only features can be picked, or joined to other columns, but these are windows "
+                "of signal. Put a feature step with pool=None after the Windower; to pick "
+                "channels, use ChannelSelector."
+            )
         else:
-            which = slice(part.first.position, part.first.position + part.width)
-            names += (part.first.windows.feature_names or ())[which]
-            blocks.append(_values_beside(own, part.first, own_row)[:, which])
-    has_missing = any(isinstance(part, _Covariate) and np.isnan(part.value) for part in parts)
-    return own._with_features(np.hstack(blocks), tuple(names))._replace(_has_missing=has_missing)
+            names += part.windows.feature_names[part.first : part.stop]
+            blocks.append(_aligned_values(part, main))
+    joined = windows._with_features(np.concatenate(blocks, axis=1), tuple(names))
+    if joined._has_missing == has_missing:
+        return joined
+    return joined._replace(_has_missing=has_missing)
 
 
-def _values_beside(own: Windows, column: Column, own_row: int | None) -> NDArray[Any]:
-    other = column.windows
-    if column.row != own_row and None not in (column.row, own_row):
+def _main_span(spans: list[_Span]) -> _Span:
+    """Return the first span of the recording that has most columns; others were shuffled in."""
+    if not spans:
+        raise ValueError("Some rows of X hold windows, and others none. Give each row its own.")
+    widths: dict[int | None, int] = {}
+    for span in spans:
+        widths[span.row] = widths.get(span.row, 0) + span.stop - span.first
+    return max(spans, key=lambda span: widths[span.row])
+
+
+def _aligned_values(span: _Span, main: _Span) -> NDArray[Any]:
+    """Return a span's features, with a row for each window of the main span."""
+    windows, target = span.windows, main.windows
+    values = windows.values[:, span.first : span.stop]
+    if span.row != main.row and None not in (span.row, main.row):
         # Shuffled in from another recording, whose windows repeat until there are enough.
-        return other.values[np.arange(len(own)) % len(other)]
-    if other is not own and not (
-        len(other) == len(own) and np.abs(other.end - own.end).max() <= 1 / own.fs
-    ):
+        return values[np.arange(len(target)) % len(windows)]
+    if windows.start is target.start and windows.length == target.length:
+        return values
+    if len(windows) != len(target) or np.abs(windows.end - target.end).max() > 1 / target.fs:
         raise ValueError(
             "A FeatureUnion or ColumnTransformer can join only features of the same windows. "
             "Put one Windower before the feature steps, or pool the features."
         )
-    return other.values
+    return values
