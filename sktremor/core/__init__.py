@@ -10,7 +10,7 @@ A module imports only from those before it:
 - ``_inputs``: the forms that ``X`` may take. ``_base``: the steps.
 """
 
-from ._annotations import Annotations
+from ._annotations import UNKNOWN, Annotations, runs_of_values
 from ._assembly import SensorGroup, assemble
 from ._base import SignalStep, Step
 from ._batches import (
@@ -61,8 +61,6 @@ from ._inputs import (
     check_table_width,
     is_bare,
 )
-from ._intervals import runs_of_values
-from ._label_tables import UNKNOWN
 from ._many import assemble_all
 from ._recording import Recording, Unfiltered
 from ._row_errors import NothingLeft, describe, naming_row, naming_row as naming

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from numbers import Real
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -9,19 +11,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._clock import UNIX_SECONDS
+from .._dsp.spans import true_spans
 from .._utils.checks import check_positive
 from ._blocks import Frozen, read_only
 from ._frames import is_frame, to_pandas
-from ._intervals import (
-    SLACK_SECONDS,
-    Spans,
-    has_values,
-    merge,
-    overlap,
-    plain_value,
-    split_by_value,
-)
-from ._label_tables import UNKNOWN, VALUE, read_interval_table, read_samples
+
+UNKNOWN = -1
+# The column in which ``to_frame`` writes grades and classes.
+_VALUE = "label_value"
+_TIME_NAMES = ("time", "timestamp")
+# Window edges are sums of floats: contact shorter than this is rounding, not overlap.
+_SLACK_SECONDS = 1e-6
+
+# Stretches of time, of shape (n_spans, 2), in seconds.
+Spans = NDArray[np.float64]
 
 # The columns that locate a window, in tables that also have one for each task.
 _RESERVED = ("recording", "start", "end")
@@ -60,6 +64,8 @@ class Annotations(Frozen):
     _unknown: dict[str, NDArray[np.float64]]
     _graded: Mapping[str, dict[Any, Spans]] = MappingProxyType({})
     _order: Mapping[str, tuple[Any, ...]] = MappingProxyType({})
+    # How long labels by sample last, if they came without the time at which they start.
+    _seconds_without_clock: float | None = None
 
     def __init__(
         self,
@@ -78,11 +84,11 @@ class Annotations(Frozen):
             unknown = dict.fromkeys(intervals, () if unknown is None else unknown)
         if stray := set(unknown) - set(intervals):
             raise ValueError(f"unknown names {sorted(stray)}; the tasks are {list(intervals)}.")
-        graded = {t: split_by_value(own, t) for t, own in intervals.items() if has_values(own)}
-        covered = {t: [span for own in graded[t].values() for span in own] for t in graded}
+        graded = {t: _split_by_value(rows, t) for t, rows in intervals.items() if _has_values(rows)}
+        covered = {t: [span for spans in graded[t].values() for span in spans] for t in graded}
         self._store(
-            _intervals={t: merge(covered.get(t, spans), t) for t, spans in intervals.items()},
-            _unknown={task: merge(unknown.get(task, ()), "unknown") for task in intervals},
+            _intervals={t: _merge(covered.get(t, spans), t) for t, spans in intervals.items()},
+            _unknown={task: _merge(unknown.get(task, ()), "unknown") for task in intervals},
             _graded=graded,
             _order=_check_order(order or {}, graded, list(intervals)),
         )
@@ -109,7 +115,7 @@ class Annotations(Frozen):
         Annotations
             The table's intervals.
         """
-        return cls(**read_interval_table(to_pandas(frame), tasks, value))
+        return cls(**_read_interval_table(to_pandas(frame), tasks, value))
 
     @classmethod
     def from_samples(
@@ -121,7 +127,9 @@ class Annotations(Frozen):
         ----------
         labels : dict of str to array-like of shape (n_samples,), or DataFrame
             For each task, 1 where it holds, 0 where it does not, and NaN or -1 where
-            that is unknown. The samples start at 0 s and have no gaps.
+            that is unknown. A ``time`` column, or an index of times, says when each sample
+            was taken, as for :meth:`Recording.from_frame`. Without one, the samples have no gaps
+            and start at 0 s; or, if they last as long as their recording, at its first sample.
         fs : float
             The labels' rate in Hz.
         graded : bool, default=False
@@ -136,7 +144,8 @@ class Annotations(Frozen):
         check_positive("fs", fs)
         if not isinstance(labels, Mapping) and not is_frame(labels):
             raise TypeError("Pass the labels by task, as in {'tremor': labels}.")
-        return cls(**read_samples(to_pandas(labels), fs, graded))
+        arguments, seconds = _read_samples(to_pandas(labels), fs, graded)
+        return cls(**arguments)._replace(_seconds_without_clock=seconds)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the intervals as a table that :meth:`from_frame` reads.
@@ -148,17 +157,19 @@ class Annotations(Frozen):
             of no length, so that it is not lost. Grades and classes add a column,
             ``label_value``.
         """
-        plain = {task: own for task, own in self._intervals.items() if task not in self._graded}
-        spans = plain | {f"unknown:{task}": own for task, own in self._unknown.items()}
-        rows = [(*span, label, None) for label, own in spans.items() for span in own]
+        plain = {task: times for task, times in self._intervals.items() if task not in self._graded}
+        spans = plain | {f"unknown:{task}": times for task, times in self._unknown.items()}
+        rows = [(*span, label, None) for label, times in spans.items() for span in times]
         for task, by_value in self._graded.items():
-            rows += [(*span, task, value) for value, own in by_value.items() for span in own]
-        rows += [(0.0, 0.0, task, None) for task, own in self._intervals.items() if not len(own)]
-        table = pd.DataFrame(rows, columns=["start", "end", "label", VALUE])
+            rows += [(*span, task, value) for value, times in by_value.items() for span in times]
+        rows += [
+            (0.0, 0.0, task, None) for task, times in self._intervals.items() if not len(times)
+        ]
+        table = pd.DataFrame(rows, columns=["start", "end", "label", _VALUE])
         orders = {self._order.get(task) for task in self._graded}
         if len(orders) == 1 and (order := orders.pop()) is not None:
-            table[VALUE] = pd.Categorical(table[VALUE], order, ordered=True)
-        return table if self._graded else table.drop(columns=VALUE)
+            table[_VALUE] = pd.Categorical(table[_VALUE], order, ordered=True)
+        return table if self._graded else table.drop(columns=_VALUE)
 
     @property
     def tasks(self) -> tuple[str, ...]:
@@ -188,8 +199,8 @@ class Annotations(Frozen):
             is_text = any(isinstance(value, str) for value in values)
             choices = np.array([*values, None], dtype=object if is_text else np.float64)
             return choices[self._codes(task, start, end, values)]
-        holds = overlap(self[task], start, end) > (end - start) / 2 + SLACK_SECONDS
-        unknown = overlap(self._unknown[task], start, end) > SLACK_SECONDS
+        holds = _overlap(self[task], start, end) > (end - start) / 2 + _SLACK_SECONDS
+        unknown = _overlap(self._unknown[task], start, end) > _SLACK_SECONDS
         return np.where(unknown, UNKNOWN, holds).astype(np.int8)
 
     def _codes(
@@ -198,15 +209,28 @@ class Annotations(Frozen):
         """Return the position in ``classes`` of each window's grade or class, or -1."""
         codes = np.full(start.shape, UNKNOWN)
         for value, spans in self._graded.get(task, {}).items():
-            holds = overlap(spans, start, end) > (end - start) / 2 + SLACK_SECONDS
+            holds = _overlap(spans, start, end) > (end - start) / 2 + _SLACK_SECONDS
             if holds.any():
                 codes[holds] = classes.index(value)
-        touches_unknown = overlap(self._unknown[task], start, end) > SLACK_SECONDS
+        touches_unknown = _overlap(self._unknown[task], start, end) > _SLACK_SECONDS
         return np.where(touches_unknown, UNKNOWN, codes)
+
+    def _starting_at(self, seconds: float) -> Self:
+        """Return labels by sample that came without a clock, with the first at this time."""
+
+        def later(spans: Mapping[Any, Spans]) -> dict[Any, Spans]:
+            return {key: times + seconds for key, times in spans.items()}
+
+        return self._replace(
+            _intervals=later(self._intervals),
+            _unknown=later(self._unknown),
+            _graded={task: later(by_value) for task, by_value in self._graded.items()},
+            _seconds_without_clock=None,
+        )
 
     def _extent(self) -> tuple[float, float]:
         """Return the first and last finite time of any interval; they are reversed if none."""
-        edges = [edge for own in self._intervals.values() for edge in own.ravel().tolist()]
+        edges = [edge for spans in self._intervals.values() for edge in spans.ravel().tolist()]
         finite = [edge for edge in edges if math.isfinite(edge)]
         return min(finite, default=math.inf), max(finite, default=-math.inf)
 
@@ -221,9 +245,9 @@ class Annotations(Frozen):
     def _key(self) -> frozenset[Any]:
         spans = [(task, self[task].tobytes(), self._unknown[task].tobytes()) for task in self.tasks]
         values = [
-            (task, value, own.tobytes())
+            (task, value, times.tobytes())
             for task, by_value in self._graded.items()
-            for value, own in by_value.items()
+            for value, times in by_value.items()
         ]
         return frozenset([*spans, *values, *self._order.items()])
 
@@ -243,8 +267,191 @@ def _check_order(
 ) -> dict[str, tuple[Any, ...]]:
     if not isinstance(order, Mapping) or not set(order) <= set(tasks):
         raise ValueError(f"Pass order by task, as in {{{tasks[0]!r}: ['none', 'mild', 'severe']}}.")
-    checked = {task: tuple(plain_value(own, task) for own in order[task]) for task in order}
+    checked = {task: tuple(_plain_value(grade, task) for grade in order[task]) for task in order}
     for task, grades in checked.items():
         if stray := [value for value in graded.get(task, ()) if value not in grades]:
             raise ValueError(f"{task!r} has the grades {stray}, which its order {grades} lacks.")
     return checked
+
+
+# Tables of intervals, and labels by sample
+
+
+def _read_interval_table(
+    frame: pd.DataFrame, tasks: Sequence[str] | None, value: str | None
+) -> dict[str, Any]:
+    """Return the intervals of a table with ``start``, ``end``, ``label`` and perhaps values."""
+    if missing := {"start", "end", "label"} - set(frame.columns):
+        raise ValueError(f"The table needs start, end and label; it lacks {sorted(missing)}.")
+    if value is not None and value not in frame:
+        raise ValueError(f"There is no column {value!r} among {list(frame.columns)}.")
+    if frame["label"].isna().any():
+        raise ValueError("An interval has no label. Name its task, or label it 'unknown'.")
+    values = frame.get(value or _VALUE, pd.Series(None, index=frame.index, dtype=object))
+    labels = [str(label) for label in frame["label"]]
+    graded = {label for label, known in zip(labels, values.notna(), strict=True) if known}
+    graded = {label for label in graded if label.partition(":")[0] != "unknown"}
+    spans: dict[str, list[tuple[Any, ...]]] = {}
+    for label, start, end, grade in zip(labels, frame["start"], frame["end"], values, strict=True):
+        spans.setdefault(label, []).append((start, end, grade) if label in graded else (start, end))
+    everywhere = spans.pop("unknown", [])
+    present = list(dict.fromkeys(label.removeprefix("unknown:") for label in spans))
+    names = present if tasks is None else np.atleast_1d(tasks).tolist()
+    if stray := set(present) - set(names):
+        raise ValueError(f"The table has labels {sorted(stray)}. Add them to tasks={names}.")
+    order = _order_of(values)
+    return {
+        "intervals": {task: spans.get(task, []) for task in names},
+        "unknown": {task: everywhere + spans.get(f"unknown:{task}", []) for task in names},
+        "order": None if order is None else dict.fromkeys(graded, order),
+    }
+
+
+def _read_samples(labels: Any, fs: float, graded: bool) -> tuple[dict[str, Any], float | None]:
+    """Return the intervals of each task's labels, and their length if they have no clock."""
+    times = [name for name in labels if str(name).lower() in _TIME_NAMES]
+    lengths = []
+    intervals: dict[str, Any] = {}
+    unknown, orders = {}, {}
+    for name in (name for name in labels if name not in times):
+        task, column = str(name), to_pandas(labels[name])
+        if np.ndim(column) != 1:
+            raise ValueError(f"Labels of {task!r} must be one row of 0, 1, and NaN or -1.")
+        column = pd.Series(column)
+        stamps = pd.Index(to_pandas(labels[times[0]]), name="time") if times else column.index
+        column, edges, has_clock = _place_samples(column, stamps, fs)
+        lengths += [] if has_clock else [edges[-1]]
+        is_text = pd.to_numeric(pd.Series(column.dropna().unique()), errors="coerce").isna().any()
+        if not is_text:
+            numbers = pd.to_numeric(column.astype(object) if column.dtype.kind == "O" else column)
+            numbers = numbers.astype(np.float64)
+            column = numbers.mask(numbers == UNKNOWN)
+        unknown[task] = edges[true_spans(column.isna().to_numpy())]
+        if graded or is_text:
+            codes, values = pd.factorize(column)
+            runs = runs_of_values(codes, edges)
+            intervals[task] = [(start, end, values[code]) for start, end, code in runs if code >= 0]
+            if (order := _order_of(column)) is not None:
+                orders[task] = order
+        elif column.dropna().isin([0, 1]).all():
+            intervals[task] = edges[true_spans((column == 1).to_numpy())]
+        else:
+            raise ValueError(
+                f"Labels of {task!r} must be one row of 0, 1, and NaN or -1. For grades, pass "
+                "graded=True."
+            )
+    return {"intervals": intervals, "unknown": unknown, "order": orders}, max(lengths, default=None)
+
+
+def _place_samples(labels: pd.Series, stamps: pd.Index, fs: float) -> tuple[pd.Series, Spans, bool]:
+    """Return the labels in order of time, their edges in seconds, and whether those are a clock's.
+
+    Like a recording, they keep stamps in seconds, and count from the first of any other kind.
+    """
+    is_time = stamps.dtype.kind in "mM" or str(stamps.name).lower() in _TIME_NAMES
+    if not is_time or stamps.notna().sum() < 2:
+        return labels, np.arange(len(labels) + 1) / fs, False
+    if stamps.dtype.kind not in "mMfiu" or len(stamps) != len(labels):
+        raise ValueError("Give a time for each label, as a number, a timedelta or a datetime.")
+    labels = labels.set_axis(stamps)[stamps.notna()].sort_index(kind="stable")
+    stamps, has_clock = labels.index, labels.index.dtype.kind != "M"
+    if stamps.dtype.kind in "mM":
+        seconds = (stamps if has_clock else stamps - stamps[0]).total_seconds().to_numpy()
+    else:
+        seconds = stamps.to_numpy(dtype=np.float64)
+        steps = np.diff(np.unique(seconds))
+        step = np.median(steps) if len(steps) else 0
+        # Seconds, milliseconds or smaller units, whichever gives about this rate
+        per_second = 1000 ** max(0, round(np.log10(max(1, step * fs)) / 3))
+        has_clock = per_second == 1 and seconds[0] < UNIX_SECONDS[0]
+        seconds = seconds if has_clock else (seconds - seconds[0]) / per_second
+    return labels, np.append(seconds, seconds[-1] + 1 / fs), has_clock
+
+
+def _order_of(column: pd.Series) -> list[Any] | None:
+    is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
+    return column.dtype.categories.tolist() if is_ordered else None
+
+
+# Stretches of time
+
+
+def _has_values(intervals: Any) -> bool:
+    """Tell whether intervals are (start, end, value)."""
+    return np.asarray(intervals, dtype=object).shape[1:] == (3,)
+
+
+def _split_by_value(intervals: Any, task: str) -> dict[Any, Spans]:
+    """Return the spans of each value among (start, end, value); a missing value is none."""
+    pairs: dict[Any, list[tuple[Any, Any]]] = {}
+    for start, end, value in np.asarray(intervals, dtype=object):
+        if not pd.isna(value):
+            pairs.setdefault(_plain_value(value, task), []).append((start, end))
+    by_value = {value: _merge(spans, task) for value, spans in pairs.items()}
+    every = np.vstack([np.empty((0, 2)), *by_value.values()])
+    starts, ends = every[np.argsort(every[:, 0])].T
+    if (clashes := starts[1:][starts[1:] < ends[:-1] - _SLACK_SECONDS]).size:
+        raise ValueError(
+            f"{task!r} has two values at {clashes[0]:g} s. Let each interval end where the next "
+            "begins, or give each rater or kind a task of its own."
+        )
+    return by_value
+
+
+def _plain_value(value: Any, task: str) -> str | int | float:
+    """Return a grade or class as text or a number, with 2.0 as 2."""
+    if isinstance(value, str):
+        return str(value)
+    if not isinstance(value, Real | np.bool_):
+        raise ValueError(f"A grade or class of {task!r} must be a number or text; got {value!r}.")
+    return int(float(value)) if float(value).is_integer() else float(value)
+
+
+def runs_of_values(codes: NDArray[np.intp], edges: NDArray[np.float64]) -> list[tuple[Any, ...]]:
+    """Return (start, end, code) for each stretch of equal codes; sample i starts at edges[i]."""
+    firsts = np.flatnonzero(np.diff(codes, prepend=codes[:1] - 1))
+    stops = np.append(firsts, len(codes))[1:]
+    return list(zip(edges[firsts], edges[stops], codes[firsts], strict=True))
+
+
+def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:
+    array = np.asarray(spans)
+    first = array.flat[0] if array.size else None
+    if isinstance(first, date | np.datetime64):
+        raise ValueError(
+            f"The intervals of {task!r} are clock times, but must count from the recording's "
+            "start. Subtract its start_time."
+        )
+    if isinstance(first, timedelta | np.timedelta64):
+        return pd.to_timedelta(array.ravel()).total_seconds().to_numpy().reshape(array.shape)
+    return array.astype(np.float64)
+
+
+def _merge(spans: Any, task: str) -> NDArray[np.float64]:
+    """Return (start, end) pairs as sorted, disjoint spans in seconds."""
+    array = _as_seconds(spans, task)
+    if not array.size:
+        return np.empty((0, 2))
+    if array.ndim != 2 or array.shape[1] != 2 or not (array[:, 0] <= array[:, 1]).all():
+        raise ValueError(
+            f"The intervals of {task!r} must be (start, end) pairs in seconds, with no NaN "
+            "and no end before its start, as in [(0, 30), (45, 60)]."
+        )
+    starts, ends = array[np.argsort(array[:, 0])].T
+    ends = np.maximum.accumulate(ends)
+    opens = np.concatenate([[True], starts[1:] > ends[:-1]])
+    merged = np.column_stack([starts[opens], ends[np.roll(opens, -1)]])
+    return merged[merged[:, 0] < merged[:, 1]]
+
+
+def _overlap(
+    spans: NDArray[np.float64], start: NDArray[np.float64], end: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the seconds of each window that sorted, disjoint spans cover."""
+    if not len(spans) or not start.size:
+        return np.zeros_like(start)
+    spans = spans.clip(start.min(), end.max())
+    lengths = spans[:, 1] - spans[:, 0]
+    covered = np.cumsum(lengths)
+    edges, totals = spans.ravel(), np.column_stack([covered - lengths, covered]).ravel()
+    return np.interp(end, edges, totals) - np.interp(start, edges, totals)

@@ -7,22 +7,15 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import issparse
 
 from ..core import Recording, StoredRecording, StoredWindows, Windows, describe
+from ..models import recording_columns
 from ._outcomes import Array
 
 # Rows of fewer values than this may well agree by chance.
 _SHORTEST_DUPLICATE = 16
 _GLIMPSED_VALUES = 61
-
-
-def recording_columns(X: Any) -> list[Any]:
-    """Return the columns of a DataFrame that hold recordings or windows."""
-    if not isinstance(X, pd.DataFrame) or not len(X):
-        return []
-    return [name for name, cell in X.iloc[0].items() if isinstance(cell, Recording | Windows)]
 
 
 def iterate_rows(X: Any) -> Iterator[Any]:

@@ -18,7 +18,7 @@ from .._utils.routing import check_takes_weights, is_search, last_step
 from .._utils.rows import count_rows
 from .._utils.splits import on_both_sides, refuse_overlap
 from ..core import Recording, Windows, to_pandas
-from ..models import check_length, is_annotated, warn_if_off_the_clock
+from ..models import check_length, is_annotated, on_recordings_clock
 from ._duplicates import RowGlimpses
 from ._outcomes import Array, choose_task, keep_order
 from ._splits import (
@@ -73,10 +73,10 @@ def check_problem(
     _warn_if_rows_are_out_of_step(X=X, y=y, groups=groups, sample_weight=sample_weight)
     X, y = _with_recordings_in_pandas(X), to_pandas(y)
     subjects, codes = code_subjects(to_pandas(groups), count_rows(X))
-    groups, y = subjects[codes], list(y) if is_annotated(y) else keep_order(y)
+    groups, y = subjects[codes], on_recordings_clock(X, y) if is_annotated(y) else keep_order(y)
     check_length("y", y, len(groups))
     level = choose_level(level, scoring, "window" if is_annotated(y) else "recording")
-    _check_labels_suit(estimators, X, y, groups, level, task)
+    _check_labels_suit(estimators, y, groups, level, task)
     weights = _check_weights(sample_weight, len(groups), estimators)
     if scoring is not None:
         as_metrics(scoring)
@@ -136,11 +136,10 @@ def _warn_of_leans(folds: Folds, estimators: list[Any], y: Any, groups: Array) -
 
 
 def _check_labels_suit(
-    estimators: list[Any], X: Any, y: Any, groups: Array, level: str, task: str | None
+    estimators: list[Any], y: Any, groups: Array, level: str, task: str | None
 ) -> None:
     """Raise unless the models can learn ``y``, and it can be scored at this level and task."""
     if is_annotated(y):
-        warn_if_off_the_clock(X, y)
         for estimator in estimators:
             _check_learns_windows(estimator)
         if task is not None:

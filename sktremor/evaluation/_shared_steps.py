@@ -15,8 +15,8 @@ from .._utils.routing import grid_name
 from .._utils.rows import count_rows, take
 from ..core import SignalStep
 from ..features import FeatureStep
-from ..models import step_pools
-from ._duplicates import iterate_rows, recording_columns, row_values
+from ..models import recording_columns, step_pools
+from ._duplicates import iterate_rows, row_values
 
 _SEARCH = -1  # in a path, the step from a search to its estimator
 

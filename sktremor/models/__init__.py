@@ -5,25 +5,28 @@ from typing import TYPE_CHECKING, Any
 import lazy_loader
 
 from .._utils.moved import find_moved
-from ._alignment import TARGET, check_length, locate_windows, ranks_of_text
-from ._annotated import (
+from ._alignment import (
+    TARGET,
     annotation_classes,
     annotation_order,
+    check_length,
     grade_windows,
     is_annotated,
     is_graded,
     label_windows,
-    warn_if_off_the_clock,
+    locate_windows,
+    on_recordings_clock,
+    ranks_of_text,
+    recording_columns,
 )
+from ._base import WindowModel
 from ._class_scores import margins, probabilities
 from ._kernel_ridge import BalancedKernelRidge
 from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB
 from ._ordinal import OrdinalClassifier
 from ._predict_windows import flatten_steps, predict_windows, step_pools
-from ._window_classifier import WindowClassifier
-from ._window_model import WindowModel
-from ._window_regressor import WindowRegressor
+from ._window_estimators import WindowClassifier, WindowRegressor
 
 if TYPE_CHECKING:
     from ._holdout_selector import HoldoutSelector

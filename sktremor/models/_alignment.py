@@ -1,5 +1,7 @@
-"""Lining up each recording's label, group and weight with its windows."""
+"""Lining up each recording's label or Annotations, group and weight with its windows."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,11 +12,28 @@ from sklearn.utils import check_array
 
 from .._utils.checks import all_finite
 from .._utils.rows import ordered_categories
-from ..core import Windows, as_windows, describe, is_bare, to_pandas
-from ._annotated import is_annotated as is_annotated, label_windows as label_windows
+from ..core import (
+    UNKNOWN,
+    Annotations,
+    Recording,
+    StoredRecording,
+    StoredWindows,
+    Windows,
+    as_windows,
+    describe,
+    is_bare,
+    is_frame,
+    to_pandas,
+)
 
 # The task's name when y is one value per recording.
 TARGET = "target"
+# Annotations may overhang a recording by this share of its length, and by this many windows.
+_OVERHANG_SHARE = 0.5
+_OVERHANG_WINDOWS = 2
+# Labels by sample last as long as their recording if the two differ by no more than one of these.
+_LENGTH_SECONDS = 1.0
+_LENGTH_SHARE = 0.02
 
 
 class TrainingSet(NamedTuple):
@@ -80,7 +99,7 @@ def locate_windows(windows: Sequence[Windows]) -> pd.DataFrame:
 def stack_windows(
     windows: Sequence[Windows], targets: NDArray[Any], groups: Any, sample_weight: Any
 ) -> TrainingSet:
-    """Join all windows, and repeat each recording's group and weight for its own."""
+    """Repeat each recording's group and weight for its windows."""
     recording = np.repeat(np.arange(len(windows)), [len(row) for row in windows])
     augmented = np.array([row._copy_of is not None for row in windows])
     source = np.array(
@@ -88,7 +107,7 @@ def stack_windows(
     )
 
     def by_window(name: str, values: NDArray[Any]) -> NDArray[Any]:
-        # A sampler adds rows but no groups or weights, so a copy takes its original's.
+        # A pipeline's own fit adds no groups or weights for copies, which name their original.
         if augmented.any() and len(values) == (~augmented).sum():
             return values[source[recording]]
         check_length(name, values, len(windows))
@@ -110,3 +129,165 @@ def stack_windows(
         weight=weight,
         augmented=augmented[recording],
     )
+
+
+# Annotations
+
+
+def is_annotated(y: Any) -> bool:
+    """Tell whether ``y`` holds one Annotations per recording."""
+    if isinstance(y, Annotations):
+        raise TypeError("y has an entry per recording. Put a single Annotations in a list.")
+    y = to_pandas(y)
+    if not isinstance(y, list | tuple | np.ndarray | pd.Series) or not len(y):
+        return False
+    kinds = {isinstance(entry, Annotations) for entry in y}
+    if len(kinds) > 1:
+        raise ValueError("y mixes Annotations with other values. Use one kind throughout.")
+    return kinds.pop()
+
+
+def is_graded(y: Sequence[Annotations], task: str) -> bool:
+    """Tell whether a task's intervals carry a grade or a class."""
+    return any(task in labels._graded for labels in y)
+
+
+def annotation_order(y: Sequence[Annotations], task: str) -> list[Any] | None:
+    """Return the order that was given to a task's classes, lowest first."""
+    orders = {labels._order[task] for labels in y if task in labels._order}
+    if len(orders) > 1:
+        raise ValueError(
+            f"The annotations order the classes of {task!r} in several ways: {orders}."
+        )
+    return list(orders.pop()) if orders else None
+
+
+def annotation_classes(y: Sequence[Annotations], task: str) -> NDArray[Any]:
+    """Return the labels that occur in a task, in their order; 0 and 1 for one of yes or no."""
+    if not is_graded(y, task):
+        return np.array([0, 1])
+    present = {value for labels in y for value in labels._graded.get(task, ())}
+    if len({isinstance(value, str) for value in present}) > 1:
+        raise ValueError(f"The labels of {task!r} mix text and numbers. Use one kind throughout.")
+    if (order := annotation_order(y, task)) is None:
+        return np.array(sorted(present))
+    if stray := present - set(order):
+        raise ValueError(f"The labels {sorted(stray)} of {task!r} are not in its order, {order}.")
+    return np.array([value for value in order if value in present])
+
+
+def label_windows(
+    table: pd.DataFrame, y: Sequence[Annotations], task: str, classes: Any = None
+) -> NDArray[Any]:
+    """Return the label of each row of a window table, or -1 where it is unknown.
+
+    For a task with grades or classes, the label is a position in ``classes``.
+    """
+    start, end = table["start"].to_numpy(), table["end"].to_numpy()
+    if np.isnan(start).any():
+        raise ValueError(
+            "Annotations label windows, but this model got bare arrays or pooled features. "
+            "Use a Windower, and pool=None on the feature step."
+        )
+    annotations = list(y)
+    graded = is_graded(annotations, task)
+    if graded and classes is None:
+        raise ValueError(f"{task!r} has a grade or class for each interval, not a yes or no.")
+    labels = np.empty(len(table), dtype=np.intp if graded else np.int8)
+    for index, rows in table.groupby("recording").indices.items():
+        annotated = annotations[index]
+        _check_has_task(index, annotated, task, graded)
+        if graded:
+            labels[rows] = annotated._codes(task, start[rows], end[rows], list(classes))
+        else:
+            labels[rows] = annotated.label(task, start[rows], end[rows])
+    return labels
+
+
+def grade_windows(table: pd.DataFrame, y: Sequence[Annotations], task: str) -> NDArray[np.float64]:
+    """Return each window's grade as a number, or NaN; ordered text counts from 0."""
+    classes, order = annotation_classes(y, task), annotation_order(y, task)
+    is_text = classes.dtype.kind == "U"
+    if not is_graded(y, task) or (is_text and order is None):
+        raise ValueError(
+            "A regressor needs one number per recording, or Annotations with a grade for each "
+            f"interval, as in (5, 20, 2). {task!r} has none; give text grades an order=."
+        )
+    numbers = [order.index(name) for name in classes] if order and is_text else classes
+    codes = label_windows(table, y, task, classes)
+    return np.where(codes == UNKNOWN, np.nan, np.append(numbers, np.nan)[codes])
+
+
+def on_recordings_clock(X: Any, y: Sequence[Annotations]) -> list[Annotations]:
+    """Return the annotations on their recordings' clocks, and warn once if some cannot be.
+
+    Labels by sample that came without times start with their recording, if they last as long.
+    """
+    X, placed, doubts = to_pandas(X), list(y), []
+    if isinstance(X, pd.DataFrame):
+        columns = recording_columns(X)
+        X = X[columns[0]] if columns else ()
+    for index, (row, labels) in enumerate(zip(X, y, strict=False)):
+        length = labels._seconds_without_clock
+        if (span := _time_span(row, read=length is not None)) is None:
+            continue
+        (begins, ends), window = span, row.length if isinstance(row, Windows) else 0.0
+        covers = f"{describe(index, row)} covers {begins:.10g} to {ends:.10g} s"
+        if length is not None and math.isfinite(ends):
+            tolerance = max(_LENGTH_SECONDS, _LENGTH_SHARE * length)
+            miss = abs(begins + length - ends)
+            start = begins if miss <= tolerance and miss < abs(length - ends) else 0.0
+            labels = placed[index] = labels._starting_at(start)
+            if ends > start + length + tolerance:
+                doubts.append(
+                    f"{covers}, but its labels by sample cover 0 to {length:.10g}, as if on "
+                    "another clock. Give Annotations.from_samples the frame's time column too."
+                )
+        slack = _OVERHANG_WINDOWS * window
+        slack += _OVERHANG_SHARE * (ends - begins) if math.isfinite(ends) else 0
+        first, last = labels._extent()
+        if first < begins - slack or last > ends + slack:
+            doubts.append(
+                f"{covers}, but its annotations run from {first:.10g} to {last:.10g}. They must be "
+                "seconds on the clock of its .times, not samples, milliseconds or times of "
+                "another clock."
+            )
+    if doubts:
+        warnings.warn(doubts[0], UserWarning, stacklevel=4)
+    return placed
+
+
+def _time_span(row: Any, read: bool) -> tuple[float, float] | None:
+    """Return when a row begins and ends; of a frame or a file, only if it is worth a ``read``."""
+    if isinstance(row, StoredWindows):
+        row = row._as_recording()
+    if not read and (is_frame(row) or isinstance(row, StoredRecording)):
+        return None
+    if is_frame(row):
+        try:
+            row = Recording.from_frame(row)
+        except ValueError:  # it has no time stamps, and so starts at 0 s
+            return None
+    if isinstance(row, Windows):
+        return row._span or (row.start.min(), row.start.max() + row.length)
+    return row._whole_span() if isinstance(row, Recording) else None
+
+
+def recording_columns(X: Any) -> list[Any]:
+    """Return the columns of a DataFrame that hold recordings or windows."""
+    if not isinstance(X, pd.DataFrame) or not len(X):
+        return []
+    return [name for name, cell in X.iloc[0].items() if isinstance(cell, Recording | Windows)]
+
+
+def _check_has_task(index: int, labels: Annotations, task: str, graded: bool) -> None:
+    if task not in labels:
+        raise ValueError(
+            f"{describe(index)} has no annotations for {task!r}, only for {list(labels.tasks)}. "
+            "Choose one of those, or add the task with an empty list if it never occurs."
+        )
+    if graded and task not in labels._graded and len(labels[task]):
+        raise ValueError(
+            f"{describe(index)} has intervals of {task!r} without the grade or class that "
+            "other recordings give. Write each as (start, end, value)."
+        )

@@ -1,6 +1,5 @@
 """Making each class and each person count equally, and placing a boundary by held-out people."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -56,13 +55,12 @@ def balanced_weights(codes: Codes, people: Codes) -> Floats:
 
 def split_people(codes: Codes, people: Codes, n_splits: int) -> list[Split]:
     """Return stratified folds of whole people, each of which trains on every class."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The least populated class")
-        folds = list(StratifiedGroupKFold(n_splits).split(codes, codes, people))
+    # Repeating the rows changes no fold, and stops a warning of classes with fewer rows than folds.
+    many_codes, many_people = np.tile(codes, n_splits), np.tile(people, n_splits)
     splits = []
-    for train, test in folds:
-        unlearnt = ~np.isin(codes, codes[train])
-        tested = np.isin(people, people[test]) & ~np.isin(people, people[unlearnt])
+    for train, test in StratifiedGroupKFold(n_splits).split(many_codes, many_codes, many_people):
+        unlearnt = ~np.isin(codes, many_codes[train])
+        tested = np.isin(people, many_people[test]) & ~np.isin(people, people[unlearnt])
         if tested.any():
             splits.append((np.flatnonzero(~tested), np.flatnonzero(tested)))
     return splits

@@ -1,40 +1,138 @@
-"""The base class of classifiers that learn from windows and answer for recordings."""
+"""The base classes of models that learn from windows and answer for recordings."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.base import ClassifierMixin
-from sklearn.utils import check_array
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags, check_array
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from .._utils.checks import abridge
+from .._utils.checks import abridge, check_labels
+from .._utils.routing import warn_if_groups_are_ignored
 from .._utils.rows import ordered_categories
 from ..core import (
     Annotations,
     Windows,
+    as_fitted,
     as_rows,
+    check_same_channels,
+    check_same_rate,
+    check_table_width,
+    describe,
+    is_bare,
+    map_windows,
     to_pandas,
 )
 from ._alignment import (
     TARGET,
     TrainingSet,
-    check_length,
-    locate_windows,
-    stack_windows,
-)
-from ._annotated import (
     annotation_classes,
     annotation_order,
+    check_length,
     is_annotated,
     is_graded,
     label_windows,
-    warn_if_off_the_clock,
+    locate_windows,
+    on_recordings_clock,
+    ranks_of_text,
+    stack_windows,
+    to_windows,
 )
-from ._window_model import WindowModel
+
+
+class WindowModel(BaseEstimator):
+    """Checks that the windows at prediction are like those at fit."""
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+    channels_: tuple[str, ...] | None
+    fs_: float | None
+    # Whether a missing covariate is left for an inner estimator to deal with.
+    _takes_missing: ClassVar[bool] = False
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for ``groups``, and warn if the splitter that they were meant for ignores them.
+
+        Returns
+        -------
+        MetadataRequest
+            What this model requests.
+        """
+        warn_if_groups_are_ignored()
+        return super().get_metadata_routing()
+
+    def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
+        if not reset:
+            check_is_fitted(self)
+        rows = as_rows(X) if reset else as_fitted(self, as_rows(X))
+        check_table_width(self, X, rows, reset=reset)
+        windows, bare = to_windows(rows), is_bare(rows)
+        first = windows[0]
+        if reset:
+            self._checked_at_fit = True
+            self.window_shape_ = first._window_shape
+            self.channels_, self.fs_ = (None, None) if bare else (first.channels, first.fs)
+            self.window_features_ = None if bare else first.feature_names
+        if not bare:
+            check_same_channels(windows, self.channels_)
+            if first.feature_names is None:
+                check_same_rate(windows, self.fs_)
+        for index, row in enumerate(windows):
+            renamed = not bare and self.window_features_ not in (None, row.feature_names)
+            if row._window_shape != self.window_shape_ or renamed:
+                raise ValueError(
+                    f"{describe(index, row)} has windows of shape {row._window_shape}"
+                    f"{' with other features' if renamed else ''}, but this model takes "
+                    f"{self.window_shape_}. Pass every recording through the same Windower "
+                    "and feature steps; without a Windower, make them equally long with "
+                    "Cropper(stop=...)."
+                )
+            if row._has_missing and not self._takes_missing:
+                raise ValueError(
+                    f"{describe(index, row)} has a missing covariate, which "
+                    f"{type(self).__name__} cannot take. Impute it in the ColumnTransformer."
+                )
+        return windows
+
+    def _check_y_given(self, y: Any) -> None:
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
+        check_labels(to_pandas(y))
+
+    def _check_scores(self, y: Any, n_recordings: int) -> NDArray[np.float64]:
+        """Return ``y`` as one number per recording, for a regressor."""
+        self._check_y_given(y)
+        if is_annotated(y):
+            raise ValueError("A regressor needs one number per recording, not Annotations.")
+        y = ranks_of_text(y)
+        scores = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
+        check_length("y", scores, n_recordings)
+        return scores.astype(np.float64)
+
+    def _by_recording(
+        self, function: Callable[[NDArray[Any]], NDArray[Any]], windows: list[Windows]
+    ) -> list[NDArray[Any]]:
+        return map_windows(lambda values, fs, channels: function(values), windows)
+
+    def _mean_by_recording(
+        self, function: Callable[[NDArray[Any]], NDArray[Any]], X: Any
+    ) -> NDArray[np.float64]:
+        outputs = self._by_recording(function, self._check_X(X, reset=False))
+        return np.stack([by_window.mean(axis=0, dtype=np.float64) for by_window in outputs])
+
+    def _window_table(self, X: Any) -> pd.DataFrame:
+        """Return the table of ``predict_windows``."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
 
 
 class WindowClassifierBase(ClassifierMixin, WindowModel):
@@ -87,12 +185,12 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         self, windows: list[Windows], y: list[Annotations], tasks: Sequence[str] | None
     ) -> NDArray[Any]:
         """Set ``tasks_`` and ``classes_``, and return codes of shape (n_windows, n_tasks)."""
-        warn_if_off_the_clock(windows, y)
-        every_task = dict.fromkeys(task for own in y for task in own.tasks)
+        y = on_recordings_clock(windows, y)
+        every_task = dict.fromkeys(task for labels in y for task in labels.tasks)
         self.tasks_ = tuple(every_task if tasks is None else tasks)
         classes = {task: annotation_classes(y, task).tolist() for task in self.tasks_}
         first = classes[self.tasks_[0]]
-        if any(own != first for own in classes.values()):
+        if any(other != first for other in classes.values()):
             raise ValueError(
                 f"One model learns one set of classes, but the tasks have {classes}. Choose "
                 "among them with task=, and fit a model for each."
@@ -181,7 +279,7 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         """
         if not is_annotated(y):
             return super().score(X, y, sample_weight)
-        warn_if_off_the_clock(as_rows(X), y)
+        y = on_recordings_clock(X, y)
         table = self._window_table(X)
         check_length("y", y, table["recording"].iloc[-1] + 1)
         weight = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)
@@ -207,7 +305,7 @@ def _check_one_kind(labels: NDArray[np.object_], tasks: Sequence[str]) -> None:
     """Refuse a table of labels whose columns mix text and numbers."""
     is_text = [isinstance(label, str) for label in labels[0]]
     if len(set(is_text)) > 1:
-        text = [task for task, own in zip(tasks, is_text, strict=True) if own]
+        text = [task for task, has_text in zip(tasks, is_text, strict=True) if has_text]
         raise ValueError(
             f"The tasks of one model share their classes, but {text} are text and the others "
             "numbers. Code every task from 0, as with pandas.factorize, or fit a model for each."

@@ -66,7 +66,7 @@ def flatten_steps(estimator: Any) -> list[Any]:
         return flatten_steps(estimator.estimator)
     if isinstance(estimator, Pipeline):
         acting = [step for _, step in estimator.steps if hasattr(step, "fit")]
-        return [own for step in acting for own in flatten_steps(step)]
+        return [inner for step in acting for inner in flatten_steps(step)]
     if hasattr(estimator, "best_estimator_"):
         return flatten_steps(estimator.best_estimator_)
     if is_search(estimator):
@@ -133,9 +133,9 @@ def _beside_covariates(joiner: ColumnTransformer, X: Any, owner: str) -> tuple[p
         if hasattr(part, "get_params") and step_pools(part):
             is_position = np.asarray(columns).dtype.kind in "iub"
             rows = pd.DataFrame(frame).iloc[:, columns] if is_position else frame[columns]
-            own, by_window[name] = _transform_each_window(flatten_steps(part), rows, owner)
-            places.append(own)
-    if not all(own.equals(places[0]) for own in places):
+            located, by_window[name] = _transform_each_window(flatten_steps(part), rows, owner)
+            places.append(located)
+    if not all(located.equals(places[0]) for located in places):
         raise ValueError(
             "The parts of the ColumnTransformer cut different windows. Use one length."
         )

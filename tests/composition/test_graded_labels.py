@@ -18,7 +18,9 @@ from sktremor import (
     Windower,
     WindowRegressor,
     predict_windows,
+    window_scorer,
 )
+from sktremor.evaluation import evaluate
 from sktremor.features import FunctionFeatures
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -26,12 +28,14 @@ pytestmark = pytest.mark.filterwarnings("error")
 FS = 10
 SCALE = ["none", "slight", "mild", "severe"]
 # The signal is the grade, which changes every 4 s.
-GRADES = [np.repeat(own, 4 * FS) for own in ([0, 1, 3], [3, 3, 0], [1, 0, 1])]
-X = [Recording(own, FS) for own in GRADES]
-AS_NUMBERS = [Annotations.from_samples({"severity": own}, FS, graded=True) for own in GRADES]
+GRADES = [np.repeat(grades, 4 * FS) for grades in ([0, 1, 3], [3, 3, 0], [1, 0, 1])]
+X = [Recording(grades, FS) for grades in GRADES]
+AS_NUMBERS = [Annotations.from_samples({"severity": grades}, FS, graded=True) for grades in GRADES]
 AS_TEXT = [
-    Annotations.from_samples({"severity": pd.Categorical.from_codes(own, SCALE, ordered=True)}, FS)
-    for own in GRADES
+    Annotations.from_samples(
+        {"severity": pd.Categorical.from_codes(grades, SCALE, ordered=True)}, FS
+    )
+    for grades in GRADES
 ]
 
 
@@ -76,7 +80,7 @@ def test_a_column_holds_grades_only_if_it_is_named():
 
 @pytest.mark.parametrize(("y", "classes"), [(AS_NUMBERS, np.arange(4)), (AS_TEXT, np.array(SCALE))])
 def test_window_models_learn_grades(y, classes):
-    truth = np.concatenate([own[:: 2 * FS] for own in GRADES])
+    truth = np.concatenate([grades[:: 2 * FS] for grades in GRADES])
     classifier = on_windows(WindowClassifier(DecisionTreeClassifier())).fit(X, y)
     assert_array_equal(classifier[-1].class_order_, classes[[0, 1, 3]])
     assert_array_equal(predict_windows(classifier, X)["severity"], classes[truth])
@@ -138,10 +142,64 @@ def test_annotations_on_another_clock_are_reported(start, spans, steps):
         model.score(shifted(start), [Annotations({"a": spans})])
 
 
-def test_cropping_gaps_and_open_ends_are_no_other_clock():
+@pytest.mark.parametrize(
+    ("recording", "spans", "expected"),
+    [
+        (Recording(np.tile(GRADES[0], 20), FS), [(4, 8), (200, 240)], [0, 0, 1, 1, 0, 0]),
+        (X[0], [(8, np.inf)], [0, 0, 0, 0, 1, 1]),
+        (
+            Recording(GRADES[0], FS, runs=[(0, 0), (115, 900)]),
+            [(4, 8), (900, 901)],
+            [0, 0, 1, 1, 0],
+        ),
+    ],
+    ids=["cropped", "open end", "brief last run"],
+)
+def test_cropping_gaps_and_open_ends_are_no_other_clock(recording, spans, expected):
     model = on_windows(WindowClassifier(DecisionTreeClassifier()), Cropper(0, 12))
-    long = Recording(np.tile(GRADES[0], 20), FS)
-    model.fit([long], [Annotations({"a": [(4, 8), (200, 240)]})])
-    model.fit(X[:1], [Annotations({"a": [(8, np.inf)]})])
-    brief_end = Recording(GRADES[0], FS, runs=[(0, 0), (115, 900)])
-    model[1:].fit([brief_end], [Annotations({"a": [(4, 8), (900, 900.5)]})])
+    model.fit([recording], [Annotations({"a": spans})])
+    assert predict_windows(model, [recording])["a"].tolist() == expected
+
+
+def frame_from(start, grades=GRADES[0]):
+    return pd.DataFrame({"time": start + np.arange(len(grades)) / FS, "a": grades == 1})
+
+
+@pytest.mark.parametrize(
+    ("index", "first"),
+    [
+        (lambda time: time, 7),
+        (lambda time: pd.to_timedelta(time, unit="s"), 7),
+        (lambda time: pd.to_datetime(time, unit="s"), 0),
+        (lambda time: time + 1.7e9, 0),
+    ],
+    ids=["seconds", "timedeltas", "datetimes", "unix"],
+)
+def test_labels_by_sample_follow_their_time_stamps_across_a_gap(index, first):
+    frame = frame_from(7)
+    frame["time"] = index(frame["time"] + 50 * (frame.index >= 20))
+    for labels in (frame, frame.set_index("time"), {"a": frame.set_index("time")["a"]}):
+        assert_allclose(Annotations.from_samples(labels, FS)["a"], [[first + 54, first + 58]])
+
+
+@pytest.mark.parametrize("start", [0, 2, 3.3, 500])
+@pytest.mark.parametrize("as_frames", [False, True])
+def test_a_frames_own_column_stays_on_its_clock(start, as_frames):
+    frames = [
+        frame_from(start * k, grades) for k, grades in enumerate([*GRADES[::2], GRADES[0]], 1)
+    ]
+    y = [Annotations.from_samples({"a": frame["a"]}, FS) for frame in frames]
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, 120))
+    rows = [frame[["time"]].assign(signal=frame["a"] + noise[k]) for k, frame in enumerate(frames)]
+    rows = rows if as_frames else list(map(Recording.from_frame, rows))
+    model = on_windows(WindowClassifier(DecisionTreeClassifier())).fit(rows, y)
+    assert predict_windows(model, rows[:1])["a"].tolist() == [0, 0, 1, 1, 0, 0]
+    assert model.score(rows, y) == window_scorer("accuracy")(model, rows, y) == 1
+    tested = evaluate(model, rows, y, range(3)).predictions
+    assert_array_equal(tested["y_true"], np.concatenate([f["a"][:: 2 * FS] for f in frames]))
+
+
+def test_labels_by_sample_that_miss_a_gap_are_reported():
+    with_gap = Recording(GRADES[0], FS, runs=[(0, 0), (20, 5)])
+    with pytest.warns(UserWarning, match="time column too"):
+        on_windows(WindowClassifier(DecisionTreeClassifier())).fit([with_gap], AS_NUMBERS[:1])

@@ -18,7 +18,7 @@ from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from ...models import is_annotated, warn_if_off_the_clock
+from ...models import is_annotated, on_recordings_clock
 from .._outcomes import Array, Outcomes, choose_task, recording_outcomes, window_outcomes
 from ._definitions import METRICS, Metric, score_all
 
@@ -67,9 +67,8 @@ class _Scorer(ScorerOptions):
 
     def __call__(self, estimator: Any, X: Any, y: Any) -> float:
         if self.windows:
+            y = on_recordings_clock(X, y) if is_annotated(y) else y
             by_task = window_outcomes(estimator, X, y)
-            if is_annotated(y):
-                warn_if_off_the_clock(X, y)
             outcomes = by_task[choose_task(self.task, list(by_task))]
         else:
             outcomes = recording_outcomes(estimator, X, y)
