@@ -5,16 +5,17 @@ from typing import Any
 
 # numpy gets through this many values in about the time that numba takes to load a kernel.
 VALUES_BEFORE_COMPILING = 2**25
-# Each call costs it as much again as this many values do.
+# The overhead of one call of a plain twin, as a number of values.
 _VALUES_PER_CALL = 2**14
 
 _values_seen = 0
 
 
 def worth_compiling(n_values: int) -> bool:
-    """Count some work, and tell whether this process has had enough of it to load numba.
+    """Add ``n_values`` to the work done so far, and tell whether loading numba now pays.
 
-    A kernel that asks has a plain twin with the same results, so a short job never waits.
+    Until it does, the caller runs the kernel's plain twin, so a short job never waits. A kernel
+    earns such a twin only by saving a tenth or more of the time from file to answer.
     """
     global _values_seen
     _values_seen += n_values + _VALUES_PER_CALL

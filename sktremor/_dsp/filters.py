@@ -15,7 +15,11 @@ Samples = NDArray[np.floating]
 
 
 class Filter(NamedTuple):
-    """``apply(run, out)`` filters (n_channels, n_samples); a cut shows for ``reach`` samples."""
+    """A designed filter.
+
+    ``apply(run, out)`` filters (n_channels, n_samples) into ``out``. Cutting the signal changes
+    the result up to ``reach`` samples from the cut.
+    """
 
     apply: Callable[[Samples, Samples], None]
     reach: float
@@ -42,10 +46,10 @@ def _filter_twice(
     run: Samples,
     out: Samples,
 ) -> None:
-    """Do as ``scipy.signal.sosfiltfilt``, without its work of designing at each call."""
+    """Filter forwards and backwards as ``scipy.signal.sosfiltfilt``, with the design at hand."""
     sweep = _sweep
     if worth_compiling(run.size):
-        from .sos import sweep
+        from .filter_kernel import sweep
     pad = min(pad, run.shape[1] - 1)
     head = 2 * run[:, :1].astype(np.float64) - run[:, pad:0:-1]
     tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
@@ -64,7 +68,7 @@ def _sweep(
     out: Samples,
     backward: bool,
 ) -> None:
-    """Do as ``sos.sweep``, without compiling."""
+    """Filter ``x`` into ``out`` and update ``state``: the plain twin of ``filter_kernel.sweep``."""
     if x.size:
         order = slice(None, None, -1 if backward else 1)
         by_section = state.reshape(len(x), -1, 2).swapaxes(0, 1)
@@ -79,7 +83,7 @@ def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float6
 def _design_butterworth(
     low: float | None, high: float | None, order: int, fs: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
-    """Return the sections in threes, their state after a unit step, and scipy's padding."""
+    """Return the sections, padded to a multiple of three; their steady state; and the padding."""
     edges, kind = _band_type(low, high)
     sections = signal.butter(order, edges.squeeze(), kind, fs=fs, output="sos")
     unchanged = np.tile([1.0, 0, 0, 1, 0, 0], (-len(sections) % 3, 1))

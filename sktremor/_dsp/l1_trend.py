@@ -168,7 +168,7 @@ def l1_trend(y: Array, penalty: float) -> Array:
         begin = max(0, first - _MARGIN)
         block = y[begin : first + _BLOCK + _MARGIN]
         _, knots, signs = _solve(block, penalty, np.array([0, len(block) - 1]), np.zeros(2))
-        own = (knots + begin >= first) & (knots + begin < first + _BLOCK)
-        guess[knots[own] + begin] = signs[own]
+        inside = (knots + begin >= first) & (knots + begin < first + _BLOCK)
+        guess[knots[inside] + begin] = signs[inside]
     knots = np.concatenate((np.array([0]), np.flatnonzero(guess), np.array([n - 1])))
     return _solve(y, penalty, knots, guess[knots])[0]

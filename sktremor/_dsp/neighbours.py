@@ -48,9 +48,9 @@ class Neighbours:
 
         A side that the run's end cuts short counts as infinite.
         """
-        own = np.arange(len(values))
-        before = values[np.minimum(self._places, own)].max(axis=0)
-        after = values[np.maximum(self._places, own)].max(axis=0)
+        itself = np.arange(len(values))
+        before = values[np.minimum(self._places, itself)].max(axis=0)
+        after = values[np.maximum(self._places, itself)].max(axis=0)
         return np.minimum(
             np.where(self._whole_before, before, np.inf), np.where(self._whole_after, after, np.inf)
         )

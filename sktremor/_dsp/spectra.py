@@ -9,8 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from .compiled import worth_compiling
-from .statistics import Array, centre
+from .statistics import Array, centre, dot
 
 # Far below any sensor's noise, in squared SI units; it keeps the logarithm of silence finite.
 SMALLEST_POWER = 1e-20
@@ -40,41 +39,28 @@ def summed_spectra(values: NDArray[Any], n_bins: int) -> Spectra:
 
     The axes' powers are summed: their norm would be rectified, and double the frequency.
     """
-    taper_windows, sum_power = _taper_windows, _sum_power
-    if worth_compiling(values.size):
-        from .window_kernels import sum_power, taper_windows
-    # Single precision halves the time of the FFT, and errs by under a millionth.
-    tapered = np.empty(values.shape, dtype=np.float32)
-    kurtosis = taper_windows(values, _unit_taper(values.shape[-1]), tapered)
-    return Spectra(sum_power(fft.rfft(tapered), n_bins), kurtosis)
-
-
-def _taper_windows(
-    values: NDArray[Any], taper: NDArray[Any], tapered: NDArray[Any]
-) -> NDArray[np.float64]:
-    """Fill ``tapered`` with the demeaned, tapered windows; return their kurtosis."""
-    centred = values - values.mean(axis=-1, keepdims=True, dtype=np.float64)
-    np.multiply(centred, taper, out=tapered, casting="same_kind")
-    energy = np.einsum("wat,wat->wt", centred, centred)
-    fourth_moment = np.einsum("wt,wt->w", energy, energy) * values.shape[-1]
-    return (fourth_moment + _TINY) / (energy.sum(axis=1) ** 2 + _TINY)
-
-
-def _sum_power(spectra: NDArray[Any], n_bins: int) -> NDArray[np.float64]:
-    """Return the squared magnitudes of each window's first bins, summed over its axes."""
-    kept = spectra[..., :n_bins].astype(np.complex128)
-    return (kept.real**2 + kept.imag**2).sum(axis=1)
+    n_samples = values.shape[-1]
+    # Single precision halves the time, and errs by about 1e-7 of the largest value.
+    centred = values.astype(np.float32, order="C")
+    centred -= np.einsum("wat->wa", centred)[..., None] / n_samples
+    energy = np.einsum("wat,wat->wt", centred, centred).astype(np.float64)
+    kurtosis = (n_samples * dot(energy, energy) + _TINY) / (np.einsum("wt->w", energy) ** 2 + _TINY)
+    centred *= _unit_taper(n_samples)
+    # The real and the imaginary part of each bin lie side by side.
+    parts = fft.rfft(centred).view(np.float32)[..., : 2 * n_bins]
+    squares = np.einsum("wak,wak->wk", parts, parts)
+    return Spectra(np.add(squares[:, ::2], squares[:, 1::2], dtype=np.float64), kurtosis)
 
 
 @lru_cache(maxsize=16)
-def _unit_taper(n_samples: int) -> NDArray[np.float64]:
+def _unit_taper(n_samples: int) -> NDArray[np.float32]:
     """Return a Hann window scaled so that the one-sided bins sum to the mean square."""
     hann = signal.get_window("hann", n_samples)
-    return hann * np.sqrt(2 / (n_samples * (hann**2).sum()))
+    return np.asarray(hann * np.sqrt(2 / (n_samples * (hann**2).sum())), dtype=np.float32)
 
 
 def power_and_autocovariance(centred: Array) -> tuple[Array, Array]:
-    """Return ``power_spectrum(centred)`` and the sum of products at each lag, there and back."""
+    """Return ``power_spectrum(centred)`` and the sums of products at lags 0, 1, ..., -1."""
     n_samples = centred.shape[-1]
     # Padding to twice the length stops lags from wrapping round, and every other bin of the
     # padded transform is a bin of the plain one.
@@ -103,6 +89,7 @@ def power_near(power: Array, middle: Array, reach: Array | float) -> Array:
 
 
 def _one_sided(squared: Array, n_fft: int, energy: float) -> Array:
+    """Scale a real FFT's squared magnitudes to power; ``energy`` is the taper's sum of squares."""
     power = squared * (2 / (n_fft * energy))
     power[..., 0] /= 2
     if n_fft % 2 == 0:

@@ -64,15 +64,15 @@ def interpolate_quintic(
     """Solve for the coefficients of B-splines with a knot at each sample."""
     n, n_channels = len(times), len(channels)
     knots = np.empty(n + 2 * _DEGREE)
-    own_intervals = np.empty(n, dtype=np.uint32)
+    sample_intervals = np.empty(n, dtype=np.uint32)
     for i in range(n):
-        knots[_DEGREE + i], own_intervals[i] = times[i], i
+        knots[_DEGREE + i], sample_intervals[i] = times[i], i
     for beyond in range(1, _DEGREE + 1):
         knots[_DEGREE - beyond] = times[0] - beyond * (times[1] - times[0])
         knots[n + _DEGREE - 1 + beyond] = times[-1] + beyond * (times[-1] - times[-2])
 
     # Five B-splines reach each sample. Those centred on the two knots past either end get 0.
-    rows = _b_splines(knots, times, own_intervals)
+    rows = _b_splines(knots, times, sample_intervals)
     solved, upper = np.zeros((n + _DEGREE, n_channels)), np.zeros((n + 2, 2))
     for i in range(n):
         far = rows[0, i]
@@ -130,9 +130,9 @@ def _b_splines(knots: Times, points: Times, intervals: NDArray[np.uint32]) -> Ti
     for degree in range(1, _DEGREE + 1):
         carried = splines[degree]
         for k in range(degree):
-            own, since, until = splines[k], left[degree - 1 - k], right[k]
+            spline, since, until = splines[k], left[degree - 1 - k], right[k]
             for j in range(n):
-                part = own[j] / (since[j] + until[j])
-                own[j] = carried[j] + until[j] * part
+                part = spline[j] / (since[j] + until[j])
+                spline[j] = carried[j] + until[j] * part
                 carried[j] = since[j] * part
     return splines
