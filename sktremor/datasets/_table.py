@@ -32,7 +32,7 @@ _RECORDINGS = ("recording", "session", "visit", "trial", "file")
 _LABELS = ("target", "label", "diagnosis", "class", "group")
 _TIMES = ("time", "timestamp")
 
-# Stamps count seconds or a decimal part of one, to within this much of a power of ten.
+# A stamp's unit must be a power of ten in seconds; this is the tolerance on its logarithm.
 _DECADE_TOLERANCE = 0.05
 
 

@@ -75,7 +75,10 @@ def found_entries(path: Path) -> list[Entry]:
 
 
 def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) -> list[Entry]:
-    """Beside other recordings, take a container only if it can be assessed as it is."""
+    """Drop, with a warning, the ``doubtful`` files that no index lists and that do not read.
+
+    A MATLAB or HDF5 file beside recordings of other kinds is often a model or a table of results.
+    """
     listed: set[Path] = set()
     with contextlib.suppress(ValueError, OSError):
         listed = {file for entry in listed_entries(folder) for file in entry.key}
@@ -182,7 +185,7 @@ def _first_rows(source: Source) -> Rows:
 
 
 def _commonest_delimiter(lines: list[str]) -> str:
-    """Return the delimiter that is in the most lines: one in a cell is not in the header."""
+    """Return the delimiter that occurs in the most lines."""
     return max(DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in lines))
 
 

@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 
     @property
     def key(self) -> frozenset[Path]:
-        """What two entries for one recording share."""
+        """The files' real paths, which are equal for two entries of one recording."""
         return frozenset(Path(os.path.realpath(file)) for file in self.files)
 
 

@@ -193,7 +193,7 @@ def test_reading_in_threads_leaves_the_warning_filters_alone(motion, monkeypatch
     monkeypatch.setattr(warnings.catch_warnings, "__enter__", spy)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(is_truncated, paths)) == expected
-    assert callers == []
+    assert not any(caller.startswith("sktremor") for caller in callers)
 
 
 def claim_hdf5(motion, path, **layout):

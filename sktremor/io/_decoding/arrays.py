@@ -234,7 +234,7 @@ def _describe(arrays: Mapping[str, Array], contents: Contents) -> dict[str, _Sig
     for key, rate_name in rate_names.items():
         longest[rate_name] = max(longest.get(rate_name, 0), arrays[key].length)
     n_signals = sum(not _is_clock(key) for key in arrays)
-    signals = {}
+    signals: dict[str, _Signal] = {}
     for key, array in arrays.items():
         labels = _nearest_list(key, labels_in) if array.width > 1 else []
         labels = labels if len(labels) == array.width else []

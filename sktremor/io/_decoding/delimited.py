@@ -30,7 +30,7 @@ _TERMINATED = re.compile(r"[^;,]*,[^;]*;")
 
 REPEATED_HEADER = "The header is repeated among the data; the rows on both sides were read."
 BLOCK_BYTES = 2**22
-# So much is held back from each block, that the last one shows how the file ends.
+# These last bytes of each block wait for the next, so that a footer is never cut in two.
 _TAIL_BYTES = 2**16
 _BYTES_PER_VALUE = 6
 _LONGEST_LINE = 2**19
@@ -45,7 +45,7 @@ _LONG_INTEGER = re.compile(rb" ?\d{10,}\r?")
 
 
 class Dialect(NamedTuple):
-    """What the caller says of a text file; the rest is found."""
+    """The caller's options for a text file. Whatever is None is found from the file."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -98,7 +98,7 @@ def find_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> float:
         rows = [row for row in split_cells(sample, delimiter) if len(row) > 1]
         cells = [cell for row in rows for cell in row if not is_missing(cell)]
-        # What starts as a clock time, and goes on with commas, is several cells.
+        # A row such as 10:00:00,1,2,3 would otherwise count as one clock time.
         n_values = sum(
             is_value(cell) and cell.count(",") < _FEWEST_COMMAS_IN_A_ROW for cell in cells
         )
@@ -129,7 +129,7 @@ def split_cells(lines: list[str], delimiter: str) -> Cells:
 
 
 class TooManyCells(Exception):
-    """Holds the line's number within its block, and its count of cells."""
+    """A line has more cells than the header. The arguments are its number and their count."""
 
 
 @dataclass(frozen=True)
@@ -271,7 +271,8 @@ class Body:
         for index, block in enumerate(self._blocks()):
             if self.ends_in_semicolons:
                 block = re.sub(rb";\r?\n", b"\n", block)
-            # The first block may be all that is wanted; whoever takes a second takes the file.
+            # Often only the first block is read, to look at the columns. A second one means that
+            # the whole file will be, so its size then decides whether compiling pays.
             n_bytes = self.source.path.stat().st_size if index == 1 else len(block)
             compiled = index > 0 and worth_compiling(n_bytes // _BYTES_PER_VALUE)
             try:

@@ -75,7 +75,7 @@ def _stated_rates(node: dict[str, Any]) -> list[float]:
 
 
 def _unbatched(record: dict[str, Any]) -> list[dict[str, Any]]:
-    """Return the samples in a record's one list of them, each with the record's other fields."""
+    """Turn a record that holds a list of samples into a record for each sample."""
     lists = [key for key, field in record.items() if isinstance(field, list) and field]
     if len(lists) != 1 or not all(isinstance(item, dict) for item in record[lists[0]]):
         return [record]

@@ -20,10 +20,10 @@ MAX_MEMBERS = 10_000
 # Sensor data pack about fivefold. Beyond the allowance, a far higher ratio is refused.
 MAX_PACKING_RATIO = 200
 UNPACKING_ALLOWANCE = 64 * 2**20
-# A stretch of a gzip file that packs this well has the whole file measured before more is read.
+# Once a stretch of a gzip file packs this well, the whole file's size is checked before parsing.
 _SUSPICIOUS_RATIO = 50
 _STRETCH_BYTES = 2**23
-# Days of a sleeping logger pack beyond the limit too, so a file may run this far ahead of it.
+# Days of idle sleep also pack beyond the ratio, so that check allows so many bytes of excess.
 _LARGEST_LEAD_BYTES = 2**30
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat")
@@ -157,7 +157,10 @@ def check_size(size: int, packed: int | None = None) -> None:
 
 
 def check_holds(n_bytes: int, stated: int) -> None:
-    """Raise, inside ``parsing``, before a library sets memory aside for what is not there."""
+    """Raise if a file has fewer bytes than stated, before a library allocates them all.
+
+    The message is a clause, for ``parsing`` to complete.
+    """
     if n_bytes < stated:
         raise ValueError(f"it states {stated} bytes of values, and holds {n_bytes}")
 

@@ -93,7 +93,7 @@ class Format:
 
     @property
     def maker(self) -> str:
-        """Its name in a note: the title up to any comma."""
+        """The name that notes use for it: the title up to any comma."""
         return self.title.partition(",")[0]
 
     @property
@@ -102,11 +102,11 @@ class Format:
         return type(self).decode is not Format.decode
 
     def describes_others(self, source: Source) -> bool:
-        """Tell a claimed file that brings others with it."""
+        """Tell a header file: one that stands for a recording kept in several files."""
         return False
 
     def companions(self, path: Path) -> list[Path]:
-        """Return the files that such a one brings, which are no recordings themselves."""
+        """Return the files that belong to a header file, and are no recordings themselves."""
         return []
 
     def is_metadata(self, path: Path) -> bool:
@@ -118,7 +118,7 @@ class Format:
         return []
 
     def has_part(self, name: str) -> bool:
-        """Tell a file that belongs with the chosen ones in its folder, read or not."""
+        """Tell the name of a file that this format's app writes into a recording's folder."""
         return False
 
     def marks_folder(self, folder: Path) -> bool:
