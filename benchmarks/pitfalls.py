@@ -37,8 +37,8 @@ def as_windows(data):
     """Return a row of features per window, with its label, subject and recording."""
     features = make_pipeline(Windower(3.2), FFTFeatures(band=(0, 15), log=True, pool=None))
     windows = features.transform(data.data)
-    recording = np.repeat(np.arange(len(windows)), [len(own) for own in windows])
-    X = np.vstack([own.values for own in windows])
+    recording = np.repeat(np.arange(len(windows)), [len(row) for row in windows])
+    X = np.vstack([row.values for row in windows])
     return WindowTable(X, data.target[recording], data.groups[recording], recording)
 
 
@@ -56,9 +56,9 @@ def splitting(X, y, groups, recording):
     for name, labels in {"true labels": y, "shuffled": shuffle_among_people(y, groups)}.items():
         units = {"window": np.arange(len(y)), "recording": recording, "subject": groups}
         table[name] = {}
-        for unit, own in units.items():
+        for unit, kept_together in units.items():
             splitter = StratifiedKFold if unit == "window" else StratifiedGroupKFold
-            cv = splitter(**FOLDS).split(X, labels, None if unit == "window" else own)
+            cv = splitter(**FOLDS).split(X, labels, None if unit == "window" else kept_together)
             result = evaluate(forest(), X, labels, groups, cv, allow_subject_overlap=True)
             table[name][f"split by {unit}"] = percent(result)
     return pd.DataFrame(table)
@@ -101,7 +101,7 @@ def coverage(X, y, groups, _):
     for _ in range(N_STUDIES):
         drawn = [people[index] for index in rng.integers(len(people), size=STUDY_SIZE)]
         rows = np.concatenate(drawn)
-        who = np.repeat(np.arange(STUDY_SIZE), [len(own) for own in drawn])
+        who = np.repeat(np.arange(STUDY_SIZE), [len(person_rows) for person_rows in drawn])
         result = evaluate(model, X[rows], y[rows], who, GroupKFold(2), scoring="accuracy")
         studies += [(kind, *ends) for kind, ends in both_intervals(result).items()]
     table = pd.DataFrame(studies, columns=["over", "low", "high"]).set_index("over")

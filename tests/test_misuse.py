@@ -52,10 +52,12 @@ def test_an_array_among_recordings_gets_no_made_up_rate():
 def test_unnamed_channels_go_in_threes():
     step = FFTFeatures(combine="power", fs=50)
     assert_allclose(
-        step.transform(SIX), np.hstack([step.transform(own) for own in np.split(SIX, 2, 1)])
+        step.transform(SIX), np.hstack([step.transform(sensor) for sensor in np.split(SIX, 2, 1)])
     )
     rows, _ = SignalAugmenter(max_warp=0, fs=50, random_state=0).fit_resample(SIX, [0, 0, 1])
-    lengths = (np.linalg.norm(own.reshape(2, 3, -1), axis=1) for own in (rows[3].data, SIX[2]))
+    lengths = (
+        np.linalg.norm(signal.reshape(2, 3, -1), axis=1) for signal in (rows[3].data, SIX[2])
+    )
     assert_allclose(*lengths)
     assert not np.allclose(rows[3].data, SIX[2])
 
@@ -64,20 +66,20 @@ def test_unnamed_channels_go_in_threes():
 def test_steps_on_single_samples_commute_with_the_windower(step):
     rows = [X[0], Recording(X[1].data, 50, runs=[(0, 0), (300, 60)])]
     step, cut = clone(step).fit(rows), Windower().transform(rows)
-    by_hand = [Windows(own.values, own.start, own.fs) for own in cut]
+    by_hand = [Windows(windows.values, windows.start, windows.fs) for windows in cut]
     expected = Windower().transform(step.transform(rows))
     for result in (clone(step).fit_transform(cut), step.transform(by_hand)):
-        for own, wanted in zip(result, expected, strict=True):
-            assert_allclose(own.values, wanted.values)
-            assert_array_equal(own.start, wanted.start)
-            assert own.channels == wanted.channels
+        for found, wanted in zip(result, expected, strict=True):
+            assert_allclose(found.values, wanted.values)
+            assert_array_equal(found.start, wanted.start)
+            assert found.channels == wanted.channels
 
 
 def test_windows_are_predicted_through_a_selector_after_the_windower():
     steps = [Windower(), ChannelSelector("acc_z")]
     first, second = (
-        predict_windows(make_pipeline(*own, FFTFeatures(), GaussianNB()).fit(X, y), X[:2])
-        for own in (steps, steps[::-1])
+        predict_windows(make_pipeline(*order, FFTFeatures(), GaussianNB()).fit(X, y), X[:2])
+        for order in (steps, steps[::-1])
     )
     pd.testing.assert_frame_equal(first, second)
 
@@ -205,7 +207,7 @@ def test_a_grid_may_swap_in_a_step_that_takes_no_groups():
 
 
 def test_a_band_study_takes_bare_arrays_and_a_positive_class():
-    stack = np.stack([own.data[:, :700] for own in X])
+    stack = np.stack([recording.data[:, :700] for recording in X])
     model = make_pipeline(Windower(fs=50), FFTFeatures(), GaussianNB())
     study = band_study(model, stack, y, GROUPS, 2, bands=[None], pos_label="HC")
     expected = evaluate(model, stack, y, GROUPS, 2, pos_label="HC").scores

@@ -135,11 +135,11 @@ def test_arrays_and_recordings_give_the_same_windows_through_any_steps(seed):
     model = make_pipeline(*steps)
     expected = model.fit_transform([Recording(row, FS) for row in NOISE])
     for arrays in (NOISE, list(NOISE)):
-        for own, wanted in zip(model.fit_transform(arrays), expected, strict=True):
-            assert (own.fs, own.pass_band) == (wanted.fs, wanted.pass_band)
-            assert own._scaled == wanted._scaled
-            assert_allclose(own.start, wanted.start)
-            assert_allclose(own.values, wanted.values)
+        for found, wanted in zip(model.fit_transform(arrays), expected, strict=True):
+            assert (found.fs, found.pass_band) == (wanted.fs, wanted.pass_band)
+            assert found._scaled == wanted._scaled
+            assert_allclose(found.start, wanted.start)
+            assert_allclose(found.values, wanted.values)
 
 
 @pytest.mark.parametrize("windower", [Windower(fs=FS), "passthrough"])
@@ -164,8 +164,8 @@ def test_an_array_remembers_while_its_times_hold():
 @pytest.mark.parametrize("rows", [[3, 1], slice(1, 3), np.arange(4) > 1, (np.array([2]), ...)])
 def test_rows_taken_from_an_array_keep_their_own_unfiltered_samples(rows):
     filtered = BandpassFilter(fs=FS).transform(NOISE)
-    for own, raw in zip(as_recordings(filtered[rows]), NOISE[rows], strict=True):
-        kept = own._unfiltered
+    for recording, raw in zip(as_recordings(filtered[rows]), NOISE[rows], strict=True):
+        kept = recording._unfiltered
         assert_array_equal(kept.samples, raw[:, np.round(kept.times * FS).astype(int)])
 
 

@@ -83,7 +83,7 @@ def test_a_real_fault_of_the_inner_estimator_is_raised():
 )
 def test_scores_of_pairs_become_the_scores_of_classes(n_classes, wrap):
     table, y = RNG.normal(size=(40, 3)), np.arange(40) % n_classes
-    ovo, ovr = (wrap(SVC(decision_function_shape=own)).fit(table, y) for own in ("ovo", "ovr"))
+    ovo, ovr = (wrap(SVC(decision_function_shape=shape)).fit(table, y) for shape in ("ovo", "ovr"))
     assert_allclose(margins(ovo, table), margins(ovr, table))
 
 
@@ -117,9 +117,9 @@ def test_ordered_labels_reach_the_inner_model_in_their_order(y):
 @pytest.mark.parametrize("inner", [LogisticRegression(class_weight={"none": 2}), SVC()])
 def test_stock_scorers_read_ordered_labels_as_they_read_text(inner):
     y = pd.Categorical.from_codes(GRADES // 2, ["none", "mild"], ordered=True)
-    ordered, text = (WindowClassifier(inner).fit(FEATURES, own) for own in (y, np.asarray(y)))
+    ordered, text = (WindowClassifier(inner).fit(FEATURES, labels) for labels in (y, np.asarray(y)))
     method = "predict_proba" if hasattr(text, "predict_proba") else "decision_function"
-    assert_allclose(*(getattr(own, method)(FEATURES) for own in (ordered, text)), atol=0.01)
+    assert_allclose(*(getattr(fitted, method)(FEATURES) for fitted in (ordered, text)), atol=0.01)
     assert get_scorer("roc_auc")(ordered, FEATURES, y) == 1
 
 

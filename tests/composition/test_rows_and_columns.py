@@ -177,9 +177,9 @@ def test_polars_goes_wherever_pandas_does():
     frame = SIGNAL.assign(time=pd.date_range("2024-01-01", periods=300, freq="20ms"))
     polars, step = pl.from_pandas(frame), BandpassFilter()
     (expected,) = step.transform([frame])
-    for own in step.transform([polars, polars.lazy()]):
-        assert_array_equal(own.data, expected.data)
-        assert (own.fs, own.start_time) == (expected.fs, expected.start_time)
+    for found in step.transform([polars, polars.lazy()]):
+        assert_array_equal(found.data, expected.data)
+        assert (found.fs, found.start_time) == (expected.fs, expected.start_time)
     with pytest.raises(TypeError, match="in a list"):
         step.transform(polars)
     with pytest.raises(TypeError, match="from_frame"):

@@ -18,7 +18,7 @@ from sktremor.core import SignalStep
 from sktremor.preprocessing import WaveletDenoiser
 
 SIGNALS = np.random.default_rng(0).normal(size=(3, 3, 400))
-RECORDINGS = [Recording(own, 50) for own in SIGNALS]
+RECORDINGS = [Recording(signal, 50) for signal in SIGNALS]
 
 
 class Copier(SignalStep):
@@ -68,10 +68,10 @@ def test_a_step_saved_with_a_stale_rate_keeps_it(steps):
 
 def test_a_step_saved_with_a_label_for_a_channel_keeps_it():
     channels = ["acc_x", "acc_y", "acc_z", "label"]
-    labelled = [Recording(np.vstack([own, np.ones(400)]), 50, channels) for own in SIGNALS]
+    labelled = [Recording(np.vstack([signal, np.ones(400)]), 50, channels) for signal in SIGNALS]
     saved = as_saved(Windower().fit(labelled))
     with pytest.warns(UserWarning, match=r"fitted with the columns \['label'\]"):
-        windows = saved.transform([own.to_frame() for own in labelled])
+        windows = saved.transform([recording.to_frame() for recording in labelled])
     assert_allclose(windows[1].values, saved.transform(labelled)[1].values)
 
 

@@ -11,7 +11,7 @@ from sktremor import FFTFeatures, Recording, TremorFeatures, Windower
 from sktremor.core import as_rows
 
 SIGNALS = np.random.default_rng(0).normal(size=(5, 3, 300))
-RECORDINGS = [Recording(own, 50) for own in SIGNALS]
+RECORDINGS = [Recording(signal, 50) for signal in SIGNALS]
 
 
 @pytest.mark.parametrize("output", ["default", "pandas", "polars"])
@@ -23,7 +23,7 @@ def test_a_union_of_windows_keeps_each_rows_covariates(index, output):
     both = ColumnTransformer([("age", "passthrough", ["age"]), ("signal", signal, "recording")])
     joined = as_rows(both.set_output(transform=output).fit_transform(frame))
     for row, windows in enumerate(Windower().transform(RECORDINGS)):
-        expected = np.hstack([own.transform([windows])[0].values for own in sets])
+        expected = np.hstack([feature_set.transform([windows])[0].values for feature_set in sets])
         assert_allclose(joined[row].values[:, 0], 60 + row)
         assert_allclose(joined[row].values[:, 1:], expected)
 
@@ -33,5 +33,5 @@ def test_columns_of_windows_can_be_picked(container):
     features = make_pipeline(Windower(), TremorFeatures(pool=None))
     windows = features.fit_transform(container(RECORDINGS))
     picked = as_rows(ColumnTransformer([("two", "passthrough", [2, 0])]).fit_transform(windows))
-    for own, whole in zip(picked, windows, strict=True):
-        assert_allclose(own.values, whole.values[:, [2, 0]])
+    for part, whole in zip(picked, windows, strict=True):
+        assert_allclose(part.values, whole.values[:, [2, 0]])

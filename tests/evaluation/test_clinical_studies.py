@@ -115,10 +115,10 @@ def test_polars_gives_what_pandas_gives():
     columns = {"a": values, "b": values**2, "visit": np.array(["off", "on"])[session], "id": groups}
     frames = pd.DataFrame(columns), pl.DataFrame(columns)
     for study in (treatment_study, reliability_study):
-        results = [study(own[["a", "b"]], own["visit"], own["id"]) for own in frames]
+        results = [study(sheet[["a", "b"]], sheet["visit"], sheet["id"]) for sheet in frames]
         pd.testing.assert_frame_equal(*results)
         assert study(frames[1]["a"], frames[1]["visit"], frames[1]["id"]).index.tolist() == ["a"]
-    scores = [agreement_study(own["b"], own["a"], own["id"]).scores for own in frames]
+    scores = [agreement_study(sheet["b"], sheet["a"], sheet["id"]).scores for sheet in frames]
     pd.testing.assert_frame_equal(*scores)
 
 
@@ -128,7 +128,7 @@ def test_ordered_categories_count_as_grades():
     expected = agreement_study(measured, grades, range(6)).scores
     for rated in (
         pd.Categorical.from_codes(grades, words, ordered=True),
-        pl.Series([words[own] for own in grades], dtype=pl.Enum(words)),
+        pl.Series([words[grade] for grade in grades], dtype=pl.Enum(words)),
     ):
         pd.testing.assert_frame_equal(agreement_study(measured, rated, range(6)).scores, expected)
 

@@ -144,8 +144,8 @@ def test_repeated_splitter_averages_its_repeats(table):
     model = make_sampling_pipeline(RandomOverSampler(random_state=0), RidgeClassifier())
     result = evaluate(model, X, y, groups, cv)
     each = [
-        metrics.roc_auc_score(own["y_true"], own["decision"])
-        for _, own in result.predictions.groupby("repeat")
+        metrics.roc_auc_score(rows["y_true"], rows["decision"])
+        for _, rows in result.predictions.groupby("repeat")
     ]
     assert result.scores.loc["roc_auc", "score"] == pytest.approx(np.mean(each))
     assert "12 folds in 4 repeats" in repr(result)
@@ -160,7 +160,7 @@ def test_untested_recordings_are_reported(table):
 def test_subjects_take_the_vote_of_their_recordings(table):
     rows = evaluate(GaussianNB(), *table).predictions.groupby("subject")
     people = evaluate(GaussianNB(), *table, level="subject").predictions
-    assert_array_equal(people["y_pred"], rows["y_pred"].agg(lambda own: own.mode()[0]))
+    assert_array_equal(people["y_pred"], rows["y_pred"].agg(lambda votes: votes.mode()[0]))
     assert_allclose(people["probability"], rows["probability"].mean())
 
 

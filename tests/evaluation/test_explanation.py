@@ -28,8 +28,8 @@ def person(seed, shaking=None):
 def frame():
     tasks = {"PD": "Relaxed1", "ET": "TouchNose"}
     recordings = [
-        person(i, None if own == "HC" else f"{tasks[own]}_{('left', 'right')[i % 2]}_wrist")
-        for i, own in enumerate(LABELS)
+        person(i, None if label == "HC" else f"{tasks[label]}_{('left', 'right')[i % 2]}_wrist")
+        for i, label in enumerate(LABELS)
     ]
     return pd.DataFrame(
         {"recording": recordings, "smell": np.where(LABELS == "PD", "lost", "kept"), "site": 1}
@@ -78,7 +78,7 @@ def test_finds_the_task_and_wrist_that_shake(frame, fused, side, other):
 def test_each_group_of_bars_shares_out_the_movement(frame, fused):
     table = explain_prediction(fused, frame[:2])
     ax = plot_explanation(table, recording=1, ax=Figure().add_subplot())
-    task, limb, family, covariates, baseline = (sum(own.datavalues) for own in ax.containers)
+    task, limb, family, covariates, baseline = (sum(bars.datavalues) for bars in ax.containers)
     assert_allclose([limb, family], task)
     total = table.loc[table["recording"] == 1, "contribution"].sum()
     assert_allclose(task + covariates + baseline, total)

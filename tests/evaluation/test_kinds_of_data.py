@@ -42,7 +42,9 @@ def as_text(y):
 @pytest.mark.parametrize("model", [GaussianNB(), Ridge()], ids=repr)
 def test_text_grades_score_as_their_numbers_do(ratings, model):
     X, y, groups = ratings
-    text, numbers = (evaluate(model, X, own, groups, 3, n_resamples=50) for own in (as_text(y), y))
+    text, numbers = (
+        evaluate(model, X, labels, groups, 3, n_resamples=50) for labels in (as_text(y), y)
+    )
     assert_allclose(text.scores["score"], numbers.scores["score"])
     predicted = numbers.predictions["y_pred"].round().astype(int)
     kappa = cohen_kappa_score(y, predicted, labels=range(-3, 8), weights="quadratic")
@@ -53,7 +55,8 @@ def test_grades_keep_their_order_in_tables_and_scorers(ratings):
     X, y, groups = ratings
     names = ["roc_auc_ovr", "neg_log_loss", "neg_mean_squared_error"]
     text, numbers = (
-        evaluate(GaussianNB(), X, own, groups, scoring=names, **QUICK) for own in (as_text(y), y)
+        evaluate(GaussianNB(), X, labels, groups, scoring=names, **QUICK)
+        for labels in (as_text(y), y)
     )
     assert_allclose(text.scores["score"], numbers.scores["score"])
     assert list(text.confusion_matrix) == ["none", "slight", "mild", "severe"]
@@ -89,19 +92,21 @@ def test_graded_annotations_are_scored_by_window(model, text):
     grades = rng.choice([0, 1, 2], size=(6, 12))
     grades[0, :2] = 4  # a grade that one fold has never seen
     X = [
-        Windows(own[:, None] + 0.4 * rng.normal(size=(12, 1)), range(12), 50, length=1)
-        for own in grades
+        Windows(by_second[:, None] + 0.4 * rng.normal(size=(12, 1)), range(12), 50, length=1)
+        for by_second in grades
     ]
     order = {"order": {"severity": GRADES}} if text else {}
     y = [
         Annotations(
             {
                 "rest": [(0, 5)],
-                "severity": [(t, t + 1, GRADES[g] if text else g) for t, g in enumerate(own[:-1])],
+                "severity": [
+                    (t, t + 1, GRADES[g] if text else g) for t, g in enumerate(by_second[:-1])
+                ],
             },
             **order,
         )
-        for own in grades
+        for by_second in grades
     ]
     result = evaluate(model, X, y, range(6), n_resamples=20)
     truth, predicted = (
@@ -236,7 +241,7 @@ def read(recording, log, whole):
 
 def test_recordings_on_disk_are_read_once(cohort):
     log = []
-    stored = [StoredRecording(partial(read, own, log)) for own in cohort.data]
+    stored = [StoredRecording(partial(read, recording, log)) for recording in cohort.data]
     model = make_pipeline(FunctionTransformer(), Windower(), spectrum(), GaussianNB())
     log.clear()
     found = evaluate(model, stored, cohort.target, cohort.groups, **QUICK)

@@ -22,7 +22,7 @@ def one_against_rest(measure):
     def reference(rows):
         codes = [1] if len(rows.classes) == 2 else rows.classes
         each = [(rows.truth == c, rows.predicted == c, rows.probability[:, c]) for c in codes]
-        return np.mean([measure(*own) for own in each])
+        return np.mean([measure(*columns) for columns in each])
 
     return reference
 
@@ -70,7 +70,7 @@ def test_weights_equal_repeating_each_subjects_rows(name, n_classes, monkeypatch
     outcomes = random_outcomes(n_classes)
     subject = outcomes.origin["subject"]
     weights = np.random.default_rng(0).multinomial(10, [0.1] * 10, size=4)
-    resamples = [outcomes.take(np.repeat(np.arange(300), own[subject])) for own in weights]
+    resamples = [outcomes.take(np.repeat(np.arange(300), times[subject])) for times in weights]
     actual = METRICS[name](outcomes, subject, weights.astype(float))
     assert_allclose(actual, list(map(REFERENCES[name], resamples)), atol=1e-9)
 
@@ -80,7 +80,7 @@ def test_mean_subject_auc_skips_subjects_with_one_class(monkeypatch):
     outcomes = random_outcomes(2)
     subject = outcomes.origin["subject"]
     outcomes.truth[subject == 0] = 0
-    each = [REFERENCES["roc_auc"](outcomes.take(subject == own)) for own in range(1, 10)]
+    each = [REFERENCES["roc_auc"](outcomes.take(subject == person)) for person in range(1, 10)]
     weights = np.arange(1.0, 11)
     actual = METRICS["mean_subject_roc_auc"](outcomes, subject, weights[None])
     assert actual == pytest.approx(np.average(each, weights=weights[1:]))
@@ -119,7 +119,7 @@ def window_model(classifier):
 )
 def test_window_scorer_leaves_out_unknown_windows(cohort, metric):
     model = window_model(LogisticRegression()).fit(cohort.data, cohort.annotations)
-    y = [Annotations({"tremor": own["tremor"]}, [(0, 8)]) for own in cohort.annotations]
+    y = [Annotations({"tremor": labels["tremor"]}, [(0, 8)]) for labels in cohort.annotations]
     rows = predict_windows(model, cohort.data).query("start >= 8")
     truth = [y[row.recording].label("tremor", row.start, row.end) for row in rows.itertuples()]
     scorer = pickle.loads(pickle.dumps(window_scorer(metric)))

@@ -48,7 +48,7 @@ def run_bowl(search):
 
 def scores_by_candidate(search):
     results = search.cv_results_
-    names = (str(sorted(own.items())) for own in results["params"])
+    names = (str(sorted(candidate.items())) for candidate in results["params"])
     return dict(zip(names, results["mean_test_score"], strict=True))
 
 
@@ -76,7 +76,7 @@ def test_a_child_is_one_change_from_the_best_of_the_living():
     grid = dict.fromkeys("abcd", range(30))
     options = {"population_size": 4, "tournament_size": 4, "random_state": 0}
     results = run_bowl(EvolutionSearchCV(Bowl(), grid, **options))
-    points = np.array([list(own.values()) for own in results["params"]])
+    points = np.array([list(candidate.values()) for candidate in results["params"]])
     for child in range(4, 30):
         living, scores = points[child - 4 : child], results["mean_test_score"][child - 4 : child]
         assert 1 in (living[scores == scores.max()] != points[child]).sum(axis=1)

@@ -36,7 +36,7 @@ class Centre(SignalStep):
         self.fs = fs
 
     def _learn(self, recordings):
-        self.scale_ = np.mean([own.data.std() for own in recordings])
+        self.scale_ = np.mean([recording.data.std() for recording in recordings])
 
     def _apply(self, recording):
         return recording._replace(data=recording.data / self.scale_)
@@ -117,7 +117,9 @@ def test_sharing_changes_no_prediction(cohort, monkeypatch, name):
     options = {"groups": groups} if isinstance(model, GridSearchCV) else {}
     for (train, test), kept in zip(CV.split(X, y, groups), result.estimators, strict=True):
         fitted = clone(model).fit(
-            [X[i] for i in train], y[train], **{key: own[train] for key, own in options.items()}
+            [X[i] for i in train],
+            y[train],
+            **{key: values[train] for key, values in options.items()},
         )
         held_out = [X[i] for i in test]
         expected = fitted.predict_proba(held_out)[:, 1]
@@ -126,7 +128,7 @@ def test_sharing_changes_no_prediction(cohort, monkeypatch, name):
 
 
 def test_bare_arrays(cohort):
-    X = np.stack([own.data[:, :1000] for own in cohort.data])
+    X = np.stack([recording.data[:, :1000] for recording in cohort.data])
     model = make_pipeline(BandpassFilter(fs=50), Windower(fs=50), spectrum(), GaussianNB())
     result = evaluate(model, X, cohort.target, cohort.groups, GroupKFold(3))
     train, test = next(GroupKFold(3).split(X, groups=cohort.groups))

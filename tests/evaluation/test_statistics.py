@@ -54,8 +54,8 @@ def test_dunn_corrections(rng):
     labels = np.repeat([0, 1, 2], 15)
     values = rng.normal(0.6 * labels)
     raw, bonferroni, holm = (
-        dunn_test(values, labels, correction=own)["pvalue"].sort_values()
-        for own in (None, "bonferroni", "holm")
+        dunn_test(values, labels, correction=method)["pvalue"].sort_values()
+        for method in (None, "bonferroni", "holm")
     )
     assert_allclose(bonferroni, np.minimum(3 * raw, 1))
     assert_allclose(holm, (raw * [3, 2, 1]).cummax())
@@ -73,7 +73,7 @@ def test_agreement_matches_scipy_and_counts_people_once(rng):
     assert study.by_score.loc[1, "shapiro_pvalue"] == pytest.approx(stats.shapiro(found[:8]).pvalue)
     assert study.by_score["n_missing"].tolist() == [study.n_missing, 0, 0, 0] == [8, 0, 0, 0]
 
-    repeated = (np.repeat(own, 5) for own in (measured, rated, range(32)))
+    repeated = (np.repeat(column, 5) for column in (measured, rated, range(32)))
     again = agreement_study(*repeated, n_resamples=100)
     pd.testing.assert_frame_equal(again.scores, study.scores)
     pd.testing.assert_frame_equal(again.dunn, study.dunn)

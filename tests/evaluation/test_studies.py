@@ -28,7 +28,7 @@ def planted():
     data[y == 1, 1] += tone
     data[y == 1, 4] += tone
     data[y == 0, 7] += tone
-    return [Recording(own, 50, CHANNELS) for own in data], y, np.arange(24)
+    return [Recording(signal, 50, CHANNELS) for signal in data], y, np.arange(24)
 
 
 def model(*final, pool="mean"):
@@ -52,7 +52,7 @@ def test_transfer_follows_what_was_planted(planted):
 
 
 def test_transfer_never_trains_on_the_tested_person(planted):
-    X = [Recording(np.tile(own.data[2:3], (9, 1)), 50, CHANNELS) for own in planted[0]]
+    X = [Recording(np.tile(recording.data[2:3], (9, 1)), 50, CHANNELS) for recording in planted[0]]
     study = transfer_study(model(DecisionTreeClassifier(random_state=0)), X, *planted[1:], 3)
     assert study.xs("accuracy")["score"].max() < 0.8
 
@@ -158,7 +158,7 @@ def test_importance_names_the_covariates_of_a_window_model(planted):
 
 
 def test_a_dummy_scores_chance_in_studies_that_leave_one_out(planted):
-    X, y, groups = (own[:8] for own in planted)
+    X, y, groups = (values[:8] for values in planted)
     options = {"scoring": "roc_auc", "verbose": False}
     dummy = model(DummyClassifier())
     bands = band_study(dummy, X, y, groups, bands=[None], sensors=["ankle"], **options)

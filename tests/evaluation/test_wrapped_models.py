@@ -86,8 +86,8 @@ def test_a_search_over_xgboost_scores_the_class_that_was_named(scorer):
     named = evaluate(search, X, np.array(["ET", "PD"])[Y], GROUPS, **options)
     search.set_params(scoring=make_scorer(recall_score, pos_label=0))
     coded = evaluate(search, X, Y, GROUPS, **options)
-    assert [own.best_score_ for own in named.estimators] == [
-        own.best_score_ for own in coded.estimators
+    assert [fitted.best_score_ for fitted in named.estimators] == [
+        fitted.best_score_ for fitted in coded.estimators
     ]
 
 

@@ -23,9 +23,11 @@ def test_matches_scikit_learns_densities(kernel):
     name, reach = KERNELS[kernel]
     joint = np.tile(np.log(np.bincount(y)), (len(points), 1))
     for label, column in np.ndindex(3, 2):
-        own = X[y == label, column]
-        width = stats.median_abs_deviation(own, scale="normal") * (4 / 3 / len(own)) ** 0.2
-        density = KernelDensity(kernel=name, bandwidth=reach * width).fit(own[:, None])
+        of_class = X[y == label, column]
+        width = (
+            stats.median_abs_deviation(of_class, scale="normal") * (4 / 3 / len(of_class)) ** 0.2
+        )
+        density = KernelDensity(kernel=name, bandwidth=reach * width).fit(of_class[:, None])
         joint[:, label] += density.score_samples(points[:, [column]])
     found = KernelDensityNB(kernel=kernel).fit(X, y).predict_proba(points)
     np.testing.assert_allclose(found, special.softmax(joint, axis=1), atol=1e-6)

@@ -90,7 +90,7 @@ def test_weights_are_never_ignored():
 def test_unknown_windows_are_left_out_of_training_and_scoring():
     y = [Annotations({"a": [(0, 1)], "b": [(0, 3)]}, unknown={"a": [(2, 99)]})] * 6
     model = WindowClassifier(DummyClassifier()).fit(FEATURES, y)
-    assert_allclose([own.class_prior_[1] for own in model.estimators_], [1 / 2, 18 / 50])
+    assert_allclose([by_task.class_prior_[1] for by_task in model.estimators_], [1 / 2, 18 / 50])
     assert model.score(FEATURES, y) == pytest.approx((6 + 32) / (12 + 50))
 
 
