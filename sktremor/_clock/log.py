@@ -63,7 +63,7 @@ class Tally:
         warns: bool = False,
         **details: Any,
     ) -> None:
-        """Add repairs that are known to be the page's own."""
+        """Count repairs, whatever ``span`` is."""
         if count:
             entry = self._entries.setdefault(text, _Entry(details, warns))
             entry.count += int(count)

@@ -266,7 +266,7 @@ class Packed(NamedTuple):
 
 
 def find_packed(stamps: NDArray[Any], step: float, named: bool) -> Packed | None:
-    """Tell such stamps by their date, by their name, or by the jump at each minute."""
+    """Recognise ``hhmmss`` stamps by a date, the column's name, or the jump at each minute."""
     first = stamps[np.isfinite(stamps[: 2**16]).argmax()]
     for per_second in _TICKS_PER_SECOND:
         dated = bool(_DATES[0] <= first // per_second // _DAY_DIGITS < _DATES[1])

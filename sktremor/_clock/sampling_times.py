@@ -236,6 +236,7 @@ def recover_clock(times: Times, values: Values, resolution: float, tally: Tally)
     brief = only(steps, steps <= _LONGEST_WAIT)
     mean = float(brief.mean()) if brief.size else 0.0
     tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * mean)
+    clock: Clock | None
     if share(tied) > _TIES_IN_BURSTS:
         clock = spread_bursts(times, values, steps > _mean_step(brief))
         if clock is None:

@@ -39,7 +39,7 @@ _STRETCHED = 1.5
 LONGEST_BRIDGE = 0.052
 # The longest time in seconds between the stamps that a receiver gives to one batch.
 BATCH_SPACING = 0.0025
-# So many rows show a clock's habits.
+# A clock's usual step and order are judged on this many first rows.
 FIRST_ROWS = 20_000
 
 _RATE_AGREEMENT = 0.02
@@ -168,7 +168,11 @@ def zone_between(wall: pd.Timestamp, moment: pd.Timestamp) -> datetime.tzinfo:
 
 
 def close_up_blocks(stamps: Stamps) -> Stamps:
-    """Turn into gaps the stretches where a library spread one block over blank ones before it."""
+    """Restore the gaps that blank blocks of a device's file leave.
+
+    The decoder stretches the stamps of the next good block over them. This puts that block's
+    samples back at the usual step.
+    """
     steps = np.diff(stamps.values)
     usual = np.median(steps) if steps.size else 0
     spans = true_spans(steps > _STRETCHED * usual)
@@ -209,7 +213,7 @@ def _sorted_steps(stamps: NDArray[Any]) -> tuple[Times, int]:
 
 
 def thin(steps: Times) -> Times:
-    """Return stretches from all over a long array, enough for a median."""
+    """Return a sample of a long array, in stretches from all over it, to take a median of."""
     n_stretches = len(steps) // _STRETCH
     if n_stretches <= _FEW_STRETCHES:
         return steps
@@ -228,7 +232,7 @@ def share(mask: Mask) -> float:
 
 
 def exact_rate(step: float, error: float, fs: float | None) -> float:
-    """Return ``fs`` if it agrees with the stamps, or else the plainest rate that they allow."""
+    """Return ``fs`` if it agrees with the stamps, or else the roundest rate within ``error``."""
     if fs is None:
         rates = (float(f"{1 / step:.{digits}g}") for digits in range(1, 16))
         return next((rate for rate in rates if abs(rate * step - 1) <= error), 1 / step)
@@ -241,7 +245,7 @@ def exact_rate(step: float, error: float, fs: float | None) -> float:
 
 
 def round_rate(step: float) -> float:
-    """Return a rate to resample to: any will do, and a round one lets recordings mix."""
+    """Return the nearest round rate, so that one device's resampled recordings share a rate."""
     nearest = float(_COMMON_RATES[np.abs(_COMMON_RATES * step - 1).argmin()])
     return nearest if abs(nearest * step - 1) < _NEAR_COMMON_RATE else float(f"{1 / step:.3g}")
 

@@ -116,7 +116,7 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
 
 
 def owner_words(name: str) -> set[str]:
-    """Return the words of a name that may say whose it is, with each sensor spelled one way."""
+    """Return the words of a name that may give its sensor or site, such as ``acc`` or ``left``."""
     found = set()
     for word in _words(_BRACKET.sub("", name)):
         if _TIME_WORD.fullmatch(word) or word in _UNITS or word in ("x", "y", "z"):
@@ -134,7 +134,7 @@ def _words(name: str) -> list[str]:
 
 
 class Column(NamedTuple):
-    """A column that may tell the time; ``fineness`` counts the first rows that it tells apart."""
+    """A candidate time column; ``fineness`` is the number of distinct values in its head."""
 
     at: int
     name: str
@@ -176,7 +176,7 @@ def describe_column(
 def sensor_columns(
     columns: list[Column], names: Sequence[str], axes: Sequence[Sequence[int]]
 ) -> list[list[Column]]:
-    """Return for each sensor the columns that are its own, by name or by place; else none."""
+    """Return each sensor's time columns: those named for it, or standing beside it, if any."""
     ticking = [column for column in columns if column.holds != "counts" and column.fineness > 1]
     if len(ticking) < 2:
         return [[] for _ in axes]
@@ -188,7 +188,7 @@ def sensor_columns(
 
 
 def shared_columns(columns: list[Column], by_sensor: list[list[Column]]) -> list[Column]:
-    """Return the columns that are no one sensor's."""
+    """Return the time columns that belong to no particular sensor."""
     taken = {column.at for columns in by_sensor for column in columns}
     free = [column for column in columns if column.at not in taken]
     return [column for column in free if _SENSOR_WORDS.isdisjoint(owner_words(column.name))] or free
@@ -200,7 +200,7 @@ def holding(what: str, columns: list[Column]) -> list[Column]:
 
 
 def is_before_2000(column: Column) -> bool:
-    """Tell numbers that are too small to be Unix time."""
+    """Tell whether a column starts with a number too small to be Unix time."""
     return float(column.first.replace(",", ".").replace("−", "-")) < UNIX_SECONDS[0]
 
 
@@ -222,7 +222,7 @@ def refuse_odd_text(columns: list[Column]) -> None:
 
 
 def _named_for(columns: list[Column], words: set[str], all_words: list[set[str]]) -> list[Column]:
-    """Return the columns that share the most words with a sensor, and none with just others."""
+    """Return the columns that share the most words with a sensor, and name no other sensor."""
     others = (set().union(*all_words) | _SENSOR_WORDS) - words
     telling = words - set.intersection(*all_words) if len(all_words) > 1 else words
     scores = {}
@@ -247,7 +247,7 @@ def _placed_beside(columns: list[Column], axes: Sequence[Sequence[int]]) -> list
     for first in firsts:
         side = [column for column in columns if (column.at < first) == time_leads]
         chosen.append(sorted(side, key=lambda column: abs(column.at - first))[:1])
-    # One column for all, among unlike ones, is no table side by side.
+    # If the names differ and all sensors chose one column, this is a single table.
     if not is_repeated and len({beside[0].at for beside in chosen if beside}) < 2:
         return [[] for _ in axes]
     return chosen
@@ -258,7 +258,7 @@ def _is_midnight(head: pd.Series) -> bool:
 
 
 def _fineness(numbers: NDArray[np.float64]) -> int:
-    """Count the rows that numbers tell apart; none if they restart, as parts of a second do."""
+    """Count the distinct values; 0 if they keep restarting, as a column of milliseconds does."""
     if not numbers.size:
         return 0
     restarts = (np.diff(numbers) < -np.ptp(numbers) / 2).sum()
@@ -270,7 +270,7 @@ def _rises(steps: NDArray[np.float64]) -> bool:
 
 
 def _counts(numbers: NDArray[np.float64]) -> bool:
-    """Tell a count: whole numbers that rise, mostly by the same amount after as many rows."""
+    """Tell whether numbers are a counter: whole, and mostly rising by equal, regular steps."""
     steps = np.diff(numbers)
     if not _rises(steps) or (numbers % 1).any():
         return False
@@ -486,7 +486,7 @@ class _Table:
 
 
 def _stagger_starts(clocks: list[TableClock]) -> None:
-    """Keep the lags between sensors' clocks that all took their start from one other column."""
+    """Shift the starts of clocks that share a start column, by the lags of their first stamps."""
     for clock in clocks[1:]:
         lag = clock.origin * clock.tick - clocks[0].origin * clocks[0].tick
         if clock.start is not None and clock.start == clocks[0].start and abs(lag) < _SAME_EPOCH:

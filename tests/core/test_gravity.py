@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
+from sktremor import read_recording
 from sktremor._clock import Log
 from sktremor.core import Sensor, find_unit
 from sktremor.core._gravity import (
@@ -53,6 +54,18 @@ def test_movement_without_gravity_never_gets_a_wrong_unit_in_silence(unit):
         circling = peak * np.array([np.sin(31 * T), np.cos(31 * T), 0 * T])
         found, warned = unit_of(circling * ONE_G[unit])
         assert not found or warned
+
+
+@pytest.mark.parametrize("unit", ["g", "m/s^2"])
+@pytest.mark.parametrize("gravity_included", [0, 1])
+@pytest.mark.filterwarnings("ignore:.*gravity comes out as")
+def test_gravity_columns_show_the_unit_of_the_most_violent_tremor(tmp_path, unit, gravity_included):
+    acc = rolling(40, 6, 0.05, gravity_included)
+    gravity = rolling(40, 6, radius=0)
+    names = [f"{sensor}{axis}" for sensor in ("acceleration", "gravity") for axis in "XYZ"]
+    table = pd.DataFrame(np.vstack([acc, gravity]).T * ONE_G[unit], columns=names)
+    table.assign(time=T).to_csv(tmp_path / "wrist.csv", index=False)
+    assert read_recording(tmp_path / "wrist.csv").data[1].std() == pytest.approx(G * acc[1].std())
 
 
 def test_a_format_outweighs_doubtful_gravity_only_if_it_could_mimic_it():
