@@ -30,7 +30,7 @@ _LARGEST_SHARE_CORRECTED = 0.1
 
 # In seconds: a longer step is a pause, not the wait for a burst. The second limit holds where the
 # stamps within a burst lie far enough apart to be a sensor's.
-_LONGEST_WAIT, _LONGEST_SLOW_WAIT = 2.5, 0.5
+_LONGEST_WAIT, LONGEST_SLOW_WAIT = 2.5, 0.5
 # Stamps are not sampling times if this share of them lie within this share of the mean step.
 _TIES_IN_BURSTS, _TIED_SHARE_OF_STEP = 0.4, 0.25
 # Other stamps are believed, unless they give a rate that is this far from the count of rows.
@@ -269,11 +269,11 @@ def _if_arrival_times(times: Times, steps: Times, values: Values, usual: float) 
     Late samples make up for a wait, so their delay stays bounded; and the signal runs on across
     the wait as if there had been none.
     """
-    brief = only(steps, steps <= _LONGEST_SLOW_WAIT)
+    brief = only(steps, steps <= LONGEST_SLOW_WAIT)
     if not brief.size or abs(brief.mean() / usual - 1) < _RATE_MISMATCH:
         return None
     waits = steps > _mean_step(brief)
-    rows = 1 + np.flatnonzero((waits & (steps <= _LONGEST_SLOW_WAIT))[1:-1])
+    rows = 1 + np.flatnonzero((waits & (steps <= LONGEST_SLOW_WAIT))[1:-1])
     if len(rows) < max(_FEWEST_BURSTS, waits.sum() / 2):
         return None
     rows = rows[:: 1 + len(rows) // _MOST_WAITS_COMPARED]
@@ -350,7 +350,7 @@ def spread_bursts(times: Times, values: Values, waits: Mask) -> Clock | None:
         end = even[rows[-1]]
     # The standard error of a slope, for bursts that are spread evenly over each run.
     leverage = (np.diff(bounds) * (step * np.diff(edges)) ** 2).sum() / 12
-    error = _STANDARD_ERRORS * residuals.std() / np.sqrt(leverage)
+    error = _STANDARD_ERRORS * residuals.std() / np.sqrt(leverage) + _STEP_ERROR
     return Clock(even + (times[0] - even[0]), step, float(error), _LONGEST_BURST_STEP * step)
 
 
