@@ -22,6 +22,7 @@ MOVED = {
     "core._recording": ["core"],
     "core._windows": ["core"],
     "core.inputs._arrays": ["core._signal_arrays"],
+    "core.inputs._indexed_rows": ["core._windows"],
     "datasets._biostamp": ["datasets"],
     "datasets._cohort": ["datasets"],
     "datasets._folder": ["datasets"],
