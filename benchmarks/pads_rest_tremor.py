@@ -1,4 +1,4 @@
-"""Rest tremor on PADS: the default detector beside ParaDigMa, then the multitask CNN.
+"""Rest tremor on PADS: the default detector beside ParaDigMa.
 
 Nobody rated these windows. Not everyone with PD has tremor, and some healthy people do,
 so the share flagged in each group is a proxy for sensitivity and false alarms.
@@ -62,10 +62,5 @@ def detector_table(folder):
 
 
 if __name__ == "__main__":
-    skip = {"action": "store_true", "help": "skip the slow networks"}
-    arguments = parse_arguments(__doc__, detector_only=skip)
+    arguments = parse_arguments(__doc__)
     print_table("Windows flagged as rest tremor, %", detector_table(arguments.data_folder))
-    if not arguments.detector_only:
-        import pads_cnn
-
-        pads_cnn.main(arguments.data_folder)

@@ -1,10 +1,12 @@
 """The scores of rest, postural and kinetic tremor on real people, with 95% intervals.
 
 Each data set's people are sorted by id and dealt in turn into two halves. Figures are given for
-all, and for the second half, which had the smaller part in choosing the constants.
+all, and for the second half. Tremor is only ever added to people of its donor's half.
 """
 
 import warnings
+from fractions import Fraction
+from functools import cache
 from itertools import permutations, product
 
 import numpy as np
@@ -15,14 +17,27 @@ from scipy import signal, stats
 from sklearn.metrics import cohen_kappa_score, roc_auc_score
 
 from sktremor import ChannelSelector, Recording, Windower, assess, predict_windows
-from sktremor.datasets import load_folder, load_pads
+from sktremor.datasets import add_tremor, load_folder, load_pads
 from sktremor.evaluation import reliability_study, treatment_study
 from sktremor.pipelines import rest_tremor
 
 DAILY_SETS = ("wisdm", "nurses", "exam", "stress_predict")
 SENSORS = {"accelerometer": "acc", "gyroscope": "gyro", "both": ["acc", "gyro"]}
 ACTION_TASKS = {"postural": ["StretchHold", "HoldWeight"], "kinetic": ["DrinkGlas", "TouchNose"]}
-ADDED_RMS = (0.3, 1.0)
+# Each bout's size in cm, and which donors serve. None keeps the recorded size.
+MIXTURES = {
+    "0.03–0.1 cm": ((0.03, 0.1), "any"),
+    "0.1–0.3 cm": ((0.1, 0.3), "any"),
+    "0.3–1 cm": ((0.3, 1.0), "any"),
+    "1–3 cm": ((1.0, 3.0), "any"),
+    "Over 1 cm, as recorded": (None, "large"),
+    "Bursty, as recorded": (None, "bursty"),
+}
+SHARES = (0.15, 0.3)
+LONGEST_BACKGROUND_HOURS = 5
+# A wrist's rating is slope × ln(mean magnitude in 3–12 Hz, in g) + intercept.
+VAN_DER_LINDEN = {"rest": (0.631, 3.321), "postural": (0.761, 3.812)}
+SCORES = ["updrs_3_17", "updrs_3_18"]
 TREATMENTS = ("dbs", "medication")
 N_RESAMPLES = 1000
 
@@ -40,7 +55,7 @@ def bootstrap(table, statistic, digits=2, scale=1):
     people = list(table.groupby("subject").indices.values())
     rng, draws = np.random.default_rng(0), []
     for chosen in rng.integers(len(people), size=(N_RESAMPLES, len(people))):
-        rows = np.concatenate([people[own] for own in chosen])
+        rows = np.concatenate([people[person] for person in chosen])
         draws.append(statistic({name: values[rows] for name, values in columns.items()}))
     return with_interval(statistic(columns), *np.nanpercentile(draws, [2.5, 97.5]), digits, scale)
 
@@ -86,9 +101,11 @@ def labelled_time(people, label, sensors="acc"):
 def brushing_alone(people):
     """Assess each person's brushing as a recording of its own, with both sensors."""
     recordings = []
-    for own, annotations in zip(people.data, people.annotations, strict=True):
-        brushing = annotations.label("teeth", own.times, own.times + 1 / own.fs) == 1
-        recordings.append(Recording(own.data[:, brushing], own.fs, own.channels))
+    for recording, annotations in zip(people.data, people.annotations, strict=True):
+        brushing = (
+            annotations.label("teeth", recording.times, recording.times + 1 / recording.fs) == 1
+        )
+        recordings.append(Recording(recording.data[:, brushing], recording.fs, recording.channels))
     windows = predict_windows(rest_tremor(), recordings)
     counts = windows.groupby("recording")["tremor"].agg(flagged="sum", n="size")
     counts = counts.assign(subject=people.groups, score=assess(recordings)["updrs_3_17"])
@@ -99,20 +116,6 @@ def is_tremor_dominant(metadata):
     return (metadata["diagnosis"] == "PD") & metadata["disease_comment"].str.contains("tremordom")
 
 
-def steady_tremors(folder):
-    """One rest segment for each tremor-dominant patient who has one with tremor throughout.
-
-    They are chosen by their size alone, so that the detector has no say.
-    """
-    pads = load_pads(folder / "pads", rows="task", tasks="rest", diagnoses="PD")
-    chosen = {}
-    for index in np.flatnonzero(is_tremor_dominant(pads.metadata)):
-        sizes = band_rms(pads.data[index])
-        if sizes.min() > max(0.3, sizes.max() / 2):
-            chosen.setdefault(pads.groups[index], pads.data[index])
-    return list(chosen.values())
-
-
 def band_rms(recording):
     """The plain RMS acceleration in 3.5–7.5 Hz of each window."""
     (windows,) = Windower().transform(ChannelSelector("acc").transform([recording]))
@@ -120,29 +123,36 @@ def band_rms(recording):
     return np.sqrt(density[..., (hertz >= 3.5) & (hertz <= 7.5)].sum(axis=(1, 2)) * hertz[1])
 
 
-def with_tremor(recording, tremor, rms):
-    """Add a segment, played forwards and backwards in turn, at this RMS acceleration."""
-    high_pass = signal.butter(3, 0.5, "highpass", fs=tremor.fs, output="sos")
-    wave = signal.sosfiltfilt(high_pass, tremor.data)
-    wave = signal.resample_poly(wave, round(recording.fs), round(tremor.fs), axis=1)
-    wave *= rms / np.sqrt(wave[:3].var(axis=1).sum())
-    rows = [tremor.channels.index(name) for name in recording.channels]
-    wave = np.pad(wave[rows], ((0, 0), (0, recording.n_samples - wave.shape[1])), "symmetric")
-    return Recording(recording.data + wave, recording.fs, recording.channels, runs=recording.runs)
-
-
-def daily(folder):
+@cache
+def daily_life(folder):
+    """The four data sets without known tremor, all their recordings, and a table of the people."""
     sets = {name: load_folder(folder / "daily" / name) for name in DAILY_SETS}
-    recordings = [own for people in sets.values() for own in people.data]
+    recordings = [recording for people in sets.values() for recording in people.data]
     about = pd.concat(
-        pd.DataFrame({"subject": [name + own for own in people.groups]}).assign(
+        pd.DataFrame({"subject": [name + subject for subject in people.groups]}).assign(
             second_half=lambda table: in_second_half(table["subject"])
         )
         for name, people in sets.items()
-    ).reset_index(drop=True)
+    )
+    return sets, recordings, about.reset_index(drop=True)
+
+
+def part_of(recording, chosen):
+    """The chosen samples, which keep their times."""
+    times = recording.times[chosen]
+    firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1.5 / recording.fs)
+    runs = np.column_stack([firsts, times[firsts]])
+    return Recording(recording.data[:, chosen], recording.fs, recording.channels, runs=runs)
+
+
+def daily(folder):
+    sets, recordings, about = daily_life(folder)
     scores = assess(recordings).join(about)
+    hours = assess(recordings, by="hour").join(about, on="recording").dropna(subset="updrs_3_18")
     rows = [
-        row("Scoring above 0", scores, lambda t: count(t["updrs_3_17"] + t["updrs_3_18"] > 0)),
+        row("Scoring above 0", scores, lambda t: count(t["updrs_3_18"] > 0)),
+        row("Scored hours above 0", hours, lambda t: count(t["updrs_3_18"] > 0)),
+        row("Any sleep found", scores, lambda t: count(t["sleep_hours"] > 0)),
         row("Without a score", scores, lambda t: count(t["updrs_3_18"].isna())),
     ]
     for name, sensors in SENSORS.items():
@@ -161,26 +171,150 @@ def daily(folder):
         row("Off the wrist, counted as rest, %", off_wrist, share_of("rest", "n")),
         row("Worn, called unworn, %", worn, share_of("unworn", "n")),
     ]
-    tremors = steady_tremors(folder)
-    for rms in ADDED_RMS:
-        added = pd.concat(
-            [
-                assess(with_tremor(own, tremors[index % len(tremors)], rms))
-                for index, own in enumerate(recordings)
-            ],
-            ignore_index=True,
-        ).join(about)
-        name = f"Tremor of {rms:g} m/s² added"
-        rows += [
-            row(
-                f"{name}: mean constancy, %",
-                added[["subject", "second_half", "constancy_pct"]],
-                lambda table: bootstrap(table, lambda t: np.nanmean(t["constancy_pct"]), 1),
-            ),
-            row(f"{name}: constancy of 85% or more", added, lambda t: count(t.constancy_pct >= 85)),
-        ]
-        rows.append(row(f"{name}: no rest left", added, lambda t: count(t.constancy_pct.isna())))
-    print_table(f"Daily life, with tremors from {len(tremors)} patients", rows)
+    print_table("Daily life, without known tremor", rows)
+
+
+def worn_backgrounds(folder):
+    """Each person's first hours with the device on the wrist."""
+    for people in daily_life(folder)[0].values():
+        for recording, labels in zip(people.data, people.annotations, strict=True):
+            worn = np.ones(recording.n_samples, dtype=bool)
+            for label in {"off_wrist", "unsure"} & set(labels.tasks):
+                worn &= labels.label(label, recording.times, recording.times + 1e-3) == 0
+            most = LONGEST_BACKGROUND_HOURS * 3600 * recording.fs
+            yield part_of(recording, worn & (np.cumsum(worn) <= most))
+
+
+def find_donors(folder):
+    """PADS's rest tests, and a table of those with clear tremor, which the spectrum alone picks."""
+    pads = load_pads(folder / "pads", rows="task", tasks="rest")
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, 20 * 20_000))
+    # So many brief bouts use every clear stretch, and tell its recorded size.
+    bouts = add_tremor(
+        [Recording(noise, 20)], pads.data, 0, share=0.5, displacement_cm=None, bout_seconds=(3, 3)
+    ).bouts.query("tremor")
+    tests = bouts.groupby("source")[["displacement_cm", "waxing"]].min()
+    tests["donor"] = pads.groups[tests.index]
+    tests["second_half"] = in_second_half(pd.Series(pads.groups))[tests.index]
+    size = tests["displacement_cm"]
+    serves = {"any": size > 0.03, "large": size > 1, "bursty": (size > 0.1) & (tests["waxing"] > 2)}
+    return pads.data, tests.assign(**serves)
+
+
+def mixtures(folder):
+    """Yield each person's daily life with one donor's tremor, for each size and share."""
+    rest_tests, tests = find_donors(folder)
+    about, rng = daily_life(folder)[2], np.random.default_rng(0)
+    for background, person in zip(worn_backgrounds(folder), about.itertuples(), strict=True):
+        for (name, (sizes, sort)), share in product(MIXTURES.items(), SHARES):
+            suitable = tests[tests[sort] & (tests["second_half"] == person.second_half)]
+            chosen = suitable.index[suitable["donor"] == rng.choice(suitable["donor"].unique())]
+            mixed = add_tremor(
+                [background],
+                [rest_tests[source] for source in chosen],
+                int(rng.integers(2**31)),
+                share=share,
+                displacement_cm=sizes,
+            )
+            truth = mixed.metadata.iloc[0]
+            facts = {
+                "subject": person.subject,
+                "second_half": person.second_half,
+                "mixture": name,
+                "true_pct": truth["constancy_pct"],
+            }
+            yield mixed.data[0], facts
+
+
+@cache
+def real_night(folder):
+    """The one real day and night, and the seconds at which its time in bed begins and ends."""
+    wrist = load_folder(folder / "daily/day_and_night")
+    return wrist.data[0], wrist.annotations[0]["in_bed"][0]
+
+
+@cache
+def night_at(folder, fs):
+    """The time in bed at another rate; at 32 Hz, also in the steps of an Empatica E4."""
+    recording, (begin, end) = real_night(folder)
+    samples = recording.data[:, round(begin * recording.fs) : round(end * recording.fs)]
+    ratio = Fraction(round(fs), round(recording.fs))
+    samples = signal.resample_poly(samples, *ratio.as_integer_ratio(), axis=1, padtype="line")
+    step = 9.80665 / 64
+    return (step * np.round(samples / step) if fs == 32 else samples).astype(np.float32)
+
+
+def change_with_night(day, night):
+    """Whether the accelerometer's scores stay the same when the night follows, and the level."""
+    alone = Recording(day.data[:3], day.fs, runs=day.runs)
+    both = Recording(np.hstack([alone.data, night]), day.fs, runs=day.runs)
+    before, after = (row for _, row in assess([alone, both]).iterrows())
+    return {
+        "same_with_night": before[SCORES].equals(after[SCORES]),
+        "level_change": abs(after["level_db"] - before["level_db"]),
+    }
+
+
+def compare_ten_minutes(recording):
+    """Count the periods that get a score, and those that get the same when assessed alone."""
+    within = assess(recording, by="10min").dropna(subset="updrs_3_18")
+    period = recording.times // 600
+    pieces = [part_of(recording, period == start.seconds // 600) for start in within["period"]]
+    alone = assess(pieces)[SCORES].to_numpy() if pieces else np.empty((0, 2))
+    return {"n_periods": len(pieces), "n_same": (alone == within[SCORES].to_numpy()).all(1).sum()}
+
+
+def added(folder):
+    results = []
+    for number, (recording, facts) in enumerate(mixtures(folder)):
+        found = assess(recording).iloc[0]
+        facts |= {"score": found["updrs_3_17"], "found_pct": found["constancy_pct"]}
+        facts |= compare_ten_minutes(recording)
+        # One mixture in five, which is coprime with their number, gets the night too.
+        if number % 5 == 0:
+            facts |= change_with_night(recording, night_at(folder, recording.fs))
+        results.append(facts)
+    table = pd.DataFrame(results)
+
+    # Where rest is scarce, the bouts do not always fit.
+    enough = table[table["true_pct"].round() >= 100 * min(SHARES)]
+    rows = []
+    for name, mixed in [*enough.groupby("mixture", sort=False), ("All", enough)]:
+        shares = mixed[["subject", "second_half", "found_pct", "true_pct"]].dropna()
+        above_0 = row(name, mixed, lambda t: count(t["score"] > 0))
+        ratio = row(name, shares, lambda t: bootstrap(t, constancy_ratio))
+        rows.append(above_0 | {"Constancy / truth": ratio["All"], "Second": ratio["Second half"]})
+    print_table("Real tremor in 15% or 30% of rest: recordings above 0, and constancy", rows)
+
+    nights = table.dropna(subset="same_with_night")
+    periods = table[["subject", "second_half", "n_same", "n_periods"]]
+    print_table(
+        "What must not change a score",
+        [
+            row("With the night: same scores", nights, lambda t: count(t["same_with_night"])),
+            row("With the night: level within 1 dB", nights, lambda t: count(t.level_change < 1)),
+            row("Ten minutes alone: same scores, %", periods, share_of("n_same", "n_periods")),
+        ],
+    )
+
+
+def constancy_ratio(table):
+    return np.mean(table["found_pct"] / table["true_pct"])
+
+
+def night(folder):
+    recording, in_bed = real_night(folder)
+    windows = predict_windows(rest_tremor(), [recording])
+    ends = windows.query("asleep == 1").agg({"start": "min", "end": "max"}).to_numpy()
+    (found,) = assess(recording).itertuples()
+    figures = {
+        "In bed, h": np.diff(in_bed)[0] / 3600,
+        "sleep_hours": found.sleep_hours,
+        "Error of the start, min": (ends[0] - in_bed[0]) / 60,
+        "Error of the end, min": (ends[1] - in_bed[1]) / 60,
+        "Called unworn, min": windows["seconds"][windows["worn"] == 0].sum() / 60,
+    }
+    print_table("One real day and night", [figures])
 
 
 def worse_wrist(folder, tasks, kind):
@@ -189,9 +323,9 @@ def worse_wrist(folder, tasks, kind):
     wrists = pads.metadata.groupby(["subject", "wrist"]).indices
     recordings = []
     for rows in wrists.values():
-        segments = [pads.data[own] for own in rows]
-        runs = [(place * own.n_samples, place * 60.0) for place, own in enumerate(segments)]
-        data = np.hstack([own.data for own in segments])
+        segments = [pads.data[position] for position in rows]
+        runs = [(place * part.n_samples, place * 60.0) for place, part in enumerate(segments)]
+        data = np.hstack([part.data for part in segments])
         recordings.append(Recording(data, segments[0].fs, segments[0].channels, runs=runs))
     table = assess(recordings, kind=kind).filter(regex="updrs|level_db")
     people = table.groupby([subject for subject, _ in wrists]).max()
@@ -242,6 +376,37 @@ def pads_action(folder):
     print_table("PADS: essential tremor against healthy, the worse wrist", rows)
 
 
+def rating_by_formula(recording, kind):
+    """The rating that van der Linden et al. 2023 would give this recording's acceleration."""
+    band_pass = signal.butter(2, (3, 12), "bandpass", fs=recording.fs, output="sos")
+    in_g = np.linalg.norm(signal.sosfiltfilt(band_pass, recording.data[:3]), axis=0) / 9.80665
+    slope, intercept = VAN_DER_LINDEN[kind]
+    return np.clip(np.round(slope * np.log(in_g.mean()) + intercept), 0, 4)
+
+
+def pads_formula(folder):
+    rows = []
+    for kind, tasks in {"rest": "rest", "postural": ACTION_TASKS["postural"]}.items():
+        pads = load_pads(folder / "pads", rows="task", tasks=tasks)
+        table = pd.DataFrame(
+            {
+                "subject": pads.groups,
+                "grade": assess(pads.data, kind=kind).filter(like="updrs").iloc[:, 0],
+                "rating": [rating_by_formula(recording, kind) for recording in pads.data],
+            }
+        ).dropna()
+        rows.append(
+            {
+                "Kind": kind,
+                "Segments": len(table),
+                "Quadratic kappa": bootstrap(table, kappa("grade")),
+                "Ours higher, %": 100 * (table["grade"] > table["rating"]).mean(),
+                "Ours lower, %": 100 * (table["grade"] < table["rating"]).mean(),
+            }
+        )
+    print_table("PADS: our grades against the formulas of van der Linden et al. 2023", rows)
+
+
 def spearman(column):
     return lambda t: stats.spearmanr(t[column], t["rating"]).statistic
 
@@ -254,12 +419,12 @@ def rated(folder):
     hands = load_folder(folder / "jhu_rated")
     table = assess(hands.data).join(hands.metadata[["subject", "visit", "side", "site", "hand"]])
     table["rating"] = hands.metadata["rating_3_17"]
-    table["plain"] = [np.median(band_rms(own)) for own in hands.data]
+    table["plain"] = [np.median(band_rms(hand)) for hand in hands.data]
     table["fingertip"] = assess(hands.data, cut_points="fingertip")["updrs_3_17"]
     columns = {}
-    for site, own in table.query("hand == 'idle'").groupby("site"):
-        known = own[["subject", "rating", "level_db", "plain", "updrs_3_17", "fingertip"]].dropna()
-        visits = own.groupby(["subject", "side"]).filter(lambda hand: len(hand) == 2)
+    for site, idle in table.query("hand == 'idle'").groupby("site"):
+        known = idle[["subject", "rating", "level_db", "plain", "updrs_3_17", "fingertip"]].dropna()
+        visits = idle.groupby(["subject", "side"]).filter(lambda hand: len(hand) == 2)
         (study,) = reliability_study(
             visits[["level_db"]],
             visits["visit"],
@@ -267,7 +432,7 @@ def rated(folder):
             sessions=["test", "retest"],
         ).itertuples()
         columns[site] = {
-            "Recordings scored": f"{len(known)} of {len(own)}",
+            "Recordings scored": f"{len(known)} of {len(idle)}",
             "Spearman, level_db": bootstrap(known, spearman("level_db")),
             "Spearman, plain median RMS": bootstrap(known, spearman("plain")),
             "Quadratic kappa, wrist cut points": bootstrap(known, kappa("updrs_3_17")),
@@ -279,7 +444,7 @@ def rated(folder):
     print_table("Rated hands, idle: agreement with item 3.17", pd.DataFrame(columns))
 
     moving = (table["hand"] == "moving").to_numpy()
-    windows = predict_windows(rest_tremor(), [hands.data[own] for own in np.flatnonzero(moving)])
+    windows = predict_windows(rest_tremor(), [hands.data[i] for i in np.flatnonzero(moving)])
     counts = windows.groupby("recording")["tremor"].agg(flagged="sum", n="size")
     counts["subject"] = table["subject"].to_numpy()[moving]
     figures = {
@@ -296,15 +461,15 @@ def treated(folder):
     planned, rows = table[table["minutes_after_dbs"].isna()], []
     groups = {"All": planned, "High-amplitude tremor": planned[planned["group"] == "HAT"]}
     for (group, people), (treatment, other) in product(groups.items(), permutations(TREATMENTS)):
-        own = people[people[other] == "OFF"]
+        pairs = people[people[other] == "OFF"]
         (study,) = treatment_study(
-            own[["level_db"]], own[treatment], own["subject"], before="OFF", after="ON"
+            pairs[["level_db"]], pairs[treatment], pairs["subject"], before="OFF", after="ON"
         ).itertuples()
         rows.append(
             {
                 "People": group,
                 "Treatment, with the other off": treatment,
-                "Recorded both ways": (own.groupby("subject")[treatment].nunique() == 2).sum(),
+                "Recorded both ways": (pairs.groupby("subject")[treatment].nunique() == 2).sum(),
                 "In the study": study.n_subjects,
                 "Change of level_db": with_interval(study.change, study.low, study.high),
                 "p": f"{study.t_pvalue:.3f}",
@@ -312,7 +477,7 @@ def treated(folder):
         )
     print_table(f"Treatment; {table['level_db'].isna().sum()} recordings have no level", rows)
 
-    table["sine_cm"] = [laser_as_sine(own) for own in fingers.data]
+    table["sine_cm"] = [laser_as_sine(finger) for finger in fingers.data]
     scored = table[table["updrs_3_17"] > 0]
     ratios = {
         "Ours / the laser's range": scored["displacement_cm"] / scored["laser_pp_p75_cm"],
@@ -320,8 +485,8 @@ def treated(folder):
         "2√2 × the laser's RMS / its range": scored["sine_cm"] / scored["laser_pp_p75_cm"],
     }
     medians = {
-        name: bootstrap(scored[["subject"]].assign(ratio=own), lambda t: np.median(t["ratio"]))
-        for name, own in ratios.items()
+        name: bootstrap(scored[["subject"]].assign(ratio=ratio), lambda t: np.median(t["ratio"]))
+        for name, ratio in ratios.items()
     }
     print_table(f"Displacement, median of {len(scored)} recordings that score above 0", [medians])
 
@@ -339,7 +504,7 @@ def others(folder):
     shown = ["rest_seconds", "constancy_pct", "frequency_hz", "updrs_3_17", "updrs_3_18"]
     standing = folder / "daily/dryad"
     index = pd.read_csv(standing / "index.csv").query("task == 'standing'")
-    recordings = [own for own in load_folder(standing).data if own.name in set(index["file"])]
+    recordings = [test for test in load_folder(standing).data if test.name in set(index["file"])]
     for supervised in (False, True):
         table = assess(recordings, supervised=supervised).set_index("name")[shown]
         print_table(
@@ -352,19 +517,17 @@ def others(folder):
     rows = [
         {
             "Group": group,
-            "Above 0": count(own > 0),
-            "Who": ", ".join(map(str, own[own > 0].index.get_level_values("subject"))),
-            "Without a score": ", ".join(map(str, own[own.isna()].index.get_level_values(1))),
+            "Above 0": count(scores > 0),
+            "Who": ", ".join(map(str, scores[scores > 0].index.get_level_values("subject"))),
+            "Without a score": ", ".join(map(str, scores[scores.isna()].index.get_level_values(1))),
         }
-        for group, own in people.groupby("diagnosis")
+        for group, scores in people.groupby("diagnosis")
     ]
     print_table("UNM, seated", rows)
 
 
-PARTS = {
-    own.__name__: own
-    for own in (daily, pads_rest, pads_windows, pads_action, rated, treated, others)
-}
+TABLES = (daily, added, night, pads_rest, pads_windows, pads_action, pads_formula, rated, treated)
+PARTS = {table.__name__: table for table in (*TABLES, others)}
 
 if __name__ == "__main__":
     arguments = parse_arguments(__doc__, parts=PARTS)

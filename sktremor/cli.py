@@ -9,7 +9,7 @@ from typing import Any
 
 from . import __version__
 from ._command import flags
-from ._command.console import tell
+from ._command.console import tell, telling_warnings
 
 __all__ = ["main"]
 
@@ -34,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if arguments.command == "assess":
             with _importing_for_good() if argv is None else contextlib.nullcontext():
                 from ._command.assess import run_assess
-            return run_assess(arguments)
+            with telling_warnings():
+                return run_assess(arguments)
         from ._command.demo import run_demo
 
         run_demo(arguments.out)
@@ -122,6 +123,8 @@ def _add_scoring(add: Any) -> None:
         metavar="NAME_OR_LIST",
         help="where grades 1 to 4 start: wrist (the default), fingertip, or four sizes in cm",
     )
+    add("--keep-sleep", action="store_true", help="count a night's sleep as rest")
+    add("--by", metavar="PERIOD", help="a row for each hour, day, week, or length such as 30min")
     add("--daytime", nargs=2, type=float, metavar=("FROM", "TO"), help="count only these hours")
     add("--channels", metavar="NAME", help="one of several body sites, such as left_wrist")
     add(

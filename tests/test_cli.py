@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
@@ -16,6 +18,7 @@ import pytest
 from sktremor import Recording, read_recording
 from sktremor._command import assess as assess_command
 from sktremor._command.flags import with_flags
+from sktremor._command.one_file import assess_entry
 from sktremor.cli import _parser, main
 from sktremor.io._write import write_atomically, write_csv
 from sktremor.pipelines import rest_tremor
@@ -301,3 +304,26 @@ def test_a_model_of_the_first_release_is_reported_and_keeps_its_kind(watch, tmp_
     assert pd.read_csv(tmp_path / "out/summary.csv")["updrs_3_18"].tolist() == [4]
     assert run(watch, "--model", tmp_path / "model.joblib", "--kind", "kinetic") == 1
     assert "the model measures rest tremor" in capsys.readouterr().err
+
+
+def test_by_prints_and_writes_each_period(watch, tmp_path, capsys):
+    assert run(watch, "--by", "15s", "--keep-sleep", "--out", watch.parent / "out") == 0
+    assert len(re.findall(r"watch.csv +2024-05-01 09:00:(00|15)", capsys.readouterr().out)) == 2
+    assert pd.read_csv(watch.parent / "out/periods.csv")["updrs_3_17"].tolist() == [2, 2]
+    assert run(watch.parent, "--by", "week") == 0
+    assert "pass --by day" in capsys.readouterr().err
+    assert run(watch, "--by", "month") == 1
+    assert "--by must be" in capsys.readouterr().err
+
+
+def test_in_threads_each_warning_stays_with_its_file(watch):
+    frame = pd.read_csv(watch)
+    frame.assign(acc_z=5 * frame["acc_z"]).to_csv(watch.with_name("scaled.csv"), index=False)
+    settings = assess_command._settle(_parser().parse_args(["assess", "file", "--units", "m/s^2"]))
+    entries, _ = assess_command._find_entries([watch.parent], None)
+    filters = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        outcomes = list(pool.map(lambda e: assess_entry(e, e.name, settings, None), entries * 8))
+    assert warnings.filters == filters
+    assert [bool(outcome.warnings) for outcome in outcomes] == [True, False] * 8
+    assert all("scaled.csv" in text for outcome in outcomes for text in outcome.warnings)

@@ -23,7 +23,7 @@ from ..io import (
     found_entries,
     listed_entries,
     merge_entries,
-    naming,
+    prefix_errors,
 )
 from .console import is_terminal, printable, say, tell
 from .flags import READER_OPTIONS
@@ -41,6 +41,8 @@ _DIGITS = {
     "updrs_3_18": 0,
     "rotation_deg": 1,
     "level_db": 1,
+    "sleep_hours": 1,
+    "valid_days": 0,
 }
 # A process takes seconds to start, so it is worth having only for this much work.
 _SECONDS_FOR_A_PROCESS = 5.0
@@ -53,22 +55,25 @@ def run_assess(arguments: argparse.Namespace) -> int:
     """Return the exit status: 1 if any file could not be assessed."""
     settings, n_cores = _settle(arguments), count_threads(arguments.jobs)
     if arguments.out is not None:
-        with naming(f"Cannot make the folder {arguments.out}"):
+        with prefix_errors(f"Cannot make the folder {arguments.out}"):
             arguments.out.mkdir(parents=True, exist_ok=True)
     entries, outcomes = _find_entries(arguments.paths, arguments.encoding)
     outcomes += _with_progress(_assess_entries(entries, settings, n_cores), len(entries))
-    sections = [own.section for own in outcomes if own.section is not None]
-    failures = {own.path: own.error for own in outcomes if own.error}
+    sections = [outcome.section for outcome in outcomes if outcome.section is not None]
+    failures = {outcome.path: outcome.error for outcome in outcomes if outcome.error}
     try:
         if sections:
             from ..plotting import write_sections
 
-            write_sections(arguments.out, sections, failures, daytime=settings.daytime)
+            write_sections(
+                arguments.out, sections, failures, by=settings.by, daytime=settings.daytime
+            )
     finally:
         _print(outcomes)
     if sections:
         print()
-        say(f"Wrote {arguments.out / 'report.html'} and three CSV files.")
+        n_tables = "three" if settings.by is None else "four"
+        say(f"Wrote {arguments.out / 'report.html'} and {n_tables} CSV files.")
     return 1 if failures else 0
 
 
@@ -76,7 +81,7 @@ def _settle(arguments: argparse.Namespace) -> Settings:
     """Check the flags, so that a mistyped one is told once, and not for each file."""
     reading = {option: getattr(arguments, option) for option in READER_OPTIONS}
     check_options(**reading)
-    check_periods(None, arguments.daytime)
+    check_periods(arguments.by, arguments.daytime)
     settings = Settings(
         reading,
         channels=arguments.channels,
@@ -84,6 +89,8 @@ def _settle(arguments: argparse.Namespace) -> Settings:
         kind=arguments.kind,
         supervised=arguments.supervised,
         cut_points=arguments.cut_points,
+        keep_sleep=arguments.keep_sleep,
+        by=arguments.by,
         daytime=arguments.daytime,
         keep_failures=arguments.errors == "nan",
         draw=arguments.out is not None,
@@ -115,11 +122,11 @@ def _find_entries(given: Sequence[Path], encoding: str | None) -> tuple[list[Ent
 def _assess_entries(entries: list[Entry], settings: Settings, n_cores: int) -> Iterator[Outcome]:
     """Assess files in turn, each on threads; but share many brief ones among processes."""
     repeated = Counter(entry.name for entry in entries)
-    named = [(own, own.name if repeated[own.name] == 1 else own.path) for own in entries]
+    named = [(entry, entry.name if repeated[entry.name] == 1 else entry.path) for entry in entries]
     seconds: list[float] = []
     for done, (entry, name) in enumerate(named):
         if (n_processes := min(n_cores, _processes_worth_starting(seconds, len(named) - done))) > 1:
-            jobs = (joblib.delayed(assess_entry)(*own, settings, None) for own in named[done:])
+            jobs = (joblib.delayed(assess_entry)(*pair, settings, None) for pair in named[done:])
             yield from joblib.Parallel(n_processes, return_as="generator")(jobs)
             return
         started = time.perf_counter()
@@ -145,28 +152,33 @@ def _with_progress(outcomes: Iterator[Outcome], total: int) -> list[Outcome]:
 
 
 def _print(outcomes: Sequence[Outcome]) -> None:
-    for own in outcomes:
-        for warning in own.warnings:
+    for outcome in outcomes:
+        for warning in outcome.warnings:
             tell("warning", warning)
-        if own.note and not any(own.note in warning for warning in own.warnings):
-            tell("note", f"{own.path}: {own.note}")
-        if own.error:
-            tell("error", own.error)
-    if summaries := [own.summary for own in outcomes if own.summary is not None]:
-        print(_format_table(pd.concat(summaries, ignore_index=True)))
+        if outcome.note and not any(outcome.note in warning for warning in outcome.warnings):
+            tell("note", f"{outcome.path}: {outcome.note}")
+        if outcome.error:
+            tell("error", outcome.error)
+    if tables := [outcome.rows for outcome in outcomes if outcome.rows is not None]:
+        print(_format_table(pd.concat(tables, ignore_index=True)))
 
 
-def _format_table(summary: pd.DataFrame) -> str:
+def _format_table(rows: pd.DataFrame) -> str:
+    """Return the table to print, without the columns that would say nothing."""
     wanted = {
         "name": True,
-        "subject": (summary["subject"] != "").any(),
-        "kind": (summary["kind"] != "rest").any(),
+        "subject": (rows["subject"] != "").any(),
+        "kind": (rows["kind"] != "rest").any(),
     }
     texts = [column for column, is_wanted in wanted.items() if is_wanted]
-    table = summary[texts].map(lambda text: printable(text, sys.stdout))
-    if summary["rotation_deg"].isna().all():
-        summary = summary.drop(columns="rotation_deg")
+    table = rows[texts].map(lambda text: printable(text, sys.stdout))
+    if "period" in rows:
+        table["period"] = rows["period"].astype(str).mask(rows["period"].isna(), "-")
+    empty = {
+        "rotation_deg": rows["rotation_deg"].isna().all(),
+        "sleep_hours": not (rows["sleep_hours"] > 0).any(),
+    }
     for column, digits in _DIGITS.items():
-        if column in summary:
-            table[column] = ["-" if pd.isna(x) else f"{x:.{digits}f}" for x in summary[column]]
+        if column in rows and not empty.get(column):
+            table[column] = ["-" if pd.isna(x) else f"{x:.{digits}f}" for x in rows[column]]
     return table.to_string(index=False)

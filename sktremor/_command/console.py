@@ -1,6 +1,10 @@
 """Printing that no name can break."""
 
+import contextlib
 import sys
+import threading
+import warnings
+from collections.abc import Iterator
 from typing import TextIO
 
 
@@ -24,3 +28,24 @@ def say(line: str) -> None:
 def tell(level: str, message: str) -> None:
     """Print an error, a warning or a note."""
     print(f"{level}: {printable(message, sys.stderr)}", file=sys.stderr)
+
+
+@contextlib.contextmanager
+def telling_warnings() -> Iterator[None]:
+    """Print the warnings that belong to no one file, such as a model's, each once.
+
+    The process's handling of warnings is shared by all threads, so only the main one changes it.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    told: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := str(message)) not in told:
+            told.add(text)
+            tell("warning", text)
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = show
+        yield

@@ -23,7 +23,16 @@ READER_OPTIONS = (
     "scale",
     "offset",
 )
-_OTHER_OPTIONS = ("kind", "supervised", "cut_points", "errors", "daytime", "model")
+_OTHER_OPTIONS = (
+    "kind",
+    "supervised",
+    "cut_points",
+    "errors",
+    "daytime",
+    "model",
+    "keep_sleep",
+    "by",
+)
 
 _ARGUMENT = re.compile(
     rf"""(?<![^\s(])(?P<name>{"|".join(READER_OPTIONS + _OTHER_OPTIONS)})=
@@ -35,6 +44,7 @@ _REWORDINGS = {
     r"ChannelSelector\('(\w+)'\)": r"--channels \1",
     r"Lower the Windower's length.*": "Record for longer.",
     r"Give it a start_time.*": "Leave --daytime out.",
+    r"^by must be": "--by must be",
     r"n_jobs cannot be 0.*": "--jobs must be 1 or more.",
     r"dayfirst=True or False": "--dayfirst or --no-dayfirst",
 }

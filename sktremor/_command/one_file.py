@@ -1,7 +1,6 @@
 """Assessing one entry for the command, and keeping whatever there is to tell about it."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,12 +10,14 @@ import pandas as pd
 
 from ..assessment import (
     assessor_of,
+    channel_chooser,
     check_kind,
     choose_model,
+    describe_faults,
     failed_row,
+    judge_windows,
     kind_of,
     tabulate,
-    window_table,
 )
 from ..core import Recording, describe, open_blocks
 from ..io import Entry, as_text, read_blocks
@@ -33,6 +34,8 @@ class Settings(NamedTuple):
     kind: str
     supervised: bool
     cut_points: Any
+    keep_sleep: bool
+    by: str | None
     daytime: tuple[float, float] | None
     keep_failures: bool
     draw: bool
@@ -40,7 +43,7 @@ class Settings(NamedTuple):
     def model_for(self, entry: Entry | None) -> Any:
         """Return the pipeline for an entry, whose index may give it a kind of its own."""
         model = choose_model(
-            self.model, kind_of(entry, self.kind), self.supervised, self.cut_points
+            self.model, kind_of(entry, self.kind), self.supervised, self.cut_points, self.keep_sleep
         )
         check_kind(model, kind_of(entry, assessor_of(model).kind))
         return model
@@ -51,72 +54,87 @@ class Outcome:
     """What came of one path."""
 
     path: str
-    summary: pd.DataFrame | None = None
+    rows: pd.DataFrame | None = None  # to print: one, or one for each period
     section: Any = None  # for the report, if there is to be one
     error: str = ""
     warnings: list[str] = field(default_factory=list)
-    note: str = ""  # why there is no score
+    note: str = ""  # why there is no score, or one of 0 in spite of tremor
 
 
 @contextlib.contextmanager
 def reporting(path: str) -> Iterator[Outcome]:
     """Keep what goes wrong with one file, whatever it is, so that the others can go on."""
     outcome = Outcome(path)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            yield outcome
-        except Exception as error:
-            reason = with_flags(as_text(str(error))) or type(error).__name__
-            outcome.error = reason if reason.startswith(path) else f"{path}: {reason}"
-    outcome.warnings = list(dict.fromkeys(with_flags(str(own.message)) for own in caught))
+    try:
+        yield outcome
+    except Exception as error:
+        reason = with_flags(as_text(str(error))) or type(error).__name__
+        outcome.error = reason if reason.startswith(path) else f"{path}: {reason}"
 
 
 def assess_entry(entry: Entry, name: str, settings: Settings, n_jobs: int | None) -> Outcome:
-    """Assess one recording in one pass over its files."""
+    """Assess one recording in one pass over its files.
+
+    Its warnings travel in the outcome, so they stay with their file in any thread or process.
+    """
     kind, label = settings.kind, ""
+    of_reading: list[str] = []
     with reporting(entry.path) as outcome:
         model = settings.model_for(entry)
         kind = assessor_of(model).kind
-        recording = open_blocks(partial(_read, entry, settings))
+        recording = _open(entry, settings, of_reading, n_jobs)
         label = f"{describe(0, recording)}: "
         if settings.draw:
             from ..plotting import examine  # which a run without a report need not wait for
 
             section = examine(
-                recording, name, entry.subject, model=model, daytime=settings.daytime, n_jobs=n_jobs
+                recording, name, entry.subject, model, settings.by, settings.daytime, n_jobs
             )
             outcome.section = section._replace(notes=list(map(with_flags, section.notes)))
-            outcome.summary = section.summary
+            summary, periods, faults = section.summary, section.periods, section.faults
         else:
-            windows = window_table([recording], model, n_jobs)
-            outcome.summary = tabulate([recording], windows, None, settings.daytime, model)
-        if outcome.summary.filter(like="updrs").isna().any(axis=None):
-            notes = outcome.summary["notes"].iloc[0].removeprefix(" ".join(recording.notes))
-            outcome.note = with_flags(notes.strip())
+            windows = judge_windows([recording], model, n_jobs, warn=False)
+            table = partial(tabulate, [recording], windows, assessor_of(model))
+            summary = table(None, settings.daytime)
+            periods = None if settings.by is None else table(settings.by, settings.daytime)
+            faults = describe_faults(windows).get(0, [])
+        outcome.rows = summary if periods is None else periods
+        outcome.warnings = [f"{name}: {with_flags(fault)}" for fault in faults]
+        outcome.note = _explain(outcome.rows if settings.by == "week" else summary, recording)
+    outcome.warnings[:0] = [f"{entry.path}: {with_flags(text)}" for text in of_reading]
     if label:
         # Each file is assessed alone, so the library would call every one "Recording 0".
         outcome.error = outcome.error.replace(label, "")
-        outcome.warnings = [own.replace(label, f"{name}: ") for own in outcome.warnings]
     if outcome.error and settings.keep_failures:
-        _keep_as_row(outcome, entry, name, kind, settings.draw)
-    if outcome.summary is not None:
-        outcome.summary = outcome.summary.assign(name=name, subject=entry.subject)
+        _keep_as_row(outcome, entry, name, kind, settings)
+    if outcome.rows is not None:
+        outcome.rows = outcome.rows.assign(name=name, subject=entry.subject)
     return outcome
 
 
-def _read(entry: Entry, settings: Settings, *, whole: bool) -> Iterator[Recording]:
-    for block in read_blocks(entry.files, whole=whole, **(settings.reading | entry.options)):
-        if settings.channels is not None:
-            (block,) = ChannelSelector(settings.channels).transform([block])
-        yield block
+def _open(entry: Entry, settings: Settings, warned: list[str], n_jobs: int | None) -> Recording:
+    picker = settings.model if settings.channels is None else ChannelSelector(settings.channels)
+    read = partial(
+        read_blocks, entry.files, choose=channel_chooser(picker), warned=warned, n_jobs=n_jobs
+    )
+    return open_blocks(partial(read, **(settings.reading | entry.options)))
 
 
-def _keep_as_row(outcome: Outcome, entry: Entry, name: str, kind: str, draw: bool) -> None:
+def _explain(rows: pd.DataFrame, recording: Recording) -> str:
+    """Return the assessment's notes on the first row whose score needs them, or nothing."""
+    scores = rows.filter(like="updrs")
+    hides_tremor = (scores.iloc[:, 0] == 0) & (rows["grade_0_pct"] < 100)
+    notes = rows["notes"][scores.isna().any(axis=1) | hides_tremor]
+    if notes.empty:
+        return ""
+    return with_flags(notes.iloc[0].removeprefix(" ".join(recording.notes)).strip())
+
+
+def _keep_as_row(outcome: Outcome, entry: Entry, name: str, kind: str, settings: Settings) -> None:
     reason = outcome.error.removeprefix(f"{entry.path}: ")
     outcome.warnings.append(outcome.error)
-    outcome.error, outcome.summary = "", failed_row(name, reason, kind)
-    if draw:
+    outcome.error, outcome.rows = "", failed_row(name, reason, kind, settings.by)
+    if settings.draw:
         from ..plotting import failed_section
 
         outcome.section = failed_section(name, entry.subject, kind, reason)

@@ -1,26 +1,32 @@
 """Clinical endpoints of rest, postural and kinetic tremor.
 
-``_observations`` takes each window's spectrum. ``_rest_rules`` and ``_action_rules`` find tremor
-in it, and ``_measures`` sizes it. ``_wear`` and ``_faults`` rule windows out. ``_endpoints`` and
-``_grades`` turn the rest into a row per recording.
+In the order of the work:
+
+- ``_assess`` reads the recordings, and runs a pipeline that ends in one of ``_assessors``.
+- ``_observations`` measures each window, and ``_rest_rules`` or ``_action_rules`` judge it.
+- ``_window_table`` holds the results, in which ``_sleep_and_wear`` and ``_faults`` rule time out.
+- ``_periods`` groups the windows, ``_endpoints`` grades each group, and ``_tables`` adds notes.
 """
 
-from ._action_assessor import ACTION_KINDS, ActionTremorAssessor
-from ._assess import assess
-from ._detector import SpectralTremorDetector
-from ._endpoints import COLUMNS, KINDS, SCORES, columns_of
-from ._models import (
+from ._assess import (
+    assess,
     assessor_of,
+    channel_chooser,
     check_kind,
     check_model,
     choose_model,
     default_pipeline,
-    grading_of,
+    judge_windows,
     kind_of,
+    list_sources,
+    load,
 )
-from ._periods import check_periods
-from ._rest_assessor import RestTremorAssessor
-from ._sources import list_sources, load
-from ._tables import failed_row, join_rows, tabulate, window_table
+from ._assessors import ACTION_KINDS, ActionTremorAssessor, RestTremorAssessor
+from ._endpoints import SCORES
+from ._faults import describe_faults
+from ._periods import By, check_periods
+from ._rest_rules import SpectralTremorDetector
+from ._tables import failed_row, tabulate
+from ._window_table import WindowTable
 
 __all__ = ["ActionTremorAssessor", "RestTremorAssessor", "SpectralTremorDetector", "assess"]

@@ -1,24 +1,48 @@
 """From recordings or files to a table of endpoints, in one call."""
 
+import copy
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 from sklearn.exceptions import NotFittedError
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
 
 from .._utils.checks import check_choice
-from ..core import NothingLeft, Recording, Units
-from ..io import Entry, check_options
-from ._models import assessor_of, check_kind, choose_model, kind_of
-from ._periods import check_periods
-from ._sources import list_sources, load
-from ._tables import failed_row, join_rows, tabulate, window_table
+from ..core import (
+    NothingLeft,
+    Recording,
+    Units,
+    assemble_all,
+    check_rate,
+    in_pieces,
+    is_frame,
+    is_long,
+    naming_row,
+    open_blocks,
+    parse_channel,
+    to_pandas,
+)
+from ..io import Entry, check_options, found_entries, listed_entries, merge_entries, read_blocks
+from ..models import flatten_steps
+from ..preprocessing import BandpassFilter, ChannelSelector, Windower
+from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
+from ._endpoints import KINDS
+from ._observations import check_measurable, one_of_each_sort
+from ._periods import By, check_periods
+from ._tables import failed_row, join_rows, tabulate
+from ._window_table import WindowTable
 
 # How an error names a recording that is assessed alone.
 _LABEL = re.compile(r"^Recording 0( \(.*?\))?: ")
@@ -32,7 +56,7 @@ def assess(
     supervised: bool = False,
     cut_points: str | Sequence[float] | None = None,
     model: Any = None,
-    by: str | None = None,
+    by: By = None,
     daytime: tuple[float, float] | None = None,
     fs: float | None = None,
     units: Units = None,
@@ -40,6 +64,7 @@ def assess(
     errors: str = "raise",
     n_jobs: int | None = None,
     verbose: bool = False,
+    keep_sleep: bool = False,
 ) -> pd.DataFrame:
     """Measure rest, postural or kinetic tremor in recordings or files.
 
@@ -65,9 +90,11 @@ def assess(
     model : Pipeline, optional
         A fitted pipeline that ends in a :class:`RestTremorAssessor` or an
         :class:`ActionTremorAssessor`, which then sets the kind.
-    by : {"hour", "day"}, optional
-        Give a row for each such period with data, on the recording's local clock.
-        Without a clock time, periods count from the recording's start.
+    by : {"hour", "day", "week"} or a length such as "30min", optional
+        Give a row for each such period with data. Periods count from the local midnight before
+        the recording, or from its start if it has no clock time. A week is made of its days
+        with 10 hours of wear between 8:00 and 22:00; ``valid_days`` counts them, and with
+        fewer than three its measures are NaN.
     daytime : (float, float), optional
         Count only these hours of the day, such as ``(8, 22)``.
     fs : float, optional
@@ -85,6 +112,9 @@ def assess(
         Workers. Files are read by joblib's workers, which may be on a Dask cluster.
     verbose : bool, default=False
         Whether to show progress over files.
+    keep_sleep : bool, default=False
+        Whether to count a night's sleep as rest. By default it is left out, and its length is
+        ``sleep_hours``.
 
     Returns
     -------
@@ -105,7 +135,7 @@ def assess(
     """
     check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
-    chosen = choose_model(model, kind, supervised, cut_points)
+    chosen = choose_model(model, kind, supervised, cut_points, keep_sleep)
     sources = list_sources(X)
     default_kind = assessor_of(chosen).kind
     kinds = [kind_of(source, default_kind) for source in sources]
@@ -113,8 +143,8 @@ def assess(
     for other in set(kinds) - {default_kind}:
         if model is not None:
             check_kind(model, other)
-        models[other] = choose_model(None, other, supervised, cut_points)
-    job = _Job(by, daytime, {"fs": fs, "units": units, "timezone": timezone})
+        models[other] = choose_model(None, other, supervised, cut_points, keep_sleep)
+    job = _Job(by, daytime, model, {"fs": fs, "units": units, "timezone": timezone})
 
     if errors == "nan":
         # A mistyped option is the caller's fault, and no recording's.
@@ -123,8 +153,15 @@ def assess(
         # If one of them fails, they are assessed again one by one, to find which.
         with suppress(ValueError, OSError) if errors == "nan" else nullcontext():
             return job.run(sources, models[kinds[0]], n_jobs)
-    run = delayed(job.run_or_explain if errors == "nan" else job.run)
-    calls = (run([source], models[own]) for source, own in zip(sources, kinds, strict=True))
+    config = get_config()
+
+    # scikit-learn's own Parallel would pass this on, but changes the warning filters in threads.
+    @delayed
+    def run(*arguments: Any) -> pd.DataFrame | str:
+        with config_context(**config):
+            return (job.run_or_explain if errors == "nan" else job.run)(*arguments)
+
+    calls = (run([source], models[name]) for source, name in zip(sources, kinds, strict=True))
     results = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
     tables = []
     for index, result in enumerate(
@@ -144,18 +181,19 @@ def assess(
 class _Job:
     """The options that all sources share."""
 
-    by: str | None
+    by: By
     daytime: tuple[float, float] | None
+    given_model: Any
     reading: dict[str, Any]
 
     def run(self, sources: Sequence[Any], model: Any, n_jobs: int | None = None) -> pd.DataFrame:
-        recordings = [load(index, source, **self.reading) for index, source in enumerate(sources)]
+        recordings = load(sources, self.given_model, n_jobs, **self.reading)
         try:
-            windows = window_table(recordings, model, n_jobs)
+            windows = judge_windows(recordings, model, n_jobs)
         except NothingLeft as error:
             error.args = (f"{error}{_GO_ON}",)
             raise
-        return tabulate(recordings, windows, self.by, self.daytime, model)
+        return tabulate(recordings, windows, assessor_of(model), self.by, self.daytime)
 
     def run_or_explain(self, sources: Sequence[Any], model: Any) -> pd.DataFrame | str:
         """Return the table of one source, or the reason that there is none."""
@@ -166,3 +204,158 @@ class _Job:
         except (ValueError, OSError) as error:
             reason, n_labels = _LABEL.subn("", str(error).removesuffix(_GO_ON))
             return reason[:1].upper() + reason[1:] if n_labels else reason
+
+
+def judge_windows(
+    recordings: Sequence[Recording], model: Any, n_jobs: int | None, *, warn: bool = True
+) -> WindowTable:
+    """Run the model's steps, without a copy of any long recording; ``warn`` is about faults."""
+    *steps, assessor = flatten_steps(model)
+    if steps and isinstance(steps[0], BandpassFilter) and len(steps) == 2:
+        # Our message on a low rate says more than the filter's would.
+        for index, recording in one_of_each_sort(recordings):
+            with naming_row(index, recording):
+                check_measurable(recording)
+    if n_jobs is not None:
+        assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
+    rows = [in_pieces(recording) if is_long(recording) else recording for recording in recordings]
+    for step in steps:
+        rows = step.transform(rows)
+    return assessor._judge_windows(rows, warn=warn)
+
+
+# The pipeline that the options ask for
+
+
+def default_pipeline(kind: str = "rest") -> Pipeline:
+    """Return the filter, windower and assessor that need no training."""
+    check_choice("kind", kind, KINDS)
+    if kind == "rest":
+        return make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor())
+    # A low-pass would weaken the top of the band, or not fit under the Nyquist frequency.
+    return make_pipeline(BandpassFilter(0.5, None), Windower(2.56), ActionTremorAssessor(kind))
+
+
+def check_model(model: Any) -> None:
+    """Raise unless ``model`` is None or ends in an assessor."""
+    if model is not None and not isinstance(flatten_steps(model)[-1], Assessor):
+        raise ValueError(
+            "The model must be a pipeline that ends in a RestTremorAssessor or an "
+            f"ActionTremorAssessor; got a {type(model).__name__} that does not. Pass your "
+            "detector to the RestTremorAssessor."
+        )
+
+
+def assessor_of(model: Any) -> Assessor:
+    """Return a model's last step."""
+    return flatten_steps(model)[-1]
+
+
+def choose_model(
+    model: Any, kind: str, supervised: bool, cut_points: Any, keep_sleep: bool
+) -> Pipeline:
+    """Return the pipeline that these options of ``assess`` ask for, leaving ``model`` as it is."""
+    check_choice("kind", kind, KINDS)
+    check_model(model)
+    *steps, assessor = flatten_steps(default_pipeline(kind) if model is None else model)
+    # "rest" is also what ``kind`` is when nothing was said.
+    if kind != "rest":
+        check_kind(assessor, kind)
+    assessor = copy.copy(assessor)
+    if supervised and assessor.kind == "rest":
+        assessor.supervised = supervised
+    if keep_sleep and assessor.kind == "rest":
+        assessor.keep_sleep = keep_sleep
+    if cut_points is not None:
+        assessor.cut_points = cut_points
+    assessor._check_params()
+    return make_pipeline(*steps, assessor)
+
+
+def check_kind(model: Any, kind: str) -> None:
+    """Raise unless the model measures this kind of tremor."""
+    if (measured := assessor_of(model).kind) != kind:
+        raise ValueError(
+            f"The kind is {kind!r}, but the model measures {measured} tremor. Leave the model out, or "
+            "assess each kind on its own."
+        )
+
+
+def kind_of(source: Any, default: str) -> str:
+    """Return the kind of tremor that an index gives for this source, or else ``default``."""
+    if not isinstance(source, Entry) or not source.kind:
+        return default
+    check_choice(f"The index's kind for {source.name}", source.kind, KINDS)
+    return source.kind
+
+
+# From paths, tables and arrays to recordings
+
+
+def list_sources(X: Any) -> list[Any]:
+    """Return an entry per recording, with folders expanded and files not yet read."""
+    if isinstance(X, Mapping):
+        raise TypeError(f"Pass recordings, not a {type(X).__name__}. For a data set, its .data.")
+    single = isinstance(X, str | PathLike | Recording) or is_frame(X)
+    if single or (isinstance(X, np.ndarray) and X.ndim < 3 and X.dtype.kind in "fiu"):
+        X = [X]
+    sources = [entry for source in X for entry in _expand(source)]
+    if not sources:
+        raise ValueError("There is nothing to assess: pass at least one recording or file.")
+    return sources
+
+
+def _expand(source: Any) -> list[Any]:
+    if not isinstance(source, str | PathLike):
+        return [to_pandas(source)]
+    return merge_entries(listed_entries(Path(source)), found_entries(Path(source)))
+
+
+def load(
+    sources: Sequence[Any],
+    model: Any,
+    n_jobs: int | None,
+    *,
+    fs: float | None,
+    units: Units,
+    timezone: str | None,
+) -> list[Recording]:
+    """Return entries of ``list_sources`` as recordings; a long file stays on disk.
+
+    ``model`` is the caller's own, or None. It says which of a file's channels are needed.
+    """
+    rows = list(sources)
+    for index, source in enumerate(sources):
+        if isinstance(source, Entry):
+            options = {"fs": fs, "units": units, "timezone": timezone} | source.options
+            read = partial(read_blocks, source.files, choose=channel_chooser(model), n_jobs=n_jobs)
+            rows[index] = open_blocks(partial(read, **options))
+        elif isinstance(source, Recording):
+            check_rate(index, source, fs)
+            if units is not None:
+                with naming_row(index, source):
+                    raise ValueError(
+                        "a Recording is already in SI units. Give units= where it is made."
+                    )
+    recordings = assemble_all(rows, fs, units)
+    for index, recording in enumerate(recordings if timezone is not None else ()):
+        start = recording.start_time
+        if start is not None and start.tz is not None and not isinstance(sources[index], Entry):
+            recordings[index] = recording._replace(start_time=start.tz_convert(timezone))
+    return recordings
+
+
+def channel_chooser(model: Any) -> Callable[[tuple[str, ...]], tuple[str, ...]] | None:
+    """Return what picks a file's channels for this model, lest others cut them short."""
+    if model is None:
+        return _inertial_channels
+    first = flatten_steps(model)[0]
+    # Positions would point at other channels, once some are gone.
+    if isinstance(first, ChannelSelector) and np.asarray(first.channels).dtype.kind == "U":
+        return first._channels_out
+    return None
+
+
+def _inertial_channels(channels: tuple[str, ...]) -> tuple[str, ...]:
+    inertial = tuple(name for name in channels if parse_channel(name).sensor in ("acc", "gyro"))
+    return inertial or channels

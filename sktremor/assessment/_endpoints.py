@@ -1,16 +1,14 @@
-"""From a table of windows to clinical endpoints."""
+"""From a table of windows to clinical endpoints, and to the grades of the MDS-UPDRS."""
 
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ._faults import UNSCORED
-from ._grades import GRADES, Grading, amplitude_score, constancy_score
-
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from ._observations import Array, Columns, Mask
+from ._window_table import WindowTable
 
 # Each kind's score of amplitude comes first.
 SCORES = {
@@ -20,9 +18,9 @@ SCORES = {
 }
 KINDS = tuple(SCORES)
 
-_DURATIONS = ("valid_hours", "rest_seconds", "tremor_seconds")
+DURATIONS = ("valid_hours", "rest_seconds", "tremor_seconds")
 _MEASURED = (
-    *_DURATIONS,
+    *DURATIONS,
     "constancy_pct",
     "amplitude_db",
     "amplitude_median_db",
@@ -31,105 +29,171 @@ _MEASURED = (
     "displacement_cm",
     "rotation_deg",
 )
-_GRADE_SHARES = tuple(f"grade_{grade}_pct" for grade in GRADES)
 
+# The peak-to-peak displacement in cm at which the grades 1 to 4 begin.
+CUT_POINTS_CM = {"wrist": (0.02, 0.1, 0.3, 1.0), "fingertip": (0.0, 1.0, 3.0, 10.0)}
+_GRADE_SHARES = tuple(f"grade_{grade}_pct" for grade in range(5))
+_CONSTANCY_PER_GRADE = 25
 # No score rests on one window, be it of rest or of tremor.
 MIN_WINDOWS = 2
-# A gyroscope alone cannot grade, but can tell what is too faint to see: a wrist moves about as
-# a point 10 cm from the axis that it turns about.
-_CM_PER_DEGREE = 10 * np.pi / 180
+# A long row needs two minutes of rest, and a shorter one as much in proportion.
+_LONG_ROW_HOURS, _LONG_ROW_REST_SECONDS = 0.5, 120.0
+# So many seconds a day at this grade or above score, however small a share of rest they are.
+_LARGE_SECONDS, _LARGE_GRADE = 60.0, 3
 
 
 def columns_of(kind: str) -> tuple[str, ...]:
     """Return the names of a kind's endpoints."""
-    return (*_MEASURED, *SCORES[kind], "level_db", *_GRADE_SHARES)
+    return (*_MEASURED, *SCORES[kind], "level_db", *_GRADE_SHARES, "sleep_hours")
 
 
-COLUMNS = columns_of("rest")
+class Grading(NamedTuple):
+    """An assessor's rules for its scores."""
+
+    cut_points_cm: tuple[float, ...]
+    min_constancy: float
+    min_seconds: float
+
+
+def check_grading(cut_points: Any, min_constancy: Any, min_seconds: Any) -> Grading:
+    """Return these parameters as a ``Grading``, or raise."""
+    if not (isinstance(min_constancy, Real) and 0 <= float(min_constancy) <= 100):
+        raise ValueError(f"min_constancy is a percentage, from 0 to 100; got {min_constancy!r}.")
+    if not (isinstance(min_seconds, Real) and float(min_seconds) >= 0):
+        raise ValueError(f"min_seconds must be 0 or more; got {min_seconds!r}.")
+    return Grading(_check_cut_points(cut_points), float(min_constancy), float(min_seconds))
+
+
+def _check_cut_points(cut_points: Any) -> tuple[float, ...]:
+    try:
+        given = CUT_POINTS_CM[cut_points] if isinstance(cut_points, str) else cut_points
+        points = tuple(float(point) for point in given)
+    except (KeyError, TypeError, ValueError):
+        points = ()
+    if len(points) != len(_GRADE_SHARES) - 1 or not (points[0] >= 0 and all(np.diff(points) > 0)):
+        raise ValueError(
+            "cut_points must be 'wrist', 'fingertip', or the four rising displacements in cm at "
+            f"which the grades 1 to 4 begin, as in (0.02, 0.1, 0.3, 1); got {cut_points!r}."
+        )
+    return points
+
+
+def amplitude_score(
+    displacement_cm: ArrayLike, cut_points_cm: tuple[float, ...] = CUT_POINTS_CM["fingertip"]
+) -> NDArray[np.float64]:
+    """Grade peak-to-peak displacement, as MDS-UPDRS items 3.15 to 3.17 do."""
+    size = np.asarray(displacement_cm, dtype=np.float64)
+    return np.where(size > 0, np.digitize(size, cut_points_cm), size)
+
+
+def constancy_score(constancy_pct: ArrayLike) -> NDArray[np.float64]:
+    """Grade the share of rest with tremor by the thresholds of MDS-UPDRS item 3.18."""
+    return np.ceil(np.asarray(constancy_pct, dtype=np.float64) / _CONSTANCY_PER_GRADE)
 
 
 class _Groups:
-    """Sums and quantiles of some windows, for each key from 0 to ``n_keys - 1``."""
+    """Some windows, grouped by a key from 0 to ``n_keys - 1``. Values are of those windows."""
 
-    def __init__(self, keys: NDArray[Any], n_keys: int, chosen: Mask) -> None:
-        self.keys, self.n_keys, self.chosen = keys[chosen], n_keys, chosen
-        self.count = np.bincount(self.keys, minlength=n_keys)
+    def __init__(self, keys: NDArray[Any], n_keys: int) -> None:
+        self.keys, self.n_keys = keys, n_keys
+        self.count = np.bincount(keys, minlength=n_keys)
 
     def total(self, values: NDArray[Any]) -> Array:
-        totals = np.bincount(self.keys, values[self.chosen], minlength=self.n_keys)
-        return totals.astype(np.float64)
+        return np.bincount(self.keys, values, minlength=self.n_keys).astype(np.float64)
 
-    def mean(self, values: NDArray[Any]) -> Array:
-        return self.total(values) / np.where(self.count > 0, self.count, np.nan)
-
-    def percent(self, mask: Mask) -> Array:
-        return self.mean(100.0 * mask)
-
-    def quantile(self, values: NDArray[Any], q: float) -> Array:
-        """Interpolate as ``numpy.quantile`` does."""
-        own, filled = values[self.chosen], self.count > 0
-        ordered = own[np.lexsort((own, self.keys))].astype(np.float64)
+    def quantiles(self, values: NDArray[Any], *levels: float) -> Array:
+        """Return (n_levels, n_keys), interpolated as by ``numpy.quantile``."""
+        ordered, filled = values[np.lexsort((values, self.keys))], self.count > 0
         first = (np.cumsum(self.count) - self.count)[filled]
-        rank = q * (self.count[filled] - 1)
-        below, above = (ordered[first + side(rank).astype(int)] for side in (np.floor, np.ceil))
-        result = np.full(self.n_keys, np.nan)
-        result[filled] = below + (rank % 1) * (above - below)
+        rank = np.outer(levels, self.count[filled] - 1)
+        below, above = (
+            ordered[first + side(rank).astype(int)].astype(np.float64)
+            for side in (np.floor, np.ceil)
+        )
+        result = np.full((len(levels), self.n_keys), np.nan)
+        result[:, filled] = below + (rank % 1) * (above - below)
         return result
 
 
-def window_seconds(table: pd.DataFrame) -> Array:
-    """Return the time that each window stands for, with overlaps split down the middle."""
-    start, end = table["start"].to_numpy(), table["end"].to_numpy()
-    same_recording = np.diff(table["recording"]) == 0
-    shared = np.where(same_recording, end[:-1] - start[1:], 0).clip(0) / 2
-    return end - start - np.append(shared, 0) - np.append(0, shared)
-
-
 def summarize(
-    table: pd.DataFrame, keys: NDArray[Any], n_keys: int, kind: str, grading: Grading
-) -> pd.DataFrame:
-    """Return a row of endpoints for each key from 0 to ``n_keys - 1``, windows or none."""
-    seconds, amplitude, displacement, rotation = (
-        table[name].to_numpy()
-        for name in ("seconds", "amplitude_db", "displacement_cm", "rotation_deg")
-    )
-    is_rest = table["rest"].to_numpy() == 1
-    is_tremor = is_rest & (table["tremor"].to_numpy() == 1)
-    worn = _Groups(keys, n_keys, table["worn"].to_numpy() == 1)
-    rest, tremor = _Groups(keys, n_keys, is_rest), _Groups(keys, n_keys, is_tremor)
-    row = {
-        "valid_hours": worn.total(seconds) / 3600,
-        "rest_seconds": rest.total(seconds),
-        "tremor_seconds": tremor.total(seconds),
-        "constancy_pct": rest.percent(is_tremor),
-        "amplitude_db": tremor.quantile(amplitude, 0.75),
-        "amplitude_median_db": tremor.quantile(amplitude, 0.5),
-        "amplitude_p90_db": tremor.quantile(amplitude, 0.9),
-        "frequency_hz": tremor.quantile(table["frequency_hz"].to_numpy(), 0.5),
-        "displacement_cm": tremor.quantile(displacement, 0.75),
-        "rotation_deg": tremor.quantile(rotation, 0.75),
-        "level_db": rest.mean(table["level_db"].to_numpy()),
-    }
-    sound = rest.total(table["fault"].to_numpy() & int(UNSCORED)) == 0
-    for name in row.keys() - set(_DURATIONS):
-        row[name] = np.where(sound, row[name], np.nan)
-    scored = sound & (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= grading.min_seconds)
+    table: WindowTable, keys: NDArray[Any], n_keys: int, kind: str, grading: Grading
+) -> Columns:
+    """Return the endpoints of each key from 0 to ``n_keys - 1``; a key of -1 is left out.
 
-    size_cm = np.where(np.isnan(displacement), _CM_PER_DEGREE * rotation, displacement)
-    grade = np.where(is_tremor, amplitude_score(size_cm, grading.cut_points_cm), 0)
-    visible = (
-        (rest.total(grade > 0) >= MIN_WINDOWS)
-        & (rest.percent(grade > 0) >= grading.min_constancy)
-        & (tremor.quantile(size_cm, 0.75) >= grading.cut_points_cm[0])
+    Beside ``columns_of(kind)``, there are three that explain a score: ``needed_seconds`` of rest,
+    whether there was ``enough`` of it, and the ``hidden_seconds`` of visible tremor that scored 0.
+    """
+    counted = keys >= 0
+
+    def seconds_of(chosen: Mask) -> Array:
+        chosen = chosen & counted
+        return np.bincount(keys[chosen], table["seconds"][chosen], n_keys).astype(np.float64)
+
+    is_rest = table["rest"] & counted
+    is_tremor = is_rest & table["tremor"]
+    rest, tremor = _Groups(keys[is_rest], n_keys), _Groups(keys[is_tremor], n_keys)
+    n_rest = np.where(rest.count > 0, rest.count, np.nan)
+    p75, median, p90 = tremor.quantiles(table["amplitude_db"][is_tremor], 0.75, 0.5, 0.9)
+    measures = {
+        "constancy_pct": 100 * tremor.count / n_rest,
+        "amplitude_db": p75,
+        "amplitude_median_db": median,
+        "amplitude_p90_db": p90,
+        "frequency_hz": tremor.quantiles(table["frequency_hz"][is_tremor], 0.5)[0],
+        "displacement_cm": tremor.quantiles(table.displacement_cm(is_tremor), 0.75)[0],
+        "rotation_deg": tremor.quantiles(table["rotation_deg"][is_tremor], 0.75)[0],
+        "level_db": rest.total(table["level_db"][is_rest]) / n_rest,
+    }
+    sound = seconds_of(is_rest & (table["fault"] & int(UNSCORED) != 0)) == 0
+    row = {name: np.where(sound, values, np.nan) for name, values in measures.items()} | {
+        "valid_hours": seconds_of(table["worn"]) / 3600,
+        "rest_seconds": seconds_of(is_rest),
+        "tremor_seconds": seconds_of(is_tremor),
+        "sleep_hours": seconds_of(table["asleep"]) / 3600,
+    }
+
+    waking_hours = row["valid_hours"] - row["sleep_hours"]
+    for_its_length = _LONG_ROW_REST_SECONDS * np.minimum(waking_hours / _LONG_ROW_HOURS, 1)
+    needed = np.maximum(grading.min_seconds, for_its_length * (grading.min_seconds > 0))
+    enough = (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= needed)
+    row |= {"needed_seconds": needed, "enough": enough}
+    return row | _grade(row, table, is_tremor, tremor, n_rest, sound & enough, kind, grading)
+
+
+def _grade(
+    row: Columns,
+    table: WindowTable,
+    is_tremor: Mask,
+    tremor: _Groups,
+    n_rest: Array,
+    scored: Mask,
+    kind: str,
+    grading: Grading,
+) -> Columns:
+    """Return the scores and the share of rest at each grade, from the measures in ``row``."""
+    cut_points, size_cm = grading.cut_points_cm, table.size_cm(is_tremor)
+    grade, seconds = amplitude_score(size_cm, cut_points), table["seconds"][is_tremor]
+    n_visible = tremor.total(grade > 0)
+    frequent = (
+        (n_visible >= MIN_WINDOWS)
+        & (100 * n_visible / n_rest >= grading.min_constancy)
+        & (tremor.quantiles(size_cm, 0.75)[0] >= cut_points[0])
     )
+    days = np.maximum(1, row["valid_hours"] / 24)
+    large = tremor.total(seconds * (grade >= _LARGE_GRADE)) >= _LARGE_SECONDS * days
+    scores_above_0 = frequent | (large & (kind == "rest"))
+
     scores = (
-        amplitude_score(row["displacement_cm"], grading.cut_points_cm),
+        np.maximum(1, amplitude_score(row["displacement_cm"], cut_points)),
         constancy_score(row["constancy_pct"]),
     )
-    for name, score in zip(SCORES[kind], scores, strict=False):
-        row[name] = np.where(scored, np.where(visible, score, 0), np.nan)
+    graded = {
+        name: np.where(scored, np.where(scores_above_0, score, 0), np.nan)
+        for name, score in zip(SCORES[kind], scores, strict=False)
+    }
+    counts = [n_rest - n_visible, *(tremor.total(grade == number) for number in range(1, 5))]
     has_accelerometer = ~np.isnan(row["level_db"])
-    for own, name in zip(GRADES, _GRADE_SHARES, strict=True):
-        row[name] = np.where(scored & has_accelerometer, rest.percent(grade == own), np.nan)
-    names = columns_of(kind)
-    return pd.DataFrame(np.column_stack([row[name] for name in names]), columns=list(names))
+    for name, count in zip(_GRADE_SHARES, counts, strict=True):
+        graded[name] = np.where(scored & has_accelerometer, 100 * count / n_rest, np.nan)
+    hidden = scored & ~scores_above_0 & (n_visible >= MIN_WINDOWS)
+    return graded | {"hidden_seconds": hidden * tremor.total(seconds * (grade > 0))}

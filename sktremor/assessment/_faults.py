@@ -1,13 +1,14 @@
 """Sensors that are dead, stuck or wrongly scaled, whose silence must not read as no tremor."""
 
-from enum import IntFlag
+from enum import IntEnum, IntFlag
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
 from ..core import GRAVITY
-from ._observations import TOP_HZ, Columns, Observations
+from ._observations import TOP_HZ, Columns, Mask, Observations
+from ._window_table import WindowTable
 
 
 class Fault(IntFlag):
@@ -62,7 +63,7 @@ _PLENTY_SECONDS = 3600.0
 
 # A window's mean is gravity if it is this many times the movement's RMS.
 _GRAVITY_OVER_MOVEMENT = 2.0
-_SOUND_GRAVITY = (0.75 * GRAVITY, 1.25 * GRAVITY)
+SOUND_GRAVITY = (0.75 * GRAVITY, 1.25 * GRAVITY)
 _SOUND_SHARE = 0.1
 _GRAVITY_IN_G = (0.85, 1.15)
 _LARGEST_OFFSET = 0.5  # m/s², of a sensor whose gravity has been taken out
@@ -70,65 +71,85 @@ _FASTEST_TURN = 35.0  # rad/s RMS: 2,000 deg/s, where gyroscopes' ranges end
 _TOO_FAST_SHARE = 0.02
 
 
+class _Gravity(IntEnum):
+    """What a window's mean acceleration looks like."""
+
+    HIDDEN = 0  # by movement, or by a filter
+    REMOVED = 1
+    IN_G = 2
+    SOUND = 3
+    OTHER = 4
+
+
 def signs_of_faults(seen: Observations) -> Columns:
     """Return what ``find_faults`` needs to know of each window."""
     sizes = {name: sensor.rms(0, TOP_HZ) for name, sensor in seen.sensors.items()}
     size = sizes["acc"] if "acc" in sizes else sizes["gyro"]
     turning = sizes.get("gyro", np.full(len(size), np.nan))
-    raw = seen.raw
-    shows_gravity = raw.gravity > _GRAVITY_OVER_MOVEMENT * size
+    gravity, repeats = seen.unfiltered.gravity, seen.unfiltered.repeats
+    looks = {
+        _Gravity.HIDDEN: ~(gravity > _GRAVITY_OVER_MOVEMENT * size),
+        _Gravity.REMOVED: gravity < _LARGEST_OFFSET,
+        _Gravity.IN_G: (gravity > _GRAVITY_IN_G[0]) & (gravity < _GRAVITY_IN_G[1]),
+        _Gravity.SOUND: (gravity > SOUND_GRAVITY[0]) & (gravity < SOUND_GRAVITY[1]),
+    }
     return {
         "flat": size < _FLAT,
-        "frozen": raw.repeats == 1,
-        "one_axis_constant": (raw.n_constant_axes == 1) & (raw.repeats == 0),
-        "flickers": (raw.repeats > _FLICKER_REPEATS) & (raw.repeats < 1),
-        "gravity": np.where(shows_gravity, raw.gravity, np.nan).astype(np.float32),
+        "frozen": repeats == 1,
+        "one_axis_constant": (seen.unfiltered.n_constant_axes == 1) & (repeats == 0),
+        "flickers": (repeats > _FLICKER_REPEATS) & (repeats < 1),
+        "gravity": np.select(list(looks.values()), list(looks), _Gravity.OTHER).astype(np.int8),
         "flat_gyroscope": turning < _FLAT,
         "too_fast": turning > _FASTEST_TURN,
     }
 
 
-def find_faults(own: Columns, unworn: NDArray[np.bool_]) -> NDArray[np.int8]:
-    """Return the ``Fault`` bits of each of one recording's windows."""
-    stuck = _find_stuck(own, unworn)
-    sound_seconds = own["seconds"][~stuck & ~unworn].sum()
-    mostly_stuck = sound_seconds < min(own["seconds"][stuck].sum(), _PLENTY_SECONDS)
-    if own["flat"].all() or mostly_stuck:
-        return np.full(len(stuck), Fault.DEAD, dtype=np.int8)
-    whole = _gravity_fault(own["gravity"])
-    if own["too_fast"].mean() > _TOO_FAST_SHARE:
-        whole |= Fault.TOO_FAST
-    if own["flat_gyroscope"].all():
-        whole |= Fault.DEAD_GYROSCOPE
-    if own["one_axis_constant"].all():
-        whole |= Fault.DEAD_AXIS
-    return np.where(stuck, whole | Fault.STUCK, whole).astype(np.int8)
+def find_faults(table: WindowTable, unworn: Mask) -> NDArray[np.int8]:
+    """Return the ``Fault`` bits of each window."""
+    n_windows, gravity = np.diff(table.bounds), table["gravity"]
+    stuck = _find_stuck(table, unworn)
+    n_shown = table.count(gravity != _Gravity.HIDDEN)
+    in_g = table.count(gravity == _Gravity.IN_G) > n_shown / 2
+    # A swinging arm adds to gravity, so a wrong scale must show in nearly all windows.
+    sound = (table.count(gravity == _Gravity.REMOVED) >= n_shown / 2) | (
+        table.count(gravity == _Gravity.SOUND) > _SOUND_SHARE * n_shown
+    )
+    found = {
+        Fault.IN_G: (n_shown > n_windows / 2) & in_g,
+        Fault.GRAVITY: (n_shown > n_windows / 2) & ~in_g & ~sound,
+        Fault.TOO_FAST: table.count(table["too_fast"]) > _TOO_FAST_SHARE * n_windows,
+        Fault.DEAD_GYROSCOPE: table.count(table["flat_gyroscope"]) == n_windows,
+        Fault.DEAD_AXIS: table.count(table["one_axis_constant"]) == n_windows,
+    }
+    bits = np.sum([int(fault) * present for fault, present in found.items()], axis=0)
+    dead = table.count(table["flat"]) == n_windows
+    if stuck.any():
+        sound_seconds = table.seconds_of(~stuck & ~unworn)
+        dead |= sound_seconds < np.minimum(table.seconds_of(stuck), _PLENTY_SECONDS)
+    faults = np.where(dead, int(Fault.DEAD), bits).astype(np.int8).repeat(n_windows)
+    faults[stuck & ~dead.repeat(n_windows)] |= int(Fault.STUCK)
+    return faults
 
 
-def describe_faults(faults: NDArray[np.int8]) -> list[str]:
-    """Return a message for each fault that any of these windows has."""
-    found = int(np.bitwise_or.reduce(faults))
-    return [message for fault, message in MESSAGES.items() if found & fault]
+def describe_faults(table: WindowTable) -> dict[int, list[str]]:
+    """Return the messages for each recording that has a fault, by its position."""
+    found = np.bitwise_or.reduceat(table["fault"], table.bounds[:-1])
+    return {
+        index: [message for fault, message in MESSAGES.items() if int(found[index]) & fault]
+        for index in np.flatnonzero(found).tolist()
+    }
 
 
-def _find_stuck(own: Columns, unworn: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    flat, stuck = own["flat"] & ~unworn, np.zeros(len(unworn), dtype=bool)
-    if not flat.any() or own["flickers"].sum() > _FLICKERS_PER_FLAT_STRETCH * len(true_spans(flat)):
-        return stuck
-    # A filter rings for some seconds after the raw values have frozen.
-    for first, stop in true_spans(flat | (own["frozen"] & ~unworn)):
-        stuck[first:stop] = flat[first:stop].any()
+def _find_stuck(table: WindowTable, unworn: Mask) -> Mask:
+    """Tell in which windows the values froze, in a sensor too fine to repeat itself."""
+    flat, stuck = table["flat"] & ~unworn, np.zeros(len(table), dtype=bool)
+    begins_stretch = flat & ~np.append(False, flat[:-1])
+    begins_stretch[table.bounds[:-1]] = flat[table.bounds[:-1]]
+    n_stretches = table.count(begins_stretch)
+    is_fine = table.count(table["flickers"]) <= _FLICKERS_PER_FLAT_STRETCH * n_stretches
+    for index in np.flatnonzero((n_stretches > 0) & is_fine):
+        rows = table.rows_of(index)
+        # A filter rings for some seconds after the raw values have frozen.
+        for first, stop in true_spans(flat[rows] | (table["frozen"][rows] & ~unworn[rows])):
+            stuck[rows][first:stop] = flat[rows][first:stop].any()
     return stuck
-
-
-def _gravity_fault(sizes: NDArray[np.floating]) -> Fault:
-    shown = sizes[~np.isnan(sizes)]
-    if len(shown) <= len(sizes) / 2:
-        return Fault(0)
-    gravity = np.median(shown)
-    if _GRAVITY_IN_G[0] < gravity < _GRAVITY_IN_G[1]:
-        return Fault.IN_G
-    # A swinging arm adds to gravity, so a fault must show in nearly all windows.
-    near_one_g = (shown > _SOUND_GRAVITY[0]) & (shown < _SOUND_GRAVITY[1])
-    sound = gravity < _LARGEST_OFFSET or near_one_g.mean() > _SOUND_SHARE
-    return Fault(0) if sound else Fault.GRAVITY

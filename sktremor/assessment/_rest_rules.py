@@ -1,85 +1,249 @@
-"""The rules for rest and for rest tremor.
+"""Finding rest and rest tremor by rules, and setting aside rhythms that are made on purpose.
 
 Each rule gives a margin for every window, which is positive where the rule holds. Sizes are RMS,
-in m/s² or rad/s. The manual's page on rest tremor lists the rules under the same names.
+in m/s² or rad/s. The manual's page on rest tremor lists the rules in the same order.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import expit
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks, running_sum, summit_near
-from ._observations import TINY, TOP_HZ, Array, SensorSpectra
-
-
-class _Constants(NamedTuple):
-    unrest: float  # in the tremor band, of a healthy wrist at rest
-    leak: float  # the slow movement that a tremor itself causes, as a share of its size
-    brushing_leak: float  # the same, for a rhythm as slow as brushing teeth
-    vigorous: float  # the size of the gentlest brushing
-    jolt_weight: float  # a heartbeat shakes an accelerometer more than it turns a gyroscope
-    bias: float
-
-
-_CONSTANTS = {
-    "acc": _Constants(
-        unrest=0.03, leak=0.08, brushing_leak=0.04, vigorous=0.5, jolt_weight=3.5, bias=0.17
-    ),
-    "gyro": _Constants(
-        unrest=0.01, leak=0.14, brushing_leak=0.05, vigorous=0.12, jolt_weight=1.2, bias=0.38
-    ),
-}
-
-_PEAK_HALF_WIDTH_HZ = 0.5
-# The taper spreads a peak this far, so movement is measured only further below the band.
-_GUARD_HZ = 0.75
-# The share of white noise that falls in a peak, in the windows for which the shares were chosen.
-_USUAL_NOISE_SHARE = 3 / 25
+from .._utils.checks import check_band, check_positive
+from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_pieces, naming_row
+from ._observations import (
+    CONTEXT_SECONDS,
+    PEAK_HALF_WIDTH_HZ,
+    TINY,
+    TOP_HZ,
+    Array,
+    Columns,
+    Mask,
+    Observations,
+    SensorSpectra,
+    check_measurable,
+    describe_in_batches,
+    observe,
+    one_of_each_sort,
+    warn_of_filters,
+)
+from ._window_table import WindowTable, number_episodes, sum_between
 
 # Rest
+_GUARD_HZ = 0.75  # the taper spreads a peak this far, so slow movement is measured further down
+_LEAK = {"acc": 0.18, "gyro": 0.25}  # slow movement that a tremor causes, as a share of its size
 _STIR = 2.0  # one window may move this many times the limit
 _DEEP_REST = 0.6  # of the limit
 
-# A rhythm that may be voluntary
-_BRUSHING_FADES_HZ = (4.0, 4.5)
-_VOLUNTARY_BELOW_HZ = 3.75
-_AMID_MOVEMENT = 1.5  # of the limit
-_VOLUNTARY_SWAY = 0.07  # slow movement, as a share of the rhythm's size
-
 # A peak
-_BAND_TOLERANCE_HZ = 0.2
+BAND_TOLERANCE_HZ = 0.2
 _STEADY_SHARE = 0.27
-_SHARE_ALONE = 0.7
-_OWN_SHARE = 0.1
-MIN_OF_LARGEST_NEIGHBOUR = 0.2
+OF_LARGEST_NEIGHBOUR = 0.2
 _TAIL_OF_LARGEST_NEIGHBOUR = 0.6
 _TAIL_KURTOSIS = 3.0
 _UNBROKEN_OF_UNREST = 1.5
 _UNBROKEN_SHARE = 0.5
-_MIN_OF_UNREST = 0.25
-# A last bit that flickers on all three axes stays under this many steps.
-MIN_STEPS = 0.75
+# The share of white noise that falls in a peak, in the windows for which the shares were chosen.
+_USUAL_NOISE_SHARE = 0.12
 
 # Evidence
+_UNREST = {"acc": 0.03, "gyro": 0.01}  # in the tremor band, of a healthy wrist at rest
 _NARROW_WEIGHT = 0.5
 _LARGEST_ODDS = 1000.0
 _SIZE_WEIGHT = 0.8
 _LOG_SIZE_CAP = 0.7  # five times the unrest; a larger size is no further evidence
-_NEUTRAL_KURTOSIS = 2.0
+_JOLT_WEIGHT = {"acc": 3.5, "gyro": 1.2}  # a heartbeat shakes a wrist more than it turns it
+_BIAS = {"acc": 1.2236, "gyro": 0.7412}
 _EDGE_PENALTY = 0.3
 _ALONE_PENALTY = 0.7
+_SECOND_SENSOR_PENALTY = 0.06  # two sensors are two chances of a false alarm
+_LOGITS_PER_MARGIN = 5
+
+# A rhythm that may be made on purpose
+_CLEAR_LEAK = 0.5  # a clear tremor needs no more than this share of the allowance for its leak
+_BRUSHING_BELOW_HZ = 3.75
+_BRUSHING_SWAY = 0.07  # slow movement, as a share of the rhythm's size
+_PAUSE_SECONDS = 30.0  # a longer one ends an episode
+_LONGEST_TASK_SECONDS = 300.0
+_SURROUNDINGS_SECONDS = 1800.0
+_RETURN_SECONDS = 10.0
+
+
+class SpectralTremorDetector(BaseEstimator):
+    """Find rest and rest tremor by rules on each window's spectrum.
+
+    It needs no training, and works on an accelerometer, a gyroscope or both, at 20 Hz or
+    more, in any orientation, with or without gravity. Its tasks are ``rest`` and
+    ``tremor``; :func:`predict_windows` gives them for each window.
+
+    A window is **rest** when every sensor shows little power below the tremor band,
+    in the 5 s before and after. It is **tremor** when it is rest, one frequency in
+    the band holds over a quarter of the power in those windows, that peak is larger than
+    the sensor's last bit could make it, and the evidence passes ``threshold``. Evidence
+    grows with the peak's share and size, and falls when the waveform is a series of
+    jolts, as a heartbeat is, or when the peak is near an edge of the band.
+
+    Parameters
+    ----------
+    band : (float, float), default=(3.5, 7.5)
+        Where the tremor's frequency may lie, in Hz.
+    threshold : float, default=0.0
+        The evidence needed. Try 0.2 for fewer false alarms, or -0.2 for fainter tremor.
+    max_acc : float, default=0.2
+        The most RMS acceleration below the band that counts as rest, in m/s². It bounds the
+        median within 5 s; one window may reach twice this, and a large tremor raises it.
+    max_gyro : float, default=0.1
+        The same for angular velocity, in rad/s.
+    fs : float, optional
+        Sampling rate in Hz, for bare arrays.
+    n_jobs : int, optional
+        Number of threads.
+
+    Notes
+    -----
+    The probabilities are the rules' margins mapped to 0–1. They rank windows, and pass
+    0.5 at the decision, but are not calibrated. A posture held still counts as rest.
+
+    Alone, it takes a swaying rhythm under 3.75 Hz for brushing teeth. Inside a
+    :class:`RestTremorAssessor`, such a rhythm counts as tremor if it lasts or returns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktremor import SpectralTremorDetector
+    >>> t = np.arange(128) / 50
+    >>> tremor, swing = np.sin(2 * np.pi * 5 * t), 3 * np.sin(2 * np.pi * t)
+    >>> SpectralTremorDetector(fs=50).predict(np.array([tremor, swing, 0 * t]))
+    array([[1, 1],
+           [0, 0],
+           [1, 0]])
+    """
+
+    def __init__(
+        self,
+        *,
+        band: tuple[float, float] = (3.5, 7.5),
+        threshold: float = 0.0,
+        max_acc: float = 0.2,
+        max_gyro: float = 0.1,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.band = band
+        self.threshold = threshold
+        self.max_acc = max_acc
+        self.max_gyro = max_gyro
+        self.fs = fs
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the input. There is nothing to learn.
+
+        Parameters
+        ----------
+        X : list of Windows, or recordings
+            A row per recording. A row that is not windowed is one window.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            This detector.
+        """
+        rows = as_rows(X)
+        as_signal_windows(rows, self.fs)
+        check_table_width(self, X, rows, reset=True)
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        """Say whether each recording is mostly rest, and mostly rest tremor.
+
+        Parameters
+        ----------
+        X : list of Windows, or recordings
+            A row per recording. A row that is not windowed is one window.
+
+        Returns
+        -------
+        ndarray of shape (n_recordings, 2)
+            For ``rest`` and ``tremor``, 1 if it holds in over half of the windows.
+        """
+        shares = self._window_table(X).groupby("recording")[["rest", "tremor"]].mean()
+        return (shares.to_numpy() > 0.5).astype(np.int64)
+
+    def _window_table(self, X: Any) -> pd.DataFrame:
+        rows = as_rows(X)
+        check_table_width(self, X, rows, reset=False)
+        windows = as_signal_windows(rows, self.fs)
+        self._check(windows)
+        warn_of_filters(windows, self.band, by_rules=True)
+        table = map_pieces(
+            lambda rows: describe_in_batches(rows, self._decide_alone),
+            windows,
+            CONTEXT_SECONDS,
+            self.n_jobs,
+        )
+        lengths = np.array([row.length for row in windows])
+        table.insert(2, "end", table["start"] + lengths[table["recording"]])
+        return table
+
+    def _check(self, windows: list[Windows]) -> None:
+        check_positive("max_acc", self.max_acc)
+        check_positive("max_gyro", self.max_gyro)
+        for index, row in one_of_each_sort(windows):
+            with naming_row(index, row):
+                check_measurable(row)
+                check_band(self.band, row.fs)
+
+    def _decide_alone(self, rows: list[Windows]) -> Columns:
+        """Decide from each window's neighbours, which cannot show that a slow rhythm returns."""
+        margins = self._margins(observe(rows, self.band[1], self.n_jobs))
+        brushing = (margins.like_brushing > 0) & (margins.rhythm > 0)
+        rest = np.where(brushing, np.minimum(margins.rest, -margins.like_brushing), margins.rest)
+        return rest_decisions(margins._replace(rest=rest))
+
+    def _margins(self, seen: Observations) -> "Margins":
+        """Judge each sensor. All must be at rest, and any may show the rhythm."""
+        limits = {"acc": self.max_acc, "gyro": self.max_gyro}
+        needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(seen.sensors) - 1)
+        rest, rhythm, leak_needed, like_brushing = zip(
+            *(
+                _judge_sensor(sensor, seen.neighbours, self.band, limits[name], needed)
+                for name, sensor in seen.sensors.items()
+            ),
+            strict=True,
+        )
+        return Margins(
+            np.min(rest, axis=0),
+            np.max(rhythm, axis=0),
+            np.max(leak_needed, axis=0),
+            np.max(like_brushing, axis=0),
+        )
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+# Each window, among its neighbours
 
 
 class Margins(NamedTuple):
-    """How well each window meets the rules, for one sensor."""
+    """How well each window meets the rules."""
 
     rest: Array
-    peak: Array
-    evidence: Array
-    vigorous: Array  # the rhythm is as large as brushing teeth
-    doubtful: Array  # it also comes with movement, so that it may be voluntary
-    like_brushing: Array  # it is doubtful, and at the pace of brushing
+    rhythm: Array  # it would be tremor, if it were at rest
+    leak_needed: Array  # the share of a tremor's allowance that it needs, to be at rest
+    like_brushing: Array  # the rhythm is slow, and the arm sways
 
 
 class _Shape(NamedTuple):
@@ -92,48 +256,25 @@ class _Peak(NamedTuple):
     """The frequency in the band with the largest share of power among a window's neighbours."""
 
     bin_hz: Array
-    frequency: Array  # where this window's own spectrum tops out near that bin
-    own: _Shape
+    frequency: Array  # where this window's spectrum tops out near that bin
+    here: _Shape
     typical: _Shape  # among the neighbours
     largest_size: Array  # among the neighbours
     smallest_size: Array
 
 
-class _Slow(NamedTuple):
-    """The movement below the band, among a window's neighbours."""
-
-    typical: Array
-    largest: Array
-    largest_on_calmer_side: Array
+def rest_decisions(margins: Margins) -> Columns:
+    """Return ``rest`` and ``tremor``, which is a rhythm at rest, with their probabilities."""
+    tremor = _provided(margins.rest, margins.rhythm)
+    return decision_columns("rest", margins.rest) | decision_columns("tremor", tremor)
 
 
-def apply_rules(
-    sensor: SensorSpectra,
-    neighbours: Neighbours,
-    band: tuple[float, float],
-    rest_limit: float,
-) -> Margins:
-    """Judge each of one sensor's windows."""
-    slow_top = max(0.0, band[0] - _GUARD_HZ)
-    peak = _follow_peak(sensor, neighbours, band)
-    constants = _CONSTANTS[sensor.name]
-    slow = _slow_movement(sensor.rms(0, slow_top), neighbours)
-    vigorous = ratio_margin(peak.own.size, constants.vigorous)
-    swaying = np.minimum(vigorous, ratio_margin(slow.typical, _VOLUNTARY_SWAY * peak.own.size))
-    leak = np.interp(peak.frequency, _BRUSHING_FADES_HZ, (constants.brushing_leak, constants.leak))
-    like_brushing = np.maximum(
-        np.minimum(swaying, _VOLUNTARY_BELOW_HZ - peak.frequency),
-        np.minimum(vigorous, ratio_margin(slow.typical, rest_limit + leak * peak.own.size)),
-    )
-    amid_movement = np.minimum(swaying, ratio_margin(slow.largest, _AMID_MOVEMENT * rest_limit))
-    return Margins(
-        rest=_rest_margin(slow, peak, rest_limit, constants),
-        peak=_peak_margin(peak, band, sensor.step, constants),
-        evidence=_evidence(peak, band, constants),
-        vigorous=vigorous,
-        doubtful=np.maximum(like_brushing, amid_movement),
-        like_brushing=like_brushing,
-    )
+def decision_columns(task: str, margin: Array) -> Columns:
+    """Return a task's decision and its probability, from a margin that is positive for yes."""
+    return {
+        task: (margin > 0).astype(np.int8),
+        f"{task}_probability": expit(_LOGITS_PER_MARGIN * margin).astype(np.float32),
+    }
 
 
 def ratio_margin(value: Array | float, least: Array | float) -> Array:
@@ -141,15 +282,53 @@ def ratio_margin(value: Array | float, least: Array | float) -> Array:
     return np.log10(value + TINY) - np.log10(least + TINY)
 
 
+def _provided(condition: Array, margin: Array) -> Array:
+    """Return ``margin``, made negative wherever ``condition`` is."""
+    return np.where(condition > 0, margin, np.minimum(margin, condition))
+
+
+def _judge_sensor(
+    sensor: SensorSpectra,
+    neighbours: Neighbours,
+    band: tuple[float, float],
+    rest_limit: float,
+    evidence_needed: float,
+) -> Margins:
+    """Apply the rules to one sensor's windows."""
+    peak = _follow_peak(sensor, neighbours, band)
+    slow = sensor.rms(0, max(0.0, band[0] - _GUARD_HZ))
+    typical_slow = neighbours.median(slow)
+
+    # A large tremor rocks the arm. That movement and the arm's own add up as powers.
+    leak = _LEAK[sensor.name] * peak.here.size
+    allowed = np.hypot(rest_limit, leak)
+    allowed_nearby = np.hypot(rest_limit, _LEAK[sensor.name] * peak.largest_size)
+    undisturbed = np.maximum(
+        ratio_margin(_STIR * allowed_nearby, neighbours.max(slow)),
+        # The first and last seconds of a bout of deep rest count, though movement is near.
+        ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
+    )
+    evidence = _evidence(peak, band, sensor.name) - evidence_needed
+    swaying = ratio_margin(typical_slow, _BRUSHING_SWAY * peak.here.size)
+    return Margins(
+        rest=np.minimum(ratio_margin(allowed, typical_slow), undisturbed),
+        rhythm=_provided(_peak_margin(peak, band, sensor), evidence),
+        leak_needed=np.sqrt(np.maximum(typical_slow**2 - rest_limit**2, 0)) / (leak + TINY),
+        like_brushing=np.minimum(swaying, _BRUSHING_BELOW_HZ - peak.frequency),
+    )
+
+
 def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float]) -> _Peak:
-    candidates = sensor.nearest_bins(*band)
-    half_width = max(1, round(_PEAK_HALF_WIDTH_HZ * sensor.length))
+    """Choose each window's peak, and describe it there and among the neighbours."""
+    candidates, half_width = sensor.nearest_bins(*band), sensor.in_bins(PEAK_HALF_WIDTH_HZ)
     peak_power = running_sum(sensor.power, candidates, half_width)
 
-    whole = sensor.bins(0, max(TOP_HZ, band[1] + 3 * _PEAK_HALF_WIDTH_HZ))
+    whole = sensor.bins(0, max(TOP_HZ, band[1] + 3 * PEAK_HALF_WIDTH_HZ))
     whole_power = sensor.power[:, 1 : whole.stop]
     share = np.minimum(peak_power / (whole_power.sum(axis=1, keepdims=True) + TINY), 1)
-    share = _discount(share, noise_share=(2 * half_width + 1) / whole_power.shape[1])
+    # Short windows have fewer bins, so that mere noise puts a larger share in a peak.
+    if (noise_share := (2 * half_width + 1) / whole_power.shape[1]) > _USUAL_NOISE_SHARE:
+        share = share / (share + _odds(noise_share) / _odds(_USUAL_NOISE_SHARE) * (1 - share))
 
     typical_share = neighbours.mean(share)
     best, windows = typical_share.argmax(axis=1), np.arange(len(share))
@@ -161,7 +340,7 @@ def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[floa
     return _Peak(
         bin_hz=(candidates.start + best) / sensor.length,
         frequency=refine_peaks(sensor.power, summit) / sensor.length,
-        own=_Shape(share[windows, best], size, sensor.kurtosis),
+        here=_Shape(share[windows, best], size, sensor.kurtosis),
         typical=_Shape(
             share=typical_share[windows, best],
             size=np.exp(typical_log_size),
@@ -172,72 +351,115 @@ def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[floa
     )
 
 
-def _discount(share: Array, noise_share: float) -> Array:
-    """Lower the shares where fewer bins, as in short windows, give mere noise a larger one."""
-    if noise_share <= _USUAL_NOISE_SHARE:
-        return share
-    odds_ratio = _odds(noise_share) / _odds(_USUAL_NOISE_SHARE)
-    return share / (share + odds_ratio * (1 - share))
-
-
 def _odds(share: Array | float) -> Array | float:
     return (share + TINY) / (1 - share + 1 / _LARGEST_ODDS)
 
 
-def _slow_movement(size: Array, neighbours: Neighbours) -> _Slow:
-    return _Slow(neighbours.median(size), neighbours.max(size), neighbours.max_on_lower_side(size))
-
-
-def _rest_margin(slow: _Slow, peak: _Peak, limit: float, constants: _Constants) -> Array:
-    allowed = limit + constants.leak * peak.own.size
-    calm = ratio_margin(allowed, slow.typical)
-    undisturbed = np.maximum(
-        ratio_margin(_STIR * (limit + constants.leak * peak.largest_size), slow.largest),
-        # The first and last seconds of a bout of deep rest count, though movement is near.
-        ratio_margin(_DEEP_REST * allowed, slow.largest_on_calmer_side),
-    )
-    return np.minimum(calm, undisturbed)
-
-
-def _peak_margin(
-    peak: _Peak, band: tuple[float, float], step: Array, constants: _Constants
-) -> Array:
-    own, (low, high) = peak.own, band
-    in_band = np.minimum(peak.frequency - low, high - peak.frequency) + _BAND_TOLERANCE_HZ
-    steady = np.maximum(
-        ratio_margin(peak.typical.share, _STEADY_SHARE), ratio_margin(own.share, _SHARE_ALONE)
-    )
-    present_here = ratio_margin(own.share, _OWN_SHARE)
+def _peak_margin(peak: _Peak, band: tuple[float, float], sensor: SensorSpectra) -> Array:
+    """Return a margin that is positive where the peak could be a tremor's."""
+    here, (low, high) = peak.here, band
+    in_band = np.minimum(peak.frequency - low, high - peak.frequency) + BAND_TOLERANCE_HZ
+    steady = ratio_margin(peak.typical.share, _STEADY_SHARE)
     # The end of a burst, which fills under half of its window, is both weak and uneven.
     not_a_tail = np.maximum(
-        ratio_margin(own.size, _TAIL_OF_LARGEST_NEIGHBOUR * peak.largest_size),
-        ratio_margin(_TAIL_KURTOSIS, own.kurtosis),
+        ratio_margin(here.size, _TAIL_OF_LARGEST_NEIGHBOUR * peak.largest_size),
+        ratio_margin(_TAIL_KURTOSIS, here.kurtosis),
     )
     within_burst = np.minimum(
-        not_a_tail, ratio_margin(own.size, MIN_OF_LARGEST_NEIGHBOUR * peak.largest_size)
+        not_a_tail, ratio_margin(here.size, OF_LARGEST_NEIGHBOUR * peak.largest_size)
     )
     # A tremor that wanes without stopping has no tails.
     unbroken = np.minimum(
-        ratio_margin(peak.smallest_size, _UNBROKEN_OF_UNREST * constants.unrest),
+        ratio_margin(peak.smallest_size, _UNBROKEN_OF_UNREST * _UNREST[sensor.name]),
         ratio_margin(peak.typical.share, _UNBROKEN_SHARE),
     )
     under_way = np.maximum(within_burst, unbroken)
-    floor = np.maximum(_MIN_OF_UNREST * constants.unrest, MIN_STEPS * step)
-    above_the_sensor = ratio_margin(own.size, floor)
-    return np.minimum.reduce([in_band, steady, present_here, under_way, above_the_sensor])
+    above_the_sensor = ratio_margin(here.size, sensor.floor)
+    return np.minimum.reduce([in_band, steady, under_way, above_the_sensor])
 
 
-def _evidence(peak: _Peak, band: tuple[float, float], constants: _Constants) -> Array:
+def _evidence(peak: _Peak, band: tuple[float, float], sensor: str) -> Array:
+    """Weigh how narrow, large, even and central the peak is. Above 0 speaks for tremor."""
+
+    def weigh(shape: _Shape) -> Array:
+        narrow = _NARROW_WEIGHT * np.log10(_odds(np.maximum(shape.share, 0)))
+        large = _SIZE_WEIGHT * np.minimum(np.log10(shape.size / _UNREST[sensor]), _LOG_SIZE_CAP)
+        return narrow + large - _JOLT_WEIGHT[sensor] * np.log10(shape.kurtosis) + _BIAS[sensor]
+
     low, high = band
     off_centre = (2 * peak.bin_hz - low - high) / (high - low)  # -1 and 1 at the band's edges
-    together = _weigh(peak.typical, constants)
     # A burst too brief to fill its neighbours counts if it is clear enough alone.
-    alone = _weigh(peak.own, constants) - _ALONE_PENALTY
-    return np.maximum(together, alone) - _EDGE_PENALTY * off_centre**2
+    best = np.maximum(weigh(peak.typical), weigh(peak.here) - _ALONE_PENALTY)
+    return best - _EDGE_PENALTY * off_centre**2
 
 
-def _weigh(shape: _Shape, constants: _Constants) -> Array:
-    narrow = _NARROW_WEIGHT * np.log10(_odds(np.maximum(shape.share, 0)))
-    large = _SIZE_WEIGHT * np.minimum(np.log10(shape.size / constants.unrest), _LOG_SIZE_CAP)
-    jolting = constants.jolt_weight * np.log10(shape.kurtosis / _NEUTRAL_KURTOSIS)
-    return narrow + large - jolting + constants.bias
+# Each episode, among its surroundings
+
+
+def signs_of_purpose(margins: Margins) -> Columns:
+    """Return what ``find_voluntary`` needs to know of each window."""
+    doubtful = (margins.leak_needed > _CLEAR_LEAK) | (margins.like_brushing > 0)
+    sways = doubtful | (margins.leak_needed > 0)
+    return {"rhythm": margins.rhythm > 0, "sways": sways, "doubtful": doubtful}
+
+
+def find_voluntary(table: WindowTable) -> Mask:
+    """Tell which windows of rest hold a rhythm that is made on purpose, such as brushing teeth.
+
+    A few seconds of brushing look like a large tremor. But a task is one short episode, while a
+    tremor lasts or returns. Rhythms are followed one frequency at a time, so that brushing is
+    not confused with the tremor just before it.
+    """
+    rows = np.flatnonzero(table["rhythm"] & table["worn"] & ~table["asleep"])
+    rhythms = {name: table[name][rows] for name in ("seconds", "tremor", "sways", "doubtful")}
+    suspect = rhythms["tremor"] & rhythms["sways"]
+    voluntary = np.zeros(len(table), dtype=bool)
+    if not suspect.any():
+        return voluntary
+
+    # Lay all recordings on one clock, too far apart to be each other's surroundings.
+    recording = table["recording"][rows]
+    steps = np.diff(table["start"][rows], prepend=0)
+    steps[np.diff(recording, prepend=-1) > 0] = 2 * _SURROUNDINGS_SECONDS
+    rhythms["clock"] = np.cumsum(steps)
+    # In a brief recording there is nothing to compare with, so filling half of it is lasting.
+    rhythms["longest_task"] = np.minimum(_LONGEST_TASK_SECONDS, table.seconds_of() / 2)[recording]
+    pitch = np.round(table["frequency_hz"][rows] / PEAK_HALF_WIDTH_HZ)
+    for centre in np.unique(pitch[suspect]):
+        in_a_task = _in_a_task(rhythms, alike=np.abs(pitch - centre) <= 1)
+        voluntary[rows[in_a_task & rhythms["tremor"] & (pitch == centre)]] = True
+    return voluntary
+
+
+def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
+    """Tell which rhythmic windows lie in an episode of a task.
+
+    Episodes are made of the windows that are ``alike`` in frequency. One that lasts is tremor. A
+    shorter one is a task if it is mostly doubtful and does not return, or if the arm sways in it
+    and most clear tremor nearby has another frequency.
+    """
+    clock, tremor_seconds = rhythms["clock"], rhythms["seconds"] * rhythms["tremor"]
+    members = np.flatnonzero(alike)
+    episode = number_episodes(clock[members], _PAUSE_SECONDS)
+    firsts = np.flatnonzero(np.diff(episode, prepend=-1))
+    first, last = members[firsts], members[np.append(firsts[1:], len(members)) - 1]
+    duration = np.bincount(episode, rhythms["seconds"][members])
+    at_rest, swaying, doubtful = (
+        np.bincount(episode, tremor_seconds[members] * rhythms[name][members])
+        for name in ("tremor", "sways", "doubtful")
+    )
+
+    nearby = (
+        clock.searchsorted(clock[first] - _SURROUNDINGS_SECONDS),
+        clock.searchsorted(clock[last] + _SURROUNDINGS_SECONDS),
+    )
+    in_other_episodes = sum_between(tremor_seconds * alike, *nearby) - at_rest
+    unlike = sum_between(tremor_seconds * (~alike & ~rhythms["doubtful"]), *nearby)
+    lasts = duration >= rhythms["longest_task"][first]
+    returns = in_other_episodes >= _RETURN_SECONDS
+    off_frequency = (swaying > at_rest / 2) & (unlike > at_rest + in_other_episodes)
+    is_task = ~lasts & (((doubtful > at_rest / 2) & ~returns) | off_frequency)
+
+    in_a_task = np.zeros(len(clock), dtype=bool)
+    in_a_task[members] = is_task[episode]
+    return in_a_task

@@ -1,90 +1,93 @@
-"""The tables of ``assess``: a row per window, then a row per recording or period."""
+"""The table of ``assess``: a row of endpoints for each recording or period, with its notes."""
 
-import copy
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.pipeline import make_pipeline
 
-from ..core import Recording, in_pieces, is_long, naming
-from ..models import flatten_steps, predict_windows
-from ..preprocessing import BandpassFilter
-from ._base_assessor import Assessor
-from ._endpoints import KINDS, SCORES, columns_of, summarize
-from ._models import assessor_of, default_pipeline
-from ._notes import NOTED_COLUMNS, recording_notes, shortage_notes
-from ._periods import find_periods, keep_daytime
-from ._sensors import check_measurable
+from ..core import Recording, naming_row
+from ._assessors import Assessor
+from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
+from ._faults import UNSCORED, Fault, describe_faults
+from ._observations import Columns
+from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find_periods
+from ._window_table import WindowTable
 
-
-def window_table(recordings: Sequence[Recording], model: Any, n_jobs: int | None) -> pd.DataFrame:
-    """Return the assessor's row for every window, without a copy of any long recording."""
-    *steps, assessor = flatten_steps(default_pipeline() if model is None else model)
-    if steps and isinstance(steps[0], BandpassFilter) and len(steps) == 2:
-        # Our message on a low rate says more than the filter's would.
-        for index, recording in enumerate(recordings):
-            with naming(index, recording):
-                check_measurable(recording)
-    if n_jobs is not None:
-        assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
-    rows = [in_pieces(own) if is_long(own) else own for own in recordings]
-    return predict_windows(make_pipeline(*steps, assessor), rows)
+_AMPLE_RATE = 24.0  # 25 Hz, less the error of a device's clock
+# Of rest. A shorter rhythm could not have raised a score from 0.
+_NOTABLE_SHARE = 0.1
+_IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
 def tabulate(
     recordings: Sequence[Recording],
-    windows: pd.DataFrame,
-    by: str | None,
-    daytime: tuple[float, float] | None,
-    model: Any = None,
+    windows: WindowTable,
+    assessor: Assessor,
+    by: By = None,
+    daytime: tuple[float, float] | None = None,
 ) -> pd.DataFrame:
-    """Return the table of ``assess`` from that which ``window_table`` gave for this model."""
-    assessor = assessor_of(model)
-    positions = windows["recording"].to_numpy()
-    bounds = np.searchsorted(positions, np.arange(len(recordings) + 1))
-    parts = [slice(first, stop) for first, stop in pairwise(bounds)]
-    if by is None and daytime is None:
-        index = np.arange(len(recordings))
-        summary = summarize(windows, positions, len(index), assessor.kind, assessor._grading())
-    else:
-        tables = []
-        for position, (recording, part) in enumerate(zip(recordings, parts, strict=True)):
-            with naming(position, recording):
-                tables.append(_by_period(recording, windows.iloc[part], by, daytime, assessor))
-        index = np.repeat(np.arange(len(recordings)), [len(table) for table in tables])
-        summary = pd.concat(tables, ignore_index=True)
+    """Return the table of ``assess``, from the windows that this assessor has judged."""
+    keys, index, periods = windows["recording"], np.arange(len(recordings)), []
+    if by is not None or daytime is not None:
+        periods = _periods_of(recordings, windows, by, daytime)
+        index = index.repeat([len(part.starts) for part in periods])
+        keys = np.concatenate([part.keys for part in periods])
+    endpoints = summarize(windows, keys, len(index), assessor.kind, assessor._grading())
+    row_notes = _explain_scores(endpoints, assessor)
 
-    told = {name: windows[name].to_numpy() for name in NOTED_COLUMNS}
-    of_recordings = [
-        recording_notes(recording, {name: own[part] for name, own in told.items()}, assessor)
-        for recording, part in zip(recordings, parts, strict=True)
-    ]
+    columns = {"recording": index, "name": [recordings[i].name or "" for i in index.tolist()]}
+    if by is not None:
+        columns["period"] = pd.concat([pd.Series(p.starts) for p in periods], ignore_index=True)
+    columns |= {name: endpoints[name] for name in columns_of(assessor.kind)}
+    if by == "week":
+        columns["valid_days"] = valid_days = np.concatenate([part.valid_days for part in periods])
+        for name in set(columns_of(assessor.kind)) - {*DURATIONS, "sleep_hours"}:
+            columns[name] = np.where(valid_days >= DAYS_NEEDED, columns[name], np.nan)
+        for row in np.flatnonzero(valid_days < DAYS_NEEDED).tolist():
+            row_notes[row] = _explain_week(valid_days[row], recordings[index[row]])
+
+    # The note on a faulty sensor is all the explanation that its missing scores need.
+    faulty = windows.count(windows["fault"] & int(UNSCORED) != 0) > 0
+    shared = _recording_notes(recordings, windows, assessor, faulty)
     notes = [
-        " ".join(
-            [*of_recordings[position].texts, *([] if of_recordings[position].unscored else own)]
-        )
-        for position, own in zip(index.tolist(), shortage_notes(summary, assessor), strict=True)
+        " ".join([*shared[position], row_notes[row]] if explained else shared[position])
+        for row, position in enumerate(index.tolist())
+        for explained in [row in row_notes and not faulty[position]]
     ]
-    names = [recordings[position].name or "" for position in index.tolist()]
-    front = pd.DataFrame({"recording": index, "name": names})
-    back = pd.DataFrame({"kind": assessor.kind, "notes": notes})
-    return pd.concat([front, summary, back], axis=1)
+    return pd.DataFrame(columns | {"kind": assessor.kind, "notes": notes})
 
 
-def failed_row(name: str, reason: str, kind: str = "rest", by: str | None = None) -> pd.DataFrame:
+def _periods_of(
+    recordings: Sequence[Recording],
+    windows: WindowTable,
+    by: By,
+    daytime: tuple[float, float] | None,
+) -> list[Periods]:
+    """Return each recording's periods, with keys that run on from one recording to the next."""
+    periods, n_rows = [], 0
+    for index, recording in enumerate(recordings):
+        with naming_row(index, recording):
+            found = find_periods(
+                windows.of(index), windows.lengths[index], recording.start_time, by, daytime
+            )
+        found.keys[found.keys >= 0] += n_rows
+        n_rows += len(found.starts)
+        periods.append(found)
+    return periods
+
+
+def failed_row(name: str, reason: str, kind: str = "rest", by: By = None) -> pd.DataFrame:
     """Return the row of a recording that could not be assessed."""
     period = {} if by is None else {"period": pd.NaT}
-    endpoints = dict.fromkeys(columns_of(kind), np.nan)
+    endpoints = dict.fromkeys([*columns_of(kind), *["valid_days"] * (by == "week")], np.nan)
     row = {"recording": 0, "name": name, **period, **endpoints, "kind": kind, "notes": reason}
     return pd.DataFrame([row])
 
 
 def join_rows(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Stack and number the tables of single recordings, which may be of different kinds."""
-    dated = [own["period"] for own in tables if "period" in own and own["period"].notna().any()]
+    periods = [table["period"] for table in tables if "period" in table]
+    dated = [period for period in periods if period.notna().any()]
     numbered = []
     for index, table in enumerate(tables):
         numbered.append(table.assign(recording=index))
@@ -97,19 +100,94 @@ def join_rows(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return joined[[*others[:place], *scores, *others[place:]]]
 
 
-def _by_period(
-    recording: Recording,
-    windows: pd.DataFrame,
-    by: str | None,
-    daytime: tuple[float, float] | None,
-    assessor: Assessor,
-) -> pd.DataFrame:
-    windows = keep_daytime(windows, recording.start_time, daytime)
-    if by is None or windows.empty:
-        keys, starts = np.zeros(len(windows), dtype=np.intp), pd.Index([pd.NaT])
-    else:
-        keys, starts = find_periods(windows, recording.start_time, by)
-    summary = summarize(windows, keys, len(starts), assessor.kind, assessor._grading())
-    if by is not None:
-        summary.insert(0, "period", starts)
-    return summary
+# Notes
+
+
+def _recording_notes(
+    recordings: Sequence[Recording], windows: WindowTable, assessor: Assessor, faulty: np.ndarray
+) -> list[list[str]]:
+    """Return each recording's notes: those from reading it, then what was left out and why."""
+    notes = [list(recording.notes) for recording in recordings]
+    for index, messages in describe_faults(windows).items():
+        notes[index] += messages
+
+    rates = np.array([recording.fs for recording in recordings])
+    for index in np.flatnonzero(rates < max(_AMPLE_RATE, 2 * assessor.band[1])):
+        notes[index].append(
+            f"The sampling rate, {rates[index]:.3g} Hz, is low: tremor above "
+            f"{rates[index] / 2:.3g} Hz cannot be measured, and harmonics may fold back into the "
+            "band."
+        )
+    sensor_failed = windows["fault"] & int(Fault.STUCK | Fault.DEAD) != 0
+    unworn = windows.seconds_of(~windows["worn"] & ~sensor_failed)
+    for index in np.flatnonzero(unworn):
+        notes[index].append(
+            f"The device seems to have lain unworn for {_span(unworn[index])}; that is left out."
+        )
+    asleep = windows.seconds_of(windows["asleep"])
+    for index in np.flatnonzero(asleep):
+        notes[index].append(
+            f"Sleep is left out of rest ({_span(asleep[index])}); to count it, pass "
+            "keep_sleep=True."
+        )
+    for index in np.flatnonzero(windows.sleep_unknown & ~faulty):
+        notes[index].append(
+            "Sleep cannot be found without gravity on three axes, so any sleep counts as rest. "
+            "To leave nights out, pass daytime=(8, 22)."
+        )
+    voluntary, rest = (windows.seconds_of(windows[name]) for name in ("voluntary", "rest"))
+    notable = (voluntary > _NOTABLE_SHARE * rest) & (
+        windows.count(windows["voluntary"]) >= MIN_WINDOWS
+    )
+    for index in np.flatnonzero(notable & ~faulty):
+        # With too little rest, the note on that names the remedy.
+        remedy = _IF_REST_TEST if rest[index] >= assessor.min_seconds else ""
+        notes[index].append(
+            f"A rhythm amid movement is left out ({voluntary[index]:.0f} s): it neither lasts nor "
+            f"returns, so it may be made on purpose, like brushing teeth.{remedy}"
+        )
+    return notes
+
+
+def _explain_scores(endpoints: Columns, assessor: Assessor) -> dict[int, str]:
+    """Return a note for each row whose score is missing, or is 0 in spite of visible tremor."""
+    at_rest = assessor.kind == "rest"
+    what = "rest" if at_rest else "of the task"
+    seconds, needed = endpoints["rest_seconds"].tolist(), endpoints["needed_seconds"].tolist()
+    notes = {}
+    for row in np.flatnonzero(np.isnan(endpoints[SCORES[assessor.kind][0]])).tolist():
+        if endpoints["enough"][row]:
+            notes[row] = "A gyroscope alone cannot grade the tremor's amplitude; see rotation_deg."
+            continue
+        was_awake = not endpoints["sleep_hours"][row]
+        remedy = _IF_REST_TEST if at_rest and not assessor.supervised and was_awake else ""
+        notes[row] = (
+            f"There is too little {what} to score: {seconds[row]:.1f} s, where "
+            f"{round(needed[row], 1):g} s and {MIN_WINDOWS} windows are needed.{remedy}"
+        )
+    for row in np.flatnonzero(endpoints["hidden_seconds"]).tolist():
+        hidden = endpoints["hidden_seconds"][row]
+        share = 100 * hidden / seconds[row]
+        reason = (
+            f"under the floor of {assessor.min_constancy:g}% (min_constancy)"
+            if share < assessor.min_constancy
+            else "but most of the tremor is too faint to see"
+        )
+        notes[row] = (
+            f"The score is 0 in spite of {hidden:.0f} s of visible tremor: that is {share:.2g}% "
+            f"of the {'rest' if at_rest else 'task'}, {reason}."
+        )
+    return notes
+
+
+def _explain_week(n_days: int, recording: Recording) -> str:
+    first, last = WAKING_HOURS
+    when = "awake" if recording.start_time is None else f"between {first}:00 and {last}:00"
+    return (
+        f"A week needs {DAYS_NEEDED} days with {HOURS_NEEDED} hours of wear {when}, and this one "
+        f"has {n_days}. To see what there is, pass by='day'."
+    )
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds / 60:.0f} min" if seconds < 2 * 3600 else f"{seconds / 3600:.1f} h"

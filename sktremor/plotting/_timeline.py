@@ -50,7 +50,7 @@ def draw_time_axis(ax: Any, recording: Recording) -> None:
 def _tick_step(seconds: float) -> float:
     """Return the shortest round step, in seconds, that gives few enough ticks."""
     shortest = seconds / _MOST_TICKS
-    fitting = (MINUTE * own for own in _TICK_MINUTES if MINUTE * own >= shortest)
+    fitting = (MINUTE * step for step in _TICK_MINUTES if MINUTE * step >= shortest)
     return next(fitting, DAY * np.ceil(shortest / DAY))
 
 
@@ -58,8 +58,8 @@ def shade(ax: Any, labels: Any) -> None:
     """Mark each task's stretches in a lane above the data, and faintly behind them."""
     spans = _spans(labels)
     bottom, top = ax.get_ylim()
-    for index, (task, own) in enumerate(spans.items()):
-        bars = np.column_stack([own[:, 0], own[:, 1] - own[:, 0]])
+    for index, (task, edges) in enumerate(spans.items()):
+        bars = np.column_stack([edges[:, 0], edges[:, 1] - edges[:, 0]])
         style = {
             "transform": ax.get_xaxis_transform(),
             "facecolor": _TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),

@@ -102,3 +102,21 @@ def test_a_model_sets_the_kind_and_is_left_as_it_was(wrist):
         assess(recording, model=model, kind="postural")
     with pytest.raises(ValueError, match="kind must be"):
         action_tremor("rest")
+
+
+@pytest.mark.parametrize("pace", [1.0, 1.3, 1.6])
+def test_a_harmonic_of_the_movement_is_not_tremor_but_a_peak_beside_it_is(wrist, pace):
+    def brisk(t):
+        return 8 * np.tanh(3 * np.sin(2 * np.pi * pace * t))
+
+    hertz = pace * round(7 / pace / 2) * 2 + pace / 2
+    X = [wrist(brisk, 20, noise=0.1), wrist(lambda t: brisk(t) + sine(hertz, 2)(t), 20, noise=0.1)]
+    table = assess(X, kind="kinetic")
+    assert table["updrs_3_16"][0] == 0
+    assert table["updrs_3_16"][1] > 0
+    assert table["frequency_hz"][1] == pytest.approx(hertz, abs=0.15)
+
+
+def test_a_tremor_too_large_for_a_harmonic_counts_at_a_multiple_too(wrist):
+    row = assess(wrist(lambda t: sine(1.2, 3)(t) + sine(6)(t), 20), kind="kinetic").iloc[0]
+    assert row["constancy_pct"] == 100

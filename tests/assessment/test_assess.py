@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.svm import SVC
 
 from sktremor import Recording, assess, predict_windows
-from sktremor.assessment import _sources, window_table
+from sktremor.assessment import _assess, judge_windows
 from sktremor.core import StoredRecording, _blocks, slice_samples
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
@@ -35,8 +35,8 @@ def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs)
     X = [gappy, COHORT.data[0], long]
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", block)
     assert_frame_equal(
-        window_table(X, None, n_jobs),
-        predict_windows(rest_tremor(), X),
+        judge_windows(X, rest_tremor(), n_jobs).to_frame(),
+        predict_windows(rest_tremor(), X).drop(columns=["rest_probability", "tremor_probability"]),
         rtol=1e-9,
         atol=1e-6,
     )
@@ -137,7 +137,7 @@ def test_without_a_clock_periods_count_from_the_start():
     [
         (COHORT.data, {"daytime": (8, 22)}, r"Recording 0 \(sim001_1\).*no clock time"),
         (COHORT.data, {"daytime": (22, 8)}, "two hours of the day"),
-        (COHORT.data, {"by": "week"}, "by must be"),
+        (COHORT.data, {"by": "month"}, "by must be"),
         (COHORT.data, {"model": SVC()}, "ends in a RestTremorAssessor"),
         (COHORT.data, {"units": "g"}, "already in SI"),
         ([COHORT.data[0], Recording(np.ones((3, 500)), 10)], {}, "Recording 1.*too low for tremor"),
@@ -163,7 +163,7 @@ def test_a_recording_that_fails_can_be_a_row_of_nan(tmp_path, by):
     X = [short, COHORT.data[0], tmp_path / "empty.csv"]
     with pytest.warns(UserWarning, match="has a row of NaN") as caught:
         table = assess(X, errors="nan", by=by)
-    assert [str(own.message)[:19] for own in caught] == [
+    assert [str(warning.message)[:19] for warning in caught] == [
         "Recording 0 (short)",
         "Recording 2 (empty.",
     ]
@@ -183,7 +183,7 @@ def test_a_file_that_stays_on_disk_gives_the_same_row(tmp_path, monkeypatch):
             yield slice_samples(recording, first, first + 2500)
 
     expected = assess(recording)
-    monkeypatch.setattr(_sources, "read_blocks", read_blocks)
+    monkeypatch.setattr(_assess, "read_blocks", read_blocks)
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 3000)
     monkeypatch.setattr(StoredRecording, "_load", None)
     assert_frame_equal(assess(tmp_path / "watch.csv"), expected)
@@ -198,7 +198,7 @@ def test_a_short_recording_is_told_how_to_go_on():
 
 
 class SeesHalfAMinute(BaseEstimator):
-    """A detector whose probability is the share of windows that exist within 35 s."""
+    """A detector that finds tremor only where it sees all the windows within 35 s."""
 
     def fit(self, X, y=None):
         self.fitted_ = True
@@ -208,12 +208,13 @@ class SeesHalfAMinute(BaseEstimator):
         (row,) = X
         n_near = (np.abs(row.start - row.start[:, None]) <= 35).sum(axis=1)
         places = pd.DataFrame({"recording": 0, "start": row.start, "end": row.end})
-        return places.assign(rest=1, tremor=0, tremor_probability=n_near / 100)
+        return places.assign(rest=1, tremor=n_near == n_near.max())
 
 
 def test_a_trained_detector_sees_35_seconds_past_the_edge_of_a_block(wrist, monkeypatch):
-    X = [wrist(np.zeros_like, 600)]
+    X = [wrist(lambda t: np.sin(10 * np.pi * t), 600)]
     model = rest_tremor().set_params(resttremorassessor__detector=SeesHalfAMinute()).fit(X)
     whole = predict_windows(model, X)
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 5000)
-    assert_allclose(window_table(X, model, None)["tremor_probability"], whole["tremor_probability"])
+    assert 0.8 < whole["tremor"].mean() < 1
+    assert_array_equal(judge_windows(X, model, None)["tremor"], whole["tremor"])

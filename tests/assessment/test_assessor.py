@@ -15,7 +15,7 @@ from sktremor import (
     Windower,
     predict_windows,
 )
-from sktremor.assessment._grades import amplitude_score, constancy_score
+from sktremor.assessment._endpoints import amplitude_score, constancy_score
 from sktremor.datasets import make_cohort
 from sktremor.models import label_windows
 from sktremor.pipelines import rest_tremor

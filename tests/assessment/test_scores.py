@@ -1,4 +1,4 @@
-import warnings
+import pickle
 from pathlib import Path
 
 import joblib
@@ -6,10 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.pipeline import make_pipeline
 
-from sktremor import BandpassFilter, Recording, RestTremorAssessor, Windower, assess
+from sktremor import (
+    ActionTremorAssessor,
+    BandpassFilter,
+    Recording,
+    RestTremorAssessor,
+    Windower,
+    assess,
+)
 from sktremor.assessment._endpoints import _Groups
 from sktremor.pipelines import rest_tremor
 
@@ -135,16 +141,58 @@ def test_bad_parameters_are_named(wrist, options):
         RestTremorAssessor(**options).fit(Windower().transform([wrist(tremor(0), 5)]))
 
 
-def test_an_assessor_saved_with_twelve_columns_keeps_them_until_it_is_fitted(wrist):
-    path = Path(__file__).parents[1] / "promises/saved/pipeline_rules.joblib"
-    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
-        model = joblib.load(path)["model"]
+def load_saved(name):
+    return joblib.load(Path(__file__).parents[1] / f"promises/saved/{name}.joblib")["model"]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize(
+    ("name", "way_back", "last_column"),
+    [
+        ("pipeline_rules", "cut_points='fingertip'", "updrs_3_18"),
+        ("format2/pipeline_rules", r"set_params\(keep_sleep=True\)", "grade_4_pct"),
+    ],
+)
+def test_an_older_assessor_says_so_once_and_keeps_its_columns(wrist, name, way_back, last_column):
+    with pytest.warns(UserWarning, match=f"saved by an earlier release.*{way_back}"):
+        model = load_saved(name)
+    model = pickle.loads(pickle.dumps(model))
     X = [wrist(tremor(0.2), 12)]
     fresh = rest_tremor().transform(X)
-    pd.testing.assert_frame_equal(model.transform(X), fresh.loc[:, :"updrs_3_18"])
-    assert list(model[-1].get_feature_names_out()) == list(fresh.columns[:12])
+    kept = fresh.loc[:, :last_column]
+    pd.testing.assert_frame_equal(model.transform(X), kept)
+    assert list(model[-1].get_feature_names_out()) == list(kept.columns)
     pd.testing.assert_frame_equal(assess(X, model=model), assess(X))
     pd.testing.assert_frame_equal(model.fit_transform(X), fresh)
+
+
+def test_an_older_assessor_of_action_tremor_warns_only_if_its_grades_can_differ():
+    state = vars(ActionTremorAssessor("postural"))
+    older = ActionTremorAssessor.__new__(ActionTremorAssessor)
+    older.__setstate__(state)
+    assert older.get_feature_names_out()[-1] == "grade_4_pct"
+    with pytest.warns(UserWarning, match="movement's own rhythm"):
+        older.__setstate__(state | {"kind": "kinetic"})
+
+
+def test_a_minute_of_large_tremor_scores_under_the_floor(wrist):
+    X = [wrist(tremor(cm, until=s), 1500, 25) for cm, s in [(1.4, 70), (1.4, 50), (0.2, 70)]]
+    table = assess(X)
+    assert_array_equal(table[SCORES], [[4, 1], [0, 0], [0, 0]])
+    assert ["visible tremor" in note for note in table["notes"]] == [False, True, True]
+    assert "under the floor of 10%" in table["notes"][2]
+
+
+def test_a_long_row_needs_minutes_of_rest(wrist):
+    def pause(seconds):
+        return lambda t: np.where(t < seconds, tremor(0.2)(t), 3 * np.sin(11 * t))
+
+    X = [wrist(pause(rest), whole, 25) for rest, whole in [(100, 2000), (140, 2000), (30, 300)]]
+    table = assess(X)
+    assert_array_equal(table["updrs_3_17"], [np.nan, 2, 2])
+    assert "120 s" in table["notes"][0]
+    no_least = rest_tremor().set_params(resttremorassessor__min_seconds=0)
+    assert assess(X[0], model=no_least)["updrs_3_17"][0] == 2
 
 
 def test_rows_keep_their_pandas_index(wrist):
@@ -157,4 +205,4 @@ def test_quantiles_by_group_equal_those_of_pandas(q):
     rng = np.random.default_rng(0)
     keys, values, chosen = rng.integers(40, size=150), rng.normal(size=150), rng.random(150) < 0.5
     expected = pd.Series(values[chosen]).groupby(keys[chosen]).quantile(q).reindex(range(41))
-    assert_allclose(_Groups(keys, 41, chosen).quantile(values, q), expected)
+    assert_allclose(_Groups(keys[chosen], 41).quantiles(values[chosen], q)[0], expected)

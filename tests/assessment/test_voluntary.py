@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from sktremor import assess, predict_windows
+from sktremor import Recording, assess, predict_windows
 from sktremor.core import _blocks
 from sktremor.pipelines import rest_tremor
 
@@ -66,3 +66,45 @@ def test_a_tremor_that_also_shows_in_a_quiet_arm_counts_in_full(wrist):
         return amid_movement(t) + 4 * np.sin(10 * np.pi * t) * (t > 340)
 
     assert assess(wrist(wave, 400, 25))["constancy_pct"][0] == pytest.approx(30, abs=1.5)
+
+
+def in_bouts(n_bouts):
+    return lambda t: (t % 100 < 30) & (t < 100 * n_bouts)
+
+
+@pytest.mark.parametrize("n_bouts", [2, 5, 8])
+def test_a_slow_tremor_that_returns_is_scored_whatever_its_share(wrist, n_bouts):
+    row = assess(wrist(swaying(3.6, in_bouts(n_bouts)), 800, 25)).iloc[0]
+    assert row["tremor_seconds"] == pytest.approx(30 * n_bouts, rel=0.1)
+
+
+def test_brushing_with_pauses_or_again_in_the_evening_is_still_a_task(wrist):
+    data = wrist(swaying(3.6, lambda t: (t % 35 < 28) & (t % 600 < 140)), 1200, 25).data
+    twice = Recording(data, 25, runs=[(0, 0), (600 * 25, 14 * 3600)])
+    assert assess(twice)["tremor_seconds"][0] == 0
+
+
+@pytest.mark.parametrize(("hertz", "sway"), [(3.6, 0.5), (4.2, 0.4)])
+def test_brushing_does_not_raise_a_patients_grade(wrist, hertz, sway):
+    def tremor(t):
+        return np.sin(11 * np.pi * t) * in_bouts(8)(t)
+
+    def and_brushing(t):
+        brush = 4 * np.sin(2 * np.pi * hertz * t) + sway * np.sin(2 * np.pi * t)
+        return tremor(t) + brush * ((t > 735) & (t < 855))
+
+    table = assess([wrist(tremor, 1000, 25), wrist(and_brushing, 1000, 25)])
+    assert table["updrs_3_17"].tolist() == [2, 2]
+    assert table["tremor_seconds"][1] == pytest.approx(table["tremor_seconds"][0], abs=4)
+
+
+def test_a_clean_tremor_at_another_frequency_counts(wrist):
+    def wave(t):
+        return np.sin(12 * np.pi * t) * in_bouts(8)(t) + 4 * np.sin(9 * np.pi * t) * (t > 900)
+
+    assert assess(wrist(wave, 1000, 25))["tremor_seconds"][0] == pytest.approx(340, rel=0.05)
+
+
+def test_an_episode_does_not_return_in_another_recording(wrist):
+    X = [wrist(swaying(3.6, lambda t: (t > 60) & (t < 120)), 200, 25)] * 3
+    assert not assess(X)["tremor_seconds"].any()

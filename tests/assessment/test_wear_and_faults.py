@@ -41,7 +41,7 @@ def smooth_harmonics(t):
 def test_a_simulated_sleeper_is_worn_and_has_no_tremor(wrist, sign, noise):
     row = assess(wrist(sign, noise=noise, down=FACE_UP, **LONG)).iloc[0]
     assert row["valid_hours"] * 3600 == pytest.approx(2000, abs=3)
-    assert row["tremor_seconds"] == 0
+    assert row["constancy_pct"] < 0.1
 
 
 def test_a_faint_steady_tremor_is_neither_sleep_nor_a_table(wrist):

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktremor import Recording, assess
+from sktremor.assessment import WindowTable
 from sktremor.core import open_blocks, slice_samples
 from sktremor.pipelines import rest_tremor
 from sktremor.plotting import examine, write_report
@@ -40,7 +41,7 @@ def wrist(sizes, seconds=60, **options):
 
 
 def section_of(recording):
-    return examine(recording, "name", "", model=rest_tremor(), daytime=None, n_jobs=None)
+    return examine(recording, "name", "", model=rest_tremor(), by=None, daytime=None, n_jobs=None)
 
 
 def in_blocks(recording, size):
@@ -64,7 +65,8 @@ def test_a_sketch_is_bounded_and_keeps_gaps_spikes_and_power(block_size):
     assert 2000 < len(sketch.spectra) <= 4096
 
     start = np.concatenate([np.arange(100, 4100, 2), np.arange(10_000, 14_000, 2)])
-    windows = pd.DataFrame({"start": start, "end": start + 2, "rest": 1, "tremor": start < 5000})
+    columns = {"recording": 0 * start, "start": start, "rest": start > 0, "tremor": start < 5000}
+    windows = WindowTable(columns, np.array([2.0]))
     spectra = mean_spectra(sketch, windows)
     variances = [spectra[name].sum() * sketch.frequencies[1] for name in ("tremor", "counted")]
     assert_allclose(variances, [0.5, 0.25], rtol=0.02)
@@ -96,11 +98,11 @@ def test_a_long_recording_is_read_once_and_shown_by_day_and_hour():
 def test_the_scale_marks_the_displacement_between_its_cut_points():
     grades = grades_of(section_of(wrist([1, 1, 1, 0])))
     displacement_cm = 100 * 2 / (2 * np.pi * 5) ** 2
-    assert [own.number for own in grades if own.is_given] == [2]
+    assert [grade.number for grade in grades if grade.is_given] == [2]
     assert grades[2].limits == "0.1 to 0.3 cm"
     place = 100 * np.log(displacement_cm / 0.1) / np.log(3)
     assert grades[2].marker_pct == pytest.approx(place, abs=3)
-    assert_allclose([own.share_pct for own in grades], [25, 0, 75, 0, 0], atol=2)
+    assert_allclose([grade.share_pct for grade in grades], [25, 0, 75, 0, 0], atol=2)
 
 
 def test_a_subjects_recordings_stand_together_and_files_only_gain_columns(tmp_path):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...assessment import SCORES
+from ...assessment import SCORES, By
 from ._section import COUNTED_AS, Section
 
 _HOURS = range(24)
@@ -35,6 +35,7 @@ _HEADINGS = {
     "rotation_deg": Heading("Rotation (°)", 1),
     "rest_seconds": Heading("Time judged (s)", 0),
     "valid_hours": Heading("Valid data (h)", 2),
+    "sleep_hours": Heading("Sleep (h)", 1),
 }
 
 
@@ -52,6 +53,7 @@ def render_page(
     sections: Sequence[Section],
     failures: Mapping[str, str],
     title: str,
+    by: By,
     daytime: tuple[float, float] | None,
 ) -> str:
     """Return the page, with each subject's recordings together."""
@@ -66,6 +68,7 @@ def render_page(
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["number"] = lambda x, digits: "–" if pd.isna(x) else f"{x:,.{digits}f}"
     environment.filters["day"] = _name_day
+    environment.filters["moment"] = _name_moment
     environment.tests["known"] = pd.notna
     template = files(__package__).joinpath("page.html.jinja").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -73,6 +76,7 @@ def render_page(
         by_subject=by_subject,
         sections=sections,
         failures=failures,
+        by=by,
         daytime=daytime,
         version=__version__,
         scores_of=SCORES,
@@ -84,10 +88,11 @@ def render_page(
 
 
 def _headings_of(sections: Sequence[Section]) -> dict[str, Heading]:
-    """Return the columns to show: the scores of these kinds, and rotation only if it is known."""
-    present = {column for own in sections for column in own.summary}
-    if all(own.summary["rotation_deg"].isna().all() for own in sections):
-        present.discard("rotation_deg")
+    """Return the columns to show: the scores of these kinds; rotation and sleep if there is any."""
+    present = {column for section in sections for column in section.summary}
+    for column in ("rotation_deg", "sleep_hours"):
+        if not any((section.summary[column] > 0).any() for section in sections):
+            present.discard(column)
     return {column: heading for column, heading in _HEADINGS.items() if column in present}
 
 
@@ -143,12 +148,12 @@ def calendar_of(section: Section) -> dict[str, list[float | None]]:
     days = dict(iter(hourly.groupby("day", sort=False)))
     if len(days) > 1:
         days["All days"] = hourly
-    return {day: _by_hour(own, section.grading.min_seconds) for day, own in days.items()}
+    return {day: _by_hour(hours, section.grading.min_seconds) for day, hours in days.items()}
 
 
 def _by_hour(hourly: pd.DataFrame, min_seconds: float) -> list[float | None]:
     # An hour that could not be scored, as when the sensor failed, must not read as no tremor.
-    is_judged = hourly.filter(regex="updrs|rotation_deg").notna().any(axis=1)
+    is_judged = hourly.filter(like="updrs").notna().any(axis=1)
     seconds = hourly[["rest_seconds", "tremor_seconds"]].mul(is_judged, axis=0)
     sums = seconds.groupby(hourly["hour"]).sum()
     judged = sums["rest_seconds"].where(sums["rest_seconds"] >= min_seconds)
@@ -158,6 +163,11 @@ def _by_hour(hourly: pd.DataFrame, min_seconds: float) -> list[float | None]:
 
 def _name_day(period: Any) -> str:
     return f"Day {period.days + 1}" if isinstance(period, pd.Timedelta) else f"{period:%a %Y-%m-%d}"
+
+
+def _name_moment(period: Any) -> str:
+    clock = pd.Timestamp(0) + period if isinstance(period, pd.Timedelta) else period
+    return f"{_name_day(period)} {clock:%H:%M:%S}".removesuffix(":00")
 
 
 def _hour_of(period: Any) -> int:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..._dsp.spans import true_spans
+from ...assessment import WindowTable
 from ...core import Recording
 from .._axes import BLUE, GREY, ORANGE, SKY, VERMILION
 from .._channels import QUANTITIES, Quantity
@@ -22,7 +24,7 @@ _HEIGHT_OF_LANES = 0.14  # as a share of the timeline's
 def draw_recording(
     recording: Recording,
     sketch: Sketch,
-    windows: pd.DataFrame,
+    windows: WindowTable,
     band: tuple[float, float],
     counted_as: str,
 ) -> bytes:
@@ -68,14 +70,25 @@ def _draw_timeline(ax: Any, sketch: Sketch, quantity: Quantity) -> None:
     ax.set_ylabel(f"{quantity.name}\n({quantity.unit})")
 
 
-def _draw_lanes(ax: Any, windows: pd.DataFrame, span: tuple[float, float], counted_as: str) -> None:
-    """Fill a lane above the signal with the share of each column of time that counts, or shakes."""
+def _draw_lanes(ax: Any, windows: WindowTable, span: tuple[float, float], counted_as: str) -> None:
+    """Fill a lane with each column of time's share that counts, or shakes; and shade sleep."""
     edges = np.linspace(*span, _N_COLUMNS + 1)
-    counted = windows["rest"].to_numpy() == 1
-    tremor = counted & (windows["tremor"].to_numpy() == 1)
-    floor = 1 - _HEIGHT_OF_LANES
-    for label, chosen, colour in ((counted_as, counted, SKY), ("tremor", tremor, ORANGE)):
-        share = _share_of_columns(windows, chosen, edges)
+    counted, floor = windows["rest"], 1 - _HEIGHT_OF_LANES
+    middles = windows["start"] + windows.lengths[0] / 2
+    if windows["asleep"].any():
+        nights = middles[true_spans(windows["asleep"]) - [0, 1]]
+        ax.broken_barh(
+            np.column_stack([nights[:, 0], np.diff(nights)]),
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            facecolor=GREY,
+            alpha=0.25,
+            zorder=-1,
+            label="sleep",
+        )
+    lanes = ((counted_as, counted, SKY), ("tremor", counted & windows["tremor"], ORANGE))
+    for label, chosen, colour in lanes:
+        share = _share_of_columns(middles, windows["seconds"], chosen, edges)
         ax.fill_between(
             edges.repeat(2)[1:-1],
             floor,
@@ -90,7 +103,7 @@ def _draw_lanes(ax: Any, windows: pd.DataFrame, span: tuple[float, float], count
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=5,
+        ncols=6,
         frameon=False,
         fontsize="small",
         borderaxespad=0,
@@ -100,17 +113,21 @@ def _draw_lanes(ax: Any, windows: pd.DataFrame, span: tuple[float, float], count
 
 
 def _share_of_columns(
-    windows: pd.DataFrame, chosen: NDArray[np.bool_], edges: NDArray[Any]
+    middles: NDArray[Any], seconds: NDArray[Any], chosen: NDArray[np.bool_], edges: NDArray[Any]
 ) -> NDArray[Any]:
     """Return the share of each column's time that the chosen windows stand for."""
-    start, end = windows["start"].to_numpy(), windows["end"].to_numpy()
-    overlap = (end[:-1] - start[1:]).clip(min=0)
-    start, end = start + np.append(0, overlap / 2), end - np.append(overlap / 2, 0)
-    seconds = chosen * (end - start)
-    so_far = np.cumsum(seconds)
-    times = np.column_stack([start, end]).ravel()
-    totals = np.column_stack([so_far - seconds, so_far]).ravel()
-    return np.diff(np.interp(edges, times, totals)) / np.diff(edges)
+    # The chosen time up to an edge is that of the earlier windows, and part of the nearest.
+    nearest = _nearest(middles, edges)
+    so_far = np.cumsum(seconds * chosen)[nearest]
+    beyond = (middles[nearest] + seconds[nearest] / 2 - edges).clip(0, seconds[nearest])
+    return (np.diff(so_far - beyond * chosen[nearest]) / np.diff(edges)).clip(0, 1)
+
+
+def _nearest(rising: NDArray[Any], times: NDArray[Any]) -> NDArray[np.intp]:
+    """Return the index of the value in ``rising`` that is nearest to each time."""
+    after = rising.searchsorted(times).clip(max=len(rising) - 1)
+    before = (after - 1).clip(min=0)
+    return np.where(times - rising[before] < rising[after] - times, before, after)
 
 
 def _draw_spectrogram(
@@ -127,22 +144,21 @@ def _draw_spectrogram(
     draw_colorbar(ax, image, quantity.unit)
 
 
-def mean_spectra(sketch: Sketch, windows: pd.DataFrame) -> dict[str, NDArray[Any]]:
+def mean_spectra(sketch: Sketch, windows: WindowTable) -> dict[str, NDArray[Any]]:
     """Return the mean density of ``all`` time, the ``counted`` time, and that with ``tremor``."""
-    middles = (windows["start"] + windows["end"]).to_numpy() / 2
-    nearest = np.searchsorted((middles[:-1] + middles[1:]) / 2, sketch.middles)
-    start, end = windows["start"].to_numpy()[nearest], windows["end"].to_numpy()[nearest]
-    was_assessed = (start <= sketch.middles) & (sketch.middles <= end)
-    counted = was_assessed & (windows["rest"].to_numpy()[nearest] == 1)
-    tremor = counted & (windows["tremor"].to_numpy()[nearest] == 1)
+    half = windows.lengths[0] / 2
+    nearest = _nearest(windows["start"], sketch.middles - half)
+    was_assessed = np.abs(windows["start"][nearest] + half - sketch.middles) <= half
+    counted = was_assessed & windows["rest"][nearest]
+    tremor = counted & windows["tremor"][nearest]
     chosen = {"all": np.ones_like(counted), "counted": counted, "tremor": tremor}
     # Each is part of the one before. Where it is all of that, its name alone is kept.
-    by_count = {own.sum(): name for name, own in chosen.items() if own.any()}
+    by_count = {mask.sum(): name for name, mask in chosen.items() if mask.any()}
     return {name: sketch.spectra[chosen[name]].mean(axis=0) for name in by_count.values()}
 
 
 def _draw_mean_spectra(
-    ax: Any, sketch: Sketch, windows: pd.DataFrame, band: tuple[float, float], counted_as: str
+    ax: Any, sketch: Sketch, windows: WindowTable, band: tuple[float, float], counted_as: str
 ) -> None:
     styles = {
         "all": {"label": "all the time", "color": GREY, "linewidth": 3, "alpha": 0.5},

@@ -1,11 +1,13 @@
 """What the report keeps of one recording, so that the signal itself can be let go."""
 
 from collections import deque
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...assessment import assessor_of, failed_row, grading_of, tabulate, window_table
+from ...assessment import By, assessor_of, describe_faults, failed_row, judge_windows, tabulate
 from ...core import Recording, is_long, watched
 from .._timeline import DAY, HOUR, MINUTE
 from ._picture import draw_recording
@@ -25,6 +27,8 @@ class Section(NamedTuple):
     notes: list[str]
     hourly: pd.DataFrame | None = None
     daily: pd.DataFrame | None = None
+    periods: pd.DataFrame | None = None  # those that ``by`` asked for
+    faults: Sequence[str] = ()  # of the sensor, which the caller warns of
     grading: Any = None
     about: str = ""
     picture: bytes = b""
@@ -34,8 +38,8 @@ def examine(
     recording: Recording,
     name: str,
     subject: str,
-    *,
     model: Any,
+    by: By,
     daytime: tuple[float, float] | None,
     n_jobs: int | None,
 ) -> Section:
@@ -45,11 +49,9 @@ def examine(
         recording = watched(recording, sketch.watch)
     else:
         deque(sketch.watch(iter([recording])), maxlen=0)
-    windows = window_table([recording], model, n_jobs)
-    summary, hourly, daily = (
-        tabulate([recording], windows, by, daytime, model) for by in (None, "hour", "day")
-    )
-    assessor = assessor_of(model)
+    windows, assessor = judge_windows([recording], model, n_jobs, warn=False), assessor_of(model)
+    table = partial(tabulate, [recording], windows, assessor, daytime=daytime)
+    summary = table(None)
     of_assessment = summary["notes"].iloc[0].removeprefix(" ".join(recording.notes)).strip()
     return Section(
         name,
@@ -57,9 +59,11 @@ def examine(
         assessor.kind,
         summary,
         notes=[note for note in (of_assessment, *recording.notes) if note],
-        hourly=hourly.drop(columns="notes"),
-        daily=daily.drop(columns="notes"),
-        grading=grading_of(assessor),
+        hourly=table("hour").drop(columns="notes"),
+        daily=table("day").drop(columns="notes"),
+        periods=None if by is None else table(by),
+        faults=describe_faults(windows).get(0, []),
+        grading=assessor._grading(),
         about=_describe(recording),
         picture=draw_recording(
             recording, sketch, windows, assessor.band, COUNTED_AS[assessor.kind]

@@ -27,8 +27,8 @@ class Sketch:
 
     def __init__(self, recording: Recording) -> None:
         sensors = [parse_channel(name).sensor for name in recording.channels]
-        self.sensor = next((own for own in ("acc", "gyro") if own in sensors), sensors[0])
-        self.rows = [row for row, own in enumerate(sensors) if own == self.sensor][:_MOST_AXES]
+        self.sensor = next((name for name in ("acc", "gyro") if name in sensors), sensors[0])
+        self.rows = [row for row, name in enumerate(sensors) if name == self.sensor][:_MOST_AXES]
         self.channels = [recording.channels[row] for row in self.rows]
         self.fs = recording.fs
         self.window_size = max(2, round(_WINDOW_SECONDS * self.fs))
@@ -71,9 +71,9 @@ class Sketch:
             self._lowest = _merge_pairs(self._lowest, np.fmin)
             self._highest = _merge_pairs(self._highest, np.fmax)
             self._column_seconds *= 2
-        own = find_envelope(block, self.envelope.edges, self.rows)
-        self._lowest = np.fmin(self._lowest, own.lowest)
-        self._highest = np.fmax(self._highest, own.highest)
+        of_block = find_envelope(block, self.envelope.edges, self.rows)
+        self._lowest = np.fmin(self._lowest, of_block.lowest)
+        self._highest = np.fmax(self._highest, of_block.highest)
 
     def _add_spectra(self, block: Recording) -> None:
         while (self._n_samples + block.n_samples) / self.hop > _MOST_SPECTRA:

@@ -1,5 +1,6 @@
-"""Assessing recordings, and writing the report's four files."""
+"""Assessing recordings, and writing the report's files."""
 
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -13,6 +14,7 @@ from tqdm import tqdm
 
 from ..._utils.checks import check_choice
 from ...assessment import (
+    By,
     assessor_of,
     check_kind,
     check_periods,
@@ -21,7 +23,7 @@ from ...assessment import (
     list_sources,
     load,
 )
-from ...core import Units, to_pandas
+from ...core import Units, describe, to_pandas
 from ...io import Entry, check_options, write_atomically, write_csv
 from ._page import render_page
 from ._section import Section, examine, failed_section
@@ -48,6 +50,8 @@ _FIRST_COLUMNS = (
     "updrs_3_18",
     "notes",
 )
+# These came later, so they follow all the others.
+_LAST_COLUMNS = ("sleep_hours", "valid_days")
 
 
 def write_report(
@@ -67,6 +71,8 @@ def write_report(
     title: str = DEFAULT_TITLE,
     n_jobs: int | None = None,
     verbose: bool = False,
+    keep_sleep: bool = False,
+    by: By = None,
 ) -> pd.DataFrame:
     """Assess recordings, and write the results as CSV files and an HTML page.
 
@@ -93,6 +99,10 @@ def write_report(
         Threads for each long recording.
     verbose : bool, default=False
         Whether to show progress.
+    keep_sleep : bool, default=False
+        Whether to count a night's sleep as rest.
+    by : {"hour", "day", "week"} or a length such as "30min", optional
+        Also write a row for each such period, to ``periods.csv`` and on the page.
 
     Returns
     -------
@@ -109,51 +119,63 @@ def write_report(
     ...     write_report(simulated.data, folder, title="A simulated person")["name"].tolist()
     ['sim001_1']
     """
-    check_periods(None, daytime)
+    check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
     sources = list_sources(X)
     subjects = _name_subjects(sources, groups)
-    models = [choose_model(model, kind_of(own, kind), supervised, cut_points) for own in sources]
-    for source, own in zip(sources, models, strict=True):
-        check_kind(own, kind_of(source, assessor_of(own).kind))
+    models = [
+        choose_model(model, kind_of(source, kind), supervised, cut_points, keep_sleep)
+        for source in sources
+    ]
+    for source, chosen in zip(sources, models, strict=True):
+        check_kind(chosen, kind_of(source, assessor_of(chosen).kind))
     check_options(fs=fs, timezone=timezone)
     sections = []
     for index, source in enumerate(tqdm(sources, unit="recording", disable=not verbose)):
         name = getattr(source, "name", None)
         name = name if isinstance(name, str) and name else f"Recording {index}"
-        options = {"model": models[index], "daytime": daytime, "n_jobs": n_jobs}
+        subject, chosen = subjects[index], models[index]
         try:
-            recording = load(index, source, fs=fs, units=units, timezone=timezone)
-            sections.append(examine(recording, recording.name or name, subjects[index], **options))
+            (recording,) = load([source], model, n_jobs, fs=fs, units=units, timezone=timezone)
+            section = examine(
+                recording, recording.name or name, subject, chosen, by, daytime, n_jobs
+            )
         except (ValueError, OSError) as error:
+            # Each is assessed alone, so the message would call every one the first.
+            reason = re.sub(r"^Recording 0\b", f"Recording {index}", str(error))
             if errors == "raise" or isinstance(error, NotFittedError):
+                error.args = (reason,) if reason != str(error) else error.args
                 raise
-            warnings.warn(f"{name} was not assessed: {error}", stacklevel=2)
-            own_kind = assessor_of(models[index]).kind
-            sections.append(failed_section(name, subjects[index], own_kind, str(error)))
-    write_sections(Path(folder), sections, {}, title=title, daytime=daytime)
+            warnings.warn(f"{name} was not assessed: {reason}", stacklevel=2)
+            section = failed_section(name, subject, assessor_of(chosen).kind, reason)
+        for fault in section.faults:
+            warnings.warn(f"{describe(index, recording)}: {fault}", stacklevel=2)
+        sections.append(section)
+    write_sections(Path(folder), sections, {}, title=title, by=by, daytime=daytime)
     return join_tables(sections, "summary")
 
 
 def _name_subjects(sources: Sequence[Any], groups: Any) -> list[str]:
     if groups is None:
-        return [own.subject if isinstance(own, Entry) else "" for own in sources]
+        return [source.subject if isinstance(source, Entry) else "" for source in sources]
     if np.shape(groups := to_pandas(groups)) != (len(sources),):
         raise ValueError(f"groups must name the person in each of the {len(sources)} recordings.")
-    return ["" if pd.isna(own) else str(own) for own in groups]
+    return ["" if pd.isna(person) else str(person) for person in groups]
 
 
 def join_tables(sections: Sequence[Section], which: str) -> pd.DataFrame:
-    """Stack the sections' ``summary``, ``hourly`` or ``daily`` tables."""
+    """Stack the sections' ``summary``, ``hourly``, ``daily`` or ``periods`` tables."""
     parts = [
-        table.assign(recording=index, name=own.name, subject=own.subject)
-        for index, own in enumerate(sections)
-        if (table := getattr(own, which)) is not None
+        table.assign(recording=index, name=section.name, subject=section.subject)
+        for index, section in enumerate(sections)
+        if (table := getattr(section, which)) is not None
     ]
     joined = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
-    absent = "period" if which == "summary" else "notes"
+    absent = {"summary": "period", "hourly": "notes", "daily": "notes"}.get(which)
     first = [column for column in _FIRST_COLUMNS if column != absent]
-    return joined.reindex(columns=[*first, *(own for own in joined if own not in first)])
+    last = [column for column in _LAST_COLUMNS if column in joined]
+    between = [column for column in joined if column not in (*first, *last)]
+    return joined.reindex(columns=[*first, *between, *last])
 
 
 def write_sections(
@@ -162,13 +184,14 @@ def write_sections(
     failures: Mapping[str, str],
     *,
     title: str = DEFAULT_TITLE,
+    by: By,
     daytime: tuple[float, float] | None,
 ) -> None:
-    """Write the four files; ``failures`` gives the reason for each file left out."""
-    if title == DEFAULT_TITLE and any(own.kind != "rest" for own in sections):
+    """Write the page and the tables; ``failures`` gives the reason for each file left out."""
+    if title == DEFAULT_TITLE and any(section.kind != "rest" for section in sections):
         title = "Tremor report"
-    page = render_page(sections, failures, title, daytime)
+    page = render_page(sections, failures, title, by, daytime)
     folder.mkdir(parents=True, exist_ok=True)
-    for which in ("summary", "hourly", "daily"):
+    for which in ("summary", "hourly", "daily", *["periods"] * (by is not None)):
         write_csv(folder / f"{which}.csv", join_tables(sections, which))
     write_atomically(folder / "report.html", page)

@@ -1,0 +1,117 @@
+"""The table with a row for each window, from which every endpoint is computed."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._observations import Array, Columns, Mask, displacement_cm
+
+_MEASURES = ("amplitude_db", "frequency_hz", "displacement_cm", "rotation_deg")
+_MARKS = ("worn", "fault", "voluntary", "asleep")
+# A wrist moves about as a point 10 cm from the axis that it turns about.
+_CM_PER_DEGREE = np.radians(10.0)
+
+
+@dataclass
+class WindowTable:
+    """The windows of some recordings, in order, in about 40 bytes each.
+
+    Weeks of wear have millions of windows, so columns are narrow and are never copied together.
+    Once an assessor has finished, they are:
+
+    - ``recording``, ``start``, and ``seconds``, the time that the window stands for;
+    - ``rest``, ``tremor``, ``worn``, ``voluntary`` and ``asleep`` (bool), and ``fault`` (bits);
+    - ``amplitude_db``, ``frequency_hz``, ``rotation_deg`` and ``level_db``, tremor or not.
+    """
+
+    columns: Columns
+    lengths: Array  # of each recording's windows, in seconds
+    # Where each recording's rows begin, and where the last one's end.
+    bounds: NDArray[np.intp] = field(init=False)
+    # Whether each recording could hold a night, but has no gravity to show it.
+    sleep_unknown: Mask = field(init=False)
+
+    def __post_init__(self) -> None:
+        recording, start = self["recording"].astype(np.int32), self["start"]
+        self.bounds = np.searchsorted(recording, np.arange(len(self.lengths) + 1, dtype=np.int32))
+        self.sleep_unknown = np.zeros(len(self.lengths), dtype=bool)
+        # Each overlap is split down the middle.
+        seconds = self.lengths[recording]
+        shared = ((start + seconds)[:-1] - start[1:]).clip(0) / 2
+        shared[self.bounds[1:-1] - 1] = 0
+        seconds[:-1] -= shared
+        seconds[1:] -= shared
+        self.columns |= {"recording": recording, "seconds": seconds}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.columns[name]
+
+    def __len__(self) -> int:
+        return len(self["start"])
+
+    def rows_of(self, recording: int) -> slice:
+        """Return the rows of one recording."""
+        return slice(self.bounds[recording], self.bounds[recording + 1])
+
+    def of(self, recording: int) -> Columns:
+        """Return views of one recording's part of each column."""
+        return {name: values[self.rows_of(recording)] for name, values in self.columns.items()}
+
+    def count(self, chosen: Mask) -> NDArray[np.intp]:
+        """Return how many windows of each recording are chosen."""
+        return np.bincount(self["recording"][chosen], minlength=len(self.lengths))
+
+    def seconds_of(self, chosen: Mask | slice = slice(None)) -> Array:
+        """Return the time in each recording that the chosen windows stand for."""
+        totals = np.bincount(self["recording"][chosen], self["seconds"][chosen], len(self.lengths))
+        return totals.astype(np.float64)
+
+    def displacement_cm(self, chosen: Mask) -> NDArray[Any]:
+        """Return the chosen windows' displacement; NaN without an accelerometer."""
+        return displacement_cm(self["amplitude_db"][chosen], self["frequency_hz"][chosen])
+
+    def size_cm(self, chosen: Mask) -> NDArray[Any]:
+        """Return the displacement, or a rough one from a gyroscope, to tell what can be seen."""
+        measured = self.displacement_cm(chosen)
+        return np.where(np.isnan(measured), _CM_PER_DEGREE * self["rotation_deg"][chosen], measured)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table of ``predict_windows``, in which only rest tremor has a size."""
+        flagged, start = self["rest"] & self["tremor"], self["start"]
+        sizes = {name: np.full(len(self), np.nan, dtype=np.float32) for name in _MEASURES}
+        for name, values in sizes.items():
+            is_stored = name in self.columns
+            values[flagged] = self[name][flagged] if is_stored else self.displacement_cm(flagged)
+        last = ("level_db", "seconds", *_MARKS)
+        placed = {"recording", "start", *_MEASURES, *last}
+        columns = (
+            {"recording": self["recording"].astype(np.int64), "start": start}
+            | {"end": start + self.lengths[self["recording"]]}
+            | {name: values for name, values in self.columns.items() if name not in placed}
+            | sizes
+            | {name: self[name] for name in last}
+        )
+        return pd.DataFrame(
+            {name: v.view(np.int8) if v.dtype == bool else v for name, v in columns.items()}
+        )
+
+
+def number_episodes(times: Array, longest_pause: float) -> NDArray[np.intp]:
+    """Return each rising time's episode, from 0; a longer pause begins a new one."""
+    return np.cumsum(np.diff(times, prepend=-np.inf) > longest_pause) - 1
+
+
+def sum_between(values: NDArray[Any], first: NDArray[np.intp], stop: NDArray[np.intp]) -> Array:
+    """Return the sum of ``values[first:stop]`` for each pair of indices."""
+    totals = np.zeros(len(values) + 1)
+    np.cumsum(values, out=totals[1:])
+    return totals[stop] - totals[first]
+
+
+def sum_around(values: NDArray[Any], times: Array, reach: float) -> Array:
+    """Return, for each of the rising times, the sum of the values within ``reach`` seconds."""
+    first, stop = times.searchsorted(times - reach), times.searchsorted(times + reach, "right")
+    return sum_between(values, first, stop)
