@@ -23,8 +23,8 @@ from ..io import (
     plain,
     prefix_errors,
     read_intervals,
-    read_whole,
     read_spreadsheet,
+    read_whole,
     resolve,
     typed,
 )

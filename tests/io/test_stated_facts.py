@@ -70,6 +70,7 @@ def test_a_rate_in_a_comment(comment, fs):
         ("x,y,z\n# fs = 100", ","),
         ("Sampling rate;100\nx;y;z", ";"),
         ("# fs=100", " "),
+        ("fs,100\ndevice,range,bits\nwatch,8,16\nx,y,z", ","),
         ("ACC X (100.0),ACC Y (100.0),ACC Z (100.0)", ","),
         ("acc_x_100Hz,acc_y_100Hz,acc_z_100Hz", ","),
         ("AccX [m/s2] @100 Hz,AccY [m/s2] @100 Hz,AccZ [m/s2] @100 Hz", ","),
@@ -192,6 +193,8 @@ def test_one_column_is_one_axis(motion):
     with pytest.warns(UserWarning, match="only x"):
         recording = read_recording(path, fs=100, units="m/s^2")
     assert_allclose(recording.data, motion.free[:1], atol=1e-5)
+    motion.write("wrist.csv", "time,x,y,z", motion.t, motion.acc)
+    motion.check(read_recording(motion.folder, units="m/s^2"), motion.acc)
 
 
 @pytest.mark.parametrize("stem", ["gravity_test", "gyro_study_7", "COMPASS-01", "Gravity"])

@@ -120,7 +120,11 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
     ]
     n_values = [sum(map(is_value, cells)) for cells in given]
     half = max(n_values) / 2
-    first = next(at for at, count in enumerate(n_values) if count > half)
+    data_rows = [at for at, count in enumerate(n_values) if count > half]
+    # A short table of settings, with numbers too, may stand right above the header.
+    opening = rows[: data_rows[0] + _HEADER_REACH]
+    header = next((at for at, row in enumerate(opening) if _names_three_axes(row)), -1)
+    first = next((at for at in data_rows if at > header), data_rows[0])
     # Rows just above, with cells missing or mistyped, are data too.
     while first and len(rows[first - 1]) > max(numeric):
         values, others = n_values[first - 1], len(given[first - 1]) - n_values[first - 1]
@@ -128,6 +132,10 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
             break
         first -= 1
     return first, numeric
+
+
+def _names_three_axes(row: list[str]) -> bool:
+    return sum(bool(parse_header(cell).axis) for cell in row) >= 3
 
 
 def _one_column(rows: Cells) -> Cells:

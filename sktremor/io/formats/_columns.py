@@ -216,13 +216,14 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
         values = _without_status_columns(values, numbers)
     if len(values) == 6 and _are_levels([numbers[at] for at in values[3:]]):
         values = values[:3]
-    if len(values) == 1 and len(options.units) == 1:
-        # With its unit, the caller has said which sensor it is.
+    if len(values) == 1 and len(options.units) == 1 and table.is_alone:
+        # The caller's unit says which sensor it is. Beside other files, it is meant for those.
         headers[values[0]] = Header(next(iter(options.units)), "x")
         return headers
     if len(values) == 1:
         raise NoSensorDataError(
-            "It has no header, and one column of values. To read that as one axis, pass units=."
+            "It has no header, and one column of values. To read it as one axis, pass the file "
+            "alone, with units=."
         )
     if len(values) not in (3, 6):
         raise NoSensorDataError(
