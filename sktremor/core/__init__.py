@@ -11,6 +11,7 @@ A module imports only from those before it:
 """
 
 from ._annotations import UNKNOWN, Annotations, runs_of_values
+from ._assemble_many import assemble_all
 from ._assembly import SensorGroup, assemble
 from ._base import SignalStep, Step
 from ._batches import (
@@ -61,7 +62,6 @@ from ._inputs import (
     check_table_width,
     is_bare,
 )
-from ._many import assemble_all
 from ._recording import Recording, Unfiltered
 from ._row_errors import NothingLeft, describe, naming_row, naming_row as naming
 from ._signal_arrays import NO_RATE

@@ -126,7 +126,11 @@ class _Intake:
             block = self._repair.repair(self._without_lost_rows(page))
             if block.n_samples:
                 yield block._replace(runs=block.runs + np.array([0, self._lag]))
-        self._repair.require_samples()
+        if self._repair.n_samples < 2:
+            counts = zip(self.group.sensors, self._n_unshared, strict=True)
+            empty = [sensor for sensor, count in counts if not count and self._n_unshared.any()]
+            cause = f" The {_names(empty)} has no data: leave it out." if empty else ""
+            raise ValueError(f"Fewer than two rows have a number in every column.{cause}")
         every = self._checks.values()
         accelerometers = {one.sensor.site: one for one in every if one.sensor.kind == "acc"}
         for checks in every:

@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -182,29 +183,25 @@ def assemble_samples(
         groups = _group_by_clock(samples, sensors, clocks, fs)
         check = len(groups) > 1 or needs_checks(groups[0].rough_rate)
 
-        def read(whole: bool) -> Iterator[Block]:
-            options = {"whole": whole, "keep_gaps": keep_gaps, "check": check}
-            remedy = "pass only the columns of {!r}"
-            return assemble(groups, samples.channels, log, fs=fs, remedy=remedy, **options)
-
-        return Assembled(read_all(read), groups[0].start, log)
+        read = partial(assemble, groups, samples.channels, log, fs=fs, keep_gaps=keep_gaps)
+        block = read_all(partial(read, check=check, remedy="pass only the columns of {!r}"))
+        return Assembled(block, groups[0].start, log)
 
     log = Log()
-    if frame is None or not times:
-        assembled = attempt([None] * len(sensors), log)
-        if frame is not None:
-            _report_left_out(frame, samples.places, [], time, log)
-        return assembled
+    no_clocks: list[TableClock | None] = [None] * len(sensors)
+    if frame is None:
+        return attempt(no_clocks, log)
     try:
         axes = [[samples.places[row] for row in rows] for rows in sensors.values()]
-        clocks = _find_clocks(frame, times, axes, fs, time, log)
+        clocks = _find_clocks(frame, times, axes, fs, time, log) if times else no_clocks
         assembled = attempt(clocks, log)
     except ValueError as error:
-        if fs is None or _is_surely_time(frame, next(iter(times)), time):
+        # With a rate given, a column that only looks like time must not stop the reading.
+        if fs is None or not times or _is_surely_time(frame, next(iter(times)), time):
             raise
         log, ignored = Log(), [frame.columns[at] for at in times]
         log.warn(f"Columns {ignored} were left out, as they make no clock. {error}")
-        return attempt([None] * len(sensors), log)
+        return attempt(no_clocks, log)
     _report_left_out(frame, samples.places, clocks, time, log)
     return assembled
 

@@ -14,6 +14,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ._assemble_many import assemble_all
 from ._blocks import read_only
 from ._channels import parse_channel
 from ._frames import (
@@ -25,7 +26,6 @@ from ._frames import (
     sensors_of,
     to_pandas,
 )
-from ._many import assemble_all
 from ._recording import Recording
 from ._row_errors import describe, naming_row
 from ._signal_arrays import (

@@ -115,11 +115,6 @@ class Repair:
         """Leave out of the note on missing cells some rows that the caller blanked itself."""
         self._tally.add(MISSING_CELLS, -n_rows)
 
-    def require_samples(self) -> None:
-        """Raise, after the last page, unless there is a signal."""
-        if self.n_samples < 2:
-            raise ValueError("Fewer than two rows have a number in every column.")
-
     def report(self, log: Log, label: str) -> None:
         """Say what was repaired, after the last page; ``label`` goes before each note."""
         self._tally.report(log, label)

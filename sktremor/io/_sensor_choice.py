@@ -22,6 +22,7 @@ from ..core import (
     parse_unit,
     steady_levels,
 )
+from ._decoding.column_names import Header
 from ._decoding.table import SAMPLE_ROWS
 from ._options import Options, names_sensor
 from ._table_sensors import TableSensor, Unread, raw_blocks
@@ -44,7 +45,6 @@ class Choice(NamedTuple):
 class _Chosen(NamedTuple):
     columns: TableSensor
     sensor: Sensor
-    channels: list[str]
 
 
 def choose_sensors(
@@ -56,10 +56,7 @@ def choose_sensors(
 ) -> Choice:
     """Settle the sites and sensors before any is aligned, so that no other can cut them short."""
     listed = [sensor.header for sensor in (*found, *unread) if sensor.header.kind in SENSORS]
-    for key in options.sensors:
-        if key not in SENSORS and not any(names_sensor(key, one.site, one.kind) for one in listed):
-            known = dict.fromkeys(part for one in listed for part in (one.site, one.kind) if part)
-            raise ValueError(f"sensors names {key!r}, but it has only {abridge(list(known), 12)}.")
+    _check_sensors_exist(options.sensors, listed)
     # Channels name their site if the file lists some kind of sensor at several, even empty ones.
     kinds = {sensor.header.kind for sensor in found}
     places = {(header.site, header.kind) for header in listed if header.kind in kinds}
@@ -68,57 +65,72 @@ def choose_sensors(
         if why and options.wants(header.site, header.kind):
             (log.warn if has_sites and header.kind != "mag" else log.note)(why)
 
-    def channels_of(sensor: TableSensor) -> list[str]:
-        site = f"{sensor.header.site}_" if has_sites and sensor.header.site else ""
-        return [f"{site}{sensor.header.kind}_{axis}" for axis in sensor.axes]
-
     found = _one_of_each(found, log)
-    sites = [sensor.header.site * has_sites for sensor in found]
+    if not has_sites:
+        found = [replace(sensor, header=sensor.header._replace(site="")) for sensor in found]
+    sites = [sensor.header.site for sensor in found]
     found.sort(
-        key=lambda one: (sites.index(one.header.site * has_sites), SENSORS.index(one.header.kind))
+        key=lambda sensor: (sites.index(sensor.header.site), SENSORS.index(sensor.header.kind))
     )
-    kinds_read = list(dict.fromkeys(sensor.header.kind for sensor in found))
-    scales = by_sensor("scale", options.scale, kinds_read)
-    offsets = by_sensor("offset", options.offset, kinds_read)
-    channels = [channel for sensor in found for channel in channels_of(sensor)]
-    channels = channels if choose is None else list(choose(tuple(channels)))
+    channels = tuple(channel for sensor in found for channel in sensor.channels)
+    wanted = channels if choose is None else choose(channels)
+    chosen = _with_units(found, wanted, options, log)
+    readable = {channel for columns, _ in chosen for channel in columns.channels}
+    return Choice(
+        _group_by_clock(chosen, options, log),
+        [channel for channel in wanted if channel in readable],
+        " + ".join(dict.fromkeys(columns.format.name for columns, _ in chosen)),
+    )
+
+
+def _check_sensors_exist(keys: Sequence[str], listed: list[Header]) -> None:
+    """Raise for a site in ``sensors=`` that the file lacks; a kind that it lacks is no fault."""
+    places = [(header.site, header.kind) for header in listed]
+    for key in keys:
+        if key not in SENSORS and not any(names_sensor(key, *place) for place in places):
+            known = list(dict.fromkeys(word for place in places for word in place if word))
+            raise ValueError(f"sensors names {key!r}, but it has only {abridge(known, 12)}.")
+
+
+def _with_units(
+    found: list[TableSensor], wanted: Sequence[str], options: Options, log: Log
+) -> list[_Chosen]:
+    """Return the sensors that have wanted channels, each with its unit and scale."""
+    kinds = list(dict.fromkeys(columns.header.kind for columns in found))
+    scales = by_sensor("scale", options.scale, kinds)
+    offsets = by_sensor("offset", options.offset, kinds)
     chosen = []
     for columns in found:
-        kind, names = columns.header.kind, channels_of(columns)
-        if set(names).isdisjoint(channels):
+        if set(wanted).isdisjoint(columns.channels):
             continue
+        kind = columns.header.kind
         if sensor := _describe(columns, scales.get(kind), offsets.get(kind, 0.0), options, log):
-            chosen.append(_Chosen(columns, sensor._replace(site=sensor.site * has_sites), names))
+            chosen.append(_Chosen(columns, sensor))
     if not chosen:
         raise ValueError(
             "It holds only a magnetometer of unknown unit. Pass units='uT' or units='gauss'."
         )
-    readable = {channel for one in chosen for channel in one.channels}
-    return Choice(
-        _group_by_clock(chosen, options, log),
-        [channel for channel in channels if channel in readable],
-        " + ".join(dict.fromkeys(one.columns.format.name for one in chosen)),
-    )
+    return chosen
 
 
 def _group_by_clock(chosen: list[_Chosen], options: Options, log: Log) -> list[SensorGroup]:
     together: dict[object, list[_Chosen]] = {}
-    for one in chosen:
-        together.setdefault(one.columns.same_rows(), []).append(one)
+    for member in chosen:
+        together.setdefault(member.columns.same_rows(), []).append(member)
     groups = []
     for members in together.values():
         first = members[0].columns
         groups.append(
             SensorGroup(
                 [member.sensor for member in members],
-                [channel for member in members for channel in member.channels],
+                [channel for member in members for channel in member.columns.channels],
                 raw_blocks([member.columns for member in members]),
                 first.rough_rate(options.fs),
                 first.clock,
                 first.start,
             )
         )
-    if len({id(one.columns.rows) for one in chosen}) > 1 and groups[0].start is None:
+    if len({id(columns.rows) for columns, _ in chosen}) > 1 and groups[0].start is None:
         log.note("The sensors' times were taken to count from the same moment.")
     return groups
 

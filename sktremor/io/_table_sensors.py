@@ -197,6 +197,12 @@ class TableSensor:
         return name if self.header.variant and len(name) > 1 else f"{self.rows.table.name} {name}"
 
     @property
+    def channels(self) -> list[str]:
+        """The names of its channels."""
+        prefix = "_".join(filter(None, [self.header.site, self.header.kind]))
+        return [f"{prefix}_{axis}" for axis in self.axes]
+
+    @property
     def stated_rate(self) -> float | None:
         """The rate that the file states for it."""
         return self.layout.rates.get(next(iter(self.axes.values())), self.layout.clock.fs)

@@ -100,7 +100,12 @@ def test_the_site_that_is_left_keeps_its_name(tmp_path):
         assert read_recording(tmp_path / "a.csv").channels[0] == "lumbar_acc_x"
 
 
-def test_so_it_does_beside_an_empty_opal(tmp_path):
+def test_an_empty_sensor_in_a_dataframe_is_named():
+    with pytest.raises(ValueError, match="The wrist accelerometer has no data"):
+        Recording.from_frame(one_table("lumbar_acc", "wrist_acc", T < 0))
+
+
+def test_an_empty_opal_is_warned_of_and_the_other_keeps_its_name(tmp_path):
     h5py = pytest.importorskip("h5py")
     with h5py.File(tmp_path / "a.h5", "w") as file:
         for number, (label, n_rows) in enumerate([("Right Wrist", 0), ("Lumbar", len(T))]):
