@@ -62,6 +62,7 @@ from ._inputs import (
     check_table_width,
     is_bare,
 )
+from ._joined_features import holds_windows
 from ._recording import Recording, Unfiltered
 from ._row_errors import NothingLeft, describe, naming_row, naming_row as naming
 from ._signal_arrays import NO_RATE
@@ -74,8 +75,6 @@ from ._stored import (
     open_blocks,
     watched,
 )
-from ._windows import Windows, WindowsList
-from .inputs._indexed_rows import row_index
-from .inputs._joined_features import holds_windows
+from ._windows import Windows, WindowsList, row_index
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

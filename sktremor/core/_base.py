@@ -26,8 +26,7 @@ from ._recording import Recording, Unfiltered
 from ._row_errors import naming_row
 from ._signal_arrays import remember
 from ._stored import StoredRecording
-from ._windows import Windows, WindowsList
-from .inputs._indexed_rows import IndexedList, row_index
+from ._windows import IndexedList, Windows, WindowsList, row_index
 
 
 class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]

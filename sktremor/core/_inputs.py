@@ -26,6 +26,7 @@ from ._frames import (
     sensors_of,
     to_pandas,
 )
+from ._joined_features import holds_windows, join_columns
 from ._recording import Recording
 from ._row_errors import describe, naming_row
 from ._signal_arrays import (
@@ -38,7 +39,6 @@ from ._signal_arrays import (
 )
 from ._stored import in_memory
 from ._windows import Windows
-from .inputs._joined_features import holds_windows, join_columns
 
 _PLAIN_ROWS = {Recording, Windows, np.ndarray, pd.DataFrame}
 # A table with more columns than this may well have a recording in each row.

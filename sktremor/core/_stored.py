@@ -53,7 +53,7 @@ class StoredRecording(Recording):
     _outlines: list[Outline]  # empty until the steps have been run on all of it
 
     def __init__(self, read: BlockReader, opened: Recording | None = None) -> None:
-        """``opened`` is what ``open_blocks`` made of the same signal, which spares a reading."""
+        """Read the first samples, or take them from what ``open_blocks`` has ``opened``."""
         source = BlockSource(read)
         first = source.consume(next) if opened is None else opened
         self._fill(

@@ -1,11 +1,14 @@
-"""One recording, cut into windows."""
+"""One recording's windows, and the list of them that stock tools can take for a table."""
 
+import gc
 import math
-from collections.abc import Sequence
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
@@ -13,7 +16,14 @@ from .._utils.checks import all_finite, as_float_array, check_positive
 from ._blocks import Frozen, read_only
 from ._channels import default_channels
 from ._recording import Recording, Unfiltered
-from .inputs._indexed_rows import NEEDS_TABLE, IndexedList, row_index, table_of_columns
+
+Row = TypeVar("Row")
+
+_NEEDS_TABLE = (
+    "This step needs a table, but got each recording's windows. Pool the features "
+    "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor. A "
+    "ColumnTransformer that joins windows to one-hot columns may need sparse_threshold=0."
+)
 
 
 class Windows(Frozen):
@@ -223,6 +233,32 @@ class Windows(Frozen):
         )
 
 
+class IndexedList(list[Row]):
+    """Rows that remember their pandas index, by which pandas output joins them to covariates."""
+
+    _index: pd.Index | None = None
+
+    def with_index(self, index: pd.Index | None) -> Self:
+        """Note the index, and return this list."""
+        if index is not None:
+            self._index = index
+        return self
+
+
+def row_index(X: Any) -> pd.Index | None:
+    """Return the index of the table that the rows of ``X`` came from, if any."""
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.index
+    if (
+        is_into_series(X)
+        or is_into_dataframe(X)
+        or (isinstance(X, np.ndarray) and X.dtype == object)
+    ):
+        return pd.RangeIndex(len(X))
+    index = X._index if isinstance(X, IndexedList) else None
+    return index if index is not None and len(index) == len(X) else None
+
+
 class WindowsList(IndexedList[Windows]):
     """A list that numpy sees as a table, so that stock tools can join and pick its features.
 
@@ -239,7 +275,7 @@ class WindowsList(IndexedList[Windows]):
     def shape(self) -> tuple[int, int]:
         """The numbers of recordings and of features, if the rows came from a table's column."""
         if row_index(self) is None:
-            raise AttributeError(f"A list of Windows has no shape. {NEEDS_TABLE}")
+            raise AttributeError(f"A list of Windows has no shape. {_NEEDS_TABLE}")
         return len(self), self[0]._window_shape[0]
 
     @property
@@ -263,7 +299,7 @@ class WindowsList(IndexedList[Windows]):
     @property
     def __array_struct__(self) -> Any:
         # With __array__ instead, ColumnTransformer would not convert this list, and then refuse it.
-        return table_of_columns(self, self[0]._window_shape[0]).__array_struct__
+        return _table_of_columns(self, self[0]._window_shape[0]).__array_struct__
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
         result = np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
@@ -274,3 +310,54 @@ class WindowsList(IndexedList[Windows]):
             # FeatureUnion would give an array a new index, and so other rows' covariates.
             return pd.DataFrame(result, index=index, dtype=object)
         return result
+
+
+class Column:
+    """One feature of one recording's windows, as a cell in a table.
+
+    ``row`` and ``label`` are the recording's position and index in the table that it came from.
+    """
+
+    __slots__ = ("label", "position", "row", "windows")
+
+    windows: Windows
+    position: int
+    row: int
+    label: Any
+
+    def __float__(self) -> NoReturn:
+        raise TypeError(_NEEDS_TABLE)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.windows)} windows>"
+
+
+def _table_of_columns(rows: Sequence[Windows], width: int) -> NDArray[np.object_]:
+    """Return a table of shape (n_recordings, width) with a :class:`Column` in each cell."""
+    index = row_index(rows)
+    labels = [None] * len(rows) if index is None else index.tolist()
+
+    def cells() -> Iterator[Column]:
+        for row, (windows, label) in enumerate(zip(rows, labels, strict=True)):
+            for position in range(width):
+                cell = Column()  # Calling an __init__ for each cell would take 50% longer.
+                cell.windows = windows
+                cell.position = position
+                cell.row = row
+                cell.label = label
+                yield cell
+
+    with collector_paused():
+        return np.fromiter(cells(), dtype=object, count=len(rows) * width).reshape(-1, width)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold off the garbage collector, which would spend ten times as long on cells as we do."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._windows import Windows, WindowsList
-from ._indexed_rows import Column, collector_paused
+from ._windows import Column, Windows, WindowsList, collector_paused
 
 
 class _Span(NamedTuple):

@@ -1,1 +1,0 @@
-"""From the forms that ``X`` can take to recordings and windows, and checks of those."""
