@@ -55,7 +55,8 @@ def choose_sensors(
     log: Log,
 ) -> Choice:
     """Settle the sites and sensors before any is aligned, so that no other can cut them short."""
-    listed = [sensor.header for sensor in (*found, *unread) if sensor.header.kind in SENSORS]
+    headers = [sensor.header for sensor in found] + [sensor.header for sensor in unread]
+    listed = [header for header in headers if header.kind in SENSORS]
     _check_sensors_exist(options.sensors, listed)
     # Channels name their site if the file lists some kind of sensor at several, even empty ones.
     kinds = {sensor.header.kind for sensor in found}
