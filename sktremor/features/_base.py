@@ -1,6 +1,6 @@
 """The base class of feature sets: input checks, batching, threads and pooling."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -24,15 +24,22 @@ from ..core import (
     check_same_rate,
     check_table_width,
     describe,
-    map_in_turn,
+    iter_windows,
     map_windows,
-    naming,
+    naming_row,
     row_index,
     warn_outside_pass_band,
 )
-from ._pooling import POOLS, pool_rows, pool_stack
 
 Pool = str | Sequence[str] | None
+
+POOLS: dict[str, Callable[..., NDArray[Any]]] = {
+    "mean": np.mean,
+    "median": np.median,
+    "std": np.std,
+    "max": np.max,
+    "p90": partial(np.percentile, q=90),
+}
 
 
 class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -60,7 +67,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     # True for sets whose values mean the same at any sampling rate.
     _mixes_rates: ClassVar[bool] = False
-    # The frequencies in Hz that the features' names speak of, which filters should have left.
+    # The band in Hz that the set measures. It warns if an earlier filter has cut into it.
     _band_read: tuple[float, float] | None = None
     _container: str | None = None
 
@@ -78,17 +85,17 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         raise NotImplementedError
 
     def _count_rows(self, channels: tuple[str, ...]) -> int:
-        """Return how many equally long rows a convolution should see in the features."""
+        """Return how many spectra the features hold, which a network takes as its channels."""
         return 1
 
     def _needed_band(self) -> tuple[float, float] | None:
         """Return ``_band_read``; a set whose band is a parameter overrides this."""
         return self._band_read
 
-    def _reviewed(
+    def _warn_about_features(
         self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
     ) -> Iterable[NDArray[Any]]:
-        """Return each row's features; a set may look through them, and warn."""
+        """Pass each recording's features on. A set overrides this to warn of doubtful ones."""
         return features
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -131,18 +138,22 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         pools = self._pools()
         rows = as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=False)
-        in_one = bool(pools) and isinstance(rows, np.ndarray)
-        windows = [array_as_windows(rows, self.fs)] if in_one else self._windows(rows)
+        # To be pooled, an array's rows need no object each: they go as one set of windows.
+        is_array = bool(pools) and isinstance(rows, np.ndarray)
+        windows = [array_as_windows(rows, self.fs)] if is_array else self._windows(rows)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
         if (band := self._needed_band()) is not None:
             reads = f"{type(self).__name__} measures {band[0]:g}–{band[1]:g} Hz"
             warn_outside_pass_band(windows, band, f"{reads}, and will read too low outside it")
         compute = partial(self._compute_checked, len(names))
         if pools and any(isinstance(row, StoredWindows) for row in windows):
-            each = self._reviewed(windows, map_in_turn(compute, windows, self.n_jobs), names)
-            table = np.vstack([pool_stack(own[None], pools) for own in each])
+            # Pooled as they come, so that only one recording's features are in memory.
+            by_recording = iter_windows(compute, windows, self.n_jobs)
+            checked = self._warn_about_features(windows, by_recording, names)
+            table = np.vstack([_pool_stack(values[None], pools) for values in checked])
             return self._wrap(table, self._pooled_names(names), X)
-        features = list(self._reviewed(windows, map_windows(compute, windows, self.n_jobs), names))
+        features = map_windows(compute, windows, self.n_jobs)
+        features = list(self._warn_about_features(windows, features, names))
         if not pools:
             n_rows = self._count_rows(windows[0].channels)
             featured = WindowsList(
@@ -151,7 +162,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             )
             featured._joins_as_frame = self._output_container() == "pandas"
             return featured.with_index(row_index(X))
-        table = pool_stack(features[0][:, None], pools) if in_one else pool_rows(features, pools)
+        table = (
+            _pool_stack(features[0][:, None], pools) if is_array else _pool_rows(features, pools)
+        )
         return self._wrap(table, self._pooled_names(names), X)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -197,13 +210,14 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         if isinstance(rows, list) and all(isinstance(row, StoredRecording) for row in rows):
             recordings, rows = rows, []
             for index, recording in enumerate(recordings):
-                with naming(index, recording):
+                with naming_row(index, recording):
                     rows.append(recording._as_one_window())
         return as_signal_windows(rows, self.fs)
 
     def _compute_checked(
         self, n_names: int, values: NDArray[Any], fs: float, channels: tuple[str, ...]
     ) -> NDArray[Any]:
+        """Call ``_compute``, check the shape of its result, and keep the input's dtype."""
         features = np.asarray(self._compute(values, fs, channels))
         if features.shape != (len(values), n_names):
             raise ValueError(
@@ -214,6 +228,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return features.astype(values.dtype, copy=False)
 
     def _pools(self) -> tuple[str, ...]:
+        """Check ``pool``, and return its statistics; none for ``pool=None``."""
         if self.pool is None:
             return ()
         pools = tuple(self.pool) if isinstance(self.pool, tuple | list) else (self.pool,)
@@ -239,7 +254,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             if (row.fs, row.length) in seen:
                 continue
             seen.add((row.fs, row.length))
-            with naming(index, row):
+            with naming_row(index, row):
                 names = tuple(self._names(row.channels, row.fs, row._window_shape[1]))
             if expected is not None and names != expected:
                 raise ValueError(
@@ -255,6 +270,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return self._container or get_config()["transform_output"]
 
     def _wrap(self, table: NDArray[Any], names: list[str], X: Any) -> Any:
+        """Return the table as the array or DataFrame that ``set_output`` asked for."""
         container = self._output_container()
         if container == "pandas":
             return pd.DataFrame(table, columns=names, index=row_index(X))
@@ -263,3 +279,22 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
             return polars.DataFrame(table, schema=names, orient="row")
         return table
+
+
+def _pool_rows(features: list[NDArray[Any]], pools: tuple[str, ...]) -> NDArray[Any]:
+    """Pool each recording's features, of shape (n_windows, n_features), into one row."""
+    # Recordings with equally many windows are pooled in one call.
+    by_count: dict[int, list[int]] = {}
+    for index, values in enumerate(features):
+        by_count.setdefault(len(values), []).append(index)
+    dtype = np.result_type(*{values.dtype for values in features})
+    table = np.empty((len(features), features[0].shape[1] * len(pools)), dtype=dtype)
+    for indices in by_count.values():
+        table[indices] = _pool_stack(np.array([features[index] for index in indices]), pools)
+    return table
+
+
+def _pool_stack(stack: NDArray[Any], pools: tuple[str, ...]) -> NDArray[Any]:
+    """Pool features of shape (n_recordings, n_windows, n_features)."""
+    exact = stack.astype(np.float64, copy=False)
+    return np.hstack([POOLS[pool](exact, axis=1) for pool in pools], dtype=stack.dtype)

@@ -93,7 +93,7 @@ class FFTFeatures(FeatureStep):
             )
         return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
 
-    def _reviewed(
+    def _warn_about_features(
         self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
     ) -> Iterable[NDArray[Any]]:
         # A norm spreads beyond the pass band, and on a log scale a filter only shifts each bin.
@@ -104,21 +104,22 @@ class FFTFeatures(FeatureStep):
                 warn_outside_pass_band(rows, needed, f"FFTFeatures measures {low:g}–{high:g} Hz")
         return features
 
-    def _sources(self, channels: tuple[str, ...]) -> list[str]:
+    def _spectrum_names(self, channels: tuple[str, ...]) -> list[str]:
+        """Return the name of each channel or sensor that gets a spectrum."""
         check_choice("combine", self.combine, (None, "norm", "power"))
         if self.combine is None:
             return list(channels)
         return [f"{sensor}_{self.combine}" for sensor in find_sensors(channels)]
 
     def _count_rows(self, channels: tuple[str, ...]) -> int:
-        return len(self._sources(channels))
+        return len(self._spectrum_names(channels))
 
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:
         frequencies = fft.rfftfreq(n_samples, 1 / fs)[self._bins(fs, n_samples)]
         digits = max(2, int(np.ceil(np.log10(2 * n_samples / fs))))
         return [
             f"{source}_fft_{frequency:.{digits}f}Hz"
-            for source in self._sources(channels)
+            for source in self._spectrum_names(channels)
             for frequency in frequencies
         ]
 

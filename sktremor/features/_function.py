@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from ._base import FeatureStep, Pool
 
-# The function is tried on so many windows: the first count that no other axis has.
+# The trial uses the first of these numbers of windows that is not also its number of channels
+# or samples, so that a function that reduces the wrong axis is caught.
 _TRIAL_COUNTS = (5, 7, 11)
 
 
@@ -71,7 +72,9 @@ class FunctionFeatures(FeatureStep):
         trial.flags.writeable = False
         results = self._call(trial, fs, channels)
         self._check_windows_stay_apart(_as_table(results), trial, fs, channels)
-        names = [name for key, own in results.items() for name in _name(key, own, channels)]
+        names = [
+            name for key, array in results.items() for name in _column_names(key, array, channels)
+        ]
         if self.names is None:
             return names
         given = [self.names] if isinstance(self.names, str) else list(map(str, self.names))
@@ -90,15 +93,16 @@ class FunctionFeatures(FeatureStep):
     ) -> dict[str, NDArray[Any]]:
         """Return the function's results by name, each with windows on the first axis."""
         wanted = _argument_names(self.func)
-        facts = {name: own for name, own in (("fs", fs), ("channels", channels)) if name in wanted}
-        result = self.func(values, **(facts | dict(self.kw_args or {})))
+        offered = {"fs": fs, "channels": channels}
+        arguments = {name: value for name, value in offered.items() if name in wanted}
+        result = self.func(values, **(arguments | dict(self.kw_args or {})))
         if not isinstance(result, Mapping | pd.DataFrame):
             result = {_function_name(self.func): result}
-        arrays = {str(key): np.asarray(own, dtype=np.float64) for key, own in result.items()}
-        for own in arrays.values():
-            if own.shape[:1] != values.shape[:1]:
+        arrays = {str(key): np.asarray(part, dtype=np.float64) for key, part in result.items()}
+        for array in arrays.values():
+            if array.shape[:1] != values.shape[:1]:
                 raise ValueError(
-                    f"func turned windows of shape {values.shape} into {own.shape}. It gets "
+                    f"func turned windows of shape {values.shape} into {array.shape}. It gets "
                     "many windows at once, as (n_windows, n_channels, n_samples), and must "
                     "keep the first axis: reduce with axis=-1."
                 )
@@ -119,10 +123,11 @@ class FunctionFeatures(FeatureStep):
 
 
 def _as_table(results: dict[str, NDArray[Any]]) -> NDArray[Any]:
-    return np.hstack([own.reshape(len(own), -1) for own in results.values()])
+    return np.hstack([array.reshape(len(array), -1) for array in results.values()])
 
 
-def _name(key: str, result: NDArray[Any], channels: tuple[str, ...]) -> list[str]:
+def _column_names(key: str, result: NDArray[Any], channels: tuple[str, ...]) -> list[str]:
+    """Name the columns of one result: by channel if it has a row for each, and by number."""
     by_channel = result.shape[1:2] == (len(channels),)
     stems = [f"{channel}_{key}" for channel in channels] if by_channel else [key]
     count = result[0].size // len(stems)

@@ -41,6 +41,11 @@ class HARFeatures(FeatureStep):
     coefficients, correlations between axes and the energy in 14 bands. The bands are
     named in 64ths of the spectrum, which are its bins for windows of 128 samples.
 
+    Eight statistics recur: ``mean``, ``std``, ``mad`` (median absolute deviation), ``max``,
+    ``min``, ``energy`` (mean square), ``iqr`` and ``entropy`` (of a histogram with ⌈√N⌉ bins,
+    or of the spectrum). ``area`` is the mean sum of the axes' absolute values. Spectra lack
+    the bin at 0 Hz. The bands are eight of 8/64, four of 16/64 and two of 24/64.
+
     Windows need 16 samples or more. This is a reconstruction: the paper gives the number
     of features without defining them.
 
@@ -96,7 +101,7 @@ def _describe(axes: Array, fs: float, n_fft: int) -> list[Array]:
     """Return the features of (..., 3, n_samples), in the order of their names."""
     norm = magnitude(axes)
     spectra, norm_spectrum = (
-        np.abs(fft.rfft(centre(own), n_fft)[..., 1:]) * (2 / n_fft) for own in (axes, norm)
+        np.abs(fft.rfft(centre(part), n_fft)[..., 1:]) * (2 / n_fft) for part in (axes, norm)
     )
     n_bins = spectra.shape[-1]
     bands = [spectra[..., first * n_bins // 64 : last * n_bins // 64] for first, last in _BANDS]

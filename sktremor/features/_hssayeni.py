@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._dsp.spectra import band_bins, power_and_autocovariance
+from .._dsp.spectra import band_bins, power_and_autocovariance, power_spectrum
 from .._dsp.statistics import Array, check_window, ratio, shannon_entropy
 from .._utils.checks import check_band
 from ._base import FeatureStep
@@ -40,7 +40,8 @@ class HssayeniFeatures(FeatureStep):
     above 4 Hz; the number and sum of the autocorrelation's positive peaks, and the first
     one's height and lag in seconds; the spectral entropy, from 0 to 1; and the frequency
     and power of the spectrum's two highest local maxima. Pearson's r between each pair of
-    axes follows. A peak that does not exist gives 0.
+    axes follows. A peak that does not exist gives 0. The paper names these features; their
+    details are our choices.
 
     Powers are shares of the window's variance, in squared SI units. Below 30 Hz of
     sampling rate, the 0.5–15 Hz band ends at the Nyquist frequency. Windows must last
@@ -111,28 +112,25 @@ class _Scratch(NamedTuple):
 
     centred: Array
     products: Array
-    spectrum: Array
-    power: Array
 
 
 @lru_cache(maxsize=8)
 def _scratch_of(thread: int, n_rows: int, n_samples: int) -> _Scratch:
-    signal, bins = (n_rows, n_samples), (n_rows, n_samples // 2 + 1)
-    return _Scratch(np.empty(signal), np.empty(signal), np.empty(bins, complex), np.empty(bins))
+    return _Scratch(np.empty((n_rows, n_samples)), np.empty((n_rows, n_samples)))
 
 
 def _describe_axes(axes: Array, fs: float, scratch: _Scratch, out: Array, pairs: Array) -> None:
     """Fill ``out`` with each axis's features, and ``pairs`` with each sensor's correlations."""
-    from .._dsp import axis_kernels, peak_kernels  # numba is slow to import
+    from .._dsp import feature_kernels  # numba is slow to import
 
     n_samples = axes.shape[-1]
-    centred, products, spectrum, power = (array[: len(out)] for array in scratch)
+    centred, products = (array[: len(out)] for array in scratch)
     centred.reshape(axes.shape)[:] = axes
-    axis_kernels.centre_rows(centred)
-    axis_kernels.correlate_triples(centred, pairs)
-    axis_kernels.one_sided_power(np.fft.rfft(centred, out=spectrum), n_samples, power)
+    feature_kernels.centre_rows(centred)
+    feature_kernels.correlate_triples(centred, pairs)
+    power = power_spectrum(centred)
     if n_samples <= _LONGEST_DIRECT_SUM:
-        axis_kernels.lagged_products(centred, products)
+        feature_kernels.lagged_products(centred, products)
     else:
         products = power_and_autocovariance(centred)[1]
     above_4 = power[:, band_bins(0, _TREMOR_BAND[0], fs, n_samples).stop :]
@@ -140,6 +138,6 @@ def _describe_axes(axes: Array, fs: float, scratch: _Scratch, out: Array, pairs:
     out[:, 0] = power[:, band_bins(*_TREMOR_BAND, fs, n_samples)].sum(axis=-1)
     out[:, 1] = power[:, band_bins(*_MOVEMENT_BAND, fs, n_samples)].sum(axis=-1)
     out[:, 2] = 100 * ratio(above_4.sum(axis=-1), power.sum(axis=-1))
-    out[:, 3:7] = peak_kernels.autocorrelation_peaks(products, n_samples) / [1, 1, 1, fs]
+    out[:, 3:7] = feature_kernels.autocorrelation_peaks(products, n_samples) / [1, 1, 1, fs]
     out[:, 7] = shannon_entropy(power)
-    out[:, 8:] = peak_kernels.two_highest_peaks(power) * [hertz_per_bin, 1, hertz_per_bin, 1]
+    out[:, 8:] = feature_kernels.two_highest_peaks(power) * [hertz_per_bin, 1, hertz_per_bin, 1]

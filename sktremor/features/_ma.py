@@ -49,7 +49,14 @@ class MaFeatures(FeatureStep):
     spectrum without the mean: the power within 0.5 Hz of the peak, that power's share of
     the whole, and the density at the peak. The last three are sample, approximate and
     fuzzy entropy, with templates of 2 samples and a tolerance of 0.1 standard deviations.
-    None depends on how the sensor is turned.
+    None depends on how the sensor is turned. The norm of a signal without an offset, such as
+    a gyroscope's, is rectified, so its peak lies at twice the tremor's frequency.
+
+    For the norm x, ``shape_factor`` is RMS / mean, ``crest_factor`` max / RMS,
+    ``impulse_factor`` max / mean, and ``margin_factor`` max / (mean of √x)². Where no templates
+    match, sample entropy takes its upper bound, ln((N − 2)(N − 3)/2). For fuzzy entropy x is
+    standardised, templates lose their means, and two at a Chebyshev distance d are alike by
+    exp(−d²/0.1).
 
     Windows need 50 samples or more. The entropies' cost grows with the square of a
     window's length, so put a :class:`~sktremor.Windower` before long recordings.

@@ -42,8 +42,8 @@ class MahadevanFeatures(FeatureStep):
     forwards and backwards by a first-order Butterworth filter. In each band the signals
     are the three axes and their first principal component (``pc1``). Each gives its range
     and standard deviation; from its spectrum up to 12 Hz, the peak's frequency, the share
-    of power at it and within 0.5 Hz of it, the flatness and the entropy; and the entropy
-    of its histogram.
+    of power at it and within 0.5 Hz of it, the flatness (geometric over arithmetic mean, in
+    dB) and the entropy; and the entropy of its histogram, with ⌈√N⌉ bins.
 
     The sampling rate must be 24 Hz or more, and windows must last 1 s or more. This is a
     reconstruction: Sigcha et al. list the features without defining them.

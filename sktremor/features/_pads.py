@@ -22,7 +22,8 @@ class PADSFeatures(FeatureStep):
     deviation, the sum of absolute values and the largest absolute value in each quarter.
     The sums grow with a window's length, so keep that the same for all recordings.
 
-    The sampling rate must be 38 Hz or more, and windows must last 1 s or more.
+    The sampling rate must be 38 Hz or more, and windows must last 1 s or more. This is a
+    reconstruction: the segment length, the taper and the logarithm's base are our choices.
 
     Parameters
     ----------

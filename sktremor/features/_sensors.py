@@ -1,4 +1,4 @@
-"""Which channels make up a sensor."""
+"""Arranging and naming channels for the feature sets that need three axes of each sensor."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from ..core import find_sensors, parse_channel
 
 
 def find_triaxial(channels: Sequence[str]) -> dict[str, list[int]]:
-    """Do as ``find_sensors``, but insist on three axes for each."""
+    """Map each sensor to the positions of its channels, and raise unless it has three."""
     sensors = find_sensors(channels)
     for sensor, rows in sensors.items():
         if len(rows) != 3:

@@ -16,7 +16,7 @@ from ..core import (
     describe,
     find_sensors,
     format_band,
-    naming,
+    naming_row,
     object_if_scaled,
     parse_channel,
 )
@@ -40,7 +40,7 @@ _SAMPLES_PER_CYCLE = 16
 class TremorFeatures(FeatureStep):
     """Frequency, size and regularity of tremor, the same in any orientation of a sensor.
 
-    From the spectrum of each sensor, summed over its axes, come:
+    From each sensor's Hann-tapered spectrum, summed over its axes, come:
 
     - ``peak_frequency``: where it is highest within ``band``, in Hz;
     - ``peak_width``: the peak's width at half its power, in Hz; a steady sine in a window
@@ -49,9 +49,12 @@ class TremorFeatures(FeatureStep):
     - ``harmonic_ratio``: the power within 1 Hz of twice the peak's frequency over that
       within 1 Hz of the peak; what lies above the Nyquist frequency counts as 0;
     - ``stability_index``: the interquartile range of the change in frequency from one
-      cycle to the next, in Hz; lower is steadier;
+      cycle to the next, in Hz; lower is steadier. Cycles run between the upward zero crossings
+      of the axes' first principal component, filtered to the peak ±2 Hz. The window's first
+      and last tenth are left out;
     - ``displacement_cm`` for an accelerometer, ``rotation_deg`` for a gyroscope: the
-      peak-to-peak excursion of a sine with the peak's frequency and power.
+      peak-to-peak excursion of a sine with the peak's frequency f and the RMS r within
+      1 Hz of it, which is 2√2·r/(2πf)² and 2√2·r/(2πf). Other sensors have neither.
 
     They describe the strongest rhythm in the band, whether or not it is tremor. A flat
     signal gives 0 throughout. Windows must last 2 s or more, and rates may differ
@@ -99,7 +102,7 @@ class TremorFeatures(FeatureStep):
     def _check_windows(self, windows: list[Windows], *, fitted: bool) -> tuple[str, ...]:
         for index, row in enumerate(windows):
             if row._scaled:
-                with naming(index, row):
+                with naming_row(index, row):
                     object_if_scaled(
                         row,
                         "but TremorFeatures measures in physical units. Scale the features, not "
@@ -111,7 +114,7 @@ class TremorFeatures(FeatureStep):
         band = check_band(self.band, math.inf)
         return _USUAL_BAND if band == _DEFAULT_BAND else band
 
-    def _reviewed(
+    def _warn_about_features(
         self, rows: Sequence[Windows], features: Iterable[Array], names: tuple[str, ...]
     ) -> Iterator[Array]:
         peaks = [column for column, name in enumerate(names) if name.endswith("_peak_frequency")]
@@ -122,7 +125,10 @@ class TremorFeatures(FeatureStep):
             yield values
 
     def _find_problem(self, row: Windows, frequencies: Array) -> str | None:
-        """Say how an earlier step has spoilt the peaks of shape (n_windows, n_sensors), if so."""
+        """Return a warning's text if an earlier step has distorted the peaks, and else None.
+
+        ``frequencies`` are the peaks' in Hz, of shape (n_windows, n_sensors).
+        """
         if row._rectified:
             return (
                 "is a vector magnitude without gravity, in which a 5 Hz tremor appears at "
@@ -164,7 +170,8 @@ class TremorFeatures(FeatureStep):
 
 
 def _measure(centred: Array, fs: float, band: tuple[float, float], sensor: str) -> list[Array]:
-    from .._dsp.peak_kernels import half_height_widths  # numba is slow to import
+    """Return each measure of one sensor's windows, which are (n_windows, n_axes, n_samples)."""
+    from .._dsp.feature_kernels import half_height_widths  # numba is slow to import
 
     n_fft = fft.next_fast_len(_PADDING * centred.shape[-1], real=True)
     step, bins = fs / n_fft, band_bins(*band, fs, n_fft)
@@ -188,7 +195,8 @@ def _measure(centred: Array, fs: float, band: tuple[float, float], sensor: str) 
 
 
 def _stability_index(centred: Array, fs: float, frequency: Array, top: float) -> Array:
-    from .._dsp.peak_kernels import cycle_frequency_changes
+    """Return each window's index in Hz, given its peak's frequency and the top of the band."""
+    from .._dsp.feature_kernels import cycle_frequency_changes
 
     # A taper moves no zero crossing, and it keeps the filter from ringing at the ends.
     n_samples = centred.shape[-1]

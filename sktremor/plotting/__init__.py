@@ -1,8 +1,13 @@
 """Figures and the HTML report."""
 
-from ._classes import plot_calibration, plot_confusion_matrix, plot_roc
 from ._explanation import plot_explanation
-from ._results import plot_loss, plot_predicted_against_rated
+from ._results import (
+    plot_calibration,
+    plot_confusion_matrix,
+    plot_loss,
+    plot_predicted_against_rated,
+    plot_roc,
+)
 from ._signals import plot_signal
 from ._spectra import plot_spectrogram, plot_spectrum
 from ._studies import plot_amplitude_by_score, plot_bland_altman, plot_heat_map, plot_importance

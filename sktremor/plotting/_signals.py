@@ -92,7 +92,10 @@ def draw_envelope(ax: Any, envelope: Envelope, channels: Sequence[str]) -> None:
 def find_envelope(
     recording: Recording, edges: NDArray[Any], rows: Sequence[int] | None = None
 ) -> Envelope:
-    """Return the range of all channels, or some, between edges that span the recording."""
+    """Return the least and greatest sample of each channel, or of ``rows``, between edges.
+
+    ``edges`` are in seconds, and must span the recording.
+    """
     firsts, starts = recording.runs.T
     run = (starts.searchsorted(edges, side="right") - 1).clip(min=0)
     sizes = np.diff(firsts, append=recording.n_samples)
@@ -104,7 +107,7 @@ def find_envelope(
 
     def extreme(which: np.ufunc) -> NDArray[Any]:
         columns = np.full((len(signals), len(filled)), np.nan)
-        columns[:, filled] = [which.reduceat(own, first_sample[:-1][filled]) for own in signals]
+        columns[:, filled] = [which.reduceat(row, first_sample[:-1][filled]) for row in signals]
         return columns
 
     return Envelope(edges, extreme(np.minimum), extreme(np.maximum))

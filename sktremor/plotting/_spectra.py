@@ -198,6 +198,7 @@ def _frequencies(windows: Windows, max_frequency: float) -> Array:
 
 
 def _densities(windows: Windows, n_bins: int) -> Iterator[tuple[slice, Array]]:
+    """Yield a batch of windows at a time: its slice, and its densities in the first bins."""
     size = max(1, _BLOCK_VALUES // int(np.prod(windows._window_shape)))
     for first in range(0, len(windows), size):
         rows = slice(first, first + size)

@@ -1,4 +1,4 @@
-"""Figures of the studies."""
+"""Figures of the studies: agreement, reliability, transfer, bands and importance."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -211,8 +211,8 @@ def plot_importance(
     angles = np.linspace(0, 2 * np.pi, len(spokes) + 1)
     ax = get_axes(ax, (7.5, 5.6), "polar")
     for index, (name, rows) in enumerate(study.groupby(by) if by else [("all", study)]):
-        own = rows.groupby("feature")["importance"].sum().reindex(spokes, fill_value=0).to_numpy()
-        outline, colour = np.append(own, own[0]), LINE_COLOURS[index % len(LINE_COLOURS)]
+        radii = rows.groupby("feature")["importance"].sum().reindex(spokes, fill_value=0).to_numpy()
+        outline, colour = np.append(radii, radii[0]), LINE_COLOURS[index % len(LINE_COLOURS)]
         ax.plot(
             angles,
             outline,

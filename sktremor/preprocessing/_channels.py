@@ -70,6 +70,7 @@ class ChannelSelector(SignalStep):
 
 @lru_cache(maxsize=256)
 def _match(wanted: tuple[str | int, ...], channels: tuple[str, ...]) -> list[int]:
+    """Return the positions of the channels that the names, patterns or indices match."""
     if not wanted:
         raise ValueError("channels is empty. Name at least one channel or sensor.")
     rows: list[int] = []
@@ -120,7 +121,7 @@ class VectorMagnitude(SignalStep):
     def _apply(self, recording: Recording) -> Recording:
         groups = sensor_groups(recording.channels).values()
         norms = np.stack([np.linalg.norm(recording.data[rows], axis=0) for rows in groups])
-        # Only a steady part, such as gravity, keeps a norm from folding the signal at zero.
+        # Without an offset such as gravity, the norm rectifies the signal.
         is_high_passed = recording.pass_band[0] > 0
         rectified = is_high_passed or any(
             parse_channel(recording.channels[rows[0]]).sensor == "gyro"

@@ -80,6 +80,6 @@ class Cropper(SignalStep):
         return self._apply(head._replace(_span=(head._whole_span()[0], math.inf)))
 
     def _bounds(self, elapsed: float, fs: float) -> tuple[int, int]:
-        """Return the first and last-plus-one sample to keep of a run that begins this late."""
+        """Return the slice bounds to keep of a run that begins ``elapsed`` seconds in."""
         first = max(0, round((self.start - elapsed) * fs))
         return first, sys.maxsize if self.stop is None else round((self.stop - elapsed) * fs)

@@ -73,7 +73,7 @@ class BandpassFilter(SignalStep):
         return design_filter(self.method, self.low, self._upper_edge(fs), self.order, fs)
 
     def _upper_edge(self, fs: float) -> float | None:
-        """Return ``high``, or None where the data end there anyway."""
+        """Return ``high``, or None if it is the Nyquist frequency, which needs no filter."""
         if self.low is None or self.high is None:
             return self.high
         return None if fs / 2 <= self.high <= _CLOCK_SLACK * fs / 2 else self.high

@@ -45,7 +45,7 @@ class Resampler(SignalStep):
             return recording
         ratio, skipped, runs = self.target_fs / recording.fs, recording._samples_skipped(), []
         for start, run in recording.iter_runs():
-            if skipped:  # a piece of a longer recording keeps to the samples of the whole
+            if skipped:  # In a piece of a longer recording, samples fall as in the whole.
                 delay, samples = resample_from(run, ratio, skipped)
                 runs.append((start + delay / recording.fs, samples))
             else:

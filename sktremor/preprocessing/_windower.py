@@ -64,7 +64,7 @@ class Windower(SignalStep):
         self._check_fits(recording, size)
         offsets, starts = [], []
         for first, stop, start in recording._run_bounds():
-            # A piece of a longer recording keeps to the windows of the whole.
+            # In a piece of a longer recording, windows start where they do in the whole.
             lead = 0 if first else -recording._samples_skipped() % step
             within = np.arange(lead, stop - first - size + 1, step)
             offsets.append(first + within if first else within)

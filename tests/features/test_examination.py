@@ -28,13 +28,13 @@ def features(recording):
 
 def test_distributions_match_scipy():
     samples = noise(0)
-    found, own = describe(arm=samples), samples[4] - samples[4].mean()
+    found, centred = describe(arm=samples), samples[4] - samples[4].mean()
     expected = {
-        "log_size_p75": np.log(np.percentile(abs(own), 75, method="nearest")),
-        "asinh_skewness": np.arcsinh(stats.skew(own)),
-        "log_kurtosis": np.log(stats.kurtosis(own, fisher=False)),
-        "step_log_kurtosis": np.log(stats.kurtosis(np.diff(own), fisher=False)),
-        "turns_lag1": (len(signal.argrelmax(own)[0]) + len(signal.argrelmin(own)[0])) / 998,
+        "log_size_p75": np.log(np.percentile(abs(centred), 75, method="nearest")),
+        "asinh_skewness": np.arcsinh(stats.skew(centred)),
+        "log_kurtosis": np.log(stats.kurtosis(centred, fisher=False)),
+        "step_log_kurtosis": np.log(stats.kurtosis(np.diff(centred), fisher=False)),
+        "turns_lag1": (len(signal.argrelmax(centred)[0]) + len(signal.argrelmin(centred)[0])) / 998,
     }
     for name, value in expected.items():
         assert found[f"arm_gyro_y_{name}"] == pytest.approx(value, abs=1e-4), name

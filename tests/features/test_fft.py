@@ -63,9 +63,9 @@ def test_pooling_equals_pandas():
     step = FFTFeatures(band=(4, 5), pool=("mean", "median", "std", "max", "p90"))
     table = step.set_output(transform="pandas").fit_transform(WINDOWS)
     for index, row in enumerate(FFTFeatures(band=(4, 5), pool=None).transform(WINDOWS)):
-        own = pd.DataFrame(row.values, columns=row.feature_names)
-        stats = {"mean": own.mean(), "median": own.median(), "std": own.std(ddof=0)}
-        for pool, values in (stats | {"max": own.max(), "p90": own.quantile(0.9)}).items():
+        frame = pd.DataFrame(row.values, columns=row.feature_names)
+        stats = {"mean": frame.mean(), "median": frame.median(), "std": frame.std(ddof=0)}
+        for pool, values in (stats | {"max": frame.max(), "p90": frame.quantile(0.9)}).items():
             assert_allclose(table.loc[index, values.index + f"_{pool}"], values)
 
 

@@ -54,7 +54,7 @@ def test_hssayeni(fs, n_samples):
         first, second = peaks[np.argsort(-power[peaks])[:2]]
         acf = np.correlate(x - x.mean(), x - x.mean(), "full")[n_samples - 1 :] / x.var() / len(x)
         lags = signal.find_peaks(acf, height=0)[0]
-        own = {
+        of_axis = {
             "power_4_6Hz": power[(f >= 4) & (f <= 6)].sum(),
             "power_0.5_15Hz": power[(f >= 0.5) & (f <= 15)].sum(),
             "power_above_4Hz_pct": 100 * power[f > 4].sum() / x.var(),
@@ -68,7 +68,7 @@ def test_hssayeni(fs, n_samples):
             "second_frequency": f[second],
             "second_power": power[second],
         }
-        expected |= prefixed(f"acc_{axis}", own)
+        expected |= prefixed(f"acc_{axis}", of_axis)
     assert features_of(HssayeniFeatures, window, fs) == pytest.approx(expected)
 
 
@@ -87,11 +87,11 @@ def test_pads(fs, n_samples):
     expected = {}
     for axis, x in zip("xyz", window, strict=True):
         density = signal.welch(x, fs, nperseg=fs)[1]
-        own = {f"log_power_{f}Hz": np.log10(density[f]) for f in range(1, 20)}
+        of_axis = {f"log_power_{f}Hz": np.log10(density[f]) for f in range(1, 20)}
         for k, part in enumerate(np.array_split(x, 4), start=1):
-            own[f"std_q{k}"] = part.std()
-            own[f"abs_sum_q{k}"], own[f"abs_max_q{k}"] = abs(part).sum(), abs(part).max()
-        expected |= prefixed(f"acc_{axis}", own)
+            of_axis[f"std_q{k}"] = part.std()
+            of_axis[f"abs_sum_q{k}"], of_axis[f"abs_max_q{k}"] = abs(part).sum(), abs(part).max()
+        expected |= prefixed(f"acc_{axis}", of_axis)
     assert features_of(PADSFeatures, window, fs) == pytest.approx(expected)
 
 
@@ -156,7 +156,7 @@ def test_mahadevan(fs, n_samples):
             f, power = signal.periodogram(x, fs)
             f, shares = f[(f > 0) & (f <= 12)], power[(f > 0) & (f <= 12)]
             shares /= shares.sum()
-            own = {
+            of_signal = {
                 "range": np.ptp(x),
                 "std": x.std(),
                 "dominant_frequency": f[shares.argmax()],
@@ -166,13 +166,13 @@ def test_mahadevan(fs, n_samples):
                 "spectral_entropy": evenness(shares),
                 "signal_entropy": histogram_evenness(stats.zscore(x)),
             }
-            expected |= prefixed(f"acc_{source}_{band}", own)
+            expected |= prefixed(f"acc_{source}_{band}", of_signal)
     assert features_of(MahadevanFeatures, window, fs) == pytest.approx(expected)
 
 
 def summarise(x):
-    own = {"mean": x.mean(), "std": x.std(), "mad": stats.median_abs_deviation(x)}
-    return own | {"max": x.max(), "min": x.min(), "energy": np.mean(x**2), "iqr": stats.iqr(x)}
+    moments = {"mean": x.mean(), "std": x.std(), "mad": stats.median_abs_deviation(x)}
+    return moments | {"max": x.max(), "min": x.min(), "energy": np.mean(x**2), "iqr": stats.iqr(x)}
 
 
 def burg(x):
@@ -195,8 +195,8 @@ def test_har():
         signals = np.vstack([axes, np.linalg.norm(axes, axis=0)])
         spectra = abs(np.fft.fft(signal.detrend(signals, type="constant"), 128))[:, 1:65] / 64
         for source, x, spectrum in zip(["x", "y", "z", "norm"], signals, spectra, strict=True):
-            own = summarise(x) | prefixed("burg", burg(x - x.mean()))
-            own |= prefixed("fft", summarise(spectrum)) | {
+            of_signal = summarise(x) | prefixed("burg", burg(x - x.mean()))
+            of_signal |= prefixed("fft", summarise(spectrum)) | {
                 "entropy": histogram_evenness(x),
                 "fft_entropy": evenness(spectrum),
                 "fft_peak_bin": spectrum.argmax() + 1,
@@ -205,11 +205,11 @@ def test_har():
                 "fft_kurtosis": stats.kurtosis(spectrum, fisher=False),
             }
             if source == "norm":
-                own |= {"area": x.mean(), "fft_area": spectrum.mean()}
+                of_signal |= {"area": x.mean(), "fft_area": spectrum.mean()}
             else:
                 for a, b in [*bands, (1, 24), (25, 48)]:
-                    own[f"fft_energy_{a}_{b}"] = np.mean(spectrum[a - 1 : b] ** 2)
-            expected |= prefixed(f"acc_{source}{kind}", own)
+                    of_signal[f"fft_energy_{a}_{b}"] = np.mean(spectrum[a - 1 : b] ** 2)
+            expected |= prefixed(f"acc_{source}{kind}", of_signal)
         shared = {f"correlation_{k}": np.corrcoef(axes)[pair] for k, pair in PAIRS.items()}
         shared |= {"area": abs(axes).sum(axis=0).mean(), "fft_area": spectra[:3].sum(0).mean()}
         expected |= prefixed(f"acc{kind}", shared)

@@ -39,7 +39,7 @@ def legend(ax):
 def test_roc_of_several_classes_is_each_against_the_rest(ax):
     result = compared(3)["bayes"]
     table = result.predictions
-    expected = [roc_auc_score(table["y_true"] == own, table[f"probability_{own}"]) for own in NAMES]
+    expected = [roc_auc_score(table["y_true"] == k, table[f"probability_{k}"]) for k in NAMES]
     areas = [auc(*line.get_data()) for line in plot_roc(result, ax=ax).lines[1:]]
     assert_allclose(areas, expected)
     assert legend(ax)[2] == f"PD against the rest, AUC {expected[2]:.2f}"
@@ -66,8 +66,8 @@ def test_confusion_matrix_is_scikit_learns(ax, normalize):
 def test_calibration_is_of_the_positive_class(ax):
     result = compared(2, pos_label="ET")
     plot_calibration(result, n_bins=4, ax=ax)
-    for line, own in zip(ax.lines[1:], result.values(), strict=True):
-        table = own.predictions.sort_values("probability")
+    for line, evaluation in zip(ax.lines[1:], result.values(), strict=True):
+        table = evaluation.predictions.sort_values("probability")
         quarters = np.reshape([table["probability"], table["y_true"] == "ET"], (2, 4, -1))
         assert_allclose(line.get_data(), quarters.mean(axis=-1))
     assert legend(plot_calibration(result["bayes"], ax=ax.figure.add_subplot(212))) == ["ET"]

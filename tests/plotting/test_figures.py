@@ -36,7 +36,7 @@ def tone(seconds, **options):
 
 
 def shaded(ax, task):
-    (bars,) = (own for own in ax.collections if own.get_label() == task)
+    (bars,) = (drawn for drawn in ax.collections if drawn.get_label() == task)
     return [(path.vertices[:, 0].min(), path.vertices[:, 0].max()) for path in bars.get_paths()]
 
 
@@ -122,7 +122,7 @@ def test_amplitude_counts_what_is_missing(ax):
     plotting.plot_amplitude_by_score([np.nan, 100, 120, 104], [0, 1, 3, 1], ax=ax)
     ticks = [label.get_text() for label in ax.get_xticklabels()]
     assert ticks == ["0\nn = 0\n1 missing", "1\nn = 2", "3\nn = 1"]
-    assert [own.get_offsets()[:, 1].tolist() for own in ax.collections] == [[100, 104], [120]]
+    assert [dots.get_offsets()[:, 1].tolist() for dots in ax.collections] == [[100, 104], [120]]
 
 
 def test_heat_map_keeps_the_studys_order(ax):

@@ -58,7 +58,7 @@ def test_steps_work_run_by_run(step):
     gappy = Recording(NOISE, 50, runs=[(0, 0), (700, 100), (701, 200)])
     (together,) = step.transform([gappy])
     apart = step.transform([Recording(run, 50, gappy.channels) for _, run in gappy.iter_runs()])
-    assert_allclose(together.data, np.hstack([own.data for own in apart]))
+    assert_allclose(together.data, np.hstack([run.data for run in apart]))
     assert_array_equal(together.runs[:, 1], [0, 100, 200])
 
 

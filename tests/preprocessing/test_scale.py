@@ -18,7 +18,7 @@ X = [Recording(RNG.normal(mean, sd, (3, n)), 50) for mean, sd, n in [(1, 1, 90),
     ],
 )
 def test_scales_come_from_all_training_samples_together(method, of_z):
-    expected = of_z(zscore(np.hstack([own.data for own in X]), axis=1))
+    expected = of_z(zscore(np.hstack([recording.data for recording in X]), axis=1))
     scaler = SignalScaler(method).fit(X)
     assert_allclose(scaler.transform(X[:1])[0].data, expected[:, :90], atol=1e-9)
     assert_allclose(scaler.transform(X[1:])[0].data, expected[:, 90:], atol=1e-9)

@@ -18,7 +18,8 @@ patience : int or None, default={patience}
     Stop after this many epochs with no gain on the held-out data. None never stops early.
 validation_fraction : float or None, default={validation_fraction}
     The share of subjects, or else of recordings, held out to choose the epoch whose
-    weights are kept. None trains on all of them and keeps the last.
+    weights are kept. None trains on all of them and keeps the last. Every class stays in
+    training. After augmentation, held-out classes are weighted to their shares in training.
 callbacks : list of skorch callbacks, optional
     Such as ``LRScheduler``, ``Checkpoint``, ``EpochScoring`` or ``Freezer``.
     Each ``fit`` runs copies of them. A clone, as in cross-validation, writes its

@@ -57,6 +57,9 @@ class SkorchClassifier(MultitaskNetwork):
     (n_windows, n_tasks * n_classes), task after task, or (n_windows, n_tasks, n_classes).
     For two classes, one logit for each task will do.
 
+    The module draws from torch's global generator, which ``fit`` seeds and then restores. So
+    in threads, such fits take turns.
+
     Parameters
     ----------
     module : torch.nn.Module, or a class or function that makes one
