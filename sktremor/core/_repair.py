@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._clock.log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
 from .._clock.sampling_times import (
+    LONGEST_SLOW_WAIT,
     Clock,
     average_shared,
     place_unstamped,
@@ -207,11 +208,13 @@ def find_even_runs(stamps: NDArray[Any], tick: float, keep_gaps: bool) -> EvenRu
             return None
         shortest_gap = max(_SHORTEST_GAP * usual, 0 if keep_gaps else LONGEST_BRIDGE / tick)
         firsts = _first_rows(stamps, usual, shortest_gap)
-    # Many pauses are rather rounding, or the waits between quickly stamped batches.
-    maybe_batches = usual * tick <= BATCH_SPACING and not keep_gaps
-    most_runs = _FEW_RUNS if maybe_batches else max(_FEW_RUNS, len(stamps) / _SHORTEST_MEAN_RUN)
-    if firsts is None or len(firsts) > most_runs:
+    if firsts is None or len(firsts) > max(_FEW_RUNS, len(stamps) / _SHORTEST_MEAN_RUN):
         return None
+    if len(firsts) > _FEW_RUNS and not keep_gaps:
+        # Many pauses may be rounding, or the waits between a radio's bursts: recover_clock decides.
+        pause = np.median(stamps[firsts[1:]] - stamps[firsts[1:] - 1]) * tick
+        if usual * tick <= BATCH_SPACING or pause <= LONGEST_SLOW_WAIT:
+            return None
     lasts = np.append(firsts[1:], len(stamps)) - 1
     step = float((stamps[lasts] - stamps[firsts]).sum(dtype=np.float64) / (lasts - firsts).sum())
     stray = _largest_stray(stamps, firsts, lasts, step)

@@ -52,6 +52,14 @@ def test_bursts_give_the_sensor_s_rate_and_samples(sizes, fs, spacing, jitter):
     assert_array_equal(recording.data, signal(taken))
 
 
+@pytest.mark.parametrize(("fs", "size"), [(100, 6), (100, 20), (120, 40), (50, 10)])
+def test_bursts_that_are_even_within_are_not_runs_with_pauses(fs, size):
+    rows = np.arange(80 * size)
+    sent = rows[size - 1 :: size] / fs + np.random.default_rng(0).uniform(0, 0.02, 80)
+    recording = read(np.repeat(sent, size) + 0.004 * (rows % size), signal(rows / fs))
+    assert (recording.fs, len(recording.runs)) == (fs, 1)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_still_sensor_s_bursts_give_its_rate_too(seed):
     stamps, taken = over_radio(120, (3, 7), 0.0045, 0.5, seed)
