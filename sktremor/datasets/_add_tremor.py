@@ -19,6 +19,7 @@ from ..core import (
     Annotations,
     Recording,
     as_recordings,
+    describe,
     in_memory,
     naming,
     object_if_scaled,
@@ -43,6 +44,8 @@ _N_FOR_MEDIAN, _N_FOR_MAXIMUM = 9, 7
 _CLEAR_RMS, _CLEAR_SHARE = 0.07, 0.5
 _FREE_RMS, _FREE_SHARE = 0.04, 0.4
 _FEWEST_WINDOWS = 3
+# A background is suspect if this share of so many windows of its rest is clear tremor.
+_MOST_TREMOR, _N_SAMPLED = 0.2, 500
 _FADE_SECONDS = 0.5
 # No sensor's range ends below these, in m/s² and rad/s.
 _SMALLEST_RANGES = {"acc": 1.4 * GRAVITY, "gyro": 2.0}
@@ -77,9 +80,10 @@ def add_tremor(
 
     Each bout is one stretch of clear tremor, repeated in phase for as long as is needed, turned
     to a random orientation, scaled, and added where the arm rests. The sum is rounded to the
-    background's step and clipped to its range, where its values show them. As many sham bouts
-    are made in the same way from stretches without tremor, so that a model gains nothing by
-    learning the joins or the donors' sensor.
+    background's step and clipped to its range, where its values show them. Sham bouts are made
+    in the same way from the group's stretches without tremor, so that a model gains nothing by
+    learning the joins or the donors' sensor. They fill as much time as the tremor, but at most
+    half of the rest that it leaves.
 
     Parameters
     ----------
@@ -128,7 +132,8 @@ default=(0.02, 2.0)
     Warns
     -----
     UserWarning
-        If no rest test has a stretch without tremor, or no background has rest to hold a bout.
+        If no rest test has a stretch without tremor, no background has rest to hold a bout, or
+        a background already shows tremor.
 
     Examples
     --------
@@ -160,6 +165,7 @@ default=(0.02, 2.0)
         group = group_of[people[index]]
         supply = [stretch for stretch in stretches if group_of[stretch.donor] == group]
         resting = _find_rest(background) if rest is None else _as_spans(background, rest[index])
+        _warn_of_tremor(index, background, resting)
         plan = _plan_bouts(resting, shares[index], np.multiply(bout_seconds, background.fs), rng)
         mixed, added = _mix(background, plan, supply, sizes[index], rng)
         tremor = [(bout["start"], bout["end"]) for bout in added if bout["tremor"]]
@@ -301,7 +307,8 @@ def _find_stretches(test: Recording, sensors: list[str], source: int, donor: str
         moving = _filter(run[rows], _SLOW_HZ[0], "highpass", test.fs)
         slow = _filter(moving, _SLOW_HZ[1], "lowpass", test.fs, order=8)
         parts = np.stack([slow, moving - slow])
-        frequency, size, share = _window_peaks(moving[:3], hop, test.fs)
+        windows = sliding_window_view(moving[:3], 2 * hop, axis=1)[:, ::hop]
+        frequency, size, share = _window_peaks(windows, test.fs)
         clear = (size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE)
         free = (size < _FREE_RMS) & (share < _FREE_SHARE)
         for first, stop in _true_spans(clear) + _true_spans(free):
@@ -316,10 +323,12 @@ def _find_stretches(test: Recording, sensors: list[str], source: int, donor: str
     return stretches
 
 
-def _window_peaks(acceleration: Array, hop: int, fs: float) -> tuple[Array, Array, Array]:
-    """Return the frequency, RMS and share of power of each window's peak in the tremor band."""
-    windows = sliding_window_view(acceleration, 2 * hop, axis=1)[:, ::hop]
-    hertz, density = signal.periodogram(windows, fs, "hann", nfft=8 * hop)
+def _window_peaks(windows: NDArray[Any], fs: float) -> tuple[Array, Array, Array]:
+    """Return the frequency, RMS and share of power of each window's peak in the tremor band.
+
+    The windows are of acceleration, with the shape (n_axes, n_windows, n_samples).
+    """
+    hertz, density = signal.periodogram(windows, fs, "hann", nfft=4 * windows.shape[-1])
     power = density.sum(axis=0) * hertz[1] + 1e-30
     in_band = (hertz >= _TREMOR_HZ[0]) & (hertz <= _TREMOR_HZ[1])
     summit = hertz[np.where(in_band, power, 0).argmax(axis=1)]
@@ -383,6 +392,24 @@ def _find_rest(background: Recording) -> list[Span]:
         edges = (int(offset) + np.append(hop * np.arange(n_cells), run.shape[1])).tolist()
         spans += [(edges[first], edges[stop]) for first, stop in _true_spans(calm)]
     return spans
+
+
+def _warn_of_tremor(index: int, background: Recording, rest: list[Span]) -> None:
+    """Warn if a sample of the background's rest often shows tremor, which would go unlabelled."""
+    length = round(_WINDOW_SECONDS * background.fs)
+    starts = [start for first, stop in rest for start in range(first, stop - length, length)]
+    if len(starts) < _FEWEST_WINDOWS:
+        return
+    places = np.array(starts[:: 1 + len(starts) // _N_SAMPLED])[:, None] + np.arange(length)
+    windows = background.data[:, places][_axes_by_sensor(background)["acc"]]
+    _, size, share = _window_peaks(windows, background.fs)
+    if (clear := np.mean((size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE))) > _MOST_TREMOR:
+        warnings.warn(
+            f"Among the backgrounds, {describe(index, background)} already has a rhythm like "
+            f"tremor in {clear:.0%} of its rest, which will be labelled as no tremor. Leave it "
+            "out, and check that the backgrounds come first and the rest tests second.",
+            stacklevel=3,
+        )
 
 
 def _as_spans(background: Recording, intervals: ArrayLike) -> list[Span]:
@@ -476,11 +503,12 @@ def _mix(
         for (sensor, rows), added in zip(axes.items(), turned, strict=True):
             data[rows, first:stop] = converters[sensor].add(data[rows, first:stop], added, rng)
         ((start, end),) = _seconds(background, [(first, stop)])
-        bouts.append({"start": start, "end": end} | _describe(stretch, gain, gain * recorded_rms))
+        bouts.append({"start": start, "end": end} | _bout_row(stretch, gain, gain * recorded_rms))
     return background._replace(data=data, _unfiltered=None), bouts
 
 
-def _describe(stretch: _Stretch, gain: float, rms: float) -> dict[str, Any]:
+def _bout_row(stretch: _Stretch, gain: float, rms: float) -> dict[str, Any]:
+    """Return what the table of bouts says of a bout, apart from its place."""
     known = {"tremor": stretch.tremor, "donor": stretch.donor, "source": stretch.source}
     known |= {"gain": gain, "rms": rms}
     if not stretch.tremor:

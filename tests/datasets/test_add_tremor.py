@@ -196,3 +196,8 @@ def test_it_warns_without_shams_or_without_rest():
         add_tremor([sitting()], TESTS[:1])
     with pytest.warns(UserWarning, match="No tremor was added"):
         assert add_tremor([sitting(noise=3)], TESTS).bouts.empty
+
+
+def test_it_warns_of_a_background_that_already_has_tremor():
+    with pytest.warns(UserWarning, match="Recording 1 already has a rhythm like tremor in 100%"):
+        add_tremor([sitting(), rest_test()], TESTS)
