@@ -1,80 +1,49 @@
 """The data types, the assembly that makes them, and the base classes of the steps.
 
-A module imports only from those before it:
-
-- ``_channels``: names, units and sensors. ``_blocks``: a signal as a series of blocks.
-- ``_gravity``, ``_sensor_checks`` and ``_repair``: what ``_assembly`` does to each page of raw
-  rows. ``_frames`` brings DataFrames and arrays to it, as ``io`` brings files.
-- ``_recording``, ``_windows`` and ``_annotations``: the public types.
-- ``_stored``: recordings that stay on disk. ``_batches``: functions over many rows' windows.
-- ``_inputs``: the forms that ``X`` may take. ``_base``: the steps.
+Only ``__all__`` is public. The imports below list, by topic, all that the other packages may
+borrow. They are in the order in which the modules build on each other.
 """
 
-from ._annotations import UNKNOWN, Annotations, runs_of_values
-from ._assemble_many import assemble_all
-from ._assembly import SensorGroup, assemble
-from ._base import SignalStep, Step
-from ._batches import (
-    BATCH_VALUES,
-    iter_windows,
-    iter_windows as map_in_turn,
-    map_pieces,
-    map_windows,
-)
-from ._blocks import Block, StartOver, first_page_rows, read_all, slice_samples
-from ._channels import (
-    EXAMINATION_TASKS,
-    GRAVITY,
-    SENSOR_NAMES,
-    SENSORS,
-    TASK_KINDS,
-    Numbers,
-    Sensor,
-    Units,
-    by_sensor,
-    find_sensors,
-    known_unit,
-    likeliest_site,
-    parse_channel,
-    parse_unit,
-    sensor_groups,
-)
-from ._frames import is_axis, is_frame, is_label_name, to_pandas
+# ruff: noqa: I001
+
+# Channels' names, units, and the sensors that they form
+from ._channels import EXAMINATION_TASKS, GRAVITY, SENSOR_NAMES, SENSORS, TASK_KINDS
+from ._channels import Numbers, Units, by_sensor, known_unit, parse_unit
+from ._channels import Sensor, find_sensors, likeliest_site, parse_channel, sensor_groups
+
+# For readers: raw rows go in as blocks, and come out checked, even and in SI
+from ._blocks import BATCH_VALUES, Block, StartOver, first_page_rows, read_all, slice_samples
 from ._gravity import find_unit, steady_levels
-from ._history import (
-    KEPT_PER_SECOND,
-    format_band,
-    keep_unfiltered,
-    narrow_band,
-    object_if_scaled,
-    warn_outside_pass_band,
-)
-from ._inputs import (
-    array_as_windows,
-    as_fitted,
-    as_recordings,
-    as_rows,
-    as_signal_windows,
-    as_windows,
-    check_rate,
-    check_same_channels,
-    check_same_rate,
-    check_table_width,
-    is_bare,
-)
-from ._joined_features import holds_windows
+from ._assembly import SensorGroup, assemble
+from ._frames import is_axis, is_frame, is_label_name, to_pandas
+
+# The data types; saved files name ``Unfiltered`` and ``WindowsList`` by this package
 from ._recording import Recording, Unfiltered
-from ._row_errors import NothingLeft, describe, naming_row, naming_row as naming
-from ._signal_arrays import NO_RATE
-from ._stored import (
-    StoredRecording,
-    StoredWindows,
-    in_memory,
-    in_pieces,
-    is_long,
-    open_blocks,
-    watched,
-)
 from ._windows import Windows, WindowsList, row_index
+from ._annotations import UNKNOWN, Annotations, runs_of_values
+
+# Messages that name a row of X
+from ._row_errors import NothingLeft, describe, naming_row
+from ._row_errors import naming_row as naming
+
+# What earlier steps did to a signal
+from ._history import KEPT_PER_SECOND, keep_unfiltered, object_if_scaled
+from ._history import format_band, narrow_band, warn_outside_pass_band
+
+# Recordings that stay on disk, and functions over many rows' windows
+from ._stored import StoredRecording, StoredWindows, in_memory, in_pieces, is_long, open_blocks
+from ._stored import watched
+from ._batches import iter_windows, map_pieces, map_windows
+
+# From any form of X to rows, and checks that the rows agree
+from ._assemble_many import assemble_all
+from ._signal_arrays import NO_RATE
+from ._joined_features import holds_windows
+from ._inputs import array_as_windows, as_fitted, as_recordings, as_rows, as_signal_windows
+from ._inputs import as_windows, is_bare
+from ._inputs import check_rate, check_same_channels, check_same_rate, check_table_width
+
+# The base classes of the steps
+from ._base import SignalStep, Step
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

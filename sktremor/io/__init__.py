@@ -6,7 +6,7 @@ path's tables, ``_table_sensors`` their sensors, and ``_sensor_choice`` those to
 through the assembly in ``core``.
 """
 
-from ._decoding.errors import prefix_errors, prefix_errors as naming
+from ._decoding.errors import prefix_errors
 from ._decoding.source import as_text
 from ._decoding.values import is_number, plain
 from ._discover import found_entries, listed_entries, merge_entries
