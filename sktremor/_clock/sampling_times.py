@@ -323,7 +323,7 @@ def spread_bursts(times: Times, values: Values, waits: Mask) -> Clock | None:
     if len(heads) < _FEWEST_BURSTS:
         return None
     sizes = np.diff(heads, append=len(times))
-    newest = heads + sizes - 1.0
+    newest = (heads + sizes - 1).astype(np.float64)
     step = float(np.median((times[heads[2:]] - times[heads[:-2]]) / (newest[2:] - newest[:-2])))
     # A burst's newest sample has waited least. Either end of the burst may time it better.
     ends = (times[heads], times[heads + sizes - 1])
