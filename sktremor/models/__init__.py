@@ -64,6 +64,7 @@ _load, _, _ = lazy_loader.attach(
     submod_attrs={
         "_holdout_selector": ["HoldoutSelector"],
         "_networks": [name for name in __all__ if name.startswith("Skorch")],
+        "_networks._callbacks": ["copy_callbacks", "separate_checkpoints"],
     },
 )
 

@@ -1,7 +1,6 @@
 """The parts of the networks' docstrings that they share."""
 
 import inspect
-from collections import ChainMap
 
 _TRAINING = """\
 learning_rate : float, default={learning_rate}
@@ -60,7 +59,7 @@ def fill_docstring(network: type) -> None:
     """Replace the lines ``<shared parameters>`` and ``<shared attributes>``."""
     if "<shared parameters>" not in (network.__doc__ or ""):
         return
-    defaults = dict(ChainMap(*map(vars, network.__mro__)))
+    defaults = dict(inspect.getmembers_static(network))
     parameters, attributes = _TRAINING.format_map(defaults), _FITTED
     if "class_weight" in defaults:
         parameters, attributes = f"{_CLASS_WEIGHT}\n{parameters}", f"{_CLASSES}\n{attributes}"
