@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -90,11 +90,14 @@ def _assemble_alike(
         stack = to_si(list(sensors), np.stack([samples.values for samples in batch.values()]))
         return dict(zip(batch, surely_sound(list(sensors), stack, rate).tolist(), strict=True))
 
+    def needs_checks(index: int, rate: float) -> bool:
+        return not sound_at(round(rate))[index]
+
     unchanged: dict[Any, tuple[Assembled, Any]] = {}
     for index, samples in batch.items():
         timing, first_time = _timing(samples) if is_stackable else (None, None)
         twin, twins_first_time = unchanged.get(timing, (None, None))
-        if twin is not None and sound_at(round(twin.block.fs))[index]:
+        if twin is not None and not needs_checks(index, twin.block.fs):
             block = twin.block._replace(data=to_si(list(sensors), samples.values))
             start = twin.start
             if start is not None and first_time is not None:
@@ -102,9 +105,7 @@ def _assemble_alike(
             yield index, Assembled(block, start, twin.log)
             continue
         with naming_row(index):
-            assembled = assemble_samples(
-                samples, sensors, fs, lambda rate, at=index: not sound_at(round(rate))[at]
-            )
+            assembled = assemble_samples(samples, sensors, fs, partial(needs_checks, index))
         if not assembled.log.notes and assembled.block.data.shape == samples.values.shape:
             unchanged[timing] = assembled, first_time
         yield index, assembled
