@@ -22,7 +22,12 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
-from sklearn.ensemble import StackingClassifier, StackingRegressor
+from sklearn.ensemble import (
+    BaggingClassifier,
+    BaggingRegressor,
+    StackingClassifier,
+    StackingRegressor,
+)
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import check_scoring
@@ -344,17 +349,34 @@ def _routes_to_receivers(estimator: Any) -> bool:
 
 
 def _fit_meta_estimator(estimator: Any, rows: Rows, params: dict[str, Any], transform: bool) -> Any:
+    # Bagging draws rows by their weights for a part that takes none. The others leave it as it is.
+    if "sample_weight" in params and not isinstance(
+        estimator, BaggingClassifier | BaggingRegressor
+    ):
+        for part in _nested_in(estimator):
+            if isinstance(part, _Receiver) and not _names_weights(
+                model := _weighted_model(part._part)
+            ):
+                warnings.warn(
+                    f"{type(model).__name__} takes no sample_weight, and is trained without.",
+                    stacklevel=2,
+                )
     metadata = {"row_groups": rows.groups, "row_weights": rows.weights}
     params = params | {key: values for key, values in metadata.items() if values is not None}
     # A search passes fit parameters on as it is; the others do so only with metadata routing.
     with config_context(enable_metadata_routing=not is_search(estimator)):
         fitted, output = _call_fit(estimator, rows, params, transform)
-    # Bagging keeps the unfitted part, and so does a search's default scorer.
-    if isinstance(template := vars(fitted).get("estimator_"), _Receiver):
-        fitted.estimator_ = template._part
+    # Some keep an unfitted part under another name, as a search does in its default scorer.
+    vars(fitted).update({name: _out_of_receivers(value) for name, value in vars(fitted).items()})
     if "scorer_" in vars(fitted) and fitted.scoring is None:
-        fitted.scorer_ = check_scoring(fitted.estimator._part)
+        fitted.scorer_ = check_scoring(fitted.estimator)
     return fitted, output
+
+
+def _out_of_receivers(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_out_of_receivers, value))
+    return value._part if isinstance(value, _Receiver) else value
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Fitting a model on each fold, and gathering its predictions of the rows that were left out."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
+from .. import models
 from .._utils.checks import abridge
 from .._utils.routing import Overlap, fit_with_groups, grid_name, is_search, last_step
 from .._utils.rows import take
@@ -72,18 +75,27 @@ def fit_folds(
     )
 
 
-def predict_folds(models: Any, problem: Problem) -> ByTask:
+def predict_folds(fitted: Any, problem: Problem) -> ByTask:
     """Test each fold's fitted model on that fold's rows of other data."""
-    predict = _predictor(models[0], problem)
+    predict = _predictor(fitted[0], problem)
     predicted = [
         predict(model, take(problem.X, test), take(problem.y, test))
-        for model, (_, test) in zip(models, problem.folds.splits, strict=True)
+        for model, (_, test) in zip(fitted, problem.folds.splits, strict=True)
     ]
     return gather(predicted, problem)
 
 
 def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
     """Run the leading steps that learn nothing, and return a clone that lacks them."""
+    if any(
+        net.warm_start and net.initialized_ and isinstance(net.module, type)
+        for net in _skorch_nets(estimator)
+    ):
+        warnings.warn(
+            "Each fold clones this skorch net, and so trains it from scratch despite warm_start. "
+            "To fine-tune, pass the trained module itself, as in module=net.module_.",
+            stacklevel=4,
+        )
     template, shared = clone(estimator), SharedSteps(problem.X)
     if has_repeats(problem.groups):
         _name_searched_model(last_step(template))
@@ -129,7 +141,7 @@ def _fit_fold(
     try:
         X, y, groups, weights = (take(values, train) for values in data)
         y = as_scores(y) if is_regressor(template) and not is_annotated(y) else y
-        model = fit_with_groups(clone(template), X, y, groups, weights, overlap=overlap)
+        model = fit_with_groups(_clone_for_fold(template), X, y, groups, weights, overlap=overlap)
         return predict(model, take(data[0], test), take(data[1], test)), model if keep else None
     except Exception as error:
         error.add_note(
@@ -137,6 +149,31 @@ def _fit_fold(
             "Recordings are numbered within that fold's training or test data."
         )
         raise
+
+
+def _clone_for_fold(template: Any) -> Any:
+    """Clone the model, and give each plain skorch net in it a folder for its checkpoints.
+
+    Otherwise a fold could load weights that another trained on its test people. Our own networks
+    see to this themselves.
+    """
+    model = clone(template)
+    for net in _skorch_nets(model):
+        if isinstance(net.callbacks, list | tuple):
+            net.callbacks = models.copy_callbacks(net.callbacks)
+            models.separate_checkpoints(net.callbacks)
+    return model
+
+
+def _skorch_nets(estimator: Any) -> list[Any]:
+    net_class = getattr(sys.modules.get("skorch"), "NeuralNet", None)
+    if net_class is None or isinstance(estimator, FrozenEstimator):
+        return []
+    return [
+        part
+        for part in (estimator, *estimator.get_params().values())
+        if isinstance(part, net_class)
+    ]
 
 
 def _scores_windows(problem: Problem) -> bool:

@@ -20,7 +20,7 @@ from ..core import (
     as_rows,
     check_table_width,
     find_sensors,
-    naming,
+    naming_row,
     parse_channel,
 )
 
@@ -158,7 +158,7 @@ class SignalAugmenter(BaseEstimator):
         check_consistent_length(recordings, y)
         if self.max_angle:
             for index, recording in enumerate(recordings):
-                with naming(index, recording):
+                with naming_row(index, recording):
                     _find_triads(recording.channels)
         counts = check_sampling_strategy(self.sampling_strategy, y, "over-sampling")
         self.sampling_strategy_ = {label: int(count) for label, count in counts.items() if count}

@@ -158,7 +158,8 @@ SPLIT_INSIDE = {
     "in bagging": lambda cv: BaggingClassifier(RFECV(Wary(), cv=cv), 2, random_state=0),
     "against the rest": lambda cv: OneVsRestClassifier(CalibratedClassifierCV(Wary(), cv=cv)),
     "in a column": lambda cv: make_pipeline(
-        make_column_transformer((RFECV(Wary(), cv=cv), [0, 1])), GaussianNB()
+        make_column_transformer((RFECV(Wary(), cv=cv), [0, 1]), remainder=StandardScaler()),
+        GaussianNB(),
     ),
     "in one another": lambda cv: stack(CalibratedClassifierCV(Wary(), cv=cv), cv),
 }

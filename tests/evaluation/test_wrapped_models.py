@@ -108,3 +108,31 @@ def test_labels_in_another_order_than_the_frame_are_reported():
     with pytest.warns(UserWarning, match=r"Pass y.loc\[X.index\]"):
         evaluate(LogisticRegression(), frame, y, groups, cv=2, **QUICK)
     evaluate(LogisticRegression(), frame, y.loc[frame.index], groups, cv=2, **QUICK)
+
+
+def test_a_part_that_takes_no_weights_is_named():
+    model = CalibratedClassifierCV(GridSearchCV(KNeighborsClassifier(1), {}, cv=2), cv=2)
+    with pytest.warns(UserWarning, match="KNeighborsClassifier takes no sample_weight"):
+        evaluate(model, X, Y, GROUPS, cv=2, sample_weight=WEIGHTS)
+
+
+def test_folds_of_a_plain_skorch_net_share_nothing(tmp_path):
+    skorch, torch = pytest.importorskip("skorch"), pytest.importorskip("torch")
+    keep = skorch.callbacks.Checkpoint(monitor=None, dirname=tmp_path)
+    net = skorch.NeuralNetClassifier(
+        torch.nn.Linear,
+        module__in_features=2,
+        module__out_features=2,
+        criterion=torch.nn.CrossEntropyLoss,
+        callbacks=[keep, skorch.callbacks.LoadInitState(keep)],
+        max_epochs=1,
+        train_split=None,
+        verbose=0,
+    )
+    data = X.astype(np.float32), Y, GROUPS, 2
+    result = evaluate(net, *data, return_estimator=True, **QUICK)
+    assert [len(fitted.history) for fitted in result.estimators] == [1, 1]
+    assert len(list(tmp_path.glob("*/params.pt"))) == 2
+    net.set_params(warm_start=True, callbacks=None).fit(data[0], Y)
+    with pytest.warns(UserWarning, match="from scratch despite warm_start"):
+        evaluate(net, *data, **QUICK)
