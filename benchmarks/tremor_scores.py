@@ -276,15 +276,20 @@ def added(folder):
         results.append(facts)
     table = pd.DataFrame(results)
 
-    # Where rest is scarce, the bouts do not always fit.
-    enough = table[table["true_pct"].round() >= 100 * min(SHARES)]
+    # Where rest is scarce, the bouts do not always fit, and there may be too little for a score.
+    filled = table[table["true_pct"].round() >= 100 * min(SHARES)]
+    enough = filled.dropna(subset="score")
     rows = []
     for name, mixed in [*enough.groupby("mixture", sort=False), ("All", enough)]:
         shares = mixed[["subject", "second_half", "found_pct", "true_pct"]].dropna()
         above_0 = row(name, mixed, lambda t: count(t["score"] > 0))
         ratio = row(name, shares, lambda t: bootstrap(t, constancy_ratio))
         rows.append(above_0 | {"Constancy / truth": ratio["All"], "Second": ratio["Second half"]})
-    print_table("Real tremor in 15% or 30% of rest: recordings above 0, and constancy", rows)
+    rows.append(row("Left out: too little rest", filled, lambda t: count(t["score"].isna())))
+    print_table(
+        "Real tremor in 15% or 30% of rest: recordings above 0, and constancy",
+        pd.DataFrame(rows).fillna(""),
+    )
 
     nights = table.dropna(subset="same_with_night")
     periods = table[["subject", "second_half", "n_same", "n_periods"]]
@@ -337,6 +342,13 @@ def pads_rest(folder):
     people = worse_wrist(folder, "rest", "rest")
     healthy, dominant = people.query("diagnosis == 'HC'"), people[is_tremor_dominant(people)]
     rigid = people[(people["diagnosis"] == "PD") & people["disease_comment"].str.contains("rigid")]
+    pads = load_pads(folder / "pads", rows="task", tasks="rest")
+    largest = pd.DataFrame(
+        {
+            "second_half": in_second_half(pd.Series(pads.groups)),
+            "unscored": assess(pads.data)["updrs_3_17"].isna(),
+        }
+    )[assess(pads.data, supervised=True)["updrs_3_17"] == 4]
     print_table(
         "PADS at rest: updrs_3_17 of the worse wrist",
         [
@@ -345,6 +357,7 @@ def pads_rest(folder):
             row("Tremor-dominant, above 1", dominant, lambda t: count(t["updrs_3_17"] > 1)),
             row("Rigid subtypes, above 0", rigid, lambda t: count(t["updrs_3_17"] > 0)),
             row("Anyone without a score", people, lambda t: count(t["updrs_3_17"].isna())),
+            row("Segments of grade 4 without a score", largest, lambda t: count(t["unscored"])),
         ],
     )
 

@@ -276,8 +276,8 @@ def check_kind(model: Any, kind: str) -> None:
     """Raise unless the model measures this kind of tremor."""
     if (measured := assessor_of(model).kind) != kind:
         raise ValueError(
-            f"The kind is {kind!r}, but the model measures {measured} tremor. Leave the model out, or "
-            "assess each kind on its own."
+            f"The kind is {kind!r}, but the model measures {measured} tremor. Leave the model "
+            "out, or assess each kind on its own."
         )
 
 

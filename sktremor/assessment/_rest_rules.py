@@ -20,6 +20,7 @@ from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_p
 from ._observations import (
     CONTEXT_SECONDS,
     PEAK_HALF_WIDTH_HZ,
+    SKIRT_BINS,
     TINY,
     TOP_HZ,
     Array,
@@ -36,7 +37,6 @@ from ._observations import (
 from ._window_table import WindowTable, number_episodes, sum_between
 
 # Rest
-_GUARD_HZ = 0.75  # the taper spreads a peak this far, so slow movement is measured further down
 _LEAK = {"acc": 0.18, "gyro": 0.25}  # slow movement that a tremor causes, as a share of its size
 _STIR = 2.0  # one window may move this many times the limit
 _DEEP_REST = 0.6  # of the limit
@@ -47,15 +47,12 @@ _STEADY_SHARE = 0.27
 OF_LARGEST_NEIGHBOUR = 0.2
 _TAIL_OF_LARGEST_NEIGHBOUR = 0.6
 _TAIL_KURTOSIS = 3.0
-_UNBROKEN_OF_UNREST = 1.5
-_UNBROKEN_SHARE = 0.5
 # The share of white noise that falls in a peak, in the windows for which the shares were chosen.
 _USUAL_NOISE_SHARE = 0.12
 
 # Evidence
 _UNREST = {"acc": 0.03, "gyro": 0.01}  # in the tremor band, of a healthy wrist at rest
 _NARROW_WEIGHT = 0.5
-_LARGEST_ODDS = 1000.0
 _SIZE_WEIGHT = 0.8
 _LOG_SIZE_CAP = 0.7  # five times the unrest; a larger size is no further evidence
 _JOLT_WEIGHT = {"acc": 3.5, "gyro": 1.2}  # a heartbeat shakes a wrist more than it turns it
@@ -70,9 +67,8 @@ _CLEAR_LEAK = 0.5  # a clear tremor needs no more than this share of the allowan
 _BRUSHING_BELOW_HZ = 3.75
 _BRUSHING_SWAY = 0.07  # slow movement, as a share of the rhythm's size
 _PAUSE_SECONDS = 30.0  # a longer one ends an episode
-_LONGEST_TASK_SECONDS = 300.0
+_SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 15.0, 300.0
 _SURROUNDINGS_SECONDS = 1800.0
-_RETURN_SECONDS = 10.0
 
 
 class SpectralTremorDetector(BaseEstimator):
@@ -296,7 +292,8 @@ def _judge_sensor(
 ) -> Margins:
     """Apply the rules to one sensor's windows."""
     peak = _follow_peak(sensor, neighbours, band)
-    slow = sensor.rms(0, max(0.0, band[0] - _GUARD_HZ))
+    # The taper spreads a peak at the band's edge, so slow movement ends that far below it.
+    slow = sensor.rms(0, max(0, sensor.bins(*band).start - SKIRT_BINS) / sensor.length)
     typical_slow = neighbours.median(slow)
 
     # A large tremor rocks the arm. That movement and the arm's own add up as powers.
@@ -352,7 +349,7 @@ def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[floa
 
 
 def _odds(share: Array | float) -> Array | float:
-    return (share + TINY) / (1 - share + 1 / _LARGEST_ODDS)
+    return (share + TINY) / (1 - share + TINY)
 
 
 def _peak_margin(peak: _Peak, band: tuple[float, float], sensor: SensorSpectra) -> Array:
@@ -369,10 +366,7 @@ def _peak_margin(peak: _Peak, band: tuple[float, float], sensor: SensorSpectra) 
         not_a_tail, ratio_margin(here.size, OF_LARGEST_NEIGHBOUR * peak.largest_size)
     )
     # A tremor that wanes without stopping has no tails.
-    unbroken = np.minimum(
-        ratio_margin(peak.smallest_size, _UNBROKEN_OF_UNREST * _UNREST[sensor.name]),
-        ratio_margin(peak.typical.share, _UNBROKEN_SHARE),
-    )
+    unbroken = ratio_margin(peak.smallest_size, _UNREST[sensor.name])
     under_way = np.maximum(within_burst, unbroken)
     above_the_sensor = ratio_margin(here.size, sensor.floor)
     return np.minimum.reduce([in_band, steady, under_way, above_the_sensor])
@@ -435,8 +429,8 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     """Tell which rhythmic windows lie in an episode of a task.
 
     Episodes are made of the windows that are ``alike`` in frequency. One that lasts is tremor. A
-    shorter one is a task if it is mostly doubtful and does not return, or if the arm sways in it
-    and most clear tremor nearby has another frequency.
+    shorter one is a task if it is mostly doubtful, more than a moment long, and does not return;
+    or if the arm sways in it and most clear tremor nearby has another frequency.
     """
     clock, tremor_seconds = rhythms["clock"], rhythms["seconds"] * rhythms["tremor"]
     members = np.flatnonzero(alike)
@@ -456,9 +450,10 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     in_other_episodes = sum_between(tremor_seconds * alike, *nearby) - at_rest
     unlike = sum_between(tremor_seconds * (~alike & ~rhythms["doubtful"]), *nearby)
     lasts = duration >= rhythms["longest_task"][first]
-    returns = in_other_episodes >= _RETURN_SECONDS
+    returns = in_other_episodes >= _SHORTEST_TASK_SECONDS
     off_frequency = (swaying > at_rest / 2) & (unlike > at_rest + in_other_episodes)
-    is_task = ~lasts & (((doubtful > at_rest / 2) & ~returns) | off_frequency)
+    lone_and_doubtful = (doubtful > at_rest / 2) & (duration >= _SHORTEST_TASK_SECONDS) & ~returns
+    is_task = ~lasts & (lone_and_doubtful | off_frequency)
 
     in_a_task = np.zeros(len(clock), dtype=bool)
     in_a_task[members] = is_task[episode]

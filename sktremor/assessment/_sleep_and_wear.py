@@ -121,39 +121,44 @@ def _find_sleep(windows: Columns, visible_tremor: Mask, unworn: Mask) -> tuple[M
     less than an hour apart, with the time between them. Neither needs the time of day.
     """
     start, seconds = windows["start"], windows["seconds"]
-    bounds = np.append(
-        np.flatnonzero(np.diff(start // _EPOCH_SECONDS, prepend=-np.inf)), len(start)
-    )
-    first, stop = bounds[:-1], bounds[1:]
-    times, epoch_seconds = start[first], np.add.reduceat(seconds, first)
-    angle = np.add.reduceat(windows["angle"], first) / (stop - first)
-    tremor_seconds = np.add.reduceat(seconds * visible_tremor, first)
-
-    awake = sum_around(tremor_seconds, times, _BLOCK_SECONDS / 2) > (
-        _AWAKE_TREMOR_SHARE * _BLOCK_SECONDS
+    first = np.flatnonzero(np.diff(start // _EPOCH_SECONDS, prepend=-np.inf))
+    n_windows, times = np.diff(first, append=len(start)), start[first]
+    angle = np.add.reduceat(windows["angle"], first) / n_windows
+    epoch_seconds, tremor_seconds, unworn_seconds = (
+        np.add.reduceat(seconds * chosen, first) for chosen in (1, visible_tremor, unworn)
     )
     # No sleeper lies without a stir or a sign of life for the length of a night.
-    spells = true_spans(unworn).T
-    abandoned = _fill_spans(
-        *spells[:, sum_between(seconds, *spells) >= _SHORTEST_NIGHT_SECONDS], len(start)
-    )
-    motionless = _holds_its_angle(angle, times) & ~awake & ~abandoned[first]
-    # A block ends where the arm moves, and at a gap that hides more than the median spans.
-    epochs = np.flatnonzero(motionless)
-    block = np.cumsum(
-        (np.diff(epochs, prepend=-2) > 1) | (np.diff(times[epochs], prepend=0) > _MEDIAN_SECONDS)
-    )
-    epochs = epochs[np.bincount(block, epoch_seconds[epochs])[block] >= _BLOCK_SECONDS]
-    in_block = _fill_spans(first[epochs], stop[epochs], len(start))
+    abandoned = _lasting(unworn_seconds > 0, times, epoch_seconds, _SHORTEST_NIGHT_SECONDS)
+    motionless = _holds_its_angle(angle, times) & ~abandoned
+    tremor_share = sum_around(tremor_seconds, times, _BLOCK_SECONDS / 2) / _BLOCK_SECONDS
+    may_sleep = motionless & (tremor_share <= _AWAKE_TREMOR_SHARE)
+    in_block = _lasting(may_sleep, times, epoch_seconds, _BLOCK_SECONDS)
+    # The evening's last tremor says nothing of the minutes after it, so blocks reach up to it.
+    spell = _number_spells(motionless & (tremor_seconds == 0), times)
+    in_block |= (spell > 0) & np.isin(spell, spell[in_block])
 
+    epochs = np.flatnonzero(in_block)
     period = number_episodes(times[epochs], _LONGEST_WAKING_SECONDS)
-    begins = first[epochs[np.diff(period, prepend=-1) > 0]]
-    ends = stop[epochs[np.diff(period, append=len(period)) > 0]]
-    duration = sum_between(seconds, begins, ends)
+    begins = epochs[np.diff(period, prepend=-1) > 0]
+    ends = epochs[np.diff(period, append=len(period)) > 0] + 1
+    duration = sum_between(epoch_seconds, begins, ends)
     is_night = (duration >= _SHORTEST_NIGHT_SECONDS) & (
-        sum_between(seconds * unworn, begins, ends) < duration / 2
+        sum_between(unworn_seconds, begins, ends) < duration / 2
     )
-    return in_block, _fill_spans(begins[is_night], ends[is_night], len(start))
+    in_night = _fill_spans(begins[is_night], ends[is_night], len(times))
+    return in_block.repeat(n_windows), in_night.repeat(n_windows)
+
+
+def _number_spells(chosen: Mask, times: Array) -> NDArray[np.intp]:
+    """Give each stretch of chosen epochs a number from 1, and the others 0. A long gap ends one."""
+    goes_on = np.append(False, chosen[:-1] & (np.diff(times) <= _MEDIAN_SECONDS))
+    return np.cumsum(chosen & ~goes_on) * chosen
+
+
+def _lasting(chosen: Mask, times: Array, seconds: Array, least_seconds: float) -> Mask:
+    """Keep the stretches of chosen epochs that hold at least this much time."""
+    spell = _number_spells(chosen, times)
+    return chosen & (np.bincount(spell, seconds)[spell] >= least_seconds)
 
 
 def _holds_its_angle(angle: Array, times: Array) -> Mask:

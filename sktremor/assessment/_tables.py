@@ -14,8 +14,6 @@ from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find
 from ._window_table import WindowTable
 
 _AMPLE_RATE = 24.0  # 25 Hz, less the error of a device's clock
-# Of rest. A shorter rhythm could not have raised a score from 0.
-_NOTABLE_SHARE = 0.1
 _IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
@@ -136,15 +134,12 @@ def _recording_notes(
             "To leave nights out, pass daytime=(8, 22)."
         )
     voluntary, rest = (windows.seconds_of(windows[name]) for name in ("voluntary", "rest"))
-    notable = (voluntary > _NOTABLE_SHARE * rest) & (
-        windows.count(windows["voluntary"]) >= MIN_WINDOWS
-    )
-    for index in np.flatnonzero(notable & ~faulty):
+    for index in np.flatnonzero((voluntary > 0) & ~faulty):
         # With too little rest, the note on that names the remedy.
         remedy = _IF_REST_TEST if rest[index] >= assessor.min_seconds else ""
         notes[index].append(
-            f"A rhythm amid movement is left out ({voluntary[index]:.0f} s): it neither lasts nor "
-            f"returns, so it may be made on purpose, like brushing teeth.{remedy}"
+            f"A rhythm amid movement is left out ({voluntary[index]:.0f} s): it may be made on "
+            f"purpose, like brushing teeth.{remedy}"
         )
     return notes
 
