@@ -203,9 +203,11 @@ def summarise(studies):
         holds=100.0 * rows["model"].between(rows["low"], rows["high"]),
         paired=100.0 * gain.between(rows["difference_low"], rows["difference_high"]),
         width=rows["high"] - rows["low"],
+        miss=rows["score"] - rows["model"],
     ).groupby("metric", sort=False)
     table = by_metric[["holds", "paired", "width"]].mean()
-    return table.assign(width=table["width"] / (2 * 1.96 * by_metric["score"].std()))
+    spreads = 2 * 1.96 * by_metric[["score", "miss"]].std()
+    return table.join(spreads.rdiv(table["width"], axis=0))
 
 
 def print_cells(cells):
@@ -214,7 +216,8 @@ def print_cells(cells):
     for title, column, digits in [
         ("Intervals that hold the truth (%)", cells["holds"], 0),
         ("Paired intervals that hold the true difference (%)", cells["paired"], 0),
-        ("Width of the intervals, over the spread of the studies' scores", several["width"], 2),
+        ("Width, over the spread of the studies' scores", several["score"], 2),
+        ("Width, over the spread of the scores about their truths", several["miss"], 2),
     ]:
         table = column.groupby(["study", "people", "signal"], sort=False).mean()
         table = table.unstack("signal", sort=False)

@@ -88,7 +88,21 @@ def test_a_small_win_in_every_person_is_seen():
     chances = np.random.default_rng(0).random((12, 200)) - np.linspace(0.5, 0.9, 12)[:, None]
     weak, strong = (accuracy(chances < gain, n_rows=200) for gain in (0, 0.04))
     assert weak.high > strong.score
-    assert 0 < estimate_difference(strong, weak)[0] < 0.04
+    gains = ((chances >= 0) & (chances < 0.04)).mean(axis=1)
+    expected = stats.ttest_1samp(gains, 0).confidence_interval()
+    assert_allclose(estimate_difference(strong, weak), expected)
+    assert expected.low > 0
+
+
+@pytest.mark.parametrize("metric", ["mean_absolute_error", "root_mean_squared_error"])
+def test_errors_of_ten_people_and_their_difference_are_covered(metric):
+    size = 1 if metric.startswith("root") else (2 / np.pi) ** 0.5
+    holds = []
+    for errors in np.random.default_rng(0).normal(size=(200, 2, 10)):
+        small, large = (of_people(metric, np.zeros(10), e) for e in errors * [[1], [2]])
+        low, high = estimate_difference(large, small)
+        holds.append([small.low <= size <= small.high, low <= size <= high])
+    assert (np.mean(holds, axis=0) >= 0.93).all()
 
 
 def test_correlation_of_normal_scores_has_about_fishers_interval():

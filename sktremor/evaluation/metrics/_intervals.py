@@ -20,12 +20,21 @@ Scale = Literal["proportion", "correlation", "error", "other"]
 _TAIL = 0.025
 # Differences smaller than this share of a score are rounding.
 _ROUNDING = 1e-9
+# Fewer rows than this often miss the large errors, so that the jackknife understates the spread.
+_FEW_ROWS = 100
 # The standard names of the metrics on each scale.
 _SCALES: dict[Scale, str] = {
     "proportion": r".*(accuracy|sensitivity|specificity|auc|precision|recall|f1|fbeta|jaccard).*",
     "correlation": r"pearson_r|spearman_r|matthews_corrcoef|.*_kappa",
     "error": r".*_(error|loss|deviance)|neg_brier_score",
 }
+
+
+class _Sample(NamedTuple):
+    """The rows and the people that a metric counts."""
+
+    n_rows: float
+    n_people: float
 
 
 @dataclass(frozen=True)
@@ -38,14 +47,7 @@ class Estimate:
     low: float
     high: float
     replicates: Array
-    n_people: float = 0  # whose rows count towards the score
-
-
-class _Sample(NamedTuple):
-    """The rows and the people that a metric counts."""
-
-    n_rows: float
-    n_people: float
+    sample: _Sample
 
 
 def scale_of(name: str) -> Scale:
@@ -73,7 +75,7 @@ def estimate(metric: Metric, name: str, outcomes: Outcomes, weights: Array) -> E
     scores = [score_all(metric, part) for part in repeats]
     score = float(mean_defined(np.array(scores)))
     if not len(weights) or not np.isfinite(score):
-        return Estimate(score, np.nan, np.nan, np.empty(0))
+        return Estimate(score, np.nan, np.nan, np.empty(0), _Sample(0, 0))
     # Repeats test the same people, so they are averaged, and not counted as more data.
     by_repeat = [metric(part, part.origin["subject"], weights) for part in repeats]
     replicates = mean_defined(np.array(by_repeat), axis=0)
@@ -89,25 +91,37 @@ def estimate(metric: Metric, name: str, outcomes: Outcomes, weights: Array) -> E
         low, high = (-ends[1], -ends[0]) if name.startswith("neg_") else ends
     else:
         low, high = (score - t * error, score + t * error) if error else (np.nan, np.nan)
-    return Estimate(score, float(low), float(high), replicates, sample.n_people)
+    return Estimate(score, float(low), float(high), replicates, sample)
 
 
 def estimate_difference(model: Estimate, baseline: Estimate) -> tuple[float, float]:
     """Return the paired t-interval of the difference between two scores of the same people.
 
-    Where no person changes the difference, as between two perfect models, the jackknife has
-    nothing to go by. The two scores' own intervals are then squared and added (Newcombe 1998).
+    With few rows, or where nobody changes the difference, the jackknife has too little to go by.
+    The interval then also covers the one that MOVER makes from the two scores' intervals.
     """
     if not len(model.replicates) or not len(baseline.replicates):
         return np.nan, np.nan
     difference = model.score - baseline.score
     error = _standard_error(model.replicates - baseline.replicates, abs(model.score))
-    if error > 0:
-        reach = error * _t_quantile(min(model.n_people, len(model.replicates)))
-        return difference - reach, difference + reach
-    below = np.hypot(model.score - model.low, baseline.high - baseline.score)
-    above = np.hypot(model.high - model.score, baseline.score - baseline.low)
-    return difference - below, difference + above
+    reach = np.full(2, error * _t_quantile(min(model.sample.n_people, len(model.replicates))))
+    if not error > 0:
+        reach = _mover_reach(model, baseline, correlation=0.0)
+    elif model.sample.n_rows < _FEW_ROWS:
+        errors = [
+            _standard_error(found.replicates, abs(found.score)) for found in (model, baseline)
+        ]
+        both_vary = min(errors) > 0
+        correlation = np.corrcoef(model.replicates, baseline.replicates)[0, 1] if both_vary else 0
+        reach = np.fmax(reach, _mover_reach(model, baseline, correlation))
+    return difference - reach[0], difference + reach[1]
+
+
+def _mover_reach(model: Estimate, baseline: Estimate, correlation: float) -> Array:
+    """Return how far a difference's interval reaches down and up (Zou and Donner 2008)."""
+    first = np.array([model.score - model.low, model.high - model.score])
+    second = np.array([baseline.high - baseline.score, baseline.score - baseline.low])
+    return np.sqrt((first - second) ** 2 + 2 * (1 - correlation) * first * second)
 
 
 def _standard_error(replicates: Array, size: float) -> float:
@@ -160,6 +174,8 @@ def _error_interval(
         # Of grades, the share of people who may yet be one grade off.
         is_graded = outcomes.classes is not None or not (outcomes.truth % 1).any()
         return (0.0, _clopper_pearson(0, sample.n_people)[1]) if is_graded else (np.nan, np.nan)
+    if sample.n_rows < _FEW_ROWS:  # no narrower than for the RMS of independent, normal errors
+        error = np.fmax(error, size / np.sqrt(2 * max(1, sample.n_rows - 1)))
     if not error > 0:
         return np.nan, np.nan
     return size * np.exp(-t * error / size), size * np.exp(t * error / size)
