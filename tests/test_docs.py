@@ -38,6 +38,8 @@ def test_python_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for block, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+        if "from aeon" in block:  # only run.py installs it, since it pins older libraries
+            pytest.importorskip("aeon")
         with pd.option_context("display.width", 100, "display.max_columns", 20):
             exec(compile(block, str(page), "exec"), namespace)
         printed = capsys.readouterr().out
