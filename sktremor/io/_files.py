@@ -15,14 +15,14 @@ import pandas as pd
 from .._clock import Log
 from .._utils.checks import abridge
 from ._decoding.column_names import compact
-from ._decoding.errors import NoSensorDataError, NoSuchPartError, prefix_errors
+from ._decoding.errors import EmptyError, NoSensorDataError, NoSuchPartError, prefix_errors
 from ._decoding.source import TABLE_SUFFIXES, Source, check_archive, check_file, is_hidden
-from ._decoding.table import Table
+from ._decoding.table import Table, empty_table
 from ._options import Options
 from .formats import BY_NAME, FORMATS, GENERIC, OWN_SUFFIXES, Format, refuse_unread
 
 Found = TypeVar("Found")
-# Returns the sensors in a table, or raises NoSensorDataError.
+# Returns the sensors in a table, or raises NoSensorDataError. It is shown empty tables too.
 Interpreter = Callable[[Format, Table, Options], list[Found]]
 
 _MOST_MEMBERS = 12
@@ -37,6 +37,11 @@ def read_tables(
         with prefix_errors(path):
             try:
                 found += _read_path(path, options, log, interpret, is_alone=len(paths) == 1)
+            except EmptyError as error:
+                if path is paths[-1] and not found:
+                    raise
+                log.warn(f"Left out {path.name}: {error}")
+                interpret(GENERIC, empty_table(Source(path).stem), options)
             except NoSuchPartError as error:
                 other_parts += error.parts
                 if path is paths[-1] and not found:
@@ -178,6 +183,8 @@ def _read_members(
                 refusals.append(f"{member.name}: {error}")
                 is_expected = any(format_.has_part(member.stem) for format_ in FORMATS)
                 (log.warn if is_expected else log.note)(f"Left out {refusals[-1]}")
+                if isinstance(error, EmptyError) and not is_expected:
+                    interpret(GENERIC, empty_table(member.stem), options)
     return found, refusals
 
 
@@ -192,12 +199,16 @@ def _read_file(
     except ValueError:
         refuse_unread(file)
         raise
-    is_only_table = is_alone and len(tables) == 1
+    is_only_table = is_alone and sum(bool(table.columns) for table in tables) == 1
     tables = [replace(table, source=file, is_alone=is_only_table) for table in tables]
+    for table in tables:
+        if not table.columns and options.part is None:
+            interpret(GENERIC, table, options)
+    tables = [table for table in tables if table.columns]
     if not is_alone:
         tables = [_as_one_of_several(table, file) for table in tables]
     if not tables:
-        raise NoSensorDataError("It holds no table of sensor data.")
+        raise EmptyError("It holds no table of sensor data.")
     part = None if decoder.decodes_one_part else options.part
     found, refusals = [], []
     for table, table_options in _share_columns(_choose_tables(tables, part, log), options):

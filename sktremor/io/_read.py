@@ -28,6 +28,7 @@ Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 FORMAT_NAMES = tuple(BY_NAME)
 _CREDIBLE_RATES = (1, 10_000)
+_LATE_START = 1.0  # in seconds
 _PACKAGE = str(Path(__file__).parent.parent)
 
 
@@ -208,8 +209,10 @@ def _as_recordings(
     """Assemble the chosen sensors, and give each block its names, clock time and notes."""
     blocks = assemble(choice.groups, choice.channels, log, fs=options.fs, whole=whole)
     block, start = next(blocks), choice.groups[0].start
-    # The recording starts where every sensor has begun.
+    # Sensors never begin at the same instant. The recording starts where all of them have.
     lead = float(block.runs[0, 1]) if len(choice.groups) > 1 else 0.0
+    if lead >= _LATE_START:  # Annotations count from the first stamp, and must stay in place.
+        lead = 0.0
     if start is not None and lead:
         start += pd.Timedelta(microseconds=round(lead * 1e6))
     facts = {"name": name, "start_time": start, "format": choice.format}

@@ -22,7 +22,7 @@ from ..core import (
     parse_unit,
     steady_levels,
 )
-from ._decoding.column_names import Header
+from ._decoding.column_names import Header, site_in
 from ._decoding.table import SAMPLE_ROWS
 from ._options import Options, names_sensor
 from ._table_sensors import TableSensor, Unread, raw_blocks
@@ -55,6 +55,8 @@ def choose_sensors(
     log: Log,
 ) -> Choice:
     """Settle the sites and sensors before any is aligned, so that no other can cut them short."""
+    if any(header.site and why for header, why in unread):
+        found = [_at_site_of_table(sensor) for sensor in found]
     headers = [sensor.header for sensor in found] + [sensor.header for sensor in unread]
     listed = [header for header in headers if header.kind in SENSORS]
     _check_sensors_exist(options.sensors, listed)
@@ -62,9 +64,15 @@ def choose_sensors(
     kinds = {sensor.header.kind for sensor in found}
     places = {(header.site, header.kind) for header in listed if header.kind in kinds}
     has_sites = len(places) > len({kind for _, kind in places})
-    for header, why in unread:
-        if why and options.wants(header.site, header.kind):
-            (log.warn if has_sites and header.kind != "mag" else log.note)(why)
+    empty = [one for one in unread if one.why and options.wants(one.header.site, one.header.kind)]
+    for header, why in empty:
+        is_needed = header.kind == "acc" and not header.lacks_gravity
+        (log.warn if is_needed or (has_sites and header.kind != "mag") else log.note)(why)
+    if not found:
+        reasons = [why for _, why in empty[:1]]
+        raise ValueError(
+            " ".join(["It holds no data from the sensors that were asked for.", *reasons])
+        )
 
     found = _one_of_each(found, log)
     if not has_sites:
@@ -82,6 +90,12 @@ def choose_sensors(
         [channel for channel in wanted if channel in readable],
         " + ".join(dict.fromkeys(columns.format.name for columns, _ in chosen)),
     )
+
+
+def _at_site_of_table(sensor: TableSensor) -> TableSensor:
+    """Give a sensor the site in its file's or sheet's name, lest it pass for an empty one."""
+    site = sensor.header.site or site_in(sensor.rows.table.part)
+    return replace(sensor, header=sensor.header._replace(site=site))
 
 
 def _check_sensors_exist(keys: Sequence[str], listed: list[Header]) -> None:
@@ -149,13 +163,11 @@ def _one_of_each(sensors: list[TableSensor], log: Log) -> list[TableSensor]:
         if kind == "acc" and (site, "gravity") in rivals:
             best = _with_gravity(best, rivals[site, "gravity"][0], log)
         chosen.append(best)
-    if sensors and not chosen:
+    if not chosen:
         raise ValueError(
             "By its name or header it holds only an estimate of gravity. If it is acceleration, "
             "name the axes with columns=."
         )
-    if not chosen:
-        raise ValueError("It holds no data from the sensors that were asked for.")
     return chosen
 
 

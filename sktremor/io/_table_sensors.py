@@ -22,9 +22,16 @@ from .._clock import (
     typical_step,
 )
 from .._utils.checks import abridge
-from ..core import Block, StartOver, first_page_rows, parse_channel
-from ._decoding.column_names import Header, parse_header, sensor_of_unit
-from ._decoding.errors import NoSensorDataError
+from ..core import SENSOR_NAMES, Block, StartOver, first_page_rows, parse_channel
+from ._decoding.column_names import (
+    Header,
+    kind_in,
+    names_a_source,
+    parse_header,
+    sensor_of_unit,
+    site_in,
+)
+from ._decoding.errors import EmptyError, NoSensorDataError
 from ._decoding.table import SAMPLE_ROWS, Table, take_rows
 from ._decoding.values import to_numbers
 from ._interleaved import (
@@ -39,6 +46,7 @@ from .formats import Format, Layout, stated_start
 
 _ANGLES = ("deg", "rad", "°", "degrees")
 _ROWS_FOR_TURNS = 5000
+_EMPTY = "{!r} holds no data, and was left out."
 
 
 class _Opened(NamedTuple):
@@ -77,7 +85,7 @@ class Rows:
         chunks = itertools.chain(iter([first]), rest or ())
         del first
         for chunk in chunks:
-            if self.taken_as_empty and np.isfinite(self.values(chunk, self.taken_as_empty)).any():
+            if self.taken_as_empty and np.nan_to_num(self.values(chunk, self.taken_as_empty)).any():
                 raise StartOver("A sensor begins after the first page.")
             yield chunk
 
@@ -221,7 +229,10 @@ class TableSensor:
         """Return its rate as the first rows show it, or else as stated or told."""
         if self.clock is None:
             if (rate := self.stated_rate or fs) is None:
-                raise ValueError("It has no time stamps and states no rate. Pass fs=, or time=.")
+                raise ValueError(
+                    "It has no time stamps and states no rate for the "
+                    f"{SENSOR_NAMES[self.header.kind]}. Pass fs=, or time=."
+                )
             return rate
         step = self.clock.step
         if self.which_rows != "all":
@@ -255,7 +266,7 @@ def _raw_block(values: NDArray[Any], stamps: NDArray[Any] | None, which: SensorR
 
 
 class Unread(NamedTuple):
-    """A sensor that a table lists, but that is empty or was not asked for."""
+    """A sensor that a file lists, but that is empty, unusable or not asked for."""
 
     header: Header
     why: str = ""  # what to tell the user, if it is empty
@@ -265,8 +276,12 @@ def sensors_in_table(
     format_: Format, table: Table, options: Options, log: Log, whole: bool, unread: list[Unread]
 ) -> list[TableSensor]:
     """Return the table's sensors that were asked for and hold data; add the rest to ``unread``."""
+    if not table.columns:
+        unread += _named_by(table)
+        return []
     layout = format_.describe(table, options, log)
     table = layout.table
+    unread += [Unread(layout.headers[at]) for at in table.unusable]
     if options.columns:
         layout.headers = _as_told(layout, options)
     if not (listed := dict(_group_axes(layout))):
@@ -276,9 +291,9 @@ def sensors_in_table(
         )
     rows = Rows(layout, [list(axes.values()) for axes in listed.values()], options, log, whole)
     if len(rows.head) < 2:
-        empty = f"{table.name!r} holds no data, and was left out."
-        unread += [Unread(header, empty if header.site else "") for header in listed]
-        raise NoSensorDataError("It has fewer than two rows of data.")
+        unread += [Unread(header, _EMPTY.format(table.name)) for header in listed if header.site]
+        unread += _named_by(table)
+        raise EmptyError("It has fewer than two rows of data.")
     sensors = []
     for index, (header, clock) in enumerate(zip(listed, rows.open_clocks(), strict=True)):
         start = _start(layout, rows, clock, log)
@@ -297,6 +312,12 @@ def sensors_in_table(
         check_one_source(table, others, sensor.values(rows.head.iloc[:SAMPLE_ROWS]))
     _part_sensors_that_take_turns(sensors, options, log)
     return sensors
+
+
+def _named_by(empty: Table) -> list[Unread]:
+    """Return the sensor that an empty file, sheet or variable stands for, if its name tells."""
+    header = Header(kind_in(empty.part) or "acc", site=site_in(empty.part))
+    return [Unread(header, _EMPTY.format(empty.name))] if names_a_source(empty.part) else []
 
 
 def _start(layout: Layout, rows: Rows, clock: TableClock | None, log: Log) -> pd.Timestamp | None:
@@ -343,10 +364,13 @@ def _group_axes(layout: Layout) -> Iterator[tuple[Header, dict[str, int]]]:
 def _holds_values(sensor: TableSensor) -> bool:
     """Tell a sensor that recorded from one whose columns were only written out."""
     names = [sensor.rows.name_of(at) for at in sensor.axes.values()]
+    # Programs write zeros for a magnetometer that is off, and for a site without its sensor.
+    kind, site = sensor.header.kind, sensor.header.site
+    is_never_zero = kind == "mag" or (kind == "acc" and site and not sensor.header.lacks_gravity)
     for rows in (sensor.rows.head.iloc[:SAMPLE_ROWS], sensor.rows.head):
         values = sensor.values(rows)
         is_empty = np.isnan(values).all(axis=1)
-        is_off = sensor.header.kind == "mag" and not values.any()
+        is_off = is_never_zero and not values.any()
         if np.isfinite(values).all(axis=0).any() and not is_off:
             return True
     if is_empty.all() or is_off:

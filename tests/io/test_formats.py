@@ -393,5 +393,6 @@ def test_only_a_sampling_rate_is_taken_from_the_lines_above(motion):
     head = "# Low-pass filter at 50 Hz\n# Sample rate: 100 Hz\nx,y,z"
     motion.check(read_recording(motion.write("a.csv", head, motion.acc)), motion.acc)
     for head in ("# Cutoff frequency: 40 Hz", "# Gyro rate: 200 Hz\n# Accel rate: 100 Hz"):
+        path = motion.write("a.csv", head + "\nax,ay,az,gx,gy,gz", motion.acc, motion.gyro)
         with pytest.raises(ValueError, match="Pass fs="):
-            read_recording(motion.write("a.csv", head + "\nx,y,z", motion.acc))
+            read_recording(path, units=["m/s^2", "rad/s"])

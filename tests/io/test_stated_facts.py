@@ -57,10 +57,62 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         ("# started at 10:30", None),
         ("Sample rate 51 2 Hz", None),
         ("# sample rate: 100\n# sample rate: 50", None),
+        ("# 104 samples/s", 104),
+        ("# video frame rate: 30 Hz", None),
+        ("# tapping frequency: 2 Hz", None),
+        ("# magnetometer sample rate: 20 Hz", None),
+        ("# mag rate: 20 Hz\n# acc rate: 100 Hz", 100),
+        ("# original sampling rate 1000 Hz, downsampled to 100 Hz", 100),
+        ("# resampled from 128 Hz to 50 Hz", 50),
     ],
 )
 def test_a_rate_in_a_comment(comment, fs):
-    assert stated_rate(comment) == fs
+    stated = stated_rate(comment)
+    assert (stated and stated.fs) == fs
+
+
+def test_a_comment_on_one_sensor_gives_no_rate_to_another(motion):
+    both = "# gyro sample rate: 200 Hz\n# acc sample rate: 100 Hz\nx,y,z"
+    motion.check(read_recording(motion.write("a.csv", both, motion.acc)), motion.acc)
+    with pytest.raises(ValueError, match="states no rate for the accelerometer"):
+        read_recording(motion.write("b.csv", "# gyro sample rate: 200 Hz\nx,y,z", motion.acc))
+
+
+def test_a_remark_with_as_many_words_as_columns_is_no_header(motion):
+    path = motion.write("a.txt", "# sampled at 100Hz", motion.acc, sep=" ")
+    motion.check(read_recording(path), motion.acc)
+
+
+def test_fs_overrules_a_comment_only_if_that_may_mean_something_else(motion):
+    path = motion.write("a.csv", "# left lead at 130 Hz\nx,y,z", motion.acc)
+    with pytest.warns(UserWarning, match="speaks of 130 Hz, but fs=100 was used"):
+        assert read_recording(path, fs=100).fs == 100
+    with pytest.raises(ValueError, match="disagrees with the 130 Hz"):
+        read_recording(motion.write("b.csv", "# sample rate: 130\nx,y,z", motion.acc), fs=100)
+
+
+@pytest.mark.parametrize("name", ["rate", "Freq", "frequency_hz"])
+def test_a_variable_that_may_be_the_rate_is_used_with_a_warning_and_last(motion, name):
+    savemat(path := motion.folder / "a.mat", {"acc": motion.acc, name: 100})
+    with pytest.warns(UserWarning, match=f"'{name}' was taken for the sampling rate, 100 Hz"):
+        motion.check(read_recording(path), motion.acc)
+    assert read_recording(path, fs=50).fs == 50
+    for surer in ({"Fs": 100}, {"time": motion.t}):
+        savemat(path, {"acc": motion.acc, name: 130} | surer)
+        motion.check(read_recording(path), motion.acc)
+
+
+@pytest.mark.parametrize("other", [{"freq": 5.2}, {"emg": {"fs": 1000}}, {"fs_back": 50}])
+def test_the_rate_of_something_else_is_not_used(motion, other):
+    savemat(path := motion.folder / "a.mat", {"wrist": {"acc": motion.acc}} | other)
+    with pytest.raises(ValueError, match="states no rate"):
+        read_recording(path)
+
+
+def test_each_site_has_the_rate_that_is_named_for_it(motion):
+    arrays = {"acc_wrist": motion.acc, "acc_back": motion.at(50).acc}
+    savemat(path := motion.folder / "a.mat", arrays | {"fs_wrist": 100, "fs_back": 50})
+    assert [read_recording(path, sensors=site).fs for site in ("wrist", "back")] == [100, 50]
 
 
 @pytest.mark.parametrize(

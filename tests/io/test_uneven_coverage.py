@@ -1,9 +1,12 @@
 """When one sensor has less than the others, no second of theirs is lost in silence."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.io import savemat
 
 from sktremor import Recording, read_recording
 from sktremor.core import _blocks, likeliest_site
@@ -94,10 +97,72 @@ def test_a_site_is_chosen_before_another_can_cut_it(tmp_path, filler):
         read_recording(path, sensors="ankle")
 
 
-def test_the_site_that_is_left_keeps_its_name(tmp_path):
-    one_table("lumbar_acc", "wrist_acc", T < 0).to_csv(tmp_path / "a.csv", index=False)
+@pytest.mark.parametrize("filler", [np.nan, 0.0])
+def test_the_site_that_is_left_keeps_its_name(tmp_path, filler):
+    one_table("lumbar_acc", "wrist_acc", T < 0, filler).to_csv(tmp_path / "a.csv", index=False)
     with pytest.warns(UserWarning, match="wrist_acc_x.* are empty"):
         assert read_recording(tmp_path / "a.csv").channels[0] == "lumbar_acc_x"
+
+
+def save_parts(kind, parts, folder):
+    """Write tables as the files, sheets, keys or groups of one recording."""
+    path = folder / f"a.{kind}"
+    arrays = {name: frame.to_numpy()[:, :3] for name, frame in parts.items()}
+    if kind in ("folder", "list"):
+        for name, frame in parts.items():
+            frame.to_csv(folder / f"{name}.csv", index=False)
+        return folder if kind == "folder" else [folder / f"{name}.csv" for name in parts]
+    if kind == "xlsx":
+        with pd.ExcelWriter(path) as book:
+            for name, frame in parts.items():
+                frame.to_excel(book, sheet_name=name, index=False)
+    elif kind == "json":
+        path.write_text(json.dumps({name: part.to_dict("records") for name, part in parts.items()}))
+    elif kind == "mat":
+        savemat(path, {name: {"acc": values} for name, values in arrays.items()} | {"fs": 100})
+    else:
+        np.savez(path, fs=100, **{f"{name}_acc": values for name, values in arrays.items()})
+    return path
+
+
+@pytest.mark.parametrize("kind", ["folder", "list", "xlsx", "json", "mat", "npz"])
+def test_so_it_does_beside_an_empty_file_sheet_or_variable(tmp_path, kind):
+    full = sensor("acc").assign(time=T)[:200]
+    path, warned = save_parts(kind, {"wrist": full[:0], "back": full}, tmp_path), []
+    recording = read_whole(path, warned=warned)
+    assert recording.channels == ("back_acc_x", "back_acc_y", "back_acc_z")
+    assert any("wrist" in text and "holds no data" in text for text in warned)
+    with pytest.raises(ValueError, match=r"wrist.*holds no (sensor )?data"):
+        read_recording(path, sensors="wrist")
+
+
+@pytest.mark.parametrize("kind", ["folder", "xlsx", "json"])
+def test_an_empty_part_that_names_no_sensor_changes_nothing(tmp_path, kind):
+    full = sensor("acc").assign(time=T)[:200]
+    path = save_parts(kind, {"events": full[:0], "wrist": full}, tmp_path)
+    assert read_recording(path).channels == ("acc_x", "acc_y", "acc_z")
+
+
+def test_a_site_that_is_marked_bad_leaves_the_other_its_name(tmp_path):
+    stem = tmp_path / "sub-1_task-rest_tracksys-imu"
+    np.savetxt(f"{stem}_motion.tsv", np.hstack([sensor("acc")] * 2), delimiter="\t")
+    listed = [
+        (f"{site}_{axis}", axis, "ACCEL", site, "m/s^2", status)
+        for site, status in [("Wrist", "bad"), ("Back", "good")]
+        for axis in "xyz"
+    ]
+    names = ["name", "component", "type", "tracked_point", "units", "status"]
+    pd.DataFrame(listed, columns=names).to_csv(f"{stem}_channels.tsv", sep="\t", index=False)
+    with pytest.warns(UserWarning, match="Wrist_x, Wrist_y, Wrist_z. is marked bad") as caught:
+        assert read_recording(f"{stem}_motion.tsv", fs=100).channels[0] == "back_acc_x"
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("layout", ["one table", "two files"])
+def test_a_late_sensor_does_not_move_the_time_that_annotations_count_in(tmp_path, layout):
+    with pytest.warns(UserWarning, match="20 s were dropped"):
+        recording = read_recording(save(layout, T >= 20, tmp_path), **UNITS)
+    assert_allclose(recording.times, T[T >= 20])
 
 
 def test_an_empty_sensor_in_a_dataframe_is_named():

@@ -1,8 +1,10 @@
 """Named arrays, as MATLAB, NumPy and HDF5 files hold them, and the tables made of them."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -12,10 +14,18 @@ from numpy.typing import NDArray
 
 from ..._clock import Log
 from ..._utils.checks import abridge
-from .column_names import compact, is_rate_name, kind_in, parse_header, words
+from .column_names import (
+    OTHER_SIGNALS,
+    compact,
+    is_rate_name,
+    kind_in,
+    parse_header,
+    site_in,
+    words,
+)
 from .errors import NoSensorDataError, NoSuchPartError
 from .source import MAX_COLUMNS, check_size
-from .table import CHUNK_ROWS, ChunkReader, Table
+from .table import CHUNK_ROWS, ChunkReader, Table, empty_table
 from .values import as_number
 
 _FEWEST_ROWS = 10
@@ -26,6 +36,9 @@ _SAME_LENGTH = 1.1
 _INTERVAL = re.compile(r"(dt|ts|isi|timestep|sampl(e|ing)(interval|period))(s|sec|(?P<ms>ms))?")
 # In seconds. A greater number is in some other unit, or no sensor's step.
 _LONGEST_INTERVAL = 0.1
+# Such a variable may as well be a tremor's or a stimulator's frequency. A tremor's is under 20 Hz.
+_POSSIBLE_RATE = re.compile(r"(rate|freq(uency)?)(hz)?|hz")
+_SLOWEST_POSSIBLE_RATE = 20
 
 
 class Array(NamedTuple):
@@ -146,7 +159,10 @@ class _Signal(NamedTuple):
 
 
 def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> list[Table]:
-    """Return a table for each length and rate of array. ``part`` keeps one variable or group."""
+    """Return a table for each length and rate of array, and one for each empty array.
+
+    ``part`` keeps one variable or group.
+    """
     arrays = {key: array for key, array in contents.arrays.items() if _holds_samples(key, array)}
     if not arrays:
         raise NoSensorDataError(
@@ -157,7 +173,14 @@ def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> l
         arrays = _within(arrays, part, stem)
     if len(arrays) > MAX_COLUMNS:
         raise ValueError(f"It holds the arrays {abridge(list(arrays), 6)}. Choose with part=.")
-    signals = _describe(arrays, contents)
+    tables = _tables_of(stem, _describe(arrays, contents), log)
+    if len(tables) == 1:
+        tables = [replace(tables[0], possible_fs=_possible_rate(contents))]
+    empty = [key for key, array in contents.arrays.items() if not array.length and part is None]
+    return tables + [empty_table(f"{stem} {key}") for key in empty if not _is_clock(key)]
+
+
+def _tables_of(stem: str, signals: Mapping[str, _Signal], log: Log) -> list[Table]:
     groups: dict[tuple[int, float | None], dict[str, _Signal]] = {}
     for key, signal in signals.items():
         if not _is_clock(key):
@@ -232,7 +255,8 @@ def _describe(arrays: Mapping[str, Array], contents: Contents) -> dict[str, _Sig
     rate_names = {key: rates.nearest(key) for key in arrays}
     longest: dict[str, int] = {}
     for key, rate_name in rate_names.items():
-        longest[rate_name] = max(longest.get(rate_name, 0), arrays[key].length)
+        length = 0 if arrays[key].fault else arrays[key].length
+        longest[rate_name] = max(longest.get(rate_name, 0), length)
     n_signals = sum(not _is_clock(key) for key in arrays)
     signals: dict[str, _Signal] = {}
     for key, array in arrays.items():
@@ -269,37 +293,54 @@ def _nearest_list(key: str, lists: Mapping[str, list[str]]) -> list[str]:
 
 
 class _Rates:
-    """The variables and attributes that state rates, such as ``fs``, ``fs_acc`` and ``Fs/Acc``.
+    """The variables and attributes that state rates, such as ``fs``, ``fs_wrist``, ``Fs/Acc``.
 
     ``values`` has each one's rates in Hz, by its path: one, or one for each channel.
     """
 
     def __init__(self, contents: Contents) -> None:
         self.values: dict[str, list[float]] = {}
-        # The paths, by the group that they apply to and the sensor that they name.
-        self._paths: dict[tuple[str, str], str] = {}
+        # The paths, by the group that they apply to and the site and sensor that they name.
+        self._paths: dict[tuple[str, str, str], str] = {}
         for path in (*contents.arrays, *contents.texts):
             group, _, name = path.rpartition("/")
             outer, _, group_name = group.rpartition("/")
-            general = "".join(word for word in words(name) if not kind_in(word)) or group_name
-            if stated := _read_rates(path, compact(general), contents):
+            general = "".join(word for word in words(name) if not (kind_in(word) or site_in(word)))
+            if stated := _read_rates(path, general or compact(group_name), contents):
                 self.values[path] = stated
                 scope = outer if is_rate_name(group_name) else group
-                self._paths.setdefault((scope, kind_in(name)), path)
-        # Where a sensor has no rate near it, one that the whole file agrees on applies.
-        self._agreed = {}
-        for sensor in ("", "acc", "gyro", "mag", "gravity"):
-            paths = [path for (_, kind), path in self._paths.items() if kind in (sensor, "")]
-            if len({tuple(self.values[path]) for path in paths}) == 1:
-                self._agreed[sensor] = paths[0]
+                self._paths.setdefault((scope, site_in(name), kind_in(name)), path)
 
     def nearest(self, key: str) -> str:
-        """Return the path of an array's rate: the nearest, and first one that names its sensor."""
-        sensor = kind_in(key)
-        for scope in _scopes(key):
-            if path := self._paths.get((scope, sensor)) or self._paths.get((scope, "")):
+        """Return the path of an array's rate: the nearest, and first one that names its source.
+
+        Without one near it, a rate that the whole file agrees on applies, unless that is said to
+        be another site's, sensor's or signal's.
+        """
+        sites, sensors = (site_in(key), ""), (kind_in(key), "")
+        for place in itertools.product(_scopes(key), sites, sensors):
+            if path := self._paths.get(place):
                 return path
-        return self._agreed.get(sensor, "")
+        paths = [
+            path
+            for (scope, site, sensor), path in self._paths.items()
+            if sensor in sensors
+            and (site in sites or not sites[0])
+            and not any(re.fullmatch(OTHER_SIGNALS, word) for word in words(scope))
+        ]
+        return paths[0] if len({tuple(self.values[path]) for path in paths}) == 1 else ""
+
+
+def _possible_rate(contents: Contents) -> tuple[str, float] | None:
+    """Return the name and value of the file's one number that is called just a rate."""
+    found = [
+        (path, float(np.ravel(array.take(...))[0]))
+        for path, array in contents.arrays.items()
+        if _POSSIBLE_RATE.fullmatch(compact(path.rpartition("/")[2]))
+        and math.prod(array.shape) == 1
+    ]
+    found = [(path, fs) for path, fs in found if _SLOWEST_POSSIBLE_RATE <= fs < math.inf]
+    return found[0] if len(found) == 1 else None
 
 
 def _read_rates(path: str, name: str, contents: Contents) -> list[float]:

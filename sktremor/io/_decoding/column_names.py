@@ -63,7 +63,15 @@ NOT_A_SIGNAL = _set_of(
     "euler quat quaternion angle attitude orientation vector position bias offset std sd var "
     "mean min max count counts jerk accuracy pos marker heading dq"
 )
-_SITES = _set_of("left right wrist hand finger forearm arm chest thigh ankle phone watch")
+_LIMBS = _set_of("left right wrist hand finger forearm arm chest thigh ankle")
+# Words that may stand alone before an axis; and all that name a site in a file or a variable.
+_SITES = _LIMBS | _set_of("phone watch")
+_BODY = _LIMBS | _set_of("thumb elbow sternum trunk back lumbar waist hip leg shank foot head")
+# What else a file may give a rate for.
+OTHER_SIGNALS = (
+    r"e[mec]g|ppg|eda|gps|video|camera|screen|audio|mic|baro(meter)?|pressure|temp(erature)?"
+    r"|battery"
+)
 
 
 class Header(NamedTuple):
@@ -118,6 +126,16 @@ def kind_in(name: str) -> str:
     """Return the sensor that the name of a file or sheet spells out, or nothing."""
     found = {_kind_of(word) for word in words(name) if len(word) > 2 and "rot" not in word} - {""}
     return found.pop() if len(found) == 1 else ""
+
+
+def site_in(name: str) -> str:
+    """Return the body site that the name of a file, sheet or variable spells out, or nothing."""
+    return "_".join(dict.fromkeys(word for word in words(name) if word in _BODY))
+
+
+def names_a_source(name: str) -> bool:
+    """Tell a name that promises movement data, by a body site or an inertial sensor."""
+    return bool(site_in(name)) or kind_in(name) in ("acc", "gyro")
 
 
 def is_rate_name(name: str) -> bool:

@@ -15,6 +15,10 @@ class NoSensorDataError(ValueError):
     """A table is empty or holds something else, which is no fault in a folder or workbook."""
 
 
+class EmptyError(NoSensorDataError):
+    """A file or a sheet has no samples at all, as when a sensor never recorded."""
+
+
 class NoSuchPartError(NoSensorDataError):
     """``part=`` names nothing in a file or folder, which has these ``parts``."""
 

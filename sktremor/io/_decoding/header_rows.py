@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._clock import Log
 from .column_names import parse_header, sensor_of_unit, spelled_unit
-from .errors import NoSensorDataError
+from .errors import EmptyError
 from .table import Cells, ChunkReader, Table, frame_reader
 from .values import find_decimal, is_comment, is_missing, is_value, plain
 
@@ -19,7 +19,7 @@ TAIL_ROWS = 60
 _HEADER_REACH = 4
 _FEWEST_IN_ONE_COLUMN = 10
 # A comment with such a cell states something, and lists no names.
-_REMARK = re.compile(r"=|:$|^[\d.]+$")
+_REMARK = re.compile(r"=|:$|^[\d.]+(k?hz)?$", re.I)
 # A first cell that only says that the names follow.
 _LABEL = re.compile(r"[#;%/]*\s*(headers?|columns?|fields)?:?", re.I)
 
@@ -114,7 +114,7 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
         if sum(at < len(row) and is_value(row[at]) for row in last) >= len(last) / 10
     ]
     if not numeric:
-        raise NoSensorDataError("It has no rows of numbers, so it holds no sensor data.")
+        raise EmptyError("It has no rows of numbers, so it holds no sensor data.")
     given = [
         [row[at] for at in numeric if at < len(row) and not is_missing(row[at])] for row in rows
     ]

@@ -13,7 +13,7 @@ from .column_names import is_rate_name, parse_header
 from .errors import NoSensorDataError, parsing
 from .header_rows import table_of_cells
 from .source import Source, check_size, check_width, read_text
-from .table import Table, frame_names, frame_reader
+from .table import Table, empty_table, frame_names, frame_reader
 from .values import as_number, is_number
 
 _DEEPEST_TABLE = 4
@@ -39,11 +39,13 @@ def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Tabl
     """Yield each table in a document, named by the keys that lead to it."""
     if depth > _DEEPEST_TABLE:
         return
-    if isinstance(node, dict):
+    if node in ([], {}, None):
+        yield empty_table(name)
+    elif isinstance(node, dict):
         rates = _stated_rates(node)
         for table in _object_tables(name, node, log, depth):
             yield replace(table, fs=table.fs or rates[0]) if len(rates) == 1 else table
-    elif not isinstance(node, list) or not node:
+    elif not isinstance(node, list):
         return
     elif len(node) == 1:
         yield from json_tables(name, node[0], log, depth + 1)
@@ -130,6 +132,7 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
         with parsing("an object of columns"):
             frame = pd.DataFrame(columns)
         yield Table(name, frame_names(frame), frame_reader(frame))
+        yield from (empty_table(f"{name} {key}") for key in node if node[key] in ([], {}))
         return
     for key, child in node.items():
         yield from json_tables(f"{name} {key}", child, log, depth + 1)

@@ -12,6 +12,8 @@ import zlib
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..._clock import Log
 from .arrays import Contents
 from .errors import parsing, require
@@ -19,7 +21,6 @@ from .hdf5 import is_hdf5, is_in_file, shortfall, stored_array
 from .source import Source, check_holds, check_size
 
 _LONGEST_TEXT = 2**16
-_OPAQUE_MARKS = ("MATLAB_object_decode", "MATLAB_empty")
 _HEADER_BYTES = 128
 _TAG_BYTES = 8
 _BYTE_ORDERS = {b"IM": "<", b"MI": ">"}
@@ -67,8 +68,10 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
 
     def value_of(node: Any) -> Any:
         address = h5py.h5o.get_info(node.id).addr
-        if address in seen or any(mark in node.attrs for mark in _OPAQUE_MARKS):
+        if address in seen or "MATLAB_object_decode" in node.attrs:
             return None
+        if "MATLAB_empty" in node.attrs:  # Its values are its shape.
+            return np.empty(0)
         seen.add(address)
         if isinstance(node, h5py.Group):
             return struct_of(node)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from .errors import NoSensorDataError
+from .errors import EmptyError
 
 # A month of nine axes at 100 Hz, written with every digit, is 55 GB.
 MAX_BYTES = 64 * 2**30
@@ -181,7 +181,7 @@ def check_file(path: Path) -> None:
     if not path.is_file():
         raise ValueError("It is not a regular file.")
     if not (size := path.stat().st_size):
-        raise NoSensorDataError("The file is empty.")
+        raise EmptyError("The file is empty.")
     check_size(size)
 
 
@@ -240,7 +240,7 @@ def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Te
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
         raise ValueError("It is neither text nor a known sensor format.")
     if not text.strip():
-        raise NoSensorDataError("The file is empty.")
+        raise EmptyError("The file is empty.")
     legacy = not text.isascii() and re.search("[\udc80-\udcff]", text) is not None
     text = text.translate(_LEGACY) if legacy else text
     text = text.replace("\r\n", "\n")

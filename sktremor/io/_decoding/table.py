@@ -39,6 +39,8 @@ class Table:
         The rows above the header, and those between it and the data.
     fs, start
         The rate, and the first row's clock time, where the file has fields for them.
+    possible_fs
+        The name and value of a variable, such as ``freq``, that may be the rate or not.
     tick
         If set, column 0 is the clock, and counts in steps of so many seconds.
     unusable
@@ -61,6 +63,7 @@ class Table:
     source: Source | None = None
     unusable: Mapping[int, str] = field(default_factory=dict)
     is_alone: bool = False
+    possible_fs: tuple[str, float] | None = None
 
     def __post_init__(self) -> None:
         check_width(len(self.columns))
@@ -130,6 +133,11 @@ class Table:
                 yield chunk.iloc[max(count - chunk.index[0], 0) :]
 
         return replace(self, read=read)
+
+
+def empty_table(name: str) -> Table:
+    """Return what stands for a file, sheet or variable with nothing in it: it has no columns."""
+    return Table(name, [], lambda positions: iter(()))
 
 
 def take_rows(chunks: Iterator[pd.DataFrame], count: float, columns: Sequence[int]) -> pd.DataFrame:

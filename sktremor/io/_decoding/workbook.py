@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..._clock import Log
-from .errors import NoSensorDataError, parsing, require
+from .errors import EmptyError, parsing, require
 from .header_rows import table_of_cells
 from .source import MAX_COLUMNS, Source, check_archive, check_width
-from .table import Table
+from .table import Table, empty_table
 
 _MOST_ROWS = 2**20
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -22,14 +22,14 @@ def is_excel(source: Source) -> bool:
 
 
 def workbook_tables(source: Source, decimal: str | None, log: Log) -> list[Table]:
-    """Return a table for each sheet that holds numbers."""
+    """Return a table for each sheet."""
     tables, sheets = [], excel_sheets(source)
     for name, rows in sheets.items():
         title = name if len(sheets) > 1 else f"{source.stem} {name}"
         try:
             tables.append(table_of_cells(title, rows, log, decimal))
-        except NoSensorDataError:
-            continue
+        except EmptyError:
+            tables.append(empty_table(title))
     return tables
 
 

@@ -103,24 +103,34 @@ def _with_shared_units(table: Table, headers: list[Header], options: Options) ->
 def without_unusable(
     table: Table, headers: list[Header], options: Options, log: Log
 ) -> list[Header]:
-    """Leave out the axes that the file marks as bad or uncalibrated, unless they are asked for."""
+    """Leave out the axes that the file marks as bad or uncalibrated, unless they are asked for.
+
+    Their headers keep the sensor and the site, so that no other site can pass for the only one.
+    """
     if not table.unusable:
         return headers
-    headers, left_out = list(headers), []
+    headers = list(headers)
+    left_out: dict[str, list[str]] = {}
     for _, positions in _sensors(table, headers, options):
         marked = [at for at in positions if at in table.unusable]
         is_scaled = options.scale is not None and marked == positions
         for at in marked:
-            fault = f"The channel {table.columns[at]!r} {table.unusable[at]}"
+            name, fault = table.columns[at], table.unusable[at]
             if options.columns or is_scaled:
-                log.warn(f"{fault}, and was read all the same.")
+                log.warn(f"The channel {name!r} {fault}, and was read all the same.")
             else:
-                headers[at] = Header()
-                left_out.append(fault)
+                headers[at] = headers[at]._replace(axis="")
+                left_out.setdefault(fault, []).append(name)
+    faults = [
+        f"The channel {names[0]!r} {fault}"
+        if len(names) == 1
+        else f"Each of the channels {abridge(names, 6)} {fault}"
+        for fault, names in left_out.items()
+    ]
     remedy = "To read it all the same, name it in columns=; counts also need scale=."
-    if left_out and not any(header.kind in ("acc", "gyro") for header in headers):
-        raise ValueError(f"{left_out[0]}, and no other axis can be used. {remedy}")
-    for fault in left_out:
+    if faults and not any(header.axis and header.kind in ("acc", "gyro") for header in headers):
+        raise ValueError(f"{faults[0]}, and no other axis can be used. {remedy}")
+    for fault in faults:
         log.warn(f"{fault}, and was left out. {remedy}")
     return headers
 

@@ -1,5 +1,6 @@
 """What a format may say: how to recognise it, and what its tables mean."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +11,7 @@ import pandas as pd
 
 from ..._clock import ClockFacts, Log
 from .._decoding import decode
-from .._decoding.column_names import Header
+from .._decoding.column_names import Header, NamedRate
 from .._decoding.source import Source
 from .._decoding.table import Table
 from .._options import Options
@@ -134,9 +135,35 @@ class Format:
         layout = self.layout(table, read_headers(table, options, log))
         if table.fs is None:
             layout.rates = rates_in_columns(table, layout.headers, options.fs, log)
+            fs = _rate_beside_data(layout, options.fs, log)
+            layout.clock = layout.clock._replace(fs=fs)
         return layout
 
     def layout(self, table: Table, headers: list[Header]) -> Layout:
         """Return a layout with this format's units, and the rate that the file states."""
-        clock = ClockFacts(fs=table.fs or stated_rate(table.comments))
+        stated = _rate_in_comments(table, headers)
+        clock = ClockFacts(fs=table.fs or (stated.fs if stated else None))
         return Layout(table, headers, self.units, clock=clock, start=table.start)
+
+
+def _rate_in_comments(table: Table, headers: list[Header]) -> NamedRate | None:
+    kinds = {header.kind for header in headers}
+    return stated_rate(table.comments, kinds & {"acc", "gyro"} or ("acc", "gyro", *kinds))
+
+
+def _rate_beside_data(layout: Layout, told: float | None, log: Log) -> float | None:
+    """Return the rate in a comment or a variable. One that may be something else yields to fs=."""
+    if stated := _rate_in_comments(layout.table, layout.headers):
+        if stated.is_sure or told is None or math.isclose(told, stated.fs, rel_tol=0.02):
+            return stated.fs
+        log.warn(f"A comment speaks of {stated.fs:g} Hz, but fs={told:g} was used.")
+        return None
+    has_clock = any(header.kind == "time" for header in layout.headers)
+    if told or has_clock or layout.rates or not layout.table.possible_fs:
+        return None
+    name, fs = layout.table.possible_fs
+    log.warn(
+        f"The variable {name!r} was taken for the sampling rate, {fs:g} Hz. Pass fs= to confirm "
+        "or correct that."
+    )
+    return fs

@@ -2,19 +2,23 @@
 
 import datetime
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from ..._clock import TIME_UNITS, Log, parse_dates
 from .._decoding.column_names import (
+    OTHER_SIGNALS,
     Header,
+    NamedRate,
     is_rate_name,
     kind_in,
     parse_header,
     sensor_of_unit,
     spelled_unit,
     split_rate,
+    words,
 )
 from .._decoding.table import Table
 from .._options import Timezone, is_timezone
@@ -22,7 +26,8 @@ from .._options import Timezone, is_timezone
 # A label, perhaps a unit, a number, and perhaps a unit: "Rate (Hz): 100", or "dt = 10 ms".
 _STATEMENT = re.compile(
     r"""
-    (?: (?P<rate>
+    (?: (?P<resampled> (?: (?:down|up|re)[\W_]?sampled | decimated ) \ (?:from\ .{1,12}?\ )? to )
+      | (?P<rate>
           sampl(?:e|ing)[\W_]?(?:rate|freq(?:uency)?) | samples[\W_]per[\W_]second
         | (?:data|output|update|measurement|acquisition|recording|logging)[\W_]?(?:rate|frequency)
         | abtast(?:rate|frequenz) | \b(?-i:[Ff]_?s) | \b(?:srate|sfreq|odr) )
@@ -40,13 +45,15 @@ _STATEMENT = re.compile(
 # A line that starts with the rate, or with a sensor and its rate: "Accelerometer: 100 Hz, 8 g".
 _LINE_START = r"\W*(?:(?:acc|gyro|imu)[a-z]*[\W_]+)?"
 _BARE_RATE = re.compile(
-    rf"{_LINE_START}([2-9]\d|\d{{3,4}})(\.\d+)? ?(?:hz|samples per second)(?! ?[a-z])", re.I
+    rf"{_LINE_START}([2-9]\d|\d{{3,4}})(\.\d+)? ?(?:hz|sps|samples/s|samples per second)"
+    r"(?! ?[a-z])",
+    re.I,
 )
 _HERTZ = {"hz": 1.0, "sps": 1.0, "samples/s": 1.0, "khz": 1e3}
-# What else may have a rate, as the word before the label; and what else may have a frequency.
+# What else may have a rate, as the words before the label; and what else may have a frequency.
 _OTHER_SIGNAL = re.compile(
-    r"(?<![a-z])(e[mec]g|ppg|gps|video|camera|audio|temperature|heart|pulse|tremor|peak|dominant"
-    r"|line|mains|baud|cpu)[ _]$",
+    rf"(?<![a-z])(({OTHER_SIGNALS})([ _](frame|sensor|signal|channel))?|heart|pulse|tremor|peak"
+    r"|dominant|line|mains|baud|cpu|refresh|tap(ping)?|step|resonan(t|ce)|corner)[ _]$",
     re.I,
 )
 _OTHER_FREQUENCY = re.compile(
@@ -65,14 +72,15 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-]?)(\d\d?(?:\.\d+)?)(?::?(\d\d))?", re.
 _LARGEST_OFFSET_HOURS = 14
 
 
-def stated_rate(comments: str) -> float | None:
-    """Return the sampling rate in Hz, if just one is stated.
+def stated_rate(comments: str, sensors: Collection[str] = ("acc", "gyro")) -> NamedRate | None:
+    """Return the sampling rate of these kinds of sensor, if just one is stated.
 
-    A label that can mean nothing else, such as ``sample rate``, outranks ``rate`` and ``at``.
+    ``resampled to`` outranks a label that can mean nothing else, such as ``sample rate``. That
+    outranks ``rate`` and ``at``, which give a rate that is not sure.
     """
-    sure, possible = set(), set()
+    resampled, sure, possible = set(), set(), set()
     for line in comments.splitlines():
-        if bare := _BARE_RATE.match(line):
+        if (bare := _BARE_RATE.match(line)) and kind_in(bare[0]) in ("", *sensors):
             possible.add(float(bare[1] + (bare[2] or "")))
         end = 0
         for found in _STATEMENT.finditer(line[:_LONGEST_LINE]):
@@ -80,14 +88,17 @@ def stated_rate(comments: str) -> float | None:
             is_sure = bool(found["rate"] or found["interval"])
             opens_line = found["plain"] and re.fullmatch(_LINE_START, line[: found.start()], re.I)
             fs = _rate_in(found, needs_hertz=not (is_sure or opens_line))
-            if not fs or _OTHER_SIGNAL.search(before):
+            owner = kind_in("".join(words(before)[-1:]))
+            if not fs or _OTHER_SIGNAL.search(before) or owner not in ("", *sensors):
                 continue
-            if is_sure:
+            if found["resampled"]:
+                resampled.add(fs)
+            elif is_sure:
                 sure.add(fs)
             elif not _OTHER_FREQUENCY.search(before):
                 possible.add(fs)
-    rates = sure or possible
-    return rates.pop() if len(rates) == 1 else None
+    rates = resampled or sure or possible
+    return NamedRate(rates.pop(), rates is not possible) if len(rates) == 1 else None
 
 
 def _rate_in(statement: re.Match[str], needs_hertz: bool) -> float | None:
