@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._clock import EVEN, Log, TableClock
 from . import _blocks
@@ -113,6 +114,8 @@ class _Intake:
         }
         # For each sensor, the rows in which it has data and another of the group has none.
         self._n_unshared = np.zeros(len(group.sensors))
+        # And the rows in which only some of its axes have data.
+        self._n_partial = np.zeros(len(group.sensors))
 
     def blocks(self, log: Log, whole: bool) -> Iterator[Block]:
         """Yield the repaired pages, and then write the log."""
@@ -136,6 +139,13 @@ class _Intake:
         for checks in every:
             checks.report(self._repair.rate, accelerometers.get(checks.sensor.site), log)
         self._repair.report(log, self._label)
+        for (sensor, has), n_rows in zip(self.seconds(), self._n_partial, strict=True):
+            if _is_much(dropped := n_rows / self._repair.rate, has + dropped):
+                log.warn(
+                    f"Of the {sensor.name}'s {round(has + dropped, 1):.10g} s, "
+                    f"{round(dropped, 1):.10g} s were dropped, because some of its columns are "
+                    "empty then. To keep them, read only the columns that are complete."
+                )
 
     def seconds(self) -> list[tuple[Sensor, float]]:
         """Return each sensor with the seconds of data that it has, once all are read."""
@@ -148,12 +158,8 @@ class _Intake:
         rate = self.group.rough_rate
         found = {at: checks.screen(page, rate) for at, checks in self._checks.items()}
         lost = np.unique(np.concatenate([np.empty(0, dtype=np.intp), *found.values()]))
-        if len(self._rows) > 1 and (lost.size or complete_rows(page.data) is not None):
-            usable = np.array([np.isfinite(page.data[rows]).all(axis=0) for rows in self._rows])
-            for at, rows in found.items():
-                usable[at, rows] = False
-            is_on = np.array([page.data[rows].any(axis=0) for rows in self._rows])
-            self._n_unshared += (usable & is_on & ~usable.all(axis=0))[:, body].sum(axis=1)
+        if lost.size or complete_rows(page.data) is not None:
+            self._count_dropped(page, found)
         if not lost.size:
             return page
         data = page.data.copy()
@@ -164,6 +170,22 @@ class _Intake:
             stamps[blank] = np.nan
         self._repair.explain_missing(np.count_nonzero((lost >= body.start) & (lost < body.stop)))
         return page._replace(data=data, _stamps=stamps)
+
+    def _count_dropped(self, page: Block, lost: dict[int, NDArray[np.intp]]) -> None:
+        """Count the data that go with a page's incomplete rows; ``lost`` rows are by sensor."""
+        filled = [np.isfinite(page.data[rows]) for rows in self._rows]
+        usable = np.array([axes.all(axis=0) for axes in filled])
+        is_partial = np.array([axes.any(axis=0) for axes in filled]) & ~usable
+        for at, rows in lost.items():
+            usable[at, rows] = False
+        is_on = np.array([page.data[rows].any(axis=0) for rows in self._rows])
+        self._n_unshared += (usable & is_on & ~usable.all(axis=0))[:, page._body].sum(axis=1)
+        self._n_partial += is_partial[:, page._body].sum(axis=1)
+
+
+def _is_much(dropped: float, has: float) -> bool:
+    """Tell whether dropping some of a sensor's seconds deserves a warning."""
+    return dropped >= max(_NOTED_LOSS, min(_WARNED_LOSS, _WARNED_SHARE * has))
 
 
 def _on_one_grid(
@@ -250,9 +272,8 @@ def _report_losses(seconds: list[tuple[Sensor, float]], kept: float, remedy: str
         keys = ["_".join(filter(None, [site, sensor.kind])) for sensor in sensors]
         is_whole_site = site and all(sensor.site != site for sensor in others)
         choice = site if is_whole_site else keys[0] if len(keys) == 1 else keys
-        matters = dropped >= min(_WARNED_LOSS, _WARNED_SHARE * has)
         is_inertial = any(sensor.kind != "mag" for sensor in sensors)
-        (log.warn if matters and is_inertial else log.note)(
+        (log.warn if _is_much(dropped, has) and is_inertial else log.note)(
             f"Of the {_names(sensors)}'s {has:.10g} s, {round(dropped, 1):.10g} s were dropped, "
             f"because another sensor has no data then (the {shortest.name} has "
             f"{round(others[shortest], 1):.10g} s). To keep them, {remedy.format(choice)}."

@@ -243,7 +243,10 @@ def find_spikes(values: NDArray[np.floating], kind: str, largest: float) -> Rows
     if largest > LARGEST_RANGE[kind]:
         beyond = _rows_beyond(values, LARGEST_RANGE[kind])
         # Marks for a missing value, such as -9999, have nothing between them and the signal.
-        if len(beyond) == len(_rows_beyond(values, LARGEST_RANGE[kind] / 3)) < values.shape[1] / 2:
+        stand_apart = len(beyond) == len(_rows_beyond(values, LARGEST_RANGE[kind] / 3))
+        # Where they fill most rows, they must be one number, or a wrong unit would pass for them.
+        is_minority = len(beyond) < values.shape[1] / 2
+        if stand_apart and (is_minority or (len(values) > 1 and np.ptp(values[:, beyond]) == 0)):
             found.append(beyond)
     return np.unique(np.concatenate(found))
 

@@ -182,6 +182,20 @@ def test_an_empty_opal_is_warned_of_and_the_other_keeps_its_name(tmp_path):
         assert read_recording(tmp_path / "a.h5").channels[0] == "lumbar_acc_x"
 
 
+@pytest.mark.parametrize("covered", COVERAGES.values(), ids=COVERAGES)
+def test_one_axis_that_lacks_data_is_warned_of(pages, covered):
+    frame = sensor("acc").assign(time=T)
+    frame.loc[~covered, "acc_y"] = np.nan
+    with pytest.warns(UserWarning, match="accelerometer's 30 s, 20 s were dropped.*columns"):
+        assert Recording.from_frame(frame).duration == pytest.approx(10)
+
+
+def test_marks_for_no_value_become_a_gap_however_many(pages):
+    with pytest.warns(UserWarning, match="spikes"), pytest.warns(match="20 s were dropped"):
+        recording = Recording.from_frame(one_table("acc", "gyro", T < 10, -9999.0))
+    assert_allclose(recording.data[3:], sensor("gyro").to_numpy()[:1000].T)
+
+
 def test_losses_that_all_share_or_that_are_brief_raise_no_alarm():
     frame = one_table("acc", "gyro", T >= 0.5)
     frame.loc[1000:2000, frame.columns[1:]] = np.nan
