@@ -1,4 +1,9 @@
-"""Every public estimator: scikit-learn's common checks, and ours on signal-shaped data."""
+"""Every public estimator: scikit-learn's common checks, and ours on signal-shaped data.
+
+Run one estimator with ``pytest tests/test_common.py -k Name``. scikit-learn's checks give a few
+numbers a row, so the steps that need signal get those stretched to three seconds of three axes at
+50 Hz. ``ARGUMENTS`` holds small settings, and ``EXPECTED_FAILURES`` the checks that fail, and why.
+"""
 
 import inspect
 import pickle
