@@ -137,9 +137,9 @@ def daily_life(folder):
     return sets, recordings, about.reset_index(drop=True)
 
 
-def part_of(recording, chosen):
+def part_of(recording, times, chosen):
     """The chosen samples, which keep their times."""
-    times = recording.times[chosen]
+    times = times[chosen]
     firsts = np.flatnonzero(np.diff(times, prepend=-np.inf) > 1.5 / recording.fs)
     runs = np.column_stack([firsts, times[firsts]])
     return Recording(recording.data[:, chosen], recording.fs, recording.channels, runs=runs)
@@ -182,7 +182,7 @@ def worn_backgrounds(folder):
             for label in {"off_wrist", "unsure"} & set(labels.tasks):
                 worn &= labels.label(label, recording.times, recording.times + 1e-3) == 0
             most = LONGEST_BACKGROUND_HOURS * 3600 * recording.fs
-            yield part_of(recording, worn & (np.cumsum(worn) <= most))
+            yield part_of(recording, recording.times, worn & (np.cumsum(worn) <= most))
 
 
 def find_donors(folder):
@@ -258,8 +258,8 @@ def change_with_night(day, night):
 def compare_ten_minutes(recording):
     """Count the periods that get a score, and those that get the same when assessed alone."""
     within = assess(recording, by="10min").dropna(subset="updrs_3_18")
-    period = recording.times // 600
-    pieces = [part_of(recording, period == start.seconds // 600) for start in within["period"]]
+    times, starts = recording.times, [start.total_seconds() for start in within["period"]]
+    pieces = [part_of(recording, times, slice(*times.searchsorted([t, t + 600]))) for t in starts]
     alone = assess(pieces)[SCORES].to_numpy() if pieces else np.empty((0, 2))
     return {"n_periods": len(pieces), "n_same": (alone == within[SCORES].to_numpy()).all(1).sum()}
 
@@ -322,33 +322,35 @@ def night(folder):
     print_table("One real day and night", [figures])
 
 
-def worse_wrist(folder, tasks, kind):
-    """Assess each wrist's segments as one recording with gaps, and keep each person's highest."""
+def wrists_of(folder, tasks):
+    """Each wrist's segments as one recording with gaps, and a table of their people."""
     pads = load_pads(folder / "pads", rows="task", tasks=tasks)
-    wrists = pads.metadata.groupby(["subject", "wrist"]).indices
+    wrists = list(pads.metadata.groupby(["subject", "wrist"]).indices.values())
     recordings = []
-    for rows in wrists.values():
+    for rows in wrists:
         segments = [pads.data[position] for position in rows]
         runs = [(place * part.n_samples, place * 60.0) for place, part in enumerate(segments)]
         data = np.hstack([part.data for part in segments])
         recordings.append(Recording(data, segments[0].fs, segments[0].channels, runs=runs))
+    about = pads.metadata.iloc[[rows[0] for rows in wrists]].reset_index(drop=True)
+    return recordings, about.assign(second_half=in_second_half(about["subject"]))
+
+
+def worse_wrist(folder, tasks, kind):
+    """Each person's highest scores and level."""
+    recordings, about = wrists_of(folder, tasks)
     table = assess(recordings, kind=kind).filter(regex="updrs|level_db")
-    people = table.groupby([subject for subject, _ in wrists]).max()
-    about = pads.metadata.drop_duplicates("subject").join(people, on="subject")
-    return about.assign(second_half=in_second_half(about["subject"]))
+    highest = table.groupby(about["subject"]).max()
+    return about.drop_duplicates("subject").join(highest, on="subject")
 
 
 def pads_rest(folder):
     people = worse_wrist(folder, "rest", "rest")
     healthy, dominant = people.query("diagnosis == 'HC'"), people[is_tremor_dominant(people)]
     rigid = people[(people["diagnosis"] == "PD") & people["disease_comment"].str.contains("rigid")]
-    pads = load_pads(folder / "pads", rows="task", tasks="rest")
-    largest = pd.DataFrame(
-        {
-            "second_half": in_second_half(pd.Series(pads.groups)),
-            "unscored": assess(pads.data)["updrs_3_17"].isna(),
-        }
-    )[assess(pads.data, supervised=True)["updrs_3_17"] == 4]
+    recordings, about = wrists_of(folder, "rest")
+    about["unscored"] = assess(recordings)["updrs_3_17"].isna()
+    largest = about[assess(recordings, supervised=True)["updrs_3_17"] == 4]
     print_table(
         "PADS at rest: updrs_3_17 of the worse wrist",
         [
@@ -357,7 +359,9 @@ def pads_rest(folder):
             row("Tremor-dominant, above 1", dominant, lambda t: count(t["updrs_3_17"] > 1)),
             row("Rigid subtypes, above 0", rigid, lambda t: count(t["updrs_3_17"] > 0)),
             row("Anyone without a score", people, lambda t: count(t["updrs_3_17"].isna())),
-            row("Segments of grade 4 without a score", largest, lambda t: count(t["unscored"])),
+            row(
+                "Wrists of grade 4 if supervised: no score", largest, lambda t: count(t["unscored"])
+            ),
         ],
     )
 

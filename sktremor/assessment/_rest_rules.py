@@ -69,6 +69,7 @@ _BRUSHING_SWAY = 0.07  # slow movement, as a share of the rhythm's size
 _PAUSE_SECONDS = 30.0  # a longer one ends an episode
 _SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 15.0, 300.0
 _SURROUNDINGS_SECONDS = 1800.0
+_RETURN_SHARE = 0.25  # of an episode; less may be a part of the same task, after a pause
 
 
 class SpectralTremorDetector(BaseEstimator):
@@ -450,7 +451,7 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     in_other_episodes = sum_between(tremor_seconds * alike, *nearby) - at_rest
     unlike = sum_between(tremor_seconds * (~alike & ~rhythms["doubtful"]), *nearby)
     lasts = duration >= rhythms["longest_task"][first]
-    returns = in_other_episodes >= _SHORTEST_TASK_SECONDS
+    returns = in_other_episodes >= np.maximum(_SHORTEST_TASK_SECONDS, _RETURN_SHARE * at_rest)
     off_frequency = (swaying > at_rest / 2) & (unlike > at_rest + in_other_episodes)
     lone_and_doubtful = (doubtful > at_rest / 2) & (duration >= _SHORTEST_TASK_SECONDS) & ~returns
     is_task = ~lasts & (lone_and_doubtful | off_frequency)

@@ -78,6 +78,11 @@ def test_a_slow_tremor_that_returns_is_scored_whatever_its_share(wrist, n_bouts)
     assert row["tremor_seconds"] == pytest.approx(30 * n_bouts, rel=0.1)
 
 
+def test_a_few_strokes_before_a_pause_are_no_return(wrist):
+    brushing = swaying(3.6, lambda t: (t < 18) | ((t > 60) & (t < 180)))
+    assert assess(wrist(brushing, 600, 25))["tremor_seconds"][0] < 20
+
+
 def test_brushing_with_pauses_or_again_in_the_evening_is_still_a_task(wrist):
     data = wrist(swaying(3.6, lambda t: (t % 35 < 28) & (t % 600 < 140)), 1200, 25).data
     twice = Recording(data, 25, runs=[(0, 0), (600 * 25, 14 * 3600)])
