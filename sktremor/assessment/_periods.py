@@ -8,7 +8,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._observations import Array, Columns, Mask
-from ._window_table import sum_between
 
 By = str | timedelta | None
 
@@ -77,18 +76,22 @@ def find_periods(
     length = _length_of(by)
     n_days = length // _DAY if length % _DAY == pd.Timedelta(0) else 0
     if n_days:
-        number = days.of_windows() // n_days
+        edges = days.midnights[::n_days]
     else:
-        number = ((middles - days.midnights[0]) // length.total_seconds()).astype(np.int32)
-    present = pd.unique(number[counted])
-    keys = present.searchsorted(number).astype(np.int32)
+        n_periods = (middles[-1] - days.midnights[0]) // length.total_seconds() + 1
+        edges = days.midnights[0] + length.total_seconds() * np.arange(n_periods)
+    firsts = np.append(0, middles.searchsorted(edges[1:]))
+    sizes = np.diff(firsts, append=len(middles))
+    has_data = (sizes > 0) & np.logical_or.reduceat(counted, firsts.clip(max=len(middles) - 1))
+    present = np.flatnonzero(has_data)
+    keys = (np.cumsum(has_data, dtype=np.int32) - 1).repeat(sizes)
     starts = days.dates[present * n_days] if n_days else days.after_first_midnight(present, length)
 
     valid_days = None
     if by == "week":
         is_valid = days.hours_worn(windows) >= HOURS_NEEDED
         valid_days = np.bincount(np.arange(len(is_valid)) // n_days, is_valid)[present].astype(int)
-        counted &= is_valid[days.of_windows()]
+        counted &= is_valid.repeat(days.n_windows())
     keys[~counted] = -1
     return Periods(keys, starts, valid_days)
 
@@ -117,11 +120,10 @@ class _Days:
             moments -= self.start_time
         return moments.total_seconds().to_numpy()
 
-    def of_windows(self) -> NDArray[np.int32]:
-        """Return each window's day, counted from 0."""
+    def n_windows(self) -> NDArray[np.intp]:
+        """Return how many windows each day has."""
         firsts = self.middles.searchsorted(self.midnights[1:])
-        sizes = np.diff(firsts, prepend=0, append=len(self.middles))
-        return np.arange(len(self.dates), dtype=np.int32).repeat(sizes)
+        return np.diff(firsts, prepend=0, append=len(self.middles))
 
     def _spans(self, hours: tuple[float, float]) -> list[NDArray[np.intp]]:
         """Return each day's first window within these hours, and the one after its last."""
@@ -141,7 +143,8 @@ class _Days:
         else:
             worn, hours = windows["worn"], WAKING_HOURS
         # A day of exactly ten hours loses a second or two to windows that do not fit.
-        return np.round(sum_between(windows["seconds"] * worn, *self._spans(hours)) / 3600, 2)
+        days = map(slice, *self._spans(hours))
+        return np.round([windows["seconds"][day][worn[day]].sum() / 3600 for day in days], 2)
 
     def after_first_midnight(self, numbers: NDArray[Any], length: pd.Timedelta) -> pd.Index:
         """Return the starts of periods of this length, as times or as time elapsed."""

@@ -121,7 +121,7 @@ def _find_sleep(windows: Columns, visible_tremor: Mask, unworn: Mask) -> tuple[M
     less than an hour apart, with the time between them. Neither needs the time of day.
     """
     start, seconds = windows["start"], windows["seconds"]
-    first = np.flatnonzero(np.diff(start // _EPOCH_SECONDS, prepend=-np.inf))
+    first = np.flatnonzero(np.append(True, np.diff(start // _EPOCH_SECONDS) > 0))
     n_windows, times = np.diff(first, append=len(start)), start[first]
     angle = np.add.reduceat(windows["angle"], first) / n_windows
     epoch_seconds, tremor_seconds, unworn_seconds = (

@@ -9,7 +9,7 @@ from ..core import Recording, naming_row
 from ._assessors import Assessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
 from ._faults import UNSCORED, Fault, describe_faults
-from ._observations import Columns
+from ._observations import Columns, Mask
 from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find_periods
 from ._window_table import WindowTable
 
@@ -29,7 +29,7 @@ def tabulate(
     if by is not None or daytime is not None:
         periods = _periods_of(recordings, windows, by, daytime)
         index = index.repeat([len(part.starts) for part in periods])
-        keys = np.concatenate([part.keys for part in periods])
+        keys = periods[0].keys if len(periods) == 1 else np.concatenate([p.keys for p in periods])
     endpoints = summarize(windows, keys, len(index), assessor.kind, assessor._grading())
     row_notes = _explain_scores(endpoints, assessor)
 
@@ -47,11 +47,10 @@ def tabulate(
     # The note on a faulty sensor is all the explanation that its missing scores need.
     faulty = windows.count(windows["fault"] & int(UNSCORED) != 0) > 0
     shared = _recording_notes(recordings, windows, assessor, faulty)
-    notes = [
-        " ".join([*shared[position], row_notes[row]] if explained else shared[position])
-        for row, position in enumerate(index.tolist())
-        for explained in [row in row_notes and not faulty[position]]
-    ]
+    notes = [" ".join(shared[position]) for position in index.tolist()]
+    for row, note in row_notes.items():
+        if not faulty[index[row]]:
+            notes[row] = f"{notes[row]} {note}".lstrip()
     return pd.DataFrame(columns | {"kind": assessor.kind, "notes": notes})
 
 
@@ -102,7 +101,7 @@ def join_rows(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _recording_notes(
-    recordings: Sequence[Recording], windows: WindowTable, assessor: Assessor, faulty: np.ndarray
+    recordings: Sequence[Recording], windows: WindowTable, assessor: Assessor, faulty: Mask
 ) -> list[list[str]]:
     """Return each recording's notes: those from reading it, then what was left out and why."""
     notes = [list(recording.notes) for recording in recordings]

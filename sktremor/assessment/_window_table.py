@@ -40,7 +40,10 @@ class WindowTable:
         self.sleep_unknown = np.zeros(len(self.lengths), dtype=bool)
         # Each overlap is split down the middle.
         seconds = self.lengths[recording]
-        shared = ((start + seconds)[:-1] - start[1:]).clip(0) / 2
+        shared = start[:-1] + seconds[:-1]
+        shared -= start[1:]
+        shared.clip(0, out=shared)
+        shared /= 2
         shared[self.bounds[1:-1] - 1] = 0
         seconds[:-1] -= shared
         seconds[1:] -= shared
@@ -107,7 +110,8 @@ def number_episodes(times: Array, longest_pause: float) -> NDArray[np.intp]:
 def sum_between(values: NDArray[Any], first: NDArray[np.intp], stop: NDArray[np.intp]) -> Array:
     """Return the sum of ``values[first:stop]`` for each pair of indices."""
     totals = np.zeros(len(values) + 1)
-    np.cumsum(values, out=totals[1:])
+    totals[1:] = values
+    np.cumsum(totals, out=totals)
     return totals[stop] - totals[first]
 
 
