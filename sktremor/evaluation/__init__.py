@@ -1,7 +1,6 @@
 """Scorers, cross-validation by subject, statistics and searches."""
 
 from ._evaluate import compare, evaluate
-from ._explanation import explain_prediction
 from ._results import Comparison, Evaluation
 from ._searches import BayesianSearchCV, EvolutionSearchCV
 from ._splits import RebalancedLeaveOneGroupOut
@@ -13,12 +12,17 @@ from .metrics import (
     window_level_interval,
     window_scorer,
 )
-from .studies._agreement import agreement_study, pair_with_ratings
-from .studies._importance import importance_study
+from .studies._clinical import (
+    agreement_study,
+    limits_of_agreement,
+    means_by_session,
+    pair_with_ratings,
+    reliability_study,
+    treatment_study,
+)
+from .studies._importance import explain_prediction, importance_study
 from .studies._permutation import permutation_study
-from .studies._reliability import limits_of_agreement, means_by_session, reliability_study
 from .studies._sites import band_study, transfer_study
-from .studies._treatment import treatment_study
 
 __all__ = [
     "BayesianSearchCV",

@@ -101,20 +101,8 @@ def evaluate(
                        score    95% interval
     balanced_accuracy  ...
     """
-    problem = check_problem(
-        [estimator],
-        X,
-        y,
-        groups,
-        cv,
-        scoring=scoring,
-        level=level,
-        task=task,
-        allow_overlap=allow_subject_overlap,
-        sample_weight=sample_weight,
-        n_resamples=n_resamples,
-        random_state=random_state,
-    )
+    options = scoring, level, task, allow_subject_overlap, sample_weight, n_resamples, random_state
+    problem = check_problem([estimator], X, y, groups, cv, *options)
     run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
     return Evaluation(run, scoring, task, pos_label)
 
@@ -173,20 +161,8 @@ def compare(
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
     if scoring is None and len(set(map(is_regressor, estimators.values()))) > 1:
         scoring = list(RATING_METRICS)
-    problem = check_problem(
-        list(estimators.values()),
-        X,
-        y,
-        groups,
-        cv,
-        scoring=scoring,
-        level=level,
-        task=task,
-        allow_overlap=allow_subject_overlap,
-        sample_weight=sample_weight,
-        n_resamples=n_resamples,
-        random_state=random_state,
-    )
+    options = scoring, level, task, allow_subject_overlap, sample_weight, n_resamples, random_state
+    problem = check_problem(list(estimators.values()), X, y, groups, cv, *options)
     evaluations = {}
     for name, estimator in estimators.items():
         run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, str(name))

@@ -22,7 +22,7 @@ from .._utils.routing import Overlap, fit_with_groups, grid_name, is_search, las
 from .._utils.rows import take
 from .._utils.splits import Split, has_repeats
 from ..models import TARGET, is_annotated
-from ._method import describe_design, describe_software
+from ._method import SOFTWARE, describe_design
 from ._outcomes import (
     Array,
     Outcomes,
@@ -71,7 +71,7 @@ def fit_folds(
         [shared.put_back(model) for _, model in results] if keep else None,
         problem.folds.splits,
         describe_design(estimator, problem),
-        describe_software(),
+        SOFTWARE,
     )
 
 
@@ -87,10 +87,8 @@ def predict_folds(fitted: Any, problem: Problem) -> ByTask:
 
 def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
     """Run the leading steps that learn nothing, and return a clone that lacks them."""
-    if any(
-        net.warm_start and net.initialized_ and isinstance(net.module, type)
-        for net in _skorch_nets(estimator)
-    ):
+    nets = _skorch_nets(estimator)
+    if any(net.warm_start and net.initialized_ and isinstance(net.module, type) for net in nets):
         warnings.warn(
             "Each fold clones this skorch net, and so trains it from scratch despite warm_start. "
             "To fine-tune, pass the trained module itself, as in module=net.module_.",
@@ -99,7 +97,7 @@ def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
     template, shared = clone(estimator), SharedSteps(problem.X)
     if has_repeats(problem.groups):
         _name_searched_model(last_step(template))
-    shared.take_from(template, keep_windows=_scores_windows(problem))
+    shared.take_from(template, keep_windows=problem.predicts_windows)
     return template, shared
 
 
@@ -176,10 +174,6 @@ def _skorch_nets(estimator: Any) -> list[Any]:
     ]
 
 
-def _scores_windows(problem: Problem) -> bool:
-    return problem.level == "window" or is_annotated(problem.y)
-
-
 def _predictor(estimator: Any, problem: Problem) -> Predictor:
     """Return the function from a fitted model, test rows and their labels to outcomes by task."""
     if is_annotated(problem.y):
@@ -189,7 +183,7 @@ def _predictor(estimator: Any, problem: Problem) -> Predictor:
         # A frozen model may know classes that these labels lack.
         known = problem.y if learns(estimator) else getattr(estimator, "classes_", problem.y)
         classes = all_classes(known, problem.y)
-    return partial(window_outcomes if _scores_windows(problem) else _by_recording, classes=classes)
+    return partial(window_outcomes if problem.predicts_windows else _by_recording, classes=classes)
 
 
 def _by_recording(fitted: Any, X: Any, y: Any, classes: Any) -> ByTask:
@@ -244,7 +238,7 @@ def _tested_subjects(problem: Problem) -> Array:
 
 def _lean_note(predicted: Sequence[ByTask], problem: Problem) -> str | None:
     """Say so if the predictions mostly follow each fold's training labels, against the truth."""
-    unmerged = replace(problem, level="window" if _scores_windows(problem) else "recording")
+    unmerged = replace(problem, level="window" if problem.predicts_windows else "recording")
     for outcomes in gather(predicted, unmerged).values():
         if not len(outcomes):
             continue

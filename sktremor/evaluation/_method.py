@@ -1,6 +1,6 @@
 """The sentences of ``Evaluation.method``."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from ..models import TARGET, is_annotated
 from ._outcomes import Outcomes
 from ._problem import Problem, learns
 from .metrics import scale_of
+
+SOFTWARE = f"The analysis used sktremor {__version__} and scikit-learn {sklearn.__version__}."
 
 _IN_WORDS = {
     "roc_auc": "the area under the ROC curve",
@@ -56,9 +58,10 @@ def describe_scores(names: Mapping[str, str], outcomes: Outcomes, level: str, ta
         _IN_WORDS.get(standard, (standard or str(name)).replace("_", " "))
         for name, standard in names.items()
     ]
+    listed = " and ".join(filter(None, [", ".join(metrics[:-1]), metrics[-1]]))
     rows = "people" if level == "subject" else f"{level}s"
     text = (
-        f"We report {_enumerate(metrics)}, computed over {rows} from the unaltered predictions "
+        f"We report {listed}, computed over {rows} from the unaltered predictions "
         "of all folds together"
     )
     if n_more := outcomes.origin["repeat"].max():
@@ -89,11 +92,6 @@ def describe_intervals(names: Mapping[str, str], n_people: int, n_resamples: int
     )
 
 
-def describe_software() -> str:
-    """Name the versions that made a result."""
-    return f"The analysis used sktremor {__version__} and scikit-learn {sklearn.__version__}."
-
-
 def _name_steps(estimator: Any) -> str:
     if isinstance(estimator, Pipeline):
         return ", ".join(_name_steps(step) for _, step in estimator.steps if hasattr(step, "fit"))
@@ -101,7 +99,3 @@ def _name_steps(estimator: Any) -> str:
     if not hasattr(inner, "fit"):
         return name
     return f"{name} {'over' if is_search(estimator) else 'of'} {_name_steps(inner)}"
-
-
-def _enumerate(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

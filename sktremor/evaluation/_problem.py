@@ -24,12 +24,10 @@ from ._outcomes import Array, choose_task, keep_order
 from ._splits import (
     Folds,
     code_subjects,
-    dropped_rows_note,
     make_folds,
     plain_leave_one_out_note,
     refuse_one_class,
     unseen_class_note,
-    untested_note,
 )
 from .metrics import as_metrics, choose_level, jackknife_weights
 
@@ -50,6 +48,11 @@ class Problem:
     notes: tuple[str, ...]  # what a reader of the scores must know about the folds
     leans: bool  # whether a note says that the folds lean against the truth
 
+    @property
+    def predicts_windows(self) -> bool:
+        """Whether the model is asked about each window, whatever level is scored."""
+        return self.level == "window" or is_annotated(self.y)
+
 
 def check_problem(
     estimators: list[Any],
@@ -57,7 +60,6 @@ def check_problem(
     y: Any,
     groups: Any,
     cv: Any,
-    *,
     scoring: Any,
     level: str | None,
     task: str | None,
@@ -88,7 +90,8 @@ def check_problem(
     if leaks and level == "subject":
         raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
     leans = _warn_of_leans(folds, estimators, y, groups)
-    notes = (*_note_rows(folds, len(groups), leaks), *leans)
+    inflated = "People were on both sides of the splits: these scores are inflated." * leaks
+    notes = tuple(filter(None, [inflated, folds.untested, folds.dropped, *leans]))
     seed = int(check_random_state(random_state).randint(2**31))
     return Problem(
         X, y, groups, weights, folds, level, allow_overlap, n_resamples, seed, notes, bool(leans)
@@ -109,16 +112,10 @@ def choose_folds(
     return folds
 
 
-def _note_rows(folds: Folds, n_rows: int, leaks: bool) -> list[str]:
-    """Say which rows were on both sides, never tested, or dropped from training."""
-    notes = ["People were on both sides of the splits: these scores are inflated."] * leaks
-    return [*notes, *filter(None, [untested_note(folds, n_rows), dropped_rows_note(folds, n_rows)])]
-
-
 def warn_of_untested(problem: Problem) -> None:
     """Warn of rows that no fold tests, for a study whose table has no place for the note."""
-    if note := untested_note(problem.folds, len(problem.groups)):
-        warnings.warn(note, stacklevel=3)
+    if problem.folds.untested:
+        warnings.warn(problem.folds.untested, stacklevel=3)
 
 
 def _warn_of_leans(folds: Folds, estimators: list[Any], y: Any, groups: Array) -> list[str]:

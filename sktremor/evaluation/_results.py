@@ -244,11 +244,8 @@ class Evaluation(_Printable):
         )
 
     def _score_by(self, key: str, size: int, metrics: Mapping[str, Metric]) -> dict[str, Array]:
-        scores = {}
-        for name, metric in metrics.items():
-            rows = self._rows_for(name)
-            scores[name] = score_each(metric, rows, rows.origin[key], size)
-        return scores
+        rows = {name: self._rows_for(name) for name in metrics}
+        return {k: score_each(metrics[k], rows[k], rows[k].origin[key], size) for k in metrics}
 
     def _rows_for(self, metric: str) -> Outcomes:
         return self._outcomes_of.get(metric, self._outcomes)

@@ -262,20 +262,11 @@ class BayesianSearchCV(SequentialSearch):
 
     Parameters
     ----------
-    estimator : estimator
-        The model or pipeline to tune.
-    param_grid : dict of lists, or list of them
-        As for ``GridSearchCV``.
+    estimator, param_grid, cv, random_state, scoring, refit, n_jobs, verbose, error_score : object
+        As for :class:`EvolutionSearchCV`.
     n_iter : int, default=30
         The number of different candidates to try, or all if the grid has fewer. The first
         third of them, up to 10, are random.
-    cv : splitter, int or iterable of (train, test), optional
-        A number of folds of whole subjects, by default 5. A splitter that puts a person
-        on both sides is refused.
-    random_state : int or RandomState, optional
-        Makes the choice of candidates repeatable.
-    scoring, refit, n_jobs, verbose, error_score : object
-        As for ``GridSearchCV``. ``n_jobs`` runs one candidate's folds at once.
 
     References
     ----------

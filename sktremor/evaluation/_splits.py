@@ -109,7 +109,7 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
             yield from whole
             return
         seed = self.random_state
-        seed = seed if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
+        seed = int(seed) if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
         turns = (np.random.default_rng(seed + k).permutation(len(whole)) for k in range(len(whole)))
         if self._balances_mean(y, len(whole)):
             dropped = _drop_for_mean(as_scores(y).astype(np.float64), person, turns)
@@ -119,7 +119,8 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
             (train[~np.isin(train, rows)], test)
             for (train, test), rows in zip(whole, dropped, strict=True)
         ]
-        kept, available = _most_dropped(splits, len(person))
+        sizes = [(len(train), len(person) - len(test)) for train, test in splits]
+        kept, available = min(sizes, key=lambda size: size[0] / size[1])
         if available - kept > _MUCH_DROPPED * available:
             warnings.warn(
                 f"Rebalancing leaves a fold only {kept} of its {available} training rows, so the "
@@ -177,12 +178,6 @@ def _drop_for_mean(y: Array, person: Index, turns: Iterator[Index]) -> Iterator[
         yield np.flatnonzero(person == others[best])
 
 
-def _most_dropped(splits: list[Split], n_rows: int) -> tuple[int, int]:
-    """Return the training rows kept, and those to be had, in the fold that keeps least of them."""
-    counts = [(len(train), n_rows - len(test)) for train, test in splits]
-    return min(counts, key=lambda count: count[0] / max(1, count[1]))
-
-
 @dataclass(frozen=True)
 class Folds:
     """The splits of an evaluation."""
@@ -191,6 +186,25 @@ class Folds:
     repeats: list[int]  # the pass over the data that each split belongs to
     described: str  # completes "The model was evaluated by ..."
     is_rebalanced: bool
+    n_rows: int
+
+    @property
+    def untested(self) -> str:
+        """A note of how many rows no fold tests, or ""."""
+        count = self.n_rows - len(np.unique(np.concatenate([test for _, test in self.splits])))
+        return f"{count} recordings were in no test fold." if count else ""
+
+    @property
+    def dropped(self) -> str:
+        """A note of how many rows a fold neither trains on nor tests, or ""."""
+        counts = [(self.n_rows - len(np.union1d(*split)), len(split[0])) for split in self.splits]
+        lost, left = (
+            " to ".join(map(str, sorted({min(n), max(n)}))) for n in zip(*counts, strict=True)
+        )
+        cause = "Rebalancing" if self.is_rebalanced else "The splits"
+        return f"{cause} dropped {lost} of each fold's training rows, and left {left}." * (
+            lost != "0"
+        )
 
 
 def make_folds(cv: Any, X: Any, y: Any, groups: Array, target: str, learns: bool) -> Folds:
@@ -230,7 +244,7 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Array, target: str, learns: bool
         )
     each_alone = list(range(len(splits)))
     repeats = each_alone if isinstance(cv, _RANDOM_SPLITTERS) else _number_repeats(splits)
-    return Folds(splits, repeats, described, rebalances)
+    return Folds(splits, repeats, described, rebalances, len(groups))
 
 
 def _deal_by_rating(n_folds: int, y: Any, groups: Array) -> PredefinedSplit:
@@ -309,23 +323,3 @@ def plain_leave_one_out_note(splits: list[Split], y: Any, groups: Array) -> str 
         "which lowers pooled scores, even below chance. Leave cv out, or use "
         "RebalancedLeaveOneGroupOut."
     )
-
-
-def untested_note(folds: Folds, n_rows: int) -> str | None:
-    """Say how many rows no fold tests."""
-    untested = n_rows - len(np.unique(np.concatenate([test for _, test in folds.splits])))
-    return f"{untested} recordings were in no test fold." if untested else None
-
-
-def dropped_rows_note(folds: Folds, n_rows: int) -> str | None:
-    """Say how many rows the folds neither trained on nor tested."""
-    dropped = [n_rows - len(np.union1d(train, test)) for train, test in folds.splits]
-    if not any(dropped):
-        return None
-
-    def span(counts: list[int]) -> str:
-        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
-
-    cause = "Rebalancing" if folds.is_rebalanced else "The splits"
-    kept = [len(train) for train, _ in folds.splits]
-    return f"{cause} dropped {span(dropped)} of each fold's training rows, and left {span(kept)}."
