@@ -118,7 +118,7 @@ def _read_folder(
         others = [file for file in members if file not in chosen]
         next_best = [others[at] for at in usual_parts([file.stem for file in others], log)]
         found, _ = _read_members(next_best, options, log, interpret)
-    if not found:
+    if not found and (refusals or not members):
         raise ValueError(refusals[0] if refusals else "It holds no table of sensor data.")
     return found
 

@@ -55,15 +55,11 @@ def choose_sensors(
     log: Log,
 ) -> Choice:
     """Settle the sites and sensors before any is aligned, so that no other can cut them short."""
-    if any(header.site and why for header, why in unread):
-        found = [_at_site_of_table(sensor) for sensor in found]
-    headers = [sensor.header for sensor in found] + [sensor.header for sensor in unread]
+    headers = [sensor.header._replace(site=sensor.site) for sensor in found]
+    headers += [sensor.header for sensor in unread]
     listed = [header for header in headers if header.kind in SENSORS]
     _check_sensors_exist(options.sensors, listed)
-    # Channels name their site if the file lists some kind of sensor at several, even empty ones.
-    kinds = {sensor.header.kind for sensor in found}
-    places = {(header.site, header.kind) for header in listed if header.kind in kinds}
-    has_sites = len(places) > len({kind for _, kind in places})
+    has_sites = _has_sites(listed, {sensor.header.kind for sensor in found})
     empty = [one for one in unread if one.why and options.wants(one.header.site, one.header.kind)]
     for header, why in empty:
         is_needed = header.kind == "acc" and not header.lacks_gravity
@@ -74,9 +70,10 @@ def choose_sensors(
             " ".join(["It holds no data from the sensors that were asked for.", *reasons])
         )
 
-    found = _one_of_each(found, log)
-    if not has_sites:
-        found = [replace(sensor, header=sensor.header._replace(site="")) for sensor in found]
+    found = [
+        replace(sensor, header=sensor.header._replace(site=sensor.site if has_sites else ""))
+        for sensor in _one_of_each(found, log)
+    ]
     sites = [sensor.header.site for sensor in found]
     found.sort(
         key=lambda sensor: (sites.index(sensor.header.site), SENSORS.index(sensor.header.kind))
@@ -92,10 +89,15 @@ def choose_sensors(
     )
 
 
-def _at_site_of_table(sensor: TableSensor) -> TableSensor:
-    """Give a sensor the site in its file's or sheet's name, lest it pass for an empty one."""
-    site = sensor.header.site or site_in(sensor.rows.table.part)
-    return replace(sensor, header=sensor.header._replace(site=site))
+def _has_sites(listed: list[Header], kinds: set[str]) -> bool:
+    """Tell whether channels must name their site; empty and unwanted sensors count too.
+
+    They must if one of the ``kinds`` that are read is listed at several sites, or if the file
+    names several parts of the body. Other words, such as a chip's name, may differ at one site.
+    """
+    places = {(header.site, header.kind) for header in listed if header.kind in kinds}
+    body_parts = {site_in(site) for site, _ in places} - {""}
+    return len(places) > len({kind for _, kind in places}) or len(body_parts) > 1
 
 
 def _check_sensors_exist(keys: Sequence[str], listed: list[Header]) -> None:

@@ -181,13 +181,14 @@ def _may_be_time(table: Table, at: int, header: Header) -> bool:
 
 @dataclass
 class TableSensor:
-    """One sensor in a table, in the file's sensor units.
+    """One sensor in a table, in the file's units.
 
-    ``index`` is its place among the table's sensors. ``gravity`` gives what is to be added to
-    the values of some rows.
+    ``site`` is the header's, or else the one in the table's name. ``index`` is its place among
+    the table's sensors. ``gravity`` gives what is to be added to the values of some rows.
     """
 
     header: Header
+    site: str
     axes: dict[str, int]
     rows: Rows
     index: int
@@ -281,7 +282,13 @@ def sensors_in_table(
         return []
     layout = format_.describe(table, options, log)
     table = layout.table
-    unread += [Unread(layout.headers[at]) for at in table.unusable]
+    named_site = "" if any(header.site for header in layout.headers) else site_in(table.part)
+
+    def leave_out(header: Header, why: str = "") -> None:
+        unread.append(Unread(header._replace(site=header.site or named_site), why))
+
+    for at in table.unusable:
+        leave_out(layout.headers[at])
     if options.columns:
         layout.headers = _as_told(layout, options)
     if not (listed := dict(_group_axes(layout))):
@@ -291,20 +298,22 @@ def sensors_in_table(
         )
     rows = Rows(layout, [list(axes.values()) for axes in listed.values()], options, log, whole)
     if len(rows.head) < 2:
-        unread += [Unread(header, _EMPTY.format(table.name)) for header in listed if header.site]
-        unread += _named_by(table)
+        for header in listed:
+            leave_out(header, _EMPTY.format(table.name) if header.site or named_site else "")
         raise EmptyError("It has fewer than two rows of data.")
     sensors = []
     for index, (header, clock) in enumerate(zip(listed, rows.open_clocks(), strict=True)):
         start = _start(layout, rows, clock, log)
-        sensor = TableSensor(header, listed[header], rows, index, layout, format_, clock, start)
-        if not options.wants(header.site, header.kind):
-            unread.append(Unread(header))
+        site, axes = header.site or named_site, listed[header]
+        sensor = TableSensor(header, site, axes, rows, index, layout, format_, clock, start)
+        if not options.wants(site, header.kind):
+            leave_out(header)
         elif _holds_values(sensor):
             sensors.append(sensor)
         else:
-            names = abridge([rows.name_of(at) for at in sensor.axes.values()])
-            unread.append(Unread(header, f"The columns {names} are empty, and were left out."))
+            names = abridge([rows.name_of(at) for at in axes.values()])
+            whose = "" if table.is_alone else f" of {table.name!r}"
+            leave_out(header, f"The columns {names}{whose} are empty, and were left out.")
             if header.kind != "mag":
                 rows.taken_as_empty += sensor.axes.values()
     others = [at for at, header in enumerate(layout.headers) if not header.kind]

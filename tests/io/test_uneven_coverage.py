@@ -139,7 +139,7 @@ def test_so_it_does_beside_an_empty_file_sheet_or_variable(tmp_path, kind):
 @pytest.mark.parametrize("kind", ["folder", "xlsx", "json"])
 def test_an_empty_part_that_names_no_sensor_changes_nothing(tmp_path, kind):
     full = sensor("acc").assign(time=T)[:200]
-    path = save_parts(kind, {"events": full[:0], "wrist": full}, tmp_path)
+    path = save_parts(kind, {"hand_events": full.iloc[:0, 3:], "wrist": full}, tmp_path)
     assert read_recording(path).channels == ("acc_x", "acc_y", "acc_z")
 
 
@@ -170,16 +170,54 @@ def test_an_empty_sensor_in_a_dataframe_is_named():
         Recording.from_frame(one_table("lumbar_acc", "wrist_acc", T < 0))
 
 
-def test_an_empty_opal_is_warned_of_and_the_other_keeps_its_name(tmp_path):
-    h5py = pytest.importorskip("h5py")
-    with h5py.File(tmp_path / "a.h5", "w") as file:
-        for number, (label, n_rows) in enumerate([("Right Wrist", 0), ("Lumbar", len(T))]):
+def save_opals(path, opals):
+    """Write Opals, given the number of rows in each of their data sets."""
+    full = {
+        "Time": 1_700_000_000_000_000 + 10_000 * np.arange(len(T)),
+        "Accelerometer": sensor("acc").to_numpy(),
+        "Gyroscope": sensor("gyro").to_numpy(),
+    }
+    with pytest.importorskip("h5py").File(path, "w") as file:
+        for number, (label, lengths) in enumerate(opals.items()):
             group = file.create_group(f"Sensors/{number}")
-            group["Time"] = 1_700_000_000_000_000 + 10_000 * np.arange(n_rows)
-            group["Accelerometer"] = sensor("acc").to_numpy()[:n_rows]
+            for name, n_rows in zip(full, lengths, strict=False):
+                group[name] = full[name][:n_rows]
             group.create_group("Configuration").attrs["Label 0"] = label
+    return path
+
+
+@pytest.mark.parametrize("lengths", [(0, 0), (1, 1), (3000, 0), ()])
+def test_an_empty_opal_is_warned_of_and_the_other_keeps_its_name(tmp_path, lengths):
+    path = save_opals(tmp_path / "a.h5", {"Right Wrist": lengths, "Lumbar": (3000, 3000)})
     with pytest.warns(UserWarning, match="'Right Wrist' holds no data"):
-        assert read_recording(tmp_path / "a.h5").channels[0] == "lumbar_acc_x"
+        assert read_recording(path).channels[0] == "lumbar_acc_x"
+
+
+@pytest.mark.parametrize(
+    ("lengths", "message"),
+    [((3000, 3000, 1000), "20 s were dropped"), ((1000, 3000, 3000), "only 1000 of 3000 rows")],
+)
+def test_an_opal_s_data_sets_may_differ_in_length(tmp_path, lengths, message):
+    with pytest.warns(UserWarning, match=message):
+        recording = read_recording(save_opals(tmp_path / "a.h5", {"Wrist": lengths}))
+    assert_allclose(recording.data, np.hstack([sensor("acc"), sensor("gyro")])[:1000].T, atol=1e-9)
+
+
+@pytest.mark.parametrize("n_rows", [0, 100])
+def test_short_columns_in_json_are_warned_of(tmp_path, n_rows):
+    columns = sensor("wrist_acc")[:n_rows].to_dict("list") | sensor("back_acc").to_dict("list")
+    (tmp_path / "a.json").write_text(json.dumps(columns | {"time": T.tolist()}))
+    with pytest.warns(UserWarning, match=f"wrist_acc_x.* has {n_rows} values"):
+        assert read_recording(tmp_path / "a.json").channels[0] == "back_acc_x"
+
+
+def test_the_name_of_a_file_gives_its_site(tmp_path):
+    parts = {"wrist": 2 * sensor("gyro"), "back": sensor("acc")}
+    save_parts("folder", {name: part.assign(time=T) for name, part in parts.items()}, tmp_path)
+    assert read_recording(tmp_path, **UNITS).channels[::3] == ("back_acc_x", "wrist_gyro_x")
+    assert_allclose(read_recording(tmp_path, sensors="wrist", **UNITS).data.T, parts["wrist"])
+    with pytest.raises(ValueError, match=r"sensors names 'ankle'.*back.*wrist"):
+        read_recording(tmp_path, sensors="ankle")
 
 
 @pytest.mark.parametrize("covered", COVERAGES.values(), ids=COVERAGES)

@@ -176,8 +176,15 @@ def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> l
     tables = _tables_of(stem, _describe(arrays, contents), log)
     if len(tables) == 1:
         tables = [replace(tables[0], possible_fs=_possible_rate(contents))]
-    empty = [key for key, array in contents.arrays.items() if not array.length and part is None]
-    return tables + [empty_table(f"{stem} {key}") for key in empty if not _is_clock(key)]
+    empty = [key for key, array in contents.arrays.items() if _is_empty(key, array)]
+    return tables + [empty_table(f"{stem} {key}") for key in empty]
+
+
+def _is_empty(key: str, array: Array) -> bool:
+    """Tell an array with no samples, or a sensor's with too few to be read."""
+    is_sensor = all(kind_in(word) or site_in(word) for word in words(key.rpartition("/")[2]))
+    is_stub = is_sensor and 3 in array.shape and array.length < _FEWEST_ROWS
+    return not _is_clock(key) and (is_stub or not array.length)
 
 
 def _tables_of(stem: str, signals: Mapping[str, _Signal], log: Log) -> list[Table]:

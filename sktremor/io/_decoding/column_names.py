@@ -67,6 +67,10 @@ _LIMBS = _set_of("left right wrist hand finger forearm arm chest thigh ankle")
 # Words that may stand alone before an axis; and all that name a site in a file or a variable.
 _SITES = _LIMBS | _set_of("phone watch")
 _BODY = _LIMBS | _set_of("thumb elbow sternum trunk back lumbar waist hip leg shank foot head")
+_METADATA = _set_of(
+    "notes info config label labels events annotations dominant affected side range unit units "
+    "scale gain sensitivity cal calibration fs"
+)
 # What else a file may give a rate for.
 OTHER_SIGNALS = (
     r"e[mec]g|ppg|eda|gps|video|camera|screen|audio|mic|baro(meter)?|pressure|temp(erature)?"
@@ -135,7 +139,8 @@ def site_in(name: str) -> str:
 
 def names_a_source(name: str) -> bool:
     """Tell a name that promises movement data, by a body site or an inertial sensor."""
-    return bool(site_in(name)) or kind_in(name) in ("acc", "gyro")
+    is_named = bool(site_in(name)) or kind_in(name) in ("acc", "gyro")
+    return is_named and (NOT_A_SIGNAL | _METADATA).isdisjoint(words(name))
 
 
 def is_rate_name(name: str) -> bool:

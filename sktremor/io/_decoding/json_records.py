@@ -125,14 +125,22 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
         return
     columns = dict(_columns_in(node))
     longest = max(map(len, columns.values()), default=0)
+    short_axes = {
+        key: f"has {len(cells)} values, where other columns have {longest}"
+        for key, cells in columns.items()
+        if len(cells) < longest and parse_header(key).axis
+    }
+    padded = {key: columns[key] + [None] * (longest - len(columns[key])) for key in short_axes}
     columns = {key: cells for key, cells in columns.items() if len(cells) == longest}
     has_axes = any(parse_header(key).axis for key in columns)
     each_has_a_clock = any("." in key and parse_header(key).kind == "time" for key in columns)
     if has_axes and not each_has_a_clock:
         with parsing("an object of columns"):
-            frame = pd.DataFrame(columns)
-        yield Table(name, frame_names(frame), frame_reader(frame))
-        yield from (empty_table(f"{name} {key}") for key in node if node[key] in ([], {}))
+            frame = pd.DataFrame(columns | padded)
+        unusable = dict(enumerate(short_axes.values(), len(columns)))
+        yield Table(name, frame_names(frame), frame_reader(frame), unusable=unusable)
+        empty = [key for key in node if node[key] in ([], {}) and key not in short_axes]
+        yield from (empty_table(f"{name} {key}") for key in empty)
         return
     for key, child in node.items():
         yield from json_tables(f"{name} {key}", child, log, depth + 1)
@@ -148,7 +156,7 @@ def _columns_in(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, l
     for key, child in node.items():
         if isinstance(child, dict) and child and is_number(next(iter(child))):
             child = list(child.values())  # pandas keys a column's cells by row.
-        if isinstance(child, list) and child and not isinstance(child[0], dict | list):
+        if isinstance(child, list) and not (child and isinstance(child[0], dict | list)):
             yield prefix + key, child
         elif _are_vectors(child) and parse_header(f"{key} x").kind in ("acc", "gyro", "mag"):
             for at, axis in enumerate("xyz"):

@@ -1,12 +1,13 @@
 """APDM Opal sensors, as Motion Studio and Mobility Lab save them."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from ..._clock import Log
-from .._decoding.arrays import Contents, array_reader
+from .._decoding.arrays import Array, Contents, array_reader
 from .._decoding.column_names import words
 from .._decoding.errors import NoSensorDataError
 from .._decoding.hdf5 import read_contents
@@ -23,6 +24,9 @@ _DATA_SETS = {
     "mag": ("Magnetometer", "Calibrated/Magnetometers"),
 }
 _ACCELEROMETER = re.compile(r"(Sensors/[^/]+)/Accelerometer|([^/]+)/Calibrated/Accelerometers")
+_LABEL = "/Configuration/Label 0"
+# With fewer rows, a data set's shape does not tell its rows from its axes.
+_FEWEST_ROWS = 4
 # In format 7, a sensor's label stands so many columns after its first one.
 _LABEL_OFFSET = 3
 
@@ -44,10 +48,14 @@ class ApdmHdf5(Format):
         contents = read_contents(source.path)
         if not (groups := _groups(contents)):
             raise NoSensorDataError("It holds no Opal's accelerometer and time.")
+        # An Opal that never recorded may have only its settings.
+        labelled = [path.removesuffix(_LABEL) for path in contents.texts if path.endswith(_LABEL)]
+        groups = list(dict.fromkeys(groups + labelled))
         labels = [_label(contents, group) for group in groups]
         if len(set(labels)) < len(labels):
             labels = [group.rpartition("/")[2] for group in groups]
-        return [_table(contents, *opal, log) for opal in zip(groups, labels, strict=True)]
+        opals = zip(groups, labels, strict=True)
+        return [table for opal in opals for table in _tables(contents, *opal, log)]
 
     def describe(self, table: Table, options: Options, log: Log) -> Layout:
         layout = super().describe(table, options, log)
@@ -69,21 +77,32 @@ def _label(contents: Contents, group: str) -> str:
         contents.texts.get(key, "").split("\n") for key in ("CaseIdList", "MonitorLabelList")
     )
     listed = dict(zip(cases, labels, strict=False))
-    return contents.texts.get(f"{group}/Configuration/Label 0") or listed.get(name) or name
+    return contents.texts.get(group + _LABEL) or listed.get(name) or name
 
 
-def _table(contents: Contents, group: str, label: str, log: Log) -> Table:
-    time = contents.arrays[f"{group}/Time"]
-    arrays, names = [time], ["time"]
+def _tables(contents: Contents, group: str, label: str, log: Log) -> list[Table]:
+    """Return an Opal's sensors as a table for each length: one may have stopped early."""
+    time = contents.arrays.get(f"{group}/Time")
+    by_length: dict[int, dict[str, Array]] = {}
     for kind, data_sets in _DATA_SETS.items():
-        for data_set in data_sets:
-            array = contents.arrays.get(f"{group}/{data_set}")
-            if array and (array.length, array.width) == (time.length, 3):
-                arrays.append(array)
-                names += [f"{kind}_{axis}" for axis in "xyz"]
-    zone = _zone(contents, group)
-    start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz=zone) if time.length else None
-    return Table(label, names, array_reader(arrays, log), start=start, tick=1e-6)
+        array = next(filter(None, (contents.arrays.get(f"{group}/{at}") for at in data_sets)), None)
+        length = min(array.length, time.length) if array and time and array.width == 3 else 0
+        if array and length >= _FEWEST_ROWS and (kind != "mag" or length in by_length):
+            by_length.setdefault(length, {})[kind] = array.cut([0, 1, 2], length)
+            if array.length > length:
+                log.warn(f"{label!r} has time stamps for only {length} of {array.length} rows.")
+    if not time or not by_length:
+        return [Table(label, _names(["acc"]), lambda positions: iter(()), tick=1e-6)]
+    start = pd.Timestamp(int(time.rows(0, 1)[0, 0]), unit="us", tz=_zone(contents, group))
+    tables = []
+    for length, arrays in by_length.items():
+        read = array_reader([time.cut([0], length), *arrays.values()], log)
+        tables.append(Table(label, _names(arrays), read, start=start, tick=1e-6))
+    return tables
+
+
+def _names(kinds: Iterable[str]) -> list[str]:
+    return ["time", *(f"{kind}_{axis}" for kind in kinds for axis in "xyz")]
 
 
 def _zone(contents: Contents, group: str) -> Timezone:
