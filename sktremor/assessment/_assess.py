@@ -2,6 +2,7 @@
 
 import copy
 import re
+import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -162,11 +163,13 @@ def assess(
             return (job.run_or_explain if errors == "nan" else job.run)(*arguments)
 
     calls = (run([source], models[name]) for source, name in zip(sources, kinds, strict=True))
-    results = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
+    # pandas changes the warning filters for a moment, and threads can leave such a change behind.
+    is_main = threading.current_thread() is threading.main_thread()
+    with warnings.catch_warnings() if is_main and n_jobs not in (None, 1) else nullcontext():
+        finished = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
+        results = list(tqdm(finished, total=len(sources), unit="file", disable=not verbose))
     tables = []
-    for index, result in enumerate(
-        tqdm(results, total=len(sources), unit="file", disable=not verbose)
-    ):
+    for index, result in enumerate(results):
         if isinstance(result, str):
             name = sources[index].name if isinstance(sources[index], Entry | Recording) else None
             label = f"Recording {index}" + (f" ({name})" if name else "")

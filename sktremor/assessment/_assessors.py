@@ -223,7 +223,8 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
         measure = partial(describe_in_batches, describe=describe_batch)
         frame = map_pieces(measure, windows, self._context_seconds(), self.n_jobs)
-        columns = {name: frame.pop(name).to_numpy() for name in list(frame.columns)}
+        columns = {name: frame[name].to_numpy() for name in frame.columns}
+        del frame  # so that each column is freed once it is replaced
         table = WindowTable(columns, np.array([row.length for row in windows]))
         self._mark(table)
         for name in sign_names:

@@ -103,7 +103,7 @@ class _Days:
         self.start_time, self.middles = start_time, middles
         first, last = pd.to_timedelta(middles[[0, -1]], unit="s").as_unit("us")
         if start_time is None:
-            self.dates = pd.timedelta_range(min(first, first * 0).floor("D"), last, unit="us")
+            self.dates = pd.timedelta_range(first.floor("D"), last, unit="us")
         else:
             first, last = ((start_time + edge).tz_localize(None) for edge in (first, last))
             self.dates = pd.date_range(first.normalize(), last)
