@@ -88,6 +88,10 @@ class Tally:
         low, high = self.span
         return (times >= low) & (times < high)
 
+    def count(self, text: str) -> int:
+        """Return how many repairs of one kind there have been so far."""
+        return self._entries[text].count if text in self._entries else 0
+
     def seconds(self, text: str) -> float:
         """Return what the repairs of one kind have cost so far."""
         return self._entries[text].seconds if text in self._entries else 0.0

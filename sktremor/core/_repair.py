@@ -38,6 +38,8 @@ from ._blocks import Block, StartOver, keep_samples
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000
 _MANY_HOLES = 0.3
+# So many pauses, with runs shorter than so many seconds between them, may be waits for packets.
+_MANY_PAUSES, _LONGEST_DELIVERY = 4, 1.0
 
 _SCAN_BLOCK = 2**15
 _STEPS_FOR_MEDIAN = 1024
@@ -123,6 +125,21 @@ class Repair:
             log.warn(
                 f"{label}{invented:.0%} of the samples were interpolated: many were lost, or the "
                 f"rate falls far below {self.rate:g} Hz at times. Fast tremor may read low there."
+            )
+        self._warn_of_slow_bursts(log, label)
+
+    def _warn_of_slow_bursts(self, log: Log, label: str) -> None:
+        """Warn of brief runs far apart, whose stamps cannot tell packets from true pauses."""
+        n_pauses, paused = self._tally.count(PAUSES), self._tally.seconds(PAUSES)
+        if n_pauses < _MANY_PAUSES:
+            return
+        run, pause = self.n_samples / self.rate / (n_pauses + 1), paused / n_pauses
+        if run < _LONGEST_DELIVERY and pause > LONGEST_SLOW_WAIT:
+            log.warn(
+                f"{label}The samples come in runs of {run:.2g} s, with pauses of {pause:.2g} s. If "
+                "the stamps are times of arrival, the rate is about "
+                f"{self.rate * run / (run + pause):.3g} Hz, not {self.rate:.3g}: leave them out "
+                "(time=False), and pass fs=."
             )
 
     def _seconds(self, stamps: Any) -> Any:

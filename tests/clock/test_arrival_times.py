@@ -123,3 +123,11 @@ def test_samples_that_were_taken_unevenly_keep_their_times(steps):
     times = np.cumsum(steps)
     recording = read(times, signal(times))
     assert (recording.data[0] - np.sin(2 * np.pi * 5 * recording.times)).std() < 0.02
+
+
+@pytest.mark.parametrize(("size", "spacing"), [(50, 0.003), (50, 0.008), (150, 0.001)])
+def test_bursts_that_look_like_runs_are_warned_of_with_their_likely_rate(size, spacing):
+    rows = np.arange(1500)
+    stamps = rows // size * size / 50 + rows % size * spacing
+    with pytest.warns(UserWarning, match="times of arrival, the rate is about 50 Hz"):
+        read(stamps, signal(rows / 50))

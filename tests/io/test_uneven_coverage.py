@@ -165,6 +165,16 @@ def test_a_late_sensor_does_not_move_the_time_that_annotations_count_in(tmp_path
     assert_allclose(recording.times, T[T >= 20])
 
 
+@pytest.mark.parametrize("late", ["acc", "gyro"])
+def test_without_a_header_a_late_sensor_keeps_its_columns(tmp_path, late):
+    frame = one_table("acc", "gyro", T >= 0)
+    frame.loc[T < 25, frame.columns.str.startswith(late)] = np.nan
+    frame.to_csv(tmp_path / "a.csv", index=False, header=False)
+    with pytest.warns(UserWarning, match="25 s were dropped"):
+        recording = read_recording(tmp_path / "a.csv", **UNITS)
+    assert_allclose(recording.data, frame.dropna().to_numpy().T[1:], atol=1e-9)
+
+
 def test_an_empty_sensor_in_a_dataframe_is_named():
     with pytest.raises(ValueError, match="The wrist accelerometer has no data"):
         Recording.from_frame(one_table("lumbar_acc", "wrist_acc", T < 0))

@@ -242,7 +242,11 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
         )
     log.note("There is no header: the columns were read by position, as x, y, z.")
     kinds = [_sensor_of(table, values, options, log)] if len(values) == 3 else ["acc", "gyro"]
-    if len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
+    places = list(range(max(clocks, default=-1) + 1, len(table.columns)))
+    if len(places) == 6 and kinds == ["acc"] and not n_axes:
+        # Three columns that are empty so far belong to a sensor that may start later.
+        values, kinds = _with_late_sensor(values, places, numbers)
+    elif len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
         kinds.reverse()
         log.warn(
             f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those were read as "
@@ -251,6 +255,21 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
     for index, at in enumerate(values):
         headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])
     return headers
+
+
+def _with_late_sensor(
+    filled: list[int], places: list[int], numbers: dict[int, NDArray[np.float64]]
+) -> tuple[list[int], list[str]]:
+    """Return the axes and their sensors, where three of six places are ``filled`` at first."""
+    others = [at for at in places if at not in filled]
+    if filled not in (places[:3], places[3:]) or any(
+        np.isfinite(numbers[at]).any() for at in others
+    ):
+        return filled, ["acc"]
+    is_acc = filled == places[:3] or _shows_gravity(
+        np.array([numbers[at] for at in filled]), _ONE_G
+    )
+    return (filled + others if is_acc else others + filled), ["acc", "gyro"]
 
 
 def sample_numbers(table: Table, at: int) -> NDArray[np.float64]:
