@@ -21,7 +21,7 @@ from ..core import (
     as_recordings,
     describe,
     in_memory,
-    naming,
+    naming_row,
     object_if_scaled,
     parse_channel,
     sensor_groups,
@@ -244,12 +244,12 @@ def _check_sensors(backgrounds: list[Recording], tremors: list[Recording]) -> li
     """Return the sensors that get tremor, the accelerometer first."""
     needed = {"acc"}
     for index, background in enumerate(backgrounds):
-        with naming(index, background):
+        with naming_row(index, background):
             needed |= set(_axes_by_sensor(background))
             if background.pass_band[0] > 0:
                 raise ValueError("this background has been filtered. Add the tremor first.")
     for index, test in enumerate(tremors):
-        with naming(index, test):
+        with naming_row(index, test):
             if needed - set(_axes_by_sensor(test)):
                 raise ValueError(
                     "this rest test has no gyroscope, but a background has. Drop it from the "

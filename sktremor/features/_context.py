@@ -95,7 +95,7 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
             )
 
     def _describe(self, row: Windows) -> Windows:
-        columns = {}
+        columns: dict[str, Array] = {}
         for sensor in self.sensors_:
             kernel = partial(_kurtosis_and_power, axes=_axes(row, sensor))
             (described,) = map_windows(kernel, [row])
