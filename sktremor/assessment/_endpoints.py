@@ -157,22 +157,27 @@ def summarize(
     needed = np.maximum(grading.min_seconds, for_its_length * (grading.min_seconds > 0))
     enough = (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= needed)
     row |= {"needed_seconds": needed, "enough": enough}
-    return row | _grade(row, table, is_tremor, tremor, n_rest, sound & enough, kind, grading)
+    n_scored = np.where(sound & enough, rest.count, np.nan)
+    size_cm, seconds = table.size_cm(is_tremor), table["seconds"][is_tremor]
+    return row | _grade(row, n_scored, tremor, size_cm, seconds, kind, grading)
 
 
 def _grade(
     row: Columns,
-    table: WindowTable,
-    is_tremor: Mask,
-    tremor: _Groups,
     n_rest: Array,
-    scored: Mask,
+    tremor: _Groups,
+    size_cm: Array,
+    seconds: Array,
     kind: str,
     grading: Grading,
 ) -> Columns:
-    """Return the scores and the share of rest at each grade, from the measures in ``row``."""
-    cut_points, size_cm = grading.cut_points_cm, table.size_cm(is_tremor)
-    grade, seconds = amplitude_score(size_cm, cut_points), table["seconds"][is_tremor]
+    """Return the scores, and the share of rest at each grade.
+
+    ``n_rest`` counts each row's windows of rest, and is NaN where there can be no score.
+    ``size_cm`` and ``seconds`` are those of the windows in ``tremor``.
+    """
+    cut_points, scored = grading.cut_points_cm, ~np.isnan(n_rest)
+    grade = amplitude_score(size_cm, cut_points)
     n_visible = tremor.total(grade > 0)
     frequent = (
         (n_visible >= MIN_WINDOWS)
@@ -194,6 +199,6 @@ def _grade(
     counts = [n_rest - n_visible, *(tremor.total(grade == number) for number in range(1, 5))]
     has_accelerometer = ~np.isnan(row["level_db"])
     for name, count in zip(_GRADE_SHARES, counts, strict=True):
-        graded[name] = np.where(scored & has_accelerometer, 100 * count / n_rest, np.nan)
+        graded[name] = np.where(has_accelerometer, 100 * count / n_rest, np.nan)
     hidden = scored & ~scores_above_0 & (n_visible >= MIN_WINDOWS)
     return graded | {"hidden_seconds": hidden * tremor.total(seconds * (grade > 0))}

@@ -147,7 +147,7 @@ def _find_stuck(table: WindowTable, unworn: Mask) -> Mask:
     begins_stretch[table.bounds[:-1]] = flat[table.bounds[:-1]]
     n_stretches = table.count(begins_stretch)
     is_fine = table.count(table["flickers"]) <= _FLICKERS_PER_FLAT_STRETCH * n_stretches
-    for index in np.flatnonzero((n_stretches > 0) & is_fine):
+    for index in np.flatnonzero((n_stretches > 0) & is_fine).tolist():
         rows = table.rows_of(index)
         # A filter rings for some seconds after the raw values have frozen.
         for first, stop in true_spans(flat[rows] | (table["frozen"][rows] & ~unworn[rows])):

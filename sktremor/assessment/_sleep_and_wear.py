@@ -78,7 +78,7 @@ def mark_sleep_and_wear(
     unworn, asleep = np.zeros((2, len(table)), dtype=bool)
     durations = table.seconds_of()
     if unworn_after is not None:
-        for index in np.flatnonzero(durations >= unworn_after):
+        for index in np.flatnonzero(durations >= unworn_after).tolist():
             unworn[table.rows_of(index)] = _find_unworn(table.of(index), unworn_after)
     if not may_sleep or durations.max() < _BLOCK_SECONDS:
         return unworn, asleep
@@ -87,7 +87,7 @@ def mark_sleep_and_wear(
     visible[visible] = table.size_cm(visible) >= CUT_POINTS_CM["wrist"][0]
     has_gravity = table.count(np.isnan(table["angle"])) < np.diff(table.bounds) / 2
     table.sleep_unknown = ~has_gravity & (durations >= _SHORTEST_NIGHT_SECONDS)
-    for index in np.flatnonzero(has_gravity & (durations >= _BLOCK_SECONDS)):
+    for index in np.flatnonzero(has_gravity & (durations >= _BLOCK_SECONDS)).tolist():
         rows = table.rows_of(index)
         motionless, asleep[rows] = _find_sleep(table.of(index), visible[rows], unworn[rows])
         # In so still an arm, a rhythm too faint to see is the heartbeat.

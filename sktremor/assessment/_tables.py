@@ -1,6 +1,7 @@
 """The table of ``assess``: a row of endpoints for each recording or period, with its notes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ def tabulate(
     endpoints = summarize(windows, keys, len(index), assessor.kind, assessor._grading())
     row_notes = _explain_scores(endpoints, assessor)
 
-    columns = {"recording": index, "name": [recordings[i].name or "" for i in index.tolist()]}
+    names = [recordings[position].name or "" for position in index.tolist()]
+    columns: dict[str, Any] = {"recording": index, "name": names}
     if by is not None:
         columns["period"] = pd.concat([pd.Series(p.starts) for p in periods], ignore_index=True)
     columns |= {name: endpoints[name] for name in columns_of(assessor.kind)}
@@ -109,7 +111,7 @@ def _recording_notes(
         notes[index] += messages
 
     rates = np.array([recording.fs for recording in recordings])
-    for index in np.flatnonzero(rates < max(_AMPLE_RATE, 2 * assessor.band[1])):
+    for index in np.flatnonzero(rates < max(_AMPLE_RATE, 2 * assessor.band[1])).tolist():
         notes[index].append(
             f"The sampling rate, {rates[index]:.3g} Hz, is low: tremor above "
             f"{rates[index] / 2:.3g} Hz cannot be measured, and harmonics may fold back into the "
@@ -117,23 +119,23 @@ def _recording_notes(
         )
     sensor_failed = windows["fault"] & int(Fault.STUCK | Fault.DEAD) != 0
     unworn = windows.seconds_of(~windows["worn"] & ~sensor_failed)
-    for index in np.flatnonzero(unworn):
+    for index in np.flatnonzero(unworn).tolist():
         notes[index].append(
             f"The device seems to have lain unworn for {_span(unworn[index])}; that is left out."
         )
     asleep = windows.seconds_of(windows["asleep"])
-    for index in np.flatnonzero(asleep):
+    for index in np.flatnonzero(asleep).tolist():
         notes[index].append(
             f"Sleep is left out of rest ({_span(asleep[index])}); to count it, pass "
             "keep_sleep=True."
         )
-    for index in np.flatnonzero(windows.sleep_unknown & ~faulty):
+    for index in np.flatnonzero(windows.sleep_unknown & ~faulty).tolist():
         notes[index].append(
             "Sleep cannot be found without gravity on three axes, so any sleep counts as rest. "
             "To leave nights out, pass daytime=(8, 22)."
         )
     voluntary, rest = (windows.seconds_of(windows[name]) for name in ("voluntary", "rest"))
-    for index in np.flatnonzero((voluntary > 0) & ~faulty):
+    for index in np.flatnonzero((voluntary > 0) & ~faulty).tolist():
         # With too little rest, the note on that names the remedy.
         remedy = _IF_REST_TEST if rest[index] >= assessor.min_seconds else ""
         notes[index].append(
