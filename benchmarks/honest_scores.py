@@ -91,7 +91,7 @@ def real(arguments):
     person, rows = np.unique(unm.groups, return_inverse=True)[1], []
     for index, (name, model) in enumerate(MODELS.items()):
         rng, scaled = np.random.default_rng(index), make_pipeline(StandardScaler(), model)
-        scores = [score_on_noise(scaled, X, person, rng) for _ in range(arguments.studies // 5)]
+        scores = [score_on_noise(scaled, X, person, rng) for _ in range(arguments.studies // 2)]
         rows.append({"model": name, "default": mean_and_error(scores)})
     print_table("AUC or r on UNM with random labels: mean ± standard error", rows)
 
@@ -245,7 +245,7 @@ def main():
         needs_data=False,
         parts=parts,
         data_folder={"type": Path, "default": os.environ.get("SKTREMOR_DATA")},
-        studies={"type": int, "default": 60, "help": "for each interval; fewer for chance"},
+        studies={"type": int, "default": 60, "help": "for each interval; half for chance"},
     )
     # These studies are meant to be weak and small, of which evaluate rightly warns.
     for message in ("Plain leave", "Rebalancing leaves", ".*nearly constant", ".*one value for"):

@@ -96,7 +96,7 @@ def test_each_worker_reads_its_own_files(client, files, monkeypatch):
     def refuse(*args, **kwargs):
         raise AssertionError("a file was read outside the cluster")
 
-    monkeypatch.setattr("sktremor.assessment._sources.read_blocks", refuse)
+    monkeypatch.setattr("sktremor.assessment._assess.read_blocks", refuse)
     assert_frame_equal(on_cluster(client, lambda: assess(files)), expected)
 
 
