@@ -14,7 +14,7 @@ from ._channels import Sensor, find_sensors, likeliest_site, parse_channel, sens
 # For readers: raw rows go in as blocks, and come out checked, even and in SI
 from ._blocks import BATCH_VALUES, Block, StartOver, first_page_rows, read_all, slice_samples
 from ._gravity import find_unit, steady_levels
-from ._assembly import SensorGroup, assemble
+from ._assembly import SensorGroup, assemble, find_sparse
 from ._frames import is_axis, is_frame, is_label_name, to_pandas
 
 # The data types; saved files name ``Unfiltered`` and ``WindowsList`` by this package
@@ -24,7 +24,6 @@ from ._annotations import UNKNOWN, Annotations, runs_of_values
 
 # Messages that name a row of X
 from ._row_errors import NothingLeft, describe, naming_row
-from ._row_errors import naming_row as naming
 
 # What earlier steps did to a signal
 from ._history import KEPT_PER_SECOND, keep_unfiltered, object_if_scaled

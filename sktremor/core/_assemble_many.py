@@ -102,7 +102,7 @@ def _assemble_alike(
             start = twin.start
             if start is not None and first_time is not None:
                 start += first_time - twins_first_time
-            yield index, Assembled(block, start, twin.log)
+            yield index, twin._replace(block=block, start=start)
             continue
         with naming_row(index):
             assembled = assemble_samples(samples, sensors, fs, partial(needs_checks, index))

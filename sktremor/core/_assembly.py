@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._clock import EVEN, Log, TableClock
+from .._utils.checks import abridge
 from . import _blocks
 from ._blocks import Block, cut_with_margins, join_blocks, keep_samples, slice_samples
 from ._channels import Sensor, sensor_rows, to_si
@@ -29,6 +30,9 @@ _SPLINE_MARGIN = 64
 # Sensors never start and stop at the same instant, so a loss of under a second goes unsaid. A
 # longer one is noted, and warned of if it is this share of a sensor's data or this many seconds.
 _NOTED_LOSS, _WARNED_SHARE, _WARNED_LOSS = 1.0, 0.05, 30.0
+# A sensor has rows of its own if it fills under this share of those that any sensor fills.
+_SPARSE = 0.7
+_ROWS_FOR_SPARSE = 5000
 
 
 class SensorGroup(NamedTuple):
@@ -40,6 +44,15 @@ class SensorGroup(NamedTuple):
     rough_rate: float
     clock: TableClock | None = None  # what the stamps mean; without it, rough_rate is the rate
     start: pd.Timestamp | None = None  # the clock time at 0 s
+
+
+def find_sparse(sensors: Sequence[NDArray[np.floating]]) -> list[bool]:
+    """Tell which sensors of one clock leave so many rows empty that each is a group by itself.
+
+    ``sensors`` has each one's values, of shape (n_axes, n_rows).
+    """
+    filled = np.array([np.isfinite(axes[:, :_ROWS_FOR_SPARSE]).all(axis=0) for axes in sensors])
+    return list(filled.mean(axis=1) < _SPARSE * filled.any(axis=0).mean())
 
 
 def assemble(
@@ -130,10 +143,10 @@ class _Intake:
             if block.n_samples:
                 yield block._replace(runs=block.runs + np.array([0, self._lag]))
         if self._repair.n_samples < 2:
-            counts = zip(self.group.sensors, self._n_unshared, strict=True)
-            empty = [sensor for sensor, count in counts if not count and self._n_unshared.any()]
-            cause = f" The {_names(empty)} has no data: leave it out." if empty else ""
-            raise ValueError(f"Fewer than two rows have a number in every column.{cause}")
+            raise ValueError(
+                f"Fewer than two rows have a number in all of {abridge(self.group.channels)}. "
+                "Leave out the columns that are empty."
+            )
         every = self._checks.values()
         accelerometers = {one.sensor.site: one for one in every if one.sensor.kind == "acc"}
         for checks in every:

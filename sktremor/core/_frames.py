@@ -4,15 +4,16 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._clock import ClockFacts, Log, TableClock, find_clocks, time_header
+from .._clock import ClockFacts, Log, TableClock, find_clocks, time_header, typical_step
 from .._utils.checks import abridge
-from ._assembly import SensorGroup, assemble
+from ._assembly import SensorGroup, assemble, find_sparse
 from ._blocks import Block, read_all
 from ._channels import (
     Numbers,
@@ -146,11 +147,17 @@ class Samples(NamedTuple):
     times: dict[int, pd.Series] = {}  # noqa: RUF012
     time: str | None = None
 
+    @property
+    def labels(self) -> list[Any]:
+        """The names of all the frame's columns; an array has none."""
+        return [] if self.frame is None else self.frame.columns.tolist()
+
 
 class Assembled(NamedTuple):
     """Even samples in SI, the clock time at their 0 s, and what there is to say about them."""
 
     block: Block
+    channels: tuple[str, ...]
     start: pd.Timestamp | None
     log: Log
 
@@ -175,62 +182,96 @@ def assemble_samples(
 
     ``needs_checks`` is told their rough rate, and may spare them the physical checks.
     """
-    frame, times, time = samples.frame, samples.times, samples.time
+    frame, times = samples.frame, samples.times
     # An index called time is what to_frame writes, where every hole is a known gap.
     keep_gaps = frame is not None and frame.index.name == "time" and frame.shape[1] in times
 
-    def attempt(clocks: list[TableClock | None], log: Log) -> Assembled:
-        groups = _group_by_clock(samples, sensors, clocks, fs)
+    def attempt(log: Log, by_stamps: bool) -> Assembled:
+        kept = _drop_empty(samples, sensors, log)
+        clocks = _find_clocks(samples, kept, fs, log) if by_stamps else [None] * len(kept)
+        groups = _group_sensors(samples, kept, clocks, fs)
+        channels = tuple(samples.channels[row] for row in sorted(chain(*kept.values())))
         check = len(groups) > 1 or needs_checks(groups[0].rough_rate)
+        read = partial(assemble, groups, channels, log, fs=fs, keep_gaps=keep_gaps, check=check)
+        block = read_all(partial(read, remedy="pass only the columns of {!r}"))
+        if by_stamps or not times:
+            _report_left_out(samples, clocks, log)
+        return Assembled(block, channels, groups[0].start, log)
 
-        read = partial(assemble, groups, samples.channels, log, fs=fs, keep_gaps=keep_gaps)
-        block = read_all(partial(read, check=check, remedy="pass only the columns of {!r}"))
-        return Assembled(block, groups[0].start, log)
-
-    log = Log()
-    no_clocks: list[TableClock | None] = [None] * len(sensors)
-    if frame is None:
-        return attempt(no_clocks, log)
     try:
-        axes = [[samples.places[row] for row in rows] for rows in sensors.values()]
-        clocks = _find_clocks(frame, times, axes, fs, time, log) if times else no_clocks
-        assembled = attempt(clocks, log)
+        return attempt(Log(), by_stamps=bool(times))
     except ValueError as error:
         # With a rate given, a column that only looks like time must not stop the reading.
-        if fs is None or not times or _is_surely_time(frame, next(iter(times)), time):
+        if fs is None or not times or _is_surely_time(samples):
             raise
-        log, ignored = Log(), [frame.columns[at] for at in times]
+        log, ignored = Log(), [samples.labels[at] for at in times]
         log.warn(f"Columns {ignored} were left out, as they make no clock. {error}")
-        return attempt(no_clocks, log)
-    _report_left_out(frame, samples.places, clocks, time, log)
-    return assembled
+        return attempt(log, by_stamps=False)
 
 
-def _group_by_clock(
+def _drop_empty(
+    samples: Samples, sensors: dict[Sensor, list[int]], log: Log
+) -> dict[Sensor, list[int]]:
+    """Leave out the sensors and other columns without any number, unless that is all of them."""
+    values, channels = samples.values, samples.channels
+    empty = {row for row in np.flatnonzero(np.isnan(values[:, 0])) if np.isnan(values[row]).all()}
+    if len(empty) in (0, len(values)):
+        return sensors
+    kept = {}
+    for sensor, rows in sensors.items():
+        filled = [row for row in rows if row not in empty]
+        if names := [channels[row] for row in rows if row in empty]:
+            if filled and sensor.kind:
+                raise ValueError(f"Column {names[0]!r} is empty. Drop it from the table.")
+            is_needed = sensor.kind == "acc" or (sensor.kind == "gyro" and sensor.site)
+            tell = log.warn if is_needed else log.note
+            tell(f"The columns {abridge(names)} are empty, and were left out.")
+        if filled:
+            kept[sensor._replace(n_axes=len(filled))] = filled
+    return kept
+
+
+def _group_sensors(
     samples: Samples,
     sensors: dict[Sensor, list[int]],
-    clocks: list[TableClock | None],
+    clocks: Sequence[TableClock | None],
     fs: float | None,
 ) -> list[SensorGroup]:
+    """Put together the sensors that have the same clock, and values in the same rows."""
     by_clock: dict[TableClock | None, list[Sensor]] = {}
     for sensor, clock in zip(sensors, clocks, strict=True):
         by_clock.setdefault(clock, []).append(sensor)
-    groups = []
-    for clock, together in by_clock.items():
+
+    def values_of(rows: list[int]) -> NDArray[np.floating]:
+        are_adjacent = rows == list(range(rows[0], rows[-1] + 1))
+        return samples.values[slice(rows[0], rows[-1] + 1) if are_adjacent else rows]
+
+    def group(together: list[Sensor], clock: TableClock | None, is_sparse: bool) -> SensorGroup:
         rows = [row for sensor in together for row in sensors[sensor]]
-        values = samples.values
-        values = values if rows == list(range(len(values))) else values[rows]
-        channels = [samples.channels[row] for row in rows]
-        if clock is not None:
-            rate = 1 / clock.step if clock.step > 0 else 1.0
-            blocks = [Block(values, stamps=clock.head)]
-            groups.append(SensorGroup(together, channels, blocks, rate, clock, clock.start))
-        elif fs is not None:
-            groups.append(SensorGroup(together, channels, [Block(values)], fs))
-        else:
-            raise ValueError(
-                "The table has no time stamps. Pass fs=, or name their column with time=."
-            )
+        values, channels = values_of(rows), [samples.channels[row] for row in rows]
+        if clock is None:
+            if fs is None:
+                raise ValueError(
+                    "The table has no time stamps. Pass fs=, or name their column with time=."
+                )
+            return SensorGroup(together, channels, [Block(values)], fs)
+        stamps, step = clock.head, clock.step
+        if is_sparse:
+            filled = np.isfinite(values).all(axis=0)
+            values, stamps = values[:, filled], stamps[filled]
+            step = typical_step(stamps) * clock.tick
+        blocks, rate = [Block(values, stamps=stamps)], 1 / step if step > 0 else 1.0
+        return SensorGroup(together, channels, blocks, rate, clock, clock.start)
+
+    groups = []
+    for clock, sharing in by_clock.items():
+        sparse = []
+        if clock is not None and len(sharing) > 1:
+            verdicts = find_sparse([values_of(sensors[sensor]) for sensor in sharing])
+            sparse = list(compress(sharing, verdicts))
+        if full := [sensor for sensor in sharing if sensor not in sparse]:
+            groups.append(group(full, clock, False))
+        groups += [group([sensor], clock, True) for sensor in sparse]
     return groups
 
 
@@ -238,8 +279,10 @@ def _is_called_time(label: Any, time: str | None) -> bool:
     return label == time if time is not None else str(label).lower() in ("time", "timestamp")
 
 
-def _is_surely_time(frame: pd.DataFrame, at: int, time: str | None) -> bool:
-    return at == frame.shape[1] or _is_called_time(frame.columns[at], time)
+def _is_surely_time(samples: Samples) -> bool:
+    """Tell whether the first of the columns that may be time is the index, or is called so."""
+    at, labels = next(iter(samples.times)), samples.labels
+    return at == len(labels) or _is_called_time(labels[at], samples.time)
 
 
 def _part_time_from_signals(
@@ -277,18 +320,14 @@ def _may_be_clock(column: pd.Series) -> bool:
     return bool((steps > 0).sum() > _RISES_PER_FALL * (steps < 0).sum())
 
 
-def _report_left_out(
-    frame: pd.DataFrame,
-    signals: Sequence[int],
-    clocks: list[TableClock | None],
-    time: str | None,
-    log: Log,
-) -> None:
+def _report_left_out(samples: Samples, clocks: Sequence[TableClock | None], log: Log) -> None:
     """Account for each column of numbers that is not a channel."""
+    if (frame := samples.frame) is None:
+        return
     timing = {at for clock in clocks if clock for at in clock.columns}
     unused = []
-    for at, label in enumerate(frame.columns):
-        if at in signals or _is_called_time(label, time):
+    for at, label in enumerate(samples.labels):
+        if at in samples.places or _is_called_time(label, samples.time):
             continue
         if at in timing:
             log.note(f"Time was read from column {label!r}.")
@@ -349,18 +388,15 @@ def sensors_of(
 
 
 def _find_clocks(
-    frame: pd.DataFrame,
-    times: dict[int, pd.Series],
-    axes: list[list[int]],
-    fs: float | None,
-    time: str | None,
-    log: Log,
-) -> list[TableClock | None]:
-    if len(frame) < 2:
+    samples: Samples, sensors: dict[Sensor, list[int]], fs: float | None, log: Log
+) -> Sequence[TableClock | None]:
+    """Return each sensor's clock, from a frame's columns that may be time."""
+    frame, times = samples.frame, samples.times
+    if frame is None or len(frame) < 2:
         raise ValueError("There are fewer than two samples.")
-    labels = [*frame.columns, frame.index.name or "time"]
-    first = next(iter(times))
-    is_told = len(times) == 1 and _is_surely_time(frame, first, time)
+    labels = [*samples.labels, frame.index.name or "time"]
+    axes = [[samples.places[row] for row in rows] for rows in sensors.values()]
+    first, is_told = next(iter(times)), len(times) == 1 and _is_surely_time(samples)
     facts = ClockFacts(first if is_told else None, list(times), fs=fs, plain_seconds=True)
     clocks = find_clocks(pd.DataFrame(times, copy=False), list(map(str, labels)), axes, facts, log)
     if is_told and clocks[0] is None:

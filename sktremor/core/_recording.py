@@ -235,7 +235,7 @@ class Recording(Block):
     @classmethod
     def _from_samples(cls, samples: Samples, assembled: Assembled, name: Any = None) -> Self:
         """Return what the assembly made of a DataFrame or an array."""
-        block, start, log = assembled
+        block, channels, start, log = assembled
         fields = {"start_time": start, "notes": tuple(log.notes)}
         if samples.frame is not None:
             is_shared = np.may_share_memory(block.data, samples.values)
@@ -244,7 +244,7 @@ class Recording(Block):
             if (band := samples.frame.attrs.get("pass_band")) is not None:
                 fields["pass_band"] = tuple(band)
         name = None if name is None else str(name)
-        return cls._from_block(block, samples.channels, name=name, **fields)
+        return cls._from_block(block, channels, name=name, **fields)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the samples as a table.

@@ -54,7 +54,7 @@ _FLOAT_ERROR = 1e-14
 
 _RESAMPLED = "{kind} at {measured:.5g} Hz were resampled to {rate:g} Hz by a spline."
 _RATE_CHANGES = (
-    "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time after {at:.6g} s. All of "
+    "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time before {at:.6g} s. All of "
     "it was resampled to the first rate; split the data there to keep both."
 )
 # The rest are in steps.
@@ -188,7 +188,7 @@ def _handover_stamp(stamps: NDArray[Any], margin: int) -> Any:
     if not margin:
         return None
     shared = stamps[-2 * margin :]
-    shared = np.sort(shared[np.isfinite(shared)])
+    shared = np.sort(shared[np.isfinite(shared)], kind="stable")  # quick on what is in order
     if len(shared) < 2:
         raise StartOver("A long stretch of rows has no time stamps.")
     return shared[len(shared) // 2]
@@ -325,7 +325,7 @@ class Grid:
             times, values = average_shared(times, values, step, self._tally)
             steps = np.diff(times)
             body = slice(*np.searchsorted(times, np.array(edges) - EVEN * step))
-        longest = self._longest_step(clock, times[body.start])
+        longest = self._longest_step(clock, times[-1])
         stretches = self._find_stretches(times, values, steps, step, longest, body)
         if not stretches or stretches[0].start >= body.start:
             self.end_run()

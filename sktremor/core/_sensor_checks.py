@@ -67,7 +67,8 @@ _FEWEST_CLIPPED = 3
 # Only the stretches of so many rows that come near an extreme are searched for clipping.
 _STRETCH_ROWS = 1024
 _PILED_UP = 0.3
-_NEARLY_ALL = 0.9
+# An axis that is at its extreme in a larger share of the rows is constant, not clipped.
+_MOST_CLIPPED = 0.9
 # Clipping in a smaller share of the rows is the odd knock of daily life, and earns only a note,
 # unless it cuts off so many peaks in so many seconds, as it would those of a tremor.
 _ODD_KNOCKS = 0.0025
@@ -350,7 +351,7 @@ def _clipped_rows(
     near = near[(near >= body.start) & (near < body.stop)]
     distance = np.abs(axis[near] - extreme) / abs(extreme)
     rows = near[distance < _AT_EXTREME]
-    is_flat = (np.diff(rows) == 1).any() and len(rows) < _NEARLY_ALL * (body.stop - body.start)
+    is_flat = (np.diff(rows) == 1).any() and len(rows) < _MOST_CLIPPED * (body.stop - body.start)
     piled_up = len(rows) > _PILED_UP * np.count_nonzero(distance < _UNDER_EXTREME)
     return rows if len(rows) >= _FEWEST_CLIPPED and is_flat and piled_up else rows[:0]
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._utils.checks import abridge
+from ..core import find_sparse
 from ._decoding.table import Table
 
 # Which rows are a sensor's: all, those where its cells are filled, or those where they change.
@@ -21,7 +22,6 @@ _MOST_SOURCES = 4
 _LEAST_ROWS_PER_SOURCE = 20
 _LEAST_SHARE_OF_TURNS = 0.02
 _SMOOTHER = 0.6
-_SPARSE = 0.7
 
 
 class OwnerCheck:
@@ -67,15 +67,14 @@ def check_one_source(table: Table, others: list[int], values: NDArray[np.floatin
 
 def find_sensor_rows(sensors: list[NDArray[np.floating]], may_be_held: bool) -> list[SensorRows]:
     """Say which rows are each sensor's, where a row is written whenever any of them reports."""
-    filled = np.array([np.isfinite(values).all(axis=0) for values in sensors])
+    are_full = all(np.isfinite(values).all() for values in sensors)
     changed = np.array([_changes(values) for values in sensors])
     # Sensors that take turns seldom change in the same row, as sensors on one clock do.
     n_changing = changed.sum(axis=0)
     take_turns = (n_changing == 1).mean() > 0.6 and (n_changing > 1).mean() < 0.05
-    if may_be_held and filled.all() and (changed.mean(axis=1) > 0.1).sum() > 1 and take_turns:
+    if may_be_held and are_full and (changed.mean(axis=1) > 0.1).sum() > 1 and take_turns:
         return ["changed"] * len(sensors)
-    is_sparse = filled.mean(axis=1) < _SPARSE * filled.any(axis=0).mean()
-    return ["filled" if sparse else "all" for sparse in is_sparse]
+    return ["filled" if is_sparse else "all" for is_sparse in find_sparse(sensors)]
 
 
 def reported_rows(values: NDArray[np.floating]) -> NDArray[np.bool_]:

@@ -235,7 +235,8 @@ def test_a_small_table_can_change_afterwards():
     [
         (table(np.zeros(50)), "never advance"),
         (table(np.zeros(1)), "fewer than two"),
-        (table(np.arange(50) / 50).assign(acc_x=np.nan), "Fewer than two"),
+        (table(np.arange(50) / 50).assign(acc_x=np.nan), "'acc_x' is empty"),
+        (table(np.arange(50) / 50, np.full(50, np.nan)), "Fewer than two"),
         (table(np.arange(50) / 50).assign(side="left"), "not numbers"),
         (table(np.arange(50) / 50).astype({"time": str}), "are text"),
         (table(np.arange(50) / 50)[AXES], "no time stamps"),

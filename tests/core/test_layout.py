@@ -41,3 +41,12 @@ def test_it_lends_only_what_is_borrowed():
         if node.module == "core"
     }
     assert lent - borrowed == {"Unfiltered"}
+
+
+def test_no_module_gives_a_constant_two_values():
+    for path in ROOT.rglob("*.py"):
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        targets = [part for node in body if isinstance(node, ast.Assign) for part in node.targets]
+        names = [node.id for part in targets for node in ast.walk(part) if hasattr(node, "id")]
+        constants = [name for name in names if name.isupper()]
+        assert len(set(constants)) == len(constants), path

@@ -176,6 +176,7 @@ def test_a_rate_that_changes_is_warned_of(small_pages):
     read = join_blocks(pieces)
     assert_allclose(read.data, signal(read.times), atol=0.01)
     assert [text[:28] for text in log.warnings] == ["The rate changes from 100 Hz"]
+    assert 45 < float(log.warnings[0].split("before ")[1].split()[0]) <= times[-1]
 
 
 def test_memory_does_not_grow_with_the_rows(small_pages):

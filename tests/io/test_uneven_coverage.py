@@ -1,6 +1,7 @@
 """When one sensor has less than the others, no second of theirs is lost in silence."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -175,9 +176,40 @@ def test_without_a_header_a_late_sensor_keeps_its_columns(tmp_path, late):
     assert_allclose(recording.data, frame.dropna().to_numpy().T[1:], atol=1e-9)
 
 
-def test_an_empty_sensor_in_a_dataframe_is_named():
-    with pytest.raises(ValueError, match="The wrist accelerometer has no data"):
-        Recording.from_frame(one_table("lumbar_acc", "wrist_acc", T < 0))
+ROW = np.arange(len(T))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "filled"),
+    [
+        ("acc", "gyro", T < 0),
+        ("lumbar_acc", "wrist_acc", T < 0),
+        ("acc", "gyro", ROW % 2 == 0),
+        ("gyro", "acc", ROW % 3 == 1),
+        ("acc", "gyro", T < 20),
+    ],
+    ids=["empty", "empty site", "half the rate", "a third of the rate", "stops"],
+)
+def test_a_dataframe_reads_as_its_file_does(tmp_path, first, second, filled):
+    frame = one_table(first, second, filled)
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    of_file = read_whole(tmp_path / "a.csv", warned=(warned := []), **UNITS)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        of_frame = Recording.from_frame(frame)
+    assert [str(one.message)[:60] for one in caught] == [text[:60] for text in warned]
+    assert (of_frame.fs, len(of_frame.runs)) == (of_file.fs, 1)
+    assert sorted(of_frame.channels) == sorted(of_file.channels)
+    assert_allclose(of_frame.to_frame()[list(of_file.channels)].T, of_file.data, atol=1e-9)
+
+
+def test_an_empty_column_in_a_dataframe_is_left_out_unless_it_is_one_axis():
+    frame = one_table("acc", "gyro", T >= 0)
+    recording = Recording.from_frame(frame.assign(temperature=np.nan))
+    assert recording.channels == tuple(frame.columns[1:])
+    assert recording.notes == ("The columns [temperature] are empty, and were left out.",)
+    with pytest.raises(ValueError, match="Column 'gyro_y' is empty"):
+        Recording.from_frame(frame.assign(gyro_y=np.nan))
 
 
 def save_opals(path, opals):
