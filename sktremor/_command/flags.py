@@ -41,6 +41,7 @@ _ARGUMENT = re.compile(
     re.VERBOSE,
 )
 _REWORDINGS = {
+    r"sensors='\w+' for a file, or choose it first with ": "",
     r"ChannelSelector\('(\w+)'\)": r"--channels \1",
     r"Lower the Windower's length.*": "Record for longer.",
     r"Give it a start_time.*": "Leave --daytime out.",

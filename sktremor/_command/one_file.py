@@ -13,8 +13,8 @@ from ..assessment import (
     channel_chooser,
     check_kind,
     choose_model,
-    describe_faults,
     failed_row,
+    find_warnings,
     judge_windows,
     kind_of,
     tabulate,
@@ -93,11 +93,11 @@ def assess_entry(entry: Entry, name: str, settings: Settings, n_jobs: int | None
             outcome.section = section._replace(notes=list(map(with_flags, section.notes)))
             summary, periods, faults = section.summary, section.periods, section.faults
         else:
-            windows = judge_windows([recording], model, n_jobs, warn=False)
+            windows = judge_windows([recording], model, n_jobs)
             table = partial(tabulate, [recording], windows, assessor_of(model))
             summary = table(None, settings.daytime)
             periods = None if settings.by is None else table(settings.by, settings.daytime)
-            faults = describe_faults(windows).get(0, [])
+            faults = find_warnings([recording], windows).get(0, [])
         outcome.rows = summary if periods is None else periods
         outcome.warnings = [f"{name}: {with_flags(fault)}" for fault in faults]
         outcome.note = _explain(outcome.rows if settings.by == "week" else summary, recording)

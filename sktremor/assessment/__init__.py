@@ -23,10 +23,9 @@ from ._assess import (
 )
 from ._assessors import ACTION_KINDS, ActionTremorAssessor, RestTremorAssessor
 from ._endpoints import SCORES
-from ._faults import describe_faults
 from ._periods import By, check_periods
 from ._rest_rules import SpectralTremorDetector
-from ._tables import failed_row, tabulate
+from ._tables import failed_row, find_warnings, tabulate
 from ._window_table import WindowTable
 
 __all__ = ["ActionTremorAssessor", "RestTremorAssessor", "SpectralTremorDetector", "assess"]

@@ -27,6 +27,7 @@ from ..core import (
     Units,
     assemble_all,
     check_rate,
+    describe,
     in_pieces,
     is_frame,
     is_long,
@@ -42,7 +43,7 @@ from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
 from ._endpoints import KINDS
 from ._observations import check_measurable, one_of_each_sort
 from ._periods import By, check_periods
-from ._tables import failed_row, join_rows, tabulate
+from ._tables import failed_row, find_warnings, join_rows, tabulate
 from ._window_table import WindowTable
 
 # How an error names a recording that is assessed alone.
@@ -66,6 +67,7 @@ def assess(
     n_jobs: int | None = None,
     verbose: bool = False,
     keep_sleep: bool = False,
+    sensors: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Measure rest, postural or kinetic tremor in recordings or files.
 
@@ -116,6 +118,9 @@ def assess(
     keep_sleep : bool, default=False
         Whether to count a night's sleep as rest. By default it is left out, and its length is
         ``sleep_hours``.
+    sensors : str or sequence of str, optional
+        What to read from files, such as ``"acc"`` or ``"right_wrist"``. See
+        :func:`read_recording`.
 
     Returns
     -------
@@ -138,6 +143,11 @@ def assess(
     check_choice("errors", errors, ("raise", "nan"))
     chosen = choose_model(model, kind, supervised, cut_points, keep_sleep)
     sources = list_sources(X)
+    if sensors is not None and not all(isinstance(source, Entry) for source in sources):
+        raise ValueError(
+            "sensors= chooses what to read from files. For recordings, tables and arrays, choose "
+            f"first with ChannelSelector({sensors!r})."
+        )
     default_kind = assessor_of(chosen).kind
     kinds = [kind_of(source, default_kind) for source in sources]
     models = {default_kind: chosen}
@@ -145,7 +155,9 @@ def assess(
         if model is not None:
             check_kind(model, other)
         models[other] = choose_model(None, other, supervised, cut_points, keep_sleep)
-    job = _Job(by, daytime, model, {"fs": fs, "units": units, "timezone": timezone})
+    job = _Job(
+        by, daytime, model, {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
+    )
 
     if errors == "nan":
         # A mistyped option is the caller's fault, and no recording's.
@@ -196,6 +208,9 @@ class _Job:
         except NothingLeft as error:
             error.args = (f"{error}{_GO_ON}",)
             raise
+        for index, messages in find_warnings(recordings, windows).items():
+            for message in messages:
+                warnings.warn(f"{describe(index, recordings[index])}: {message}", stacklevel=3)
         return tabulate(recordings, windows, assessor_of(model), self.by, self.daytime)
 
     def run_or_explain(self, sources: Sequence[Any], model: Any) -> pd.DataFrame | str:
@@ -209,10 +224,8 @@ class _Job:
             return reason[:1].upper() + reason[1:] if n_labels else reason
 
 
-def judge_windows(
-    recordings: Sequence[Recording], model: Any, n_jobs: int | None, *, warn: bool = True
-) -> WindowTable:
-    """Run the model's steps, without a copy of any long recording; ``warn`` is about faults."""
+def judge_windows(recordings: Sequence[Recording], model: Any, n_jobs: int | None) -> WindowTable:
+    """Run the model's steps, without a copy of any long recording. The caller warns of faults."""
     *steps, assessor = flatten_steps(model)
     if steps and isinstance(steps[0], BandpassFilter) and len(steps) == 2:
         # Our message on a low rate says more than the filter's would.
@@ -224,7 +237,7 @@ def judge_windows(
     rows = [in_pieces(recording) if is_long(recording) else recording for recording in recordings]
     for step in steps:
         rows = step.transform(rows)
-    return assessor._judge_windows(rows, warn=warn)
+    return assessor._judge_windows(rows, warn=False)
 
 
 # The pipeline that the options ask for
@@ -322,6 +335,7 @@ def load(
     fs: float | None,
     units: Units,
     timezone: str | None,
+    sensors: str | Sequence[str] | None = None,
 ) -> list[Recording]:
     """Return entries of ``list_sources`` as recordings; a long file stays on disk.
 
@@ -330,7 +344,8 @@ def load(
     rows = list(sources)
     for index, source in enumerate(sources):
         if isinstance(source, Entry):
-            options = {"fs": fs, "units": units, "timezone": timezone} | source.options
+            options = {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
+            options |= source.options
             read = partial(read_blocks, source.files, choose=channel_chooser(model), n_jobs=n_jobs)
             rows[index] = open_blocks(partial(read, **options))
         elif isinstance(source, Recording):

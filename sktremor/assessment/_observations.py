@@ -78,7 +78,8 @@ def inertial_sensors(channels: tuple[str, ...]) -> dict[str, slice | list[int]]:
     if len(sites := sorted({parts[i].location for i in inertial})) > 1:
         raise ValueError(
             f"it has several body sites, {abridge(sites)}, and tremor is measured at one. "
-            f"Choose it first with ChannelSelector({likeliest_site(sites)!r})."
+            f"Pass sensors={likeliest_site(sites)!r} for a file, or choose it first with "
+            f"ChannelSelector({likeliest_site(sites)!r})."
         )
     if any(parts[i].axis == "norm" for i in inertial):
         raise ValueError(

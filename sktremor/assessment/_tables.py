@@ -1,12 +1,14 @@
 """The table of ``assess``: a row of endpoints for each recording or period, with its notes."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core import Recording, naming_row
+from ..core import Recording, naming_row, parse_channel
 from ._assessors import Assessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
 from ._faults import UNSCORED, Fault, describe_faults
@@ -15,6 +17,11 @@ from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find
 from ._window_table import WindowTable
 
 _AMPLE_RATE = 24.0  # 25 Hz, less the error of a device's clock
+_OFF_THE_ARM = re.compile(
+    "(?<![a-z])(head|neck|chest|sternum|trunk|torso|back|lumbar|waist|hip|pelvis|sacrum|thigh|leg"
+    "|knee|shank|shin|ankle|foot)(?![a-z])(?!.*(hand|wrist))",
+    re.IGNORECASE,
+)
 _IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
@@ -102,12 +109,34 @@ def join_rows(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 # Notes
 
 
+def find_warnings(recordings: Sequence[Recording], windows: WindowTable) -> dict[int, list[str]]:
+    """Return what to warn of, by each recording's position: a faulty sensor, or one off the arm."""
+    found = describe_faults(windows)
+    for index, recording in enumerate(recordings):
+        if site := _site_off_the_arm(recording.channels):
+            found.setdefault(index, []).append(
+                f"The sensor is at the site {site!r}, but the rules and cut points are for a "
+                "wrist or hand. Its scores say nothing of the arm."
+            )
+    return found
+
+
+@lru_cache(maxsize=64)
+def _site_off_the_arm(channels: tuple[str, ...]) -> str:
+    """Return the inertial channels' body site if it is known to be elsewhere, or else nothing."""
+    sites = {
+        part.location for part in map(parse_channel, channels) if part.sensor in ("acc", "gyro")
+    }
+    site = sites.pop() if len(sites) == 1 else ""
+    return site if _OFF_THE_ARM.search(site) else ""
+
+
 def _recording_notes(
     recordings: Sequence[Recording], windows: WindowTable, assessor: Assessor, faulty: Mask
 ) -> list[list[str]]:
     """Return each recording's notes: those from reading it, then what was left out and why."""
     notes = [list(recording.notes) for recording in recordings]
-    for index, messages in describe_faults(windows).items():
+    for index, messages in find_warnings(recordings, windows).items():
         notes[index] += messages
 
     rates = np.array([recording.fs for recording in recordings])

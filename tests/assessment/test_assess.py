@@ -218,3 +218,17 @@ def test_a_trained_detector_sees_35_seconds_past_the_edge_of_a_block(wrist, monk
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 5000)
     assert 0.8 < whole["tremor"].mean() < 1
     assert_array_equal(judge_windows(X, model, None)["tremor"], whole["tremor"])
+
+
+def test_a_site_is_chosen_from_a_file_and_one_off_the_arm_is_named(wrist, tmp_path):
+    data = np.vstack([wrist(np.zeros_like, 20).data, wrist(lambda t: np.sin(31 * t), 20).data])
+    channels = [f"{site}_acc_{axis}" for site in ("lumbar", "right_wrist") for axis in "xyz"]
+    recording = Recording(data, 50, channels)
+    recording.to_frame().to_csv(path := tmp_path / "opal.csv")
+    with pytest.raises(ValueError, match="sensors='right_wrist'"):
+        assess(path)
+    assert assess(path, sensors="right_wrist")["updrs_3_17"][0] == 2
+    with pytest.warns(UserWarning, match="site 'lumbar'"):
+        assert "nothing of the arm" in assess(path, sensors="lumbar")["notes"][0]
+    with pytest.raises(ValueError, match="ChannelSelector"):
+        assess(recording, sensors="right_wrist")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...assessment import By, assessor_of, describe_faults, failed_row, judge_windows, tabulate
+from ...assessment import By, assessor_of, failed_row, find_warnings, judge_windows, tabulate
 from ...core import Recording, is_long, watched
 from .._timeline import DAY, HOUR, MINUTE
 from ._picture import draw_recording
@@ -49,7 +49,7 @@ def examine(
         recording = watched(recording, sketch.watch)
     else:
         deque(sketch.watch(iter([recording])), maxlen=0)
-    windows, assessor = judge_windows([recording], model, n_jobs, warn=False), assessor_of(model)
+    windows, assessor = judge_windows([recording], model, n_jobs), assessor_of(model)
     table = partial(tabulate, [recording], windows, assessor, daytime=daytime)
     summary = table(None)
     of_assessment = summary["notes"].iloc[0].removeprefix(" ".join(recording.notes)).strip()
@@ -62,7 +62,7 @@ def examine(
         hourly=table("hour").drop(columns="notes"),
         daily=table("day").drop(columns="notes"),
         periods=None if by is None else table(by),
-        faults=describe_faults(windows).get(0, []),
+        faults=find_warnings([recording], windows).get(0, []),
         grading=assessor._grading(),
         about=_describe(recording),
         picture=draw_recording(
