@@ -1,9 +1,14 @@
 """Naming the row of ``X`` that a message is about."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from ._recording import Recording
 from ._windows import Windows
+
+_first_row: ContextVar[int] = ContextVar("first_row", default=0)
 
 
 class NothingLeft(ValueError):
@@ -12,8 +17,19 @@ class NothingLeft(ValueError):
 
 def describe(index: int, row: Any = None) -> str:
     """Name a row of ``X`` for a message."""
+    index += _first_row.get()
     name = row.name if isinstance(row, Recording | Windows) else None
     return f"Recording {index}" if name is None else f"Recording {index} ({name})"
+
+
+@contextmanager
+def numbering_from(first: int) -> Iterator[None]:
+    """Let messages count rows from ``first``, while part of ``X`` is worked on by itself."""
+    token = _first_row.set(first)
+    try:
+        yield
+    finally:
+        _first_row.reset(token)
 
 
 class naming_row:

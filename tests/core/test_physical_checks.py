@@ -277,10 +277,10 @@ def test_real_recordings_raise_no_alarm(real_data, name):
     assert_array_equal(Recording.from_frame(recording.to_frame()).data, recording.data)
 
 
-@pytest.mark.filterwarnings("ignore:.*gravity comes out")
 def test_an_axis_that_is_clipped_nearly_all_the_time_is_warned_of():
     acc = motion()
     acc[0] = (3 * G + 1.09 * G * np.sin(2 * np.pi * 5.2 * T)).clip(max=2 * G)
     assert 0.85 < np.mean(acc[0] == 2 * G) < 0.9
-    with pytest.warns(UserWarning, match="clipping"):
-        Recording.from_frame(table(acc))
+    with pytest.warns(UserWarning, match="clipping|gravity"):
+        recording = Recording.from_frame(table(acc))
+    assert "clipping" in " ".join(recording.notes)
