@@ -134,7 +134,9 @@ def test_errors(params, shape, y, message):
 
 @pytest.mark.parametrize("band", [(1, 20), (20, 40), (40, 50)])
 def test_copies_keep_their_power_up_to_the_highest_frequencies(band):
-    noise = [Recording(signal, 100) for signal in np.random.default_rng(0).normal(size=(42, 3, 1000))]
+    noise = [
+        Recording(signal, 100) for signal in np.random.default_rng(0).normal(size=(42, 3, 1000))
+    ]
     rows, _ = SignalAugmenter(random_state=0).fit_resample(noise, np.arange(42) < 11)
     frequency, power = periodogram([row.data for row in rows], 100)
     within = power[..., (band[0] < frequency) & (frequency <= band[1])]
