@@ -217,8 +217,8 @@ def test_a_band_study_takes_bare_arrays_and_a_positive_class():
 @pytest.mark.filterwarnings("error")
 def test_assess_warns_of_data_that_look_to_be_in_g():
     in_g = X[0].data / 9.80665
-    with pytest.warns(UserWarning, match="Recording 0: .*the unit may be g"):
+    with pytest.warns(UserWarning, match="Recording 0: .*units='g'"):
         assert "units='g'" in assess(in_g, fs=50).loc[0, "notes"]
     assert not assess(in_g, fs=50, units="g").loc[0, "notes"]
     notes = assess(X + make_cohort(6, gravity=False, random_state=0).data)["notes"]
-    assert not notes.str.contains("gravity comes out").any()
+    assert not notes.str.contains("Gravity measures|gravity comes out").any()

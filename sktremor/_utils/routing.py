@@ -40,6 +40,7 @@ from sklearn.utils.validation import check_memory, has_fit_parameter
 from .coded_labels import GRID_NAMES, LabelledClassifier, is_coded, key_by_code, takes_only_codes
 from .rows import count_rows
 from .splits import IGNORE_GROUPS, SubjectSplitter, has_repeats, on_both_sides, refuse_overlap
+from .steps import is_search
 
 # What to do when an inner split has a person on both sides; "refuse" holds only for a search.
 # It is a context variable so that it passes through the ``fit`` of our own meta-estimators.
@@ -395,11 +396,6 @@ def _replacing(estimator: Any, settings: dict[str, Any]) -> Iterator[None]:
 def grid_name(estimator: Any) -> str | None:
     """Return the parameter that holds a search's grid, or None for any other estimator."""
     return next((name for name in GRID_NAMES if name in vars(estimator)), None)
-
-
-def is_search(estimator: Any) -> bool:
-    """Tell whether an estimator tunes an inner one by cross-validation."""
-    return not {*GRID_NAMES, "search_spaces"}.isdisjoint(vars(estimator))
 
 
 def last_step(estimator: Any) -> Any:

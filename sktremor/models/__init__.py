@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import lazy_loader
 
 from .._utils.moved import find_moved
+from .._utils.steps import flatten_steps
 from ._alignment import (
     TARGET,
     annotation_classes,
@@ -25,7 +26,7 @@ from ._kernel_ridge import BalancedKernelRidge
 from ._late_fusion import LateFusionClassifier
 from ._naive_bayes import KernelDensityNB
 from ._ordinal import OrdinalClassifier
-from ._predict_windows import flatten_steps, predict_windows, step_pools
+from ._predict_windows import predict_windows, step_pools
 from ._window_estimators import WindowClassifier, WindowRegressor
 
 if TYPE_CHECKING:

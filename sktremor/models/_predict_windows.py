@@ -7,11 +7,9 @@ import pandas as pd
 from scipy.sparse import issparse
 from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils.routing import is_search
+from .._utils.steps import flatten_steps
 from ..core import Windows, as_rows, as_windows, holds_windows, is_frame, to_pandas
 from ._alignment import TARGET, locate_windows
 from ._base import class_columns
@@ -58,20 +56,6 @@ def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
             X = step.transform(X)
         return final._window_table(X)
     return _predict_as_recordings(transformers, final, X)
-
-
-def flatten_steps(estimator: Any) -> list[Any]:
-    """List the steps that act at prediction, out of nested pipelines and fitted searches."""
-    if isinstance(estimator, FrozenEstimator):
-        return flatten_steps(estimator.estimator)
-    if isinstance(estimator, Pipeline):
-        acting = [step for _, step in estimator.steps if hasattr(step, "fit")]
-        return [inner for step in acting for inner in flatten_steps(step)]
-    if hasattr(estimator, "best_estimator_"):
-        return flatten_steps(estimator.best_estimator_)
-    if is_search(estimator):
-        check_is_fitted(estimator)
-    return [] if hasattr(estimator, "fit_resample") else [estimator]
 
 
 def step_pools(step: Any) -> list[str]:
