@@ -23,8 +23,7 @@ from torch import nn
 
 import sktremor
 from sktremor import FFTFeatures, Recording, Windower, Windows
-from sktremor.core import SignalStep
-from sktremor.core import _inputs
+from sktremor.core import SignalStep, _inputs
 from sktremor.datasets import make_cohort
 from sktremor.features import FeatureStep
 
