@@ -21,6 +21,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
 
 from .._utils.checks import check_choice
+from .._utils.steps import flatten_steps
 from ..core import (
     NothingLeft,
     Recording,
@@ -32,12 +33,12 @@ from ..core import (
     is_frame,
     is_long,
     naming_row,
+    numbering_from,
     open_blocks,
     parse_channel,
     to_pandas,
 )
 from ..io import Entry, check_options, found_entries, listed_entries, merge_entries, read_blocks
-from ..models import flatten_steps
 from ..preprocessing import BandpassFilter, ChannelSelector, Windower
 from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
 from ._endpoints import KINDS
@@ -47,7 +48,7 @@ from ._tables import failed_row, find_warnings, join_rows, tabulate
 from ._window_table import WindowTable
 
 # How an error names a recording that is assessed alone.
-_LABEL = re.compile(r"^Recording 0( \(.*?\))?: ")
+_LABEL = re.compile(r"^Recording \d+( \(.*?\))?: ")
 _GO_ON = " With errors='nan', it gets a row of NaN and the others go on."
 
 
@@ -170,11 +171,11 @@ def assess(
 
     # scikit-learn's own Parallel would pass this on, but changes the warning filters in threads.
     @delayed
-    def run(*arguments: Any) -> pd.DataFrame | str:
-        with config_context(**config):
+    def run(index: int, *arguments: Any) -> pd.DataFrame | str:
+        with config_context(**config), numbering_from(index):
             return (job.run_or_explain if errors == "nan" else job.run)(*arguments)
 
-    calls = (run([source], models[name]) for source, name in zip(sources, kinds, strict=True))
+    calls = (run(index, [sources[index]], models[name]) for index, name in enumerate(kinds))
     # pandas changes the warning filters for a moment, and threads can leave such a change behind.
     is_main = threading.current_thread() is threading.main_thread()
     with warnings.catch_warnings() if is_main and n_jobs not in (None, 1) else nullcontext():

@@ -14,7 +14,6 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_band, check_choice, check_positive
-from .._utils.routing import fit_with_groups
 from ..core import (
     Step,
     Windows,
@@ -26,7 +25,6 @@ from ..core import (
     naming_row,
     row_index,
 )
-from ..models import predict_windows
 from ._action_rules import find_action_tremor
 from ._endpoints import Grading, check_grading, columns_of, summarize
 from ._faults import Fault, describe_faults, find_faults, signs_of_faults
@@ -384,6 +382,8 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             This assessor.
         """
         windows = self._take_windows(X, reset=True)
+        from .._utils.routing import fit_with_groups  # slow to import, and only for a detector
+
         self.detector_ = fit_with_groups(clone(self._given_detector()), windows, y, groups)
         return self
 
@@ -435,6 +435,8 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         return decided | size_columns(sizes, level=sizes.rms.get("acc")), signs
 
     def _ask_detector(self, rows: list[Windows]) -> Columns:
+        from ..models import predict_windows  # which the rules alone need not wait for
+
         table = predict_windows(self._active_detector(), rows)
         if not {"rest", "tremor"} <= set(table.columns):
             raise ValueError(

@@ -23,7 +23,7 @@ from ._windows import Windows, WindowsList, row_index
 from ._annotations import UNKNOWN, Annotations, runs_of_values
 
 # Messages that name a row of X
-from ._row_errors import NothingLeft, describe, naming_row
+from ._row_errors import NothingLeft, describe, naming_row, numbering_from
 
 # What earlier steps did to a signal
 from ._history import KEPT_PER_SECOND, keep_unfiltered, object_if_scaled

@@ -95,6 +95,16 @@ def test_files_keep_their_order_under_n_jobs(tmp_path):
     assert_frame_equal(table, assess(paths))
 
 
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_among_files_a_message_has_its_recording_s_position(tmp_path, n_jobs):
+    COHORT.data[0].to_frame().filter(like="acc").to_csv(path := tmp_path / "a.csv")
+    short = COHORT.data[0].to_frame()[:20]
+    with pytest.raises(ValueError, match=r"^Recording 2: its longest"):
+        assess([path, path, short], n_jobs=n_jobs)
+    with pytest.warns(UserWarning, match=r"^Recording 1: The gyroscope is dead"):
+        assess([path, COHORT.data[0].to_frame().assign(gyro_x=0.0, gyro_y=0.0, gyro_z=0.0)])
+
+
 def test_by_hour_and_day_on_the_local_clock():
     recording = hours_of_tremor([1, 2, 0, 4], pd.Timestamp("2024-05-01 22:00", tz="Asia/Kolkata"))
     hourly, daily = assess(recording, by="hour"), assess(recording, by="day")

@@ -1,6 +1,5 @@
 """Assessing recordings, and writing the report's files."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -23,7 +22,7 @@ from ...assessment import (
     list_sources,
     load,
 )
-from ...core import Units, describe, to_pandas
+from ...core import Units, describe, numbering_from, to_pandas
 from ...io import Entry, check_options, write_atomically, write_csv
 from ._page import render_page
 from ._section import Section, examine, failed_section
@@ -136,18 +135,16 @@ def write_report(
         name = name if isinstance(name, str) and name else f"Recording {index}"
         subject, chosen = subjects[index], models[index]
         try:
-            (recording,) = load([source], model, n_jobs, fs=fs, units=units, timezone=timezone)
-            section = examine(
-                recording, recording.name or name, subject, chosen, by, daytime, n_jobs
-            )
+            with numbering_from(index):
+                (recording,) = load([source], model, n_jobs, fs=fs, units=units, timezone=timezone)
+                section = examine(
+                    recording, recording.name or name, subject, chosen, by, daytime, n_jobs
+                )
         except (ValueError, OSError) as error:
-            # Each is assessed alone, so the message would call every one the first.
-            reason = re.sub(r"^Recording 0\b", f"Recording {index}", str(error))
             if errors == "raise" or isinstance(error, NotFittedError):
-                error.args = (reason,) if reason != str(error) else error.args
                 raise
-            warnings.warn(f"{name} was not assessed: {reason}", stacklevel=2)
-            section = failed_section(name, subject, assessor_of(chosen).kind, reason)
+            warnings.warn(f"{name} was not assessed: {error}", stacklevel=2)
+            section = failed_section(name, subject, assessor_of(chosen).kind, str(error))
         for fault in section.faults:
             warnings.warn(f"{describe(index, recording)}: {fault}", stacklevel=2)
         sections.append(section)
