@@ -118,7 +118,7 @@ def _timing(samples: Samples) -> tuple[Any, pd.Timestamp | None]:
     """
     if samples.frame is None:
         return (), None
-    key, first_time = [*samples.frame.columns.tolist(), samples.frame.index.name], None
+    key, first_time = [*samples.labels, samples.frame.index.name], None
     for column in samples.times.values():
         if column.dtype.kind == "M" and len(samples.times) == 1:
             stamps = column.to_numpy(dtype=f"M8[{column.array.unit}]")

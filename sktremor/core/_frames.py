@@ -136,21 +136,18 @@ def _warn(message: str) -> None:
 class Samples(NamedTuple):
     """The raw values of a DataFrame or an array, of shape (n_channels, n_rows).
 
-    For a ``frame``, ``places`` has each channel's position, and ``times`` the columns that may
-    be time, by position (the index comes last); ``time`` is the name that the caller gave.
+    For a ``frame``, ``labels`` names all columns, ``places`` has each channel's position, and
+    ``times`` the columns that may be time, by position (the index comes last); ``time`` is the
+    name that the caller gave.
     """
 
     values: NDArray[np.floating]
     channels: tuple[str, ...]
     frame: pd.DataFrame | None = None
+    labels: Sequence[Any] = ()
     places: Sequence[int] = ()
     times: dict[int, pd.Series] = {}  # noqa: RUF012
     time: str | None = None
-
-    @property
-    def labels(self) -> list[Any]:
-        """The names of all the frame's columns; an array has none."""
-        return [] if self.frame is None else self.frame.columns.tolist()
 
 
 class Assembled(NamedTuple):
@@ -166,10 +163,11 @@ def frame_samples(frame: pd.DataFrame, time: str | None, units: Units) -> Sample
     """Part a table's time from its signals."""
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"frame must be a pandas DataFrame; got {type(frame).__name__}.")
-    times, places = _part_time_from_signals(frame, time)
-    values, labels = _to_values(frame, places), frame.columns.tolist()
+    labels = frame.columns.tolist()
+    times, places = _part_time_from_signals(frame, labels, time)
+    values = _to_values(frame, places)
     channels = _name_channels([labels[at] for at in places], units)
-    return Samples(values, channels, frame, places, times, time)
+    return Samples(values, channels, frame, labels, places, times, time)
 
 
 def assemble_samples(
@@ -286,10 +284,10 @@ def _is_surely_time(samples: Samples) -> bool:
 
 
 def _part_time_from_signals(
-    frame: pd.DataFrame, time: str | None
+    frame: pd.DataFrame, labels: list[Any], time: str | None
 ) -> tuple[dict[int, pd.Series], list[int]]:
     """Return what may be time, by position (the index comes last), and the signals' positions."""
-    labels, index = frame.columns.tolist(), frame.index
+    index = frame.index
     called = [at for at, label in enumerate(labels) if _is_called_time(label, time)]
     if time is not None and not called and index.name != time:
         raise ValueError(f"There is no column {time!r} among {abridge(labels)}.")

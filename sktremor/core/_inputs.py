@@ -116,16 +116,10 @@ def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> l
         for index, row in enumerate(rows):
             check_rate(index, row, fs)
         return rows
-    windows, first = [], read_only(np.zeros(1, dtype=np.intp))
-    for index, recording in enumerate(
-        map(in_memory, as_recordings(rows, fs, needs_rate=needs_rate))
-    ):
-        if len(recording.runs) > 1:
-            raise ValueError(
-                f"{describe(index, recording)} has gaps, so it cannot be one window. "
-                "Put a Windower before this step."
-            )
-        windows.append(Windows._cut(recording, first, recording.runs[:, 1], recording.n_samples))
+    windows = []
+    for index, recording in enumerate(as_recordings(rows, fs, needs_rate=needs_rate)):
+        with naming_row(index, recording):
+            windows.append(Windows._of_whole(in_memory(recording)))
     return windows
 
 
@@ -145,7 +139,7 @@ def array_as_windows(array: np.ndarray, fs: float | None) -> Windows:
     warn_of_stale_rate(array, fs)
     stack, template = _check_stack(array, fs)
     start = np.full(len(stack), template.runs[0, 1])
-    return as_windows([template])[0]._replace(_values=stack, start=start)
+    return Windows._of_whole(template)._replace(_values=stack, start=start)
 
 
 def is_bare(rows: Any) -> bool:

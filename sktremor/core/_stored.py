@@ -56,21 +56,17 @@ class StoredRecording(Recording):
         """Read the first samples, or take them from what ``open_blocks`` has ``opened``."""
         source = BlockSource(read)
         first = source.consume(next) if opened is None else opened
-        self._fill(
-            source, (), first._head if isinstance(first, StoredRecording) else _head_of(first)
-        )
+        head = first._head if isinstance(first, StoredRecording) else _head_of(first)
+        self._store(**vars(self._made_of(source, (), head)))
 
     @classmethod
     def _made_of(
         cls, source: BlockSource, deferred: tuple[_Deferred, ...], head: Recording
     ) -> Self:
         stored = object.__new__(cls)
-        stored._fill(source, deferred, head)
-        return stored
-
-    def _fill(self, source: BlockSource, deferred: tuple[_Deferred, ...], head: Recording) -> None:
         known = {k: v for k, v in vars(head).items() if k not in ("data", "runs", "notes")}
-        self._store(**known, _source=source, _deferred=deferred, _head=head, _outlines=[])
+        stored._store(**known, _source=source, _deferred=deferred, _head=head, _outlines=[])
+        return stored
 
     def _load(self) -> Recording:
         """Return all of it, in memory."""
@@ -189,12 +185,7 @@ class _OneWindow:
     """A deferred step that takes a whole recording as its only window."""
 
     def _apply(self, recording: Recording) -> Windows:
-        if len(recording.runs) > 1:
-            raise ValueError(
-                "it has gaps, so it cannot be one window. Put a Windower before this step."
-            )
-        first = np.zeros(1, dtype=np.intp)
-        return Windows._cut(recording, first, recording.runs[:, 1], recording.n_samples)
+        return Windows._of_whole(recording)
 
     def _reach(self, recording: Recording) -> float:
         return math.inf

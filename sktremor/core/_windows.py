@@ -19,6 +19,7 @@ from ._recording import Recording, Unfiltered
 
 Row = TypeVar("Row")
 
+_FIRST_SAMPLE = read_only(np.zeros(1, dtype=np.intp))
 _NEEDS_TABLE = (
     "This step needs a table, but got each recording's windows. Pool the features "
     "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor. A "
@@ -147,6 +148,15 @@ class Windows(Frozen):
             **recording._history(),
         )
         return windows
+
+    @classmethod
+    def _of_whole(cls, recording: Recording) -> Self:
+        """Take a recording as its only window."""
+        if len(recording.runs) > 1:
+            raise ValueError(
+                "it has gaps, so it cannot be one window. Put a Windower before this step."
+            )
+        return cls._cut(recording, _FIRST_SAMPLE, recording.runs[:, 1], recording.n_samples)
 
     @property
     def values(self) -> NDArray[np.floating]:

@@ -175,8 +175,8 @@ class BlockParser:
             plain_lines.TEXT,
         )
         places[decimals], places[long + texts] = range(len(decimals)), range(len(long + texts))
-        raw = np.frombuffer(block, np.uint8)
-        n_rows = np.count_nonzero(raw == ord("\n"))
+        raw = np.frombuffer(memoryview(block).toreadonly(), np.uint8)  # one type to compile for
+        n_rows = plain_lines.count_lines(raw)
         floats = np.empty((len(decimals), n_rows))
         integers = np.empty((len(long + texts), n_rows), dtype=np.int64)
         text = np.empty(len(block) * len(texts), dtype=np.uint8)
@@ -298,7 +298,7 @@ class Body:
         """Drop comments, and leave an empty row where a logger wrote a header or a message."""
         header = {line.encode().strip() for line in self.lines_above} - {b""}
         empty_row = self.parser.delimiter.join(["nan"] * self.parser.width).encode()
-        lines = block.split(b"\n")
+        lines = bytes(block).split(b"\n")
         for at, line in enumerate(lines):
             if (line := line.removeprefix(codecs.BOM_UTF8).strip()) in header:
                 lines[at] = empty_row
@@ -313,17 +313,18 @@ class Body:
 
     def _blocks(self) -> Iterator[bytes]:
         """Yield whole lines as valid UTF-8, without what follows the data."""
-        rest = b""
+        rest = bytearray()
         for piece in self._pieces():
             rest += piece.replace(b"\x00", b"") if b"\x00" in piece else piece
             if len(rest) < BLOCK_BYTES:
                 continue
             if cut := _last_line_end(rest, len(rest) - _TAIL_BYTES):
-                yield _valid(rest[:cut])
-                rest = rest[cut:]
+                block, rest = rest, rest[cut:]
+                del block[cut:]  # which, unlike a slice, copies nothing
+                yield _valid(block)
             elif len(rest) > _TAIL_BYTES + _LONGEST_LINE:
                 raise ValueError("A line is too long for this to be a table.")
-        lines = _valid(rest).rstrip(b"\r\n\x1a").rsplit(b"\n", TAIL_ROWS)
+        lines = _valid(bytes(rest)).rstrip(b"\r\n\x1a").rsplit(b"\n", TAIL_ROWS)
         tail = [line.decode().replace("\r", "") for line in lines[-TAIL_ROWS:]]
         n_trailing = count_trailing_rows(split_cells(tail, self.parser.delimiter), self.log)
         if kept := lines[: len(lines) - n_trailing]:

@@ -20,6 +20,15 @@ _MOST_DIGITS = 19
 _ONE, _TEN = np.uint64(1), np.uint64(10)
 
 
+@kernel()
+def count_lines(block: NDArray[np.uint8]) -> int:
+    """Count the newlines in a block."""
+    count = np.uint32(0)  # a narrow sum lets more bytes be compared at once
+    for at in range(len(block)):
+        count = np.uint32(count + (block[at] == _NEWLINE))
+    return int(count)
+
+
 @kernel(error_model="numpy")
 def parse_lines(
     block: NDArray[np.uint8],
