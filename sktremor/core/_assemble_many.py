@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils.checks import as_float_array, check_positive
-from ._blocks import batches_of_alike
+from ._blocks import Block, batches_of_alike
 from ._channels import Units, to_si
 from ._frames import (
     Assembled,
@@ -25,11 +25,20 @@ from ._recording import Recording, check_channels, check_finite, frame_warnings
 from ._row_errors import describe, naming_row
 from ._sensor_checks import surely_sound
 
+_FAULTS_KEPT = (
+    "It has rows of zeros or spikes, which were kept because no whole window would be left "
+    "without them. Do not rely on its scores."
+)
 
-def assemble_all(rows: Sequence[Any], fs: float | None, units: Units = None) -> list[Recording]:
+
+def assemble_all(
+    rows: Sequence[Any], fs: float | None, units: Units = None, window_seconds: float = 0.0
+) -> list[Recording]:
     """Return each DataFrame or array as a checked recording, and each ``Recording`` as it is.
 
-    An error names its row, and a warning is given once for all the rows that it is about.
+    An error names its row, and a warning is given once for all the rows that it is about. An
+    array that would be left without one whole window keeps its faulty rows, so that one short
+    or padded array does not stop a whole stack.
     """
     if fs is not None:
         check_positive("fs, the sampling rate in Hz,", fs)
@@ -43,8 +52,12 @@ def assemble_all(rows: Sequence[Any], fs: float | None, units: Units = None) -> 
     for places in batches_of_alike(_likeness(samples) for _, samples in raw):
         batch = dict(raw[place] for place in places)
         for index, assembled in _assemble_alike(batch, fs, units):
-            recordings[index] = Recording._from_samples(batch[index], assembled)
-            is_array = batch[index].frame is None
+            samples, is_array = batch[index], batch[index].frame is None
+            if is_array and _lost_every_window(samples, assembled.block, window_seconds):
+                sensors = sensors_of(samples.channels, units)
+                assembled = assemble_samples(samples, sensors, fs, lambda rate: False)
+                assembled.log.warn(_FAULTS_KEPT)
+            recordings[index] = Recording._from_samples(samples, assembled)
             for text in assembled.log.warnings if is_array else frame_warnings(assembled, units):
                 warned.setdefault(text, []).append(index)
     for text, indices in warned.items():
@@ -62,6 +75,13 @@ def _samples_of(row: Any, fs: float | None, units: Units) -> Samples:
     channels = check_channels(values.shape, None, units)
     check_finite(values, channels)
     return Samples(values, channels)
+
+
+def _lost_every_window(samples: Samples, repaired: Block, window_seconds: float) -> bool:
+    if repaired.n_samples == samples.values.shape[1]:
+        return False
+    longest = max(stop - first for first, stop, _ in repaired._run_bounds())
+    return longest < round(window_seconds * repaired.fs)
 
 
 def _likeness(samples: Samples) -> tuple[Any, int]:

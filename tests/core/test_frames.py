@@ -321,3 +321,12 @@ def test_arrays_get_the_checks_of_tables_and_each_warning_comes_once():
     arrays[2, 0, 7] = np.nan
     with pytest.raises(ValueError, match=r"Recording 2: .*NaN"):
         assemble_all(arrays, 50)
+
+
+def test_an_array_keeps_its_faults_rather_than_lose_every_window():
+    arrays = np.tile(tremor(np.arange(250) / 50) + np.array([[0], [0], [9.81]]), (3, 1, 1))
+    arrays[1, :, 127:] = arrays[2, :, 128:] = 0
+    with pytest.warns(UserWarning, match=r"Recording 1: .*were kept|Recording 2: .*left as gaps"):
+        recordings = assemble_all(arrays, 50, window_seconds=2.56)
+    assert [recording.n_samples for recording in recordings] == [250, 250, 128]
+    assert "were kept" in recordings[1].notes[0]
