@@ -10,7 +10,16 @@ from sklearn.utils import Bunch, check_random_state
 
 from .._utils.checks import check_choice, check_positive, check_subset
 from ..core import SENSORS, Annotations, Recording
-from ._movement import ACTIVITIES, Array, Bout, fade, move, oscillate, sense, wander
+from ._movement import (
+    ACTIVITIES,
+    Array,
+    Bout,
+    oscillate,
+    sensor_readings,
+    simulate_movement,
+    smooth_noise,
+    soft_gate,
+)
 
 DIAGNOSES = ("PD", "HC", "ET")
 TARGETS = ("diagnosis", "severity", "severity_score", "medication", "constancy_pct")
@@ -221,8 +230,10 @@ def _simulate_session(
     envelope = np.zeros(len(times))
     for activity, start, end in bursts:
         part = slice(*np.searchsorted(times, [start - 1, end + 1]))
-        envelope[part] += _EXPRESSION[person.diagnosis][activity] * fade(times[part], start, end)
-    waxing, drift = wander(rng, times, 3.0, 2)(times)
+        envelope[part] += _EXPRESSION[person.diagnosis][activity] * soft_gate(
+            times[part], start, end
+        )
+    waxing, drift = smooth_noise(rng, times, 3.0, 2)(times)
     envelope *= _PEAK_AT_SEVERITY_ONE * 3 ** (score - 1) * np.exp(0.3 * waxing - 0.2)
     frequency = person.frequency + 0.15 * drift
 
@@ -230,10 +241,10 @@ def _simulate_session(
     for (movement, tremor), site_rng in zip(shares, rng.spawn(len(shares)), strict=True):
         mounting = Rotation.from_quat(site_rng.standard_normal(4))
         linear, angular = oscillate(site_rng, times, fs, frequency, person.harmonics)
-        motion = move(site_rng, times, fs, bouts, person.vigour * movement)
+        motion = simulate_movement(site_rng, times, fs, bouts, person.vigour * movement)
         motion.acceleration += tremor * envelope * linear
         motion.rotation_rate += tremor * envelope * angular / person.lever
-        readings.append(sense(site_rng, motion, mounting, gravity))
+        readings.append(sensor_readings(site_rng, motion, mounting, gravity))
 
     rest = [bout[1:] for bout in bouts if bout.activity == "rest"]
     labels = Annotations({"rest": rest, "tremor": [burst[1:] for burst in bursts]})

@@ -52,13 +52,15 @@ class Motion:
     orientation: Array
 
 
-def wander(rng: np.random.Generator, times: Array, spacing: float, n_rows: int = 1) -> CubicSpline:
+def smooth_noise(
+    rng: np.random.Generator, times: Array, spacing: float, n_rows: int = 1
+) -> CubicSpline:
     """Draw smooth noise of about unit variance, which is the same at any sampling rate."""
     knots = np.arange(-1, np.ceil(times[-1]) / spacing + 3) * spacing
     return CubicSpline(knots, rng.standard_normal((n_rows, len(knots))), axis=1)
 
 
-def fade(times: Array, start: float, end: float) -> Array:
+def soft_gate(times: Array, start: float, end: float) -> Array:
     """Return 1 between ``start`` and ``end`` and 0 outside, with soft edges."""
     inside = np.minimum(times - start, end - times) / _FADE_SECONDS + 0.5
     return np.sin(np.pi / 2 * inside.clip(0, 1)) ** 2
@@ -91,7 +93,7 @@ def oscillate(
     return acceleration, rotation_rate
 
 
-def move(
+def simulate_movement(
     rng: np.random.Generator, times: Array, fs: float, bouts: list[Bout], vigour: float
 ) -> Motion:
     """Simulate voluntary movement, and the slight unrest of any living limb."""
@@ -103,13 +105,17 @@ def move(
         local, activity = times[part] - bout.start + _FADE_SECONDS, ACTIVITIES[bout.activity]
         if not len(local):
             continue
-        gain = fade(times[part], bout.start, bout.end) * vigour * rng.lognormal(0, 0.25)
-        irregular = wander(rng, local, 0.3, 3)(local) + 0.25 * wander(rng, local, 0.08, 3)(local)
+        gain = soft_gate(times[part], bout.start, bout.end) * vigour * rng.lognormal(0, 0.25)
+        irregular = smooth_noise(rng, local, 0.3, 3)(local) + 0.25 * smooth_noise(
+            rng, local, 0.08, 3
+        )(local)
         motion.acceleration[:, part] += gain * activity.sway * irregular / np.sqrt(3)
-        turn = wander(rng, local, 0.6, 3)(local)
+        turn = smooth_noise(rng, local, 0.6, 3)(local)
         motion.orientation[:, part] += gain * activity.turn * turn / np.sqrt(3)
         if activity.rhythm:
-            pace = rng.uniform(*activity.rhythm_hz) * (1 + 0.05 * wander(rng, local, 1.0)(local)[0])
+            pace = rng.uniform(*activity.rhythm_hz) * (
+                1 + 0.05 * smooth_noise(rng, local, 1.0)(local)[0]
+            )
             linear, angular = oscillate(rng, local, fs, pace, activity.harmonics)
             motion.acceleration[:, part] += gain * activity.rhythm * linear
             motion.rotation_rate[:, part] += gain * activity.rhythm * angular / 0.25
@@ -117,7 +123,7 @@ def move(
     return motion
 
 
-def sense(
+def sensor_readings(
     rng: np.random.Generator, motion: Motion, mounting: Rotation, gravity: bool
 ) -> dict[str, Array]:
     """Return what each sensor reads, noise included."""

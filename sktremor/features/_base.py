@@ -84,7 +84,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
         raise NotImplementedError
 
-    def _count_rows(self, channels: tuple[str, ...]) -> int:
+    def _count_spectra(self, channels: tuple[str, ...]) -> int:
         """Return how many spectra the features hold, which a network takes as its channels."""
         return 1
 
@@ -155,9 +155,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         features = map_windows(compute, windows, self.n_jobs)
         features = list(self._warn_about_features(windows, features, names))
         if not pools:
-            n_rows = self._count_rows(windows[0].channels)
+            n_spectra = self._count_spectra(windows[0].channels)
             featured = WindowsList(
-                row._with_features(values, names, n_rows)
+                row._with_features(values, names, n_spectra)
                 for row, values in zip(windows, features, strict=True)
             )
             featured._joins_as_frame = self._output_container() == "pandas"

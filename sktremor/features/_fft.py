@@ -111,7 +111,7 @@ class FFTFeatures(FeatureStep):
             return list(channels)
         return [f"{sensor}_{self.combine}" for sensor in find_sensors(channels)]
 
-    def _count_rows(self, channels: tuple[str, ...]) -> int:
+    def _count_spectra(self, channels: tuple[str, ...]) -> int:
         return len(self._spectrum_names(channels))
 
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> list[str]:

@@ -116,6 +116,7 @@ class _Scratch(NamedTuple):
 
 @lru_cache(maxsize=8)
 def _scratch_of(thread: int, n_rows: int, n_samples: int) -> _Scratch:
+    """Return cached work arrays; ``thread`` is in the key so that no two threads share them."""
     return _Scratch(np.empty((n_rows, n_samples)), np.empty((n_rows, n_samples)))
 
 
