@@ -230,9 +230,8 @@ def _simulate_session(
     envelope = np.zeros(len(times))
     for activity, start, end in bursts:
         part = slice(*np.searchsorted(times, [start - 1, end + 1]))
-        envelope[part] += _EXPRESSION[person.diagnosis][activity] * soft_gate(
-            times[part], start, end
-        )
+        strength = _EXPRESSION[person.diagnosis][activity]
+        envelope[part] += strength * soft_gate(times[part], start, end)
     waxing, drift = smooth_noise(rng, times, 3.0, 2)(times)
     envelope *= _PEAK_AT_SEVERITY_ONE * 3 ** (score - 1) * np.exp(0.3 * waxing - 0.2)
     frequency = person.frequency + 0.15 * drift

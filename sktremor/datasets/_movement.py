@@ -106,16 +106,14 @@ def simulate_movement(
         if not len(local):
             continue
         gain = soft_gate(times[part], bout.start, bout.end) * vigour * rng.lognormal(0, 0.25)
-        irregular = smooth_noise(rng, local, 0.3, 3)(local) + 0.25 * smooth_noise(
-            rng, local, 0.08, 3
-        )(local)
+        slow, quick = (smooth_noise(rng, local, spacing, 3)(local) for spacing in (0.3, 0.08))
+        irregular = slow + 0.25 * quick
         motion.acceleration[:, part] += gain * activity.sway * irregular / np.sqrt(3)
         turn = smooth_noise(rng, local, 0.6, 3)(local)
         motion.orientation[:, part] += gain * activity.turn * turn / np.sqrt(3)
         if activity.rhythm:
-            pace = rng.uniform(*activity.rhythm_hz) * (
-                1 + 0.05 * smooth_noise(rng, local, 1.0)(local)[0]
-            )
+            mean_hz = rng.uniform(*activity.rhythm_hz)
+            pace = mean_hz * (1 + 0.05 * smooth_noise(rng, local, 1.0)(local)[0])
             linear, angular = oscillate(rng, local, fs, pace, activity.harmonics)
             motion.acceleration[:, part] += gain * activity.rhythm * linear
             motion.rotation_rate[:, part] += gain * activity.rhythm * angular / 0.25
