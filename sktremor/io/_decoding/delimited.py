@@ -313,7 +313,7 @@ class Body:
 
     def _blocks(self) -> Iterator[bytes]:
         """Yield whole lines as valid UTF-8, without what follows the data."""
-        rest = bytearray()
+        rest: Any = bytearray()  # every parser takes it as it takes bytes
         for piece in self._pieces():
             rest += piece.replace(b"\x00", b"") if b"\x00" in piece else piece
             if len(rest) < BLOCK_BYTES:
