@@ -19,11 +19,11 @@ from .stamps import (
     TimeName,
     counting,
     earliest,
+    fraction_true,
     in_zone,
     is_orderly,
     median_step,
     overflowing,
-    share,
     turning,
     typical_step,
     unix_start,
@@ -231,7 +231,7 @@ def _date_of_day(day: float) -> pd.Timestamp | None:
 
 def _rises_by_one(values: NDArray[Any]) -> bool:
     with np.errstate(invalid="ignore"):
-        return share(np.diff(values[:FIRST_ROWS]) == 1) > 0.5
+        return fraction_true(np.diff(values[:FIRST_ROWS]) == 1) > 0.5
 
 
 def _signed(values: NDArray[Any]) -> NDArray[Any]:

@@ -12,7 +12,18 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from .._dsp.spans import true_spans
 from .log import MISSING_CELLS, Tally
-from .stamps import BATCH_SPACING, EVEN, Mask, Rows, Times, Values, only, share, thin, typical_step
+from .stamps import (
+    BATCH_SPACING,
+    EVEN,
+    Mask,
+    Rows,
+    Times,
+    Values,
+    fraction_true,
+    select,
+    subsample,
+    typical_step,
+)
 
 _BACKWARD_PER_FORWARD_IF_REVERSED = 9
 # Rows that share a stamp are copies if they are the same this much more often than other rows.
@@ -121,7 +132,7 @@ def put_in_order(
     overlapping = _overlapping_rows(times, set_back)
     is_restart = set_back.size and (
         -steps[set_back].min() > _LONGEST_CORRECTION
-        or share(overlapping) > _LARGEST_SHARE_CORRECTED
+        or fraction_true(overlapping) > _LARGEST_SHARE_CORRECTED
     )
     rows = rows[~overlapping[rows]]
     partings = np.count_nonzero(np.diff(np.argsort(rows)) != 1)
@@ -158,7 +169,7 @@ def _copies(times: Times, values: Values, tally: Tally) -> Mask:
     if tied.any():
         same = (values[:, 1:] == values[:, :-1]).all(axis=0)
         # A still sensor with a coarse clock repeats its rows too, but also across ticks.
-        if share(same[tied]) > _EXCESS_OF_COPIES + share(same[~tied]):
+        if fraction_true(same[tied]) > _EXCESS_OF_COPIES + fraction_true(same[~tied]):
             copies = np.append(False, tied & same)
             tally.add_at("Rows that repeated an earlier row were dropped ({count}).", times[copies])
             return copies
@@ -233,16 +244,16 @@ def recover_clock(times: Times, values: Values, resolution: float, tally: Tally)
     steps = np.diff(times)
     if times[0] == times[-1]:
         raise ValueError("The time stamps never advance. Correct them, or drop them and pass fs=.")
-    brief = only(steps, steps <= _LONGEST_WAIT)
+    brief = select(steps, steps <= _LONGEST_WAIT)
     mean = float(brief.mean()) if brief.size else 0.0
     tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * mean)
     clock: Clock | None
-    if share(tied) > _TIES_IN_BURSTS:
+    if fraction_true(tied) > _TIES_IN_BURSTS:
         clock = spread_bursts(times, values, steps > _mean_step(brief))
         if clock is None:
             raise ValueError(_TOO_COARSE)
     else:
-        usual = float(np.median(thin(only(steps, ~tied))))
+        usual = float(np.median(subsample(select(steps, ~tied))))
         clock = _if_arrival_times(times, steps, values, usual)
         if clock is None:
             even = straighten(times, steps, usual, resolution, tally)
@@ -269,7 +280,7 @@ def _if_arrival_times(times: Times, steps: Times, values: Values, usual: float) 
     Late samples make up for a wait, so their delay stays bounded; and the signal runs on across
     the wait as if there had been none.
     """
-    brief = only(steps, steps <= LONGEST_SLOW_WAIT)
+    brief = select(steps, steps <= LONGEST_SLOW_WAIT)
     if not brief.size or abs(brief.mean() / usual - 1) < _RATE_MISMATCH:
         return None
     waits = steps > _mean_step(brief)
@@ -287,7 +298,7 @@ def _if_arrival_times(times: Times, steps: Times, values: Values, usual: float) 
     clock = spread_bursts(times, values, waits)
     if clock is None or abs(clock.step / usual - 1) < _RATE_MISMATCH:
         return None
-    delays = np.ptp(np.quantile(thin(times - clock.times), [0.05, 0.95]))
+    delays = np.ptp(np.quantile(subsample(times - clock.times), [0.05, 0.95]))
     return clock if delays < _WAITS_IN_DELAY * np.quantile(steps[rows], 0.9) else None
 
 
@@ -419,7 +430,7 @@ def straighten(
     resolution = max(resolution, _decimal_place(steps, usual))
     if resolution > _TICK_IS_STEP[0] * usual:
         # Each step is a tick or two: only frequent double steps are rounding, not loss.
-        doubles = share(np.abs(steps - 2 * usual) < usual / 2)
+        doubles = fraction_true(np.abs(steps - 2 * usual) < usual / 2)
         if doubles < _MOST_LOSSES and (steps < usual / 2).sum() < _FEW_TIES:
             resolution = 0.0
     slack = _SLACK_IN_TICKS * resolution + EVEN * usual
@@ -445,7 +456,7 @@ def _decimal_place(steps: Times, usual: float) -> float:
     def fits(sample: Times, place: float) -> bool:
         return bool(np.abs(sample - np.round(sample / place) * place).max() < _FLOAT_ERROR)
 
-    sample = thin(steps)
+    sample = subsample(steps)
     for place in _DECIMAL_PLACES:
         is_fine = place < _TICK_IS_STEP[1] * usual
         if is_fine and fits(sample[:_QUICK_LOOK], place) and fits(sample, place):
@@ -461,11 +472,11 @@ def keep_jitter(times: Times, steps: Times, usual: float, tally: Tally) -> Clock
     least, most = (usual * factor for factor in _JITTER_RANGE)
     if usual - least <= steps.min() and steps.max() <= usual + least:
         return Clock(times, float(steps.mean()), _STEP_ERROR, usual + least)
-    scatter = np.quantile(np.abs(thin(steps) - usual), _SCATTER_QUANTILE)
+    scatter = np.quantile(np.abs(subsample(steps) - usual), _SCATTER_QUANTILE)
     jitter = float(np.clip(_SCATTERS_IN_JITTER * scatter, least, most))
     longest = usual + jitter
     # Short steps make up for late stamps, so they count only where long steps count too.
-    plain = only(steps, (steps <= longest) & (steps >= 2 * usual - longest))
+    plain = select(steps, (steps <= longest) & (steps >= 2 * usual - longest))
     return Clock(times, float(plain.mean()) if plain.size else usual, _STEP_ERROR, longest)
 
 

@@ -212,7 +212,7 @@ def _sorted_steps(stamps: NDArray[Any]) -> tuple[Times, int]:
     return np.sort(steps[steps > 0]).astype(np.float64, copy=False), len(head)
 
 
-def thin(steps: Times) -> Times:
+def subsample(steps: Times) -> Times:
     """Return a sample of a long array, in stretches from all over it, to take a median of."""
     n_stretches = len(steps) // _STRETCH
     if n_stretches <= _FEW_STRETCHES:
@@ -221,12 +221,12 @@ def thin(steps: Times) -> Times:
     return stretches[:: n_stretches // _STRETCHES_KEPT].ravel()
 
 
-def only(steps: Times, chosen: Mask) -> Times:
+def select(steps: Times, chosen: Mask) -> Times:
     """Return ``steps[chosen]``, without a copy in the usual case that all are chosen."""
     return steps if chosen.all() else steps[chosen]
 
 
-def share(mask: Mask) -> float:
+def fraction_true(mask: Mask) -> float:
     """Return the share of True, or 0 of nothing."""
     return np.count_nonzero(mask) / mask.size if mask.size else 0.0
 
@@ -295,7 +295,7 @@ class Continued:
 def is_orderly(stamps: NDArray[Any]) -> bool:
     """Tell whether the first rows run forward, so that a step back means something."""
     with np.errstate(invalid="ignore"):
-        return share(np.diff(stamps[:FIRST_ROWS]) < 0) < _MOST_STEPS_BACK
+        return fraction_true(np.diff(stamps[:FIRST_ROWS]) < 0) < _MOST_STEPS_BACK
 
 
 def turning(period: int) -> Continued:

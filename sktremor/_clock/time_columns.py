@@ -26,9 +26,9 @@ from .stamps import (
     Stamps,
     TimeName,
     earliest,
+    fraction_true,
     in_zone,
     median_step,
-    share,
     typical_step,
     unix_start,
     unix_unit,
@@ -115,7 +115,7 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
     return None
 
 
-def owner_words(name: str) -> set[str]:
+def sensor_words(name: str) -> set[str]:
     """Return the words of a name that may give its sensor or site, such as ``acc`` or ``left``."""
     found = set()
     for word in _words(_BRACKET.sub("", name)):
@@ -180,7 +180,7 @@ def sensor_columns(
     ticking = [column for column in columns if column.holds != "counts" and column.fineness > 1]
     if len(ticking) < 2:
         return [[] for _ in axes]
-    words = [owner_words(names[sensor[0]]) for sensor in axes]
+    words = [sensor_words(names[sensor[0]]) for sensor in axes]
     by_name = [_named_for(ticking, sensor_words, words) for sensor_words in words]
     if any(by_name):
         return by_name
@@ -191,7 +191,9 @@ def shared_columns(columns: list[Column], by_sensor: list[list[Column]]) -> list
     """Return the time columns that belong to no particular sensor."""
     taken = {column.at for columns in by_sensor for column in columns}
     free = [column for column in columns if column.at not in taken]
-    return [column for column in free if _SENSOR_WORDS.isdisjoint(owner_words(column.name))] or free
+    return [
+        column for column in free if _SENSOR_WORDS.isdisjoint(sensor_words(column.name))
+    ] or free
 
 
 def holding(what: str, columns: list[Column]) -> list[Column]:
@@ -227,7 +229,7 @@ def _named_for(columns: list[Column], words: set[str], all_words: list[set[str]]
     telling = words - set.intersection(*all_words) if len(all_words) > 1 else words
     scores = {}
     for column in columns:
-        column_words = owner_words(column.name)
+        column_words = sensor_words(column.name)
         if column_words & (telling | (words & _SENSOR_WORDS)) and not column_words & others:
             scores[column] = len(column_words & words)
     return [column for column, score in scores.items() if score == max(scores.values())]
@@ -266,7 +268,10 @@ def _fineness(numbers: NDArray[np.float64]) -> int:
 
 
 def _rises(steps: NDArray[np.float64]) -> bool:
-    return share(steps < 0) < _MOST_STEPS_BACK and share(steps > 0) > _FEWEST_STEPS_FORWARD
+    return (
+        fraction_true(steps < 0) < _MOST_STEPS_BACK
+        and fraction_true(steps > 0) > _FEWEST_STEPS_FORWARD
+    )
 
 
 def _counts(numbers: NDArray[np.float64]) -> bool:
@@ -276,8 +281,8 @@ def _counts(numbers: NDArray[np.float64]) -> bool:
         return False
     forward = np.flatnonzero(steps > 0)
     rows_per_count = np.diff(forward, prepend=-1)
-    is_regular = share(rows_per_count == np.median(rows_per_count)) > _REGULAR_PACKETS
-    return is_regular and share(steps[forward] == steps[forward].min()) > 0.5
+    is_regular = fraction_true(rows_per_count == np.median(rows_per_count)) > _REGULAR_PACKETS
+    return is_regular and fraction_true(steps[forward] == steps[forward].min()) > 0.5
 
 
 def _runs_like_a_clock(numbers: NDArray[np.float64]) -> bool:

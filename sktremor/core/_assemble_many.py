@@ -93,9 +93,8 @@ def _assemble_alike(
 ) -> Iterator[tuple[int, Assembled]]:
     """Assemble samples of one shape and with the same channels.
 
-    One look at their stack shows which are surely sound, and those skip the physical checks. If
-    the assembly has nothing to note of such a one, it changed only the units, and would do just
-    that to any other sound one with the same stamps.
+    A quick test on the stacked samples finds those that need no physical checks. If one of them
+    also needs no repair, others with the same stamps only have their units converted.
     """
     index = next(iter(batch))
     with naming_row(index):

@@ -47,7 +47,7 @@ class SensorGroup(NamedTuple):
 
 
 def find_sparse(sensors: Sequence[NDArray[np.floating]]) -> list[bool]:
-    """Tell which sensors of one clock leave so many rows empty that each is a group by itself.
+    """Tell for each sensor whether it fills so few of the shared rows that it has its own rate.
 
     ``sensors`` has each one's values, of shape (n_axes, n_rows).
     """

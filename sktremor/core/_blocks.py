@@ -22,7 +22,7 @@ from .._dsp.spans import true_spans
 FIRST_PAGE_ROWS = 2**20
 PAGE_ROWS = 2**18
 MARGIN_ROWS = 2**13
-# Steps run on pieces of so many samples of three channels, or as much fewer of more channels.
+# Steps run on pieces of so many samples of three channels, and fewer with more channels.
 PIECE_SAMPLES = 2**19
 # Short signals are worked on together up to so many values, which stay in the processor's cache.
 BATCH_VALUES = 2**17

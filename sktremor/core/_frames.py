@@ -71,7 +71,7 @@ def is_frame(table: Any) -> bool:
 
 
 def is_axis(name: Any, columns: Sequence[Any]) -> bool:
-    """Tell whether a column is a sensor's axis, by its name or by having a twin for another."""
+    """Tell whether a column is named as an axis, or as another column but for its x, y or z."""
     text = str(name)
     if parse_channel(text).sensor or not isinstance(name, str):
         return True

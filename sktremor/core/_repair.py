@@ -30,8 +30,8 @@ from .._clock.stamps import (
     Times,
     Values,
     exact_rate,
-    only,
     round_rate,
+    select,
 )
 from ._blocks import Block, StartOver, keep_samples
 
@@ -330,7 +330,7 @@ class Grid:
         if not stretches or stretches[0].start >= body.start:
             self.end_run()
 
-        plain = only(steps, steps <= longest)
+        plain = select(steps, steps <= longest)
         jittery = bool(plain.size and np.ptp(plain) > _JITTER * step)
         on_grid = not jittery and self.fits(step, clock.error, len(times), times[body.start])
         rate = self._settle_rate(clock, jittery)

@@ -288,7 +288,7 @@ def open_blocks(read: BlockReader) -> Recording:
 
 
 def is_long(recording: Recording) -> bool:
-    """Tell whether a recording is on disk, or long enough to be worth a turn of its own."""
+    """Tell whether a recording is on disk, or long enough to be processed alone, in pieces."""
     shortest = _blocks.PIECE_SAMPLES / 8
     return isinstance(recording, StoredRecording) or recording.n_samples > shortest
 
@@ -321,7 +321,7 @@ def _head_of(recording: Recording) -> Recording:
 
 
 def _body_times(piece: Recording) -> list[float]:
-    """Return the times between which a piece answers for the windows that start there."""
+    """Return the range of the start times of a piece's windows, without those in its margins."""
     body, slack = piece._body, ROUNDING / piece.fs
     return [
         piece._time_of(body.start) - slack if body.start else -math.inf,

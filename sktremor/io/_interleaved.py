@@ -24,7 +24,7 @@ _LEAST_SHARE_OF_TURNS = 0.02
 _SMOOTHER = 0.6
 
 
-class OwnerCheck:
+class SingleSourceCheck:
     """Refuses a table in which the subject, the device or the side changes."""
 
     def __init__(self, table: Table) -> None:

@@ -35,8 +35,8 @@ from ._decoding.errors import EmptyError, NoSensorDataError
 from ._decoding.table import SAMPLE_ROWS, Table, take_rows
 from ._decoding.values import to_numbers
 from ._interleaved import (
-    OwnerCheck,
     SensorRows,
+    SingleSourceCheck,
     check_one_source,
     find_sensor_rows,
     reported_rows,
@@ -65,7 +65,7 @@ class Rows:
         # Columns that were left out because the first page has nothing in them.
         self.taken_as_empty: list[int] = []
         self.facts = _clock_facts(layout, options)
-        self._owners = OwnerCheck(self.table)
+        self._owners = SingleSourceCheck(self.table)
         self._positions = sorted(
             {*itertools.chain(*axes), *self._clock_columns(), *self._owners.positions}
         )

@@ -68,7 +68,7 @@ def test_tasks_get_the_attributes_stamped_at_their_stop(release):
     assert bunch.groups.tolist() == ["006", "006", "007", "007"]
     assert bunch.metadata["medication"].tolist() == ["OFF", "ON"] * 2
     assert bunch.metadata["hand"].notna().tolist() == [True, False] * 2
-    assert [round(own.duration) for own in bunch.data] == [8, 10] * 2
+    assert [round(recording.duration) for recording in bunch.data] == [8, 10] * 2
     assert_allclose(bunch.data[1].data / G, signal(20 + bunch.data[1].times, 1), atol=4e-3)
 
 
