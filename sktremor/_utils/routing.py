@@ -38,7 +38,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_memory, has_fit_parameter
 
 from .coded_labels import GRID_NAMES, LabelledClassifier, is_coded, key_by_code, takes_only_codes
-from .rows import count_rows
+from .rows import check_groups, count_rows
 from .splits import IGNORE_GROUPS, SubjectSplitter, has_repeats, on_both_sides, refuse_overlap
 from .steps import is_search
 
@@ -72,6 +72,7 @@ def fit_with_groups(
     ``groups`` reach every step and inner split, and ``sample_weight`` the final model. ``params``
     are further arguments of ``fit``. A classifier that takes only codes comes back wrapped.
     """
+    check_groups(groups, count_rows(X))
     rows = Rows(X, y, None if groups is None else np.asarray(groups), sample_weight)
     with _settings(overlap or _overlap.get()):
         return _fit(estimator, rows, dict(params or {}), transform=False)[0]

@@ -13,6 +13,16 @@ def count_rows(X: Any) -> int:
     return X.shape[0] if hasattr(X, "shape") else len(X)
 
 
+def check_groups(groups: Any, n_rows: int) -> None:
+    """Raise unless ``groups``, if given, has an entry for each row."""
+    if groups is not None and np.shape(groups) != (n_rows,):
+        raise ValueError(
+            f"X has {n_rows} rows, but groups has shape {np.shape(groups)}. Give one each. If a "
+            "sampler came before, its pipeline left the groups as they were: use "
+            "sktremor.evaluation.evaluate, or call set_fit_request(groups=False) on this step."
+        )
+
+
 def take(X: Any, rows: Any) -> Any:
     """Return some rows, in the container that they came in; None stays None."""
     if X is None:

@@ -1,18 +1,22 @@
 """Fitting a model on each fold, and gathering its predictions of the rows that were left out."""
 
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
+from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
@@ -53,9 +57,8 @@ def fit_folds(
 ) -> Run:
     """Return the out-of-fold predictions and, if ``keep``, the fitted models."""
     template, shared = share_steps(estimator, problem)
-    fit_fold = fold_fitter(template, replace(problem, X=shared.X), keep)
-    jobs = (delayed(fit_fold.func)(*fit_fold.args, split) for split in problem.folds.splits)
-    results = run_jobs(jobs, len(problem.folds.splits), "fold", n_jobs, verbose, label)
+    jobs = fold_jobs(template, replace(problem, X=shared.X), keep)
+    results = run_jobs(jobs, len(jobs), "fold", n_jobs, verbose, label)
     predicted = [by_task for by_task, _ in results]
     notes = problem.notes
     if learns(estimator) and not problem.leans and (note := _lean_note(predicted, problem)):
@@ -101,30 +104,46 @@ def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
     return template, shared
 
 
-def fold_fitter(template: Any, problem: Problem, keep: bool) -> "partial[tuple[ByTask, Any]]":
-    """Return the function from a split to its outcomes by task and, if ``keep``, its model."""
+def fold_jobs(template: Any, problem: Problem, keep: bool) -> list[partial[Any]]:
+    """Return a call for each fold, which gives its outcomes by task and, if ``keep``, its model."""
     # Dask would move bare arrays to one worker, and lose the run with that worker. It leaves
     # a tuple with the scheduler, which can start a lost fold again.
-    data = (
-        problem.X,
-        problem.y,
-        problem.groups,
-        problem.sample_weight if learns(template) else None,
-    )
+    weights = problem.sample_weight if learns(template) else None
+    data = problem.X, problem.y, problem.groups, weights
     overlap: Overlap = "allow" if problem.allow_overlap else "refuse"
-    return partial(_fit_fold, template, data, _predictor(template, problem), keep, overlap)
+    shared = template, data, _predictor(template, problem), keep, overlap
+    return [partial(_fit_fold, *shared, split) for split in problem.folds.splits]
 
 
 def run_jobs(
-    jobs: Iterable[Any], n: int, unit: str, n_jobs: int | None, verbose: bool, label: str
+    jobs: Iterable[partial[Any]], n: int, unit: str, n_jobs: int | None, verbose: bool, label: str
 ) -> list[Any]:
-    """Return the results of ``n`` joblib jobs in order, showing progress if they take a while."""
+    """Return the results of ``n`` calls in order, showing progress if they take a while."""
     try:
         parallel = Parallel(n_jobs, return_as="generator")
     except ValueError:  # a backend that returns everything at the end
         parallel = Parallel(n_jobs)
     options = {"leave": False, "unit": unit, "delay": _QUIET_SECONDS, "disable": not verbose}
-    return list(tqdm(parallel(jobs), label, n, **options))
+    # scikit-learn's Parallel passes these on too, but sets the warning filters in threads as well.
+    settings = get_config(), list(warnings.filters), os.getpid()
+    calls = (delayed(_call_with)(settings, job.func, *job.args) for job in jobs)
+    # A model may change the filters for a moment, and threads can leave such a change behind.
+    with warnings.catch_warnings() if _is_main_thread() else nullcontext():
+        return list(tqdm(parallel(calls), label, n, **options))
+
+
+def _call_with(settings: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call under the caller's scikit-learn settings and, in a worker process, warning filters."""
+    config, filters, caller = settings
+    sets_filters = os.getpid() != caller and _is_main_thread()
+    with config_context(**config), warnings.catch_warnings() if sets_filters else nullcontext():
+        if sets_filters:
+            warnings.filters = filters
+        return function(*arguments)
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _fit_fold(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sklearn
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.pipeline import Pipeline
 
 from .. import __version__
@@ -14,7 +14,7 @@ from .._utils.routing import is_search
 from ..models import TARGET, is_annotated
 from ._outcomes import Outcomes
 from ._problem import Problem, learns
-from .metrics import scale_of
+from .metrics import repeat_lacks_a_class, scale_of
 
 SOFTWARE = f"The analysis used sktremor {__version__} and scikit-learn {sklearn.__version__}."
 
@@ -29,8 +29,10 @@ _IN_WORDS = {
 _INTERVALS = {
     "proportion": "for proportions, Clopper–Pearson intervals at the effective sample size "
     "(Korn and Graubard 1998, Surv. Methodol. 24, 193–201)",
-    "correlation": "for correlations and kappa, t-intervals of Fisher's z",
-    "error": "for errors, t-intervals of the logarithm",
+    "correlation": "for correlations and kappa, t-intervals of Fisher's z, no narrower than by "
+    "normal theory",
+    "error": "for errors, t-intervals of the logarithm, under 100 rows no narrower than by "
+    "normal theory",
     "other": "for other metrics, t-intervals",
 }
 
@@ -45,14 +47,22 @@ def describe_design(estimator: Any, problem: Problem) -> str:
     fitting = "All fitting and tuning used only each fold's training data"
     if problem.sample_weight is not None:
         fitting += ", with a given weight for each recording"
+    parts = estimator, *estimator.get_params().values()
+    if any(
+        getattr(clone(part), "_pretrained", None) for part in parts if hasattr(part, "warm_start")
+    ):
+        fitting += ", starting from weights that had been trained beforehand"
+    n_folds = len(problem.folds.splits)
     return (
         f"{data}. The model ({_name_steps(estimator)}) was evaluated in "
-        f"{len(problem.folds.splits):,} folds, by {problem.folds.described}. "
+        f"{n_folds:,} fold{'s' * (n_folds > 1)}, by {problem.folds.described}. "
         f"{fitting if learns(estimator) else 'It was not fitted to these data'}."
     )
 
 
-def describe_scores(names: Mapping[str, str], outcomes: Outcomes, level: str, task: str) -> str:
+def describe_scores(
+    names: Mapping[str, str], outcomes: Outcomes, n_rows: int, level: str, task: str
+) -> str:
     """Describe the metrics and the rows that they count; ``names`` are the standard names."""
     metrics = [
         _IN_WORDS.get(standard, (standard or str(name)).replace("_", " "))
@@ -60,18 +70,19 @@ def describe_scores(names: Mapping[str, str], outcomes: Outcomes, level: str, ta
     ]
     listed = " and ".join(filter(None, [", ".join(metrics[:-1]), metrics[-1]]))
     rows = "people" if level == "subject" else f"{level}s"
-    text = (
-        f"We report {listed}, computed over {rows} from the unaltered predictions "
-        "of all folds together"
-    )
+    text = f"We report {listed}, computed over {n_rows:,} {rows} from the unaltered predictions of "
     if n_more := outcomes.origin["repeat"].max():
-        text += f", and averaged over {n_more + 1} repeats"
+        text += f"each of {n_more + 1} repeats and then averaged"
+        if outcomes.classes is not None and repeat_lacks_a_class(outcomes):
+            text += " (since some lacked a class, metrics that count classes pooled the repeats)"
+    else:
+        text += "all folds together"
     if task != TARGET:
         text += f", for the task {task!r}"
     elif outcomes.classes is not None and len(outcomes.classes) == 2:
         text += f", with {outcomes.classes.tolist()[outcomes.positive]!r} as the positive class"
     if level == "subject" or (level == "recording" and task != TARGET):
-        merged = "their mean" if outcomes.classes is None else "majority vote"
+        merged = "their mean" if outcomes.classes is None else "majority vote and mean score"
         text += f"; each {level}'s predictions were first combined by {merged}"
     return text + "."
 

@@ -21,14 +21,7 @@ from ..core import Recording, Windows, to_pandas
 from ..models import check_length, is_annotated, on_recordings_clock
 from ._duplicates import RowGlimpses
 from ._outcomes import Array, choose_task, keep_order
-from ._splits import (
-    Folds,
-    code_subjects,
-    make_folds,
-    plain_leave_one_out_note,
-    refuse_one_class,
-    unseen_class_note,
-)
+from ._splits import Folds, code_subjects, make_folds, one_class_fault, warn_of_leans
 from .metrics import as_metrics, choose_level, jackknife_weights
 
 
@@ -82,14 +75,22 @@ def check_problem(
     weights = _check_weights(sample_weight, len(groups), estimators)
     if scoring is not None:
         as_metrics(scoring)
-    jackknife_weights(1, n_resamples, 0)
+    jackknife_weights(1, n_resamples, 0)  # checks n_resamples
     RowGlimpses(X).warn_of_duplicates(groups)
 
-    folds = choose_folds(cv, estimators, X, y, groups, allow_overlap)
+    learners = list(filter(learns, estimators))
+    folds = make_folds(cv, X, y, groups, any(map(is_classifier, estimators)), bool(learners))
+    if not allow_overlap:
+        refuse_overlap(folds.splits, groups, type(cv).__name__ if hasattr(cv, "split") else "cv")
     leaks = bool(on_both_sides(folds.splits, groups))
     if leaks and level == "subject":
         raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
-    leans = _warn_of_leans(folds, estimators, y, groups)
+    leans = []
+    if learners and not is_annotated(y):
+        learns_classes = any(map(is_classifier, learners))
+        if learns_classes and (fault := one_class_fault(folds.splits, y, groups)):
+            raise ValueError(fault)
+        leans = warn_of_leans(folds, y, groups, learns_classes)
     inflated = "People were on both sides of the splits: these scores are inflated." * leaks
     notes = tuple(filter(None, [inflated, folds.untested, folds.dropped, *leans]))
     seed = int(check_random_state(random_state).randint(2**31))
@@ -98,38 +99,10 @@ def check_problem(
     )
 
 
-def choose_folds(
-    cv: Any, estimators: list[Any], X: Any, y: Any, groups: Array, allow_overlap: bool
-) -> Folds:
-    """Make the folds that suit these models, and refuse those that no score should come from."""
-    has_classes = is_annotated(y) or any(map(is_classifier, estimators))
-    target = "classes" if has_classes else "mean"
-    folds = make_folds(cv, X, y, groups, target, any(map(learns, estimators)))
-    if not allow_overlap:
-        refuse_overlap(folds.splits, groups, type(cv).__name__ if hasattr(cv, "split") else "cv")
-    if not is_annotated(y) and any(map(is_classifier, filter(learns, estimators))):
-        refuse_one_class(folds.splits, y, groups)
-    return folds
-
-
 def warn_of_untested(problem: Problem) -> None:
     """Warn of rows that no fold tests, for a study whose table has no place for the note."""
     if problem.folds.untested:
         warnings.warn(problem.folds.untested, stacklevel=3)
-
-
-def _warn_of_leans(folds: Folds, estimators: list[Any], y: Any, groups: Array) -> list[str]:
-    """Return, and warn of, the ways in which these folds must lower a model's scores."""
-    learners = list(filter(learns, estimators))
-    if is_annotated(y) or not learners:
-        return []
-    unseen = unseen_class_note(folds.splits, y) if any(map(is_classifier, learners)) else None
-    if folds.is_rebalanced:  # the splitter has warned
-        return [unseen] if unseen else []
-    notes = list(filter(None, [unseen, plain_leave_one_out_note(folds.splits, y, groups)]))
-    for note in notes:
-        warnings.warn(note, stacklevel=4)
-    return notes
 
 
 def _check_labels_suit(

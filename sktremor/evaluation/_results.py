@@ -104,11 +104,9 @@ class Evaluation(_Printable):
         scorers, tasks = our_scorers(scoring), list(run.by_task)
         if task is None and len(named := {scorer.task for scorer in scorers.values()}) == 1:
             (task,) = named
-        if (
-            pos_label is None
-            and len(named := {scorer.pos_label for scorer in scorers.values()}) == 1
-        ):
-            (pos_label,) = named
+        positives = {scorer.pos_label for scorer in scorers.values()}
+        if pos_label is None and len(positives) == 1:
+            (pos_label,) = positives
         self._run, self._scoring, self._pos_label = run, scoring, pos_label
         self._task = choose_task(task, tasks)
         self._outcomes = run.by_task[self._task].with_positive(pos_label)
@@ -148,10 +146,12 @@ class Evaluation(_Printable):
         run = self._run
         if run.splits is None:
             return _SAVED_EARLIER
+        outcomes = self._outcomes
+        n_rows = _count_tested(outcomes)
         sentences = [
             run.design,
             *run.notes,
-            describe_scores(self._standard_names, self._outcomes, run.level, self._task),
+            describe_scores(self._standard_names, outcomes, n_rows, run.level, self._task),
             describe_intervals(self._standard_names, len(run.subjects), run.n_resamples),
             run.software,
         ]
@@ -260,11 +260,9 @@ class Evaluation(_Printable):
         parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
         parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
         if self._task != "target":
-            tasks = {scorer.task for scorer in our_scorers(self._scoring).values()} - {
-                None,
-                self._task,
-            }
-            parts.append(f"task {self._task!r}" + " unless a scorer names another" * bool(tasks))
+            tasks = {scorer.task or self._task for scorer in our_scorers(self._scoring).values()}
+            others = " unless a scorer names another" if tasks - {self._task} else ""
+            parts.append(f"task {self._task!r}{others}")
         elif outcomes.classes is not None and len(outcomes.classes) == 2:
             parts.append(f"positive class {outcomes.classes.tolist()[outcomes.positive]!r}")
         levelled = getattr(outcomes, "levelled", None) is not None
@@ -275,9 +273,10 @@ class Evaluation(_Printable):
 
 
 def _count_tested(outcomes: Outcomes) -> int:
-    """Count the recordings or windows that were tested, however often each was."""
-    rows = pd.DataFrame({key: outcomes.origin[key] for key in ("recording", "repeat")})
-    return int(rows.value_counts().groupby("recording").max().sum())
+    """Count the people, recordings or windows that were tested, however often each was."""
+    unit = "recording" if "recording" in outcomes.origin else "subject"
+    rows = pd.DataFrame({key: outcomes.origin[key] for key in (unit, "repeat")})
+    return int(rows.value_counts().groupby(unit).max().sum())
 
 
 class Comparison(_Printable, Mapping[str, Evaluation]):

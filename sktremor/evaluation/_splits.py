@@ -60,6 +60,10 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
     -----
     With Annotations, which have no one label for a row, nothing is dropped.
 
+    ``"mean"`` does not equalise the ratings' spread. A nearly constant model of transformed
+    ratings, or of a high quantile, can follow that, and score a little above chance. For a few
+    grades, ``"classes"`` suits a regressor too, and gives every fold the very same ratings.
+
     The form for ratings differs from the authors' in that every fold drops a person, and aims
     at the mean without the lowest and the highest person. Folds of unequal size would lean
     towards the truth for a model without an intercept.
@@ -100,44 +104,47 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
         train, test : ndarray
             Positions of the rows.
         """
+        splits = self._rebalance(X, y, groups)
+        has_classes = self._balanced(y, len(splits)) == "classes"
+        notes = (
+            _much_dropped_note(splits, len(y)),
+            _unseen_class_note(splits, y) if has_classes else "",
+        )
+        for note in filter(None, notes):
+            warnings.warn(note, stacklevel=2)
+        yield from splits
+
+    def _rebalance(self, X: Any, y: Any, groups: Any) -> list[Split]:
+        """Return the splits, without warnings."""
         check_choice("balance", self.balance, ("auto", "classes", "mean"))
         if y is None:
             raise ValueError("Rebalancing needs y. Without labels, use LeaveOneGroupOut.")
         _, person = code_subjects(groups, len(y))
         whole = list(super().split(X, None, person))
-        if is_annotated(y):
-            yield from whole
-            return
+        if not (balanced := self._balanced(y, len(whole))):
+            return whole
         seed = self.random_state
         seed = int(seed) if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
         turns = (np.random.default_rng(seed + k).permutation(len(whole)) for k in range(len(whole)))
-        if self._balances_mean(y, len(whole)):
+        if balanced == "mean":
             dropped = _drop_for_mean(as_scores(y).astype(np.float64), person, turns)
         else:
             dropped = _drop_for_classes(X, check_target(y), person, turns)
-        splits = [
+        return [
             (train[~np.isin(train, rows)], test)
             for (train, test), rows in zip(whole, dropped, strict=True)
         ]
-        sizes = [(len(train), len(person) - len(test)) for train, test in splits]
-        kept, available = min(sizes, key=lambda size: size[0] / size[1])
-        if available - kept > _MUCH_DROPPED * available:
-            warnings.warn(
-                f"Rebalancing leaves a fold only {kept} of its {available} training rows, so the "
-                "scores may understate the model. Give people similar numbers of rows, merge "
-                "rare classes, or use folds of several people, as with cv=5.",
-                stacklevel=2,
-            )
-        if not self._balances_mean(y, len(whole)) and (note := unseen_class_note(splits, y)):
-            warnings.warn(note, stacklevel=2)
-        yield from splits
 
-    def _balances_mean(self, y: Any, n_people: int) -> bool:
+    def _balanced(self, y: Any, n_people: int) -> str:
+        """Return what is made alike in every fold: "classes", "mean", or "" for nothing."""
+        if is_annotated(y):
+            return ""
         if self.balance != "auto":
-            return self.balance == "mean"
+            return self.balance
         labels = check_target(y)
         most_classes = {"f": 2, "i": max(2, n_people / 2), "u": max(2, n_people / 2)}
-        return len(np.unique(labels)) > most_classes.get(labels.dtype.kind, np.inf)
+        too_many = len(np.unique(labels)) > most_classes.get(labels.dtype.kind, np.inf)
+        return "mean" if too_many else "classes"
 
 
 def _drop_for_classes(X: Any, y: Array, person: Index, turns: Iterator[Index]) -> Iterator[Index]:
@@ -184,7 +191,7 @@ class Folds:
 
     splits: list[Split]
     repeats: list[int]  # the pass over the data that each split belongs to
-    described: str  # completes "The model was evaluated by ..."
+    described: str  # completes "The model was evaluated in 5 folds, by ..."
     is_rebalanced: bool
     n_rows: int
 
@@ -197,18 +204,23 @@ class Folds:
     @property
     def dropped(self) -> str:
         """A note of how many rows a fold neither trains on nor tests, or ""."""
-        counts = [(self.n_rows - len(np.union1d(*split)), len(split[0])) for split in self.splits]
-        lost, left = (
-            " to ".join(map(str, sorted({min(n), max(n)}))) for n in zip(*counts, strict=True)
-        )
+        lost = [self.n_rows - len(np.union1d(*split)) for split in self.splits]
+        left = [len(train) for train, _ in self.splits]
+        if not any(lost):
+            return ""
         cause = "Rebalancing" if self.is_rebalanced else "The splits"
-        return f"{cause} dropped {lost} of each fold's training rows, and left {left}." * (
-            lost != "0"
+        return (
+            f"{cause} dropped {_span(lost)} of each fold's training rows, and left {_span(left)}."
         )
 
 
-def make_folds(cv: Any, X: Any, y: Any, groups: Array, target: str, learns: bool) -> Folds:
-    """Split once. ``target`` is "classes" or "mean": what the folds should have alike."""
+def _span(counts: list[int]) -> str:
+    return " to ".join(map(str, sorted({min(counts), max(counts)})))
+
+
+def make_folds(cv: Any, X: Any, y: Any, groups: Array, has_classes: bool, learns: bool) -> Folds:
+    """Split once, for a classifier or a regressor. Only a model that learns needs rebalancing."""
+    target = "classes" if has_classes or is_annotated(y) else "mean"
     n_people = len(pd.unique(groups))
     if isinstance(cv, Integral) and not 2 <= int(cv) <= n_people:
         raise ValueError(
@@ -220,23 +232,28 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Array, target: str, learns: bool
         cv = RebalancedLeaveOneGroupOut(target) if learns else LeaveOneGroupOut()
         described = "leave-one-subject-out cross-validation"
     elif isinstance(cv, Integral) and target == "classes":
-        described = f"{cv}-fold cross-validation of whole people, stratified by class"
+        strata = "whether a recording had the rarest label" if is_annotated(y) else "class"
+        described = f"cross-validation of whole people, stratified by {strata}"
         cv = StratifiedGroupKFold(cv)
     elif isinstance(cv, Integral):
-        described = f"{cv}-fold cross-validation of whole people, dealt out in order of rating"
+        described = "cross-validation of whole people, dealt out in order of rating"
         cv = _deal_by_rating(int(cv), y, groups)
     else:
         given = " ".join(repr(cv).split()) if hasattr(cv, "split") else "given splits"
         described = f"cross-validation with {name if ' at 0x' in given else given}"
-    rebalances = isinstance(cv, RebalancedLeaveOneGroupOut)
-    splits = list_splits(check_cv(cv), X, y if rebalances else as_strata(y), groups)
+    if rebalances := type(cv) is RebalancedLeaveOneGroupOut:
+        splits = cv._rebalance(X, y, groups)
+    else:
+        splits = list_splits(check_cv(cv), X, as_strata(y), groups)
     if not splits:
         raise ValueError("cv gave no splits. If it is a generator, it has been used up.")
     if not all(len(train) and len(test) for train, test in splits):
         raise ValueError(f"{name} made an empty fold. Use fewer folds, or more subjects.")
-    if rebalances and not is_annotated(y):
-        alike = "numbers of each class"
-        alike = "mean rating, or nearly so," if cv._balances_mean(y, n_people) else alike
+    if rebalances and (balanced := cv._balanced(y, n_people)):
+        alike = "mean rating, or nearly so,"
+        if balanced == "classes":
+            lone = " that several people had" if _unseen_class_note(splits, y) else ""
+            alike = f"number of rows of each class{lone}"
         described = (
             "leave-one-subject-out cross-validation, rebalanced so that the training set had the "
             f"same {alike} in every fold (after Austin, Pe'er and Korem 2025, Sci. Adv. 11, "
@@ -249,9 +266,8 @@ def make_folds(cv: Any, X: Any, y: Any, groups: Array, target: str, learns: bool
 
 def _deal_by_rating(n_folds: int, y: Any, groups: Array) -> PredefinedSplit:
     """Deal the people out in order of mean rating, to and fro, so that the folds are alike."""
-    ratings = as_strata(y) if is_annotated(y) else as_scores(y)
     person = pd.factorize(groups, sort=True)[0]
-    means = np.bincount(person, ratings.astype(np.float64)) / np.bincount(person)
+    means = np.bincount(person, as_scores(y).astype(np.float64)) / np.bincount(person)
     lap, place = np.divmod(np.argsort(np.argsort(means, kind="stable")), n_folds)
     return PredefinedSplit(np.where(lap % 2, n_folds - 1 - place, place)[person])
 
@@ -284,23 +300,46 @@ def code_subjects(groups: Any, n_recordings: int) -> tuple[Array, Index]:
     return np.asarray(subjects), codes
 
 
-def refuse_one_class(splits: list[Split], y: Any, groups: Array) -> None:
-    """Raise if a fold would train on one class, which some classifiers accept in silence."""
+def one_class_fault(splits: list[Split], y: Any, groups: Array) -> str:
+    """Say so if a fold would train on one class, which some classifiers accept in silence."""
     for train, test in splits:
         if len(present := np.unique(np.asarray(y)[train])) < 2:
-            raise ValueError(
+            return (
                 f"The fold that tests {abridge(list(dict.fromkeys(groups[test])))} would train on "
                 f"one class, {present.tolist()[0]!r}. Use two subjects or more of each class, and "
                 "a split such as StratifiedGroupKFold that trains on every class."
             )
+    return ""
 
 
-def unseen_class_note(splits: list[Split], y: Any) -> str | None:
+def warn_of_leans(folds: Folds, y: Any, groups: Array, has_classes: bool) -> list[str]:
+    """Warn of the ways in which these folds must lower a trained model's scores, and list them."""
+    leans = [_unseen_class_note(folds.splits, y) if has_classes else ""]
+    leans += [] if folds.is_rebalanced else [_plain_leave_one_out_note(folds.splits, y, groups)]
+    dropped = _much_dropped_note(folds.splits, len(groups)) if folds.is_rebalanced else ""
+    for note in filter(None, [dropped, *leans]):
+        warnings.warn(note, stacklevel=4)
+    return list(filter(None, leans))
+
+
+def _much_dropped_note(splits: list[Split], n_rows: int) -> str:
+    sizes = [(len(train), n_rows - len(test)) for train, test in splits]
+    kept, available = min(sizes, key=lambda size: size[0] / size[1])
+    if available - kept <= _MUCH_DROPPED * available:
+        return ""
+    return (
+        f"Rebalancing leaves a fold only {kept} of its {available} training rows, so the scores "
+        "may understate the model. Give people similar numbers of rows, merge rare classes, or "
+        "use folds of several people, as with cv=5."
+    )
+
+
+def _unseen_class_note(splits: list[Split], y: Any) -> str:
     """Say which classes are tested in a fold that did not train on them."""
     classes, label = np.unique(check_target(y), return_inverse=True)
     unseen = np.unique(np.concatenate([np.setdiff1d(label[b], label[a]) for a, b in splits]))
     if not len(unseen):
-        return None
+        return ""
     return (
         f"The classes {abridge(classes[unseen].tolist())} are tested in a fold that cannot learn "
         "them, as when only one person has a class. Those rows are always wrong, which lowers the "
@@ -308,16 +347,16 @@ def unseen_class_note(splits: list[Split], y: Any) -> str | None:
     )
 
 
-def plain_leave_one_out_note(splits: list[Split], y: Any, groups: Array) -> str | None:
+def _plain_leave_one_out_note(splits: list[Split], y: Any, groups: Array) -> str:
     """Say so if each fold leaves out one person and nothing else, and people's labels differ."""
     is_plain = all(
         len(set(groups[test])) == 1 and len(train) + len(test) == len(y) for train, test in splits
     )
     if not is_plain or len(splits) < 3:
-        return None
+        return ""
     shares = pd.crosstab(groups, check_target(y), normalize="index")
     if np.allclose(shares, shares.iloc[0]):
-        return None
+        return ""
     return (
         "Plain leave-one-out trains each fold on labels that lean away from the person tested, "
         "which lowers pooled scores, even below chance. Leave cv out, or use "

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from scipy import optimize, special
 from sklearn.model_selection import StratifiedGroupKFold
 
+from .._utils.rows import check_groups
+
 Codes = NDArray[np.integer]
 Floats = NDArray[np.float64]
 Split = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -26,10 +28,7 @@ def code_people(groups: Any, n_rows: int) -> Codes:
     if groups is None:
         return np.arange(n_rows)
     groups = np.asarray(groups, dtype=object)
-    if groups.shape != (n_rows,):
-        raise ValueError(
-            f"X has {n_rows} rows, but groups has shape {groups.shape}. Give one each."
-        )
+    check_groups(groups, n_rows)
     people, _ = pd.factorize(groups)
     if (people < 0).any():
         raise ValueError(f"groups is missing for row {people.argmin()}. Name its person.")

@@ -11,6 +11,8 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._utils.rows import check_groups
+
 _KEPT_EACH_ROUND = 0.8
 
 
@@ -86,6 +88,7 @@ class HoldoutSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             )
         X, y = validate_data(self, X, y, dtype=[np.float64, np.float32], ensure_min_samples=2)
         check_classification_targets(y)
+        check_groups(groups, len(y))
         split = GroupShuffleSplit(
             1, test_size=self.validation_fraction, random_state=self.random_state
         )

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 
 from .._utils.checks import abridge, check_labels
 from .._utils.routing import fit_with_groups, warn_if_groups_are_ignored
-from .._utils.rows import count_rows, number_grades, ordered_categories, take
+from .._utils.rows import check_groups, count_rows, number_grades, ordered_categories, take
 from .._utils.splits import list_splits, on_both_sides
 from ._alignment import check_length, is_annotated
 
@@ -108,6 +108,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             scores = self._scores(X)
             _check_rises(scores, numbers[rank])
         else:
+            check_groups(groups, len(rank))
             groups = None if groups is None else np.asarray(groups)
             data = (X, numbers[rank], groups, weights)
             self.estimator_ = fit_with_groups(clone(self.estimator), *data)

@@ -5,8 +5,9 @@ import warnings
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn import config_context, metrics
+from sklearn import config_context, get_config, metrics
 from sklearn.base import BaseEstimator, RegressorMixin, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.frozen import FrozenEstimator
@@ -15,6 +16,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    GroupShuffleSplit,
     LeaveOneGroupOut,
     LeavePGroupsOut,
     cross_val_predict,
@@ -25,6 +27,7 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
+from sktremor import BalancedKernelRidge, OrdinalClassifier
 from sktremor.evaluation import RebalancedLeaveOneGroupOut, compare, evaluate
 
 MODELS = [
@@ -229,3 +232,53 @@ def test_the_method_names_what_was_done(table):
     assert "each of 10 random groups" in ratings
     assert "Fisher's z" in ratings
     assert not any(word in ratings for word in ("Korn", "Austin", "dropped"))
+
+
+def test_the_method_is_true_of_other_designs(table):
+    X, y, groups = table
+    one_split = evaluate(GaussianNB(), *table, GroupShuffleSplit(1, test_size=9, random_state=0))
+    assert "in 1 fold, by" in one_split.method
+    assert "computed over 27 recordings" in one_split.method
+    assert "over 30 people" in evaluate(GaussianNB(), *table, 3, level="subject").method
+    for n_tested, pools in [(2, True), (20, False)]:
+        cv = GroupShuffleSplit(6, test_size=n_tested, random_state=0)
+        result = evaluate(GaussianNB(), X, y, groups, cv, scoring="balanced_accuracy")
+        assert ("pooled the repeats" in result.method) == pools
+        parts = result.predictions.groupby(result.predictions["repeat"] * (not pools))
+        each = [metrics.balanced_accuracy_score(part.y_true, part.y_pred) for _, part in parts]
+        assert result.scores["score"].item() == pytest.approx(np.mean(each))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_balancing_grades_as_classes_tells_a_regressor_nothing_of_the_tested_one():
+    y, cv = np.repeat([0.0, 1, 2, 4], [10, 6, 3, 2]), RebalancedLeaveOneGroupOut("classes")
+    splits = evaluate(Ridge(), noise(21), y, range(21), cv).splits
+    assert len({tuple(np.sort(y[train])) for train, _ in splits}) == 1
+
+
+@pytest.mark.parametrize("model", [OrdinalClassifier(Ridge()), BalancedKernelRidge()], ids=repr)
+def test_scikit_learn_repeats_a_model_that_splits_inside_if_it_is_given_the_groups(model):
+    groups = np.arange(12).repeat(3)
+    X, y = noise(12)[groups] + noise(36), groups % 3
+    result = evaluate(model, X, y, groups, 3, n_resamples=0)
+    stock = cross_val_predict(model, X, y, cv=result.splits, params={"groups": groups})
+    assert_allclose(result.predictions["y_pred"], stock)
+
+
+class NotesTheFilters(Total):
+    def fit(self, X, y):
+        self.filters_, self.config_ = warnings.filters, get_config()
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_folds_get_the_callers_settings_and_threads_leave_the_warning_filters_alone(backend):
+    warnings.filterwarnings("ignore", "The (model predicts|predictions are)")
+    before = list(warnings.filters)
+    with parallel_config(backend, n_jobs=2), config_context(working_memory=77):
+        data = noise(8), np.arange(8.0), range(8), 4
+        folds = evaluate(NotesTheFilters(), *data, return_estimator=True).estimators
+    assert warnings.filters == before
+    assert all(fold.filters_ == before and fold.config_["working_memory"] == 77 for fold in folds)
+    if backend == "threading":
+        assert all(fold.filters_ is folds[0].filters_ for fold in folds)

@@ -1,8 +1,12 @@
+import warnings
+from itertools import islice
+
 import numpy as np
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 from sklearn.linear_model import Ridge
+from sklearn.model_selection import PredefinedSplit
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -46,9 +50,9 @@ def test_people_swap_all_their_labels():
         return [tuple(labels[person == PEOPLE]) for person in range(16)]
 
     rng, varying = np.random.RandomState(0), np.arange(len(PEOPLE))
-    for order in _shuffles(PEOPLE, PEOPLE, 3, rng):
+    for order in islice(_shuffles(PEOPLE, PEOPLE, rng), 3):
         assert sorted(map(set, by_person(PEOPLE[order])), key=min) == [{k} for k in range(16)]
-    for order in _shuffles(varying, PEOPLE, 3, rng):
+    for order in islice(_shuffles(varying, PEOPLE, rng), 3):
         assert by_person(varying[order]) != sorted(by_person(varying[order])) == by_person(varying)
 
 
@@ -71,3 +75,24 @@ def test_labels_that_cannot_be_shuffled_are_refused(cohort):
         permutation_study(GaussianNB(), cohort.data, cohort.annotations, cohort.groups)
     with pytest.raises(ValueError, match="one metric"):
         permutation_study(GaussianNB(), NOISE, PEOPLE < 8, PEOPLE, scoring=["accuracy", "f1"])
+
+
+def test_splits_that_were_made_for_the_true_labels_are_reported():
+    data = GaussianNB(), NOISE, PEOPLE < 8, PEOPLE
+    with pytest.warns(UserWarning, match="p-value is too small"):
+        permutation_study(*data, evaluate(*data, 2).splits, n_permutations=1)
+
+
+def test_a_shuffle_that_leaves_a_fold_one_class_is_drawn_again():
+    y = PEOPLE < 2  # half of all shuffles put these two people in one fold
+    data = GaussianNB(), NOISE + 10 * y[:, None], y, PEOPLE, PredefinedSplit(PEOPLE % 2)
+    study = permutation_study(*data, n_permutations=12)
+    assert np.isfinite(study.null_scores).sum() == 12
+
+
+def test_shuffles_do_not_repeat_the_warnings_about_the_folds():
+    people = np.repeat(np.arange(6), [1, 1, 12, 1, 1, 1])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        permutation_study(KNeighborsClassifier(1), NOISE[:17], people < 3, people, n_permutations=3)
+    assert ["Rebalancing leaves" in str(warning.message) for warning in caught] == [True]

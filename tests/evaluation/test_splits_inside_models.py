@@ -35,7 +35,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sktremor import WindowClassifier, Windows
+from sktremor import BalancedKernelRidge, OrdinalClassifier, WindowClassifier, Windows
 from sktremor._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from sktremor.evaluation import evaluate
 
@@ -290,3 +290,16 @@ def test_routing_does_not_let_a_number_of_folds_ignore_groups(people, run, recwa
         assert not recwarn
         with pytest.warns(UserWarning, match="cv=.*4.* ignores the groups"):
             run(model, *people, 4)
+
+
+@pytest.mark.parametrize("model", [OrdinalClassifier(RidgeCV()), BalancedKernelRidge()], ids=repr)
+def test_groups_that_scikit_learn_routes_past_a_sampler_get_a_remedy(model):
+    groups = np.arange(18).repeat(2)
+    X, y = np.random.default_rng(0).normal(size=(36, 2)), np.minimum(groups // 4, 2)
+    options = {"cv": StratifiedGroupKFold(2), "params": {"groups": groups}, "error_score": "raise"}
+    pipeline = make_sampling_pipeline(RandomOverSampler(random_state=0), model)
+    with config_context(enable_metadata_routing=True):
+        with pytest.raises(ValueError, match=r"sampler.*set_fit_request\(groups=False\)"):
+            cross_validate(pipeline, X, y, **options)
+        model.set_fit_request(groups=False)
+        assert np.isfinite(cross_validate(pipeline, X, y, **options)["test_score"]).all()

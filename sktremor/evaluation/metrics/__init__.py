@@ -1,7 +1,13 @@
 """Metrics, their intervals, and scorers for scikit-learn."""
 
 from ._definitions import METRICS, Metric, score_each
-from ._intervals import Estimate, estimate, estimate_difference, jackknife_weights, scale_of
+from ._intervals import (
+    estimate,
+    estimate_difference,
+    jackknife_weights,
+    repeat_lacks_a_class,
+    scale_of,
+)
 from ._paper_statistics import (
     dunn_test,
     equal_error_threshold,

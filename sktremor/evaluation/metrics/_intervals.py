@@ -118,7 +118,10 @@ def estimate_difference(model: Estimate, baseline: Estimate) -> tuple[float, flo
 
 
 def _mover_reach(model: Estimate, baseline: Estimate, correlation: float) -> Array:
-    """Return how far a difference's interval reaches down and up (Zou and Donner 2008)."""
+    """Return how far a difference's interval reaches down and up by MOVER.
+
+    Zou and Donner 2008, Stat. Med. 27, 1693–1702, doi:10.1002/sim.3095.
+    """
     first = np.array([model.score - model.low, model.high - model.score])
     second = np.array([baseline.high - baseline.score, baseline.score - baseline.low])
     return np.sqrt((first - second) ** 2 + 2 * (1 - correlation) * first * second)
@@ -207,10 +210,13 @@ def _count_sample(name: str, outcomes: Outcomes) -> _Sample:
 def _split_repeats(metric: Metric, outcomes: Outcomes) -> list[Outcomes]:
     """Return the rows of each repeat; but all together where one lacks a class to be counted."""
     repeat = outcomes.origin["repeat"]
-    if not repeat.any():
+    if not repeat.any() or (metric in OF_CLASSES and repeat_lacks_a_class(outcomes)):
         return [outcomes]
-    parts = [outcomes.take(repeat == number) for number in np.unique(repeat)]
-    n_classes = len(np.unique(outcomes.truth))
-    if metric in OF_CLASSES and any(len(np.unique(part.truth)) < n_classes for part in parts):
-        return [outcomes]
-    return parts
+    return [outcomes.take(repeat == number) for number in np.unique(repeat)]
+
+
+def repeat_lacks_a_class(outcomes: Outcomes) -> bool:
+    """Tell whether any repeat tests fewer classes than all repeats do together."""
+    repeat, truth = outcomes.origin["repeat"], outcomes.truth
+    n_classes = len(np.unique(truth))
+    return any(len(np.unique(truth[repeat == k])) < n_classes for k in np.unique(repeat))

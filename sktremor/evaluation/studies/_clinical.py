@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -235,7 +235,8 @@ def treatment_study(
     labels = _as_labels("condition", condition, len(table))
     both = [before, after]
     n_conditions = _count_labels(labels, subjects, both)
-    if (n_conditions == len(both)).sum() < 2 or before == after:
+    has_both = n_conditions == len(both)
+    if has_both.sum() < 2 or before == after:
         raise ValueError(
             f"Fewer than two subjects have both {before!r} and {after!r}. The conditions are "
             f"{abridge(labels.unique().tolist())}: name two with before= and after=."
@@ -243,17 +244,14 @@ def treatment_study(
     _warn_left_out(n_conditions.index[n_conditions == 1], "have only one of the two conditions")
     _warn_left_out(n_conditions.index[n_conditions == 0], f"have neither {before!r} nor {after!r}")
 
-    compared = _has_label(labels, before) | _has_label(labels, after)
-    used = compared & (subjects.map(n_conditions) == len(both))
+    used = (_has_label(labels, before) | _has_label(labels, after)) & subjects.map(has_both)
     filled = _fill_without_tremor(table[used], subjects)
     _warn_of_missing(filled, subjects)
 
     rows = []
     for name in table:
         pairs = _person_means(filled[name].reindex(table.index), labels, subjects, both).dropna()
-        found = _person_means(table[name], labels, subjects, both)[
-            n_conditions == len(both)
-        ].notna()
+        found = _person_means(table[name], labels, subjects, both)[has_both].notna()
         counts = {
             "n_subjects": len(pairs),
             "n_left_out": len(n_conditions) - len(pairs),
@@ -304,14 +302,6 @@ def _test_change(before: pd.Series, after: pd.Series) -> dict[str, float]:
         "t_pvalue": test.pvalue,
         "wilcoxon_pvalue": stats.wilcoxon(change).pvalue,
     }
-
-
-class _MeanSquares(NamedTuple):
-    """The two-way analysis of variance of a table of people by sessions."""
-
-    subjects: float
-    sessions: float
-    error: float
 
 
 def reliability_study(
@@ -371,9 +361,8 @@ def reliability_study(
         rows[name] = {"n_subjects": len(means), "n_left_out": len(everyone) - len(means)}
         if len(means) >= 2:
             rows[name] |= _intraclass(means, kind) | limits_of_agreement(means)
-    return pd.DataFrame(list(rows.values()), list(rows), _RELIABILITY_COLUMNS).rename_axis(
-        "measure"
-    )
+    study = pd.DataFrame(list(rows.values()), list(rows), _RELIABILITY_COLUMNS)
+    return study.rename_axis("measure")
 
 
 def means_by_session(
@@ -411,67 +400,30 @@ def limits_of_agreement(means: NDArray[np.float64]) -> dict[str, float]:
 
 
 def _intraclass(means: NDArray[np.float64], kind: str) -> dict[str, float]:
-    """Return the ICC with its interval, and the error of measurement that it implies."""
-    n_subjects, n_sessions = means.shape
+    """Return the ICC of n people in k sessions, its interval, and the error of measurement."""
+    n, k = means.shape
     if not np.ptp(means, axis=1).any():
         # Every value repeats exactly. The ICC is then 1, unless nobody differs from anybody.
         return {"icc": 1.0 if np.ptp(means) else np.nan, "sem": 0.0, "mdc": 0.0}
-    squares = _mean_squares(means)
-    subject_variance = (squares.subjects - squares.error) / n_sessions
-    session_variance = (squares.sessions - squares.error) / n_subjects
-    error_variance = squares.error + (session_variance if kind == "agreement" else 0)
+    # The mean squares of a two-way analysis of variance.
+    of_subject, of_session = means.mean(axis=1, keepdims=True), means.mean(axis=0)
+    ms_subjects, ms_sessions = k * of_subject.var(ddof=1), n * of_session.var(ddof=1)
+    df_error = (n - 1) * (k - 1)
+    ms_error = np.sum((means - of_subject - of_session + means.mean()) ** 2) / df_error
+    session_variance = (ms_sessions - ms_error) / n if kind == "agreement" else 0
+
+    def icc_at(ms_people: float) -> float:
+        return (ms_people - ms_error) / (ms_people + (k - 1) * ms_error + k * session_variance)
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        icc = subject_variance / (subject_variance + error_variance)
-        if kind == "agreement":
-            interval = _agreement_interval(icc, squares, n_subjects, n_sessions)
-        else:
-            interval = _consistency_interval(squares, n_subjects, n_sessions)
-    sem = np.sqrt(error_variance)
-    return {"icc": icc, **interval, "sem": sem, "mdc": _Z * np.sqrt(2) * sem}
-
-
-def _mean_squares(means: NDArray[np.float64]) -> _MeanSquares:
-    n_subjects, n_sessions = means.shape
-    of_subject = means.mean(axis=1, keepdims=True)
-    of_session = means.mean(axis=0, keepdims=True)
-    residuals = means - of_subject - of_session + means.mean()
-    return _MeanSquares(
-        subjects=n_sessions * of_subject.var(ddof=1),
-        sessions=n_subjects * of_session.var(ddof=1),
-        error=np.sum(residuals**2) / ((n_subjects - 1) * (n_sessions - 1)),
-    )
-
-
-def _consistency_interval(squares: _MeanSquares, n: int, k: int) -> dict[str, float]:
-    """Return the exact interval from the F distribution, for n people in k sessions."""
-    df_subjects, df_error = n - 1, (n - 1) * (k - 1)
-
-    def icc_at(subjects: float) -> float:
-        return (subjects - squares.error) / (subjects + (k - 1) * squares.error)
-
-    return {
-        "low": icc_at(squares.subjects / stats.f.ppf(_UPPER_QUANTILE, df_subjects, df_error)),
-        "high": icc_at(squares.subjects * stats.f.ppf(_UPPER_QUANTILE, df_error, df_subjects)),
-    }
-
-
-def _agreement_interval(icc: float, squares: _MeanSquares, n: int, k: int) -> dict[str, float]:
-    """Return the interval with Satterthwaite's degrees of freedom, for n people in k sessions."""
-    of_sessions = k * icc * squares.sessions
-    of_error = (n * (1 + (k - 1) * icc) - k * icc) * squares.error
-    df_subjects = n - 1
-    df_error = (of_sessions + of_error) ** 2 / (
-        of_sessions**2 / (k - 1) + of_error**2 / ((n - 1) * (k - 1))
-    )
-
-    def icc_at(subjects: float) -> float:
-        shift = k * (squares.sessions - squares.error) / n
-        return (subjects - squares.error) / (subjects + (k - 1) * squares.error + shift)
-
-    return {
-        "low": icc_at(squares.subjects / stats.f.ppf(_UPPER_QUANTILE, df_subjects, df_error)),
-        "high": icc_at(squares.subjects * stats.f.ppf(_UPPER_QUANTILE, df_error, df_subjects)),
-    }
+        icc = icc_at(ms_subjects)
+        if kind == "agreement":  # Satterthwaite's degrees of freedom
+            a, b = k * icc * ms_sessions, (n * (1 + (k - 1) * icc) - k * icc) * ms_error
+            df_error = (a + b) ** 2 / (a**2 / (k - 1) + b**2 / df_error)
+        low = icc_at(ms_subjects / stats.f.ppf(_UPPER_QUANTILE, n - 1, df_error))
+        high = icc_at(ms_subjects * stats.f.ppf(_UPPER_QUANTILE, df_error, n - 1))
+    sem = np.sqrt(ms_error + session_variance)
+    return {"icc": icc, "low": low, "high": high, "sem": sem, "mdc": _Z * np.sqrt(2) * sem}
 
 
 # A study's input as a table, and who is left out of it

@@ -1,21 +1,24 @@
 """Whether a model does better than it does on labels that were shuffled between people."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch, check_random_state
-from sklearn.utils.parallel import delayed
 
 from ..._utils.checks import check_positive
 from ..._utils.rows import take
 from ...models import is_annotated
-from .._fitting import fold_fitter, gather, run_jobs, share_steps
+from .._fitting import fold_jobs, gather, run_jobs, share_steps
 from .._outcomes import Array, choose_task
-from .._problem import Problem, check_problem, choose_folds, warn_of_untested
+from .._problem import Problem, check_problem, learns, warn_of_untested
+from .._splits import make_folds, one_class_fault
 from ..metrics import as_metrics, estimate, our_scorers, scale_of, standard_names
 
 # Scores that differ by less than this are tied.
@@ -48,7 +51,8 @@ def permutation_study(
     estimator : estimator
         As for :func:`evaluate`.
     X, groups, cv : object
-        As for :func:`evaluate`. A number of folds is much quicker than the default.
+        As for :func:`evaluate`. A number of folds is much quicker than the default. Do not pass
+        an evaluation's ``splits``, which were made to suit the true labels.
     y : array-like of shape (n_recordings,)
         Classes or scores. If anyone's differ between recordings, people who have equally many
         recordings swap all their labels, in order.
@@ -96,23 +100,37 @@ def permutation_study(
         scoring = "balanced_accuracy" if is_classifier(estimator) else "pearson_r"
     if len(names := list(standard_names(scoring).values())) > 1:
         raise ValueError(f"A permutation study tests one metric, but scoring has {len(names)}.")
-    cv = list(cv) if np.iterable(cv) else cv
+    if np.iterable(cv):
+        cv = list(cv)
+        warnings.warn(
+            "A list of splits cannot be made anew for shuffled labels. If it was rebalanced or "
+            "stratified, as an evaluation's splits are, the p-value is too small: pass the same cv "
+            "as to evaluate. Give splits that owe nothing to the labels as a PredefinedSplit.",
+            stacklevel=2,
+        )
     problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=None)
     warn_of_untested(problem)
-    orders = _shuffles(problem.y, problem.groups, n_permutations, check_random_state(random_state))
+    orders = _shuffles(problem.y, problem.groups, check_random_state(random_state))
     template, shared = share_steps(estimator, problem)
 
-    def jobs() -> Iterator[Any]:
-        features = replace(problem, X=shared.X)
-        yield delayed(_score)(template, features, scoring, pos_label)
+    has_classes, is_trained = is_classifier(estimator), learns(estimator)
+
+    def problems() -> Iterator[Problem]:
+        yield replace(problem, X=shared.X)
         for order in orders:
             labels = take(problem.y, order)
-            folds = choose_folds(cv, [estimator], problem.X, labels, problem.groups, False)
-            yield delayed(_score)(
-                template, replace(features, y=labels, folds=folds), scoring, pos_label
-            )
+            folds = make_folds(cv, problem.X, labels, problem.groups, has_classes, is_trained)
+            # The true labels had to pass this check, so a shuffle that fails it is drawn again.
+            if not (
+                has_classes and is_trained and one_class_fault(folds.splits, labels, problem.groups)
+            ):
+                yield replace(problem, X=shared.X, y=labels, folds=folds)
 
-    scores = np.array(run_jobs(jobs(), n_permutations + 1, "run", n_jobs, verbose, "Permutations"))
+    n_runs = n_permutations + 1
+    jobs = (
+        partial(_score, template, run, scoring, pos_label) for run in islice(problems(), n_runs)
+    )
+    scores = np.array(run_jobs(jobs, n_runs, "run", n_jobs, verbose, "Permutations"))
     is_loss = scale_of(names[0]) == "error" and not names[0].startswith("neg_")
     shortfall = (scores - scores[0]) if is_loss else (scores[0] - scores)
     # A score that is undefined counts against the model.
@@ -120,8 +138,8 @@ def permutation_study(
     return Bunch(score=float(scores[0]), null_scores=scores[1:], p_value=float(p_value))
 
 
-def _shuffles(y: Any, groups: Array, n: int, rng: np.random.RandomState) -> list[Array]:
-    """Return, for each permutation, the row whose label each row takes."""
+def _shuffles(y: Any, groups: Array, rng: np.random.RandomState) -> Iterator[Array]:
+    """Return endless permutations, each as the row whose label each row takes."""
     labels = pd.factorize(np.asarray(y))[0]
     rows_of = list(pd.Series(labels).groupby(groups).indices.values())
     has_one_label = all(np.ptp(labels[rows]) == 0 for rows in rows_of)
@@ -136,18 +154,20 @@ def _shuffles(y: Any, groups: Array, n: int, rng: np.random.RandomState) -> list
             "labels, or labels that vary over unequal numbers of recordings. For labels that "
             "vary within people, use sklearn.model_selection.permutation_test_score with groups."
         )
-    orders = [np.arange(len(labels)) for _ in range(n)]
-    for order in orders:
+
+    def shuffle(_: int) -> Array:
+        order = np.arange(len(labels))
         for pool in mixed:
             for rows, donor in zip(pool, rng.permutation(len(pool)), strict=True):
                 order[rows] = np.resize(pool[donor], len(rows))
-    return orders
+        return order
+
+    return map(shuffle, count())
 
 
 def _score(template: Any, problem: Problem, scoring: Any, pos_label: Any) -> float:
     """Cross-validate, and return the pooled score."""
-    fit_fold = fold_fitter(template, problem, keep=False)
-    by_task = gather([fit_fold(split)[0] for split in problem.folds.splits], problem)
+    by_task = gather([job()[0] for job in fold_jobs(template, problem, keep=False)], problem)
     for scorer in our_scorers(scoring).values():
         pos_label = pos_label if scorer.pos_label is None else scorer.pos_label
     outcomes = by_task[choose_task(None, list(by_task))].with_positive(pos_label)
