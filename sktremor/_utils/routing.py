@@ -445,7 +445,7 @@ def _nested(value: Any) -> Iterator[Any]:
 def _nested_in(estimator: Any) -> Iterator[Any]:
     settings = estimator.get_params(deep=False)
     is_prefit = settings.get("prefit") or isinstance(settings.get("cv"), str)
-    if not is_prefit and not _minds_its_groups(estimator):
+    if not is_prefit and not _routes_groups_itself(estimator):
         yield from _nested(settings)
 
 
@@ -469,7 +469,7 @@ def _takes_groups(estimator: Any) -> bool:
     return has_fit_parameter(estimator, "groups") and not only_for_cv
 
 
-def _minds_its_groups(estimator: Any) -> bool:
+def _routes_groups_itself(estimator: Any) -> bool:
     """Tell whether this is, or derives from, one of our models, which pass groups on themselves."""
     ours = any(kind.__module__.startswith("sktremor.") for kind in type(estimator).__mro__)
     return ours and _takes_groups(estimator)
@@ -477,7 +477,7 @@ def _minds_its_groups(estimator: Any) -> bool:
 
 def _has_cv(estimator: Any) -> bool:
     cv = estimator.get_params(deep=False).get("cv", "prefit")
-    return not isinstance(cv, str) and not _minds_its_groups(estimator)
+    return not isinstance(cv, str) and not _routes_groups_itself(estimator)
 
 
 def _comes_from(estimator: Any, package: str) -> bool:

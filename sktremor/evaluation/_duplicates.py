@@ -15,7 +15,7 @@ from ._outcomes import Array
 
 # Rows of fewer values than this may well agree by chance.
 _SHORTEST_DUPLICATE = 16
-_GLIMPSED_VALUES = 61
+_SAMPLED_VALUES = 61
 
 
 def iterate_rows(X: Any) -> Iterator[Any]:
@@ -32,23 +32,23 @@ def row_values(row: Any) -> Array:
     return row.data if isinstance(row, Recording) else np.asarray(row)
 
 
-class RowGlimpses:
-    """A few values of each row; of a recording on disk, only of those at hand."""
+class RowSamples:
+    """A few values of each row, to compare rows cheaply; of a file on disk, from its start."""
 
     def __init__(self, X: Any) -> None:
         columns = recording_columns(X)
         self.rows = list(X[columns[0]] if columns else iterate_rows(X))
-        self.glimpses, self.sizes = [], []
+        self.samples, self.sizes = [], []
         for row in self.rows:
             on_disk = isinstance(row, StoredRecording | StoredWindows)
             values = row_values(row._head if on_disk else row)
-            few = values.flat[:: max(1, values.size // _GLIMPSED_VALUES)]
-            self.glimpses.append((values.shape, _as_bytes(few)))
+            few = values.flat[:: max(1, values.size // _SAMPLED_VALUES)]
+            self.samples.append((values.shape, _as_bytes(few)))
             self.sizes.append(values.size)
 
     def ranks(self) -> Array:
         """Return an order of the rows that does not depend on the order they came in."""
-        digests = [hashlib.sha256(glimpse).hexdigest() for _, glimpse in self.glimpses]
+        digests = [hashlib.sha256(sample).hexdigest() for _, sample in self.samples]
         return np.unique(digests, return_inverse=True)[1]
 
     def warn_of_duplicates(self, groups: Array) -> None:
@@ -64,10 +64,10 @@ class RowGlimpses:
 
         seen: dict[Any, list[int]] = {}
         pairs = []
-        for index, glimpse in enumerate(self.glimpses):
+        for index, sample in enumerate(self.samples):
             if self.sizes[index] < _SHORTEST_DUPLICATE:
                 continue
-            alike = seen.setdefault(glimpse, [])
+            alike = seen.setdefault(sample, [])
             first = next((other for other in alike if digest(other) == digest(index)), None)
             if first is None:
                 alike.append(index)

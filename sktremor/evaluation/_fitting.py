@@ -186,11 +186,8 @@ def _skorch_nets(estimator: Any) -> list[Any]:
     net_class = getattr(sys.modules.get("skorch"), "NeuralNet", None)
     if net_class is None or isinstance(estimator, FrozenEstimator):
         return []
-    return [
-        part
-        for part in (estimator, *estimator.get_params().values())
-        if isinstance(part, net_class)
-    ]
+    parts = estimator, *estimator.get_params().values()
+    return [part for part in parts if isinstance(part, net_class)]
 
 
 def _predictor(estimator: Any, problem: Problem) -> Predictor:
@@ -215,9 +212,8 @@ def _name_searched_model(search: Any) -> None:
     Users read its ``best_params_`` by the names that this gives, which start with ``model__``.
     """
     grid = grid_name(search) if hasattr(search, "fit") else None
-    if not grid or not (
-        is_search(search.estimator) or has_fit_parameter(search.estimator, "groups")
-    ):
+    inner = search.estimator if grid else None
+    if not grid or not (is_search(inner) or has_fit_parameter(inner, "groups")):
         return
     spaces = getattr(search, grid)
     renamed = [
@@ -225,7 +221,7 @@ def _name_searched_model(search: Any) -> None:
         for space in (spaces if isinstance(spaces, list) else [spaces])
     ]
     setattr(search, grid, renamed if isinstance(spaces, list) else renamed[0])
-    search.estimator = Pipeline([("model", search.estimator)])
+    search.estimator = Pipeline([("model", inner)])
     if getattr(search, "resource", "n_samples") != "n_samples":
         search.resource = f"model__{search.resource}"
 
@@ -263,7 +259,7 @@ def _lean_note(predicted: Sequence[ByTask], problem: Problem) -> str | None:
             continue
         if outcomes.classes is None:
             truth, scores = outcomes.truth[:, None], outcomes.predicted[:, None]
-            if np.ptp(scores) <= _ROUNDING * np.abs(scores).max() and np.ptp(truth):
+            if _is_constant(scores) and np.ptp(truth):
                 return (
                     "The model predicts one value for everybody, so a correlation is undefined, "
                     "and is given as 0. Judge it by an error, such as mean_absolute_error."
@@ -296,11 +292,13 @@ def _training_means(truth: Array, origin: dict[str, Array], problem: Problem) ->
     return np.array(means)[origin["fold"]]
 
 
+def _is_constant(table: Array) -> bool:
+    return bool(np.ptp(table, axis=0).max() <= _ROUNDING * np.abs(table).max())
+
+
 def _correlate(first: Array, second: Array) -> float:
     """Correlate two tables over all their columns together; 0 if either is constant."""
-    if any(
-        np.ptp(table, axis=0).max() <= _ROUNDING * np.abs(table).max() for table in (first, second)
-    ):
+    if _is_constant(first) or _is_constant(second):
         return 0.0
     first, second = first - first.mean(axis=0), second - second.mean(axis=0)
     return float((first * second).sum() / np.linalg.norm(first) / np.linalg.norm(second))

@@ -47,10 +47,8 @@ def describe_design(estimator: Any, problem: Problem) -> str:
     fitting = "All fitting and tuning used only each fold's training data"
     if problem.sample_weight is not None:
         fitting += ", with a given weight for each recording"
-    parts = estimator, *estimator.get_params().values()
-    if any(
-        getattr(clone(part), "_pretrained", None) for part in parts if hasattr(part, "warm_start")
-    ):
+    fresh = clone(estimator)  # of one of our networks, a clone keeps what it will start from
+    if any(getattr(part, "_pretrained", None) for part in (fresh, *fresh.get_params().values())):
         fitting += ", starting from weights that had been trained beforehand"
     n_folds = len(problem.folds.splits)
     return (

@@ -224,7 +224,7 @@ def window_outcomes(
         known = classes.tolist() if order is None else order
         is_open = is_graded(scale, task) and not set(known).isdisjoint(learnt.tolist())
         if source in tasks and (is_open or set(learnt.tolist()) <= set(known)):
-            classes = all_classes(learnt, _as_labels(classes, order))
+            classes = all_classes(learnt, _with_order(classes, order))
             codes = label_windows(table, y, task, classes).astype(np.intp)
             every = _from_table(table, source, final, codes, classes, origin)
             outcomes[task] = _with_grades(every.take(codes >= 0), order)
@@ -252,10 +252,6 @@ def _graded_by_regressor(
         every = Outcomes(truth, table[column].to_numpy(dtype=np.float64), origin=origin)
         outcomes[task] = _with_grades(every.take(~np.isnan(truth)), annotation_order(scale, task))
     return outcomes
-
-
-def _as_labels(classes: Array, order: Any) -> Any:
-    return classes if order is None else pd.Categorical(classes, order, ordered=True)
 
 
 def choose_task(task: str | None, tasks: Sequence[str]) -> str:
@@ -325,7 +321,10 @@ def check_target(y: Any) -> Array:
 
 def keep_order(y: Any) -> Any:
     """Return ``y`` checked, as an array or, if its categories have an order, as a Series."""
-    values, order = check_target(y), ordered_categories(y)
+    return _with_order(check_target(y), ordered_categories(y))
+
+
+def _with_order(values: Array, order: Any) -> Any:
     return values if order is None else pd.Series(pd.Categorical(values, order, ordered=True))
 
 

@@ -19,7 +19,7 @@ from .._utils.rows import count_rows
 from .._utils.splits import on_both_sides, refuse_overlap
 from ..core import Recording, Windows, to_pandas
 from ..models import check_length, is_annotated, on_recordings_clock
-from ._duplicates import RowGlimpses
+from ._duplicates import RowSamples
 from ._outcomes import Array, choose_task, keep_order
 from ._splits import Folds, code_subjects, make_folds, one_class_fault, warn_of_leans
 from .metrics import as_metrics, choose_level, jackknife_weights
@@ -76,7 +76,7 @@ def check_problem(
     if scoring is not None:
         as_metrics(scoring)
     jackknife_weights(1, n_resamples, 0)  # checks n_resamples
-    RowGlimpses(X).warn_of_duplicates(groups)
+    RowSamples(X).warn_of_duplicates(groups)
 
     learners = list(filter(learns, estimators))
     folds = make_folds(cv, X, y, groups, any(map(is_classifier, estimators)), bool(learners))

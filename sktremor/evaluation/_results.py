@@ -126,11 +126,9 @@ class Evaluation(_Printable):
             name: estimate(metric, self._standard_names[name], self._rows_for(name), weights)
             for name, metric in self._metrics.items()
         }
-        self.scores = pd.DataFrame(
-            [(found.score, found.low, found.high) for found in self._estimates.values()],
-            pd.Index(self._estimates, name="metric"),
-            ["score", "low", "high"],
-        )
+        rows = [(found.score, found.low, found.high) for found in self._estimates.values()]
+        index = pd.Index(self._estimates, name="metric")
+        self.scores = pd.DataFrame(rows, index, ["score", "low", "high"])
         self.estimators = run.estimators
 
     @property
@@ -146,8 +144,7 @@ class Evaluation(_Printable):
         run = self._run
         if run.splits is None:
             return _SAVED_EARLIER
-        outcomes = self._outcomes
-        n_rows = _count_tested(outcomes)
+        outcomes, n_rows = self._outcomes, _count_tested(self._outcomes)
         sentences = [
             run.design,
             *run.notes,
@@ -198,9 +195,8 @@ class Evaluation(_Printable):
                     f"{name}_{label}": values[:, i] for i, label in enumerate(outcomes.classes)
                 }
         row = outcomes.origin.get("recording", outcomes.origin["subject"])
-        return (
-            pd.DataFrame(columns).iloc[np.lexsort((row, columns["repeat"]))].reset_index(drop=True)
-        )
+        by_repeat_and_row = np.lexsort((row, columns["repeat"]))
+        return pd.DataFrame(columns).iloc[by_repeat_and_row].reset_index(drop=True)
 
     @cached_property
     def folds(self) -> pd.DataFrame:
@@ -214,19 +210,15 @@ class Evaluation(_Printable):
         """The scores of each subject."""
         index = pd.Index(self._run.subjects, name="subject")
         by_subject = self.predictions.groupby("subject", sort=False)
-        table = (
-            (by_subject.size() // by_subject["repeat"].nunique())
-            .to_frame("n")
-            .reindex(index, fill_value=0)
-        )
+        n_rows = by_subject.size() // by_subject["repeat"].nunique()
+        table = n_rows.to_frame("n").reindex(index, fill_value=0)
         metrics, constant = self._metrics, (by_subject["y_true"].nunique() == 1).all()
         if self._outcomes.classes is None:
             table[["y_true", "y_pred"]] = by_subject[["y_true", "y_pred"]].mean()
         elif constant:
             table["y_true"] = by_subject["y_true"].first()
-            table = table.join(
-                by_subject[list(self.predictions.filter(regex="^probability"))].mean()
-            )
+            probabilities = list(self.predictions.filter(regex="^probability"))
+            table = table.join(by_subject[probabilities].mean())
             metrics = as_metrics("accuracy")
         scores = pd.DataFrame(self._score_by("subject", len(index), metrics), index)
         return table.join(scores.dropna(axis=1, how="all"))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +19,9 @@ from ..features import FeatureStep
 from ..models import recording_columns, step_pools
 from ._duplicates import iterate_rows, row_values
 
+Names = Collection[str]
+Path = tuple[int, ...]  # the positions that lead to a step, from the outermost estimator
+
 _SEARCH = -1  # in a path, the step from a search to its estimator
 
 
@@ -26,32 +30,23 @@ class SharedSteps:
     """The data after the leading stateless steps, and the steps that were taken out."""
 
     X: Any
-    removed: list[tuple[tuple[int, ...], Any]] = field(default_factory=list)
+    removed: list[tuple[Path, Any]] = field(default_factory=list)
 
     def take_from(
-        self,
-        estimator: Any,
-        *,
-        keep_windows: bool,
-        tuned: Collection[str] = (),
-        path: tuple[int, ...] = (),
+        self, estimator: Any, keep_windows: bool, tuned: Names = (), path: Path = ()
     ) -> None:
-        """Apply a clone's leading stateless steps, and leave "passthrough" in their place."""
+        """Apply a clone's leading stateless steps, and leave "passthrough" in their place.
+
+        ``tuned`` names the parameters that an outer search sets; their steps must stay.
+        """
         if grid := grid_name(estimator):
             spaces = getattr(estimator, grid)
-            keys = [
-                key for space in (spaces if isinstance(spaces, list) else [spaces]) for key in space
-            ]
+            keys = list(chain(*spaces) if isinstance(spaces, list) else spaces)
             keys += [getattr(estimator, "resource", ""), *_within("estimator", tuned)]
             # A scorer other than a named one may look at windows.
             keep_windows |= not isinstance(getattr(estimator, "scoring", None), str | None)
             if all("__" in key for key in tuned):
-                self.take_from(
-                    estimator.estimator,
-                    keep_windows=keep_windows,
-                    tuned=keys,
-                    path=(*path, _SEARCH),
-                )
+                self.take_from(estimator.estimator, keep_windows, keys, (*path, _SEARCH))
         elif isinstance(estimator, Pipeline) and "steps" not in tuned:
             for index, (name, step) in enumerate(estimator.steps):
                 tuned_within = _within(name, tuned)
@@ -61,30 +56,22 @@ class SharedSteps:
                     continue
                 may_go = not tuned_within and index < len(estimator.steps) - 1
                 if not may_go or (keep_windows and step_pools(step)) or not self._apply(step):
-                    self.take_from(
-                        step, keep_windows=keep_windows, tuned=tuned_within, path=(*path, index)
-                    )
+                    self.take_from(step, keep_windows, tuned_within, (*path, index))
                     return
                 self.removed.append(((*path, index), step))
                 estimator.steps[index] = (name, "passthrough")
         elif isinstance(estimator, ColumnTransformer) and "transformers" not in tuned:
             for index, (name, _, _) in enumerate(estimator.transformers):
                 if name not in tuned:
-                    tuned_within = _within(name, tuned)
                     self._take_from_branch(
-                        estimator, index, keep_windows, tuned_within, (*path, index)
+                        estimator, keep_windows, _within(name, tuned), (*path, index)
                     )
 
     def _take_from_branch(
-        self,
-        joiner: ColumnTransformer,
-        index: int,
-        keep_windows: bool,
-        tuned: Collection[str],
-        path: tuple[int, ...],
+        self, joiner: ColumnTransformer, keep_windows: bool, tuned: Names, path: Path
     ) -> None:
         """Apply the leading stateless steps of a branch that is given a column of recordings."""
-        name, branch, column = joiner.transformers[index]
+        name, branch, column = joiner.transformers[path[-1]]
         if not isinstance(column, str) or column not in recording_columns(self.X):
             return
         if not hasattr(branch, "fit") or (keep_windows and step_pools(joiner)):
@@ -104,7 +91,7 @@ class SharedSteps:
         lookup = Precomputed(steps[n_done - 1][1], self.X.index, shared.X)
         if not is_pipeline:
             self.removed.append((path, branch))
-            _put(joiner, (index,), lookup)
+            _put(joiner, path[-1:], lookup)
             return
         for position, (_, step) in enumerate(steps[:n_done]):
             self.removed.append(((*path, position), step))
@@ -131,10 +118,8 @@ class SharedSteps:
             if count_rows(together) != count_rows(self.X):
                 return False
             for index, row in enumerate(iterate_rows(together)):
-                (row_alone,) = iterate_rows(alone.transform(take(self.X, [index])))
-                if row_alone is not row and not np.array_equal(
-                    row_values(row_alone), row_values(row)
-                ):
+                (single,) = iterate_rows(alone.transform(take(self.X, [index])))
+                if single is not row and not np.array_equal(row_values(single), row_values(row)):
                     return False
         except Exception:  # it stays in the folds, which raise again if the fault is real
             return False
@@ -178,7 +163,7 @@ class Precomputed(BaseEstimator):
         return True
 
 
-def _within(name: str, keys: Collection[str]) -> list[str]:
+def _within(name: str, keys: Names) -> list[str]:
     return [key.removeprefix(f"{name}__") for key in keys if key.startswith(f"{name}__")]
 
 
@@ -197,12 +182,11 @@ def _claims_stateless(step: Any) -> bool:
 
 
 def _keeps_rows_apart(step: Any) -> bool:
-    return type(step).__module__.startswith("sktremor.") and isinstance(
-        step, SignalStep | FeatureStep
-    )
+    is_ours = type(step).__module__.startswith("sktremor.")
+    return is_ours and isinstance(step, SignalStep | FeatureStep)
 
 
-def _put(estimator: Any, path: tuple[int, ...], step: Any) -> None:
+def _put(estimator: Any, path: Path, step: Any) -> None:
     index, *rest = path
     if index == _SEARCH:
         _put(estimator.estimator, path[1:], step)

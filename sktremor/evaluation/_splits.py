@@ -1,4 +1,8 @@
-"""The folds of an evaluation: choosing them, checking them, and saying what they are."""
+"""The folds of an evaluation: choosing them, checking them, and saying what they are.
+
+Folds "lean" if their training labels differ from the whole in the opposite direction to their test
+labels, which biases pooled scores downwards.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -22,7 +26,7 @@ from sklearn.utils import check_random_state
 from .._utils.checks import abridge, check_choice
 from .._utils.splits import Index, Split, as_strata, list_splits
 from ..models import check_length, is_annotated
-from ._duplicates import RowGlimpses
+from ._duplicates import RowSamples
 from ._outcomes import Array, as_scores, check_target
 
 # Rebalancing warns if a fold loses more than this share of its training rows.
@@ -148,17 +152,17 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
 
 
 def _drop_for_classes(X: Any, y: Array, person: Index, turns: Iterator[Index]) -> Iterator[Index]:
-    """Yield the rows that each fold drops, to have as few of each class as any fold has.
+    """For each fold, yield the rows to drop so that each class has the same count in all folds.
 
-    People lose their rows in the order of that fold's ``turn``. A class that only one person has
-    is left whole.
+    ``turns`` gives each fold a random order of the people, in which they lose their rows. A class
+    that only one person has is left whole.
     """
     classes, label = np.unique(y, return_inverse=True)
     held = np.zeros((person.max() + 1, len(classes)), dtype=np.intp)
     np.add.at(held, (person, label), 1)
     surplus = np.where((held > 0).sum(axis=0) > 1, held.max(axis=0) - held, 0)
     # Rows are ranked by their values, so that shuffling the data drops the same ones.
-    rank = RowGlimpses(X).ranks()
+    rank = RowSamples(X).ranks()
     for tested, turn in enumerate(turns):
         queue = np.lexsort((rank, turn[person]))
         queue = queue[person[queue] != tested]
@@ -166,10 +170,11 @@ def _drop_for_classes(X: Any, y: Array, person: Index, turns: Iterator[Index]) -
 
 
 def _drop_for_mean(y: Array, person: Index, turns: Iterator[Index]) -> Iterator[Index]:
-    """Yield the rows of the one more person whom each fold drops; ``turn`` settles ties.
+    """For each fold, yield the rows of one extra person to drop, so that the mean ratings agree.
 
     The aim is the mean without the lowest and the highest person, which even their folds can
     reach. No fold passes it towards the rating that it tests, since that would inflate scores.
+    ``turns`` settles ties.
     """
     excess, size = np.bincount(person, (y - y.mean()) / (y.std() or 1)), np.bincount(person)
     ends = [excess.argmin(), excess.argmax()]

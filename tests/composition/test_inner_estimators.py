@@ -136,7 +136,7 @@ def test_an_inner_search_without_subjects_is_reported(inner):
     WindowClassifier(inner).fit(FEATURES, GRADES, groups=np.arange(24) // 4)
 
 
-def own_net(kind, *layers, **options):
+def plain_net(kind, *layers, **options):
     import skorch
     import torch
 
@@ -157,16 +157,18 @@ CONVOLUTION = [("AdaptiveAvgPool1d", 1), ("Conv1d", 3, 4, 1), ("Flatten",)]
 )
 def test_your_own_skorch_classifier(windows, layers):
     labels = np.array(SCALE)[GRADES // 2]
-    model = WindowClassifier(own_net("NeuralNetClassifier", *layers, ("Linear", 4, 2)))
+    model = WindowClassifier(plain_net("NeuralNetClassifier", *layers, ("Linear", 4, 2)))
     assert_array_equal(clone(model).fit(windows, labels).predict(windows), labels)
 
 
 def test_your_own_skorch_binary_classifier_in_a_pipeline():
-    inner = make_pipeline(StandardScaler(), own_net("NeuralNetBinaryClassifier", ("Linear", 3, 1)))
+    inner = make_pipeline(
+        StandardScaler(), plain_net("NeuralNetBinaryClassifier", ("Linear", 3, 1))
+    )
     assert WindowClassifier(inner).fit(FEATURES, GRADES > 1).score(FEATURES, GRADES > 1) == 1
 
 
 @pytest.mark.parametrize("ending", [[], [("Flatten", 0)]], ids=["column", "flat"])
 def test_your_own_skorch_regressor(ending):
-    net = own_net("NeuralNetRegressor", *CONVOLUTION, ("Linear", 4, 1), *ending)
+    net = plain_net("NeuralNetRegressor", *CONVOLUTION, ("Linear", 4, 1), *ending)
     assert_allclose(WindowRegressor(net).fit(SIGNAL, GRADES).predict(SIGNAL), GRADES, atol=0.3)

@@ -20,6 +20,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+import sktremor
 from sktremor import WindowClassifier
 from sktremor.evaluation import evaluate, recording_scorer
 
@@ -136,3 +137,15 @@ def test_folds_of_a_plain_skorch_net_share_nothing(tmp_path):
     net.set_params(warm_start=True, callbacks=None).fit(data[0], Y)
     with pytest.warns(UserWarning, match="from scratch despite warm_start"):
         evaluate(net, *data, **QUICK)
+
+
+def test_the_method_says_when_folds_start_from_trained_weights(cohort):
+    pytest.importorskip("skorch")
+    network = sktremor.SkorchCNN(task="rest", max_epochs=1, random_state=0)
+    X, y = sktremor.Windower().transform(cohort.data), cohort.annotations
+    network.fit(X[:4], y[:4], groups=cohort.groups[:4])
+    for warm in (False, True):
+        network.set_params(warm_start=warm)
+        method = evaluate(network, X[4:], y[4:], cohort.groups[4:], 2, **QUICK).method
+        assert ("trained beforehand" in method) == warm
+        assert "stratified by whether a recording had the rarest label" in method

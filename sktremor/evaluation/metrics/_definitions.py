@@ -7,7 +7,6 @@ Rows are summed by unit first, so leaving out each person in turn costs little m
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, stats
@@ -180,14 +179,9 @@ def _mean_subject_roc_auc(outcomes: Outcomes, unit: Array, weights: Array) -> Ar
 # Agreement with ratings
 
 
-class _Moments(NamedTuple):
-    truth_variance: Array
-    predicted_variance: Array
-    covariance: Array
-    mean_difference: Array
+def _moments(truth: Array, predicted: Array, unit: Array, weights: Array) -> tuple[Array, ...]:
+    """Return the variance of each, their covariance, and the difference of their means."""
 
-
-def _moments(truth: Array, predicted: Array, unit: Array, weights: Array) -> _Moments:
     def mean_and_variance(values: Array) -> tuple[Array, Array]:
         centred = values - values.mean()
         mean, square = _weighted_means(unit, weights, centred, centred**2)
@@ -198,12 +192,8 @@ def _moments(truth: Array, predicted: Array, unit: Array, weights: Array) -> _Mo
     predicted_mean, predicted_variance = mean_and_variance(predicted)
     products = (truth - truth.mean()) * (predicted - predicted.mean())
     (product,) = _weighted_means(unit, weights, products)
-    return _Moments(
-        truth_variance,
-        predicted_variance,
-        covariance=product - truth_mean * predicted_mean,
-        mean_difference=truth_mean - predicted_mean + truth.mean() - predicted.mean(),
-    )
+    offset = truth_mean - predicted_mean + truth.mean() - predicted.mean()
+    return truth_variance, predicted_variance, product - truth_mean * predicted_mean, offset
 
 
 def _of_a_constant(outcomes: Outcomes) -> float:
@@ -212,10 +202,9 @@ def _of_a_constant(outcomes: Outcomes) -> float:
 
 
 def _pearson_r(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
-    moments = _moments(*outcomes.numbers(), unit, weights)
-    spread = np.sqrt(moments.truth_variance * moments.predicted_variance)
-    is_constant = (moments.truth_variance > 0) & (moments.predicted_variance == 0)
-    correlation = _ratio(moments.covariance, spread).clip(-1, 1)
+    truth_variance, predicted_variance, covariance, _ = _moments(*outcomes.numbers(), unit, weights)
+    is_constant = (truth_variance > 0) & (predicted_variance == 0)
+    correlation = _ratio(covariance, np.sqrt(truth_variance * predicted_variance)).clip(-1, 1)
     return np.where(is_constant, _of_a_constant(outcomes), correlation)
 
 
@@ -235,16 +224,15 @@ def _quadratic_kappa(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
     truth, predicted = outcomes.numbers()
     if outcomes.classes is None:
         truth, predicted = truth.round(), predicted.round()
-    moments = _moments(truth, predicted, unit, weights)
-    by_chance = moments.truth_variance + moments.predicted_variance + moments.mean_difference**2
-    return _ratio(2 * moments.covariance, np.where(by_chance > _ROUNDING_OF_SQUARES, by_chance, 0))
+    *variances, covariance, offset = _moments(truth, predicted, unit, weights)
+    by_chance = sum(variances) + offset**2
+    return _ratio(2 * covariance, np.where(by_chance > _ROUNDING_OF_SQUARES, by_chance, 0))
 
 
 def _error(power: int, sign: int, outcomes: Outcomes, unit: Array, weights: Array) -> Array:
     truth, predicted = outcomes.numbers()
-    return sign * _weighted_means(unit, weights, np.abs(truth - predicted) ** power)[0] ** (
-        1 / power
-    )
+    (mean,) = _weighted_means(unit, weights, np.abs(truth - predicted) ** power)
+    return sign * mean ** (1 / power)
 
 
 METRICS: dict[str, Metric] = {

@@ -155,22 +155,15 @@ def transfer_study(
     (2, 2)
     """
     X = _as_recordings(X, estimator)
-    present = [
-        location
-        for location in dict.fromkeys(parse_channel(c).location for c in X[0].channels)
-        if location
-    ]
+    location_of = {channel: parse_channel(channel).location for channel in X[0].channels}
+    present = list(filter(None, dict.fromkeys(location_of.values())))
     if len(present) < 2:
         raise ValueError(
             f"The channels {abridge(X[0].channels)} name fewer than two locations. "
             "Name them location_sensor_axis, as in 'wrist_acc_x' and 'ankle_acc_x'."
         )
     sites = present if locations is None else check_subset("locations", locations, present)
-    kinds = [
-        c.removeprefix(f"{sites[0]}_")
-        for c in X[0].channels
-        if parse_channel(c).location == sites[0]
-    ]
+    kinds = [c.removeprefix(f"{at}_") for c, at in location_of.items() if at == sites[0]]
     problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=task)
     at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
     warn_of_untested(problem)
