@@ -72,7 +72,8 @@ def fit_with_groups(
     ``groups`` reach every step and inner split, and ``sample_weight`` the final model. ``params``
     are further arguments of ``fit``. A classifier that takes only codes comes back wrapped.
     """
-    check_groups(groups, count_rows(X))
+    if any(map(_uses_groups, _nested(estimator))):
+        check_groups(groups, count_rows(X))
     rows = Rows(X, y, None if groups is None else np.asarray(groups), sample_weight)
     with _settings(overlap or _overlap.get()):
         return _fit(estimator, rows, dict(params or {}), transform=False)[0]

@@ -108,7 +108,6 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             scores = self._scores(X)
             _check_rises(scores, numbers[rank])
         else:
-            check_groups(groups, len(rank))
             groups = None if groups is None else np.asarray(groups)
             data = (X, numbers[rank], groups, weights)
             self.estimator_ = fit_with_groups(clone(self.estimator), *data)
@@ -173,6 +172,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         return np.argsort(rising)[codes], numbers[rising]
 
     def _score_out_of_fold(self, X: Any, y: Any, groups: Any, weights: Any) -> NDArray[np.float64]:
+        check_groups(groups, len(y))
         people = np.arange(len(y)) if groups is None else pd.factorize(groups, sort=True)[0]
         if self.cv is None or isinstance(self.estimator, FrozenEstimator) or not people.any():
             return self._scores(X)
