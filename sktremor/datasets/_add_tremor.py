@@ -44,6 +44,7 @@ _N_FOR_MEDIAN, _N_FOR_MAXIMUM = 9, 7
 _CLEAR_RMS, _CLEAR_SHARE = 0.07, 0.5
 _FREE_RMS, _FREE_SHARE = 0.04, 0.4
 _FEWEST_WINDOWS = 3
+_NEARLY_ALL = 0.75
 # A background is suspect if this share of so many windows of its rest is clear tremor.
 _MOST_TREMOR, _N_SAMPLED = 0.2, 500
 _FADE_SECONDS = 0.5
@@ -83,7 +84,8 @@ def add_tremor(
     background's step and clipped to its range, where its values show them. Sham bouts are made
     in the same way from the group's stretches without tremor, so that a model gains nothing by
     learning the joins or the donors' sensor. They fill as much time as the tremor, but at most
-    half of the rest that it leaves.
+    half of the rest that it leaves. They are enlarged as tremor is, unless that would make clear
+    tremor of them, so the largest are irregular shaking.
 
     Parameters
     ----------
@@ -97,7 +99,7 @@ def add_tremor(
     random_state : int or RandomState, optional
         Makes the result repeatable.
     groups : array-like of shape (n_backgrounds,), optional
-        The person of each background. By default, each is another person.
+        The person of each background. By default, each distinct recording is another person.
     donors : array-like of shape (n_tremors,), optional
         The person of each rest test, likewise. A name that is also in ``groups`` is the same
         person.
@@ -145,8 +147,8 @@ default=(0.02, 2.0)
     (('rest', 'tremor'), 2)
     """
     backgrounds, tremors = as_recordings(backgrounds), as_recordings(tremors)
-    people = _check_people("groups", groups, len(backgrounds), "background")
-    donor_names = _check_people("donors", donors, len(tremors), "donor")
+    people = _check_people("groups", groups, backgrounds, "background")
+    donor_names = _check_people("donors", donors, tremors, "donor")
     shares, sizes = _check_amounts(share, displacement_cm, bout_seconds, len(backgrounds))
     if rest is not None and len(rest) != len(backgrounds):
         raise ValueError(f"rest needs a list of intervals for each of {len(backgrounds)} rows.")
@@ -206,10 +208,14 @@ def _summarize(
 # Checking the input
 
 
-def _check_people(name: str, labels: ArrayLike | None, n_rows: int, noun: str) -> list[str]:
+def _check_people(
+    name: str, labels: ArrayLike | None, recordings: list[Recording], noun: str
+) -> list[str]:
+    """Return each recording's person. Without labels, only repeats of one recording share one."""
     if labels is None:
-        return [f"{noun} {index}" for index in range(n_rows)]
-    values = np.asarray(labels, dtype=object)
+        first: dict[int, int] = {}
+        return [f"{noun} {first.setdefault(id(row), i)}" for i, row in enumerate(recordings)]
+    values, n_rows = np.asarray(labels, dtype=object), len(recordings)
     if values.shape != (n_rows,) or pd.isna(values).any():
         raise ValueError(f"{name} must name the person of each of the {n_rows} recordings.")
     return [str(value) for value in values]
@@ -338,6 +344,14 @@ def _window_peaks(windows: NDArray[Any], fs: float) -> tuple[Array, Array, Array
     is_summit = hertz[peak.argmax(axis=1)] == summit
     share = peak_power / power[:, hertz <= 10].sum(axis=1)
     return peak @ hertz / peak_power, np.sqrt(peak_power), share * is_summit
+
+
+def _is_clear_tremor(channels: Array, fs: float) -> bool:
+    """Tell whether the accelerometer, the first three channels, shows tremor nearly throughout."""
+    length = min(round(_WINDOW_SECONDS * fs), channels.shape[1])
+    windows = sliding_window_view(channels[:3], length, axis=1)[:, :: length // 2]
+    _, size, share = _window_peaks(windows, fs)
+    return bool(np.mean((size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE)) > _NEARLY_ALL)
 
 
 def _check_stretches(stretches: list[_Stretch]) -> None:
@@ -496,6 +510,8 @@ def _mix(
         recorded_rms = _band_rms(fast, fs)
         if is_tremor and rms is not None:
             gain = rms / recorded_rms
+        elif not is_tremor and gain > 1 and _is_clear_tremor(slow + gain * fast, fs):
+            gain = 1.0  # A rhythm too faint to count would become tremor with the label of none.
         fade = signal.windows.tukey(stop - first, 2 * _FADE_SECONDS * fs / (stop - first))
         wave = (min(gain, 1) * slow + gain * fast) * fade
         rotation = Rotation.from_quat(rng.standard_normal(4)).as_matrix()

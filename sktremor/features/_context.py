@@ -50,6 +50,8 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
     ----------
     sensors_ : tuple of str
         ``"acc"``, ``"gyro"`` or both: those that every training recording had.
+    n_axes_ : dict of str to int
+        The fewest axes that each of them had.
     length_ : float
         The windows' length in seconds.
     """
@@ -70,6 +72,7 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
                 "A detector needs an accelerometer in every recording, or a gyroscope in every "
                 "one. Train a detector for each kind of device."
             )
+        self.n_axes_ = {s: min(len(_axes(row, s)) for row in rows) for s in self.sensors_}
         self.length_ = rows[0].length
         return self
 
@@ -82,11 +85,12 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
         return WindowsList(map(self._describe, rows)).with_index(row_index(X))
 
     def _check_like_training(self, index: int, row: Windows) -> None:
-        for sensor in self.sensors_:
-            if not _axes(row, sensor):
+        for sensor, n_trained in self.n_axes_.items():
+            if (n_axes := len(_axes(row, sensor))) < n_trained:
                 raise ValueError(
-                    f"{describe(index, row)} has no {SENSOR_NAMES[sensor]}, which this detector "
-                    "was trained with. Train one on the sensors that this device has."
+                    f"{describe(index, row)} has {n_axes} of the {n_trained} axes of the "
+                    f"{SENSOR_NAMES[sensor]} that this detector was trained with. Train one on "
+                    "the sensors that this device has."
                 )
         if abs(row.length / self.length_ - 1) > _LENGTH_TOLERANCE:
             raise ValueError(

@@ -165,6 +165,23 @@ def test_no_person_is_in_two_groups(seed):
     assert (mixed.metadata["tremor_seconds"] > 0).all()
 
 
+def test_a_faint_rhythm_is_not_enlarged_into_tremor_without_a_label():
+    # Beside slow movement, the faint 6 Hz counts as no tremor. Only the 6 Hz would be enlarged.
+    faint = rest_test(6, peak=0.04, seed=1).data + 0.1 * np.sin(2 * np.pi * np.arange(1000) / 100)
+    tests = [rest_test(peak=0.2), Recording(faint, 100), rest_test(peak=0, seed=2)]
+    bouts = add_tremor([sitting(900)], tests, 0, displacement_cm=1.0, bout_seconds=(5, 20)).bouts
+    assert_allclose(bouts.query("source == 1")["rms"].agg(["min", "max"]), 0.04 / np.sqrt(2), 0.1)
+    assert bouts.query("source == 2")["gain"].min() > 20
+
+
+def test_a_recording_that_is_listed_twice_is_one_person():
+    backgrounds = [sitting(60), sitting(60, seed=1)] * 2
+    mixed = add_tremor(backgrounds, [*TESTS, rest_test(6)] * 2, 0)
+    assert mixed.groups[0] == mixed.groups[2] != mixed.groups[1] == mixed.groups[3]
+    group = mixed.groups[mixed.bouts["recording"]]
+    assert len(set(zip(mixed.bouts["source"] % 3, group, strict=True))) <= 3
+
+
 def test_a_seed_repeats_the_result():
     first, again, other = (add_tremor([sitting()], TESTS, seed) for seed in (0, 0, 1))
     assert_array_equal(first.data[0].data, again.data[0].data)
