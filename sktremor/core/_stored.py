@@ -6,7 +6,9 @@ wide a piece's margins must be for the result to equal that of the whole recordi
 """
 
 import copy
+import ctypes
 import math
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -37,6 +39,8 @@ Columns = dict[str, NDArray[Any]]
 
 # A copy of this many first samples stands in for the signal when a step checks its input.
 _HEAD_SAMPLES = 256
+# About a week. Work on a table of more windows needs the memory that the pieces have freed.
+_MANY_WINDOWS = 2**19
 
 
 class _Deferred(NamedTuple):
@@ -241,6 +245,8 @@ class StoredWindows(Windows):
 
         columns = self._recording._source.consume(run_all)
         self._starts[:] = [columns["start"]]
+        if len(columns["start"]) > _MANY_WINDOWS:
+            _release_freed_memory()
         return columns
 
     @property
@@ -327,6 +333,12 @@ def _body_times(piece: Recording) -> list[float]:
         piece._time_of(body.start) - slack if body.start else -math.inf,
         piece._time_of(body.stop) - slack if body.stop < piece.n_samples else math.inf,
     ]
+
+
+def _release_freed_memory() -> None:
+    """Make glibc return the freed memory that it keeps apart for each thread."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
 
 
 def _one_block(recording: Recording, whole: bool) -> Iterator[Recording]:
