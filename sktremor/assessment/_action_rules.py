@@ -116,8 +116,8 @@ def _steady_peak(
 def _find_harmonics(sensor: SensorSpectra, steady: Array, band_low: float) -> Mask:
     """Mark the bins of each peak that lies at a multiple of the movement's own rhythm.
 
-    That rhythm is the largest peak below the band. Even a movement that jerks to and fro like a
-    square wave has only 1/k of its size at the k-th multiple, so a peak over 1/(k - 1) is tremor.
+    That rhythm is the largest peak below the band. A reach that pauses at each end can be as large
+    at its third multiple as at the first, and later ones fall off, so a peak over 3/k is tremor.
     """
     windows = np.arange(len(steady))
     slow_peak = 1 + steady[:, 1 : max(2, sensor.bins(0, band_low).stop - 1)].argmax(axis=1)
@@ -130,7 +130,7 @@ def _find_harmonics(sensor: SensorSpectra, steady: Array, band_low: float) -> Ma
             (steady[:, peak] >= steady[:, peak - 1 : peak + 2].max(axis=1))
             & (multiple > 1)
             & (np.abs(place - multiple * pace) < _HARMONIC_TOLERANCE * pace)
-            & (steady[:, peak] * (multiple - 1) ** 2 < steady[windows, slow_peak])
+            & (steady[:, peak] * (multiple / 3) ** 2 < steady[windows, slow_peak])
         )
         harmonic[is_harmonic, max(0, peak - SKIRT_BINS) : peak + SKIRT_BINS + 1] = True
     return harmonic

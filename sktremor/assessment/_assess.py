@@ -143,12 +143,7 @@ def assess(
     check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
     chosen = choose_model(model, kind, supervised, cut_points, keep_sleep)
-    sources = list_sources(X)
-    if sensors is not None and not all(isinstance(source, Entry) for source in sources):
-        raise ValueError(
-            "sensors= chooses what to read from files. For recordings, tables and arrays, choose "
-            f"first with ChannelSelector({sensors!r})."
-        )
+    sources = list_sources(X, sensors)
     default_kind = assessor_of(chosen).kind
     kinds = [kind_of(source, default_kind) for source in sources]
     models = {default_kind: chosen}
@@ -309,7 +304,7 @@ def kind_of(source: Any, default: str) -> str:
 # From paths, tables and arrays to recordings
 
 
-def list_sources(X: Any) -> list[Any]:
+def list_sources(X: Any, sensors: str | Sequence[str] | None = None) -> list[Any]:
     """Return an entry per recording, with folders expanded and files not yet read."""
     if isinstance(X, Mapping):
         raise TypeError(f"Pass recordings, not a {type(X).__name__}. For a data set, its .data.")
@@ -319,6 +314,11 @@ def list_sources(X: Any) -> list[Any]:
     sources = [entry for source in X for entry in _expand(source)]
     if not sources:
         raise ValueError("There is nothing to assess: pass at least one recording or file.")
+    if sensors is not None and not all(isinstance(source, Entry) for source in sources):
+        raise ValueError(
+            "sensors= chooses what to read from files. For recordings, tables and arrays, choose "
+            f"first with ChannelSelector({sensors!r})."
+        )
     return sources
 
 

@@ -117,8 +117,8 @@ def _find_unworn(windows: Columns, unworn_after: float) -> Mask:
 def _find_sleep(windows: Columns, visible_tremor: Mask, unworn: Mask) -> tuple[Mask, Mask]:
     """Return two masks of one recording's windows: the motionless blocks, and the nights.
 
-    A block is half an hour or more in which the arm's angle hardly changes. A night is blocks
-    less than an hour apart, with the time between them. Neither needs the time of day.
+    A block is half an hour or more in which the arm's angle hardly changes. A night is three
+    hours of blocks less than an hour apart, and the time between them. Neither needs a clock.
     """
     start, seconds = windows["start"], windows["seconds"]
     first = np.flatnonzero(np.append(True, np.diff(start // _EPOCH_SECONDS) > 0))
@@ -141,10 +141,11 @@ def _find_sleep(windows: Columns, visible_tremor: Mask, unworn: Mask) -> tuple[M
     period = number_episodes(times[epochs], _LONGEST_WAKING_SECONDS)
     begins = epochs[np.diff(period, prepend=-1) > 0]
     ends = epochs[np.diff(period, append=len(period)) > 0] + 1
-    duration = sum_between(epoch_seconds, begins, ends)
-    is_night = (duration >= _SHORTEST_NIGHT_SECONDS) & (
-        sum_between(unworn_seconds, begins, ends) < duration / 2
+    duration, in_blocks, off_the_wrist = (
+        sum_between(counted, begins, ends)
+        for counted in (epoch_seconds, epoch_seconds * in_block, unworn_seconds)
     )
+    is_night = (in_blocks >= _SHORTEST_NIGHT_SECONDS) & (off_the_wrist < duration / 2)
     in_night = _fill_spans(begins[is_night], ends[is_night], len(times))
     return in_block.repeat(n_windows), in_night.repeat(n_windows)
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core import Recording, naming_row, parse_channel
 from ._assessors import Assessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
-from ._faults import UNSCORED, Fault, describe_faults
+from ._faults import MESSAGES, UNSCORED, Fault, describe_faults
 from ._observations import Columns, Mask
 from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find_periods
 from ._window_table import WindowTable
@@ -22,6 +22,8 @@ _OFF_THE_ARM = re.compile(
     "|knee|shank|shin|ankle|foot)(?![a-z])(?!.*(hand|wrist))",
     re.IGNORECASE,
 )
+_ON_SCALE = (MESSAGES[Fault.IN_G], MESSAGES[Fault.GRAVITY])
+_READER_ON_SCALE = "gravity comes out as"
 _IF_REST_TEST = " If all of it was a rest test, pass supervised=True."
 
 
@@ -110,7 +112,16 @@ def join_rows(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def find_warnings(recordings: Sequence[Recording], windows: WindowTable) -> dict[int, list[str]]:
-    """Return what to warn of, by each recording's position: a faulty sensor, or one off the arm."""
+    """Return the problems to warn of, by position, without a wrong scale that reading has named."""
+    found = _find_problems(recordings, windows)
+    for index, messages in found.items():
+        if any(_READER_ON_SCALE in note for note in recordings[index].notes):
+            found[index] = [message for message in messages if message not in _ON_SCALE]
+    return found
+
+
+def _find_problems(recordings: Sequence[Recording], windows: WindowTable) -> dict[int, list[str]]:
+    """Return messages, by each recording's position, on a faulty sensor or one off the arm."""
     found = describe_faults(windows)
     for index, recording in enumerate(recordings):
         if site := _site_off_the_arm(recording.channels):
@@ -136,7 +147,7 @@ def _recording_notes(
 ) -> list[list[str]]:
     """Return each recording's notes: those from reading it, then what was left out and why."""
     notes = [list(recording.notes) for recording in recordings]
-    for index, messages in find_warnings(recordings, windows).items():
+    for index, messages in _find_problems(recordings, windows).items():
         notes[index] += messages
 
     rates = np.array([recording.fs for recording in recordings])
@@ -155,8 +166,8 @@ def _recording_notes(
     asleep = windows.seconds_of(windows["asleep"])
     for index in np.flatnonzero(asleep).tolist():
         notes[index].append(
-            f"Sleep is left out of rest ({_span(asleep[index])}); to count it, pass "
-            "keep_sleep=True."
+            f"Sleep is left out of rest ({_span(asleep[index])} of the whole recording); to count "
+            "it, pass keep_sleep=True."
         )
     for index in np.flatnonzero(windows.sleep_unknown & ~faulty).tolist():
         notes[index].append(

@@ -118,5 +118,16 @@ def test_a_harmonic_of_the_movement_is_not_tremor_but_a_peak_beside_it_is(wrist,
 
 
 def test_a_tremor_too_large_for_a_harmonic_counts_at_a_multiple_too(wrist):
-    row = assess(wrist(lambda t: sine(1.2, 3)(t) + sine(6)(t), 20), kind="kinetic").iloc[0]
+    row = assess(wrist(lambda t: sine(1.2, 3)(t) + sine(6, 2)(t), 20), kind="kinetic").iloc[0]
     assert row["constancy_pct"] == 100
+
+
+@pytest.mark.parametrize("pace", [1.3, 1.7, 2.0])
+def test_a_reach_that_pauses_at_each_end_is_not_tremor(wrist, pace):
+    def reach(t):
+        """The acceleration of minimum-jerk strokes, with pauses for 15% of the time."""
+        stroke, part = np.divmod(2 * pace * t, 1)
+        done = np.minimum(part / 0.85, 1)
+        return (-1) ** stroke * 60 * done * (1 - done) * (1 - 2 * done)
+
+    assert assess(wrist(reach, 20, 100, noise=0.1), kind="kinetic")["updrs_3_16"][0] == 0

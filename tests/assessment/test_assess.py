@@ -13,6 +13,7 @@ from sktremor.assessment import _assess, judge_windows
 from sktremor.core import StoredRecording, _blocks, slice_samples
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
+from sktremor.plotting import write_report
 
 COHORT = make_cohort(3, sensors=("acc", "gyro"), random_state=0)
 
@@ -238,6 +239,7 @@ def test_a_site_is_chosen_from_a_file_and_one_off_the_arm_is_named(wrist, tmp_pa
     with pytest.raises(ValueError, match="sensors='right_wrist'"):
         assess(path)
     assert assess(path, sensors="right_wrist")["updrs_3_17"][0] == 2
+    assert write_report(path, tmp_path / "out", sensors="right_wrist")["updrs_3_17"][0] == 2
     with pytest.warns(UserWarning, match="site 'lumbar'"):
         assert "nothing of the arm" in assess(path, sensors="lumbar")["notes"][0]
     with pytest.raises(ValueError, match="ChannelSelector"):

@@ -65,10 +65,18 @@ def test_a_waking_and_a_little_tremor_do_not_end_the_night():
         (lambda: NIGHT[:, : 2 * 3600 * FS], {}),
         (lambda: with_tremor(NIGHT, 45, 300), {}),
         (lambda: postures(4, 1500, drift=0.01), {}),
+        (lambda: np.hstack([NIGHT[:, : 2700 * FS], postures(0.75, 200, drift=0.01)] * 3), {}),
         (lambda: NIGHT, {"supervised": True}),
         (lambda: NIGHT, {"kind": "postural"}),
     ],
-    ids=["two still hours", "sitting with tremor", "sitting", "supervised", "a posture"],
+    ids=[
+        "two still hours",
+        "sitting with tremor",
+        "sitting",
+        "still spells",
+        "supervised",
+        "a posture",
+    ],
 )
 def test_what_is_not_sleep(data, options):
     row = assess(Recording(data(), FS), **options).iloc[0]

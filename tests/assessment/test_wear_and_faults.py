@@ -122,6 +122,15 @@ def test_a_faulty_sensor_gets_no_scores(wrist, kind, spoil, message):
     assert message in table["notes"][1]
 
 
+@pytest.mark.parametrize("scale", [1 / 9.81, 5])
+def test_a_wrongly_scaled_array_warns_once(wrist, scale):
+    with pytest.warns(UserWarning, match="units=") as caught:
+        row = assess(scale * wrist(sine(1)).data, fs=50).iloc[0]
+    assert len(caught) == 1
+    assert np.isnan(row["updrs_3_17"])
+    assert "Gravity measures" in row["notes"]
+
+
 def test_a_stuck_stretch_is_left_out(wrist):
     data = wrist(sine(1), 180).data
     frozen = Recording(data[:, np.arange(data.shape[1]).clip(max=120 * 50)], 50)

@@ -72,6 +72,7 @@ def write_report(
     verbose: bool = False,
     keep_sleep: bool = False,
     by: By = None,
+    sensors: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Assess recordings, and write the results as CSV files and an HTML page.
 
@@ -102,6 +103,8 @@ def write_report(
         Whether to count a night's sleep as rest.
     by : {"hour", "day", "week"} or a length such as "30min", optional
         Also write a row for each such period, to ``periods.csv`` and on the page.
+    sensors : str or sequence of str, optional
+        What to read from files, such as ``"acc"`` or ``"right_wrist"``.
 
     Returns
     -------
@@ -120,7 +123,7 @@ def write_report(
     """
     check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
-    sources = list_sources(X)
+    sources = list_sources(X, sensors)
     subjects = _name_subjects(sources, groups)
     models = [
         choose_model(model, kind_of(source, kind), supervised, cut_points, keep_sleep)
@@ -128,7 +131,8 @@ def write_report(
     ]
     for source, chosen in zip(sources, models, strict=True):
         check_kind(chosen, kind_of(source, assessor_of(chosen).kind))
-    check_options(fs=fs, timezone=timezone)
+    reading: dict[str, Any] = {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
+    check_options(**reading)
     sections = []
     for index, source in enumerate(tqdm(sources, unit="recording", disable=not verbose)):
         name = getattr(source, "name", None)
@@ -136,7 +140,7 @@ def write_report(
         subject, chosen = subjects[index], models[index]
         try:
             with numbering_from(index):
-                (recording,) = load([source], model, n_jobs, fs=fs, units=units, timezone=timezone)
+                (recording,) = load([source], model, n_jobs, **reading)
                 section = examine(
                     recording, recording.name or name, subject, chosen, by, daytime, n_jobs
                 )
