@@ -287,7 +287,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         Both scores are 0 unless tremor of grade 1 or more fills this percentage of rest, or
         tremor of grade 3 or more lasts a minute a day.
     min_seconds : float, default=8.0
-        With less rest than this, the scores are NaN. Unless it is 0, half an hour or more of
+        With less rest than this, the scores are NaN. Unless it is 0, an hour or more of
         wear also needs two minutes of rest, and less wear as much in proportion.
     unworn_after : float or None, default=1800.0
         A device that lies this many seconds without movement, pulse or breathing counts as

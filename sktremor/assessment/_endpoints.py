@@ -36,8 +36,8 @@ _GRADE_SHARES = tuple(f"grade_{grade}_pct" for grade in range(5))
 _CONSTANCY_PER_GRADE = 25
 # No score rests on one window, be it of rest or of tremor.
 MIN_WINDOWS = 2
-# A long row needs two minutes of rest, and a shorter one as much in proportion.
-_LONG_ROW_HOURS, _LONG_ROW_REST_SECONDS = 0.5, 120.0
+# An hour or more needs this much rest, and a shorter row as much in proportion.
+_LONG_ROW_REST_SECONDS = 120.0
 # So many seconds a day at this grade or above score, however small a share of rest they are.
 _LARGE_SECONDS, _LARGE_GRADE = 60.0, 3
 
@@ -153,7 +153,7 @@ def summarize(
     }
 
     waking_hours = row["valid_hours"] - row["sleep_hours"]
-    for_its_length = _LONG_ROW_REST_SECONDS * np.minimum(waking_hours / _LONG_ROW_HOURS, 1)
+    for_its_length = _LONG_ROW_REST_SECONDS * np.minimum(waking_hours, 1)
     needed = np.maximum(grading.min_seconds, for_its_length * (grading.min_seconds > 0))
     enough = (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= needed)
     row |= {"needed_seconds": needed, "enough": enough}

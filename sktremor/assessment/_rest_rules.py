@@ -69,7 +69,6 @@ _BRUSHING_SWAY = 0.07  # slow movement, as a share of the rhythm's size
 _PAUSE_SECONDS = 30.0  # a longer one ends an episode
 _SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 15.0, 300.0
 _SURROUNDINGS_SECONDS = 1800.0
-_RETURN_SHARE = 0.25  # of an episode; less may be a part of the same task, after a pause
 
 
 class SpectralTremorDetector(BaseEstimator):
@@ -239,7 +238,7 @@ class Margins(NamedTuple):
 
     rest: Array
     rhythm: Array  # it would be tremor, if it were at rest
-    leak_needed: Array  # the share of a tremor's allowance that it needs, to be at rest
+    leak_needed: Array  # slow movement beyond the limit, over what a tremor of its size may cause
     like_brushing: Array  # the rhythm is slow, and the arm sways
 
 
@@ -297,21 +296,21 @@ def _judge_sensor(
     slow = sensor.rms(0, max(0, sensor.bins(*band).start - SKIRT_BINS) / sensor.length)
     typical_slow = neighbours.median(slow)
 
-    # A large tremor rocks the arm. That movement and the arm's own add up as powers.
-    leak = _LEAK[sensor.name] * peak.here.size
-    allowed = np.hypot(rest_limit, leak)
-    allowed_nearby = np.hypot(rest_limit, _LEAK[sensor.name] * peak.largest_size)
+    # A large tremor rocks the arm, also between its bursts. That movement and the arm's own add
+    # up as powers.
+    allowed = np.hypot(rest_limit, _LEAK[sensor.name] * peak.largest_size)
     undisturbed = np.maximum(
-        ratio_margin(_STIR * allowed_nearby, neighbours.max(slow)),
+        ratio_margin(_STIR * allowed, neighbours.max(slow)),
         # The first and last seconds of a bout of deep rest count, though movement is near.
         ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
     )
     evidence = _evidence(peak, band, sensor.name) - evidence_needed
     swaying = ratio_margin(typical_slow, _BRUSHING_SWAY * peak.here.size)
+    beyond_limit = np.sqrt(np.maximum(typical_slow**2 - rest_limit**2, 0))
     return Margins(
         rest=np.minimum(ratio_margin(allowed, typical_slow), undisturbed),
         rhythm=_provided(_peak_margin(peak, band, sensor), evidence),
-        leak_needed=np.sqrt(np.maximum(typical_slow**2 - rest_limit**2, 0)) / (leak + TINY),
+        leak_needed=beyond_limit / (_LEAK[sensor.name] * peak.here.size + TINY),
         like_brushing=np.minimum(swaying, _BRUSHING_BELOW_HZ - peak.frequency),
     )
 
@@ -417,8 +416,7 @@ def find_voluntary(table: WindowTable) -> Mask:
     steps = np.diff(table["start"][rows], prepend=0)
     steps[np.diff(recording, prepend=-1) > 0] = 2 * _SURROUNDINGS_SECONDS
     rhythms["clock"] = np.cumsum(steps)
-    # In a brief recording there is nothing to compare with, so filling half of it is lasting.
-    rhythms["longest_task"] = np.minimum(_LONGEST_TASK_SECONDS, table.seconds_of() / 2)[recording]
+    rhythms["recording_seconds"] = table.seconds_of()[recording]
     pitch = np.round(table["frequency_hz"][rows] / PEAK_HALF_WIDTH_HZ)
     for centre in np.unique(pitch[suspect]):
         in_a_task = _in_a_task(rhythms, alike=np.abs(pitch - centre) <= 1)
@@ -439,9 +437,11 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     firsts = np.flatnonzero(np.diff(episode, prepend=-1))
     first, last = members[firsts], members[np.append(firsts[1:], len(members)) - 1]
     duration = np.bincount(episode, rhythms["seconds"][members])
-    at_rest, swaying, doubtful = (
-        np.bincount(episode, tremor_seconds[members] * rhythms[name][members])
-        for name in ("tremor", "sways", "doubtful")
+    at_rest = np.bincount(episode, tremor_seconds[members])
+    # The whole episode has a say. Its windows of rest alone are a task's calmest moments.
+    swaying, doubtful = (
+        np.bincount(episode, (rhythms["seconds"] * rhythms[name])[members]) > duration / 2
+        for name in ("sways", "doubtful")
     )
 
     nearby = (
@@ -450,10 +450,12 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     )
     in_other_episodes = sum_between(tremor_seconds * alike, *nearby) - at_rest
     unlike = sum_between(tremor_seconds * (~alike & ~rhythms["doubtful"]), *nearby)
-    lasts = duration >= rhythms["longest_task"][first]
-    returns = in_other_episodes >= np.maximum(_SHORTEST_TASK_SECONDS, _RETURN_SHARE * at_rest)
-    off_frequency = (swaying > at_rest / 2) & (unlike > at_rest + in_other_episodes)
-    lone_and_doubtful = (doubtful > at_rest / 2) & (duration >= _SHORTEST_TASK_SECONDS) & ~returns
+    # In a brief recording there is nothing to compare with, so half of it at rest is lasting.
+    fills_recording = at_rest >= rhythms["recording_seconds"][first] / 2
+    lasts = fills_recording | (duration >= _LONGEST_TASK_SECONDS)
+    returns = in_other_episodes >= _SHORTEST_TASK_SECONDS
+    off_frequency = swaying & (unlike > at_rest + in_other_episodes)
+    lone_and_doubtful = doubtful & (duration >= _SHORTEST_TASK_SECONDS) & ~returns
     is_task = ~lasts & (lone_and_doubtful | off_frequency)
 
     in_a_task = np.zeros(len(clock), dtype=bool)

@@ -187,7 +187,7 @@ def test_a_long_row_needs_minutes_of_rest(wrist):
     def pause(seconds):
         return lambda t: np.where(t < seconds, tremor(0.2)(t), 3 * np.sin(11 * t))
 
-    X = [wrist(pause(rest), whole, 25) for rest, whole in [(100, 2000), (140, 2000), (30, 300)]]
+    X = [wrist(pause(rest), whole, 25) for rest, whole in [(100, 4000), (140, 4000), (80, 1800)]]
     table = assess(X)
     assert_array_equal(table["updrs_3_17"], [np.nan, 2, 2])
     assert "120 s" in table["notes"][0]

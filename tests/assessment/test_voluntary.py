@@ -78,9 +78,24 @@ def test_a_slow_tremor_that_returns_is_scored_whatever_its_share(wrist, n_bouts)
     assert row["tremor_seconds"] == pytest.approx(30 * n_bouts, rel=0.1)
 
 
-def test_a_few_strokes_before_a_pause_are_no_return(wrist):
-    brushing = swaying(3.6, lambda t: (t < 18) | ((t > 60) & (t < 180)))
-    assert assess(wrist(brushing, 600, 25))["tremor_seconds"][0] < 20
+def stroking(sway):
+    """A rhythm of 2.8 m/s² RMS at 4.2 Hz, with a sway whose peak is ``sway(t)``."""
+    return lambda t: 4 * np.sin(8.4 * np.pi * t) + sway(t) * np.sin(2 * np.pi * t)
+
+
+def test_a_task_is_judged_by_all_of_it_and_not_by_its_calmest_moments(wrist):
+    brushing = stroking(lambda t: np.where(t % 60 < 25, 0.35, 1.5))
+    during, alone = wrist(lambda t: brushing(t) * (t < 180), 400, 25), wrist(brushing, 180, 25)
+    assert not assess([during, alone])["tremor_seconds"].any()
+
+
+def test_a_large_tremor_in_bursts_keeps_its_rest_between_them(wrist):
+    def bursts(t):
+        return (2.7 + 2 * np.sin(t)) * np.sin(10 * np.pi * t) + 0.6 * np.sin(2 * np.pi * t)
+
+    row = assess(wrist(bursts)).iloc[0]
+    assert row["rest_seconds"] > 57
+    assert row["updrs_3_18"] == 4
 
 
 def test_brushing_with_pauses_or_again_in_the_evening_is_still_a_task(wrist):
