@@ -77,6 +77,7 @@ def small_pipelines(cohort):
             cohort.annotations,
         ),
         "rules": ([sk.BandpassFilter(), sk.Windower(), sk.RestTremorAssessor()], None),
+        "trained_detector": (list(pipelines.rest_tremor(GaussianNB())), cohort.annotations),
         "feature_sets": (
             [
                 *cleaning,
