@@ -172,10 +172,10 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         return np.argsort(rising)[codes], numbers[rising]
 
     def _score_out_of_fold(self, X: Any, y: Any, groups: Any, weights: Any) -> NDArray[np.float64]:
-        check_groups(groups, len(y))
         people = np.arange(len(y)) if groups is None else pd.factorize(groups, sort=True)[0]
         if self.cv is None or isinstance(self.estimator, FrozenEstimator) or not people.any():
             return self._scores(X)
+        check_groups(groups, len(y))
         scores = np.full(len(y), np.nan)
         for train, test in _split(self.cv, X, y, people):
             data = (take(values, train) for values in (X, y, groups, weights))

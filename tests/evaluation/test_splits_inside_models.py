@@ -18,7 +18,7 @@ from sklearn.ensemble import (
 )
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.feature_selection import RFECV, SequentialFeatureSelector
-from sklearn.linear_model import LogisticRegression, RidgeClassifierCV, RidgeCV
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifierCV, RidgeCV
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -301,5 +301,7 @@ def test_groups_that_scikit_learn_routes_past_a_sampler_get_a_remedy(model):
     with config_context(enable_metadata_routing=True):
         with pytest.raises(ValueError, match=r"sampler.*set_fit_request\(groups=False\)"):
             cross_validate(pipeline, X, y, **options)
+        without_splits = make_sampling_pipeline(pipeline[0], OrdinalClassifier(Ridge(), cv=None))
+        assert np.isfinite(cross_validate(without_splits, X, y, **options)["test_score"]).all()
         model.set_fit_request(groups=False)
         assert np.isfinite(cross_validate(pipeline, X, y, **options)["test_score"]).all()
