@@ -255,11 +255,20 @@ def change_with_night(day, night):
     }
 
 
-def compare_ten_minutes(recording):
-    """Count the periods that get a score, and those that get the same when assessed alone."""
+def compare_ten_minutes(recording, same_windows=False):
+    """Count the periods that get a score, and those that get the same when assessed alone.
+
+    With ``same_windows``, each is cut at the ends of its windows, so that none of them shifts.
+    """
     within = assess(recording, by="10min").dropna(subset="updrs_3_18")
     times, starts = recording.times, [start.total_seconds() for start in within["period"]]
-    pieces = [part_of(recording, times, slice(*times.searchsorted([t, t + 600]))) for t in starts]
+    cuts = [np.array([start, start + 600]) for start in starts]
+    if same_windows:
+        (windows,) = Windower().transform([recording])
+        middles = windows.start + windows.length / 2
+        edges = np.array([-windows.length, windows.length]) / 2 - 0.5 / recording.fs
+        cuts = [middles[middles.searchsorted(cut) - [0, 1]] + edges for cut in cuts]
+    pieces = [part_of(recording, times, slice(*times.searchsorted(cut))) for cut in cuts]
     alone = assess(pieces)[SCORES].to_numpy() if pieces else np.empty((0, 2))
     return {"n_periods": len(pieces), "n_same": (alone == within[SCORES].to_numpy()).all(1).sum()}
 
@@ -270,9 +279,11 @@ def added(folder):
         found = assess(recording).iloc[0]
         facts |= {"score": found["updrs_3_17"], "found_pct": found["constancy_pct"]}
         facts |= compare_ten_minutes(recording)
-        # One mixture in five, which is coprime with their number, gets the night too.
+        # One mixture in five, which is coprime with their number, gets two more checks.
         if number % 5 == 0:
             facts |= change_with_night(recording, night_at(folder, recording.fs))
+            unshifted = compare_ten_minutes(recording, same_windows=True)
+            facts |= {f"{name}_unshifted": number for name, number in unshifted.items()}
         results.append(facts)
     table = pd.DataFrame(results)
 
@@ -286,6 +297,7 @@ def added(folder):
         ratio = row(name, shares, lambda t: bootstrap(t, constancy_ratio))
         rows.append(above_0 | {"Constancy / truth": ratio["All"], "Second": ratio["Second half"]})
     rows.append(row("Left out: too little rest", filled, lambda t: count(t["score"].isna())))
+    rows.append(row("All, with those as misses", filled, lambda t: count(t["score"] > 0)))
     print_table(
         "Real tremor in 15% or 30% of rest: recordings above 0, and constancy",
         pd.DataFrame(rows).fillna(""),
@@ -299,6 +311,11 @@ def added(folder):
             row("With the night: same scores", nights, lambda t: count(t["same_with_night"])),
             row("With the night: level within 1 dB", nights, lambda t: count(t.level_change < 1)),
             row("Ten minutes alone: same scores, %", periods, share_of("n_same", "n_periods")),
+            row(
+                "The same, cut so that no window shifts, %",
+                nights,
+                share_of("n_same_unshifted", "n_periods_unshifted"),
+            ),
         ],
     )
 

@@ -274,10 +274,9 @@ def choose_model(
     if kind != "rest":
         check_kind(assessor, kind)
     assessor = copy.copy(assessor)
-    if supervised and assessor.kind == "rest":
-        assessor.supervised = supervised
-    if keep_sleep and assessor.kind == "rest":
-        assessor.keep_sleep = keep_sleep
+    if isinstance(assessor, RestTremorAssessor):
+        assessor.supervised = supervised or assessor.supervised
+        assessor.keep_sleep = keep_sleep or assessor.keep_sleep
     if cut_points is not None:
         assessor.cut_points = cut_points
     assessor._check_params()
@@ -365,7 +364,7 @@ def load(
 
 
 def channel_chooser(model: Any) -> Callable[[tuple[str, ...]], tuple[str, ...]] | None:
-    """Return what picks a file's channels for this model, lest others cut them short."""
+    """Return a function that picks the model's channels, so that others' gaps drop no data."""
     if model is None:
         return _inertial_channels
     first = flatten_steps(model)[0]

@@ -31,6 +31,7 @@ from ._faults import Fault, describe_faults, find_faults, signs_of_faults
 from ._observations import (
     CONTEXT_SECONDS,
     Columns,
+    Mask,
     band_sizes,
     check_measurable,
     describe_in_batches,
@@ -89,8 +90,6 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     cut_points: Any = "wrist"
     min_constancy: float = 10.0
     min_seconds: float = 8.0
-    supervised: bool = False
-    keep_sleep: bool = False
     _n_columns: int | None = None  # of transform, in one that was saved with fewer
 
     def transform(self, X: Any) -> pd.DataFrame:
@@ -190,7 +189,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return CONTEXT_SECONDS
 
     def _describe(self, rows: list[Windows]) -> tuple[Columns, Columns]:
-        """Return the decisions and sizes of rows that are alike, and the signs for ``_mark``."""
+        """Return two sets of columns: decisions and sizes, and temporary ones for ``_mark``."""
         raise NotImplementedError
 
     def _take_windows(self, X: Any, *, reset: bool) -> list[Windows]:
@@ -233,19 +232,16 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                     warnings.warn(f"{describe(index, windows[index])}: {message}", stacklevel=3)
         return table
 
+    def _find_unworn_and_asleep(self, table: WindowTable) -> tuple[Mask, Mask]:
+        return mark_sleep_and_wear(table, self.unworn_after, may_sleep=False)
+
     def _mark(self, table: WindowTable) -> None:
         """Add ``worn``, ``fault``, ``asleep`` and ``voluntary``, and take that time out of rest."""
         columns = table.columns
         columns |= {"rest": table["rest"] == 1, "tremor": table["tremor"] == 1}
-        unworn, asleep = mark_sleep_and_wear(
-            table,
-            unworn_after=None if self.supervised else self.unworn_after,
-            may_sleep=self.kind == "rest" and not self.supervised,
-        )
+        unworn, asleep = self._find_unworn_and_asleep(table)
         fault = find_faults(table, unworn)
         worn = ~unworn & (fault & int(Fault.STUCK | Fault.DEAD) == 0)
-        if self.keep_sleep:
-            asleep[:] = table.sleep_unknown[:] = False
         columns |= {"worn": worn, "fault": fault, "asleep": asleep & worn}
         voluntary = find_voluntary(table) if "doubtful" in columns else np.zeros_like(worn)
         columns["voluntary"] = voluntary
@@ -338,6 +334,9 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     kind = "rest"
+    # For assessors that were saved without them.
+    supervised: bool = False
+    keep_sleep: bool = False
 
     def __init__(
         self,
@@ -433,6 +432,13 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             decided = rest_decisions(margins)
         sizes = band_sizes(seen, self.band)
         return decided | size_columns(sizes, level=sizes.rms.get("acc")), signs
+
+    def _find_unworn_and_asleep(self, table: WindowTable) -> tuple[Mask, Mask]:
+        unworn_after = None if self.supervised else self.unworn_after
+        unworn, asleep = mark_sleep_and_wear(table, unworn_after, may_sleep=not self.supervised)
+        if self.keep_sleep:
+            asleep[:] = table.sleep_unknown[:] = False
+        return unworn, asleep
 
     def _ask_detector(self, rows: list[Windows]) -> Columns:
         from ..models import predict_windows  # which the rules alone need not wait for

@@ -112,7 +112,7 @@ def check_measurable(row: Recording | Windows) -> None:
 
 
 def one_of_each_sort(rows: Sequence[Any]) -> list[tuple[int, Any]]:
-    """Return the first row, with its position, of each sort that the checks can tell apart."""
+    """Return (position, row) for one row of each set of channels, rate, window and scaling."""
     firsts: dict[Any, tuple[int, Any]] = {}
     for index, row in enumerate(rows):
         length = row.length if isinstance(row, Windows) else None
@@ -168,7 +168,7 @@ class SensorSpectra(NamedTuple):
         return np.sqrt(self.power[:, self.bins(low, high)].sum(axis=1))
 
 
-class Unfiltered(NamedTuple):
+class RawSummary(NamedTuple):
     """What the accelerometer showed in each window before any filter; NaN where that is lost."""
 
     gravity: Array  # the size of the mean, in m/s², from three axes only
@@ -185,7 +185,7 @@ class Observations(NamedTuple):
 
     sensors: dict[str, SensorSpectra]
     neighbours: Neighbours
-    unfiltered: Unfiltered
+    unfiltered: RawSummary
 
 
 def describe_in_batches(
@@ -260,10 +260,10 @@ def _find_neighbours(rows: Sequence[Windows]) -> Neighbours:
 # The unfiltered samples
 
 
-def _describe_unfiltered(rows: Sequence[Windows]) -> Unfiltered:
+def _describe_unfiltered(rows: Sequence[Windows]) -> RawSummary:
     """Describe a few samples of each window, from the signal itself or as a filter kept them."""
     first, kept = rows[0], rows[0]._unfiltered
-    facts = np.full((sum(map(len, rows)), len(Unfiltered._fields)), np.nan)
+    facts = np.full((sum(map(len, rows)), len(RawSummary._fields)), np.nan)
     axes = inertial_sensors(first.channels).get("acc")
     if axes is not None and kept is None and first.pass_band[0] == 0:
         stride = max(1, round(first.fs / KEPT_PER_SECOND))
@@ -274,7 +274,7 @@ def _describe_unfiltered(rows: Sequence[Windows]) -> Unfiltered:
         if set(names) <= set(kept.channels):
             covered, samples = _kept_samples(rows, [kept.channels.index(name) for name in names])
             facts[covered] = _describe_samples(samples)
-    return Unfiltered(*facts.T)
+    return RawSummary(*facts.T)
 
 
 def _kept_samples(rows: Sequence[Any], channels: list[int]) -> tuple[Mask, NDArray[Any]]:
@@ -298,7 +298,7 @@ def _kept_samples(rows: Sequence[Any], channels: list[int]) -> tuple[Mask, NDArr
 
 
 def _describe_samples(samples: NDArray[Any]) -> Array:
-    """Turn (n_samples, n_axes, n_windows) into a row of ``Unfiltered`` for each window."""
+    """Turn (n_samples, n_axes, n_windows) into a row of ``RawSummary`` for each window."""
     samples = samples.astype(np.float64, order="C")
     mean = samples.mean(axis=0)
     gravity = np.linalg.norm(mean, axis=0) if len(mean) == 3 else np.full(mean.shape[1], np.nan)
@@ -306,7 +306,7 @@ def _describe_samples(samples: NDArray[Any]) -> Array:
     repeated = squared_jumps == 0
     squared_deviations = ((samples - mean) ** 2).sum(axis=(0, 1))
     with np.errstate(invalid="ignore", divide="ignore"):
-        facts = Unfiltered(
+        facts = RawSummary(
             gravity=gravity,
             along_axis=np.abs(mean).max(axis=0) / gravity,
             angle=np.degrees(np.arcsin(np.clip(mean[-1] / gravity, -1, 1))),
@@ -320,7 +320,7 @@ def _describe_samples(samples: NDArray[Any]) -> Array:
     return np.column_stack(facts)
 
 
-def _sensor_step(unfiltered: Unfiltered, neighbours: Neighbours) -> Array:
+def _sensor_step(unfiltered: RawSummary, neighbours: Neighbours) -> Array:
     """Return the accelerometer's step: the smallest jump where values also repeat, else 0."""
     smallest = neighbours.min(unfiltered.smallest_jump)
     shows = neighbours.max(unfiltered.repeats > 0) & np.isfinite(smallest)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core import Recording, naming_row, parse_channel
-from ._assessors import Assessor
+from ._assessors import Assessor, RestTremorAssessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
 from ._faults import MESSAGES, UNSCORED, Fault, describe_faults
 from ._observations import Columns, Mask
@@ -121,7 +121,7 @@ def find_warnings(recordings: Sequence[Recording], windows: WindowTable) -> dict
 
 
 def _find_problems(recordings: Sequence[Recording], windows: WindowTable) -> dict[int, list[str]]:
-    """Return messages, by each recording's position, on a faulty sensor or one off the arm."""
+    """Return messages, by position, on each sensor that is faulty or not on an arm."""
     found = describe_faults(windows)
     for index, recording in enumerate(recordings):
         if site := _site_off_the_arm(recording.channels):
@@ -196,7 +196,8 @@ def _explain_scores(endpoints: Columns, assessor: Assessor) -> dict[int, str]:
             notes[row] = "A gyroscope alone cannot grade the tremor's amplitude; see rotation_deg."
             continue
         was_awake = not endpoints["sleep_hours"][row]
-        remedy = _IF_REST_TEST if at_rest and not assessor.supervised and was_awake else ""
+        unwatched = isinstance(assessor, RestTremorAssessor) and not assessor.supervised
+        remedy = _IF_REST_TEST if unwatched and was_awake else ""
         notes[row] = (
             f"There is too little {what} to score: {seconds[row]:.1f} s, where "
             f"{round(needed[row], 1):g} s and {MIN_WINDOWS} windows are needed.{remedy}"

@@ -17,7 +17,7 @@ _LONGEST_IN_SECONDS = 900
 _TICK_MINUTES = (2, 5, 10, 15, 30, 60, 120, 180, 360, 720)
 _MOST_TICKS = 8
 _HAIR = 1e-6  # seconds, to allow for rounding
-_LANE_HEIGHT = 0.05
+_STRIP_HEIGHT = 0.05
 
 
 def time_span(recording: Recording) -> tuple[float, float]:
@@ -55,7 +55,7 @@ def _tick_step(seconds: float) -> float:
 
 
 def shade(ax: Any, labels: Any) -> None:
-    """Mark each task's stretches in a lane above the data, and faintly behind them."""
+    """Mark each task's stretches in a strip above the data, and faintly behind them."""
     spans = _spans(labels)
     bottom, top = ax.get_ylim()
     for index, (task, edges) in enumerate(spans.items()):
@@ -66,9 +66,9 @@ def shade(ax: Any, labels: Any) -> None:
             "linewidth": 0,
             "snap": False,  # snapping to pixels would erase brief stretches of a long recording
         }
-        ax.broken_barh(bars, (1 - (index + 1) * _LANE_HEIGHT, _LANE_HEIGHT), label=task, **style)
+        ax.broken_barh(bars, (1 - (index + 1) * _STRIP_HEIGHT, _STRIP_HEIGHT), label=task, **style)
         ax.broken_barh(bars, (0, 1), alpha=0.15, zorder=-1, **style)
-    ax.set_ylim(bottom, bottom + (top - bottom) / max(0.5, 1 - len(spans) * _LANE_HEIGHT))
+    ax.set_ylim(bottom, bottom + (top - bottom) / max(0.5, 1 - len(spans) * _STRIP_HEIGHT))
 
 
 def _spans(labels: Any) -> dict[str, NDArray[np.float64]]:

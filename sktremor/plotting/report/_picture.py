@@ -18,7 +18,7 @@ from .._timeline import draw_time_axis, time_span
 from ._sketch import Sketch
 
 _N_COLUMNS = 700  # about one for each pixel
-_HEIGHT_OF_LANES = 0.14  # as a share of the timeline's
+_STRIP_HEIGHT = 0.14  # as a share of the timeline's
 
 
 def draw_recording(
@@ -38,7 +38,7 @@ def draw_recording(
     quantity = QUANTITIES.get(sketch.sensor, Quantity("Signal", "SI units"))
 
     _draw_timeline(timeline, sketch, quantity)
-    _draw_lanes(timeline, windows, time_span(recording), counted_as)
+    _draw_strip(timeline, windows, time_span(recording), counted_as)
     if len(sketch.spectra):
         _draw_spectrogram(spectrogram, sketch, time_span(recording), quantity)
         _draw_mean_spectra(spectrum, sketch, windows, band, counted_as)
@@ -70,10 +70,10 @@ def _draw_timeline(ax: Any, sketch: Sketch, quantity: Quantity) -> None:
     ax.set_ylabel(f"{quantity.name}\n({quantity.unit})")
 
 
-def _draw_lanes(ax: Any, windows: WindowTable, span: tuple[float, float], counted_as: str) -> None:
-    """Fill a lane with each column of time's share that counts, or shakes; and shade sleep."""
+def _draw_strip(ax: Any, windows: WindowTable, span: tuple[float, float], counted_as: str) -> None:
+    """Draw the share of each column of time that was judged, and that has tremor; shade sleep."""
     edges = np.linspace(*span, _N_COLUMNS + 1)
-    counted, floor = windows["rest"], 1 - _HEIGHT_OF_LANES
+    counted, floor = windows["rest"], 1 - _STRIP_HEIGHT
     middles = windows["start"] + windows.lengths[0] / 2
     if windows["asleep"].any():
         nights = middles[true_spans(windows["asleep"]) - [0, 1]]
@@ -86,13 +86,13 @@ def _draw_lanes(ax: Any, windows: WindowTable, span: tuple[float, float], counte
             zorder=-1,
             label="sleep",
         )
-    lanes = ((counted_as, counted, SKY), ("tremor", counted & windows["tremor"], ORANGE))
-    for label, chosen, colour in lanes:
+    layers = ((counted_as, counted, SKY), ("tremor", counted & windows["tremor"], ORANGE))
+    for label, chosen, colour in layers:
         share = _share_of_columns(middles, windows["seconds"], chosen, edges)
         ax.fill_between(
             edges.repeat(2)[1:-1],
             floor,
-            floor + _HEIGHT_OF_LANES * share.repeat(2),
+            floor + _STRIP_HEIGHT * share.repeat(2),
             transform=ax.get_xaxis_transform(),
             color=colour,
             linewidth=0,
