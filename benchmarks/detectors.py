@@ -2,7 +2,9 @@
 
 Each data set's people are sorted by id and dealt in turn into two halves. A model is trained on
 the backgrounds and donors of one half and tested on those of the other, and then the other way
-round. The trees' features were chosen within the first half, and nothing else is tuned.
+round. The trees' features were chosen within the first half. Sensitivity is read off each model's
+ROC curve at the rules' rate of false alarms, so that threshold comes from the tested people. All
+other figures use the models' decisions as they are.
 """
 
 import tempfile
@@ -38,17 +40,17 @@ DAILY_SETS = ("wisdm", "nurses", "exam", "stress_predict")
 CLEAR_RMS = 0.3  # m/s² of added tremor in a window
 N_RESAMPLES = 1000
 RULES = "Rules"
-FEW_MINUTES = "Boosting, on the networks' data"
+FEW_MINUTES = "Boosting, 16 min"
 CLASSIFIERS = {
     "Boosting": HistGradientBoostingClassifier(random_state=0),
     "XGBoost": XGBClassifier(random_state=0),
-    "Logistic regression": make_pipeline(StandardScaler(), LogisticRegression()),
+    "Logistic": make_pipeline(StandardScaler(), LogisticRegression()),
     FEW_MINUTES: HistGradientBoostingClassifier(random_state=0),
 }
 # Each network's input, its cap on the paper's 200 epochs, and whether it also learns rest.
 NETWORKS = {
     'Multitask CNN, "power"': ("power", 20, True),
-    'CNN for tremor alone, "power"': ("power", 20, False),
+    'Tremor-only CNN, "power"': ("power", 20, False),
     'Multitask CNN, "fft"': ("fft", 12, True),
     'Multitask CNN, "raw"': ("raw", 8, True),
 }
@@ -206,7 +208,7 @@ class RememberedDetector(BaseEstimator):
         key = row.name, row.start[0], len(row)
         table = decide(self.folder, self.name, self.half, row, key)
         if "rest" not in table:
-            twin = self.name.replace("CNN for tremor alone", "Multitask CNN")
+            twin = self.name.replace("Tremor-only CNN", "Multitask CNN")
             rest = decide(self.folder, twin, self.half, row, key)
             table["rest"] = rest["rest"] | table["tremor"]
             table["rest_probability"] = rest["rest_probability"].clip(table["tremor_probability"])
@@ -362,22 +364,22 @@ def print_results(title, results):
         rows.append(
             {
                 "Detector": name,
-                "Clear tremor found, %": share_found(clear[name]),
-                "Fainter, %": 100 * added["found"][added["rms"] < CLEAR_RMS].mean(),
-                "Own false alarms, %": f"{100 * untouched['flagged'].mean():.2f}",
+                "Sensitivity, clear tremor, %": share_found(clear[name]),
+                "Faint tremor, %": 100 * added["found"][added["rms"] < CLEAR_RMS].mean(),
+                "False alarms, %": f"{100 * untouched['flagged'].mean():.2f}",
                 "Sham flagged, %": 100 * result["sham"]["flagged"].mean(),
                 "Brushing flagged, %": 100 * untouched["flagged"][untouched["brushing"]].mean(),
                 "Amplitude error, dB": f"{errors['amplitude_db']:.2f}",
                 "Constancy error, points": errors["constancy_pct"],
-                "Healthy above 0": count(result["daily"]["above_zero"]),
+                "Healthy": count(result["daily"]["above_zero"]),
                 "PADS healthy": count(pads["above_zero"][pads["diagnosis"] == "HC"]),
-                "Patients above 0": count(pads["above_zero"][dominant]),
+                "Patients": count(pads["above_zero"][dominant]),
             }
         )
     sizes = f"{len(clear[RULES])} clear windows, errors over {len(result['errors'])} recordings"
     print_table(f"{title}: {sizes}", rows, 1)
     for name in clear:
-        if (twin := name.replace("CNN for tremor alone", "Multitask CNN")) != name:
+        if (twin := name.replace("Tremor-only CNN", "Multitask CNN")) != name:
             print(f"{twin} less tremor alone, points: {share_found(clear[twin], clear[name])}")
 
 
