@@ -355,7 +355,9 @@ def load(
                     raise ValueError(
                         "a Recording is already in SI units. Give units= where it is made."
                     )
-    recordings = assemble_all(rows, fs, units)
+    steps = flatten_steps(default_pipeline() if model is None else model)
+    window = next((step.length for step in steps if isinstance(step, Windower)), 0.0)
+    recordings = assemble_all(rows, fs, units, window)
     for index, recording in enumerate(recordings if timezone is not None else ()):
         start = recording.start_time
         if start is not None and start.tz is not None and not isinstance(sources[index], Entry):

@@ -106,6 +106,15 @@ def test_among_files_a_message_has_its_recording_s_position(tmp_path, n_jobs):
         assess([path, COHORT.data[0].to_frame().assign(gyro_x=0.0, gyro_y=0.0, gyro_z=0.0)])
 
 
+def test_one_short_array_that_is_padded_with_zeros_does_not_stop_a_stack():
+    stack = np.random.default_rng(0).normal([[0], [0], [9.81]], 0.02, (2, 3, 2000))
+    stack[:, 0] += np.sin(2 * np.pi * 5 * np.arange(2000) / 100)
+    stack[1, :, 200:] = 0
+    with pytest.warns(UserWarning, match="Recording 1"):
+        table = assess(stack, fs=100)
+    assert_allclose(table["frequency_hz"], [5, np.nan], atol=0.05)
+
+
 def test_by_hour_and_day_on_the_local_clock():
     recording = hours_of_tremor([1, 2, 0, 4], pd.Timestamp("2024-05-01 22:00", tz="Asia/Kolkata"))
     hourly, daily = assess(recording, by="hour"), assess(recording, by="day")
