@@ -93,7 +93,7 @@ def main(folder):
     measured = assess(list(table["recording"]))["displacement_cm"].fillna(SIZES_CM[0])
     rows = [
         score("The training mean", other_halfs_mean, table) | {"r": ""},
-        score("assess, without training", 20 * np.log10(measured), table),
+        score("assess, untrained", 20 * np.log10(measured), table),
     ]
     for sensor in SENSORS:
         # These steps learn nothing, so they can see everyone at once.
