@@ -61,6 +61,7 @@ _EDGE_PENALTY = 0.3
 _ALONE_PENALTY = 0.7
 _SECOND_SENSOR_PENALTY = 0.06  # two sensors are two chances of a false alarm
 _LOGITS_PER_MARGIN = 5
+_BARELY = 1e-3  # a margin that is positive, and whose probability still rounds to over 0.5
 
 # A rhythm that may be made on purpose
 _CLEAR_LEAK = 0.5  # a clear tremor needs no more than this share of the allowance for its leak
@@ -304,13 +305,17 @@ def _judge_sensor(
         # The first and last seconds of a bout of deep rest count, though movement is near.
         ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
     )
+    rest = np.minimum(ratio_margin(allowed, typical_slow), undisturbed)
+    # A window that is rest only by a larger neighbour's allowance is barely so.
+    leak_here = _LEAK[sensor.name] * peak.here.size
+    unaided = ratio_margin(np.hypot(rest_limit, leak_here), typical_slow)
     evidence = _evidence(peak, band, sensor.name) - evidence_needed
     swaying = ratio_margin(typical_slow, _BRUSHING_SWAY * peak.here.size)
     beyond_limit = np.sqrt(np.maximum(typical_slow**2 - rest_limit**2, 0))
     return Margins(
-        rest=np.minimum(ratio_margin(allowed, typical_slow), undisturbed),
+        rest=np.minimum(rest, np.maximum(unaided, _BARELY)),
         rhythm=_provided(_peak_margin(peak, band, sensor), evidence),
-        leak_needed=beyond_limit / (_LEAK[sensor.name] * peak.here.size + TINY),
+        leak_needed=beyond_limit / (leak_here + TINY),
         like_brushing=np.minimum(swaying, _BRUSHING_BELOW_HZ - peak.frequency),
     )
 
