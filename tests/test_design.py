@@ -183,3 +183,16 @@ def test_import_leaves_the_heavy_libraries_alone():
     heavy = {"torch", "matplotlib", "numba", "xgboost", "imblearn", "pywt"}
     assert "sktremor" in loaded.stdout.split()
     assert heavy.isdisjoint(loaded.stdout.split())
+
+
+def test_no_class_derives_from_a_stock_pipeline():
+    root = Path(sktremor.__file__).parent
+    bases = {
+        ast.unparse(base)
+        for path in root.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ClassDef)
+        for base in node.bases
+    }
+    assert "BaseEstimator" in bases
+    assert bases.isdisjoint({"Pipeline", "FeatureUnion", "ColumnTransformer", "GridSearchCV"})

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn import config_context, get_config
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
@@ -280,6 +281,9 @@ def choose_model(
     if cut_points is not None:
         assessor.cut_points = cut_points
     assessor._check_params()
+    # These learn nothing, but once fitted they refuse other channels. The detector knows better
+    # which it needs, and checks for them.
+    steps = [clone(step) if type(step) in (BandpassFilter, Windower) else step for step in steps]
     return make_pipeline(*steps, assessor)
 
 

@@ -1,6 +1,6 @@
 """Rest tremor, by rules or by a classifier that learns them."""
 
-from typing import Any, Self
+from typing import Any
 
 from sklearn.base import is_regressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -8,28 +8,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from ..assessment import default_pipeline
 from ..features import ContextFeatures
 from ..models import WindowClassifier
-from ..preprocessing import BandpassFilter, Windower
 from ._rates import with_rate
-
-
-class DetectorPipeline(Pipeline):
-    """A pipeline that, once fitted, leaves it to its detector to say which channels will do.
-
-    A fitted filter or windower refuses any channels but those that it saw. The detector finds its
-    sensors by name, so a recording may have others too, or name a body site.
-    """
-
-    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
-        """Fit each step, as any pipeline does."""
-        super().fit(X, y, **params)
-        for _, step in self.steps:
-            if isinstance(step, BandpassFilter | Windower):
-                step.channels_ = None
-        return self
-
-    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
-        """Fit each step, and return the last one's output."""
-        return self.fit(X, y, **params).transform(X)
 
 
 def rest_tremor(estimator: Any = None, *, fs: float | None = None) -> Pipeline:
@@ -46,7 +25,7 @@ def rest_tremor(estimator: Any = None, *, fs: float | None = None) -> Pipeline:
         sharpness of a window's peak, its slow movement and its kurtosis, and from the same
         within 5 s. None of these depends on the device's orientation. It uses the
         accelerometer, the gyroscope or both, whichever all training recordings have. New
-        recordings need those sensors, but may have others, and another rate.
+        recordings may have another rate and, in :func:`~sktremor.assess`, other sensors too.
     fs : float, optional
         Sampling rate in Hz, for bare arrays.
 
@@ -83,5 +62,4 @@ def rest_tremor(estimator: Any = None, *, fs: float | None = None) -> Pipeline:
             )
         classifier = WindowClassifier(estimator, task=("rest", "tremor"))
         pipeline[-1].set_params(detector=make_pipeline(ContextFeatures(), classifier))
-        pipeline = DetectorPipeline(pipeline.steps)
     return with_rate(pipeline, fs)

@@ -137,16 +137,14 @@ def test_it_uses_the_sensors_that_all_training_recordings_have(train, test):
         assessor.transform(mixed[:-1].transform(test.data))
 
 
-def test_a_new_recording_may_have_more_sensors_and_other_names_but_not_fewer_axes(train, model):
+def test_a_new_recording_may_have_more_sensors_and_other_names_but_not_fewer_axes(model):
     (both,) = mixtures(20, sensors=("acc", "gyro")).data[:1]
     (alone,) = ChannelSelector("acc").transform([both])
     named = Recording(both.data[::-1], both.fs, [f"left_{name}" for name in both.channels[::-1]])
-    refitted = clone(model)
-    refitted.fit_transform(train.data, train.annotations)
     columns = ["rest_seconds", "tremor_seconds", "amplitude_db"]
     expected = assess(alone, model=model)[columns]
     assert expected["tremor_seconds"][0] > 10
-    for table in (assess(both, model=model), refitted.transform([named])):
+    for table in (assess(both, model=model), assess(named, model=model)):
         assert_frame_equal(table[columns], expected, atol=1e-4)
         assert table["rotation_deg"][0] > 0
     with pytest.raises(ValueError, match="1 of the 3 axes of the accelerometer"):
