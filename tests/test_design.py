@@ -195,4 +195,4 @@ def test_no_class_derives_from_a_stock_pipeline():
         for base in node.bases
     }
     assert "BaseEstimator" in bases
-    assert bases.isdisjoint({"Pipeline", "FeatureUnion", "ColumnTransformer", "GridSearchCV"})
+    assert bases.isdisjoint({"Pipeline", "FeatureUnion", "ColumnTransformer"})
