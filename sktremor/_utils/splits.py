@@ -66,7 +66,7 @@ def has_repeats(groups: Any) -> bool:
 
 def as_strata(y: Any) -> Any:
     """Return ``y`` as splitters take it: for Annotations, whether the rarest task occurs."""
-    if y is None or not hasattr(next(iter(y)), "tasks"):
+    if y is None or not hasattr(next(iter(y), None), "tasks"):
         return y if y is None else np.asarray(y)
     tasks = dict.fromkeys(task for labels in y for task in labels.tasks)
     occurs = np.array(
@@ -74,6 +74,10 @@ def as_strata(y: Any) -> Any:
     )
     counts = occurs.sum(axis=0)
     return occurs[:, np.where(counts, counts, np.inf).argmin()].astype(np.intp)
+
+
+def _has_fractions(y: NDArray[Any]) -> bool:
+    return y.dtype.kind == "f" and not np.array_equal(y, y.round())
 
 
 class SubjectSplitter:
@@ -113,7 +117,8 @@ class SubjectSplitter:
 
     def _make_folds(self, X: Any, strata: Any, groups: Any) -> list[Split]:
         n_folds = self._count_folds(groups)
-        stratify = self.stratify and np.ndim(strata) == 1
+        # Fractions are no classes, which the classifier will say better than a splitter can.
+        stratify = self.stratify and np.ndim(strata) == 1 and not _has_fractions(strata)
         classes = pd.factorize(strata, sort=True)[0] if stratify else None
         people = None if groups is None else pd.factorize(np.asarray(groups), sort=True)[0]
         if people is not None and people.any() and has_repeats(people):

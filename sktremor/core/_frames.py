@@ -342,9 +342,12 @@ def _to_values(frame: pd.DataFrame, places: list[int]) -> NDArray[np.floating]:
     if not len(frame) or not places:
         raise ValueError(f"The table has {len(frame)} rows and {len(places)} sensor columns.")
     if len(places) < frame.shape[1]:
-        are_adjacent = places[-1] - places[0] < len(places)
-        # Before pandas 3, only a slice would leave the values uncopied.
-        frame = frame.iloc[:, slice(places[0], places[-1] + 1) if are_adjacent else places]
+        # Before pandas 3, choosing columns would copy their values, but deleting others does not.
+        labels, frame = frame.columns[places], frame.copy(deep=False)
+        frame.columns = range(frame.shape[1])
+        for at in set(frame.columns).difference(places):
+            del frame[at]
+        frame.columns = labels
     dtypes = frame.dtypes.tolist()
     if any(dtype.kind not in "fiu" for dtype in dtypes):
         other = [label for label, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]

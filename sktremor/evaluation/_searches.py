@@ -13,7 +13,7 @@ from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, ParameterGrid
-from sklearn.utils import check_random_state
+from sklearn.utils import check_random_state, indexable
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._utils.checks import check_positive
@@ -90,6 +90,7 @@ class SequentialSearch(GridSearchCV):
             The fitted search.
         """
         check_positive("n_iter", self.n_iter, integer=True)
+        X, y = indexable(X, y)
         if groups is not None:
             # This calls fit again, with splits of whole people in place of cv.
             return fit_with_groups(self, X, y, groups, overlap="refuse", params=params)

@@ -99,7 +99,7 @@ def test_files_keep_their_order_under_n_jobs(tmp_path):
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_among_files_a_message_has_its_recording_s_position(tmp_path, n_jobs):
     COHORT.data[0].to_frame().filter(like="acc").to_csv(path := tmp_path / "a.csv")
-    short = COHORT.data[0].to_frame()[:20]
+    short = COHORT.data[0].to_frame().iloc[:20]
     with pytest.raises(ValueError, match=r"^Recording 2: its longest"):
         assess([path, path, short], n_jobs=n_jobs)
     with pytest.warns(UserWarning, match=r"^Recording 1: The gyroscope is dead"):

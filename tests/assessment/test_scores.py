@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from pathlib import Path
 
 import joblib
@@ -6,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import InconsistentVersionWarning
 from sklearn.pipeline import make_pipeline
 
 from sktremor import (
@@ -142,10 +144,10 @@ def test_bad_parameters_are_named(wrist, options):
 
 
 def load_saved(name):
-    return joblib.load(Path(__file__).parents[1] / f"promises/saved/{name}.joblib")["model"]
+    with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
+        return joblib.load(Path(__file__).parents[1] / f"promises/saved/{name}.joblib")["model"]
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize(
     ("name", "way_back", "last_column"),
     [
