@@ -19,6 +19,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def is_main_thread() -> bool:
+    """Tell whether this is the one thread that may change the process's warning filters."""
+    return threading.current_thread() is threading.main_thread()
+
+
 def count_threads(n_jobs: int | None) -> int:
     """Resolve ``n_jobs`` as scikit-learn does: None is one, and -1 is every core that is ours."""
     # Work that is already on one of our threads has its share.

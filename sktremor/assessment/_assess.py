@@ -2,7 +2,6 @@
 
 import copy
 import re
-import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
@@ -23,6 +22,7 @@ from tqdm import tqdm
 
 from .._utils.checks import check_choice
 from .._utils.steps import flatten_steps
+from .._utils.threads import is_main_thread
 from ..core import (
     NothingLeft,
     Recording,
@@ -173,8 +173,8 @@ def assess(
 
     calls = (run(index, [sources[index]], models[name]) for index, name in enumerate(kinds))
     # pandas changes the warning filters for a moment, and threads can leave such a change behind.
-    is_main = threading.current_thread() is threading.main_thread()
-    with warnings.catch_warnings() if is_main and n_jobs not in (None, 1) else nullcontext():
+    restores_filters = is_main_thread() and n_jobs not in (None, 1)
+    with warnings.catch_warnings() if restores_filters else nullcontext():
         finished = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
         results = list(tqdm(finished, total=len(sources), unit="file", disable=not verbose))
     tables = []

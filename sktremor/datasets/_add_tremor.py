@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch, check_random_state
 
 from .._dsp.resampling import resample
+from .._dsp.spans import true_spans
 from ..core import (
     GRAVITY,
     SENSOR_NAMES,
@@ -315,9 +316,9 @@ def _find_stretches(test: Recording, sensors: list[str], source: int, donor: str
         parts = np.stack([slow, moving - slow])
         windows = sliding_window_view(moving[:3], 2 * hop, axis=1)[:, ::hop]
         frequency, size, share = _window_peaks(windows, test.fs)
-        clear = (size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE)
+        clear = _is_clear(size, share)
         free = (size < _FREE_RMS) & (share < _FREE_SHARE)
-        for first, stop in _true_spans(clear) + _true_spans(free):
+        for first, stop in (*true_spans(clear), *true_spans(free)):
             if stop - first >= _FEWEST_WINDOWS:
                 # The taper hides the outer quarters of a window, so they may hold anything.
                 kept = parts[..., first * hop + hop // 2 : stop * hop + hop // 2]
@@ -346,12 +347,17 @@ def _window_peaks(windows: NDArray[Any], fs: float) -> tuple[Array, Array, Array
     return peak @ hertz / peak_power, np.sqrt(peak_power), share * is_summit
 
 
+def _is_clear(size: Array, share: Array) -> NDArray[np.bool_]:
+    """Tell which windows are clear tremor, from their peak's RMS and share of the power."""
+    return (size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE)
+
+
 def _is_clear_tremor(channels: Array, fs: float) -> bool:
     """Tell whether the accelerometer, the first three channels, shows tremor nearly throughout."""
     length = min(round(_WINDOW_SECONDS * fs), channels.shape[1])
     windows = sliding_window_view(channels[:3], length, axis=1)[:, :: length // 2]
     _, size, share = _window_peaks(windows, fs)
-    return bool(np.mean((size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE)) > _NEARLY_ALL)
+    return bool(np.mean(_is_clear(size, share)) > _NEARLY_ALL)
 
 
 def _check_stretches(stretches: list[_Stretch]) -> None:
@@ -404,7 +410,7 @@ def _find_rest(background: Recording) -> list[Span]:
             calm &= ndimage.median_filter(rms, _N_FOR_MEDIAN) < _REST_LIMITS[sensor]
             calm &= ndimage.maximum_filter1d(rms, _N_FOR_MAXIMUM) < 2 * _REST_LIMITS[sensor]
         edges = (int(offset) + np.append(hop * np.arange(n_cells), run.shape[1])).tolist()
-        spans += [(edges[first], edges[stop]) for first, stop in _true_spans(calm)]
+        spans += [(edges[first], edges[stop]) for first, stop in true_spans(calm)]
     return spans
 
 
@@ -417,7 +423,7 @@ def _warn_of_tremor(index: int, background: Recording, rest: list[Span]) -> None
     places = np.array(starts[:: 1 + len(starts) // _N_SAMPLED])[:, None] + np.arange(length)
     windows = background.data[:, places][_axes_by_sensor(background)["acc"]]
     _, size, share = _window_peaks(windows, background.fs)
-    if (clear := np.mean((size >= _CLEAR_RMS) & (share >= _CLEAR_SHARE))) > _MOST_TREMOR:
+    if (clear := np.mean(_is_clear(size, share))) > _MOST_TREMOR:
         warnings.warn(
             f"Among the backgrounds, {describe(index, background)} already has a rhythm like "
             f"tremor in {clear:.0%} of its rest, which will be labelled as no tremor. Leave it "
@@ -432,7 +438,7 @@ def _as_spans(background: Recording, intervals: ArrayLike) -> list[Span]:
     inside = Annotations({"rest": intervals}).label("rest", times, times + 1 / background.fs) == 1
     firsts = background.runs[:, 0].astype(int)
     runs = zip(firsts.tolist(), np.split(inside, firsts[1:]), strict=True)
-    return [(offset + a, offset + b) for offset, run in runs for a, b in _true_spans(run)]
+    return [(offset + a, offset + b) for offset, run in runs for a, b in true_spans(run).tolist()]
 
 
 def _seconds(background: Recording, spans: list[Span]) -> Array:
@@ -641,8 +647,3 @@ def _rms_per_cm(frequency: Any) -> Any:
 
 def _log_uniform(limits: Array, rng: np.random.Generator) -> float:
     return float(np.exp(rng.uniform(*np.log(limits))))
-
-
-def _true_spans(flags: NDArray[np.bool_]) -> list[Span]:
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
@@ -25,6 +24,7 @@ from .._utils.checks import abridge
 from .._utils.routing import Overlap, fit_with_groups, grid_name, is_search, last_step
 from .._utils.rows import take
 from .._utils.splits import Split, has_repeats
+from .._utils.threads import is_main_thread
 from ..models import TARGET, is_annotated
 from ._method import SOFTWARE, describe_design
 from ._outcomes import (
@@ -128,22 +128,18 @@ def run_jobs(
     settings = get_config(), list(warnings.filters), os.getpid()
     calls = (delayed(_call_with)(settings, job.func, *job.args) for job in jobs)
     # A model may change the filters for a moment, and threads can leave such a change behind.
-    with warnings.catch_warnings() if _is_main_thread() else nullcontext():
+    with warnings.catch_warnings() if is_main_thread() else nullcontext():
         return list(tqdm(parallel(calls), label, n, **options))
 
 
 def _call_with(settings: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> Any:
     """Call under the caller's scikit-learn settings and, in a worker process, warning filters."""
     config, filters, caller = settings
-    sets_filters = os.getpid() != caller and _is_main_thread()
+    sets_filters = os.getpid() != caller and is_main_thread()
     with config_context(**config), warnings.catch_warnings() if sets_filters else nullcontext():
         if sets_filters:
             warnings.filters = filters
         return function(*arguments)
-
-
-def _is_main_thread() -> bool:
-    return threading.current_thread() is threading.main_thread()
 
 
 def _fit_fold(

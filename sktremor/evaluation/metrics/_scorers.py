@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import threading
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -18,6 +17,7 @@ from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from ..._utils.threads import is_main_thread
 from ...models import is_annotated, on_recordings_clock
 from .._outcomes import Array, Outcomes, choose_task, recording_outcomes, window_outcomes
 from ._definitions import METRICS, Metric, score_all
@@ -306,7 +306,7 @@ def _by_scorer(
     scores = np.full(len(weights), np.nan)
     # Of one person's rows, many scorers warn that a class is absent. The filters belong to the
     # whole process, so no other thread may touch them.
-    quiet = len(weights) > 1 and threading.current_thread() is threading.main_thread()
+    quiet = len(weights) > 1 and is_main_thread()
     with warnings.catch_warnings(action="ignore") if quiet else nullcontext():
         for index, times in enumerate(weights.astype(np.intp)):
             rows = np.repeat(np.arange(len(truth)), times[unit])
