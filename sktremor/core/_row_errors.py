@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from .._utils.messages import Message, message_of
 from ._recording import Recording
 from ._windows import Windows
 
@@ -44,4 +45,5 @@ class naming_row:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, ValueError):
             same_kind = NothingLeft if isinstance(error, NothingLeft) else ValueError
-            raise same_kind(f"{describe(self.index, self.row)}: {error}") from None
+            name = describe(self.index, self.row)
+            raise same_kind(Message(f"{name}: ", message_of(error))) from None
