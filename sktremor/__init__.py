@@ -4,7 +4,7 @@ import lazy_loader
 
 from ._utils.moved import keep_old_addresses
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 # __init__.pyi lists the names and the packages. Each loads on first use.
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
