@@ -9,7 +9,9 @@ import pandas as pd
 from _common import parse_arguments, print_table
 
 from sktremor._clock import Log, Stamps, TableClock
-from sktremor.core import Block, Sensor, SensorGroup, assemble
+from sktremor._repair.assembly import SensorGroup, assemble
+from sktremor._samples.blocks import Block
+from sktremor._samples.channels import Sensor
 
 CHUNK_ROWS = 200_000
 SENSORS = [Sensor("acc", unit="g"), Sensor("gyro", unit="deg/s")]

@@ -33,7 +33,9 @@ from sktremor.datasets import make_cohort
 LAYERS = [
     "_utils",
     "_dsp",
+    "_samples",
     "_clock",
+    "_repair",
     "core",
     "io",
     "datasets",

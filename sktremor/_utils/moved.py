@@ -15,7 +15,8 @@ from typing import Any
 MOVED = {
     "_utils.inner_splits": ["_utils.splits"],
     "assessment._assessor": ["assessment"],
-    "core._block_source": ["core._blocks"],
+    "core._block_source": ["_samples.blocks"],
+    "core._blocks": ["_samples.blocks"],
     "core.inputs._arrays": ["core._signal_arrays"],
     "core.inputs._indexed_rows": ["core._windows"],
     "evaluation._clinical": ["evaluation"],

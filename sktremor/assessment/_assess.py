@@ -20,24 +20,22 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
 
+from .._repair.frames import is_frame, to_pandas
+from .._samples.channels import Units, parse_channel
 from .._utils.checks import check_choice
 from .._utils.steps import flatten_steps
 from .._utils.threads import is_main_thread
 from ..core import (
     NothingLeft,
     Recording,
-    Units,
     assemble_all,
     check_rate,
     describe,
     in_pieces,
-    is_frame,
     is_long,
     naming_row,
     numbering_from,
     open_blocks,
-    parse_channel,
-    to_pandas,
 )
 from ..io import Entry, check_options, found_entries, listed_entries, merge_entries, read_blocks
 from ..preprocessing import BandpassFilter, ChannelSelector, Windower

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
-from ..core import GRAVITY
+from .._samples.channels import GRAVITY
 from ._observations import TOP_HZ, Columns, Mask, Observations
 from ._window_table import WindowTable
 

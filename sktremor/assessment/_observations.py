@@ -14,15 +14,14 @@ from numpy.typing import NDArray
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks
 from .._dsp.spectra import summed_spectra
+from .._samples.channels import likeliest_site, parse_channel
 from .._utils.checks import abridge
 from ..core import (
     KEPT_PER_SECOND,
     Recording,
     Windows,
-    likeliest_site,
     map_windows,
     object_if_scaled,
-    parse_channel,
     warn_outside_pass_band,
 )
 

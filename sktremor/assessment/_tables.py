@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core import Recording, naming_row, parse_channel
+from .._samples.channels import parse_channel
+from ..core import Recording, naming_row
 from ._assessors import Assessor, RestTremorAssessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
 from ._faults import MESSAGES, UNSCORED, Fault, describe_faults

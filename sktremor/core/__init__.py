@@ -1,4 +1,4 @@
-"""The data types, the assembly that makes them, and the base classes of the steps.
+"""The data types and the base classes of the steps.
 
 Only ``__all__`` is public. The imports below list, by topic, all that the other packages may
 borrow. They are in the order in which the modules build on each other.
@@ -6,21 +6,13 @@ borrow. They are in the order in which the modules build on each other.
 
 # ruff: noqa: I001
 
-# Channels' names, units, and the sensors that they form
-from ._channels import EXAMINATION_TASKS, GRAVITY, SENSOR_NAMES, SENSORS, TASK_KINDS
-from ._channels import Numbers, Units, by_sensor, known_unit, parse_unit
-from ._channels import Sensor, find_sensors, likeliest_site, parse_channel, sensor_groups
-
-# For readers: raw rows go in as blocks, and come out checked, even and in SI
-from ._blocks import BATCH_VALUES, Block, StartOver, first_page_rows, read_all, slice_samples
-from ._gravity import find_unit, steady_levels
-from ._assembly import SensorGroup, assemble, find_sparse
-from ._frames import is_axis, is_frame, is_label_name, to_pandas
-
 # The data types; saved files name ``Unfiltered`` and ``WindowsList`` by this package
 from ._recording import Recording, Unfiltered
 from ._windows import Windows, WindowsList, row_index
 from ._annotations import UNKNOWN, Annotations, runs_of_values
+
+# The types of X and y
+from ._aliases import Data, Target
 
 # Messages that name a row of X
 from ._row_errors import NothingLeft, describe, naming_row, numbering_from

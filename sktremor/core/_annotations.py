@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._clock import UNIX_SECONDS
 from .._dsp.spans import true_spans
+from .._repair.frames import is_frame, to_pandas
+from .._samples.blocks import Frozen, read_only
 from .._utils.checks import check_positive
-from ._blocks import Frozen, read_only
-from ._frames import is_frame, to_pandas
 
 UNKNOWN = -1
 # The column in which ``to_frame`` writes grades and classes.

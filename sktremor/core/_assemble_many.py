@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils.checks import as_float_array, check_positive
-from ._blocks import Block, batches_of_alike
-from ._channels import Units, to_si
-from ._frames import (
+from .._repair.frames import (
     Assembled,
     Samples,
     assemble_samples,
@@ -21,9 +18,12 @@ from ._frames import (
     signal_columns,
     to_pandas,
 )
+from .._repair.sensor_checks import surely_sound
+from .._samples.blocks import Block, batches_of_alike
+from .._samples.channels import Units, to_si
+from .._utils.checks import as_float_array, check_positive
 from ._recording import Recording, check_channels, check_finite, frame_warnings
 from ._row_errors import describe, naming_row
-from ._sensor_checks import surely_sound
 
 _FAULTS_KEPT = (
     "It has rows of zeros or spikes, which were kept because no whole window would be left "

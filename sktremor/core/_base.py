@@ -10,8 +10,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._samples.blocks import BATCH_VALUES, batches_of_alike
 from .._utils.checks import check_choice
-from ._blocks import BATCH_VALUES, batches_of_alike
 from ._history import narrow_band
 from ._inputs import (
     as_fitted,

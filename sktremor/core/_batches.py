@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._samples.blocks import BATCH_VALUES
 from .._utils.threads import thread_map
-from ._blocks import BATCH_VALUES
 from ._row_errors import naming_row
 from ._stored import Columns, StoredWindows
 from ._windows import Windows

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._channels import parse_channel
+from .._samples.channels import parse_channel
 from ._recording import Recording, Unfiltered
 from ._row_errors import describe
 from ._windows import Windows

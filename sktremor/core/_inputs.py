@@ -13,11 +13,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
-from ._assemble_many import assemble_all
-from ._blocks import read_only
-from ._channels import parse_channel
-from ._frames import (
+from .._repair.frames import (
     assemble_samples,
     frame_samples,
     is_axis,
@@ -26,6 +22,10 @@ from ._frames import (
     sensors_of,
     to_pandas,
 )
+from .._samples.blocks import read_only
+from .._samples.channels import parse_channel
+from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ._assemble_many import assemble_all
 from ._joined_features import holds_windows, join_columns
 from ._recording import Recording
 from ._row_errors import describe, naming_row

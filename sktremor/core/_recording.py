@@ -9,17 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._utils.checks import (
-    abridge,
-    all_finite,
-    as_float_array,
-    check_band,
-    check_positive,
-    looks_transposed,
-)
-from ._blocks import Block
-from ._channels import Numbers, Units, default_channels, si_factors
-from ._frames import (
+from .._repair.frames import (
     Assembled,
     Samples,
     assemble_samples,
@@ -28,6 +18,16 @@ from ._frames import (
     sensors_of,
     signal_columns,
     to_pandas,
+)
+from .._samples.blocks import Block
+from .._samples.channels import Numbers, Units, default_channels, si_factors
+from .._utils.checks import (
+    abridge,
+    all_finite,
+    as_float_array,
+    check_band,
+    check_positive,
+    looks_transposed,
 )
 
 # A caller's array is copied up to this size, and shared beyond it.

@@ -18,10 +18,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._utils.stacking import Stack
-from .._utils.threads import thread_stream
-from . import _blocks
-from ._blocks import (
+from .. import _samples
+from .._samples.blocks import (
     ROUNDING,
     BlockReader,
     BlockSource,
@@ -31,6 +29,8 @@ from ._blocks import (
     join_blocks,
     slice_samples,
 )
+from .._utils.stacking import Stack
+from .._utils.threads import thread_stream
 from ._recording import Recording
 from ._row_errors import NothingLeft
 from ._windows import Windows
@@ -107,7 +107,7 @@ class StoredRecording(Recording):
             return iter([join_blocks(blocks)])
         head = self._deferred[0].head if self._deferred else self._head
         margin = math.ceil(margin_seconds * head.fs) + 1
-        length = _blocks.PIECE_SAMPLES // math.ceil(len(head.channels) / 3)
+        length = _samples.blocks.PIECE_SAMPLES // math.ceil(len(head.channels) / 3)
         return cut_with_margins(blocks, max(length, margin), margin)
 
     def _run_steps(self, signal: Any) -> Any:
@@ -295,7 +295,7 @@ def open_blocks(read: BlockReader) -> Recording:
 
 def is_long(recording: Recording) -> bool:
     """Tell whether a recording is on disk, or long enough to be processed alone, in pieces."""
-    shortest = _blocks.PIECE_SAMPLES / 8
+    shortest = _samples.blocks.PIECE_SAMPLES / 8
     return isinstance(recording, StoredRecording) or recording.n_samples > shortest
 
 

@@ -12,9 +12,9 @@ from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
+from .._samples.blocks import Frozen, read_only
+from .._samples.channels import default_channels
 from .._utils.checks import all_finite, as_float_array, check_positive
-from ._blocks import Frozen, read_only
-from ._channels import default_channels
 from ._recording import Recording, Unfiltered
 
 Row = TypeVar("Row")

@@ -14,9 +14,8 @@ from sklearn.utils import Bunch, check_random_state
 
 from .._dsp.resampling import resample
 from .._dsp.spans import true_spans
+from .._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel, sensor_groups
 from ..core import (
-    GRAVITY,
-    SENSOR_NAMES,
     Annotations,
     Recording,
     as_recordings,
@@ -24,8 +23,6 @@ from ..core import (
     in_memory,
     naming_row,
     object_if_scaled,
-    parse_channel,
-    sensor_groups,
 )
 
 Array = NDArray[np.float64]

@@ -14,8 +14,11 @@ from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from .._clock import EVEN, Log, Stamps, TableClock
+from .._repair.assembly import SensorGroup, assemble
+from .._samples.blocks import Block, slice_samples
+from .._samples.channels import Sensor
 from .._utils.checks import abridge, check_positive, check_subset
-from ..core import Block, Recording, Sensor, SensorGroup, assemble, slice_samples
+from ..core import Recording
 from ..io import prefix_errors, read_spreadsheet, typed
 
 FS = 31.25

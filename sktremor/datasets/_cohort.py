@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch, check_random_state
 
+from .._samples.channels import SENSORS
 from .._utils.checks import check_choice, check_positive, check_subset
-from ..core import SENSORS, Annotations, Recording
+from ..core import Annotations, Recording
 from ._movement import (
     ACTIVITIES,
     Array,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
-from ..core import GRAVITY
+from .._samples.channels import GRAVITY
 
 Array = NDArray[np.float64]
 

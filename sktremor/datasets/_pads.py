@@ -12,8 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
+from .._samples.channels import EXAMINATION_TASKS, TASK_KINDS
 from .._utils.checks import abridge, check_choice, check_subset
-from ..core import EXAMINATION_TASKS, TASK_KINDS, Recording
+from ..core import Recording
 
 FS = 100.0
 TASKS = EXAMINATION_TASKS

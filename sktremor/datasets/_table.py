@@ -12,17 +12,10 @@ from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from .._clock import time_header
+from .._repair.frames import is_axis, is_label_name, to_pandas
+from .._samples.channels import Units
 from .._utils.checks import abridge
-from ..core import (
-    UNKNOWN,
-    Annotations,
-    Recording,
-    Units,
-    is_axis,
-    is_label_name,
-    runs_of_values,
-    to_pandas,
-)
+from ..core import UNKNOWN, Annotations, Recording, runs_of_values
 
 Columns = str | Sequence[str] | None
 

@@ -13,11 +13,12 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array, check_random_state, get_tags
 
+from .._repair.frames import to_pandas
 from .._utils.checks import check_choice
 from .._utils.routing import check_takes_weights, is_search, last_step
 from .._utils.rows import count_rows
 from .._utils.splits import on_both_sides, refuse_overlap
-from ..core import Recording, Windows, to_pandas
+from ..core import Recording, Windows
 from ..models import check_length, is_annotated, on_recordings_clock
 from ._duplicates import RowSamples
 from ._outcomes import Array, choose_task, keep_order

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks, running_sum, summit_near
 from .._dsp.spectra import summed_spectra
+from .._samples.channels import SENSOR_NAMES, parse_channel
 from ..core import (
-    SENSOR_NAMES,
     Annotations,
     Step,
     Windows,
@@ -19,7 +19,6 @@ from ..core import (
     as_signal_windows,
     describe,
     map_windows,
-    parse_channel,
     row_index,
 )
 

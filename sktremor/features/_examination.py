@@ -21,15 +21,9 @@ from .._dsp.statistics import (
     shannon_entropy,
     skewness_kurtosis,
 )
+from .._samples.channels import EXAMINATION_TASKS, TASK_KINDS, parse_channel
 from .._utils.checks import check_band
-from ..core import (
-    EXAMINATION_TASKS,
-    TASK_KINDS,
-    as_rows,
-    as_signal_windows,
-    map_windows,
-    parse_channel,
-)
+from ..core import as_rows, as_signal_windows, map_windows
 from ._base import FeatureStep
 from ._sensors import find_triaxial
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from .._dsp.spectra import amplitude_spectrum
+from .._samples.channels import find_sensors
 from .._utils.checks import check_band, check_choice
-from ..core import Windows, find_sensors, warn_outside_pass_band
+from ..core import Windows, warn_outside_pass_band
 from ._base import FeatureStep, Pool
 
 # Far below any sensor's noise, in m/s² or rad/s; it keeps the logarithm of silence finite.

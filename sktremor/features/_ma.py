@@ -12,7 +12,7 @@ from .._dsp.statistics import (
     ratio,
     skewness_kurtosis,
 )
-from ..core import find_sensors
+from .._samples.channels import find_sensors
 from ._base import FeatureStep
 
 _TOLERANCE = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._dsp.statistics import AXIS_PAIRS
-from ..core import find_sensors, parse_channel
+from .._samples.channels import find_sensors, parse_channel
 
 
 def find_triaxial(channels: Sequence[str]) -> dict[str, list[int]]:

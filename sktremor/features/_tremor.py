@@ -10,16 +10,9 @@ from scipy import fft, signal
 from .._dsp.peaks import refine_peaks
 from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
+from .._samples.channels import find_sensors, parse_channel
 from .._utils.checks import check_band
-from ..core import (
-    Windows,
-    describe,
-    find_sensors,
-    format_band,
-    naming_row,
-    object_if_scaled,
-    parse_channel,
-)
+from ..core import Windows, describe, format_band, naming_row, object_if_scaled
 from ._base import FeatureStep, Pool
 
 _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stability_index")

@@ -9,8 +9,9 @@ from os import PathLike
 from pathlib import Path
 
 from .._clock import Log
+from .._samples.channels import parse_channel
 from .._utils.checks import abridge
-from ..core import is_long, open_blocks, parse_channel
+from ..core import is_long, open_blocks
 from ._decoding.column_names import parse_header
 from ._decoding.delimited import DELIMITERS, split_cells
 from ._decoding.errors import prefix_errors

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._repair.assembly import find_sparse
 from .._utils.checks import abridge
-from ..core import find_sparse
 from ._decoding.table import Table
 
 # Which rows are a sensor's: all, those where its cells are filled, or those where they change.

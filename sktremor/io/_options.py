@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .._clock import TIME_UNITS
+from .._samples.channels import SENSORS, Numbers, Units, parse_channel, parse_unit
 from .._utils.checks import check_choice, check_positive
-from ..core import SENSORS, Numbers, Units, parse_channel, parse_unit
 from ._decoding.delimited import Dialect
 
 Columns = Mapping[str, str | int] | Sequence[str | int] | None

@@ -12,9 +12,12 @@ from typing import Any
 import pandas as pd
 
 from .._clock import Log
+from .._repair.assembly import assemble
+from .._samples.blocks import read_all
+from .._samples.channels import Numbers, Units
 from .._utils.checks import check_choice
 from .._utils.threads import read_ahead
-from ..core import Numbers, Recording, Units, assemble, read_all
+from ..core import Recording
 from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
 from ._decoding.source import as_text

@@ -9,19 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._clock import Log
-from .._utils.checks import abridge
-from ..core import (
+from .._repair.assembly import SensorGroup
+from .._repair.gravity import find_unit, steady_levels
+from .._samples.channels import (
     GRAVITY,
     SENSOR_NAMES,
     SENSORS,
     Sensor,
-    SensorGroup,
     by_sensor,
-    find_unit,
     known_unit,
     parse_unit,
-    steady_levels,
 )
+from .._utils.checks import abridge
 from ._decoding.column_names import Header, site_in
 from ._decoding.table import SAMPLE_ROWS
 from ._options import Options, names_sensor

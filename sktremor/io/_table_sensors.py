@@ -21,8 +21,9 @@ from .._clock import (
     in_zone,
     typical_step,
 )
+from .._samples.blocks import Block, StartOver, first_page_rows
+from .._samples.channels import SENSOR_NAMES, parse_channel
 from .._utils.checks import abridge
-from ..core import SENSOR_NAMES, Block, StartOver, first_page_rows, parse_channel
 from ._decoding.column_names import (
     Header,
     kind_in,

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from .._repair.frames import is_frame, to_pandas
 from .._utils.checks import all_finite
 from .._utils.rows import ordered_categories
 from ..core import (
@@ -22,8 +23,6 @@ from ..core import (
     as_windows,
     describe,
     is_bare,
-    is_frame,
-    to_pandas,
 )
 
 # The task's name when y is one value per recording.

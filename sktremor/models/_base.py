@@ -11,6 +11,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
+from .._repair.frames import to_pandas
 from .._utils.checks import abridge, check_labels
 from .._utils.routing import warn_if_groups_are_ignored
 from .._utils.rows import ordered_categories
@@ -25,7 +26,6 @@ from ..core import (
     describe,
     is_bare,
     map_windows,
-    to_pandas,
 )
 from ._alignment import (
     TARGET,

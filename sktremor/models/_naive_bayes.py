@@ -13,8 +13,8 @@ from sklearn.utils import gen_batches
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._samples.blocks import BATCH_VALUES
 from .._utils.checks import check_choice
-from ..core import BATCH_VALUES
 
 Array = NDArray[Any]
 

@@ -9,8 +9,9 @@ from sklearn.base import is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.utils.validation import check_is_fitted
 
+from .._repair.frames import is_frame, to_pandas
 from .._utils.steps import flatten_steps
-from ..core import Windows, as_rows, as_windows, holds_windows, is_frame, to_pandas
+from ..core import Windows, as_rows, as_windows, holds_windows
 from ._alignment import TARGET, locate_windows
 from ._base import class_columns
 from ._class_scores import probabilities

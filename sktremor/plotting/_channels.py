@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..core import Recording, parse_channel, sensor_groups
+from .._samples.channels import parse_channel, sensor_groups
+from ..core import Recording
 from ..preprocessing import ChannelSelector
 from ._axes import LINE_COLOURS
 

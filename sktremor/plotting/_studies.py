@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._repair.frames import to_pandas
 from .._utils.checks import check_choice, check_positive
-from ..core import to_pandas
 from ..evaluation import limits_of_agreement, means_by_session, pair_with_ratings
 from ._axes import BLUE, GREY, LINE_COLOURS, VERMILION, get_axes, spread_sideways
 

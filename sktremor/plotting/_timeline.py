@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..core import Annotations, Recording, to_pandas
+from .._repair.frames import to_pandas
+from ..core import Annotations, Recording
 from ._axes import GREEN, ORANGE, SKY, VERMILION
 
 N_COLUMNS = 1500  # into which a long recording is reduced

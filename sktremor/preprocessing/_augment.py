@@ -12,17 +12,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_consistent_length, check_random_state, column_or_1d
 from sklearn.utils.multiclass import type_of_target
 
+from .._samples.channels import find_sensors, parse_channel
 from .._utils.checks import abridge, check_labels
-from ..core import (
-    Annotations,
-    Recording,
-    as_recordings,
-    as_rows,
-    check_table_width,
-    find_sensors,
-    naming_row,
-    parse_channel,
-)
+from ..core import Annotations, Recording, as_recordings, as_rows, check_table_width, naming_row
 
 _SPEED_KNOTS = 6
 _OVERSAMPLING = 4

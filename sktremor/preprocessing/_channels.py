@@ -7,8 +7,9 @@ from numbers import Integral
 
 import numpy as np
 
+from .._samples.channels import GRAVITY, parse_channel, sensor_groups
 from .._utils.checks import abridge
-from ..core import GRAVITY, Recording, SignalStep, parse_channel, sensor_groups
+from ..core import Recording, SignalStep
 
 _LEAST_GRAVITY = GRAVITY / 2
 

@@ -4,8 +4,9 @@ import warnings
 
 import numpy as np
 
+from .._samples.channels import GRAVITY, parse_channel
 from .._utils.checks import abridge, check_positive
-from ..core import GRAVITY, Recording, SignalStep, keep_unfiltered, object_if_scaled, parse_channel
+from ..core import Recording, SignalStep, keep_unfiltered, object_if_scaled
 
 
 class L1TrendFilter(SignalStep):

@@ -7,7 +7,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from sktremor import Recording, assess
-from sktremor.core import _blocks
+from sktremor._samples import blocks as _blocks
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import action_tremor, rest_tremor
 

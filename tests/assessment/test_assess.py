@@ -9,8 +9,10 @@ from sklearn.base import BaseEstimator
 from sklearn.svm import SVC
 
 from sktremor import Recording, assess, predict_windows
+from sktremor._samples import blocks as _blocks
+from sktremor._samples.blocks import slice_samples
 from sktremor.assessment import _assess, judge_windows
-from sktremor.core import StoredRecording, _blocks, slice_samples
+from sktremor.core import StoredRecording
 from sktremor.datasets import make_cohort
 from sktremor.pipelines import rest_tremor
 from sktremor.plotting import write_report

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from sktremor import Recording, assess, predict_windows
-from sktremor.core import _blocks
+from sktremor._samples import blocks as _blocks
 from sktremor.pipelines import rest_tremor
 from sktremor.plotting import write_report
 

@@ -3,7 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from sktremor import Recording, assess, predict_windows
-from sktremor.core import _blocks
+from sktremor._samples import blocks as _blocks
 from sktremor.pipelines import rest_tremor
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording
-from sktremor.core import _repair, assemble_all
+from sktremor._repair import repair as _repair
+from sktremor.core import assemble_all
 
 AXES = ["acc_x", "acc_y", "acc_z"]
 

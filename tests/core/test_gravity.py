@@ -8,13 +8,14 @@ from scipy.spatial.transform import Rotation
 
 from sktremor import read_recording
 from sktremor._clock import Log
-from sktremor.core import Sensor, find_unit
-from sktremor.core._gravity import (
+from sktremor._repair.gravity import (
     check_gravity,
     check_rotation,
+    find_unit,
     sample_seconds,
     surely_passes,
 )
+from sktremor._samples.channels import Sensor
 
 G = 9.80665
 ONE_G = {"g": 1, "m/s^2": G, "mg": 1000}

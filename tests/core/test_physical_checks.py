@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktremor import Recording, Windower, read_recording
 from sktremor._clock import Log
-from sktremor.core import find_unit, known_unit, parse_unit
+from sktremor._repair.gravity import find_unit
+from sktremor._samples.channels import known_unit, parse_unit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

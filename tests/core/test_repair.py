@@ -14,9 +14,11 @@ from scipy.interpolate import make_interp_spline
 
 from sktremor import Recording
 from sktremor._clock import Log, Stamps, TableClock
-from sktremor.core import Block, Sensor, SensorGroup, StartOver, _blocks, assemble
-from sktremor.core._blocks import join_blocks
-from sktremor.core._repair import interpolate
+from sktremor._repair.assembly import SensorGroup, assemble
+from sktremor._repair.repair import interpolate
+from sktremor._samples import blocks as _blocks
+from sktremor._samples.blocks import Block, StartOver, join_blocks
+from sktremor._samples.channels import Sensor
 
 G = 9.80665
 KINDS = ["even", "rounded", "jittery", "batched", "drifting"]

@@ -25,16 +25,10 @@ from sktremor import (
     Windower,
     predict_windows,
 )
+from sktremor._samples import blocks as _blocks
+from sktremor._samples.blocks import StartOver, join_blocks, slice_samples
 from sktremor._utils.stacking import Stack
-from sktremor.core import (
-    StartOver,
-    StoredRecording,
-    _blocks,
-    open_blocks,
-    slice_samples,
-    watched,
-)
-from sktremor.core._blocks import join_blocks
+from sktremor.core import StoredRecording, open_blocks, watched
 from sktremor.datasets import make_cohort
 from sktremor.evaluation import evaluate
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sktremor.core import StartOver, _blocks
-from sktremor.core._blocks import join_blocks
+from sktremor._samples import blocks as _blocks
+from sktremor._samples.blocks import StartOver, join_blocks
 from sktremor.io import read_blocks, read_recording, read_whole
 from sktremor.io._decoding import delimited, parquet, source
 from sktremor.io._decoding.delimited import BlockParser

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 from scipy.io import savemat
 
 from sktremor import Recording, read_recording
-from sktremor.core import _blocks, likeliest_site
+from sktremor._samples import blocks as _blocks
+from sktremor._samples.channels import likeliest_site
 from sktremor.io import read_whole
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -16,8 +16,8 @@ from sklearn.svm import LinearSVC
 from xgboost import XGBClassifier
 
 from sktremor import ChannelSelector, Recording, assess, predict_windows, window_scorer
+from sktremor._samples import blocks as _blocks
 from sktremor.cli import main
-from sktremor.core import _blocks
 from sktremor.datasets import add_tremor, make_cohort
 from sktremor.pipelines import rest_tremor
 

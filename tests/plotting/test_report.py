@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sktremor import Recording, assess
+from sktremor._samples.blocks import slice_samples
 from sktremor.assessment import WindowTable
-from sktremor.core import open_blocks, slice_samples
+from sktremor.core import open_blocks
 from sktremor.pipelines import rest_tremor
 from sktremor.plotting import examine, write_report
 from sktremor.plotting.report._page import calendar_of, grades_of

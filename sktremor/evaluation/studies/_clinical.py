@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from sklearn.utils import Bunch
 
+from ..._repair.frames import to_pandas
 from ..._utils.checks import abridge, check_choice
-from ...core import to_pandas
 from .._outcomes import Outcomes
 from .._splits import code_subjects
 from ..metrics import METRICS, dunn_test, estimate, holm, jackknife_weights

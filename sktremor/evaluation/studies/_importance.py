@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import StandardScaler
 
-from ...core import SENSORS
+from ..._samples.channels import SENSORS
 from ...features import ExaminationFeatures, FeatureStep
 from ...models import BalancedKernelRidge, LateFusionClassifier, flatten_steps
 from .._outcomes import choose_task

@@ -8,16 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from ..._samples.channels import find_sensors, parse_channel
 from ..._utils.checks import abridge, check_subset
-from ...core import (
-    Recording,
-    as_recordings,
-    as_rows,
-    describe,
-    find_sensors,
-    is_bare,
-    parse_channel,
-)
+from ...core import Recording, as_recordings, as_rows, describe, is_bare
 from ...preprocessing import ChannelSelector
 from .._fitting import fit_folds, predict_folds
 from .._problem import check_problem, warn_of_untested

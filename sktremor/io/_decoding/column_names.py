@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..._clock import time_header
-from ...core import known_unit, parse_unit
+from ..._samples.channels import known_unit, parse_unit
 from .values import plain
 
 

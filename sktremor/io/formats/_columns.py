@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._clock import Log
+from ..._repair.gravity import steady_levels
+from ..._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel
 from ..._utils.checks import abridge
-from ...core import GRAVITY, SENSOR_NAMES, parse_channel, steady_levels
 from .._decoding.column_names import (
     NOT_A_SIGNAL,
     Header,

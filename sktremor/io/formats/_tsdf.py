@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._clock import TIME_UNITS, Log
-from ...core import SENSORS
+from ..._samples.channels import SENSORS
 from .._decoding.column_names import parse_header, spelled_unit
 from .._decoding.errors import parsing, require
 from .._decoding.source import Source, check_file, check_holds

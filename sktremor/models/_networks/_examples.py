@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from ...core import BATCH_VALUES, Windows, map_pieces
+from ..._samples.blocks import BATCH_VALUES
+from ...core import Windows, map_pieces
 
 Batch = tuple[dict[str, Any], Tensor]
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core import Recording, parse_channel
+from ..._samples.channels import parse_channel
+from ...core import Recording
 from .._signals import MOST_POINTS, Envelope, find_envelope
 from .._spectra import power_density
 from .._timeline import N_COLUMNS, time_span

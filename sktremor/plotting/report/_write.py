@@ -11,6 +11,8 @@ import pandas as pd
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
+from ..._repair.frames import to_pandas
+from ..._samples.channels import Units
 from ..._utils.checks import check_choice
 from ...assessment import (
     By,
@@ -22,7 +24,7 @@ from ...assessment import (
     list_sources,
     load,
 )
-from ...core import Units, describe, numbering_from, to_pandas
+from ...core import describe, numbering_from
 from ...io import Entry, check_options, write_atomically, write_csv
 from ._page import render_page
 from ._section import Section, examine, failed_section

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from .._clock import Log
 from .._dsp.spans import true_spans
-from ._blocks import Block
-from ._channels import GRAVITY, Sensor, sensor_rows
-from ._gravity import (
+from .._samples.blocks import Block
+from .._samples.channels import GRAVITY, Sensor, sensor_rows
+from .gravity import (
     Seconds,
     are_whole,
     check_gravity,

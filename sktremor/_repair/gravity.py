@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .._clock import Log
-from ._channels import GRAVITY, SENSOR_NAMES, Sensor, known_unit, parse_unit
+from .._samples.channels import GRAVITY, SENSOR_NAMES, Sensor, known_unit, parse_unit
 
 # One second is looked at in every so many rows, within these bounds.
 _FEWEST_SAMPLED, _MOST_SAMPLED, _ROWS_PER_SECOND = 80, 250, 4096

@@ -33,7 +33,7 @@ from .._clock.stamps import (
     round_rate,
     select,
 )
-from ._blocks import Block, StartOver, keep_samples
+from .._samples.blocks import Block, StartOver, keep_samples
 
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000

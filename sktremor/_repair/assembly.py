@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .. import _samples
 from .._clock import EVEN, Log, TableClock
+from .._samples.blocks import Block, cut_with_margins, join_blocks, keep_samples, slice_samples
+from .._samples.channels import Sensor, sensor_rows, to_si
 from .._utils.checks import abridge
-from . import _blocks
-from ._blocks import Block, cut_with_margins, join_blocks, keep_samples, slice_samples
-from ._channels import Sensor, sensor_rows, to_si
-from ._repair import Repair, complete_rows, interpolate
-from ._sensor_checks import SensorChecks
+from .repair import Repair, complete_rows, interpolate
+from .sensor_checks import SensorChecks
 
 # A sensor slower than this misses part of the tremor band, whatever it is resampled to.
 _LOWEST_FULL_RATE = 24.0
@@ -132,13 +132,13 @@ class _Intake:
 
     def blocks(self, log: Log, whole: bool) -> Iterator[Block]:
         """Yield the repaired pages, and then write the log."""
-        first_length = _blocks.first_page_rows(whole)
-        length = min(_blocks.PAGE_ROWS, first_length)
+        first_length = _samples.blocks.first_page_rows(whole)
+        length = min(_samples.blocks.PAGE_ROWS, first_length)
         in_si = (
             block._replace(data=to_si(self.group.sensors, block.data))
             for block in self.group.blocks
         )
-        for page in cut_with_margins(in_si, length, _blocks.MARGIN_ROWS, first_length):
+        for page in cut_with_margins(in_si, length, _samples.blocks.MARGIN_ROWS, first_length):
             block = self._repair.repair(self._without_lost_rows(page))
             if block.n_samples:
                 yield block._replace(runs=block.runs + np.array([0, self._lag]))
@@ -259,7 +259,7 @@ def _align(base: Block, others: Sequence[Block]) -> Block:
             continue
         moved = np.zeros((len(other.data), len(times)), dtype=other.data.dtype)
         other_times, reached = other.times, np.zeros_like(covered)
-        is_long = len(times) > _blocks.FIRST_PAGE_ROWS
+        is_long = len(times) > _samples.blocks.FIRST_PAGE_ROWS
         for first, stop, _ in other._run_bounds():
             run_times, values = other_times[first:stop], other.data[:, first:stop]
             span = slice(*np.searchsorted(times, [run_times[0] - slack, run_times[-1] + slack]))

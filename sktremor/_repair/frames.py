@@ -12,10 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._clock import ClockFacts, Log, TableClock, find_clocks, time_header, typical_step
-from .._utils.checks import abridge
-from ._assembly import SensorGroup, assemble, find_sparse
-from ._blocks import Block, read_all
-from ._channels import (
+from .._samples.blocks import Block, read_all
+from .._samples.channels import (
     Numbers,
     Sensor,
     Units,
@@ -24,6 +22,8 @@ from ._channels import (
     parse_channel,
     units_by_channel,
 )
+from .._utils.checks import abridge
+from .assembly import SensorGroup, assemble, find_sparse
 
 _AXES = ("x", "y", "z")
 _TIME_KINDS = "fiumM"

@@ -1,0 +1,7 @@
+"""What the data types and the readers have in common.
+
+``channels`` knows the names and units of channels, and the sensors that they form. ``blocks``
+holds consecutive samples with their gaps, and cuts and joins them.
+"""
+
+__all__: list[str] = []
