@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from .._clock import Log
 from .._samples.channels import GRAVITY, SENSOR_NAMES, Sensor, known_unit, parse_unit
+from .._utils.messages import Kind, Message
 
 # One second is looked at in every so many rows, within these bounds.
 _FEWEST_SAMPLED, _MOST_SAMPLED, _ROWS_PER_SECOND = 80, 250, 4096
@@ -277,7 +278,8 @@ def check_gravity(sensor: Sensor, seconds: Seconds, whole: bool, log: Log) -> No
     else:
         return
     whose = f"the {sensor.name}'s " if sensor.site else ""
-    log.warn(f"Read in {sensor.unit_name}, {whose}gravity comes out as {level:.3g} g: {hint}")
+    finding = f"Read in {sensor.unit_name}, {whose}gravity comes out as {level:.3g} g: "
+    log.warn(Message(finding, hint, kind=Kind.WRONG_SCALE))
 
 
 def _is_low(seconds: Seconds) -> bool:
