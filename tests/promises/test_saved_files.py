@@ -1,8 +1,9 @@
 """The second promise: what a release saved opens, whole, and gives what it gave then.
 
-In ``saved/``, ``format2/`` is what save.py wrote with the code of commit f2136de. The files with
-``format1`` in their names, the data and the pipelines are from commit 25018ca, except for the
-pipelines ``action``, ``late_fusion`` and ``ordinal``, which that commit did not have.
+In ``saved/``, ``format2/`` is what save.py wrote with the code of commit f2136de, and ``format3/``
+with that of 13698db. The files with ``format1`` in their names, the data and the pipelines are from
+commit 25018ca, except for the pipelines ``action``, ``late_fusion`` and ``ordinal``, which that
+commit did not have.
 """
 
 import copy
@@ -23,7 +24,8 @@ from sktremor import BandpassFilter, TremorFeatures, Windower, assess, cli, read
 from sktremor._utils.moved import MOVED
 
 HERE = Path(__file__).parent
-SAVED, FORMAT2 = HERE / "saved", HERE / "saved/format2"
+SAVED = HERE / "saved"
+FORMAT2, FORMAT3 = SAVED / "format2", SAVED / "format3"
 ADDRESSES = (HERE / "addresses.txt").read_text().split()
 OUTPUTS_OF_FORMAT1 = joblib.load(SAVED / "outputs_format1.joblib")
 outputs = runpy.run_path(str(HERE / "save.py"))["outputs"]
@@ -33,10 +35,13 @@ pytestmark = [
 ]
 
 
-def pipelines_in(folder):
-    paths = sorted(folder.glob("pipeline_*.joblib"))
-    assert len(paths) > 10
-    return pytest.mark.parametrize("path", paths, ids=lambda path: path.stem)
+later_formats = pytest.mark.parametrize("folder", [FORMAT2, FORMAT3], ids="23")
+
+
+def pipelines_in(*folders):
+    paths = [path for folder in folders for path in sorted(folder.glob("pipeline_*.joblib"))]
+    assert len(paths) > 10 * len(folders)
+    return pytest.mark.parametrize("path", paths, ids=lambda path: str(path.relative_to(SAVED)))
 
 
 def assert_gives(model, X, expected):
@@ -83,7 +88,9 @@ def test_data_of_format_1_open():
     assert_array_equal(data["y"][0].label("rest", [0], [10]), [1])
 
 
-def test_data_of_format_2_open(data):
+@later_formats
+def test_data_of_later_formats_open(folder):
+    data = joblib.load(folder / "data.joblib")
     X, with_gap = data["X"], data["with_gap"]
     assert_array_equal(data["y"][0].label("rest", [0], [10]), [1])
     assert_array_equal(with_gap.runs, [(0, 0), (500, 60)])
@@ -99,14 +106,15 @@ def test_data_of_format_2_open(data):
     assert_allclose(assessor.predict(data["windows"]), [(133.22, 31.25)], atol=0.01)
 
 
-def test_recordings_that_were_left_on_disk_open():
+@later_formats
+def test_recordings_that_were_left_on_disk_open(folder):
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, path):
-            return FORMAT2 / path
+            return folder / path
 
-    with (FORMAT2 / "lazy.pickle").open("rb") as file:
+    with (folder / "lazy.pickle").open("rb") as file:
         lazy = Unpickler(file).load()
-    recordings = [read_recording(FORMAT2 / "study/watch.csv.gz")]
+    recordings = [read_recording(folder / "study/watch.csv.gz")]
     filtered = BandpassFilter().transform(recordings)
     assert_array_equal(lazy["recordings"][0].data, recordings[0].data)
     assert_allclose(lazy["filtered"][0].data, filtered[0].data, atol=1e-5)
@@ -132,21 +140,24 @@ def test_a_pipeline_of_format_1_gives_all_that_it_gave(name, data):
     assert_gives(model, data["X"], expected)
 
 
-@pipelines_in(FORMAT2)
-def test_a_pipeline_of_format_2_gives_all_that_it_gave(path, data):
-    saved = joblib.load(path)
+@pipelines_in(FORMAT2, FORMAT3)
+def test_a_pipeline_of_a_later_format_gives_all_that_it_gave(path):
+    saved, data = joblib.load(path), joblib.load(path.parent / "data.joblib")
     for model in (saved["model"], pickle.loads(pickle.dumps(saved["model"]))):
         assert_gives(model, data["X"], saved["outputs"])
     assert clone(model).get_params().keys() == model.get_params().keys()
 
 
 @pytest.mark.parametrize("name", ["network", "rules"])
-def test_the_saved_detectors_find_tremor_in_the_patient_alone(name):
-    grades = joblib.load(FORMAT2 / f"pipeline_{name}.joblib")["outputs"]["transform.updrs_3_17"]
+@later_formats
+def test_the_saved_detectors_find_tremor_in_the_patient_alone(folder, name):
+    grades = joblib.load(folder / f"pipeline_{name}.joblib")["outputs"]["transform.updrs_3_17"]
     assert_array_equal(grades, [4, 0, 0])
 
 
-@pytest.mark.parametrize("folder", [SAVED / "command_format1", FORMAT2 / "command"], ids="12")
+@pytest.mark.parametrize(
+    "folder", [SAVED / "command_format1", FORMAT2 / "command", FORMAT3 / "command"], ids="123"
+)
 def test_the_commands_tables_keep_their_columns_in_place(folder, tmp_path):
     cli.main(["assess", str(FORMAT2 / "study"), "--out", str(tmp_path)])
     for name in ("summary.csv", "daily.csv", "hourly.csv"):
@@ -157,7 +168,13 @@ def test_the_commands_tables_keep_their_columns_in_place(folder, tmp_path):
 
 
 @pytest.fixture(
-    scope="module", params=[SAVED / "results_format1.joblib", FORMAT2 / "results.joblib"], ids="12"
+    scope="module",
+    params=[
+        SAVED / "results_format1.joblib",
+        FORMAT2 / "results.joblib",
+        FORMAT3 / "results.joblib",
+    ],
+    ids="123",
 )
 def saved(request):
     pytest.importorskip("pandas", "3.0", "pandas 3 wrote these tables, and 2 cannot open them")
