@@ -100,6 +100,22 @@ def test_each_worker_reads_its_own_files(client, files, monkeypatch):
     assert_frame_equal(on_cluster(client, lambda: assess(files)), expected)
 
 
+@pytest.mark.parametrize("backend", ["sequential", "threading", "loky", "multiprocessing"])
+def test_assess_and_evaluate_run_under_each_of_joblibs_backends(files, tmp_path, backend):
+    (tmp_path / "empty.csv").touch()
+
+    def work(n_jobs):
+        with pytest.warns(UserWarning, match="Recording 2 .* has a row of NaN"):
+            table = assess([*files[:2], tmp_path / "empty.csv"], errors="nan", n_jobs=n_jobs)
+        options = {"cv": 2, "random_state": 0, "n_jobs": n_jobs}
+        return table, evaluate(MODEL, *DATA, COHORT.groups, **options).predictions
+
+    with joblib.parallel_config(backend):
+        found = work(2)
+    for table, expected in zip(found, work(None), strict=True):
+        assert_frame_equal(table, expected)
+
+
 def end_one_worker(marker):
     """A plugin that ends the first worker to start a second task, as a lost machine would."""
 

@@ -13,8 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from sklearn import config_context, get_config
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -23,8 +21,8 @@ from tqdm import tqdm
 from .._repair.frames import is_frame, to_pandas
 from .._samples.channels import Units, parse_channel
 from .._utils.checks import check_choice
+from .._utils.jobs import run_jobs
 from .._utils.steps import flatten_steps
-from .._utils.threads import is_main_thread
 from ..core import (
     NothingLeft,
     Recording,
@@ -161,20 +159,12 @@ def assess(
         # If one of them fails, they are assessed again one by one, to find which.
         with suppress(ValueError, OSError) if errors == "nan" else nullcontext():
             return job.run(sources, models[kinds[0]], n_jobs)
-    config = get_config()
-
-    # scikit-learn's own Parallel would pass this on, but changes the warning filters in threads.
-    @delayed
-    def run(index: int, *arguments: Any) -> pd.DataFrame | str:
-        with config_context(**config), numbering_from(index):
-            return (job.run_or_explain if errors == "nan" else job.run)(*arguments)
-
-    calls = (run(index, [sources[index]], models[name]) for index, name in enumerate(kinds))
-    # pandas changes the warning filters for a moment, and threads can leave such a change behind.
-    restores_filters = is_main_thread() and n_jobs not in (None, 1)
-    with warnings.catch_warnings() if restores_filters else nullcontext():
-        finished = Parallel(n_jobs, prefer="threads", return_as="generator")(calls)
-        results = list(tqdm(finished, total=len(sources), unit="file", disable=not verbose))
+    jobs = (
+        partial(job.run_alone, index, sources[index], models[name], errors)
+        for index, name in enumerate(kinds)
+    )
+    progress = partial(tqdm, total=len(sources), unit="file", disable=not verbose)
+    results = run_jobs(jobs, n_jobs, progress, prefer="threads")
     tables = []
     for index, result in enumerate(results):
         if isinstance(result, str):
@@ -208,13 +198,14 @@ class _Job:
                 warnings.warn(f"{describe(index, recordings[index])}: {message}", stacklevel=3)
         return tabulate(recordings, windows, assessor_of(model), self.by, self.daytime)
 
-    def run_or_explain(self, sources: Sequence[Any], model: Any) -> pd.DataFrame | str:
-        """Return the table of one source, or the reason that there is none."""
+    def run_alone(self, index: int, source: Any, model: Any, errors: str) -> pd.DataFrame | str:
+        """Return the table of one source or, if ``errors`` allows, the reason that it has none."""
         try:
-            return self.run(sources, model)
-        except NotFittedError:
-            raise
+            with numbering_from(index):
+                return self.run([source], model)
         except (ValueError, OSError) as error:
+            if errors == "raise" or isinstance(error, NotFittedError):
+                raise
             reason, n_labels = _LABEL.subn("", str(error).removesuffix(_GO_ON))
             return reason[:1].upper() + reason[1:] if n_labels else reason
 

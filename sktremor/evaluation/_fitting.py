@@ -1,18 +1,14 @@
 """Fitting a model on each fold, and gathering its predictions of the rows that were left out."""
 
-import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from sklearn import config_context, get_config
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -21,10 +17,10 @@ from tqdm import tqdm
 
 from .. import models
 from .._utils.checks import abridge
+from .._utils.jobs import run_jobs
 from .._utils.routing import Overlap, fit_with_groups, grid_name, is_search, last_step
 from .._utils.rows import take
 from .._utils.splits import Split, has_repeats
-from .._utils.threads import is_main_thread
 from ..models import TARGET, is_annotated
 from ._method import SOFTWARE, describe_design
 from ._outcomes import (
@@ -58,7 +54,7 @@ def fit_folds(
     """Return the out-of-fold predictions and, if ``keep``, the fitted models."""
     template, shared = share_steps(estimator, problem)
     jobs = fold_jobs(template, replace(problem, X=shared.X), keep)
-    results = run_jobs(jobs, len(jobs), "fold", n_jobs, verbose, label)
+    results = run_jobs(jobs, n_jobs, progress_bar(len(jobs), "fold", label, verbose))
     predicted = [by_task for by_task, _ in results]
     notes = problem.notes
     if learns(estimator) and not problem.leans and (note := _lean_note(predicted, problem)):
@@ -115,31 +111,10 @@ def fold_jobs(template: Any, problem: Problem, keep: bool) -> list[partial[Any]]
     return [partial(_fit_fold, *shared, split) for split in problem.folds.splits]
 
 
-def run_jobs(
-    jobs: Iterable[partial[Any]], n: int, unit: str, n_jobs: int | None, verbose: bool, label: str
-) -> list[Any]:
-    """Return the results of ``n`` calls in order, showing progress if they take a while."""
-    try:
-        parallel = Parallel(n_jobs, return_as="generator")
-    except ValueError:  # a backend that returns everything at the end
-        parallel = Parallel(n_jobs)
-    options = {"leave": False, "unit": unit, "delay": _QUIET_SECONDS, "disable": not verbose}
-    # scikit-learn's Parallel passes these on too, but sets the warning filters in threads as well.
-    settings = get_config(), list(warnings.filters), os.getpid()
-    calls = (delayed(_call_with)(settings, job.func, *job.args) for job in jobs)
-    # A model may change the filters for a moment, and threads can leave such a change behind.
-    with warnings.catch_warnings() if is_main_thread() else nullcontext():
-        return list(tqdm(parallel(calls), label, n, **options))
-
-
-def _call_with(settings: tuple[Any, ...], function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call under the caller's scikit-learn settings and, in a worker process, warning filters."""
-    config, filters, caller = settings
-    sets_filters = os.getpid() != caller and is_main_thread()
-    with config_context(**config), warnings.catch_warnings() if sets_filters else nullcontext():
-        if sets_filters:
-            warnings.filters = filters
-        return function(*arguments)
+def progress_bar(total: int, unit: str, label: str, verbose: bool) -> partial[Any]:
+    """Return what shows the progress of ``run_jobs``, if the jobs take a while."""
+    options = {"leave": False, "delay": _QUIET_SECONDS, "disable": not verbose}
+    return partial(tqdm, desc=label, total=total, unit=unit, **options)
 
 
 def _fit_fold(

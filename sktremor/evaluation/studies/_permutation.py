@@ -13,9 +13,10 @@ from sklearn.base import is_classifier
 from sklearn.utils import Bunch, check_random_state
 
 from ..._utils.checks import check_positive
+from ..._utils.jobs import run_jobs
 from ..._utils.rows import take
 from ...models import is_annotated
-from .._fitting import fold_jobs, gather, run_jobs, share_steps
+from .._fitting import fold_jobs, gather, progress_bar, share_steps
 from .._outcomes import Array, choose_task
 from .._problem import Problem, check_problem, learns, warn_of_untested
 from .._splits import make_folds, one_class_fault
@@ -130,7 +131,7 @@ def permutation_study(
     jobs = (
         partial(_score, template, run, scoring, pos_label) for run in islice(problems(), n_runs)
     )
-    scores = np.array(run_jobs(jobs, n_runs, "run", n_jobs, verbose, "Permutations"))
+    scores = np.array(run_jobs(jobs, n_jobs, progress_bar(n_runs, "run", "Permutations", verbose)))
     is_loss = scale_of(names[0]) == "error" and not names[0].startswith("neg_")
     shortfall = (scores - scores[0]) if is_loss else (scores[0] - scores)
     # A score that is undefined counts against the model.
