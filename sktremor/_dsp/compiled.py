@@ -15,7 +15,8 @@ def worth_compiling(n_values: int) -> bool:
     """Add ``n_values`` to the work done so far, and tell whether loading numba now pays.
 
     Until it does, the caller runs the kernel's plain twin, so a short job never waits. A kernel
-    earns such a twin only by saving a tenth or more of the time from file to answer.
+    earns such a twin only by saving a tenth or more of the time from file to answer. The two
+    must agree to the last bit, since the choice depends on what the process has done before.
     """
     global _values_seen
     _values_seen += n_values + _VALUES_PER_CALL

@@ -9,19 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from .compiled import worth_compiling
-
 Samples = NDArray[np.floating]
+
+# Beyond so many values, about four hours of three axes at 100 Hz, a recording is worth the wait
+# for numba, whose kernel is four times quicker than scipy's. The two round differently, so
+# nothing but the recording itself may decide between them.
+VALUES_FOR_KERNEL = 2**22
 
 
 class Filter(NamedTuple):
     """A designed filter.
 
-    ``apply(run, out)`` filters (n_channels, n_samples) into ``out``. Cutting the signal changes
-    the result up to ``reach`` samples from the cut.
+    ``apply(run, out)`` filters (n_channels, n_samples) into ``out``, and ``apply_to_long`` does
+    the same for a run of a long recording. Cutting the signal changes the result up to ``reach``
+    samples from the cut.
     """
 
     apply: Callable[[Samples, Samples], None]
+    apply_to_long: Callable[[Samples, Samples], None]
     reach: float
 
 
@@ -32,63 +37,68 @@ def design_filter(
     """Return a Butterworth filter that runs both ways, or a centred FIR filter."""
     if method == "fir":
         taps = _design_fir(low, high, fs)
-        return Filter(partial(_convolve_centred, taps), len(taps) / 2)
-    sections, step_state, pad = _design_butterworth(low, high, order, fs)
-    slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in sections)
+        convolve = partial(_convolve_centred, taps)
+        return Filter(convolve, convolve, len(taps) / 2)
+    design = _design_butterworth(low, high, order, fs)
+    slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in design.sections)
     reach = math.log(np.finfo(np.float64).eps) / math.log(max(slowest_pole, 0.5))
-    return Filter(partial(_filter_twice, sections, step_state, pad), reach)
+    return Filter(partial(_filter_twice, design), partial(_filter_twice_compiled, design), reach)
 
 
-def _filter_twice(
-    sections: NDArray[np.float64],
-    step_state: NDArray[np.float64],
-    pad: int,
-    run: Samples,
-    out: Samples,
-) -> None:
+class _Butterworth(NamedTuple):
+    sections: NDArray[np.float64]  # (n_sections, 6), padded to a multiple of three
+    step_state: NDArray[np.float64]  # (n_sections, 2), after a long input of ones
+    pad: int  # samples to add at each end
+
+
+def _filter_twice(design: _Butterworth, run: Samples, out: Samples) -> None:
     """Filter forwards and backwards as ``scipy.signal.sosfiltfilt``, with the design at hand."""
-    sweep = _sweep
-    if worth_compiling(run.size):
-        from .filter_kernel import sweep
+    head, tail = _odd_extensions(run, design.pad)
+    padded = np.concatenate([head, run, tail], axis=1)
+    for _ in range(2):
+        state = design.step_state[:, None] * padded[:, :1]
+        padded = signal.sosfilt(design.sections, padded, zi=state)[0][:, ::-1]
+    out[:] = padded[:, head.shape[1] : head.shape[1] + run.shape[1]]
+
+
+def _filter_twice_compiled(design: _Butterworth, run: Samples, out: Samples) -> None:
+    """Do as ``_filter_twice``, without a copy of the run."""
+    from .filter_kernel import sweep  # numba is slow to import
+
+    head, tail = _odd_extensions(run, design.pad)
+    state = design.step_state.ravel() * (head if head.size else run)[:, :1]
+    for source, target in ((head, head), (run, out), (tail, tail)):
+        sweep(design.sections, state, source, target, False)
+    state = design.step_state.ravel() * (tail if tail.size else out)[:, -1:]
+    for target in (tail, out):
+        sweep(design.sections, state, target, target, True)
+
+
+def _odd_extensions(run: Samples, pad: int) -> tuple[Samples, Samples]:
+    """Return the samples to put before and after a run: its ends, turned about their last point."""
     pad = min(pad, run.shape[1] - 1)
     head = 2 * run[:, :1].astype(np.float64) - run[:, pad:0:-1]
     tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
-    state = step_state * (head if pad else run)[:, :1]
-    for source, target in ((head, head), (run, out), (tail, tail)):
-        sweep(sections, state, source, target, False)
-    state = step_state * (tail if pad else out)[:, -1:]
-    for target in (tail, out):
-        sweep(sections, state, target, target, True)
-
-
-def _sweep(
-    sections: NDArray[np.float64],
-    state: NDArray[np.float64],
-    x: Samples,
-    out: Samples,
-    backward: bool,
-) -> None:
-    """Filter ``x`` into ``out`` and update ``state``: the plain twin of ``filter_kernel.sweep``."""
-    if x.size:
-        order = slice(None, None, -1 if backward else 1)
-        by_section = state.reshape(len(x), -1, 2).swapaxes(0, 1)
-        out[:, order], by_section[:] = signal.sosfilt(sections, x[:, order], zi=by_section)
+    return head, tail
 
 
 def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float64], str]:
     edges = np.array([edge for edge in (low, high) if edge is not None], dtype=np.float64)
-    return edges, "lowpass" if low is None else "highpass" if high is None else "bandpass"
+    if low is None:
+        return edges, "lowpass"
+    if high is None:
+        return edges, "highpass"
+    return edges, "bandpass"
 
 
 def _design_butterworth(
     low: float | None, high: float | None, order: int, fs: float
-) -> tuple[NDArray[np.float64], NDArray[np.float64], int]:
-    """Return the sections, padded to a multiple of three; their steady state; and the padding."""
+) -> _Butterworth:
     edges, kind = _band_type(low, high)
     sections = signal.butter(order, edges.squeeze(), kind, fs=fs, output="sos")
     unchanged = np.tile([1.0, 0, 0, 1, 0, 0], (-len(sections) % 3, 1))
     sections = np.vstack([sections, unchanged])
-    return sections, signal.sosfilt_zi(sections).ravel(), 3 * (order * len(edges) + 1)
+    return _Butterworth(sections, signal.sosfilt_zi(sections), 3 * (order * len(edges) + 1))
 
 
 def _design_fir(low: float | None, high: float | None, fs: float) -> NDArray[np.float64]:

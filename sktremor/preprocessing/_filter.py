@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from .._dsp.filters import Filter, design_filter
+from .._dsp.filters import VALUES_FOR_KERNEL, Filter, design_filter
 from .._utils.checks import check_choice, check_positive
 from ..core import Recording, SignalStep, format_band, keep_unfiltered, narrow_band
 
@@ -89,7 +89,8 @@ class BandpassFilter(SignalStep):
                 f"({recording.fs / 2:g} Hz) of data at {recording.fs:g} Hz. Lower the band, "
                 "or use data with a higher sampling rate."
             )
-        filter_run = self._design(recording.fs).apply
+        design = self._design(recording.fs)
+        filter_run = design.apply_to_long if _is_long(recording) else design.apply
         filtered = np.empty(recording.data.shape, dtype=recording.data.dtype)
         for first, stop, _ in recording._run_bounds():
             filter_run(recording.data[:, first:stop], filtered[:, first:stop])
@@ -104,3 +105,9 @@ class BandpassFilter(SignalStep):
         return recording._replace(
             data=filtered, pass_band=pass_band, _unfiltered=keep_unfiltered(recording)
         )
+
+
+def _is_long(recording: Recording) -> bool:
+    """Tell whether a recording, or the whole up to this piece's end, earns the compiled kernel."""
+    n_before = 0 if recording._place is None else recording._place.first
+    return (n_before + recording.n_samples) * len(recording.channels) > VALUES_FOR_KERNEL

@@ -48,7 +48,7 @@ def test_blocks_and_threads_do_not_change_any_window(monkeypatch, block, n_jobs)
 def test_a_long_recording_is_never_copied_whole(monkeypatch):
     monkeypatch.setattr(_blocks, "PIECE_SAMPLES", 2**15)
     # Loading numba part-way would count as memory too.
-    monkeypatch.setattr("sktremor._dsp.compiled.VALUES_BEFORE_COMPILING", np.inf)
+    monkeypatch.setattr("sktremor.preprocessing._filter.VALUES_FOR_KERNEL", np.inf)
     recording = Recording(np.random.default_rng(0).standard_normal((3, 2**21), np.float32), 100)
     assess(Recording(recording.data[:, : 2**16], 100))
     tracemalloc.start()

@@ -6,17 +6,18 @@ import sys
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from sktremor import BandpassFilter, HssayeniFeatures
 from sktremor._dsp import compiled
 from sktremor.features import _hssayeni
+from sktremor.preprocessing import _filter
 
 
 @pytest.fixture(params=[0, np.inf], ids=["compiled", "plain"])
 def either_twin(request, monkeypatch):
-    monkeypatch.setattr(compiled, "VALUES_BEFORE_COMPILING", request.param)
+    monkeypatch.setattr(_filter, "VALUES_FOR_KERNEL", request.param)
 
 
 @pytest.mark.usefixtures("either_twin")
@@ -29,6 +30,15 @@ def test_the_filter_is_scipys(n_samples, band, order):
     expected = signal.sosfiltfilt(sections, data, padlen=pad)
     step = BandpassFilter(*band, order=order, fs=100)
     assert_allclose(step.transform(data), expected, rtol=0, atol=1e-11)
+
+
+def test_a_recording_is_filtered_to_the_same_bits_whatever_came_before_or_with_it():
+    rng, step = np.random.default_rng(0), BandpassFilter(fs=50)
+    X = rng.normal(9.8, 1, (60, 3, 1000))
+    alone = step.transform(X[:1])[0]
+    long = rng.normal(9.8, 1, (3, _filter.VALUES_FOR_KERNEL // 3 + 1))
+    assert_array_equal(step.transform([long, X[0]])[1], alone)
+    assert_array_equal(step.transform(X)[0], alone)
 
 
 def test_direct_sums_give_the_autocorrelation_that_the_fft_does(monkeypatch):
