@@ -2,10 +2,11 @@
 
 ``time_columns`` finds a table's clocks, and ``numeric_stamps`` or ``clock_times`` reads them as
 ``stamps``. Where those are uneven, ``sampling_times`` says when the samples were really taken.
-``log`` keeps the notes.
+``log`` keeps the notes, and ``local_clock`` follows a clock that is put forward or back.
 """
 
 from .clock_times import AmbiguousDateError, TextParser, parse_dates
+from .local_clock import ClockChange, LocalClock
 from .log import Log
 from .stamps import (
     EVEN,

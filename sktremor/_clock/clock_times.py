@@ -10,6 +10,7 @@ import pandas as pd
 from dateutil import parser
 from numpy.typing import NDArray
 
+from .local_clock import OffsetWatcher, at_offset
 from .log import Log
 from .stamps import (
     TICKS,
@@ -92,11 +93,25 @@ class WallReader:
             start = in_zone(start, facts.timezone)
         elif facts.plain_seconds:
             origin = -self._zero
+        self._offsets: OffsetWatcher | None = None
+        if self._parser and start is not None and zone is not None and facts.timezone is None:
+            (offset,) = self._parser.offsets(head.iloc[[index.argmin()]])
+            start = start if pd.isna(offset) else at_offset(start, offset)
+            self._offsets = OffsetWatcher(start, log)
+            self._watch_offsets(head, index)
         self.stamps = Stamps(values, TICKS[self._unit], origin, start)
 
     def read(self, cells: pd.Series) -> NDArray[Any]:
         """Return the stamps of the next rows after the head."""
-        return self._correct(self._counts(self._parse(cells)))
+        index = self._parse(cells)
+        self._watch_offsets(cells, index)
+        return self._correct(self._counts(index))
+
+    def _watch_offsets(self, cells: pd.Series, moments: pd.DatetimeIndex) -> None:
+        if self._offsets and (parser := self._parser):
+            self._offsets.see(
+                len(cells), lambda rows: parser.offsets(cells.iloc[rows]).set_axis(moments[rows])
+            )
 
     def _parse(self, cells: pd.Series) -> Any:
         first_row, self._n_rows = self._n_rows, self._n_rows + len(cells)
@@ -157,6 +172,12 @@ class TextParser:
             return self._parse_dated(text, shown)
         prefix = _DAY_ZERO if self.has_hours else _DAY_ZERO + "00:"
         return self._parse_time_of_day(prefix + text, shown).tz_localize(None)
+
+    def offsets(self, cells: pd.Series) -> pd.Series:
+        """Return the offset from UTC that each cell states, if it does."""
+        written = self._respell(cells.astype("string")).str.extract(_OFFSET, expand=False)
+        offsets = {text: _at_offset(text).utcoffset() for text in written.dropna().unique()}
+        return pd.to_timedelta(written.map(offsets))
 
     def _respell(self, text: pd.Series) -> pd.Series:
         if self._strips:
@@ -232,7 +253,11 @@ def _parse_iso(text: pd.Series, first: str, shown: pd.Series) -> pd.DatetimeInde
         )
     if (failed := np.flatnonzero(parsed.isna() & shown.notna().to_numpy())).size:
         raise ValueError(_unreadable(shown.iloc[failed[0]], shown.index[failed[0]]))
-    return parsed.tz_convert(pd.Timestamp(f"2000-01-01T00:00{offset[0]}").tz) if offset else parsed
+    return parsed.tz_convert(_at_offset(offset[0]).tz) if offset else parsed
+
+
+def _at_offset(written: str) -> pd.Timestamp:
+    return pd.Timestamp(f"2000-01-01T00:00{written}")
 
 
 def _parse_with_arrow(text: pd.Series, zoned: bool) -> pd.DatetimeIndex | None:

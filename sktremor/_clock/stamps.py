@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
+from .local_clock import ClockChange
 from .log import Log
 
 Times = NDArray[np.float64]
@@ -388,10 +389,13 @@ def summer_time(unit: str, zero: int, timezone: Timezone, log: Log, dated: bool)
             and landed - landed.floor("h") < _LEAST_CHANGE
             and (landed.month in _AUTUMN_MONTHS or not dated)
         ):
-            log.note(
+            fell_back.append(landed)
+            text = (
                 f"The clock goes back an hour to {landed:%H:%M}, which was taken for the end of "
-                "summer time. Later clock times run on in summer time unless you pass timezone=."
+                "summer time."
             )
+            moment = landed + len(fell_back) * _HOUR
+            log.note(ClockChange.worded(text, moment, landed) if dated else text)
             return _HOUR // one
         return 0
 

@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .clock_times import WallReader
+from .local_clock import OffsetWatcher, offsets_shown
 from .log import Log
 from .numeric_stamps import NumberReader
 from .stamps import (
@@ -311,13 +312,18 @@ class TableClock:
         self.step = typical_step(head.values) * head.tick
         self.head = self._unread = head.values
         self._read_on = read_on
+        # It is shown the rows after the head, with their stamps.
+        self.watch: Callable[[pd.DataFrame, NDArray[Any]], None] | None = None
 
     def read(self, chunk: pd.DataFrame) -> NDArray[Any]:
         """Return the stamps of the next rows: call it on each chunk in turn, from the first row."""
         known, self._unread = self._unread[: len(chunk)], self._unread[len(chunk) :]
         if len(known) == len(chunk):
             return known
-        later = self._read_on(chunk.iloc[len(known) :])
+        rows = chunk.iloc[len(known) :]
+        later = self._read_on(rows)
+        if self.watch:
+            self.watch(rows, later)
         return np.concatenate([known, later]) if len(known) else later
 
 
@@ -410,7 +416,9 @@ class _Table:
             clock = self._wall_clock(best, beside, self._head, self._facts)
         else:
             clock = self._number_clock(best)
-            clock.start = self._start(clock.start, best, beside)
+            unix, clock.start = clock.start, self._start(clock.start, best, beside)
+            if unix is not None and unix.tz is not None and self._facts.timezone is None:
+                self._follow_local_time(clock, holding("clock times", beside))
         if counters and best.holds != "counts":
             self._check_losses(counters[0], clock)
         return clock
@@ -465,6 +473,24 @@ class _Table:
             return unix if wall is None else unix.tz_convert(wall.tz or zone_between(wall, unix))
         others = [column for column in holding("numbers", beside) if column != best]
         return wall or self._unix_start(others)
+
+    def _follow_local_time(self, clock: TableClock, walls: list[Column]) -> None:
+        """Watch a column of local time beside Unix time for a change of the clocks."""
+        running = [column for column in walls if column.fineness > 1]
+        if not running or (start := clock.start) is None:
+            return
+        at = max(running, key=lambda column: column.fineness).at
+        watcher = OffsetWatcher(start, self._log)
+
+        def watch(rows: pd.DataFrame, stamps: NDArray[Any]) -> None:
+            def offsets_in(some: NDArray[np.intp]) -> pd.Series:
+                elapsed = pd.to_timedelta((stamps[some] - clock.origin) * clock.tick, unit="s")
+                return offsets_shown(rows[at].iloc[some], start + elapsed)
+
+            watcher.see(len(rows), offsets_in)
+
+        watch(self._head, clock.head)
+        clock.watch = watch
 
     def _unix_start(self, columns: list[Column]) -> pd.Timestamp | None:
         """Return the start from a column of Unix time that is too coarse to time the samples."""

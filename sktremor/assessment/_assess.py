@@ -18,6 +18,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
 
+from .._clock import ClockChange
 from .._repair.frames import is_frame, to_pandas
 from .._samples.channels import Units, parse_channel
 from .._utils.checks import check_choice
@@ -354,8 +355,15 @@ def load(
     for index, recording in enumerate(recordings if timezone is not None else ()):
         start = recording.start_time
         if start is not None and start.tz is not None and not isinstance(sources[index], Entry):
-            recordings[index] = recording._replace(start_time=start.tz_convert(timezone))
+            recordings[index] = _in_zone(recording, start.tz_convert(timezone))
     return recordings
+
+
+def _in_zone(recording: Recording, start: pd.Timestamp) -> Recording:
+    """Give a recording its start in the caller's zone, which overrules its stamps' offsets."""
+    recording = recording._replace(start_time=start)
+    notes = tuple(note for note in recording.notes if not isinstance(note, ClockChange))
+    return recording if notes == recording.notes else recording._replace(notes=notes)
 
 
 def channel_chooser(model: Any) -> Callable[[tuple[str, ...]], tuple[str, ...]] | None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._clock import TIME_UNITS, Log, TextParser
+from .._clock import TIME_UNITS, LocalClock, Log, TextParser
 from ..core import Recording
 from ._decoding.column_names import parse_header
 from ._decoding.source import as_text
@@ -120,8 +120,8 @@ def _to_seconds(
         if (origin := recording.start_time) is None:
             raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")
         times = pd.DatetimeIndex(TextParser(cells, None, dayfirst, Log()).parse(cells, 0))
-        if (times.tz is None) != (origin.tz is None):
-            times = times.tz_localize(origin.tz)
+        if times.tz is None or origin.tz is None:
+            return LocalClock(origin, recording.notes).seconds_at(times.tz_localize(None))
         return np.asarray((times - origin).total_seconds())
     for row, cell in cells.items():
         if is_missing(cell) or not is_number(cell) or ("," in cell and decimal != ","):

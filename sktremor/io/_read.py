@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._clock import Log
+from .._clock import LocalClock, Log
 from .._repair.assembly import assemble
 from .._samples.blocks import read_all
 from .._samples.channels import Numbers, Units
@@ -230,7 +230,8 @@ def _as_recordings(
         block = following
     if not _CREDIBLE_RATES[0] <= block.fs <= _CREDIBLE_RATES[1]:
         log.warn(f"The rate comes out as {block.fs:g} Hz. If that is wrong, pass time_unit=.")
-    if start is not None and str(start.tz) == "UTC" and options.timezone is None:
+    is_in_utc = start is not None and str(start.tz) == "UTC"
+    if is_in_utc and options.timezone is None and not LocalClock(start, log.notes).changes:
         log.note("Clock times are in UTC; pass timezone= for local time.")
     yield named()
 
