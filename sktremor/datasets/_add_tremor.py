@@ -24,6 +24,7 @@ from ..core import (
     naming_row,
     object_if_scaled,
 )
+from ._row_list import RowList
 
 Array = NDArray[np.float64]
 Span = tuple[int, int]  # the first sample, and the one after the last
@@ -180,8 +181,8 @@ default=(0.02, 2.0)
         )
     table = pd.DataFrame(bouts, columns=list(_BOUT_COLUMNS)).astype(_BOUT_COLUMNS)
     return Bunch(
-        data=data,
-        annotations=annotations,
+        data=RowList(data),
+        annotations=RowList(annotations),
         groups=np.array([group_of[person] for person in people]),
         metadata=_summarize(people, annotations, table),
         bouts=table,

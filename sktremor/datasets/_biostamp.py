@@ -20,6 +20,7 @@ from .._samples.channels import Sensor
 from .._utils.checks import abridge, check_positive, check_subset
 from ..core import Recording
 from ..io import prefix_errors, read_spreadsheet, typed
+from ._row_list import RowList
 
 FS = 31.25
 SITES = {
@@ -141,7 +142,7 @@ def load_biostamp(
         warnings.warn(f"Left out for lack of data: {', '.join(lacking)}.", stacklevel=2)
     metadata = pd.DataFrame(records)
     return Bunch(
-        data=data,
+        data=RowList(data),
         target=metadata["diagnosis"].to_numpy(dtype=str),
         groups=metadata["subject"].to_numpy(dtype=str),
         metadata=metadata,

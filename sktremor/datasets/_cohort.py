@@ -21,6 +21,7 @@ from ._movement import (
     smooth_noise,
     soft_gate,
 )
+from ._row_list import RowList
 
 DIAGNOSES = ("PD", "HC", "ET")
 TARGETS = ("diagnosis", "severity", "severity_score", "medication", "constancy_pct")
@@ -149,10 +150,10 @@ def make_cohort(
             records.append({"subject": subject, "session": session + 1} | truth)
     metadata = pd.DataFrame(records)
     return Bunch(
-        data=data,
+        data=RowList(data),
         target=np.array(metadata[target].tolist()),
         groups=metadata["subject"].to_numpy(dtype=str),
-        annotations=annotations,
+        annotations=RowList(annotations),
         metadata=metadata,
         DESCR=_DESCR,
     )

@@ -29,6 +29,7 @@ from ..io import (
     typed,
 )
 from ._on_disk import leave_on_disk
+from ._row_list import RowList
 
 _TARGETS = ("target", "label", "diagnosis", "class", "group")
 # Numbers, lists, quoted names and files' names.
@@ -119,7 +120,7 @@ def load_folder(
     ]
     _warn_once_each(warned)
     bunch = Bunch(
-        data=data,
+        data=RowList(data),
         target=labels,
         groups=table["subject"].to_numpy(dtype=str),
         metadata=pd.DataFrame(table.to_dict("list")),
@@ -209,4 +210,4 @@ def _load_annotations(
         raise ValueError("The annotation files name no task. Label at least one interval.")
     if twins := _twins(pd.Series(tasks), r"[\s.]"):
         raise ValueError(f"The annotation files have both {twins}. Spell each label in one way.")
-    return [Annotations.from_frame(table, tasks=tasks) for table in tables]
+    return RowList(Annotations.from_frame(table, tasks=tasks) for table in tables)

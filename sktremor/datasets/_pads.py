@@ -15,6 +15,7 @@ from sklearn.utils import Bunch
 from .._samples.channels import EXAMINATION_TASKS, TASK_KINDS
 from .._utils.checks import abridge, check_choice, check_subset
 from ..core import Recording
+from ._row_list import RowList
 
 FS = 100.0
 TASKS = EXAMINATION_TASKS
@@ -128,7 +129,7 @@ def load_pads(
         data = [recording._replace(_detrended=True) for recording in data]
     metadata = pd.DataFrame(records)
     return Bunch(
-        data=_to_frame(data, metadata, folder, raw) if as_frame else data,
+        data=_to_frame(data, metadata, folder, raw) if as_frame else RowList(data),
         target=metadata["diagnosis"].to_numpy(dtype=str),
         groups=metadata["subject"].to_numpy(dtype=str),
         metadata=metadata,

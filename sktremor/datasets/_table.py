@@ -16,6 +16,7 @@ from .._repair.frames import is_axis, is_label_name, to_pandas
 from .._samples.channels import Units
 from .._utils.checks import abridge
 from ..core import UNKNOWN, Annotations, Recording, runs_of_values
+from ._row_list import RowList
 
 Columns = str | Sequence[str] | None
 
@@ -126,14 +127,14 @@ def load_table(
     metadata = frame.iloc[first_rows][kept].reset_index(drop=True)
     groups = metadata[keys[0]].to_numpy(dtype=str)
     bunch = Bunch(
-        data=data,
+        data=RowList(data),
         target=None if target is None else _as_target(metadata[target], data),
         groups=groups,
         metadata=metadata,
         DESCR=f"{len(data)} recordings of {len(set(groups))} subjects, with the channels {names}.",
     )
     if tasks:
-        bunch.annotations = labels
+        bunch.annotations = RowList(labels)
     if as_frame:
         covariates = [name for name in kept if name not in (*keys, target, "recording")]
         bunch.data = pd.concat([pd.Series(data, name="recording"), metadata[covariates]], axis=1)

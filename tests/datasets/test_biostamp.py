@@ -47,7 +47,7 @@ def test_sites_are_aligned_and_a_subject_without_one_is_named(release):
     assert bunch.target.tolist() == ["HC", "PD"]
     assert bunch.metadata["age"].tolist() == [70, 64]
     assert bunch.metadata["updrs_3_17a_off"].tolist()[1] == 2
-    recording = bunch.data[1]
+    (recording,) = bunch.data[bunch.metadata["age"] == 64]
     assert recording.channels[:4:3] == ("chest_acc_x", "left_forearm_acc_x")
     assert (recording.fs, recording.data.shape) == (31.25, (15, 1000))
     assert recording.data.dtype == np.float32

@@ -28,6 +28,7 @@ def test_a_row_per_subject(preprocessed):
     assert_array_equal(pads.target, ["HC", "PD", "DD"])
     assert_allclose(pads.data[1].data, (STORED[1] * TO_SI).reshape(132, 976), rtol=1e-6)
     assert pads.data[1].channels[4 * 12 + 6 + 5] == "StretchHold_right_wrist_gyro_z"
+    assert pads.data[pads.metadata["condition"] == "Parkinson's"] == [pads.data[1]]
 
 
 def test_a_row_per_task_with_choices(preprocessed):
