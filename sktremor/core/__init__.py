@@ -12,7 +12,7 @@ from ._windows import Windows, WindowsList, row_index
 from ._annotations import UNKNOWN, Annotations, runs_of_values
 
 # The types of X and y
-from ._aliases import Data, Target
+from ._aliases import Data, Row, Target
 
 # Messages that name a row of X
 from ._row_errors import NothingLeft, describe, naming_row, numbering_from
