@@ -1,6 +1,7 @@
 """The Parkinson's Disease Smartwatch data set (PADS)."""
 
 import json
+import math
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
@@ -21,8 +22,10 @@ FS = 100.0
 TASKS = EXAMINATION_TASKS
 RAW_ONLY_TASKS = ("LiftHold", "PointFinger", "TouchIndex")
 WRISTS = ("left", "right")
+_LAYOUTS = ("preprocessed", "raw")
 _SENSOR_ROWS = {"acc": slice(0, 3), "gyro": slice(3, 6)}
 _PREPROCESSED_SHAPE = (len(TASKS), len(WRISTS), 6, 976)
+PREPROCESSED_BYTES = 4 * math.prod(_PREPROCESSED_SHAPE)
 _RAW_SAMPLES = 1024
 _RAW_COLUMNS = 7  # time, then both sensors
 # In the order of the release's labels.
@@ -101,10 +104,9 @@ def load_pads(
     >>> from sktremor.datasets import load_pads
     >>> pads = load_pads("pads", tasks="rest", diagnoses=["HC", "PD"])  # doctest: +SKIP
     """
-    check_choice("rows", rows, ("subject", "task"))
-    sensors = check_subset("sensors", sensors, _SENSOR_ROWS)
-    folder, raw = _find_layout(Path(path), layout)
-    chosen = _expand_tasks(tasks, TASKS + RAW_ONLY_TASKS if raw else TASKS)
+    folder, layout = _find_layout(Path(path), layout)
+    chosen, sensors = check_options(rows, tasks, sensors, layout)
+    raw = layout == "raw"
     people = _choose_people(_read_people(folder, raw), diagnoses)
     may_lack = raw and rows == "task" and tasks is None
 
@@ -137,16 +139,26 @@ def load_pads(
     )
 
 
-def _find_layout(path: Path, layout: str | None) -> tuple[Path, bool]:
-    check_choice("layout", layout, (None, "preprocessed", "raw"))
+def check_options(
+    rows: str, tasks: str | Sequence[str] | None, sensors: str | Sequence[str], layout: str
+) -> tuple[list[str], list[str]]:
+    """Check the options that need no file, and return the segments and the sensors to load."""
+    check_choice("rows", rows, ("subject", "task"))
+    check_choice("layout", layout, _LAYOUTS)
+    known = TASKS + RAW_ONLY_TASKS if layout == "raw" else TASKS
+    return _expand_tasks(tasks, known), check_subset("sensors", sensors, _SENSOR_ROWS)
+
+
+def _find_layout(path: Path, layout: str | None) -> tuple[Path, str]:
+    check_choice("layout", layout, (None, *_LAYOUTS))
     for folder in (path / "preprocessed", path):
         if layout != "raw" and (folder / "file_list.csv").is_file():
-            return folder, False
+            return folder, "preprocessed"
     if layout != "preprocessed" and any((path / "patients").glob("patient_*.json")):
-        return path, True
+        return path, "raw"
     raise FileNotFoundError(
         f"{path} holds no {layout or 'known'} layout of PADS. Pass the folder that has "
-        "preprocessed/file_list.csv, or patients/ and movement/."
+        "preprocessed/file_list.csv, or patients/ and movement/; or call fetch_pads."
     )
 
 
