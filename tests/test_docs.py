@@ -33,11 +33,15 @@ def test_pages_with_code_are_found():
     assert len(WITH_CODE) > 10
 
 
-@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
-def test_python_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def blocks_of(page, fetching):
+    """Return either the blocks that call a fetcher, or the others."""
+    blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+    return [(block, shown) for block, shown in blocks if ("fetch_" in block) == fetching]
+
+
+def run_and_compare(page, blocks, capsys):
     namespace = {"__name__": "__main__"}
-    for block, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+    for block, shown in blocks:
         if "from aeon" in block:  # only run.py installs it, since it pins older libraries
             pytest.importorskip("aeon")
         with pd.option_context("display.width", 100, "display.max_columns", 20):
@@ -45,6 +49,29 @@ def test_python_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, 
         printed = capsys.readouterr().out
         assert not shown or printed.split() == shown.split()
     plt.close("all")
+    return namespace
+
+
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
+def test_python_blocks_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_and_compare(page, blocks_of(page, fetching=False), capsys)
+
+
+def test_only_the_readme_has_a_block_that_fetches():
+    assert [page for page in WITH_CODE if blocks_of(page, fetching=True)] == [ROOT / "README.md"]
+
+
+@pytest.mark.filterwarnings("ignore:.* holds 313 of the 469 people")
+def test_the_readme_diagnoses_the_people_whom_it_names(real_data, capsys):
+    """The fetcher finds our copy in its default folder; conftest.py lets it download nothing."""
+    ids = pd.read_csv(real_data / "pads/preprocessed/file_list.csv")["id"]
+    if ids.tolist() != [number for number in range(1, 470) if number % 3]:
+        pytest.skip("the README's output is for the people of PADS whose ids 3 does not divide")
+    readme = ROOT / "README.md"
+    pads = run_and_compare(readme, blocks_of(readme, fetching=True), capsys)["pads"]
+    counts = f"{sum(pads.target == 'PD')} people with PD and {sum(pads.target == 'HC')} controls"
+    assert counts in readme.read_text(encoding="utf-8")
 
 
 def test_the_reference_lists_every_public_name():
