@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,14 @@ _DESCR = """PD-BioStampRC21
 Accelerometers on the chest, forearms and thighs of people with Parkinson's disease (PD) and
 healthy controls (HC), at 31.25 Hz, with the study's MDS-UPDRS scores for rest tremor.
 """
+
+
+class _Stretch(NamedTuple):
+    """The time of one row in ms, and the name and attributes of its task if it is one."""
+
+    start: float
+    stop: float
+    details: dict[str, str]
 
 
 def load_biostamp(
@@ -97,45 +105,40 @@ def load_biostamp(
     >>> from sktremor.datasets import load_biostamp
     >>> study = load_biostamp("biostamp", locations="left_forearm", tasks="3.17")  # doctest: +SKIP
     """
-    chosen = list(SITES) if locations is None else check_subset("locations", locations, SITES)
+    sites = list(SITES) if locations is None else check_subset("locations", locations, SITES)
+    longest_ms = math.inf
     if duration is not None:
         check_positive("duration", duration)
-    longest = math.inf if duration is None else 1000 * duration
+        longest_ms = 1000 * duration
     folder = Path(path)
-    people = _read_people(folder)
-    for column, wanted, name in (
-        ("subject", subjects, "subjects"),
-        ("diagnosis", diagnoses, "diagnoses"),
-    ):
-        if wanted is not None:
-            known = people["subject"] if column == "subject" else _DIAGNOSES.values()
-            people = people[people[column].isin(check_subset(name, wanted, list(known)))]
+    people = _choose_people(_read_people(folder), subjects, diagnoses)
 
     data, records, lacking = [], [], []
     for person in people.to_dict("records"):
         subject = person["subject"]
-        names = [f"{SITES[site]}_ID{subject}Accel.csv" for site in chosen]
+        names = [f"{SITES[site]}_ID{subject}Accel.csv" for site in sites]
         found = [_find(folder, f"{subject}/{name}") for name in names]
         files = [file for file in found if file is not None]
         if len(files) < len(names):
             lacking.append(f"{subject} (no {names[found.index(None)]})")
             continue
-        stretches: list[tuple[float, float, dict[str, Any]]]
         if tasks is None:
-            stretches = [(max(map(_first_stamp, files)), math.inf, {})]
-        elif not (stretches := _read_tasks(folder, subject, tasks)):
+            stretches = [_Stretch(max(map(_first_stamp, files)), math.inf, {})]
+        else:
+            stretches = _read_tasks(folder, subject, tasks)
+        if not stretches:
             lacking.append(f"{subject} (no such task)")
             continue
-        spans = [(start, min(stop, start + longest)) for start, stop, _ in stretches]
-        tables = [_read_spans(file, spans) for file in files]
-        for at, (_, _, details) in enumerate(stretches):
-            name = f"{subject} {details.get('task', '')}".strip()
-            if any(len(site[at]) < 2 for site in tables):
+        spans = [(start, min(stop, start + longest_ms)) for start, stop, _ in stretches]
+        by_site = [_read_spans(file, spans) for file in files]
+        for stretch, span, *tables in zip(stretches, spans, *by_site, strict=True):
+            name = f"{subject} {stretch.details.get('task', '')}".strip()
+            if any(len(table) < 2 for table in tables):
                 lacking.append(f"{name} (no samples)")
                 continue
             with prefix_errors(f"PD-BioStampRC21 recording {name}"):
-                data.append(_to_recording([site[at] for site in tables], chosen, spans[at], name))
-            records.append(person | details)
+                data.append(_to_recording(tables, sites, span, name))
+            records.append(person | stretch.details)
     if not data:
         raise FileNotFoundError(f"{folder} has none of the data asked for: {abridge(lacking, 3)}.")
     if lacking:
@@ -151,9 +154,10 @@ def load_biostamp(
 
 
 def _find(folder: Path, name: str) -> Path | None:
-    return (
-        folder / name if (folder / name).is_file() else min(folder.glob(f"*/{name}"), default=None)
-    )
+    """Return a file in the folder, or one level further down."""
+    if (folder / name).is_file():
+        return folder / name
+    return min(folder.glob(f"*/{name}"), default=None)
 
 
 def _read_people(folder: Path) -> pd.DataFrame:
@@ -169,16 +173,30 @@ def _read_people(folder: Path) -> pd.DataFrame:
     return people.assign(subject=people["subject"].str.zfill(3), diagnosis=diagnoses)
 
 
-def _read_tasks(
-    folder: Path, subject: str, tasks: str | Sequence[str]
-) -> list[tuple[float, float, dict[str, Any]]]:
-    """Return the start and stop in ms of each matching task, with its name and attributes."""
+def _choose_people(
+    people: pd.DataFrame,
+    subjects: str | Sequence[str] | None,
+    diagnoses: str | Sequence[str] | None,
+) -> pd.DataFrame:
+    if subjects is not None:
+        wanted = check_subset("subjects", subjects, list(people["subject"]))
+        people = people[people["subject"].isin(wanted)]
+    if diagnoses is not None:
+        wanted = check_subset("diagnoses", diagnoses, list(_DIAGNOSES.values()))
+        people = people[people["diagnosis"].isin(wanted)]
+    return people
+
+
+def _read_tasks(folder: Path, subject: str, tasks: str | Sequence[str]) -> list[_Stretch]:
+    """Return the subject's tasks whose names match."""
     if (file := _find(folder, f"{subject}/AnnotID{subject}.csv")) is None:
         return []
     with prefix_errors(file):
         events = read_spreadsheet(file, _EVENT_ROLES, list(_EVENT_ROLES))
         events = events.astype({"start": float, "stop": float})
-    wanted = [_task_pattern(text) for text in ([tasks] if isinstance(tasks, str) else tasks)]
+    if isinstance(tasks, str):
+        tasks = [tasks]
+    wanted = [_task_pattern(text) for text in tasks]
     # An attribute is often listed apart from its task, but is stamped with that task's stop.
     attributes = events[events["value"] != ""]
     stretches = []
@@ -187,7 +205,7 @@ def _read_tasks(
             stated = attributes[attributes["stop"] == task.stop]
             names = stated["event"].str.rstrip(": ").str.lower().str.replace(" ", "_")
             details = {"task": task.event, **dict(zip(names, stated["value"], strict=True))}
-            stretches.append((task.start, task.stop, details))
+            stretches.append(_Stretch(task.start, task.stop, details))
     return stretches
 
 

@@ -1,7 +1,7 @@
 """Simulated people with known truth."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.utils import Bunch, check_random_state
 
 from .._samples.channels import SENSORS
+from .._utils.aliases import Seed
 from .._utils.checks import check_choice, check_positive, check_subset
 from ..core import Annotations, Recording
 from ._movement import (
@@ -66,7 +67,7 @@ def make_cohort(
     activities: str | Sequence[str] = tuple(ACTIVITIES),
     gravity: bool = True,
     target: str = "diagnosis",
-    random_state: int | np.random.RandomState | None = None,
+    random_state: Seed = None,
 ) -> Bunch:
     """Simulate people with and without tremor, whose truth is known.
 
@@ -160,26 +161,34 @@ def make_cohort(
 
 
 def _draw_person(rng: np.random.Generator, diagnosis: str) -> _Person:
-    second = rng.uniform(0.15, 0.5) if diagnosis == "PD" else rng.uniform(0.03, 0.2)
+    has_pd = diagnosis == "PD"
+    second = rng.uniform(0.15, 0.5) if has_pd else rng.uniform(0.03, 0.2)
+    frequency = rng.uniform(*_FREQUENCY_HZ[diagnosis])
+    severity = 0.0 if diagnosis == "HC" else rng.uniform(0.8, 4.2)
+    if has_pd:
+        constancy, vigour = rng.uniform(0.3, 1.0), rng.lognormal(-0.15, 0.25)
+    else:
+        constancy, vigour = rng.uniform(0.8, 1.0), rng.lognormal(0, 0.25)
     return _Person(
         diagnosis=diagnosis,
-        frequency=rng.uniform(*_FREQUENCY_HZ[diagnosis]),
-        severity=0.0 if diagnosis == "HC" else rng.uniform(0.8, 4.2),
-        constancy=rng.uniform(0.3, 1.0) if diagnosis == "PD" else rng.uniform(0.8, 1.0),
+        frequency=frequency,
+        severity=severity,
+        constancy=constancy,
         harmonics=(1.0, second, second**2),
-        vigour=rng.lognormal(-0.15 if diagnosis == "PD" else 0, 0.25),
+        vigour=vigour,
         lever=rng.uniform(0.06, 0.15),
         response=rng.uniform(0.2, 1.4),
     )
 
 
 def _site_shares(rng: np.random.Generator, sites: list[str]) -> list[tuple[float, float]]:
-    """Return each site's share of the movement and of the tremor."""
-    shares = [next((v for part, v in _SITE_SHARE.items() if part in site), 1.0) for site in sites]
-    return [
-        (share, share * (rng.uniform(0.3, 1.0) if index else 1.0))
-        for index, share in enumerate(shares)
-    ]
+    """Return each site's share of the movement and of the tremor; later sites shake less."""
+    shares: list[tuple[float, float]] = []
+    for site in sites:
+        movement = next((share for part, share in _SITE_SHARE.items() if part in site), 1.0)
+        damping = rng.uniform(0.3, 1.0) if shares else 1.0
+        shares.append((movement, movement * damping))
+    return shares
 
 
 def _draw_bouts(rng: np.random.Generator, duration: float, activities: list[str]) -> list[Bout]:
@@ -222,21 +231,14 @@ def _simulate_session(
     activities: list[str],
     shares: list[tuple[float, float]],
     gravity: bool,
-) -> tuple[list[dict[str, Array]], Annotations, dict[str, Any]]:
+) -> tuple[list[dict[str, Array]], Annotations, dict[str, str | float]]:
     times = np.arange(int(np.ceil(duration * rng.uniform(1, 1.25) * fs))) / fs
     bouts = _draw_bouts(rng, len(times) / fs, activities)
     bursts = _draw_bursts(rng, person, bouts)
-    score = person.severity + rng.normal(0, 0.15) - medicated * person.response
-    score = float(np.clip(score, 0.55, 4.4)) if bursts else 0.0
-
-    envelope = np.zeros(len(times))
-    for activity, start, end in bursts:
-        part = slice(*np.searchsorted(times, [start - 1, end + 1]))
-        strength = _EXPRESSION[person.diagnosis][activity]
-        envelope[part] += strength * soft_gate(times[part], start, end)
-    waxing, drift = smooth_noise(rng, times, 3.0, 2)(times)
-    envelope *= _PEAK_AT_SEVERITY_ONE * 3 ** (score - 1) * np.exp(0.3 * waxing - 0.2)
-    frequency = person.frequency + 0.15 * drift
+    score = _draw_score(rng, person, medicated)
+    if not bursts:
+        score = 0.0
+    envelope, frequency = _draw_tremor(rng, person, times, bursts, score)
 
     readings = []
     for (movement, tremor), site_rng in zip(shares, rng.spawn(len(shares)), strict=True):
@@ -249,18 +251,66 @@ def _simulate_session(
 
     rest = [bout[1:] for bout in bouts if bout.activity == "rest"]
     labels = Annotations({"rest": rest, "tremor": [burst[1:] for burst in bursts]})
-    in_rest, in_tremor = (labels.label(task, times, times + 1 / fs) == 1 for task in labels.tasks)
-    measured = in_tremor & in_rest if (in_tremor & in_rest).any() else in_tremor
-    rms = np.percentile(envelope[measured], 75) * shares[0][1] / np.sqrt(2) if bursts else np.nan
-    truth = {
+    truth: dict[str, str | float] = {
         "diagnosis": person.diagnosis,
-        "medication": "none" if person.diagnosis == "HC" else "on" if medicated else "off",
+        "medication": _name_medication(person, medicated),
         "tremor_kind": _KIND[person.diagnosis],
         "severity": round(score),
         "severity_score": score,
-        "frequency_hz": float(frequency[measured].mean()) if bursts else np.nan,
-        "amplitude_db": float(20 * np.log10(rms / 1e-6)),
-        "rest_seconds": in_rest.sum() / fs,
-        "constancy_pct": 100 * in_tremor[in_rest].mean() if in_rest.any() else np.nan,
     }
+    first_site_share = shares[0][1]
+    truth |= _true_endpoints(labels, fs, envelope, frequency, first_site_share)
     return readings, labels, truth
+
+
+def _draw_score(rng: np.random.Generator, person: _Person, medicated: bool) -> float:
+    """Return the severity of a session with tremor, which rounds to a grade from 1 to 4."""
+    score = person.severity + rng.normal(0, 0.15)
+    if medicated:
+        score -= person.response
+    return float(np.clip(score, 0.55, 4.4))
+
+
+def _draw_tremor(
+    rng: np.random.Generator, person: _Person, times: Array, bursts: list[Bout], score: float
+) -> tuple[Array, Array]:
+    """Return the tremor's peak in m/s² and its frequency in Hz, at each time."""
+    envelope = np.zeros(len(times))
+    for activity, start, end in bursts:
+        part = slice(*np.searchsorted(times, [start - 1, end + 1]))
+        strength = _EXPRESSION[person.diagnosis][activity]
+        envelope[part] += strength * soft_gate(times[part], start, end)
+    waxing, drift = smooth_noise(rng, times, 3.0, 2)(times)
+    envelope *= _PEAK_AT_SEVERITY_ONE * 3 ** (score - 1) * np.exp(0.3 * waxing - 0.2)
+    return envelope, person.frequency + 0.15 * drift
+
+
+def _name_medication(person: _Person, medicated: bool) -> str:
+    if person.diagnosis == "HC":
+        return "none"
+    return "on" if medicated else "off"
+
+
+def _true_endpoints(
+    labels: Annotations, fs: float, envelope: Array, frequency: Array, share: float
+) -> dict[str, float]:
+    """Measure the rest tremor, or else the other tremor, at a site with this share of it."""
+    times = np.arange(len(envelope)) / fs
+    in_rest, in_tremor = (labels.label(task, times, times + 1 / fs) == 1 for task in labels.tasks)
+    measured = in_tremor & in_rest
+    if not measured.any():
+        measured = in_tremor
+
+    frequency_hz = amplitude_db = constancy_pct = np.nan
+    if measured.any():
+        rms = np.percentile(envelope[measured], 75) * share / np.sqrt(2)
+        amplitude_db = float(20 * np.log10(rms / 1e-6))
+        frequency_hz = float(frequency[measured].mean())
+    if in_rest.any():
+        constancy_pct = 100 * in_tremor[in_rest].mean()
+    return {
+        "frequency_hz": frequency_hz,
+        "amplitude_db": amplitude_db,
+        "rest_seconds": in_rest.sum() / fs,
+        "constancy_pct": constancy_pct,
+    }

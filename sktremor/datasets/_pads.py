@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -130,13 +129,16 @@ def load_pads(
     if not raw:
         data = [recording._replace(_detrended=True) for recording in data]
     metadata = pd.DataFrame(records)
-    return Bunch(
-        data=_to_frame(data, metadata, folder, raw) if as_frame else RowList(data),
+    pads = Bunch(
+        data=RowList(data),
         target=metadata["diagnosis"].to_numpy(dtype=str),
         groups=metadata["subject"].to_numpy(dtype=str),
         metadata=metadata,
         DESCR=_DESCR,
     )
+    if as_frame:
+        pads.data = _to_frame(data, metadata, folder, raw)
+    return pads
 
 
 def check_options(
@@ -203,7 +205,8 @@ def _read_raw(
 ) -> Iterator[tuple[tuple[str, str], NDArray[np.float32]]]:
     for task in tasks:
         whole = task.rstrip("12")
-        shape = (_RAW_SAMPLES if task == whole else 2 * _RAW_SAMPLES, _RAW_COLUMNS)
+        n_segments = 1 if task == whole else 2
+        shape = (n_segments * _RAW_SAMPLES, _RAW_COLUMNS)
         for wrist in WRISTS:
             file = (
                 folder / "movement" / "timeseries" / f"{subject}_{whole}_{wrist.title()}Wrist.txt"
@@ -222,13 +225,17 @@ def _read_raw(
             yield (task, wrist), half[:, 1:].T
 
 
-def _to_recording(located: dict[str, Any], sensors: Sequence[str], name: str) -> Recording:
+def _to_recording(
+    located: dict[str, NDArray[np.float32]], sensors: Sequence[str], name: str
+) -> Recording:
+    """Stack segments of shape (6, n_samples), which are keyed by their channels' prefix."""
     data = np.vstack(
         [rows[_SENSOR_ROWS[sensor]] for rows in located.values() for sensor in sensors]
     )
     channels = [f"{at}{sensor}_{axis}" for at in located for sensor in sensors for axis in "xyz"]
+    units = {"acc": "g"} if "acc" in sensors else None
     try:
-        return Recording(data, FS, channels, {"acc": "g"} if "acc" in sensors else None, name=name)
+        return Recording(data, FS, channels, units, name=name)
     except ValueError as error:
         raise ValueError(f"PADS recording {name}: {error}") from None
 

@@ -4,11 +4,11 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Bunch
 
 from .._clock import time_header
@@ -17,6 +17,9 @@ from .._samples.channels import Units
 from .._utils.checks import abridge
 from ..core import UNKNOWN, Annotations, Recording, runs_of_values
 from ._row_list import RowList
+
+if TYPE_CHECKING:
+    from narwhals.typing import IntoDataFrame
 
 Columns = str | Sequence[str] | None
 
@@ -31,7 +34,7 @@ _DECADE_TOLERANCE = 0.05
 
 
 def load_table(
-    table: Any,
+    table: "pd.DataFrame | IntoDataFrame",
     *,
     subject: str | None = None,
     recording: Columns = None,
@@ -106,7 +109,7 @@ def load_table(
     target, tasks = _find_labels(frame, target, annotations, steady)
     clocks = _find_clocks(frame, time, steady)
     names = _find_channels(frame, channels, taken=[*keys, *clocks, target, *tasks], steady=steady)
-    yes_or_no = {task: is_yes_or_no(frame[task]) for task in tasks}
+    yes_or_no = {task: _is_yes_or_no(frame[task]) for task in tasks}
 
     data, labels = [], []
     for key, rows in grouped:
@@ -117,7 +120,7 @@ def load_table(
             if len(data[-1].channels) > len(names):
                 raise ValueError(f"say which of {clocks} holds the time stamps, with time=.")
             if tasks:
-                labels.append(annotate_rows(rows, yes_or_no, data[-1], _first(clocks), names))
+                labels.append(_annotate_rows(rows, yes_or_no, data[-1], _first(clocks), names))
         except ValueError as error:
             raise ValueError(f"Recording {name} (by {keys}): {error}") from None
     if not clocks:
@@ -128,11 +131,13 @@ def load_table(
     groups = metadata[keys[0]].to_numpy(dtype=str)
     bunch = Bunch(
         data=RowList(data),
-        target=None if target is None else _as_target(metadata[target], data),
+        target=None,
         groups=groups,
         metadata=metadata,
         DESCR=f"{len(data)} recordings of {len(set(groups))} subjects, with the channels {names}.",
     )
+    if target is not None:
+        bunch.target = _as_target(metadata[target], data)
     if tasks:
         bunch.annotations = RowList(labels)
     if as_frame:
@@ -141,7 +146,7 @@ def load_table(
     return bunch
 
 
-def _as_flat_frame(table: Any) -> pd.DataFrame:
+def _as_flat_frame(table: "pd.DataFrame | IntoDataFrame") -> pd.DataFrame:
     """Return the table as pandas, with what its index says as columns."""
     frame = to_pandas(table)
     if not isinstance(frame, pd.DataFrame):
@@ -218,7 +223,7 @@ def _find_clocks(frame: pd.DataFrame, time: str | None, steady: list[str]) -> li
 
 
 def _find_channels(
-    frame: pd.DataFrame, channels: Columns, *, taken: list[Any], steady: list[str]
+    frame: pd.DataFrame, channels: Columns, *, taken: list[str | None], steady: list[str]
 ) -> list[str]:
     if channels is not None:
         return _choose(frame, channels, ())
@@ -233,7 +238,7 @@ def _find_channels(
     return axes or moving
 
 
-def _as_target(column: pd.Series, data: list[Recording]) -> Any:
+def _as_target(column: pd.Series, data: list[Recording]) -> np.ndarray | pd.Categorical:
     if column.isna().any():
         raise ValueError(
             f"Recording {data[int(column.isna().argmax())].name} has no {column.name!r}. Fill it "
@@ -256,12 +261,12 @@ def _warn_if_scattered(recording_of_row: np.ndarray, keys: list[str]) -> None:
         )
 
 
-def is_yes_or_no(column: pd.Series) -> bool:
+def _is_yes_or_no(column: pd.Series) -> bool:
     """Tell whether a column holds only 0 and 1, where it is known."""
     return set(column.dropna().unique().tolist()) <= {0, 1, UNKNOWN}
 
 
-def annotate_rows(
+def _annotate_rows(
     rows: pd.DataFrame,
     yes_or_no: Mapping[str, bool],
     recording: Recording,
@@ -276,7 +281,7 @@ def annotate_rows(
         seconds = _row_seconds(rows[time], rows[channels].notna().all(axis=1), recording)
     by_time = np.argsort(seconds, kind="stable")
     edges = np.append(seconds[by_time], seconds.max() + 1 / recording.fs)
-    intervals: dict[str, Any] = {}
+    intervals: dict[str, ArrayLike] = {}
     unknown, orders = {}, {}
     for task, is_binary in yes_or_no.items():
         column = rows[task].iloc[by_time]
@@ -303,7 +308,9 @@ def _row_seconds(
     if stamps.dtype.kind == "u":
         stamps = stamps.astype(np.int64)
     elapsed = stamps - stamps[has_signal].min()
-    elapsed = elapsed.dt.total_seconds() if elapsed.dtype.kind == "m" else elapsed.astype(float)
+    if elapsed.dtype.kind == "m":
+        elapsed = elapsed.dt.total_seconds()
+    elapsed = elapsed.astype(float)
     tick = (times[-1] - times[0]) / elapsed[has_signal].max()
     decades = math.log10(tick)
     counts_samples = abs(math.log10(tick * recording.fs)) <= _DECADE_TOLERANCE
