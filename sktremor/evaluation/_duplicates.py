@@ -4,23 +4,31 @@ import hashlib
 import warnings
 from collections.abc import Iterator
 from functools import cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.sparse import issparse
 
-from ..core import Recording, StoredRecording, StoredWindows, Windows, describe
+from ..core import Recording, Row, StoredRecording, StoredWindows, Windows, describe
 from ..models import recording_columns
 from ._outcomes import Array
 
 # Rows of fewer values than this may well agree by chance.
 _SHORTEST_DUPLICATE = 16
 _SAMPLED_VALUES = 61
+_SORTED_DIGITS = 8
 
 
 def iterate_rows(X: Any) -> Iterator[Any]:
     """Go through the rows of any container."""
     yield from X.to_numpy() if hasattr(X, "to_numpy") else X.tocsr() if issparse(X) else X
+
+
+def recordings_in(X: Any) -> list[Row]:
+    """Return the rows; of a table with a column of recordings, only those."""
+    columns = recording_columns(X)
+    return list(X[columns[0]] if columns else iterate_rows(X))
 
 
 def row_values(row: Any) -> Array:
@@ -36,20 +44,20 @@ class RowSamples:
     """A few values of each row, to compare rows cheaply; of a file on disk, from its start."""
 
     def __init__(self, X: Any) -> None:
-        columns = recording_columns(X)
-        self.rows = list(X[columns[0]] if columns else iterate_rows(X))
+        self.rows = recordings_in(X)
         self.samples, self.sizes = [], []
         for row in self.rows:
             on_disk = isinstance(row, StoredRecording | StoredWindows)
             values = row_values(row._head if on_disk else row)
             few = values.flat[:: max(1, values.size // _SAMPLED_VALUES)]
-            self.samples.append((values.shape, _as_bytes(few)))
+            self.samples.append(few)
             self.sizes.append(values.size)
 
     def ranks(self) -> Array:
-        """Return an order of the rows that does not depend on the order they came in."""
-        digests = [hashlib.sha256(sample).hexdigest() for _, sample in self.samples]
-        return np.unique(digests, return_inverse=True)[1]
+        """Return the rows' places when sorted by their values; equal rows share one."""
+        keys = list(map(_sort_key, self.samples))
+        place = {key: rank for rank, key in enumerate(sorted(set(keys)))}
+        return np.array([place[key] for key in keys])
 
     def warn_of_duplicates(self, groups: Array) -> None:
         """Warn if the same samples appear under two subjects."""
@@ -62,12 +70,12 @@ class RowSamples:
                 return row._source.consume(_digest_blocks)
             return hashlib.sha256(_as_bytes(row_values(row))).digest()
 
-        seen: dict[Any, list[int]] = {}
+        seen: dict[tuple[int, bytes], list[int]] = {}
         pairs = []
         for index, sample in enumerate(self.samples):
             if self.sizes[index] < _SHORTEST_DUPLICATE:
                 continue
-            alike = seen.setdefault(sample, [])
+            alike = seen.setdefault((self.sizes[index], _as_bytes(sample)), [])
             first = next((other for other in alike if digest(other) == digest(index)), None)
             if first is None:
                 alike.append(index)
@@ -84,6 +92,20 @@ class RowSamples:
                 "it was trained on. Remove the copies, or give them the same subject.",
                 stacklevel=4,
             )
+
+
+def _sort_key(sample: Array) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    """Return a row's numbers and its text.
+
+    Unlike a hash, these sort the same in other units, and on a machine that rounds otherwise.
+    """
+    if sample.dtype.kind in "biuf":
+        numbers, text = sample, []
+    else:
+        numbers = np.array([value for value in sample if isinstance(value, Real)], dtype=float)
+        text = [value for value in sample if isinstance(value, str)]
+    mantissa, exponent = np.frexp(np.where(np.isnan(numbers), np.inf, numbers))
+    return tuple(np.ldexp(mantissa.round(_SORTED_DIGITS), exponent).tolist()), tuple(text)
 
 
 def _digest_blocks(blocks: Iterator[Recording]) -> bytes:

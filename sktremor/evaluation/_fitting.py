@@ -28,6 +28,7 @@ from ._outcomes import (
     Outcomes,
     all_classes,
     as_scores,
+    is_constant,
     join,
     merge_rows,
     recording_outcomes,
@@ -45,7 +46,6 @@ _QUIET_SECONDS = 2.0
 _FOLLOWS_TRAINING = 0.7
 # Training labels that correlate less than this with the truth do a pooled score no harm.
 _HARMLESS_LEAN = 0.1
-_ROUNDING = 1e-9
 
 
 def fit_folds(
@@ -71,6 +71,8 @@ def fit_folds(
         problem.folds.splits,
         describe_design(estimator, problem),
         SOFTWARE,
+        shares_training=learns(estimator) and problem.folds.train_on_tested_rows,
+        balanced_task=problem.folds.balanced_task if learns(estimator) else None,
     )
 
 
@@ -230,7 +232,7 @@ def _lean_note(predicted: Sequence[ByTask], problem: Problem) -> str | None:
             continue
         if outcomes.classes is None:
             truth, scores = outcomes.truth[:, None], outcomes.predicted[:, None]
-            if _is_constant(scores) and np.ptp(truth):
+            if is_constant(scores) and np.ptp(truth):
                 return (
                     "The model predicts one value for everybody, so a correlation is undefined, "
                     "and is given as 0. Judge it by an error, such as mean_absolute_error."
@@ -263,13 +265,9 @@ def _training_means(truth: Array, origin: dict[str, Array], problem: Problem) ->
     return np.array(means)[origin["fold"]]
 
 
-def _is_constant(table: Array) -> bool:
-    return bool(np.ptp(table, axis=0).max() <= _ROUNDING * np.abs(table).max())
-
-
 def _correlate(first: Array, second: Array) -> float:
     """Correlate two tables over all their columns together; 0 if either is constant."""
-    if _is_constant(first) or _is_constant(second):
+    if is_constant(first) or is_constant(second):
         return 0.0
     first, second = first - first.mean(axis=0), second - second.mean(axis=0)
     return float((first * second).sum() / np.linalg.norm(first) / np.linalg.norm(second))

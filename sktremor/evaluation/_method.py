@@ -27,12 +27,11 @@ _IN_WORDS = {
     "quadratic_kappa": "quadratically weighted kappa",
 }
 _INTERVALS = {
-    "proportion": "for proportions, Clopper–Pearson intervals at the effective sample size "
+    "proportion": "for proportions, {binomial} intervals at the effective sample size "
     "(Korn and Graubard 1998, Surv. Methodol. 24, 193–201)",
     "correlation": "for correlations and kappa, t-intervals of Fisher's z, no narrower than by "
     "normal theory",
-    "error": "for errors, t-intervals of the logarithm, under 100 rows no narrower than by "
-    "normal theory",
+    "error": "for errors, t-intervals of the logarithm, no narrower than by normal theory",
     "other": "for other metrics, t-intervals",
 }
 
@@ -85,7 +84,9 @@ def describe_scores(
     return text + "."
 
 
-def describe_intervals(names: Mapping[str, str], n_people: int, n_resamples: int) -> str:
+def describe_intervals(
+    names: Mapping[str, str], n_people: int, n_resamples: int, is_doubled: bool
+) -> str:
     """Describe the intervals of the metrics that have these standard names."""
     if not n_resamples or n_people < 2:
         return "No confidence intervals were computed."
@@ -94,10 +95,16 @@ def describe_intervals(names: Mapping[str, str], n_people: int, n_resamples: int
         left_out = f"each of {max(2, n_resamples)} random groups of people"
     scales = set(map(scale_of, names.values()))
     kinds = "; ".join(text for scale, text in _INTERVALS.items() if scale in scales)
+    binomial, doubled = "Clopper–Pearson", ""
+    if is_doubled:
+        binomial = "Wilson (or, where people did not differ, Clopper–Pearson)"
+        doubled = (
+            ", doubled because the folds shared their training people (after Nadeau and Bengio "
+            "2003, Mach. Learn. 52, 239–281)"
+        )
     return (
-        f"95% confidence intervals use the variance from a jackknife that left out the "
-        f"predictions of {left_out} in turn: {kinds}. They take the fitted models as given, and "
-        "are therefore somewhat narrow for scores near chance."
+        f"95% confidence intervals used the variance from a jackknife that left out the "
+        f"predictions of {left_out} in turn{doubled}: {kinds.format(binomial=binomial)}."
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from sklearn.base import is_classifier
 
 from .._utils.checks import abridge, check_labels
 from .._utils.rows import number_grades, ordered_categories
+from ..core import Annotations
 from ..models import (
     TARGET,
     annotation_classes,
@@ -26,10 +27,13 @@ from ..models import (
 )
 
 Array = NDArray[Any]
+# y once it has been checked: a Series only if its categories have an order.
+Labels: TypeAlias = Array | pd.Series | list[Annotations]
 
 # The decision value of a class that a training fold lacked: finite, as scorers require.
 NEVER = float(np.finfo(np.float32).min)
 
+_ROUNDING = 1e-9
 _BY_ROW = ("truth", "predicted", "probability", "decision")
 
 
@@ -115,6 +119,11 @@ def join(parts: Sequence[Outcomes]) -> Outcomes:
         arrays[name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
     origin = {key: np.concatenate([part.origin[key] for part in parts]) for key in parts[0].origin}
     return replace(parts[0], **arrays, origin=origin)
+
+
+def is_constant(table: Array) -> bool:
+    """Tell whether all rows are the same, but for rounding."""
+    return bool(np.ptp(table, axis=0).max() <= _ROUNDING * np.abs(table).max())
 
 
 def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:

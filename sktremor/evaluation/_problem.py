@@ -21,9 +21,10 @@ from .._utils.splits import on_both_sides, refuse_overlap
 from ..core import Recording, Windows
 from ..models import check_length, is_annotated, on_recordings_clock
 from ._duplicates import RowSamples
-from ._outcomes import Array, choose_task, keep_order
-from ._splits import Folds, code_subjects, make_folds, one_class_fault, warn_of_leans
-from .metrics import as_metrics, choose_level, jackknife_weights
+from ._folds import Folds, make_folds, one_class_fault, splitter_name
+from ._outcomes import Array, Labels, choose_task, keep_order
+from ._splits import code_subjects, much_dropped_note, unseen_class_note, unseen_classes
+from .metrics import as_metrics, choose_level, jackknife_weights, our_scorers
 
 
 @dataclass(frozen=True)
@@ -80,24 +81,47 @@ def check_problem(
     RowSamples(X).warn_of_duplicates(groups)
 
     learners = list(filter(learns, estimators))
-    folds = make_folds(cv, X, y, groups, any(map(is_classifier, estimators)), bool(learners))
+    has_classes = any(map(is_classifier, estimators))
+    task = task or _implied_task(scoring, estimators, y)
+    folds = make_folds(cv, X, y, groups, has_classes, bool(learners), task)
     if not allow_overlap:
-        refuse_overlap(folds.splits, groups, type(cv).__name__ if hasattr(cv, "split") else "cv")
+        refuse_overlap(folds.splits, groups, splitter_name(cv))
     leaks = bool(on_both_sides(folds.splits, groups))
     if leaks and level == "subject":
         raise ValueError("level='subject' needs each person in one fold. Use level='recording'.")
-    leans = []
-    if learners and not is_annotated(y):
-        learns_classes = any(map(is_classifier, learners))
-        if learns_classes and (fault := one_class_fault(folds.splits, y, groups)):
+    unseen = ""
+    if any(map(is_classifier, learners)) and not is_annotated(y):
+        if fault := one_class_fault(folds.splits, y, groups):
             raise ValueError(fault)
-        leans = warn_of_leans(folds, y, groups, learns_classes)
+        unseen = unseen_class_note(unseen_classes(folds.splits, y))
+    leans = list(filter(None, [unseen, folds.lean])) if learners else []
+    much_dropped = much_dropped_note(folds.splits, len(groups)) if folds.is_rebalanced else ""
+    for note in filter(None, [much_dropped, *leans] if learners else []):
+        warnings.warn(note, stacklevel=3)
     inflated = "People were on both sides of the splits: these scores are inflated." * leaks
     notes = tuple(filter(None, [inflated, folds.untested, folds.dropped, *leans]))
     seed = int(check_random_state(random_state).randint(2**31))
     return Problem(
         X, y, groups, weights, folds, level, allow_overlap, n_resamples, seed, notes, bool(leans)
     )
+
+
+def _implied_task(scoring: Any, estimators: list[Any], y: Labels) -> str | None:
+    """Return the one task of the Annotations that the scorers name, or else that the models do."""
+    if not is_annotated(y):
+        return None
+    of_scorers = [scorer.task for scorer in our_scorers(scoring).values()]
+    of_models = [
+        task
+        for estimator in estimators
+        for key, tasks in estimator.get_params().items()
+        if key.rpartition("__")[-1] in ("task", "tasks") and tasks is not None
+        for task in np.atleast_1d(tasks).tolist()
+    ]
+    for named in (set(of_scorers), set(of_models)):
+        if len(named) == 1 and (task := named.pop()) and any(task in labels for labels in y):
+            return task
+    return None
 
 
 def warn_of_untested(problem: Problem) -> None:

@@ -45,6 +45,8 @@ class Run:
     splits: list[Split] | None = None
     design: str = ""  # the data, the model and the folds, in words
     software: str = ""
+    shares_training: bool = True  # whether the people tested also trained the others' models
+    balanced_task: str | None = None  # the task of the Annotations that the folds suit
 
 
 class _Printable:
@@ -123,7 +125,13 @@ class Evaluation(_Printable):
         self._metrics, self._standard_names = as_metrics(scoring), standard_names(scoring)
         weights = jackknife_weights(len(run.subjects), run.n_resamples, run.seed)
         self._estimates = {
-            name: estimate(metric, self._standard_names[name], self._rows_for(name), weights)
+            name: estimate(
+                metric,
+                self._standard_names[name],
+                self._rows_for(name),
+                weights,
+                run.shares_training,
+            )
             for name, metric in self._metrics.items()
         }
         rows = [(found.score, found.low, found.high) for found in self._estimates.values()]
@@ -149,7 +157,9 @@ class Evaluation(_Printable):
             run.design,
             *run.notes,
             describe_scores(self._standard_names, outcomes, n_rows, run.level, self._task),
-            describe_intervals(self._standard_names, len(run.subjects), run.n_resamples),
+            describe_intervals(
+                self._standard_names, len(run.subjects), run.n_resamples, run.shares_training
+            ),
             run.software,
         ]
         return " ".join(filter(None, sentences))

@@ -1,39 +1,35 @@
-"""The folds of an evaluation: choosing them, checking them, and saying what they are.
-
-Folds "lean" if their training labels differ from the whole in the opposite direction to their test
-labels, which biases pooled scores downwards.
-"""
+"""Rebalanced leave-one-out, and the people and labels that any folds are made from."""
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import (
-    GroupShuffleSplit,
-    LeaveOneGroupOut,
-    PredefinedSplit,
-    ShuffleSplit,
-    StratifiedGroupKFold,
-    StratifiedShuffleSplit,
-    check_cv,
-)
+from numpy.typing import ArrayLike
+from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.utils import check_random_state
 
+from .._utils.aliases import Positions, Seed, Split
 from .._utils.checks import abridge, check_choice
-from .._utils.splits import Index, Split, as_strata, list_splits
-from ..models import check_length, is_annotated
+from ..core import Data, Target
+from ..models import annotation_classes, check_length, is_annotated, on_recordings_clock
+from ._balance import (
+    Totals,
+    can_share_out,
+    drop_for_classes,
+    drop_for_mean,
+    drop_for_shares,
+    totals_of_ratings,
+    totals_of_time,
+)
 from ._duplicates import RowSamples
-from ._outcomes import Array, as_scores, check_target
+from ._labelled_time import default_task, measure_time
+from ._outcomes import Array, Labels, as_scores, check_target, choose_task, keep_order
 
 # Rebalancing warns if a fold loses more than this share of its training rows.
 _MUCH_DROPPED = 1 / 3
-# Means that differ by less than this share of the ratings' spread are equal.
-_ROUNDING = 1e-9
-_RANDOM_SPLITTERS = (GroupShuffleSplit, ShuffleSplit, StratifiedShuffleSplit)
 
 
 class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
@@ -52,17 +48,23 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
         for a regressor: each fold drops one more person, chosen so that the mean training rating
         is the same in all folds, or as nearly as the ratings allow. ``"auto"`` takes the mean of
         floats, and of integers that have more values than half the people.
+    task : str, optional
+        The task of the Annotations to balance. By default ``"tremor"``, or else the first.
     random_state : int or RandomState, default=0
-        Chooses among the people who could be dropped.
+        Chooses among the people who could be dropped. They are told apart by their data, so
+        neither their names nor the order of the rows matter.
 
     Warns
     -----
     UserWarning
-        If a fold loses over a third of its training rows, or only one person has a class.
+        If a fold loses over a third of its training rows, or only one person has a class, or too
+        few for Annotations to be rebalanced.
 
     Notes
     -----
-    With Annotations, which have no one label for a row, nothing is dropped.
+    With Annotations, each fold drops up to two more people, or one for each class, so that each
+    class's share of the training time, or the mean grade over time, is nearly the same in all
+    folds. That takes three people with the class.
 
     ``"mean"`` does not equalise the ratings' spread. A nearly constant model of transformed
     ratings, or of a high quantile, can follow that, and score a little above chance. For a few
@@ -87,11 +89,18 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
     {(0, 0, 1, 1, 1)}
     """
 
-    def __init__(self, balance: str = "auto", *, random_state: Any = 0) -> None:
+    task: str | None = None
+
+    def __init__(
+        self, balance: str = "auto", *, task: str | None = None, random_state: Seed = 0
+    ) -> None:
         self.balance = balance
+        self.task = task
         self.random_state = random_state
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+    def split(
+        self, X: Data, y: Target | None = None, groups: ArrayLike | None = None
+    ) -> Iterator[Split]:
         """Go through the people in sorted order.
 
         Parameters
@@ -108,190 +117,98 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
         train, test : ndarray
             Positions of the rows.
         """
-        splits = self._rebalance(X, y, groups)
-        has_classes = self._balanced(y, len(splits)) == "classes"
-        notes = (
-            _much_dropped_note(splits, len(y)),
-            _unseen_class_note(splits, y) if has_classes else "",
-        )
+        if y is None:
+            raise ValueError("Rebalancing needs y. Without labels, use LeaveOneGroupOut.")
+        labels = on_recordings_clock(X, y) if is_annotated(y) else keep_order(y)
+        cohort = Cohort(X, labels, groups, self.balance, self.task)
+        splits = rebalance(cohort, self.random_state)
+        notes = [much_dropped_note(splits, len(labels)), too_few_to_share_note(cohort)]
+        if cohort.has_classes and cohort.task is None:
+            notes.append(unseen_class_note(unseen_classes(splits, labels)))
         for note in filter(None, notes):
             warnings.warn(note, stacklevel=2)
         yield from splits
 
-    def _rebalance(self, X: Any, y: Any, groups: Any) -> list[Split]:
-        """Return the splits, without warnings."""
-        check_choice("balance", self.balance, ("auto", "classes", "mean"))
-        if y is None:
-            raise ValueError("Rebalancing needs y. Without labels, use LeaveOneGroupOut.")
-        _, person = code_subjects(groups, len(y))
-        whole = list(super().split(X, None, person))
-        if not (balanced := self._balanced(y, len(whole))):
-            return whole
-        seed = self.random_state
-        seed = int(seed) if isinstance(seed, Integral) else check_random_state(seed).randint(2**31)
-        turns = (np.random.default_rng(seed + k).permutation(len(whole)) for k in range(len(whole)))
-        if balanced == "mean":
-            dropped = _drop_for_mean(as_scores(y).astype(np.float64), person, turns)
-        else:
-            dropped = _drop_for_classes(X, check_target(y), person, turns)
-        return [
-            (train[~np.isin(train, rows)], test)
-            for (train, test), rows in zip(whole, dropped, strict=True)
-        ]
 
-    def _balanced(self, y: Any, n_people: int) -> str:
-        """Return what is made alike in every fold: "classes", "mean", or "" for nothing."""
+class Cohort:
+    """Whose each row is, and what about the labels the folds should have alike."""
+
+    def __init__(
+        self, X: Data, y: Labels, groups: ArrayLike | None, balance: str, task: str | None
+    ) -> None:
+        check_choice("balance", balance, ("auto", "classes", "mean"))
+        self.X, self.y = X, y
+        subjects, self.person = code_subjects(groups, len(y))
+        self.n_people = len(subjects)
+        self.task = None  # only Annotations have one
         if is_annotated(y):
-            return ""
-        if self.balance != "auto":
-            return self.balance
-        labels = check_target(y)
-        most_classes = {"f": 2, "i": max(2, n_people / 2), "u": max(2, n_people / 2)}
-        too_many = len(np.unique(labels)) > most_classes.get(labels.dtype.kind, np.inf)
-        return "mean" if too_many else "classes"
+            tasks = list(dict.fromkeys(name for labels in y for name in labels.tasks))
+            self.task = choose_task(task or default_task(y), tasks)
+        self.has_classes = self._looks_like_classes() if balance == "auto" else balance == "classes"
 
-
-def _drop_for_classes(X: Any, y: Array, person: Index, turns: Iterator[Index]) -> Iterator[Index]:
-    """For each fold, yield the rows to drop so that each class has the same count in all folds.
-
-    ``turns`` gives each fold a random order of the people, in which they lose their rows. A class
-    that only one person has is left whole.
-    """
-    classes, label = np.unique(y, return_inverse=True)
-    held = np.zeros((person.max() + 1, len(classes)), dtype=np.intp)
-    np.add.at(held, (person, label), 1)
-    surplus = np.where((held > 0).sum(axis=0) > 1, held.max(axis=0) - held, 0)
-    # Rows are ranked by their values, so that shuffling the data drops the same ones.
-    rank = RowSamples(X).ranks()
-    for tested, turn in enumerate(turns):
-        queue = np.lexsort((rank, turn[person]))
-        queue = queue[person[queue] != tested]
-        yield np.concatenate([queue[label[queue] == k][:n] for k, n in enumerate(surplus[tested])])
-
-
-def _drop_for_mean(y: Array, person: Index, turns: Iterator[Index]) -> Iterator[Index]:
-    """For each fold, yield the rows of one extra person to drop, so that the mean ratings agree.
-
-    The aim is the mean without the lowest and the highest person, which even their folds can
-    reach. No fold passes it towards the rating that it tests, since that would inflate scores.
-    ``turns`` settles ties.
-    """
-    excess, size = np.bincount(person, (y - y.mean()) / (y.std() or 1)), np.bincount(person)
-    ends = [excess.argmin(), excess.argmax()]
-    for tested, turn in enumerate(turns):
-        if len(size) < 3 or np.ptp(excess) < _ROUNDING * len(y):
-            yield np.empty(0, dtype=np.intp)
-            continue
-        aim = -excess[ends].sum() / (len(y) - size[ends].sum())
-        others = np.delete(np.arange(len(size)), tested)
-        miss = -(excess[tested] + excess[others]) / (len(y) - size[tested] - size[others]) - aim
-        passes = miss * np.sign(excess[tested]) > _ROUNDING
-        best = np.lexsort((turn[others], np.round(np.abs(miss) / _ROUNDING), passes))[0]
-        yield np.flatnonzero(person == others[best])
-
-
-@dataclass(frozen=True)
-class Folds:
-    """The splits of an evaluation."""
-
-    splits: list[Split]
-    repeats: list[int]  # the pass over the data that each split belongs to
-    described: str  # completes "The model was evaluated in 5 folds, by ..."
-    is_rebalanced: bool
-    n_rows: int
-
-    @property
-    def untested(self) -> str:
-        """A note of how many rows no fold tests, or ""."""
-        count = self.n_rows - len(np.unique(np.concatenate([test for _, test in self.splits])))
-        return f"{count} recordings were in no test fold." if count else ""
-
-    @property
-    def dropped(self) -> str:
-        """A note of how many rows a fold neither trains on nor tests, or ""."""
-        lost = [self.n_rows - len(np.union1d(*split)) for split in self.splits]
-        left = [len(train) for train, _ in self.splits]
-        if not any(lost):
-            return ""
-        cause = "Rebalancing" if self.is_rebalanced else "The splits"
-        return (
-            f"{cause} dropped {_span(lost)} of each fold's training rows, and left {_span(left)}."
+    def _looks_like_classes(self) -> bool:
+        values = (
+            check_target(self.y) if self.task is None else annotation_classes(self.y, self.task)
         )
+        n_values = len(np.unique(values))
+        if values.dtype.kind == "f":
+            return n_values <= 2
+        return values.dtype.kind not in "iu" or n_values <= max(2, self.n_people / 2)
+
+    @cached_property
+    def totals(self) -> Totals:
+        """Each person's ratings, or their labelled time, summed."""
+        if self.task is None:
+            return totals_of_ratings(as_scores(self.y).astype(np.float64), self.person)
+        time = measure_time(self.X, self.y, self.task)
+        return totals_of_time(time, self.person, self.has_classes)
+
+    @cached_property
+    def row_ranks(self) -> Positions:
+        """An order of the rows by their values and labels, whatever order they came in."""
+        ranks = RowSamples(self.X).ranks()
+        if self.task is not None:
+            return ranks
+        labels = np.unique(check_target(self.y), return_inverse=True)[1]
+        return np.unique(ranks * len(ranks) + labels, return_inverse=True)[1]
+
+    @cached_property
+    def person_ranks(self) -> Positions:
+        """An order of the people by their rows, whatever they are called."""
+        rows_of = pd.Series(self.person).groupby(self.person).indices
+        keys = [(sorted(self.row_ranks[rows].tolist()), rows[0]) for rows in rows_of.values()]
+        return np.argsort(sorted(range(self.n_people), key=keys.__getitem__))
+
+    def shuffle_people(self, seed: int) -> Positions:
+        """Return each person's place in a random order."""
+        return np.random.default_rng(seed).permutation(self.n_people)[self.person_ranks]
 
 
-def _span(counts: list[int]) -> str:
-    return " to ".join(map(str, sorted({min(counts), max(counts)})))
-
-
-def make_folds(cv: Any, X: Any, y: Any, groups: Array, has_classes: bool, learns: bool) -> Folds:
-    """Split once, for a classifier or a regressor. Only a model that learns needs rebalancing."""
-    target = "classes" if has_classes or is_annotated(y) else "mean"
-    n_people = len(pd.unique(groups))
-    if isinstance(cv, Integral) and not 2 <= int(cv) <= n_people:
-        raise ValueError(
-            f"cv={cv} folds of whole subjects need as many, and at least 2, but groups names "
-            f"{n_people}. Use fewer folds, or leave cv out to test one subject at a time."
-        )
-    name = type(cv).__name__ if hasattr(cv, "split") else "cv"
-    if cv is None or (isinstance(cv, Integral) and cv == n_people):
-        cv = RebalancedLeaveOneGroupOut(target) if learns else LeaveOneGroupOut()
-        described = "leave-one-subject-out cross-validation"
-    elif isinstance(cv, Integral) and target == "classes":
-        strata = "whether a recording had the rarest label" if is_annotated(y) else "class"
-        described = f"cross-validation of whole people, stratified by {strata}"
-        cv = StratifiedGroupKFold(cv)
-    elif isinstance(cv, Integral):
-        described = "cross-validation of whole people, dealt out in order of rating"
-        cv = _deal_by_rating(int(cv), y, groups)
+def rebalance(cohort: Cohort, random_state: Seed) -> list[Split]:
+    """Return the splits that test one person each, and drop rows until they train alike."""
+    person = cohort.person
+    whole = list(LeaveOneGroupOut().split(person, None, person))
+    if isinstance(random_state, Integral):
+        seed = int(random_state)
     else:
-        given = " ".join(repr(cv).split()) if hasattr(cv, "split") else "given splits"
-        described = f"cross-validation with {name if ' at 0x' in given else given}"
-    if rebalances := type(cv) is RebalancedLeaveOneGroupOut:
-        splits = cv._rebalance(X, y, groups)
+        seed = check_random_state(random_state).randint(2**31)
+    turns = (cohort.shuffle_people(seed + rank) for rank in cohort.person_ranks.tolist())
+    if cohort.task is not None:
+        if not can_share_out(cohort.totals):
+            return whole
+        dropped = drop_for_shares(cohort.totals, person, turns)
+    elif cohort.has_classes:
+        row_turns = np.random.default_rng(seed).permutation(len(person))[cohort.row_ranks]
+        dropped = drop_for_classes(check_target(cohort.y), person, row_turns, turns)
     else:
-        splits = list_splits(check_cv(cv), X, as_strata(y), groups)
-    if not splits:
-        raise ValueError("cv gave no splits. If it is a generator, it has been used up.")
-    if not all(len(train) and len(test) for train, test in splits):
-        raise ValueError(f"{name} made an empty fold. Use fewer folds, or more subjects.")
-    if rebalances and (balanced := cv._balanced(y, n_people)):
-        alike = "mean rating, or nearly so,"
-        if balanced == "classes":
-            lone = " that several people had" if _unseen_class_note(splits, y) else ""
-            alike = f"number of rows of each class{lone}"
-        described = (
-            "leave-one-subject-out cross-validation, rebalanced so that the training set had the "
-            f"same {alike} in every fold (after Austin, Pe'er and Korem 2025, Sci. Adv. 11, "
-            "eadx6976)"
-        )
-    each_alone = list(range(len(splits)))
-    repeats = each_alone if isinstance(cv, _RANDOM_SPLITTERS) else _number_repeats(splits)
-    return Folds(splits, repeats, described, rebalances, len(groups))
+        dropped = drop_for_mean(cohort.totals, person, turns)
+    return [
+        (train[~np.isin(train, rows)], test)
+        for (train, test), rows in zip(whole, dropped, strict=True)
+    ]
 
 
-def _deal_by_rating(n_folds: int, y: Any, groups: Array) -> PredefinedSplit:
-    """Deal the people out in order of mean rating, to and fro, so that the folds are alike."""
-    person = pd.factorize(groups, sort=True)[0]
-    means = np.bincount(person, as_scores(y).astype(np.float64)) / np.bincount(person)
-    lap, place = np.divmod(np.argsort(np.argsort(means, kind="stable")), n_folds)
-    return PredefinedSplit(np.where(lap % 2, n_folds - 1 - place, place)[person])
-
-
-def _number_repeats(splits: list[Split]) -> list[int]:
-    """Start a new repeat whenever a row is tested again.
-
-    If the repeats then test different rows, the splits were random, and each is its own repeat.
-    """
-    repeats, tested = [], [set[int]()]
-    for _, test in splits:
-        if not tested[-1].isdisjoint(test.tolist()):
-            tested.append(set())
-        tested[-1].update(test.tolist())
-        repeats.append(len(tested) - 1)
-    return repeats if all(rows == tested[0] for rows in tested) else list(range(len(splits)))
-
-
-def code_subjects(groups: Any, n_recordings: int) -> tuple[Array, Index]:
+def code_subjects(groups: ArrayLike | None, n_recordings: int) -> tuple[Array, Positions]:
     """Return the sorted subjects, and each recording's position among them."""
     if groups is None or np.ndim(groups) != 1:
         raise ValueError(
@@ -305,29 +222,8 @@ def code_subjects(groups: Any, n_recordings: int) -> tuple[Array, Index]:
     return np.asarray(subjects), codes
 
 
-def one_class_fault(splits: list[Split], y: Any, groups: Array) -> str:
-    """Say so if a fold would train on one class, which some classifiers accept in silence."""
-    for train, test in splits:
-        if len(present := np.unique(np.asarray(y)[train])) < 2:
-            return (
-                f"The fold that tests {abridge(list(dict.fromkeys(groups[test])))} would train on "
-                f"one class, {present.tolist()[0]!r}. Use two subjects or more of each class, and "
-                "a split such as StratifiedGroupKFold that trains on every class."
-            )
-    return ""
-
-
-def warn_of_leans(folds: Folds, y: Any, groups: Array, has_classes: bool) -> list[str]:
-    """Warn of the ways in which these folds must lower a trained model's scores, and list them."""
-    leans = [_unseen_class_note(folds.splits, y) if has_classes else ""]
-    leans += [] if folds.is_rebalanced else [_plain_leave_one_out_note(folds.splits, y, groups)]
-    dropped = _much_dropped_note(folds.splits, len(groups)) if folds.is_rebalanced else ""
-    for note in filter(None, [dropped, *leans]):
-        warnings.warn(note, stacklevel=4)
-    return list(filter(None, leans))
-
-
-def _much_dropped_note(splits: list[Split], n_rows: int) -> str:
+def much_dropped_note(splits: list[Split], n_rows: int) -> str:
+    """Say so if rebalancing costs some fold much of its training data."""
     sizes = [(len(train), n_rows - len(test)) for train, test in splits]
     kept, available = min(sizes, key=lambda size: size[0] / size[1])
     if available - kept <= _MUCH_DROPPED * available:
@@ -339,31 +235,30 @@ def _much_dropped_note(splits: list[Split], n_rows: int) -> str:
     )
 
 
-def _unseen_class_note(splits: list[Split], y: Any) -> str:
-    """Say which classes are tested in a fold that did not train on them."""
-    classes, label = np.unique(check_target(y), return_inverse=True)
-    unseen = np.unique(np.concatenate([np.setdiff1d(label[b], label[a]) for a, b in splits]))
-    if not len(unseen):
+def too_few_to_share_note(cohort: Cohort) -> str:
+    """Say so if people's Annotations differ, but dropping people cannot even them out."""
+    if cohort.task is None or can_share_out(cohort.totals) or not cohort.totals.differ:
         return ""
     return (
-        f"The classes {abridge(classes[unseen].tolist())} are tested in a fold that cannot learn "
+        f"Too few people have each label of {cohort.task!r} to rebalance the folds, so each trains "
+        "on labels that lean away from the person tested. That lowers pooled scores, even below "
+        "chance. Add people, or judge by mean_subject_roc_auc."
+    )
+
+
+def unseen_classes(splits: list[Split], y: Labels) -> list[object]:
+    """Return the classes that are tested in a fold that did not train on them."""
+    classes, label = np.unique(check_target(y), return_inverse=True)
+    unseen = [np.setdiff1d(label[test], label[train]) for train, test in splits]
+    return classes[np.unique(np.concatenate(unseen))].tolist()
+
+
+def unseen_class_note(unseen: list[object]) -> str:
+    """Say what ``unseen_classes`` mean for a classifier's scores, if there are any."""
+    if not unseen:
+        return ""
+    return (
+        f"The classes {abridge(unseen)} are tested in a fold that cannot learn "
         "them, as when only one person has a class. Those rows are always wrong, which lowers the "
         "scores. Merge such a class with another, or leave its people out."
-    )
-
-
-def _plain_leave_one_out_note(splits: list[Split], y: Any, groups: Array) -> str:
-    """Say so if each fold leaves out one person and nothing else, and people's labels differ."""
-    is_plain = all(
-        len(set(groups[test])) == 1 and len(train) + len(test) == len(y) for train, test in splits
-    )
-    if not is_plain or len(splits) < 3:
-        return ""
-    shares = pd.crosstab(groups, check_target(y), normalize="index")
-    if np.allclose(shares, shares.iloc[0]):
-        return ""
-    return (
-        "Plain leave-one-out trains each fold on labels that lean away from the person tested, "
-        "which lowers pooled scores, even below chance. Leave cv out, or use "
-        "RebalancedLeaveOneGroupOut."
     )

@@ -16,7 +16,6 @@ from sklearn.model_selection import (
     GroupKFold,
     GroupShuffleSplit,
     KFold,
-    LeaveOneGroupOut,
     RepeatedStratifiedKFold,
     StratifiedGroupKFold,
     cross_val_predict,
@@ -37,7 +36,13 @@ from sktremor import (
     Windower,
     WindowRegressor,
 )
-from sktremor.evaluation import _fitting, compare, evaluate, window_scorer
+from sktremor.evaluation import (
+    RebalancedLeaveOneGroupOut,
+    _fitting,
+    compare,
+    evaluate,
+    window_scorer,
+)
 
 
 def pipeline(*final, pool="mean"):
@@ -83,7 +88,7 @@ def test_annotations_equal_cross_validate_fold_for_fold(cohort):
             data,
             cohort.annotations,
             groups=cohort.groups,
-            cv=LeaveOneGroupOut(),
+            cv=RebalancedLeaveOneGroupOut(),
             scoring=scorers,
         )
         assert_equal_folds(result, reference)
@@ -119,13 +124,13 @@ def test_one_class_subjects_leave_no_nan(table):
     assert_array_equal(result.confusion_matrix, metrics.confusion_matrix(table[1], rows["y_pred"]))
 
 
-def test_interval_of_many_subjects_is_that_of_a_plain_bootstrap():
+def test_interval_of_many_subjects_is_that_of_a_bootstrap_of_half_as_many():
     rng = np.random.default_rng(0)
     groups = np.arange(300).repeat(3)
     X = (2 * (groups % 2) + rng.normal(size=300)[groups] + rng.normal(size=900))[:, None]
     result = evaluate(GaussianNB(), X, groups % 2, groups, 3, scoring="accuracy")
     by_subject = result.subjects["accuracy"].to_numpy()
-    means = rng.choice(by_subject, (5000, 300)).mean(axis=1)
+    means = rng.choice(by_subject, (5000, 150)).mean(axis=1)
     ends = result.scores.loc["accuracy", ["low", "high"]]
     assert_allclose(ends, np.percentile(means, [2.5, 97.5]), atol=0.012)
 
@@ -314,5 +319,6 @@ def test_compare_pairs_the_models(table):
     row = result.scores.loc[("accuracy", "chance")]
     assert row["difference"] == pytest.approx(gap.mean())
     ends = row[["difference_low", "difference_high"]]
-    assert_allclose(ends, stats.ttest_1samp(gap, 0).confidence_interval(), atol=0.03)
+    expected = stats.t.interval(0.95, 29, gap.mean(), np.sqrt(2) * stats.sem(gap))
+    assert_allclose(ends, expected)
     assert "minus bayes" in repr(result)

@@ -228,7 +228,7 @@ def test_the_method_names_what_was_done(table):
     ):
         assert part in result.method
     ratings = evaluate(Ridge(), table[0], table[0][:, 0], table[2], 5, n_resamples=10).method
-    assert "dealt out in order of rating" in ratings
+    assert "dealt out in order of mean rating" in ratings
     assert "each of 10 random groups" in ratings
     assert "Fisher's z" in ratings
     assert not any(word in ratings for word in ("Korn", "Austin", "dropped"))

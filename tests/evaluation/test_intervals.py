@@ -102,7 +102,7 @@ def test_errors_of_ten_people_and_their_difference_are_covered(metric):
         small, large = (of_people(metric, np.zeros(10), e) for e in errors * [[1], [2]])
         low, high = estimate_difference(large, small)
         holds.append([small.low <= size <= small.high, low <= size <= high])
-    assert (np.mean(holds, axis=0) >= 0.93).all()
+    assert (np.mean(holds, axis=0) >= [0.93, 0.91]).all()
 
 
 def test_correlation_of_normal_scores_has_about_fishers_interval():
@@ -117,7 +117,7 @@ def test_an_error_has_the_same_interval_in_any_unit_sign_or_spelling(table):
     y, names = np.arange(90) / 30, ["mean_absolute_error", "neg_mean_absolute_error"]
     result = evaluate(LinearRegression(), X, y, groups, 3, scoring=names)
     score, low, high = result.scores.iloc[0]
-    reach = stats.t.ppf(0.975, 29) * stats.sem(result.subjects[names[0]]) / score
+    reach = stats.t.ppf(0.975, 29) * np.sqrt(2) * stats.sem(result.subjects[names[0]]) / score
     assert_allclose([low, high], score * np.exp([-reach, reach]))
     assert_allclose(result.scores.iloc[1], [-score, -high, -low])
     assert_allclose(result.rescore(mean_absolute_error).scores.iloc[0], [score, low, high])

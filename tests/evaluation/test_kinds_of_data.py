@@ -46,8 +46,8 @@ def test_text_grades_score_as_their_numbers_do(ratings, model):
         evaluate(model, X, labels, groups, 3, n_resamples=50) for labels in (as_text(y), y)
     )
     assert_allclose(text.scores["score"], numbers.scores["score"])
-    predicted = numbers.predictions["y_pred"].round().astype(int)
-    kappa = cohen_kappa_score(y, predicted, labels=range(-3, 8), weights="quadratic")
+    predicted = numbers.predictions["y_pred"].round().clip(0, 4).astype(int)
+    kappa = cohen_kappa_score(y, predicted, labels=range(5), weights="quadratic")
     assert text.scores.at["quadratic_kappa", "score"] == pytest.approx(kappa)
 
 

@@ -148,4 +148,4 @@ def test_the_method_says_when_folds_start_from_trained_weights(cohort):
         network.set_params(warm_start=warm)
         method = evaluate(network, X[4:], y[4:], cohort.groups[4:], 2, **QUICK).method
         assert ("trained beforehand" in method) == warm
-        assert "stratified by whether a recording had the rarest label" in method
+        assert "in order of share of time with each label of 'rest'" in method

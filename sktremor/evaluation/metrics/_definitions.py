@@ -15,6 +15,8 @@ from .._outcomes import Array, Outcomes
 
 Metric = Callable[[Outcomes, Array, Array], Array]
 
+RATINGS = {0, 1, 2, 3, 4}
+
 _BLOCK_UNITS = 128
 _BLOCK_VALUES = 2**21
 # What rounding leaves of a constant's variance, as a share of its mean square about the centre
@@ -220,10 +222,20 @@ def _spearman_r(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
     return scores
 
 
+def _ends_of_scale(truth: Array, grades: Array | None) -> tuple[float, float]:
+    """Return the lowest and highest grade: as declared, or 0 and 4 if that fits, or as seen."""
+    if grades is not None:
+        return grades.min(), grades.max()
+    if set(np.unique(truth).tolist()) <= RATINGS:
+        return min(RATINGS), max(RATINGS)
+    return truth.min(), truth.max()
+
+
 def _quadratic_kappa(outcomes: Outcomes, unit: Array, weights: Array) -> Array:
     truth, predicted = outcomes.numbers()
     if outcomes.classes is None:
-        truth, predicted = truth.round(), predicted.round()
+        truth = truth.round()
+        predicted = predicted.round().clip(*_ends_of_scale(truth, outcomes.grades))
     *variances, covariance, offset = _moments(truth, predicted, unit, weights)
     by_chance = sum(variances) + offset**2
     return _ratio(2 * covariance, np.where(by_chance > _ROUNDING_OF_SQUARES, by_chance, 0))

@@ -20,12 +20,11 @@ from sklearn.utils.metaestimators import available_if
 from ..._utils.threads import is_main_thread
 from ...models import is_annotated, on_recordings_clock
 from .._outcomes import Array, Outcomes, choose_task, recording_outcomes, window_outcomes
-from ._definitions import METRICS, Metric, score_all
+from ._definitions import METRICS, RATINGS, Metric, score_all
 
 # These suit a classifier and a regressor alike.
 RATING_METRICS = ("quadratic_kappa", "mean_absolute_error")
 _LOSSES = ("mean_absolute_error", "root_mean_squared_error")
-_RATINGS = {0, 1, 2, 3, 4}
 
 # scikit-learn's metrics say what they take by the name of their second argument.
 _RESPONSES = {
@@ -252,7 +251,7 @@ def default_scoring(outcomes: Outcomes) -> list[str]:
 def _is_rated(outcomes: Outcomes) -> bool:
     """Tell whether the labels have an order, or are three or more of the ratings 0 to 4."""
     values = set(np.unique(outcomes.labels()[0]).tolist())
-    return outcomes.grades is not None or (len(values) > 2 and values <= _RATINGS)
+    return outcomes.grades is not None or (len(values) > 2 and values <= RATINGS)
 
 
 class _Replay(BaseEstimator):

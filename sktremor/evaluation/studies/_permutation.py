@@ -17,9 +17,9 @@ from ..._utils.jobs import run_jobs
 from ..._utils.rows import take
 from ...models import is_annotated
 from .._fitting import fold_jobs, gather, progress_bar, share_steps
+from .._folds import make_folds, one_class_fault
 from .._outcomes import Array, choose_task
 from .._problem import Problem, check_problem, learns, warn_of_untested
-from .._splits import make_folds, one_class_fault
 from ..metrics import as_metrics, estimate, our_scorers, scale_of, standard_names
 
 # Scores that differ by less than this are tied.
