@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
+from .sealed import seal
 
 # Raw rows are checked and repaired a page at a time. The first page settles the rate and the
 # units; later ones are shorter, which is quicker. Each also sees some rows of its neighbours.
@@ -28,6 +29,9 @@ PIECE_SAMPLES = 2**19
 BATCH_VALUES = 2**17
 # In samples. Two times that are closer than this are the same time, rounded differently.
 ROUNDING = 1e-3
+
+# The lineage of a row that came out of a pickle, until a step looks at it.
+UNPICKLED = object()
 
 AnyBlock = TypeVar("AnyBlock", bound="Block")
 Result = TypeVar("Result")
@@ -54,14 +58,27 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 class Frozen:
     """Refuses assignment, and keeps its arrays read-only through copies and pickles."""
 
+    # ``core/_cache.py`` notes here where a row came from. As a slot, it is in no copy or pickle.
+    __slots__ = ("__dict__", "__weakref__", "_lineage")
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; build a new one instead.")
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
 
+    def __copy__(self) -> Self:
+        return Frozen._replace(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._store(**state)
+        self._set_lineage(UNPICKLED)
+
+    def _set_lineage(self, lineage: object) -> None:
+        object.__setattr__(self, "_lineage", lineage)
 
     def _store(self, **fields: Any) -> None:
         for name, value in fields.items():
@@ -71,7 +88,8 @@ class Frozen:
         """Copy with some fields changed, without checks: for values the library computed."""
         changed = object.__new__(type(self))
         changed.__dict__.update(self.__dict__)
-        changed._store(**fields)
+        if fields:
+            changed._store(**fields)
         return changed
 
 
@@ -109,6 +127,10 @@ class Block(Frozen):
         self._store(data=data, fs=fs, runs=np.zeros((1, 2)) if runs is None else runs)
         if stamps is not None:
             self._store(_stamps=stamps)
+
+    def _sealed(self) -> Self:
+        """Return it with samples that nobody can write to, so that steps may remember it."""
+        return self._replace(data=seal(self.data), runs=seal(self.runs))
 
     @property
     def n_samples(self) -> int:

@@ -24,7 +24,7 @@ from ._history import format_band, narrow_band, warn_outside_pass_band
 # Recordings that stay on disk, and functions over many rows' windows
 from ._stored import StoredRecording, StoredWindows, in_memory, in_pieces, is_long, open_blocks
 from ._stored import watched
-from ._batches import iter_windows, map_pieces, map_windows
+from ._batches import map_pieces, map_windows
 
 # From any form of X to rows, and checks that the rows agree
 from ._assemble_many import assemble_all
@@ -35,6 +35,7 @@ from ._inputs import as_windows, is_bare
 from ._inputs import check_rate, check_same_channels, check_same_rate, check_table_width
 
 # The base classes of the steps
+from ._cache import FEATURES, cached, settings_of
 from ._base import SignalStep, Step
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

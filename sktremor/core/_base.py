@@ -1,6 +1,8 @@
 """Base classes of the steps."""
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._samples.blocks import BATCH_VALUES, batches_of_alike
 from .._utils.checks import check_choice
+from ._cache import SIGNALS, cached, settings_of
 from ._history import narrow_band
 from ._inputs import (
     as_fitted,
@@ -116,6 +119,9 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _check_params(self) -> None:
         """Raise for parameters that no data could make valid."""
 
+    def _check_input(self, recordings: list[Recording]) -> None:
+        """Warn of doubtful input. ``_apply`` must not: it is skipped where its result is known."""
+
     def _learn(self, recordings: list[Recording]) -> None:
         """Learn from the training recordings, in steps that are not stateless."""
 
@@ -184,13 +190,24 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         recordings = self._recordings(rows)
         if self._checks_channels and getattr(self, "channels_", None) is not None:
             check_same_channels(recordings, self.channels_)
-        results: list[Any] = [None] * len(recordings)
-        for indices in self._batches(recordings):
-            alike = [recordings[index] for index in indices]
-            with naming_row(indices[0], alike[0]):
-                for index, result in zip(indices, self._apply_to_alike(alike), strict=True):
-                    results[index] = result
+        self._check_input(recordings)
+        compute = partial(self._apply_to_some, rows, recordings)
+        results = cached(SIGNALS, settings_of(self, "_apply"), rows, compute)
         return _keep_index(self._pack(results, rows), X)
+
+    def _apply_to_some(
+        self, rows: Any, recordings: list[Recording], indices: list[int]
+    ) -> Iterator[tuple[int, Any]]:
+        """Yield each of these indices with its row's result."""
+        for places in self._batches([recordings[index] for index in indices]):
+            batch = [indices[place] for place in places]
+            alike = [recordings[index] for index in batch]
+            with naming_row(batch[0], alike[0]):
+                results = self._apply_to_alike(alike)
+            for index, result in zip(batch, results, strict=True):
+                if isinstance(rows, list) and isinstance(rows[index], Windows):
+                    result = rows[index]._with_samples(result)
+                yield index, result
 
     def _batches(self, recordings: list[Recording]) -> list[list[int]]:
         """Return the indices of the recordings that one call of ``_apply`` can take together."""
@@ -216,9 +233,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _pack(self, results: list[Any], rows: Any) -> Any:
         """Return the results in the form that the input had."""
         if isinstance(rows[0], Windows):
-            return WindowsList(
-                row._with_samples(result) for row, result in zip(rows, results, strict=True)
-            )
+            return WindowsList(results)
         if not is_bare(rows):
             return results
         if isinstance(rows, list):
@@ -259,7 +274,10 @@ def _likeness(recording: Recording) -> tuple[Any, int]:
 
 def _unstack(result: Recording, wide: Recording, alike: list[Recording]) -> list[Recording]:
     """Give each of the recordings that were stacked as ``wide`` its share of the result."""
-    changed = {name: new for name, new in vars(result).items() if new is not vars(wide).get(name)}
+    old = vars(wide)
+    changed = {
+        name: new for name, new in vars(result).items() if name not in old or new is not old[name]
+    }
     data, kept = result.data.reshape(len(alike), -1, result.n_samples), result._unfiltered
     shares = [changed | {"data": samples} for samples in data]
     if kept is not None:

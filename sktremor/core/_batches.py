@@ -22,31 +22,30 @@ _Batch = list[tuple[int, slice]]
 
 
 def map_windows(
-    kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None = None
+    kernel: Kernel,
+    rows: Sequence[Windows],
+    n_jobs: int | None = None,
+    numbers: Sequence[int] | None = None,
 ) -> list[NDArray[Any]]:
     """Return ``kernel(values, fs, channels)`` for each recording's windows.
 
     Short recordings share a batch and long ones are split, so that neither per-row
-    overhead nor the overlap of windows costs much.
+    overhead nor the overlap of windows costs much. If the rows are only some of ``X``, an error
+    names them by their ``numbers`` there.
     """
-    return list(iter_windows(kernel, rows, n_jobs))
+    numbers = numbers or range(len(rows))
 
+    def of_piece(piece: Windows) -> Columns:
+        return {"values": _map_batches(kernel, [piece], None, None)[0]}
 
-def iter_windows(
-    kernel: Kernel, rows: Sequence[Windows], n_jobs: int | None = None
-) -> Iterator[NDArray[Any]]:
-    """Yield what ``map_windows`` returns; a row on disk is read only when its turn comes."""
+    results = []
     for first, alike in _by_storage(rows):
         if isinstance(row := alike[0], StoredWindows):
-            with naming_row(first, row):
-                columns = row._map_pieces(
-                    lambda piece: {"values": _map_batches(kernel, [piece], None, None)[0]},
-                    0.0,
-                    n_jobs,
-                )
-            yield columns.pop("values")
+            with naming_row(numbers[first], row):
+                results.append(row._map_pieces(of_piece, 0.0, n_jobs)["values"])
         else:
-            yield from _map_batches(kernel, alike, first, n_jobs)
+            results += _map_batches(kernel, alike, numbers[first : first + len(alike)], n_jobs)
+    return results
 
 
 def map_pieces(
@@ -88,14 +87,14 @@ def _by_storage(rows: Sequence[Windows]) -> Iterator[tuple[int, list[Windows]]]:
 
 
 def _map_batches(
-    kernel: Kernel, rows: Sequence[Windows], first: int | None, n_jobs: int | None
+    kernel: Kernel, rows: Sequence[Windows], numbers: Sequence[int] | None, n_jobs: int | None
 ) -> list[NDArray[Any]]:
-    """Do the work for rows in memory; an error counts them from ``first``, if that is given."""
+    """Do the work for rows in memory; an error names its row if they have ``numbers``."""
 
     def run(batch: _Batch) -> list[NDArray[Any]]:
         parts = [rows[index]._take(which) for index, which in batch]
         row = rows[index := batch[0][0]]
-        with nullcontext() if first is None else naming_row(first + index, row):
+        with nullcontext() if numbers is None else naming_row(numbers[index], row):
             values = parts[0] if len(parts) == 1 else np.concatenate(parts)
             result = kernel(values, row.fs, row.channels)
         stops = np.cumsum([len(part) for part in parts]).tolist()

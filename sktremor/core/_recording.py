@@ -1,6 +1,7 @@
 """One stretch of sensor data, in SI units."""
 
 import math
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
@@ -21,6 +22,7 @@ from .._repair.frames import (
 )
 from .._samples.blocks import Block
 from .._samples.channels import Numbers, Units, default_channels, si_factors
+from .._samples.sealed import LARGEST_COPY_BYTES, seal, sealed_copy
 from .._utils.checks import (
     abridge,
     all_finite,
@@ -30,8 +32,6 @@ from .._utils.checks import (
     looks_transposed,
 )
 
-# A caller's array is copied up to this size, and shared beyond it.
-_LARGEST_COPY_BYTES = 2**26
 # What steps have done to a signal, which outlasts a conversion to arrays or to windows.
 _HISTORY = (
     "pass_band",
@@ -150,14 +150,14 @@ class Recording(Block):
         check_finite(samples, names)
         factors = si_factors(names, units)
         if any(factor != 1 for factor in factors):
-            samples = samples * np.array(factors, dtype=samples.dtype)[:, None]
-        elif samples.flags.writeable and samples.nbytes <= _LARGEST_COPY_BYTES:
-            samples = samples.copy()
+            samples = seal(samples * np.array(factors, dtype=samples.dtype)[:, None])
+        elif samples.flags.writeable and samples.nbytes <= LARGEST_COPY_BYTES:
+            samples = sealed_copy(samples)
         self._store(
             data=samples,
             fs=float(fs),
             channels=names,
-            runs=_check_runs(runs, samples.shape[1], fs),
+            runs=sealed_copy(_check_runs(runs, samples.shape[1], fs)),
             name=None if name is None else str(name),
             start_time=None if start_time is None else pd.Timestamp(start_time),
             notes=(notes,) if isinstance(notes, str) else tuple(notes),
@@ -221,7 +221,7 @@ class Recording(Block):
         )
         for text in frame_warnings(assembled, units):
             warnings.warn(text if name is None else f"{name}: {text}", UserWarning, stacklevel=2)
-        return cls._from_samples(samples, assembled, name)
+        return cls._from_samples(samples, assembled, name)._sealed()
 
     @classmethod
     def _from_block(cls, block: Block, channels: Sequence[str], **fields: Any) -> Self:
@@ -239,7 +239,7 @@ class Recording(Block):
         fields = {"start_time": start, "notes": tuple(log.notes)}
         if samples.frame is not None:
             is_shared = np.may_share_memory(block.data, samples.values)
-            if is_shared and block.data.nbytes <= _LARGEST_COPY_BYTES:
+            if is_shared and block.data.nbytes <= LARGEST_COPY_BYTES:
                 fields["data"] = block.data.copy()
             if (band := samples.frame.attrs.get("pass_band")) is not None:
                 fields["pass_band"] = tuple(band)
@@ -334,7 +334,8 @@ def check_channels(
             f"data has {shape[0]} channels, but channels is {abridge(list(names))}. "
             "Give each channel one name of its own."
         )
-    return tuple(map(str, names))
+    # Every step compares the names of all rows, which is quick if they are the same objects.
+    return tuple(sys.intern(str(name)) for name in names)
 
 
 def check_finite(samples: NDArray[np.floating], channels: tuple[str, ...]) -> None:

@@ -12,8 +12,9 @@ from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
-from .._samples.blocks import Frozen, read_only
+from .._samples.blocks import Block, Frozen, read_only
 from .._samples.channels import default_channels
+from .._samples.sealed import sealed_copy
 from .._utils.checks import all_finite, as_float_array, check_positive
 from ._recording import Recording, Unfiltered
 
@@ -121,8 +122,9 @@ class Windows(Frozen):
             check_positive("length, in seconds,", length)
             names = [f"x{i}" for i in range(array.shape[1])] if names is None else names
             self._store(channels=(), feature_names=tuple(names), length=length)
-        array = array.copy() if array.flags.writeable else array
-        self._store(_values=array, start=starts, fs=float(fs))
+        if array.flags.writeable:
+            array = sealed_copy(array)
+        self._store(_values=array, start=sealed_copy(starts), fs=float(fs))
 
     @classmethod
     def _cut(
@@ -206,7 +208,10 @@ class Windows(Frozen):
     def _as_recording(self) -> Recording:
         """Return the samples under the windows, for a step that treats each one on its own."""
         data = self._signal if self._shares_signal else np.hstack(list(self.values))
-        return Recording(read_only(data), self.fs, self.channels, name=self.name)._replace(
+        return Recording._from_block(
+            Block(data, self.fs),
+            self.channels,
+            name=self.name,
             pass_band=self.pass_band,
             _scaled=self._scaled,
             _scale_in_doubt=self._scale_in_doubt,
@@ -257,16 +262,15 @@ class IndexedList(list[Row]):
 
 def row_index(X: Any) -> pd.Index | None:
     """Return the index of the table that the rows of ``X`` came from, if any."""
+    if isinstance(X, list):
+        index = X._index if isinstance(X, IndexedList) else None
+        return index if index is not None and len(index) == len(X) else None
     if isinstance(X, pd.DataFrame | pd.Series):
         return X.index
-    if (
-        is_into_series(X)
-        or is_into_dataframe(X)
-        or (isinstance(X, np.ndarray) and X.dtype == object)
-    ):
+    holds_objects = isinstance(X, np.ndarray) and X.dtype == object
+    if holds_objects or is_into_series(X) or is_into_dataframe(X):
         return pd.RangeIndex(len(X))
-    index = X._index if isinstance(X, IndexedList) else None
-    return index if index is not None and len(index) == len(X) else None
+    return None
 
 
 class WindowsList(IndexedList[Windows]):

@@ -1,6 +1,8 @@
 """The base class of feature sets: input checks, batching, threads and pooling."""
 
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -10,7 +12,10 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.exceptions import NotFittedError
 
+from .._samples.blocks import Frozen
+from .._utils.aliases import Floats
 from ..core import (
+    FEATURES,
     Step,
     StoredRecording,
     StoredWindows,
@@ -20,14 +25,15 @@ from ..core import (
     as_fitted,
     as_rows,
     as_signal_windows,
+    cached,
     check_same_channels,
     check_same_rate,
     check_table_width,
     describe,
-    iter_windows,
     map_windows,
     naming_row,
     row_index,
+    settings_of,
     warn_outside_pass_band,
 )
 
@@ -40,6 +46,9 @@ POOLS: dict[str, Callable[..., NDArray[Any]]] = {
     "max": np.max,
     "p90": partial(np.percentile, q=90),
 }
+
+_MOST_KNOWN_NAMES = 16
+_known_names: dict[Hashable, tuple[str, ...]] = {}
 
 
 class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -88,15 +97,19 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Return how many spectra the features hold, which a network takes as its channels."""
         return 1
 
+    def _check_pass_band(self, rows: Sequence[Windows]) -> None:
+        """Warn if a filter has cut into the band that the set measures."""
+        if (band := self._needed_band()) is not None:
+            reads = f"{type(self).__name__} measures {band[0]:g}–{band[1]:g} Hz"
+            warn_outside_pass_band(rows, band, f"{reads}, and will read too low outside it")
+
     def _needed_band(self) -> tuple[float, float] | None:
         """Return ``_band_read``; a set whose band is a parameter overrides this."""
         return self._band_read
 
-    def _warn_about_features(
-        self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
-    ) -> Iterable[NDArray[Any]]:
-        """Pass each recording's features on. A set overrides this to warn of doubtful ones."""
-        return features
+    def _find_problem(self, names: tuple[str, ...], row: Windows, features: Floats) -> str | None:
+        """Return a warning about one recording's features, to follow its name, or None."""
+        return None
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the input, and remember its channels and rate.
@@ -138,34 +151,56 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         pools = self._pools()
         rows = as_fitted(self, as_rows(X))
         check_table_width(self, X, rows, reset=False)
-        # To be pooled, an array's rows need no object each: they go as one set of windows.
-        is_array = bool(pools) and isinstance(rows, np.ndarray)
-        windows = [array_as_windows(rows, self.fs)] if is_array else self._windows(rows)
+        if pools and isinstance(rows, np.ndarray):
+            return self._transform_array(rows, pools, X)
+        windows = self._windows(rows)
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
-        if (band := self._needed_band()) is not None:
-            reads = f"{type(self).__name__} measures {band[0]:g}–{band[1]:g} Hz"
-            warn_outside_pass_band(windows, band, f"{reads}, and will read too low outside it")
-        compute = partial(self._compute_checked, len(names))
-        if pools and any(isinstance(row, StoredWindows) for row in windows):
-            # Pooled as they come, so that only one recording's features are in memory.
-            by_recording = iter_windows(compute, windows, self.n_jobs)
-            checked = self._warn_about_features(windows, by_recording, names)
-            table = np.vstack([_pool_stack(values[None], pools) for values in checked])
-            return self._wrap(table, self._pooled_names(names), X)
-        features = map_windows(compute, windows, self.n_jobs)
-        features = list(self._warn_about_features(windows, features, names))
-        if not pools:
-            n_spectra = self._count_spectra(windows[0].channels)
-            featured = WindowsList(
-                row._with_features(values, names, n_spectra)
-                for row, values in zip(windows, features, strict=True)
-            )
-            featured._joins_as_frame = self._output_container() == "pandas"
-            return featured.with_index(row_index(X))
-        table = (
-            _pool_stack(features[0][:, None], pools) if is_array else _pool_rows(features, pools)
+        self._check_pass_band(windows)
+        describe_rows = partial(self._describe, windows, names, pools)
+        described = cached(FEATURES, settings_of(self, "_compute"), rows, describe_rows)
+        _warn_of_first_problem(windows, [features.problem for features in described])
+        if pools:
+            table = np.array([features.values for features in described])
+            return self._wrap(table, names, X)
+        n_spectra = self._count_spectra(windows[0].channels)
+        featured = WindowsList(
+            row._with_features(features.values, names, n_spectra)
+            for row, features in zip(windows, described, strict=True)
         )
-        return self._wrap(table, self._pooled_names(names), X)
+        featured._joins_as_frame = self._output_container() == "pandas"
+        return featured.with_index(row_index(X))
+
+    def _transform_array(self, array: Floats, pools: tuple[str, ...], X: Any) -> Any:
+        """Return the table for an array, whose rows go as one set of windows to save time."""
+        windows = [array_as_windows(array, self.fs)]
+        names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
+        self._check_pass_band(windows)
+        ((_, features),) = self._describe(windows, names, (), [0])
+        _warn_of_first_problem(windows, [features.problem])
+        table = _pool_stack(features.values[:, None], pools)
+        return self._wrap(table, names, X)
+
+    def _describe(
+        self,
+        windows: list[Windows],
+        names: tuple[str, ...],
+        pools: tuple[str, ...],
+        indices: list[int],
+    ) -> Iterator[tuple[int, "_Features"]]:
+        """Yield each of these indices with its row's features."""
+        compute = partial(self._compute_checked, len(names))
+        groups = [indices]
+        if any(isinstance(windows[index], StoredWindows) for index in indices):
+            # Each is pooled before the next is read, so that only one's features are in memory.
+            groups = [[index] for index in indices]
+        for group in groups:
+            rows = [windows[index] for index in group]
+            features = deque(map_windows(compute, rows, self.n_jobs, group))
+            problems = list(map(partial(self._find_problem, names), rows, features))
+            if pools:
+                features = deque(_pool_rows(features, pools))
+            for index, problem in zip(group, problems, strict=True):
+                yield index, _Features(features.popleft(), problem)  # let go once it is sealed
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the features' names, which end in the statistic if ``pool`` lists several.
@@ -255,7 +290,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                 continue
             seen.add((row.fs, row.length))
             with naming_row(index, row):
-                names = tuple(self._names(row.channels, row.fs, row._window_shape[1]))
+                names = self._names_for(row)
             if expected is not None and names != expected:
                 raise ValueError(
                     f"{describe(index, row)} has windows of {row.length:g} s, which give other "
@@ -266,32 +301,61 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             expected = names
         return names
 
+    def _names_for(self, row: Windows) -> tuple[str, ...]:
+        """Return ``_names``, which for many channels takes longer than to look features up."""
+        layout = row.channels, row.fs, row._window_shape[1]
+        if (settings := settings_of(self, "_names")) is None:
+            return tuple(self._names(*layout))
+        if (names := _known_names.get((settings, layout))) is None:
+            if len(_known_names) >= _MOST_KNOWN_NAMES:
+                _known_names.clear()
+            names = _known_names[settings, layout] = tuple(self._names(*layout))
+        return names
+
     def _output_container(self) -> str:
         return self._container or get_config()["transform_output"]
 
-    def _wrap(self, table: NDArray[Any], names: list[str], X: Any) -> Any:
+    def _wrap(self, table: NDArray[Any], names: tuple[str, ...], X: Any) -> Any:
         """Return the table as the array or DataFrame that ``set_output`` asked for."""
         container = self._output_container()
         if container == "pandas":
-            return pd.DataFrame(table, columns=names, index=row_index(X))
+            return pd.DataFrame(table, columns=self._pooled_names(names), index=row_index(X))
         if container == "polars":
             import polars
 
-            return polars.DataFrame(table, schema=names, orient="row")
+            return polars.DataFrame(table, schema=self._pooled_names(names), orient="row")
         return table
 
 
-def _pool_rows(features: list[NDArray[Any]], pools: tuple[str, ...]) -> NDArray[Any]:
+class _Features(Frozen):
+    """One recording's features, pooled or by window, and a warning about them or None."""
+
+    values: Floats
+    problem: str | None
+
+    def __init__(self, values: Floats, problem: str | None) -> None:
+        self._store(values=values, problem=problem)
+
+
+def _warn_of_first_problem(windows: list[Windows], problems: list[str | None]) -> None:
+    for index, problem in enumerate(problems):
+        if problem is not None:
+            warnings.warn(f"{describe(index, windows[index])} {problem}", UserWarning, stacklevel=3)
+            return
+
+
+def _pool_rows(features: Iterable[Floats], pools: tuple[str, ...]) -> list[Floats]:
     """Pool each recording's features, of shape (n_windows, n_features), into one row."""
+    rows = list(features)
     # Recordings with equally many windows are pooled in one call.
-    by_count: dict[int, list[int]] = {}
-    for index, values in enumerate(features):
-        by_count.setdefault(len(values), []).append(index)
-    dtype = np.result_type(*{values.dtype for values in features})
-    table = np.empty((len(features), features[0].shape[1] * len(pools)), dtype=dtype)
-    for indices in by_count.values():
-        table[indices] = _pool_stack(np.array([features[index] for index in indices]), pools)
-    return table
+    alike: dict[Hashable, list[int]] = {}
+    for index, values in enumerate(rows):
+        alike.setdefault((len(values), values.dtype), []).append(index)
+    for indices in alike.values():
+        table = _pool_stack(np.array([rows[index] for index in indices]), pools)
+        for index, pooled in zip(indices, table, strict=True):
+            rows[index] = pooled
+    return rows
 
 
 def _pool_stack(stack: NDArray[Any], pools: tuple[str, ...]) -> NDArray[Any]:

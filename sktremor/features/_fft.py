@@ -1,6 +1,6 @@
 """Spectra as features."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -94,16 +94,13 @@ class FFTFeatures(FeatureStep):
             )
         return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
 
-    def _warn_about_features(
-        self, rows: Sequence[Windows], features: Iterable[NDArray[Any]], names: tuple[str, ...]
-    ) -> Iterable[NDArray[Any]]:
+    def _check_pass_band(self, rows: Sequence[Windows]) -> None:
         # A norm spreads beyond the pass band, and on a log scale a filter only shifts each bin.
         if self.band is not None and self.combine != "norm" and not self.log:
             low, high = check_band(self.band, rows[0].fs)
             needed = max(low, _LOWEST_NEEDED_HZ), min(high, _HIGHEST_NEEDED_OF_FS * rows[0].fs)
             if needed[0] < needed[1]:
                 warn_outside_pass_band(rows, needed, f"FFTFeatures measures {low:g}–{high:g} Hz")
-        return features
 
     def _spectrum_names(self, channels: tuple[str, ...]) -> list[str]:
         """Return the name of each channel or sensor that gets a spectrum."""

@@ -1,8 +1,6 @@
 """The measures of tremor that a neurologist reads."""
 
 import math
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import fft, signal
@@ -12,7 +10,7 @@ from .._dsp.spectra import SMALLEST_POWER, band_bins, power_near, power_spectrum
 from .._dsp.statistics import Array, centre, check_window, principal_component, ratio
 from .._samples.channels import find_sensors, parse_channel
 from .._utils.checks import check_band
-from ..core import Windows, describe, format_band, naming_row, object_if_scaled
+from ..core import Windows, format_band, naming_row, object_if_scaled
 from ._base import FeatureStep, Pool
 
 _MEASURES = ("peak_frequency", "peak_width", "band_rms", "harmonic_ratio", "stability_index")
@@ -107,21 +105,8 @@ class TremorFeatures(FeatureStep):
         band = check_band(self.band, math.inf)
         return _USUAL_BAND if band == _DEFAULT_BAND else band
 
-    def _warn_about_features(
-        self, rows: Sequence[Windows], features: Iterable[Array], names: tuple[str, ...]
-    ) -> Iterator[Array]:
-        peaks = [column for column, name in enumerate(names) if name.endswith("_peak_frequency")]
-        problem = None
-        for index, (row, values) in enumerate(zip(rows, features, strict=True)):
-            if problem is None and (problem := self._find_problem(row, values[:, peaks])):
-                warnings.warn(f"{describe(index, row)} {problem}", UserWarning, stacklevel=3)
-            yield values
-
-    def _find_problem(self, row: Windows, frequencies: Array) -> str | None:
-        """Return a warning's text if an earlier step has distorted the peaks, and else None.
-
-        ``frequencies`` are the peaks' in Hz, of shape (n_windows, n_sensors).
-        """
+    def _find_problem(self, names: tuple[str, ...], row: Windows, features: Array) -> str | None:
+        """Return a warning's text if an earlier step has distorted the peaks, and else None."""
         if row._rectified:
             return (
                 "is a vector magnitude without gravity, in which a 5 Hz tremor appears at "
@@ -131,6 +116,7 @@ class TremorFeatures(FeatureStep):
         lowest, highest = self.band
         if lowest >= low / _EDGE_RATIO and highest <= high * _EDGE_RATIO:
             return None
+        frequencies = features[:, [name.endswith("_peak_frequency") for name in names]]
         below = (frequencies > 0) & (frequencies < low / _EDGE_RATIO)
         share_at_edge = (below | (frequencies > high * _EDGE_RATIO)).mean(axis=0).max()
         if share_at_edge <= 1 / 2:

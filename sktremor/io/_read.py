@@ -157,7 +157,7 @@ def read_recording(
 
 def read_whole(path: Paths, **given: Any) -> Recording:
     """Return all of ``read_blocks`` as one recording."""
-    return read_all(partial(read_blocks, path, **given))
+    return read_all(partial(read_blocks, path, **given))._sealed()
 
 
 def read_blocks(

@@ -69,6 +69,17 @@ class BandpassFilter(SignalStep):
         if not edges or (len(edges) == 2 and edges[0] >= edges[1]):
             raise ValueError(f"low must be below high; got low={self.low}, high={self.high}.")
 
+    def _check_input(self, recordings: list[Recording]) -> None:
+        for pass_band in dict.fromkeys(recording.pass_band for recording in recordings):
+            low, high = narrow_band(pass_band, self.low, self.high)
+            if low >= high:
+                warnings.warn(
+                    f"Earlier steps left a pass band of {format_band(pass_band)}, of which "
+                    "this BandpassFilter passes nothing. Let the bands overlap.",
+                    UserWarning,
+                    stacklevel=3,
+                )
+
     def _design(self, fs: float) -> Filter:
         return design_filter(self.method, self.low, self._upper_edge(fs), self.order, fs)
 
@@ -95,13 +106,6 @@ class BandpassFilter(SignalStep):
         for first, stop, _ in recording._run_bounds():
             filter_run(recording.data[:, first:stop], filtered[:, first:stop])
         pass_band = narrow_band(recording.pass_band, self.low, self.high)
-        if pass_band[0] >= pass_band[1]:
-            warnings.warn(
-                f"Earlier steps left a pass band of {format_band(recording.pass_band)}, of which "
-                "this BandpassFilter passes nothing. Let the bands overlap.",
-                UserWarning,
-                stacklevel=2,
-            )
         return recording._replace(
             data=filtered, pass_band=pass_band, _unfiltered=keep_unfiltered(recording)
         )

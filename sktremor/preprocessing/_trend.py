@@ -6,7 +6,7 @@ import numpy as np
 
 from .._samples.channels import GRAVITY, parse_channel
 from .._utils.checks import abridge, check_positive
-from ..core import Recording, SignalStep, keep_unfiltered, object_if_scaled
+from ..core import Recording, SignalStep, keep_unfiltered, naming_row, object_if_scaled
 
 
 class L1TrendFilter(SignalStep):
@@ -50,6 +50,22 @@ class L1TrendFilter(SignalStep):
     def _check_params(self) -> None:
         check_positive("penalty_g", self.penalty_g)
 
+    def _check_input(self, recordings: list[Recording]) -> None:
+        for index, recording in enumerate(recordings):
+            if recording._scaled:
+                with naming_row(index, recording):
+                    object_if_scaled(
+                        recording,
+                        "and is no longer in m/s². Put this step before the SignalScaler.",
+                    )
+        if any(recording._detrended for recording in recordings):
+            warnings.warn(
+                "The signal is already detrended, and L1TrendFilter does it a second time. Leave "
+                "this step out; for PADS, use yu2024(preprocessed=True).",
+                UserWarning,
+                stacklevel=3,
+            )
+
     def _apply(self, recording: Recording) -> Recording:
         from .._dsp.l1_trend import l1_trend  # numba is slow to import
 
@@ -58,16 +74,6 @@ class L1TrendFilter(SignalStep):
             raise ValueError(
                 f"its channels, {abridge(recording.channels)}, do not say which are "
                 "accelerometers. Name them, as in Recording(data, fs, channels=['acc_x', ...])."
-            )
-        object_if_scaled(
-            recording, "and is no longer in m/s². Put this step before the SignalScaler."
-        )
-        if recording._detrended:
-            warnings.warn(
-                "The signal is already detrended, and L1TrendFilter does it a second time. Leave "
-                "this step out; for PADS, use yu2024(preprocessed=True).",
-                UserWarning,
-                stacklevel=2,
             )
         data = recording.data.copy()
         for first, stop, _ in recording._run_bounds():
