@@ -120,6 +120,8 @@ class SubjectSplitter:
         # Fractions are no classes, which the classifier will say better than a splitter can.
         stratify = self.stratify and np.ndim(strata) == 1 and not _has_fractions(strata)
         classes = pd.factorize(strata, sort=True)[0] if stratify else None
+        if classes is not None:  # scikit-learn refuses more folds than any class has rows
+            n_folds = min(n_folds, max(2, np.bincount(classes).max()))
         # Numbered as they come, so that their names do not choose their folds.
         people = None if groups is None else pd.factorize(np.asarray(groups))[0]
         if people is not None and people.any() and has_repeats(people):

@@ -62,21 +62,18 @@ def totals_of_time(time: LabelledTime, person: Positions, as_classes: bool) -> T
     return Totals(held.sum(axis=1), np.outer(held @ grades / (grades.std() or 1), [1, -1]))
 
 
-def drop_for_classes(
-    y: Array, person: Positions, row_turns: Positions, turns: Iterator[Positions]
-) -> Iterator[Positions]:
+def drop_for_classes(y: Array, fold: Positions, queues: Iterator[Positions]) -> Iterator[Positions]:
     """For each fold, yield the rows to drop so that each class has the same count in all folds.
 
-    People lose their rows in the order of ``turns``, and each person's go in that of
-    ``row_turns``. A class that only one person has is left whole.
+    ``fold`` is the one that tests each row, and ``queues`` gives each fold an order of the rows
+    in which to lose them. A class that only one fold tests is left whole.
     """
     classes, label = np.unique(y, return_inverse=True)
-    held = np.zeros((person.max() + 1, len(classes)), dtype=np.intp)
-    np.add.at(held, (person, label), 1)
+    held = np.zeros((fold.max() + 1, len(classes)), dtype=np.intp)
+    np.add.at(held, (fold, label), 1)
     surplus = np.where((held > 0).sum(axis=0) > 1, held.max(axis=0) - held, 0)
-    for tested, turn in enumerate(turns):
-        queue = np.lexsort((row_turns, turn[person]))
-        queue = queue[person[queue] != tested]
+    for tested, queue in enumerate(queues):
+        queue = queue[fold[queue] != tested]
         yield np.concatenate([queue[label[queue] == k][:n] for k, n in enumerate(surplus[tested])])
 
 

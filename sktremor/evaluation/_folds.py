@@ -30,12 +30,17 @@ from ._splits import (
     Cohort,
     RebalancedLeaveOneGroupOut,
     rebalance,
+    rebalance_classes,
     too_few_to_share_note,
     unseen_classes,
 )
 
 _RANDOM_SPLITTERS = (GroupShuffleSplit, ShuffleSplit, StratifiedShuffleSplit)
 _LEAVE_ONE_OUT = "leave-one-subject-out cross-validation"
+_REBALANCED = (
+    ", rebalanced so that every fold's training set had {} (after Austin, Pe'er and Korem 2025, "
+    "Sci. Adv. 11, eadx6976)"
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ def make_folds(
 ) -> Folds:
     """Split once, for a classifier or a regressor. Only a model that learns needs rebalancing."""
     balance = "classes" if has_classes else "mean"
-    name, n_people = splitter_name(cv), len(pd.unique(groups))
+    n_people = len(pd.unique(groups))
     if isinstance(cv, Integral) and not 2 <= int(cv) <= n_people:
         raise ValueError(
             f"cv={cv} folds of whole subjects need as many, and at least 2, but groups names "
@@ -104,21 +109,23 @@ def make_folds(
         cv = RebalancedLeaveOneGroupOut(balance) if learns else LeaveOneGroupOut()
     if type(cv) is RebalancedLeaveOneGroupOut:
         return _rebalanced_folds(Cohort(X, y, groups, cv.balance, cv.task or task), cv)
-    cohort, balanced_task = Cohort(X, y, groups, balance, task), None
+    cohort = Cohort(X, y, groups, balance, task)
     if isinstance(cv, Integral):
-        splits, described = _split_people(cohort, int(cv))
-        balanced_task = cohort.task
-    else:
-        splits = list_splits(check_cv(cv), X, as_strata(y), groups)
-        described = _LEAVE_ONE_OUT if is_default else _describe_given(cv)
+        return _number_of_folds(cohort, int(cv), learns)
+    splits = list_splits(check_cv(cv), X, as_strata(y), groups)
+    _refuse_empty(splits, splitter_name(cv))
+    described = _LEAVE_ONE_OUT if is_default else _describe_given(cv)
+    is_random = isinstance(cv, _RANDOM_SPLITTERS)
+    repeats = list(range(len(splits))) if is_random else _number_repeats(splits)
+    lean = _plain_leave_one_out_note(splits, cohort) if learns else ""
+    return Folds(splits, repeats, described, len(groups), False, None, lean)
+
+
+def _refuse_empty(splits: list[Split], name: str) -> None:
     if not splits:
         raise ValueError("cv gave no splits. If it is a generator, it has been used up.")
     if not all(len(train) and len(test) for train, test in splits):
         raise ValueError(f"{name} made an empty fold. Use fewer folds, or more subjects.")
-    is_random = isinstance(cv, _RANDOM_SPLITTERS)
-    repeats = list(range(len(splits))) if is_random else _number_repeats(splits)
-    lean = _plain_leave_one_out_note(splits, cohort) if learns else ""
-    return Folds(splits, repeats, described, len(groups), False, balanced_task, lean)
 
 
 def splitter_name(cv: CV) -> str:
@@ -138,10 +145,7 @@ def _rebalanced_folds(cohort: Cohort, cv: RebalancedLeaveOneGroupOut) -> Folds:
     splits = rebalance(cohort, cv.random_state)
     described = _LEAVE_ONE_OUT
     if cohort.task is None or can_share_out(cohort.totals):
-        described += (
-            f", rebalanced so that every fold's training set had {_what_is_alike(cohort, splits)} "
-            "(after Austin, Pe'er and Korem 2025, Sci. Adv. 11, eadx6976)"
-        )
+        described += _REBALANCED.format(_what_is_alike(cohort, splits))
     lean = too_few_to_share_note(cohort)
     return Folds(splits, [0] * len(splits), described, len(cohort.y), True, cohort.task, lean)
 
@@ -149,7 +153,7 @@ def _rebalanced_folds(cohort: Cohort, cv: RebalancedLeaveOneGroupOut) -> Folds:
 def _what_is_alike(cohort: Cohort, splits: list[Split]) -> str:
     """Say what rebalancing made equal, and how it chose what to drop."""
     if cohort.task is None and cohort.has_classes:
-        which = "class that several people had" if unseen_classes(splits, cohort.y) else "class"
+        which = "class that several folds tested" if unseen_classes(splits, cohort.y) else "class"
         return f"the same number of rows of each {which}, by dropping any surplus at random"
     return (
         f"as nearly as possible the same {_label_summary(cohort)}, by dropping whichever other "
@@ -165,17 +169,25 @@ def _label_summary(cohort: Cohort) -> str:
     return f"mean grade of {cohort.task!r}"
 
 
-def _split_people(cohort: Cohort, n_folds: int) -> tuple[list[Split], str]:
-    """Return a number of folds of whole people whose labels are alike, and how they were made."""
-    turn = cohort.shuffle_people(seed=0)
-    if cohort.task is None and cohort.has_classes:
+def _number_of_folds(cohort: Cohort, n_folds: int, learns: bool) -> Folds:
+    """Return folds of whole people whose labels are alike."""
+    turn, n_rows = cohort.shuffle_people(seed=0), len(cohort.y)
+    is_stratified = cohort.task is None and cohort.has_classes
+    if is_stratified:
         splitter = StratifiedGroupKFold(n_folds)
-        how = "assigned at random, stratified by class"
+        how = "assigned at random and stratified by class"
     else:
         splitter = PredefinedSplit(deal(cohort.totals, n_folds, turn)[cohort.person])
         how = f"dealt out in order of {_label_summary(cohort)}"
     splits = list_splits(splitter, cohort.person, as_strata(cohort.y), turn[cohort.person])
-    return splits, f"cross-validation of whole people, {how}"
+    _refuse_empty(splits, f"cv={n_folds}")
+    if is_stratified and learns:
+        splits = rebalance_classes(cohort, splits)
+    is_rebalanced = any(len(train) + len(test) < n_rows for train, test in splits)
+    if is_rebalanced:
+        how += _REBALANCED.format(_what_is_alike(cohort, splits))
+    described = f"cross-validation of whole people, {how}"
+    return Folds(splits, [0] * len(splits), described, n_rows, is_rebalanced, cohort.task, "")
 
 
 def _number_repeats(splits: list[Split]) -> list[int]:

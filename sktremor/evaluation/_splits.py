@@ -28,7 +28,7 @@ from ._duplicates import RowSamples
 from ._labelled_time import default_task, measure_time
 from ._outcomes import Array, Labels, as_scores, check_target, choose_task, keep_order
 
-# Rebalancing warns if a fold loses more than this share of its training rows.
+# Leave-one-out warns if a fold loses over this share of its training rows. Other folds keep them.
 _MUCH_DROPPED = 1 / 3
 
 
@@ -183,6 +183,11 @@ class Cohort:
         """Return each person's place in a random order."""
         return np.random.default_rng(seed).permutation(self.n_people)[self.person_ranks]
 
+    def queue_rows(self, turn: Positions) -> Positions:
+        """Return the rows person by person, as in ``turn``, and each person's in random order."""
+        shuffled = np.random.default_rng(turn).permutation(len(self.person))[self.row_ranks]
+        return np.lexsort((shuffled, turn[self.person]))
+
 
 def rebalance(cohort: Cohort, random_state: Seed) -> list[Split]:
     """Return the splits that test one person each, and drop rows until they train alike."""
@@ -198,14 +203,35 @@ def rebalance(cohort: Cohort, random_state: Seed) -> list[Split]:
             return whole
         dropped = drop_for_shares(cohort.totals, person, turns)
     elif cohort.has_classes:
-        row_turns = np.random.default_rng(seed).permutation(len(person))[cohort.row_ranks]
-        dropped = drop_for_classes(check_target(cohort.y), person, row_turns, turns)
+        dropped = drop_for_classes(check_target(cohort.y), person, map(cohort.queue_rows, turns))
     else:
         dropped = drop_for_mean(cohort.totals, person, turns)
+    return _without(whole, dropped)
+
+
+def rebalance_classes(cohort: Cohort, whole: list[Split]) -> list[Split]:
+    """Give folds of several people equal training classes, unless that would drop much."""
+    y = check_target(cohort.y)
+    fold = np.empty(len(y), dtype=np.intp)
+    for number, (_, test) in enumerate(whole):
+        fold[test] = number
+    turns = map(cohort.shuffle_people, range(1, len(whole) + 1))
+    splits = _without(whole, drop_for_classes(y, fold, map(cohort.queue_rows, turns)))
+    kept, available = _worst_loss(splits, len(y))
+    return splits if available - kept < _MUCH_DROPPED * available else whole
+
+
+def _without(splits: list[Split], dropped: Iterator[Positions]) -> list[Split]:
     return [
         (train[~np.isin(train, rows)], test)
-        for (train, test), rows in zip(whole, dropped, strict=True)
+        for (train, test), rows in zip(splits, dropped, strict=True)
     ]
+
+
+def _worst_loss(splits: list[Split], n_rows: int) -> tuple[int, int]:
+    """Return the training rows of the fold that keeps the least share, and how many it had."""
+    sizes = [(len(train), n_rows - len(test)) for train, test in splits]
+    return min(sizes, key=lambda size: size[0] / size[1])
 
 
 def code_subjects(groups: ArrayLike | None, n_recordings: int) -> tuple[Array, Positions]:
@@ -224,8 +250,7 @@ def code_subjects(groups: ArrayLike | None, n_recordings: int) -> tuple[Array, P
 
 def much_dropped_note(splits: list[Split], n_rows: int) -> str:
     """Say so if rebalancing costs some fold much of its training data."""
-    sizes = [(len(train), n_rows - len(test)) for train, test in splits]
-    kept, available = min(sizes, key=lambda size: size[0] / size[1])
+    kept, available = _worst_loss(splits, n_rows)
     if available - kept <= _MUCH_DROPPED * available:
         return ""
     return (
