@@ -20,13 +20,13 @@ from .._utils.messages import Kind, Message
 # One second is looked at in every so many rows, within these bounds.
 _FEWEST_SAMPLED, _MOST_SAMPLED, _ROWS_PER_SECOND = 80, 250, 4096
 # A second is calm if the movement in it is under this share of its level.
-_CALM = 0.3
+CALM = 0.3
 _FEWEST_CALM = 0.1
 
 _GRAVITY_IN = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
 # Gravity shows a unit where this share of the seconds lie in this range of it.
 _MOST_SECONDS = 0.6
-_NEAR_GRAVITY = (0.7, 1.25)
+NEAR_GRAVITY = (0.7, 1.25)
 # A sensor's calibration errs by less than this.
 _CALIBRATION = 0.07
 # As a share of gravity: few people move this much for most of a recording.
@@ -71,7 +71,7 @@ class Seconds:
     @cached_property
     def has_calm(self) -> bool:
         """Whether the sensor is at times still enough to show its level plainly."""
-        calm = self.movement < _CALM * self.levels
+        calm = self.movement < CALM * self.levels
         return bool(calm.size) and bool(calm.mean() >= _FEWEST_CALM)
 
     @cached_property
@@ -79,7 +79,7 @@ class Seconds:
         """The median level, of the calm seconds if there are some; 0 of no seconds."""
         levels = self.levels
         if self.has_calm:
-            levels = levels[self.movement < _CALM * levels]
+            levels = levels[self.movement < CALM * levels]
         return float(np.median(levels)) if levels.size else 0.0
 
     def share_near(self, level: float, low: float, high: float) -> float:
@@ -242,7 +242,7 @@ def _unit_when_shaken(seconds: Seconds) -> str:
 def unit_from_gravity(seconds: Seconds) -> str:
     """Return the unit in which most of the levels are gravity, or nothing."""
     for unit, gravity in _GRAVITY_IN.items():
-        if seconds.share_near(gravity, *_NEAR_GRAVITY) > _MOST_SECONDS:
+        if seconds.share_near(gravity, *NEAR_GRAVITY) > _MOST_SECONDS:
             return unit
     return ""
 
@@ -250,7 +250,7 @@ def unit_from_gravity(seconds: Seconds) -> str:
 def shows_gravity(seconds: Seconds) -> bool:
     """Tell whether a sensor holds a steady level that can be gravity, in whatever unit."""
     level = seconds.level
-    is_steady = seconds.share_near(level, *_NEAR_GRAVITY) > _MOST_SECONDS
+    is_steady = seconds.share_near(level, *NEAR_GRAVITY) > _MOST_SECONDS
     return len(seconds.means) == 3 and is_steady and level > _LOWEST_LEVEL * GRAVITY
 
 
@@ -375,9 +375,12 @@ def surely_passes(sensor: Sensor, stack: NDArray[Any], fs: float) -> NDArray[np.
         return np.asarray(~(suspect | (movement.max(axis=1) > _WILDEST_SECOND)))
     for unit, gravity in _GRAVITY_IN.items():
         if parse_unit(unit)[1] != sensor.unit_factor:
-            suspect |= _share_between(in_unit / gravity, *_NEAR_GRAVITY) > _MOST_SECONDS
+            suspect |= _share_between(in_unit / gravity, *NEAR_GRAVITY) > _MOST_SECONDS
     high = levels > _HIGH_LEVEL * GRAVITY
-    suspect |= (high.mean(axis=1) >= 0.5) | (high & (movement < _CALM * levels)).any(axis=1)
+    suspect |= (high.mean(axis=1) >= 0.5) | (high & (movement < CALM * levels)).any(axis=1)
     low = _share_between(levels / GRAVITY, _STEADY[0] * _LOWEST_LEVEL, _STEADY[1] * _LOW_LEVEL)
+    is_calm = movement < CALM * levels
+    is_near = (levels > NEAR_GRAVITY[0] * GRAVITY) & (levels < NEAR_GRAVITY[1] * GRAVITY)
+    suspect |= (is_calm & is_near).any(axis=1) & (is_calm & ~is_near).any(axis=1)  # two scales
     may_be_counts = (means.min(axis=(1, 2)) > 0) & (in_unit.max(axis=1) > _FEWEST_COUNTS_PER_G)
     return np.asarray(~(suspect | (low > _NEARLY_ALL) | may_be_counts))

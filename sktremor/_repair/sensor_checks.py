@@ -14,6 +14,7 @@ from .._clock import Log
 from .._dsp.spans import true_spans
 from .._samples.blocks import Block
 from .._samples.channels import GRAVITY, Sensor, sensor_rows
+from .._utils.messages import Kind, message_of
 from .gravity import (
     Seconds,
     are_whole,
@@ -24,6 +25,7 @@ from .gravity import (
     shows_gravity,
     surely_passes,
 )
+from .scale_changes import ScaleCheck
 
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -95,6 +97,7 @@ class SensorChecks:
     def __init__(self, sensor: Sensor, channels: slice) -> None:
         self.sensor, self.channels = sensor, channels
         self._range, self._holds = RangeCheck(sensor), HoldCheck(sensor)
+        self._scale = ScaleCheck(sensor)
         self._seconds: list[Seconds] = []
         self._whole = False
         # The size of gravity, once a page has shown it.
@@ -126,9 +129,13 @@ class SensorChecks:
 
         lost = np.concatenate([zero_rows, spikes])
         if lost.size:
-            values = values.copy()
-            values[:, lost] = np.nan
-            extremes, seconds = find_extremes(values), sample_seconds(values[:, body], fs)
+            values = _blanked(values, lost)
+            seconds = sample_seconds(values[:, body], fs)
+        if (rescaled := self._scale.find_rows(values, body, seconds, fs)).size:
+            values, lost = _blanked(values, rescaled), np.union1d(lost, rescaled)
+            seconds = sample_seconds(values[:, body], fs)
+        if lost.size:
+            extremes = find_extremes(values)
         self._seconds.append(seconds)
         self._range.add(values, body, extremes, fs)
         self._holds.add(values[:, body], None if page._stamps is None else page._stamps[body], fs)
@@ -142,6 +149,7 @@ class SensorChecks:
         else:
             acc_seconds = partner.seconds if partner else None
             check_rotation(self.sensor, self.seconds, acc_seconds, self._whole, log)
+        self._scale.report(fs, log)
         self._range.report(log)
         if self._n_zero_rows:
             tell = log.warn if is_much(self._n_zero_rows, self._n_rows, fs) else log.note
@@ -195,6 +203,12 @@ def _raw_zero(sensor: Sensor, values: NDArray[np.floating]) -> float:
     zero = np.zeros(1, dtype=values.dtype)
     sensor.to_si(zero, zero)
     return float(zero[0])
+
+
+def _blanked(values: NDArray[np.floating], rows: Rows) -> NDArray[np.floating]:
+    values = values.copy()
+    values[:, rows] = np.nan
+    return values
 
 
 def _count_within(rows: Rows, body: slice) -> int:
@@ -397,7 +411,8 @@ class HoldCheck:
                 f"rows, at {fs:.4g} Hz. It shows no tremor above {rate / 2:.3g} Hz, and reads low "
                 "near that."
             )
-        if self._n_frozen_rows:
+        has_slept = any(message_of(note).kind is Kind.IDLE_SLEEP for note in log.notes)
+        if self._n_frozen_rows and not has_slept:
             tell = log.warn if is_much(self._n_frozen_rows, self._n_rows, fs) else log.note
             tell(
                 f"The {name} freezes: for {self._n_frozen_rows / fs:.4g} s in all it repeats one "

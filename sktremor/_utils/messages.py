@@ -10,6 +10,7 @@ class Kind(Enum):
 
     OTHER = "other"
     WRONG_SCALE = "wrong scale"
+    IDLE_SLEEP = "idle sleep"
 
 
 @dataclass(frozen=True)
