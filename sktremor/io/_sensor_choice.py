@@ -5,32 +5,25 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from .._clock import Log
 from .._repair.assembly import SensorGroup
-from .._repair.gravity import find_unit, steady_levels
+from .._repair.gravity import find_unit
 from .._samples.channels import (
-    GRAVITY,
     SENSOR_NAMES,
     SENSORS,
     Sensor,
     by_sensor,
     known_unit,
-    parse_unit,
 )
 from .._utils.checks import abridge
 from ._decoding.column_names import Header, site_in
-from ._decoding.table import SAMPLE_ROWS
+from ._gravity_apart import with_gravity
 from ._options import Options, names_sensor
 from ._table_sensors import TableSensor, Unread, raw_blocks
 
 # Given the names of all the channels that a file has, returns those to read.
 Chooser = Callable[[tuple[str, ...]], Sequence[str]]
-
-_ONE_G = {"g": 1.0, "m/s^2": GRAVITY}
-_ROWS_TO_AVERAGE = 50
 
 
 class Choice(NamedTuple):
@@ -162,7 +155,7 @@ def _one_of_each(sensors: list[TableSensor], log: Log) -> list[TableSensor]:
             continue
         best = _best_of(alike, log)
         if kind == "acc" and (site, "gravity") in rivals:
-            best = _with_gravity(best, rivals[site, "gravity"][0], log)
+            best = with_gravity(best, rivals[site, "gravity"][0], log)
         chosen.append(best)
     if not chosen:
         raise ValueError(
@@ -208,66 +201,6 @@ def _demerits(sensor: TableSensor) -> tuple[bool, ...]:
         # A wide range costs resolution, and tremor is small.
         not variant.isdisjoint(["wr", "wide", "high", "highg"]),
     )
-
-
-def _with_gravity(acc: TableSensor, gravity: TableSensor, log: Log) -> TableSensor:
-    """Add gravity that was recorded apart. Unless both state a unit, they share one."""
-    units = (acc.header.unit, gravity.header.unit)
-    if all(map(known_unit, units)):
-        factor = parse_unit(units[1])[1] / parse_unit(units[0])[1]
-    elif units[0] == units[1]:
-        factor = 1.0
-    else:
-        return acc
-    measured, apart = acc.head().data, gravity.head().data * factor
-    levels = [steady_levels(values, _ROWS_TO_AVERAGE) for values in (measured, apart)]
-    if measured.shape != apart.shape or not all(level.size for level in levels):
-        return acc
-    if np.median(levels[0]) > np.median(levels[1]) / 2:
-        # It holds gravity already. However violent the movement, the estimate shows the unit.
-        return replace(
-            acc, header=acc.header._replace(unit=units[0] or _unit_by_length(apart, log))
-        )
-
-    if gravity.rows is acc.rows:
-
-        def addend(rows: pd.DataFrame) -> NDArray[np.floating]:
-            return factor * gravity.values(rows)
-
-    elif (everything := _on_same_rows(acc, gravity)) is not None:
-
-        def addend(rows: pd.DataFrame) -> NDArray[np.floating]:
-            return factor * everything[:, rows.index]
-
-    else:
-        return acc
-    log.note("Gravity, which was recorded apart, was added to the acceleration.")
-    header = acc.header._replace(variant=(), unit=units[0] or _unit_by_length(apart, log))
-    return replace(acc, header=header, gravity=addend)
-
-
-def _on_same_rows(acc: TableSensor, gravity: TableSensor) -> NDArray[np.floating] | None:
-    """Return all of the gravity in another table, if that has the same stamps."""
-    stamps, values = [], []
-    for sensor in (acc, gravity):
-        clock = sensor.rows.open_clocks()[sensor.index]
-        parts = []
-        for rows in sensor.rows.chunks():
-            parts.append(np.zeros(len(rows)) if clock is None else clock.read(rows))
-            if sensor is gravity:
-                values.append(sensor.values(rows))
-        stamps.append(np.concatenate(parts))
-    return np.hstack(values) if np.array_equal(stamps[0], stamps[1]) else None
-
-
-def _unit_by_length(gravity: NDArray[np.floating], log: Log) -> str:
-    """Return the unit in which an estimate of gravity has the length 1 g in every row."""
-    lengths = np.linalg.norm(gravity[:, :SAMPLE_ROWS], axis=0)
-    for unit, one_g in _ONE_G.items():
-        if (np.abs(lengths / one_g - 1) < 0.05).mean() > 0.9:
-            log.note(f"The accelerometer's unit is {unit}, as gravity shows.")
-            return unit
-    return ""
 
 
 def _describe(

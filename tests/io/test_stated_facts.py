@@ -192,7 +192,7 @@ def test_a_padded_matrix_with_a_rate_for_each_channel(motion, stated):
         "Visit 3,accelerometer on the wrist\nMillis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
         "# offsets,0.1,0.2,0.3,0.4,0.5,0.6\nMillis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
         "Millis,Ax,Ay,Az,Gx,Gy,Gz\n# time,gx,gy,gz,ax,ay,az before\n#\n#\n#\n# gyro: deg/s",
-        "# acceleration (g), angular velocity (deg/s)\nMillis,Ax,Ay,Az,Gx,Gy,Gz",
+        "# acceleration (m/s^2), angular velocity (deg/s)\nMillis,Ax,Ay,Az,Gx,Gy,Gz",
         "# Millis,Ax,Ay,Az,Gx (dps),Gy (dps),Gz (dps)",
     ],
 )

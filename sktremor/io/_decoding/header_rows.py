@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..._clock import Log
-from .column_names import parse_header, sensor_of_unit, spelled_unit
+from .column_names import kind_in, parse_header, sensor_of_unit, spelled_unit
 from .errors import EmptyError
 from .table import Cells, ChunkReader, Table, frame_reader
 from .values import find_decimal, is_comment, is_missing, is_value, plain
@@ -20,8 +20,9 @@ _HEADER_REACH = 4
 _FEWEST_IN_ONE_COLUMN = 10
 # A comment with such a cell states something, and lists no names.
 _REMARK = re.compile(r"=|:$|^[\d.]+(k?hz)?$", re.I)
-# A first cell that only says that the names follow.
-_LABEL = re.compile(r"[#;%/]*\s*(headers?|columns?|fields)?:?", re.I)
+# Words that only say that the names follow.
+_LABEL = re.compile(r"[#;%/]*\s*(headers?|columns?|fields|labels)?|.*[:=]", re.I)
+_LABEL_AND_NAME = re.compile(r"([^:=]*[^\W\d][^:=]*[:=]+)\s*(.+)")
 
 
 def find_table(
@@ -40,9 +41,8 @@ def find_table(
         first += 1  # The header that pandas gives to unnamed columns.
     if header is None:
         return Table(name, [""] * width, reader_from(first, width), [], rows[:first], [], decimal)
-    names = _with_group_names(rows[header], rows[header - 1] if header else [])
-    if len(names) == width + 1 and names[0] and _LABEL.fullmatch(names[0]):
-        names = names[1:]
+    names = _without_label(rows[header], width)
+    names = _with_group_names(names, rows[header - 1] if header else [])
     if max(numeric) >= len(names):
         raise ValueError(
             f"The rows have {max(numeric) + 1} cells but the header has {len(names)}. If "
@@ -171,6 +171,37 @@ def _find_header(rows: Cells, first: int, numeric: list[int]) -> int | None:
         if candidates and n_recognised(best := max(reversed(candidates), key=n_recognised)):
             return best
     return next((index for index in (*uncommented[-1:], *above[-1:]) if has_words(index)), None)
+
+
+def _without_label(names: list[str], width: int) -> list[str]:
+    """Take a label off a row such as ``# Labels:= acc_x, acc_y``, whether or not it has cells."""
+    if (n_extra := len(names) - width) > 0 and names[0]:
+        label = " ".join(names[:n_extra])
+        if _LABEL.fullmatch(label):
+            return _with_sensor_of(label, names[n_extra:])
+    first, others = names[0], names[1:]
+    found = _LABEL_AND_NAME.fullmatch(first)
+    is_only_label = not any(":" in name or "=" in name for name in others)
+    if found and is_only_label and parse_header(found[2]).kind and not spelled_unit(found[2]):
+        return _with_sensor_of(found[1], [found[2], *others])
+    # Without a colon, it shows in a first axis that differs from its two fellows.
+    fellows = {parse_header(name)._replace(axis="") for name in others[:2]}
+    rests = [first, *(first[space.end() :] for space in re.finditer(r"\s+", first))]
+    for rest in rests if len(others) > 1 else ():
+        if (header := parse_header(rest)).axis and {header._replace(axis="")} == fellows:
+            return _with_sensor_of(first.removesuffix(rest), [rest, *others])
+    return names
+
+
+def _with_sensor_of(label: str, names: list[str]) -> list[str]:
+    """Give bare axes the sensor and the unit that a label such as ``Gyroscope (deg/s):`` names."""
+    title, bracket, unit = label.rstrip(":= ").partition("(")
+    if not kind_in(title):
+        return names
+    return [
+        f"{title} {name} {bracket}{unit}".strip() if parse_header(name).kind == "axis" else name
+        for name in names
+    ]
 
 
 def _are_units(row: list[str], names: list[str]) -> bool:

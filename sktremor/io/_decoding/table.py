@@ -194,7 +194,10 @@ def split_by_sensor(table: Table) -> list[Table]:
 
 def _names_sensors(table: Table, at: int) -> bool:
     if table.keys[at] in _MAYBE_SENSOR_COLUMNS:
-        return {"acc", "gyro"} <= set(map(kind_in, _as_names(table.sample[at]).unique()))
+        kinds = set(map(kind_in, _as_names(table.sample[at]).unique()))
+        # Where the first rows are all one sensor's, another's may follow.
+        may_go_on = len(table.sample) == SAMPLE_ROWS and kinds in ({"acc"}, {"gyro"})
+        return may_go_on or {"acc", "gyro"} <= kinds
     return table.keys[at] in _SENSOR_COLUMNS
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..._clock import Log
 from ..._repair.gravity import steady_levels
-from ..._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel
+from ..._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel, parse_unit
 from ..._utils.checks import abridge
+from ..._utils.messages import Message, Option
 from .._decoding.column_names import (
     NOT_A_SIGNAL,
     Header,
@@ -56,7 +57,7 @@ def is_sensor_name(name: str) -> bool:
 def read_headers(table: Table, options: Options, log: Log) -> list[Header]:
     """Return what each column holds."""
     find = _by_any_name if table.has_header else by_position
-    headers = _with_shared_units(table, find(table, options, log), options)
+    headers = _with_shared_units(table, find(table, options, log), options, log)
     return without_unusable(table, headers, options, log)
 
 
@@ -80,7 +81,9 @@ def _sensors(table: Table, headers: list[Header], options: Options) -> list[tupl
     ]
 
 
-def _with_shared_units(table: Table, headers: list[Header], options: Options) -> list[Header]:
+def _with_shared_units(
+    table: Table, headers: list[Header], options: Options, log: Log
+) -> list[Header]:
     """Give a sensor's axes the unit that only one of them has, or that a comment gives.
 
     Where their units differ, ``units=`` settles it. A comment may be out of date, so it gives no
@@ -95,10 +98,18 @@ def _with_shared_units(table: Table, headers: list[Header], options: Options) ->
             values = np.array([sample_numbers(table, at) for at in positions])
             if kind != "acc" or not _shows_gravity(values, _ONE_G):
                 units = {in_comments[kind]}
+            elif kind not in options.units:
+                _warn_if_gravity_differs(in_comments[kind], values, log)
         unit = units.pop() if len(units) == 1 else ""
         for at in positions:
             headers[at] = headers[at]._replace(unit=unit)
     return headers
+
+
+def _warn_if_gravity_differs(stated: str, values: NDArray[np.float64], log: Log) -> None:
+    if not _shows_gravity(values, (GRAVITY / parse_unit(stated)[1],)):
+        finding = f"A comment gives the accelerometer's unit as {stated}, but gravity shows another"
+        log.warn(Message(finding, ", which was taken. Pass ", Option("units"), " to be sure."))
 
 
 def without_unusable(

@@ -91,7 +91,7 @@ class DelsysEmgWorks(Format):
             else Header()
             for name, unit in zip(table.columns, table.units, strict=True)
         ]
-        return self.layout(_without_padding(table), headers)
+        return self.layout(_without_padding(table, headers), headers)
 
 
 def has_emgworks_names(table: Table) -> bool:
@@ -99,16 +99,30 @@ def has_emgworks_names(table: Table) -> bool:
     return any(map(_NUMBERED_AXIS.search, table.columns))
 
 
-def _without_padding(table: Table) -> Table:
-    """Empty the zeros, in time and value alike, that fill a column under a slower signal."""
-    times = {at for at, name in enumerate(table.columns) if _EMGWORKS_TIME.fullmatch(name)}
+def _without_padding(table: Table, headers: list[Header]) -> Table:
+    """Empty the zeros that fill a column under a slower or a shorter signal.
+
+    They are those whose time is 0 too. A MAT-file has no such column, and there they are the rows
+    in which all axes at a site are 0. One axis of a still gyroscope often is.
+    """
+    times = [at for at, name in enumerate(table.columns) if _EMGWORKS_TIME.fullmatch(name)]
+
+    def witnesses(at: int) -> list[int]:
+        if times:
+            return [time for time in times if time <= at][-1:]
+        site = headers[at].site
+        at_site = [
+            other for other, header in enumerate(headers) if header.axis and header.site == site
+        ]
+        return at_site if at in at_site else []
 
     def read(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
-        time_of = {at: max((time for time in times if time <= at), default=at) for at in positions}
-        for chunk in table.chunks(sorted({*positions, *time_of.values()})):
-            is_later = chunk.index.to_numpy() > 0
-            padding = {at: (chunk[time] == 0) & is_later for at, time in time_of.items()}
-            columns = {at: chunk[at].mask(padding[at]) for at in positions}
+        zeros_in = {at: others for at in positions if (others := witnesses(at))}
+        for chunk in table.chunks(sorted({*positions}.union(*zeros_in.values()))):
+            columns = {at: chunk[at] for at in positions}
+            for at, others in zeros_in.items():
+                is_padding = (chunk[others] == 0).all(axis=1) & (chunk.index > 0)
+                columns[at] = chunk[at].mask(is_padding)
             yield pd.DataFrame(columns)
 
     return replace(table, read=read)

@@ -59,6 +59,12 @@ class SensorLogger(Format):
             _describe_headphones(layout, setting, options, log)
         elif "uncalibrated" in key or "accelerationx" in table.keys:
             layout.units = {**SI, "acc": ""}
+        if "accelerationx" in table.keys and "gravityx" in table.keys:
+            # These are Core Motion's user acceleration, under a shorter name.
+            layout.headers = [
+                header._replace(variant=("user",)) if header.kind == "acc" else header
+                for header in layout.headers
+            ]
         return layout
 
 

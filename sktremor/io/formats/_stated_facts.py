@@ -140,10 +140,21 @@ def rates_in_columns(
 def _rate_column(table: Table) -> float | None:
     """Return the one value in a column that is named as a sampling rate."""
     for at in (at for at, name in enumerate(table.columns) if is_rate_name(name)):
-        values = pd.to_numeric(table.sample[at], errors="coerce").dropna().unique()
-        if len(values) == 1 and 0 < values[0] < np.inf:
-            return float(values[0])
+        rates = _values_in(table.sample[at])
+        if len(rates) != 1 or not 0 < (fs := rates.pop()) < np.inf:
+            continue
+        for chunk in table.chunks([at]):
+            if others := _values_in(chunk[at]) - {fs}:
+                raise ValueError(
+                    f"The rate in column {table.columns[at]!r} changes from {fs:g} to "
+                    f"{min(others):g} Hz. Split the file there."
+                )
+        return fs
     return None
+
+
+def _values_in(column: pd.Series) -> set[float]:
+    return set(map(float, pd.to_numeric(column, errors="coerce").dropna().unique()))
 
 
 def stated_units(comments: str) -> dict[str, str]:
