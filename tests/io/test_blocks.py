@@ -103,15 +103,6 @@ def test_the_last_day_settles_the_order_of_a_date(long):
     assert recording.start_time == times[0]
 
 
-@pytest.mark.parametrize("size", [7000, 9000, 13_000])
-def test_idle_sleep_across_chunks(long, monkeypatch, size):
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", size)
-    values = long.acc / G
-    values[:, 1500:2030], values[:, 3000:5000] = values[:, [1503]], values[:, [3003]]
-    recording = read_recording(long.write("a.csv", "--- ActiGraph at 100 Hz ---\nX,Y,Z", values))
-    assert recording.runs.tolist() == [[0, 0], [1500, 20.3], [2470, 50]]
-
-
 def test_faults_far_into_a_file_are_placed(long):
     lines = long.text(HEAD, long.t, long.acc).split("\n")
     for line, message in (("50,1,2,3,4", "Line 5002 has 5 cells"), ("50,1,x,3", "row 5001")):

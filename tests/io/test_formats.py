@@ -316,17 +316,6 @@ def test_axivity_text_with_a_header(motion):
     motion.check(read_recording(file), motion.acc, motion.gyro)
 
 
-@pytest.mark.parametrize("fill", [0, 1])
-def test_idle_sleep_in_actigraph_text_is_a_gap(motion, fill):
-    motion = motion.at(100, seconds=20)
-    values = motion.acc / G
-    values[:, 500:1500] = fill * values[:, [503]]
-    head = "--- Data File Created By ActiGraph GT3X+ at 100 Hz ---\nX,Y,Z"
-    recording = read_recording(motion.write("a.csv", head, values))
-    assert recording.runs.tolist() == [[0, 0], [500, 15]]
-    assert_allclose(recording.data, np.delete(motion.acc, np.s_[500:1500], axis=1), atol=1e-4)
-
-
 @pytest.mark.parametrize("packed", [False, True])
 def test_an_empty_sensor_file_leaves_the_others_readable(motion, packed):
     motion.write("phone/Accelerometer.csv", "time,x,y,z", motion.t, motion.acc)

@@ -1,10 +1,5 @@
 """GENEActiv's and ActiGraph's own files, read in blocks, against their libraries' whole reading."""
 
-import functools
-import operator
-import struct
-import zipfile
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,8 +11,9 @@ from sktremor.io._decoding.source import Source
 from sktremor.io._options import Options
 from sktremor.io.formats import BY_NAME, _actigraph, _geneactiv
 
+from .logger_files import UNIX, activity, geneactiv_text, hex_digits, record, save_gt3x
+
 G = 9.80665
-UNIX = 1_700_000_000
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
@@ -34,29 +30,6 @@ def decoded(path, format):
     (table,) = BY_NAME[format].decode(Source(path), Options(), log := Log())
     rows = pd.concat(table.chunks(range(4)))
     return rows[0].to_numpy(), rows[[1, 2, 3]].to_numpy(), log
-
-
-def hex_digits(counts):
-    return "".join(f"{count & 0xFFF:03X}" for count in counts.ravel().tolist())
-
-
-def geneactiv_text(counts, fs):
-    pages = np.column_stack([counts, np.full(len(counts), 1234)]).reshape(-1, 300, 4)
-    blanks = [f"Field {at}:" for at in range(41)]
-    lines = ["Device Identity", *blanks, "", "Configuration Info", "Time Zone:GMT -04:00", ""]
-    lines += ["Calibration Data", "x gain:25875", "x offset:439", "y gain:25734", "y offset:-662"]
-    lines += ["z gain:25538", "z offset:-3056", "Volts:300", "Lux:800", "", "Memory Status"]
-    lines += [f"Number of Pages:{len(pages)}", ""]
-    for at, page in enumerate(pages):
-        time = pd.Timestamp("2024-03-14 23:59:55.5") + pd.Timedelta(seconds=at * 300 / fs)
-        lines += ["Recorded Data", "Device Unique Serial Code:1", f"Sequence Number:{at}"]
-        lines += [
-            f"Page Time:{time:%Y-%m-%d %H:%M:%S}:{time.microsecond // 1000:03}",
-            "Unassigned:",
-        ]
-        lines += ["Temperature:21.5", "Battery voltage:4.1", "Device Status:Recording"]
-        lines += [f"Measurement Frequency:{fs}", hex_digits(page)]
-    return "\r\n".join([*lines, ""])
 
 
 @pytest.mark.parametrize("fs", [30.0, 85.7, 100.0])
@@ -84,19 +57,6 @@ def test_a_damaged_page_is_a_gap_and_a_cut_one_is_kept(motion):
     assert str(recording.start_time) == "2024-03-14 23:59:55.500000-04:00"
 
 
-def record(type_, second, payload):
-    content = struct.pack("<BBLH", 0x1E, type_, UNIX + second, len(payload)) + payload
-    return content + bytes([~functools.reduce(operator.xor, content) & 0xFF])
-
-
-def save_gt3x(path, files, fs, settings="Acceleration Scale: 256.0"):
-    with zipfile.ZipFile(path, "w") as archive:
-        archive.writestr("info.txt", f"Sample Rate: {fs}\nTimeZone: 01:00:00\n{settings}")
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return path
-
-
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(("type_", "fs"), [(0, 30), (26, 100), (27, 32)])
 def test_gt3x_is_decoded_as_its_library_does(tmp_path, type_, fs):
@@ -113,11 +73,53 @@ def test_gt3x_is_decoded_as_its_library_does(tmp_path, type_, fs):
     path = save_gt3x(tmp_path / "a.gt3x", {"log.bin": b"".join(records)}, fs)
     seconds, values, log = decoded(path, "actigraph-gt3x")
     with library.FileReader(str(path)) as reader:
-        expected = reader.to_pandas().query("not IdleSleepMode")
+        expected = reader.to_pandas()
     assert_allclose(seconds, expected.index, rtol=0, atol=1e-6)
     assert_array_equal(values, expected[["X", "Y", "Z"]])
-    assert "slept for 50%" in log.notes[0]
-    assert "checksum were left out (1)" in log.warnings[0]
+    assert "slept for 50%" in log.warnings[0]
+    assert "checksum were left out (1)" in log.warnings[1]
+
+
+def read_gt3x(folder, records, settings):
+    pytest.importorskip("pygt3x.reader")
+    path = save_gt3x(folder / "a.gt3x", {"log.bin": b"".join(records)}, 100, settings)
+    return read_recording(path).data.T / G
+
+
+@pytest.mark.parametrize("settings", ["", "Serial Number: NEO1", "Acceleration Scale: 341"])
+def test_the_scale_in_a_gt3x_log_holds_from_there_on(motion, settings):
+    xyz = motion.acc.T / G
+    # ACCEL_SCALE as 256, which is the specification's example, and as 512.
+    stated = {0: bytes.fromhex("0000370000004009"), 3: bytes.fromhex("000037000000400A")}
+    records = []
+    for at, part in enumerate(np.split(xyz, 6)):
+        records += [record(21, at, stated[at])] if at in stated else []
+        records.append(activity(at, part, 256 if at < 3 else 512))
+    assert_allclose(read_gt3x(motion.folder, records, settings), xyz, atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("serial", "firmware", "is_turned"),
+    [("MOS2E1", "1.6.0", True), ("MOS2E1", "1.6.1", False), ("TAS1E1", "1.6.0", False)],
+)
+def test_one_firmware_turns_its_axes(motion, serial, firmware, is_turned):
+    xyz = motion.acc.T / G
+    stored = xyz[:, [1, 0, 2]] * [-1, 1, 1] if is_turned else xyz
+    records = [activity(at, part) for at, part in enumerate(np.split(stored, 6))]
+    settings = f"Serial Number: {serial}\nFirmware: {firmware}\nAcceleration Scale: 256"
+    assert_allclose(read_gt3x(motion.folder, records, settings), xyz, atol=0.002)
+
+
+@pytest.mark.parametrize("count", [1, 3, 99])
+def test_gt3x_records_with_an_odd_count(motion, count):
+    parts = np.split(motion.acc.T / G, 6)
+    parts[4:] = [part[:count] for part in parts[4:]]
+    log = b"".join(activity(at, part) for at, part in enumerate(parts))
+    pytest.importorskip("pygt3x.reader")
+    path = save_gt3x(motion.folder / "a.gt3x", {"log.bin": log}, 100)
+    seconds, values, _ = decoded(path, "actigraph-gt3x")
+    assert_allclose(values, np.vstack(parts), atol=0.002)
+    assert_allclose(seconds[-count:] - UNIX, 5 + np.arange(count) / 100, atol=1e-6)
 
 
 def test_gt3x_files_of_older_loggers(motion):

@@ -22,7 +22,7 @@ def decode(source: Source, dialect: Dialect, log: Log) -> list[Table]:
     elif is_excel(source):
         tables = workbook_tables(source, dialect.decimal, log)
     elif _is_json(source, dialect.encoding):
-        tables = list(json_tables(source.stem, load_json(source, dialect.encoding), log))
+        tables = list(json_tables(source.stem, load_json(source, log, dialect.encoding), log))
     else:
         tables = [delimited_table(source, dialect, log)]
     return [part for table in tables for part in split_by_sensor(table)]

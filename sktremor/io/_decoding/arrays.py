@@ -46,6 +46,7 @@ class Array(NamedTuple):
 
     A file may hold less than the shape claims. Then ``n_written`` is the number of samples up to
     the last one stored, and ``fault`` says why it cannot be read if most of those are missing too.
+    ``chunk_rows`` is the number of samples that are stored together, and so are damaged together.
     """
 
     shape: tuple[int, ...]
@@ -53,6 +54,7 @@ class Array(NamedTuple):
     unit: str = ""
     n_written: int | None = None
     fault: str = ""
+    chunk_rows: int = 0
 
     @property
     def length(self) -> int:
@@ -141,12 +143,41 @@ def array_reader(arrays: Sequence[Array], log: Log) -> ChunkReader:
         if needed and length < arrays[0].length:
             log.warn(f"It is truncated: of {arrays[0].length} rows, at most {length} were written.")
         check_size(4 * length * len(places))
+        n_damaged = 0
         for first in range(0, length, CHUNK_ROWS):
-            rows = {at: arrays[at].rows(first, min(first + CHUNK_ROWS, length)) for at in needed}
+            stop = min(first + CHUNK_ROWS, length)
+            rows, is_damaged = {}, np.zeros(stop - first, dtype=bool)
+            for at in needed:
+                rows[at] = _sound_rows(arrays[at], first, stop, is_damaged)
+            n_damaged += int(is_damaged.sum())
             columns = {position: rows[at][:, column] for position, (at, column) in wanted.items()}
             yield pd.DataFrame(columns, copy=False)
+        if n_damaged:
+            log.warn(f"Rows that are damaged were left out ({n_damaged} of {length}).")
 
     return read
+
+
+def _sound_rows(
+    array: Array, first: int, stop: int, is_damaged: NDArray[np.bool_]
+) -> NDArray[np.generic]:
+    """Return some samples, with NaN for those that cannot be read, which are marked as damaged."""
+    try:
+        return array.rows(first, stop)
+    except ValueError:
+        if not (size := array.chunk_rows):
+            raise
+        rows, n_read = np.full((stop - first, array.width), np.nan), 0
+        edges = [first, *range(first - first % size + size, stop, size), stop]
+        for low, high in itertools.pairwise(edges):
+            try:
+                rows[low - first : high - first] = array.rows(low, high)
+                n_read += 1
+            except ValueError:
+                is_damaged[low - first : high - first] = True
+        if not n_read and not first:
+            raise
+        return rows
 
 
 class _Signal(NamedTuple):

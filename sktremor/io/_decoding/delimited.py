@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..._clock import Log
 from ..._dsp.compiled import worth_compiling
+from .damaged_text import TextDamage, is_amid_noise
 from .header_rows import HEAD_ROWS, TAIL_ROWS, count_trailing_rows, find_table
 from .source import LEGACY_NOTE, Source, Text, check_width, read_text
 from .table import Cells, ChunkReader, Table
@@ -36,6 +37,9 @@ _BYTES_PER_VALUE = 6
 _LONGEST_LINE = 2**19
 _COMMENT_MARKS = (b"#", b"//", b"%")
 _MESSAGE = re.compile(rb"[A-Za-z][\w.:!]* .*")
+
+# A comment that states one of these again, among the data, may change what the rows mean.
+_STATEMENT = re.compile(rb"(.*(?:rate|freq|\bfs\b|interval|unit|scale)[^:=]*)[:=]+(.*)", re.I)
 
 WHITE_SPACE = " "
 # Before version 3.1, pandas gives the same last bit as Arrow only when asked to.
@@ -268,7 +272,8 @@ class Body:
     def read(self, positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         """Yield some columns, a block at a time."""
         numeric = [at for at in positions if at not in self.parser.text_columns]
-        for index, block in enumerate(self._blocks()):
+        damage = self._damage()
+        for index, block in enumerate(self._blocks(damage)):
             if self.ends_in_semicolons:
                 block = re.sub(rb";\r?\n", b"\n", block)
             # Often only the first block is read, to look at the columns. A second one means that
@@ -287,17 +292,25 @@ class Body:
                 yield self.parser.parse(self._without_text_lines(block), positions)
             except TooManyCells as error:
                 line, n_cells = error.args
-                earlier = itertools.islice(self._blocks(), index)
+                earlier = itertools.islice(self._blocks(self._damage()), index)
                 line += len(self.lines_above) + sum(lines.count(b"\n") for lines in earlier)
                 raise ValueError(
                     f"Line {line} has {n_cells} cells where others have {self.parser.width}. "
                     "Correct that line."
                 ) from None
+        damage.report(self.log)
+
+    @property
+    def _empty_row(self) -> bytes:
+        return self.parser.delimiter.join(["nan"] * self.parser.width).encode()
+
+    def _damage(self) -> TextDamage:
+        return TextDamage(self._empty_row)
 
     def _without_text_lines(self, block: bytes) -> bytes:
         """Drop comments, and leave an empty row where a logger wrote a header or a message."""
         header = {line.encode().strip() for line in self.lines_above} - {b""}
-        empty_row = self.parser.delimiter.join(["nan"] * self.parser.width).encode()
+        empty_row, stated = self._empty_row, dict(filter(None, map(_statement_in, header)))
         lines = bytes(block).split(b"\n")
         for at, line in enumerate(lines):
             if (line := line.removeprefix(codecs.BOM_UTF8).strip()) in header:
@@ -306,25 +319,32 @@ class Body:
             elif line.startswith(_COMMENT_MARKS) and not re.match(rb"#[A-Z/0]+[!?A]", line):
                 lines[at] = b""
                 self.log.note("Comments among the data were left out.")
+                if (found := _statement_in(line)) and stated.get(found[0], found[1]) != found[1]:
+                    self.log.warn(
+                        f"The comment {line.decode()[:60]!r} among the data differs from the one "
+                        "above them, by which all rows were read. Split the file there."
+                    )
             elif _MESSAGE.fullmatch(line) and self.parser.delimiter.encode() not in line:
                 lines[at] = empty_row
                 self.log.warn("Lines of text among the data were taken for lost samples.")
         return b"\n".join(lines)
 
-    def _blocks(self) -> Iterator[bytes]:
+    def _blocks(self, damage: TextDamage) -> Iterator[bytes]:
         """Yield whole lines as valid UTF-8, without what follows the data."""
         rest: Any = bytearray()  # every parser takes it as it takes bytes
         for piece in self._pieces():
-            rest += piece.replace(b"\x00", b"") if b"\x00" in piece else piece
+            rest += damage.without_padding(piece)
             if len(rest) < BLOCK_BYTES:
                 continue
             if cut := _last_line_end(rest, len(rest) - _TAIL_BYTES):
                 block, rest = rest, rest[cut:]
                 del block[cut:]  # which, unlike a slice, copies nothing
-                yield _valid(block)
+                yield damage.as_valid(block)
             elif len(rest) > _TAIL_BYTES + _LONGEST_LINE:
                 raise ValueError("A line is too long for this to be a table.")
-        lines = _valid(bytes(rest)).rstrip(b"\r\n\x1a").rsplit(b"\n", TAIL_ROWS)
+        # Memory that was never written to may follow the last line.
+        last_block = damage.as_valid(bytes(rest).rstrip(b"\xff"))
+        lines = last_block.rstrip(b"\r\n\x1a").rsplit(b"\n", TAIL_ROWS)
         tail = [line.decode().replace("\r", "") for line in lines[-TAIL_ROWS:]]
         n_trailing = count_trailing_rows(split_cells(tail, self.parser.delimiter), self.log)
         if kept := lines[: len(lines) - n_trailing]:
@@ -349,10 +369,13 @@ def _last_line_end(text: bytes, limit: int) -> int:
     """Return where the last line before ``limit`` ends, outside quotes if they come in pairs."""
     limit = max(limit, 0)
     cut = text.rfind(b"\n", 0, limit) + 1 or text.rfind(b"\r", 0, limit) + 1
-    if text.find(b'"', 0, cut) >= 0 and text.count(b'"', 0, cut) % 2:
-        return text.rfind(b"\n", 0, text.rfind(b'"', 0, cut)) + 1 or cut
+    quote = text.rfind(b'"', 0, cut)
+    if quote >= 0 and text.count(b'"', 0, cut) % 2 and not is_amid_noise(text, quote):
+        return text.rfind(b"\n", 0, quote) + 1 or cut
     return cut
 
 
-def _valid(block: bytes) -> bytes:
-    return block if block.isascii() else block.decode(errors="replace").encode()
+def _statement_in(comment: bytes) -> tuple[bytes, bytes] | None:
+    """Return the label and the value in a line that states a rate, a unit or a scale."""
+    found = _STATEMENT.match(comment)
+    return (found[1].strip(), found[2].strip()) if found else None

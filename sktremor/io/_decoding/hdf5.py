@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ def is_hdf5(start: bytes) -> bool:
     return start.startswith(_SIGNATURE) or start[512:].startswith(_SIGNATURE)
 
 
-def read_contents(path: Path) -> Contents:
+def read_contents(path: PathLike[str]) -> Contents:
     """List a file, without reading its arrays."""
     h5py = require("h5py", "HDF5 files")
     contents = Contents({}, {})
@@ -62,15 +62,19 @@ def is_in_file(data_set: Any) -> bool:
     return data_set.shape is not None and not data_set.external
 
 
-def stored_array(path: Path, data_set: Any, name: str, field: str | None = None) -> Array:
+def stored_array(path: PathLike[str], data_set: Any, name: str, field: str | None = None) -> Array:
     """Return the data set at ``name`` as an array that stays on disk."""
     array = Array(data_set.shape, partial(_take, path, name, field))
-    if not data_set.chunks or not 0 < _n_stored(data_set) < data_set.size:
+    if not data_set.chunks:
+        return array._replace(fault=shortfall(data_set))
+    time_axis = int(np.argmax(data_set.shape))
+    array = array._replace(chunk_rows=data_set.chunks[time_axis])
+    if not 0 < _n_stored(data_set) < data_set.size:
         return array._replace(fault=shortfall(data_set))
     # A logger that stops early leaves the end of the space that it set aside unwritten.
-    time_axis, firsts = int(np.argmax(data_set.shape)), []
+    firsts = []
     data_set.id.chunk_iter(lambda chunk: firsts.append(chunk.chunk_offset[time_axis]))
-    n_written = min(max(firsts) + data_set.chunks[time_axis], array.length)
+    n_written = min(max(firsts) + array.chunk_rows, array.length)
     return array._replace(n_written=n_written, fault=shortfall(data_set, n_written / array.length))
 
 
@@ -101,6 +105,6 @@ def _n_stored(data_set: Any) -> int:
     return data_set.size if data_set.id.get_storage_size() else 0
 
 
-def _take(path: Path, name: str, field: str | None, index: Any) -> NDArray[Any]:
+def _take(path: PathLike[str], name: str, field: str | None, index: Any) -> NDArray[Any]:
     with parsing(_KIND), require("h5py", "HDF5 files").File(path, "r") as file:
         return np.asarray((file[name].fields(field) if field else file[name])[index])

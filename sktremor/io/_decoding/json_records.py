@@ -19,19 +19,28 @@ from .values import as_number, is_number
 _DEEPEST_TABLE = 4
 _FEWEST_KEYED_RECORDS = 50
 _METADATA = re.compile(r"meta(data)?|header|info|config(uration)?|settings|device", re.I)
-_BETWEEN_DOCUMENTS = re.compile(r"[\s,]*")
+_DOCUMENT_START = re.compile(r"[^\s,]")
+_LINES_OF_RECORDS = re.compile(r"\s*(\{.*\},?\s*\n){2}")
 
 
-def load_json(source: Source, encoding: str | None = None) -> Any:
-    """Return a file's one document, or the list of several that follow each other."""
+def load_json(source: Source, log: Log, encoding: str | None = None) -> Any:
+    """Return a file's one document, or the list of several that follow each other.
+
+    Where each document has a line of its own, the damaged lines are left out.
+    """
     text = read_text(source, encoding).text
-    decoder, documents, at = json.JSONDecoder(), [], 0
-    try:
-        while (at := _BETWEEN_DOCUMENTS.match(text, at).end()) < len(text):  # type: ignore[union-attr]
-            document, at = decoder.raw_decode(text, at)
+    decoder, documents, at, n_damaged = json.JSONDecoder(), [], 0, 0
+    while start := _DOCUMENT_START.search(text, at):
+        try:
+            document, at = decoder.raw_decode(text, start.start())
             documents.append(document)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"It is truncated or not valid JSON ({error}).") from None
+        except (ValueError, RecursionError) as error:
+            if len(documents) < 2 or not _LINES_OF_RECORDS.match(text):
+                raise ValueError(f"It is truncated or not valid JSON ({error}).") from None
+            following = text.find("\n{", start.start())
+            at, n_damaged = following if following > 0 else len(text), n_damaged + 1
+    if n_damaged:
+        log.warn(f"Lines that are damaged or truncated were left out ({n_damaged}).")
     return documents[0] if len(documents) == 1 else documents
 
 

@@ -64,7 +64,7 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
     h5py = require("h5py", "MATLAB files of version 7.3")
     # HDF5 finds a cell's path by searching the file, so all paths are listed once, by address.
     paths: dict[int, str] = {}
-    seen = set()
+    seen, path = set(), source.on_disk()
 
     def value_of(node: Any) -> Any:
         address = h5py.h5o.get_info(node.id).addr
@@ -82,7 +82,7 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
         if node.attrs.get("MATLAB_class") == b"char":
             rows = node[()].T if node.size < _LONGEST_TEXT else []
             return "\n".join("".join(map(chr, row)).strip() for row in rows)
-        return stored_array(source.path, node, paths[address]) if node.dtype.kind in "fiu" else None
+        return stored_array(path, node, paths[address]) if node.dtype.kind in "fiu" else None
 
     def struct_of(group: Any) -> Any:
         # A link may point into any other file on the machine.
@@ -100,7 +100,7 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
     def note_path(name: bytes, info: Any) -> None:
         paths[info.addr] = name.decode()
 
-    with h5py.File(source.path, "r") as file:
+    with h5py.File(path, "r") as file:
         h5py.h5o.visit(file.id, note_path, info=True)
         return dict(value_of(file))
 

@@ -5,7 +5,11 @@ import contextlib
 import functools
 import gzip
 import io
+import os
 import re
+import shutil
+import tempfile
+import weakref
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -88,6 +92,12 @@ class Source(NamedTuple):
             is_plain = self.member is None and stream.seekable()
             return self.path if is_plain else io.BytesIO(stream.read())
 
+    def on_disk(self) -> os.PathLike[str]:
+        """Return the path, for a library that needs one; that of a copy, if the file is packed."""
+        with self.open() as stream:
+            is_plain = self.member is None and stream.seekable()
+            return self.path if is_plain else _TemporaryCopy(stream)
+
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
         """Yield the unpacked bytes."""
@@ -110,6 +120,19 @@ class Source(NamedTuple):
                 yield member
 
 
+class _TemporaryCopy(os.PathLike[str]):
+    """The path of a file that is deleted once nothing refers to this object."""
+
+    def __init__(self, content: IO[bytes]) -> None:
+        handle, self._path = tempfile.mkstemp(prefix="sktremor-")
+        weakref.finalize(self, os.unlink, self._path)
+        with open(handle, "wb") as file:
+            shutil.copyfileobj(content, file)
+
+    def __fspath__(self) -> str:
+        return self._path
+
+
 class _Gunzip(io.RawIOBase):
     """Unpacks a gzip stream within the limits, though the format does not declare its size."""
 
@@ -123,7 +146,7 @@ class _Gunzip(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._unpacked.readinto(buffer)
+        count = self._unpacked.readinto1(buffer)
         size = self._unpacked.tell()
         check_size(size, self._status.st_size)
         if (stretch := size - self._checked) >= _STRETCH_BYTES:
@@ -185,7 +208,7 @@ def check_file(path: Path) -> None:
     check_size(size)
 
 
-def check_archive(file: Path | IO[bytes]) -> list[str]:
+def check_archive(file: os.PathLike[str] | IO[bytes]) -> list[str]:
     """Return the names in a zip file, if it unpacks within the limits."""
     with zipfile.ZipFile(file) as archive:
         members = archive.infolist()

@@ -42,10 +42,11 @@ class ApdmHdf5(Format):
     units = SI
 
     def claims(self, source: Source) -> bool:
-        return source.suffix in (".h5", ".hdf5") and bool(_groups(read_contents(source.path)))
+        is_named = source.suffix in (".h5", ".hdf5")
+        return is_named and bool(_groups(read_contents(source.on_disk())))
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
-        contents = read_contents(source.path)
+        contents = read_contents(source.on_disk())
         if not (groups := _groups(contents)):
             raise NoSensorDataError("It holds no Opal's accelerometer and time.")
         # An Opal that never recorded may have only its settings.

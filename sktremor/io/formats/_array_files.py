@@ -100,7 +100,7 @@ class Hdf5(Format):
     decodes_one_part = True
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
-        contents = read_contents(source.path)
+        contents = read_contents(source.on_disk())
         if any(path.endswith("/pandas_type") for path in contents.texts):
             raise ValueError(
                 "It is a table that pandas stored. Open it with pandas.read_hdf, and pass that to "

@@ -1,12 +1,18 @@
 """Axivity AX3 and AX6 loggers."""
 
+import itertools
 import math
 import re
+import tempfile
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..._clock import Log, clock_stamps, close_up_blocks
 from .._decoding.errors import parsing, require
@@ -15,16 +21,36 @@ from .._decoding.table import Table
 from .._decoding.values import plain
 from .._options import Options
 from ._columns import sample_numbers
+from ._damage import Damage, Dated, read_pieces, without_misdated
 from ._format import Format, Layout, usual_units
 from ._loggers import Samples, axis_names, check_samples, logger_table
 
 _HEADER_BYTES, _BLOCK_BYTES = 1024, 512
 # A block holds 40 to 120 samples.
 _BLOCKS_AT_ONCE = 4096
+# How a block of samples begins: its type, and the number of bytes that follow.
+_BLOCK_MARK = re.compile(b"AX\xfc\x01")
+# The fields of a block that say when its samples were taken.
+_TIMING = np.dtype(
+    {
+        "names": ["date", "rate_code", "n_samples"],
+        "formats": ["<u4", "u1", "<u2"],
+        "offsets": [14, 24, 28],
+        "itemsize": _BLOCK_BYTES,
+    }
+)
+_UNUSED = b"\x00\xff"
 _UNITS = usual_units(acc="g", gyro="deg/s")
 _UNIX_SECONDS = re.compile(r"\d{10}([.,]\d*)?")
 # In rad/s, no wrist turns so fast half of the time, and no gyroscope's range goes beyond 35.
 _FASTEST_USUAL, _FASTEST = 15, 40
+
+
+class _Numbered(NamedTuple):
+    """A block's place in the file, and its bytes."""
+
+    number: int
+    content: bytes
 
 
 class AxivityBinary(Format):
@@ -40,22 +66,12 @@ class AxivityBinary(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         library = require("cwa_reader_rs", "Axivity .cwa files")
-        n_blocks = max(source.size - _HEADER_BYTES, 0) // _BLOCK_BYTES
-
-        def frames() -> Iterator[pd.DataFrame]:
-            for first in range(0, n_blocks, _BLOCKS_AT_ONCE):
-                last = min(first + _BLOCKS_AT_ONCE, n_blocks)
-                if len(frame := _read_blocks(library, source, first, last)):
-                    yield frame
-
-        opening = next(frames(), pd.DataFrame())
+        opening = next(_frames(library, source, log), pd.DataFrame())
         check_samples(len(opening))
-        if source.size % _BLOCK_BYTES:
-            log.warn("The last block is incomplete, and was dropped: the file may be truncated.")
         units = {kind: unit for kind, unit in _UNITS.items() if f"{kind}_x" in opening}
 
         def blocks() -> Iterator[Samples]:
-            for frame in frames():
+            for frame in _frames(library, source, log):
                 stamps = close_up_blocks(clock_stamps(frame.index)).values
                 yield stamps, frame.reindex(columns=axis_names(*units)).to_numpy()
 
@@ -63,10 +79,92 @@ class AxivityBinary(Format):
         return [logger_table(source.stem, blocks, units, first_stamps.tick, first_stamps.start)]
 
 
-def _read_blocks(library: Any, source: Source, first: int, stop: int) -> pd.DataFrame:
+def _frames(library: ModuleType, source: Source, log: Log) -> Iterator[pd.DataFrame]:
+    """Yield the samples of the sound blocks.
+
+    The library checks no block, and reads only from a path. So it is given a small file at a time,
+    with the header and some blocks that follow each other.
+    """
+    header, seconds_each = source.first_bytes(_HEADER_BYTES), 0.0
+    damage = Damage("Blocks that are damaged or fail their checksum")
+    blocks = without_misdated(_sound_blocks(source, damage, log), damage)
+    last: _Numbered | None = None
+    with tempfile.TemporaryDirectory(prefix="sktremor-") as folder:
+        path = Path(folder, "blocks.cwa")
+        while batch := list(itertools.islice(blocks, _BLOCKS_AT_ONCE)):
+            seconds_each = batch[0].end - batch[0].start
+            for run in _unbroken_runs([block.content for block in batch]):
+                # The end of one block gives the next its first sample's time.
+                lead = [last] if last and last.number + 1 == run[0].number else []
+                path.write_bytes(b"".join([header, *(block.content for block in lead + run)]))
+                last = run[-1]
+                if len(frame := _read_blocks(library, path, len(lead), len(lead + run))):
+                    yield frame
+    damage.report(seconds_each, log)
+
+
+def _sound_blocks(source: Source, damage: Damage, log: Log) -> Iterator[Dated[_Numbered]]:
+    """Yield the blocks that pass their checksum, wherever they begin."""
+    rest, n_passed, expected = b"", 0, _HEADER_BYTES
+    # Where the last bytes end that are not unused memory.
+    used = 0
+    with source.open() as stream:
+        for piece in read_pieces(stream, _BLOCKS_AT_ONCE * _BLOCK_BYTES, log, has_checksums=True):
+            text = rest + piece
+            for first, start, end in _find_blocks(text):
+                if (place := n_passed + first) >= expected:
+                    damage.n_blocks += -((expected - place) // _BLOCK_BYTES)
+                    expected = place + _BLOCK_BYTES
+                    content = text[first : first + _BLOCK_BYTES]
+                    yield Dated(start, end, _Numbered(place // _BLOCK_BYTES, content))
+            if filled := len(text.rstrip(_UNUSED)):
+                used = n_passed + filled
+            rest = text[1 - _BLOCK_BYTES :]
+            n_passed += len(text) - len(rest)
+    n_whole = (n_passed + len(rest) - expected) // _BLOCK_BYTES
+    n_used = -((expected - used) // _BLOCK_BYTES)
+    damage.n_blocks += max(min(n_whole, n_used), 0)
+    if n_used > max(n_whole, 0):
+        log.warn("The last block is incomplete, and was dropped: the file may be truncated.")
+
+
+def _find_blocks(text: bytes) -> list[tuple[int, float, float]]:
+    """Return where each sound block begins, and roughly the seconds at which it starts and ends."""
+    marks = _BLOCK_MARK.finditer(text, 0, max(len(text) - _BLOCK_BYTES + 4, 0))
+    if not (firsts := np.array([mark.start() for mark in marks], dtype=np.intp)).size:
+        return []
+    blocks = sliding_window_view(np.frombuffer(text, np.uint8), _BLOCK_BYTES)[firsts]
+    timing = blocks.view(_TIMING).ravel()
+    starts = _seconds_of(timing["date"])
+    ends = starts + timing["n_samples"] / (3200 / 2.0 ** (15 - timing["rate_code"] % 16))
+    # A block's 16-bit words add up to 0.
+    is_sound = (blocks.view("<u2").sum(axis=1, dtype=np.uint16) == 0) & np.isfinite(starts)
+    return list(zip(*(part[is_sound].tolist() for part in (firsts, starts, ends)), strict=True))
+
+
+def _seconds_of(dates: NDArray[np.uint32]) -> NDArray[np.float64]:
+    """Return Unix times from dates that are packed into bits; NaN for those that cannot be."""
+    year, month, day, hour, minute, second = (
+        (dates >> shift).astype(np.int64) % 2**n_bits
+        for shift, n_bits in ((26, 6), (22, 4), (17, 5), (12, 5), (6, 6), (0, 6))
+    )
+    months = np.datetime64("2000-01") + 12 * year + month - 1
+    days = months.astype("M8[D]") + day - 1
+    is_date = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    is_time = (hour < 24) & (minute < 60) & (second < 60)
+    seconds = 86400 * days.astype(np.int64) + 3600 * hour + 60 * minute + second
+    return np.where(is_date & is_time, seconds, np.nan)
+
+
+def _unbroken_runs(blocks: list[_Numbered]) -> list[list[_Numbered]]:
+    breaks = 1 + np.flatnonzero(np.diff([block.number for block in blocks]) != 1)
+    return [blocks[first:stop] for first, stop in itertools.pairwise([0, *breaks, len(blocks)])]
+
+
+def _read_blocks(library: ModuleType, path: Path, first: int, stop: int) -> pd.DataFrame:
     with parsing("an Axivity file"):
         return library.read_cwa_file(
-            str(source.path),
+            str(path),
             library.blocks(first, stop),
             include_magnetometer=False,
             include_temperature=False,

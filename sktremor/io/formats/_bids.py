@@ -134,7 +134,7 @@ def _sidecars(source: Source, ending: str) -> list[Path]:
 def _stated_rate(source: Source) -> float | None:
     """Return the measured rate, or else the nominal one, of the nearest sidecar with either."""
     for sidecar in reversed(_sidecars(source, "motion.json")):
-        fields = load_json(Source(sidecar))
+        fields = load_json(Source(sidecar), Log())
         for name in _RATE_FIELDS if isinstance(fields, dict) else ():
             if (fs := as_number(str(fields.get(name)))) > 0:
                 return fs

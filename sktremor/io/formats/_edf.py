@@ -5,6 +5,7 @@ handed the header with a block of whole records at a time. So memory stays bound
 would warn of, a cut-off end or a missing calibration, is found here and goes into the notes.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -19,6 +20,7 @@ from .._decoding.errors import parsing, require
 from .._decoding.source import MAX_PACKING_RATIO, Source
 from .._decoding.table import Table
 from .._options import Options
+from ._damage import Damage, Dated, read_pieces, without_misdated
 from ._format import Format
 from ._loggers import COUNTS, check_samples, on_unknown_date
 
@@ -32,7 +34,9 @@ _DATE, _N_RECORDS, _N_SIGNALS = slice(168, 176), slice(236, 244), slice(252, 256
 # The signals' fields are stored field by field: the bytes of the earlier ones, and the width.
 _LABELS, _SAMPLES_PER_RECORD = (0, 16), (216, 8)
 _ANNOTATIONS = (b"EDF Annotations", b"BDF Annotations")
-_ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
+_ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
+# A shorter record may be all zeros by chance.
+_FEWEST_FILLED_BYTES = 64
 _UNCALIBRATED = "is not calibrated, as its header gives it no range"
 
 
@@ -52,8 +56,9 @@ class Edf(Format):
         with parsing(_KIND):
             edf = records.parse(first_block[: records.size])
             rates = [signal.sampling_frequency for signal in edf.signals]
-            onsets = records.onsets() if edf.reserved[3:] == "+D" else np.empty(0)
-            has_pauses = not np.allclose(np.diff(onsets), edf.data_record_duration, 0, 1e-6)
+            duration = edf.data_record_duration
+            onsets = records.onsets(duration) if edf.reserved[3:] == "+D" else np.empty(0)
+            has_pauses = not np.allclose(np.diff(onsets), duration, 0, 1e-6)
         start = _start(edf, records.header[_DATE], log)
         tables = []
         for fs in filter(None, dict.fromkeys(rates)):
@@ -87,7 +92,7 @@ class _Records:
     """A file's header, and its records of ``size`` bytes each."""
 
     def __init__(self, source: Source, log: Log) -> None:
-        self._source, self._log = source, log
+        self._source, self.log = source, log
         library = require("edfio", "EDF and BDF files")
         with parsing(_KIND):
             n_signals = int(source.first_bytes(_HEADER_BYTES)[_N_SIGNALS])
@@ -114,14 +119,16 @@ class _Records:
         n_bytes = 0
         with self._source.open() as stream:
             stream.read(len(self.header))
-            while block := stream.read(max(BLOCK_BYTES // self.size, 1) * self.size):
+            for block in read_pieces(
+                stream, max(BLOCK_BYTES // self.size, 1) * self.size, self.log
+            ):
                 n_bytes += len(block)
                 if whole := block[: len(block) - len(block) % self.size]:
                     yield whole
         n_records, rest = divmod(n_bytes, self.size)
         if rest or n_records != self._n_stated:
             part = " and part of one" if rest else ""
-            self._log.warn(
+            self.log.warn(
                 f"It has {n_records} records{part}, where it states {self._n_stated}: it may be "
                 "truncated."
             )
@@ -132,17 +139,36 @@ class _Records:
         header[_N_RECORDS] = b"%-8d" % (len(block) // self.size)
         return self._read(bytes(header) + block, header_encoding="latin-1")
 
-    def onsets(self) -> NDArray[np.float64]:
-        """Return each record's start in seconds, which its first annotation states."""
-        if (first := self._annotations_at) is None:
+    def onsets(self, duration: float) -> NDArray[np.float64]:
+        """Return each record's start in seconds; NaN where it is unreadable or out of order."""
+        if self._annotations_at is None:
             return np.empty(0)
-        onsets = []
-        for block in self.blocks():
-            for at in range(first, len(block), self.size):
-                if not (found := _ONSET.match(block, at)):
-                    raise ValueError("a record does not state its time")
-                onsets.append(float(found[0]))
-        return np.array(onsets)
+        stated = [onset for block in self.blocks() for onset in self._onsets_in(block)]
+        dated = (Dated(onset, onset + duration, at) for at, onset in enumerate(stated))
+        onsets = np.full(len(stated), np.nan)
+        for onset, _, at in without_misdated(dated, Damage(""), longest_pause=math.inf):
+            onsets[at] = onset
+        if np.isnan(onsets).all():
+            raise ValueError("no record states its time")
+        return onsets
+
+    def find_damaged(self, block: bytes) -> NDArray[np.bool_]:
+        """Mark the records that lack their time in EDF+, or are filled as unused memory is."""
+        records = np.frombuffer(block, np.uint8).reshape(-1, self.size)
+        if self._annotations_at is not None:
+            is_damaged = np.isnan(self._onsets_in(block))
+            if not is_damaged.all():  # Some programs leave the annotations empty.
+                return is_damaged
+        if self.size < _FEWEST_FILLED_BYTES:
+            return np.zeros(len(records), dtype=bool)
+        return np.asarray((records.max(axis=1) == 0) | (records.min(axis=1) == 0xFF))
+
+    def _onsets_in(self, block: bytes) -> list[float]:
+        """Return the start of each record, which its first annotation states, or NaN."""
+        places = range(self._annotations_at or 0, len(block), self.size)
+        return [
+            float(found[0]) if (found := _ONSET.match(block, at)) else math.nan for at in places
+        ]
 
 
 def _read(
@@ -152,7 +178,7 @@ def _read(
     positions: Sequence[int],
 ) -> Iterator[pd.DataFrame]:
     """Yield columns of the signals with these numbers, after their times if there are onsets."""
-    n_read = 0
+    n_read, duration, damage = 0, 0.0, Damage("Records that are damaged")
     for block in records.blocks():
         with parsing(_KIND):
             edf = records.parse(block)
@@ -162,13 +188,22 @@ def _read(
                 for at, signal in enumerate(signals, onsets is not None)
                 if at in positions
             }
+        n_samples, duration = signals[0].samples_per_data_record, edf.data_record_duration
+        is_damaged = records.find_damaged(block)
         if onsets is not None:
-            within = np.arange(signals[0].samples_per_data_record) / signals[0].sampling_frequency
-            columns[0] = np.add.outer(
-                onsets[n_read : n_read + edf.num_data_records], within
-            ).ravel()
-        n_read += edf.num_data_records
-        yield pd.DataFrame({at: columns[at] for at in positions}, copy=False)
+            starts = onsets[n_read : n_read + len(is_damaged)]
+            is_damaged |= np.isnan(starts)
+            within = np.arange(n_samples) / signals[0].sampling_frequency
+            columns[0] = np.add.outer(starts, within).ravel()
+        n_read += len(is_damaged)
+        frame = pd.DataFrame({at: columns[at] for at in positions}, copy=False)
+        if is_damaged.any():
+            damage.n_blocks += int(is_damaged.sum())
+            is_sound = ~is_damaged.repeat(n_samples)
+            # Without times, only empty rows keep the later ones in their place.
+            frame = frame[is_sound] if onsets is not None else frame[is_sound].reindex(frame.index)
+        yield frame
+    damage.report(duration, records.log)
 
 
 def _is_calibrated(signal: Any) -> bool:

@@ -1,13 +1,15 @@
 """GENEActiv loggers."""
 
 import binascii
+import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..._clock import Log
 from .._decoding.errors import parsing
@@ -15,6 +17,7 @@ from .._decoding.source import Source
 from .._decoding.table import Table
 from .._options import Options
 from ._columns import by_position
+from ._damage import Damage, Dated, read_pieces, without_misdated
 from ._format import Format, Layout, usual_units
 from ._loggers import Samples, at_offset, check_samples, logger_table
 
@@ -28,6 +31,15 @@ _PAGE_FIELDS = re.compile(
 _ISO_TIME = "{}-{:02}-{:02}T{:02}:{:02}:{:02}.{:03}"
 # x, y and z have three hexadecimal digits each, and light and the button share three more.
 _DIGITS_PER_SAMPLE = 12
+_SAMPLES_PER_PAGE = 300
+# The digits of a page, and roughly the lines above them.
+_PAGE_BYTES, _FIELD_BYTES = _DIGITS_PER_SAMPLE * _SAMPLES_PER_PAGE, 200
+# Erased memory, and memory filled with zeros. A sample's last bit is never set, and no logger
+# is weightless and in the dark without noise.
+_FILLS = (b"\xff" * 6, bytes(6 * 12))
+# In counts, about 4 g. A page is noise if so many samples that have the last bit set leap so far.
+_WILD_LEAP, _FEWEST_WILD = 1024, 3
+_EVEN_BYTES = bytes(range(0, 256, 2))
 
 
 class GeneactivBinary(Format):
@@ -57,7 +69,7 @@ class GeneactivBinary(Format):
 
 
 class _Page(NamedTuple):
-    start: np.datetime64
+    start: int  # in nanoseconds
     fs: float
     samples: bytes
 
@@ -71,47 +83,85 @@ def _blocks(source: Source, header: dict[str, str], log: Log) -> Iterator[Sample
         )
     if not gains.all():
         raise ValueError("It is not calibrated: a gain in its header is 0. Extract it again.")
-    n_pages = n_damaged = 0
-    for texts in _page_texts(source):
-        pages = [page for text in texts if (page := _parse_page(text))]
-        n_pages, n_damaged = n_pages + len(texts), n_damaged + len(texts) - len(pages)
-        if pages:
-            stamps, counts = _unpack(pages)
-            yield stamps, (100 * counts - offsets) / gains
-    if (stated := header.get("Number of Pages", "")).isdigit() and n_pages < int(stated):
-        log.warn(f"It has {n_pages} of the {stated} pages that it states: it may be truncated.")
-    if n_damaged:
-        log.warn(f"Pages that are damaged or truncated were left out ({n_damaged}).")
+    damage, seconds_each = Damage("Pages that are damaged or truncated"), 0.0
+    parsed = _sound_pages(_page_texts(source, log), header, damage, log)
+    pages = without_misdated(_at_one_rate(parsed, damage), damage)
+    while batch := [page for *_, page in itertools.islice(pages, BLOCK_BYTES // _PAGE_BYTES + 1)]:
+        seconds_each = _SAMPLES_PER_PAGE / batch[0].fs
+        stamps, counts = _unpack(batch)
+        yield stamps, (100 * counts - offsets) / gains
+    damage.report(seconds_each, log)
 
 
-def _page_texts(source: Source) -> Iterator[list[bytes]]:
-    """Yield the text of some whole pages at a time, and then of the last."""
+def _page_texts(source: Source, log: Log) -> Iterator[tuple[bytes, bool]]:
+    """Yield the text of each page, and whether it is the last."""
     with source.open() as stream:
         rest, n_to_skip = b"", 1  # The header stands before the first mark.
-        while block := stream.read(BLOCK_BYTES):
-            *texts, rest = (rest + block).split(_PAGE_MARK)
-            yield texts[n_to_skip:]
+        for piece in read_pieces(stream, BLOCK_BYTES, log):
+            *texts, rest = (rest + piece).split(_PAGE_MARK)
+            yield from ((text, False) for text in texts[n_to_skip:])
             n_to_skip = 0 if texts else n_to_skip
-            # So much text without a mark is no page, and only its end may begin one.
-            rest = rest[-_HEADER_BYTES:]
+            if len(rest) > 2 * _HEADER_BYTES:  # Only its start can be a page, and its end a mark.
+                rest = rest[:_HEADER_BYTES] + rest[-len(_PAGE_MARK) :]
     if not n_to_skip:
-        # Only the last page may end in the middle of a sample.
-        fields, newline, digits = rest.rstrip(b"\r\n\0 ").rpartition(b"\n")
-        yield [fields + newline + digits[: len(digits) - len(digits) % _DIGITS_PER_SAMPLE]]
+        yield rest, True
 
 
-def _parse_page(text: bytes) -> _Page | None:
-    """Return a page, or None if it is damaged."""
+def _sound_pages(
+    texts: Iterable[tuple[bytes, bool]], header: dict[str, str], damage: Damage, log: Log
+) -> Iterator[_Page]:
+    """Yield the pages that can be read, and warn at the end if some are not there at all."""
+    n_pages = 0
+    for text, is_last in texts:
+        # Damage that takes a mark leaves the pages after it in one text with the page before.
+        n_in_text = 1 if is_last else max(round(len(text) / (_PAGE_BYTES + _FIELD_BYTES)), 1)
+        page = _parse_page(text, is_last)
+        n_pages += n_in_text
+        damage.n_blocks += n_in_text - (page is not None)
+        if page is not None:
+            yield page
+    if (stated := header.get("Number of Pages", "")).isdigit() and n_pages < int(stated):
+        log.warn(f"It has {n_pages} of the {stated} pages that it states: it may be truncated.")
+
+
+def _parse_page(text: bytes, is_last: bool) -> _Page | None:
+    """Return a page, or None if it is damaged. Only the last may be cut short."""
     if not (found := _PAGE_FIELDS.search(text)):
         return None
-    digits = text[found.end() :].strip()
+    digits = text[found.end() :].lstrip().partition(b"\n")[0].rstrip(b"\r\0 ")
+    if is_last:
+        digits = digits[: len(digits) - len(digits) % _DIGITS_PER_SAMPLE]
+    if not digits or len(digits) > _PAGE_BYTES or (len(digits) < _PAGE_BYTES and not is_last):
+        return None
     numbers = [*found[1].split(b"-"), *found[2].split(b":"), found[3]]
     try:
-        start = np.datetime64(_ISO_TIME.format(*map(int, numbers)), "ns")
+        start = pd.Timestamp(_ISO_TIME.format(*map(int, numbers))).as_unit("ns").value
         page = _Page(start, float(found[4].replace(b",", b".")), binascii.a2b_hex(digits))
     except ValueError:
         return None
-    return page if digits and page.fs > 0 and not len(digits) % _DIGITS_PER_SAMPLE else None
+    is_filled = any(fill in page.samples for fill in _FILLS)
+    return None if is_filled or not page.fs > 0 or _is_noise(page.samples) else page
+
+
+def _is_noise(samples: bytes) -> bool:
+    """Tell a page with random digits, which no checksum would show."""
+    if not samples[5::6].translate(None, _EVEN_BYTES):
+        return False
+    leaps = np.abs(np.diff(_counts_in(samples), axis=0)).max(axis=1)
+    is_marked = np.frombuffer(samples, np.uint8)[11::6] % 2 == 1
+    return int((is_marked & (leaps > _WILD_LEAP)).sum()) >= _FEWEST_WILD
+
+
+def _at_one_rate(pages: Iterable[_Page], damage: Damage) -> Iterator[Dated[_Page]]:
+    """Yield the pages with their times, but none whose rate is that of no page beside it."""
+    padded = itertools.chain([None], pages, [None])
+    for (before, page), (_, after) in itertools.pairwise(itertools.pairwise(padded)):
+        assert page is not None
+        rates = [other.fs for other in (before, after) if other is not None]
+        if rates and page.fs not in rates:
+            damage.n_blocks += 1
+        else:
+            yield Dated(page.start / 1e9, page.start / 1e9 + _SAMPLES_PER_PAGE / page.fs, page)
 
 
 def _unpack(pages: list[_Page]) -> Samples:
@@ -121,11 +171,15 @@ def _unpack(pages: list[_Page]) -> Samples:
     in_page = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
     # In single precision, the stamps are those of the actfast library to the nanosecond.
     steps = (1e9 / np.array(rates, np.float32)).astype(np.int64)
-    stamps = np.repeat(np.array(starts).view(np.int64), lengths) + in_page * steps.repeat(lengths)
+    stamps = np.repeat(np.array(starts, np.int64), lengths) + in_page * steps.repeat(lengths)
+    return stamps, _counts_in(b"".join(samples))
+
+
+def _counts_in(samples: bytes) -> NDArray[np.float32]:
     # With a count at the top of a 16-bit word, shifting it down extends its sign.
-    first, second, third = np.frombuffer(b"".join(samples), ">u2").reshape(-1, 3).T
+    first, second, third = np.frombuffer(samples, ">u2").reshape(-1, 3).T
     words = np.column_stack([first, first << 12 | second >> 4, second << 8 | third >> 8])
-    return stamps, (words.astype(np.int16) >> 4).astype(np.float32)
+    return (words.astype(np.int16) >> 4).astype(np.float32)
 
 
 class GeneactivText(Format):

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from ..._clock import Log
-from .._decoding.errors import parsing
 from .._decoding.json_records import load_json
 from .._decoding.source import JSON_SUFFIXES, Source, read_text
 from .._decoding.table import Table, frame_reader
@@ -39,15 +38,21 @@ class Movesense(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         # Sensors that share their packets share a table, and so a clock.
-        rows: dict[tuple[str, ...], list[list[Any]]] = {}
-        document = load_json(source, options.dialect.encoding)
-        with parsing("a Movesense log"):
-            for packet in _packets(document):
-                arrays = tuple(array for array in _ARRAYS if packet.get(array))
-                stamp = next(packet[key] for key in _STAMPS if key in packet)
-                for samples in zip(*(packet[array] for array in arrays), strict=True):
-                    values = [sample[axis] for sample in samples for axis in "xyz"]
-                    rows.setdefault(arrays, []).append([stamp, *values])
+        rows: dict[tuple[str, ...], list[list[float]]] = {}
+        n_damaged = 0
+        for packet in _packets(load_json(source, log, options.dialect.encoding)):
+            arrays = tuple(array for array in _ARRAYS if packet.get(array))
+            try:
+                stamped_rows = _rows_of(packet, arrays)
+            except (KeyError, TypeError, ValueError):
+                n_damaged += 1
+                continue
+            if stamped_rows:
+                rows.setdefault(arrays, []).extend(stamped_rows)
+        if n_damaged and not rows:
+            raise ValueError("It is truncated, damaged or not a Movesense log: no packet is whole.")
+        if n_damaged:
+            log.warn(f"Packets that are damaged were left out ({n_damaged}).")
         tables = []
         for arrays, stamped_rows in rows.items():
             kinds = [_ARRAYS[array] for array in arrays]
@@ -61,7 +66,15 @@ class Movesense(Format):
         return layout
 
 
-def _packets(node: Any, depth: int = 0) -> Iterator[dict[str, Any]]:
+def _rows_of(packet: dict[str, Any], arrays: tuple[str, ...]) -> list[list[float]]:
+    stamp = next(packet[key] for key in _STAMPS if key in packet)
+    return [
+        [stamp, *(sample[axis] for sample in samples for axis in "xyz")]
+        for samples in zip(*(packet[array] for array in arrays), strict=True)
+    ]
+
+
+def _packets(node: object, depth: int = 0) -> Iterator[dict[str, Any]]:
     if isinstance(node, dict) and node.keys() & _STAMPS and node.keys() & _ARRAYS:
         yield node
     elif isinstance(node, dict | list) and depth < _DEEPEST_PACKET:

@@ -50,7 +50,7 @@ class Tsdf(Format):
         return sorted(path.parent.glob("*.bin"))
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
-        channels = _read_channels(source.path)
+        channels = _read_channels(source)
         if "time" not in channels:
             raise ValueError(f"It has no channel called time, only {list(channels)}.")
         time = channels.pop("time")
@@ -78,11 +78,12 @@ class Tsdf(Format):
         return [logger_table(source.stem, blocks, units, TIME_UNITS[unit], start)]
 
 
-def _read_channels(path: Path) -> dict[str, _Channel]:
+def _read_channels(source: Source) -> dict[str, _Channel]:
+    path = source.path
     # The library asks for an older pandas than it needs, which pip would install.
     library = require("tsdf", "TSDF", "--no-deps tsdf")
     with parsing("TSDF metadata"):
-        files = library.load_metadata_string(json.dumps(json.loads(path.read_bytes())))
+        files = library.load_metadata_string(json.dumps(json.loads(source.first_bytes(-1))))
     channels = {}
     for file in files.values():
         if not any(parse_header(channel).kind for channel in file.channels):

@@ -47,6 +47,8 @@ class Wfdb(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         library = require("wfdb", "WFDB records")
+        if source.name.lower().endswith(".gz"):
+            raise ValueError("A WFDB record is not read while it is packed. Unpack its files.")
         record = str(source.path.absolute().with_suffix(""))
         with parsing(_KIND):
             header = library.rdheader(record)
