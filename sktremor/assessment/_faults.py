@@ -94,8 +94,8 @@ def signs_of_faults(seen: Observations) -> Columns:
         _Gravity.SOUND: (gravity > SOUND_GRAVITY[0]) & (gravity < SOUND_GRAVITY[1]),
     }
     return {
-        "flat": size < _FLAT,
-        "frozen": repeats == 1,
+        "flat": (size < _FLAT) & ~seen.may_idle,
+        "frozen": (repeats == 1) & ~seen.may_idle,
         "one_axis_constant": (seen.unfiltered.n_constant_axes == 1) & (repeats == 0),
         "flickers": (repeats > _FLICKER_REPEATS) & (repeats < 1),
         "gravity": np.select(list(looks.values()), list(looks), _Gravity.OTHER).astype(np.int8),

@@ -185,6 +185,7 @@ class Observations(NamedTuple):
     sensors: dict[str, SensorSpectra]
     neighbours: Neighbours
     unfiltered: RawSummary
+    may_idle: Mask  # whether values that stand still are the logger's idle sleep
 
 
 def describe_in_batches(
@@ -237,7 +238,8 @@ def observe(rows: Sequence[Windows], band_top: float, n_jobs: int | None) -> Obs
             kurtosis=described[:, 0],
             floor=np.maximum(_FLICKER_STEPS * step, SILENCE),
         )
-    return Observations(sensors, neighbours, unfiltered)
+    may_idle = np.repeat([row._idles for row in rows], [len(row) for row in rows])
+    return Observations(sensors, neighbours, unfiltered, may_idle)
 
 
 def _kurtosis_and_power(

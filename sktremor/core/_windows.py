@@ -16,6 +16,7 @@ from .._samples.blocks import Block, Frozen, read_only
 from .._samples.channels import default_channels
 from .._samples.sealed import sealed_copy
 from .._utils.checks import all_finite, as_float_array, check_positive
+from .._utils.messages import Kind, message_of
 from ._recording import Recording, Unfiltered
 
 Row = TypeVar("Row")
@@ -94,6 +95,7 @@ class Windows(Frozen):
     _rectified: bool = False
     _span: tuple[float, float] | None = None
     _unfiltered: Unfiltered | None = None
+    _idles: bool = False  # whether values that stand still are a logger's idle sleep
 
     def __init__(
         self,
@@ -147,6 +149,7 @@ class Windows(Frozen):
             name=recording.name,
             start_time=recording.start_time,
             _copy_of=recording._copy_of,
+            _idles=any(message_of(note).kind is Kind.IDLE_SLEEP for note in recording.notes),
             **recording._history(),
         )
         return windows
