@@ -14,6 +14,7 @@ from .._dsp.peaks import around, refine_peaks, running_median, running_sum, summ
 from ._observations import (
     PEAK_HALF_WIDTH_HZ,
     SKIRT_BINS,
+    STILL,
     TINY,
     Array,
     Mask,
@@ -34,6 +35,10 @@ _ENOUGH_AXES, _ENOUGH_NEIGHBOURS = 3, 5
 _LEAST_EXCESS = 0.1
 # How far a harmonic may lie from a multiple of the movement's rhythm, as a share of that rhythm.
 _HARMONIC_TOLERANCE = 0.15
+# A peak with this share of the largest one's power can show that the largest is a harmonic.
+_FUNDAMENTAL_SHARE = 0.01
+_FOREARM_METRES = 0.25
+_PEAK_WIDTH_BINS = 1.5  # a peak's whole power over its height, under a Hann taper
 
 
 class ActionTremor(NamedTuple):
@@ -42,6 +47,13 @@ class ActionTremor(NamedTuple):
     margin: Array  # positive where there is tremor
     sizes: Sizes
     level: Array | None  # RMS of the accelerometer's steady peak, tremor or not
+
+
+class _Movement(NamedTuple):
+    """The voluntary movement around each window, as one sensor shows it."""
+
+    pace: Array  # how often it repeats, in bins
+    power: Array  # as the height of a peak in the steady spectrum
 
 
 class _SteadyPeak(NamedTuple):
@@ -53,8 +65,14 @@ class _SteadyPeak(NamedTuple):
 
 def find_action_tremor(seen: Observations, band: tuple[float, float], moving: bool) -> ActionTremor:
     """Judge each window by the sensor that shows the clearer peak, and measure all at that peak."""
+    # Averaging logarithms keeps what lasts, and lets no single jerk dominate.
+    steady = {
+        name: np.exp(seen.neighbours.mean(np.log(sensor.power + TINY)))
+        for name, sensor in seen.sensors.items()
+    }
+    movements = _describe_movement(seen, steady, band[0]) if moving else {}
     peaks = {
-        name: _steady_peak(sensor, seen.neighbours, band, moving)
+        name: _steady_peak(sensor, steady[name], seen.neighbours, band, movements.get(name))
         for name, sensor in seen.sensors.items()
     }
     margins = [peak.margin for peak in peaks.values()]
@@ -67,15 +85,17 @@ def find_action_tremor(seen: Observations, band: tuple[float, float], moving: bo
 
 
 def _steady_peak(
-    sensor: SensorSpectra, neighbours: Neighbours, band: tuple[float, float], moving: bool
+    sensor: SensorSpectra,
+    steady: Array,
+    neighbours: Neighbours,
+    band: tuple[float, float],
+    movement: _Movement | None,
 ) -> _SteadyPeak:
     """Find the peak that lasts through each window's neighbours, and apply the rules to it."""
     candidates, half_width = sensor.nearest_bins(*band), sensor.in_bins(PEAK_HALF_WIDTH_HZ)
-    # Averaging logarithms keeps what lasts, and lets no single jerk dominate.
-    steady = np.exp(neighbours.mean(np.log(sensor.power + TINY)))
     background = running_median(steady, _background_reach(sensor))
-    if moving:
-        harmonic = _find_harmonics(sensor, steady, band[0])
+    if movement is not None:
+        harmonic = _find_harmonics(sensor, steady, movement, band[0])
         steady = np.where(harmonic, np.minimum(steady, background), steady)
     above = np.maximum(steady - background, _LEAST_EXCESS * background)
     excess = running_sum(above, candidates, half_width)
@@ -113,24 +133,71 @@ def _steady_peak(
     )
 
 
-def _find_harmonics(sensor: SensorSpectra, steady: Array, band_low: float) -> Mask:
-    """Mark the bins of each peak that lies at a multiple of the movement's own rhythm.
+def _describe_movement(
+    seen: Observations, steady: dict[str, Array], band_low: float
+) -> dict[str, _Movement]:
+    """Return the pace and size of the movement below the band, for each sensor.
 
-    That rhythm is the largest peak below the band. A reach that pauses at each end can be as large
-    at its third multiple as at the first, and later ones fall off, so a peak over 3/k is tremor.
+    The gyroscope shows both more plainly. An arm turns once in a cycle but is pulled towards its
+    joint twice, and gravity can cancel its first harmonic in the accelerometer.
+    """
+    movements = {}
+    for name, sensor in seen.sensors.items():
+        n_slow_bins = max(2, sensor.bins(0, band_low).stop)
+        power = steady[name][:, 1:n_slow_bins].sum(axis=1) / _PEAK_WIDTH_BINS
+        movements[name] = _Movement(_fundamental(steady[name], n_slow_bins), power)
+    if len(movements) > 1:
+        acc, gyro, gyroscope = movements["acc"], movements["gyro"], seen.sensors["gyro"]
+        pace = np.where(gyroscope.rms(0, band_low) > STILL["gyro"], gyro.pace, acc.pace)
+        swing = (_FOREARM_METRES * 2 * np.pi * pace / gyroscope.length) ** 2 * gyro.power
+        movements["acc"] = _Movement(pace, np.maximum(acc.power, swing))
+        movements["gyro"] = _Movement(pace, gyro.power)
+    return movements
+
+
+def _fundamental(steady: Array, n_slow_bins: int) -> Array:
+    """Return the place of the largest slow peak, or the pace of which it is a harmonic.
+
+    It is the second or third harmonic if the one before it also stands as a peak.
     """
     windows = np.arange(len(steady))
-    slow_peak = 1 + steady[:, 1 : max(2, sensor.bins(0, band_low).stop - 1)].argmax(axis=1)
-    pace = np.maximum(refine_peaks(steady, slow_peak), 1)
+    largest = 1 + steady[:, 1:n_slow_bins].argmax(axis=1)
+    place = pace = np.maximum(refine_peaks(steady, largest), 1)
+    for multiple in (3, 2):
+        expected = place * (multiple - 1) / multiple
+        before = summit_near(steady, np.round(expected).astype(np.intp), 1)
+        stands = (
+            (before == summit_near(steady, before, 1))
+            & (
+                np.abs(refine_peaks(steady, before) - expected)
+                < _HARMONIC_TOLERANCE * place / multiple
+            )
+            & (steady[windows, before] > _FUNDAMENTAL_SHARE * steady[windows, largest])
+        )
+        pace = np.where(stands, place / multiple, pace)
+    return pace
+
+
+def _find_harmonics(
+    sensor: SensorSpectra, steady: Array, movement: _Movement, band_low: float
+) -> Mask:
+    """Mark the bins of each peak that lies at a multiple of the movement's pace.
+
+    A reach that pauses at each end can be as large at its third multiple as at the slower ones,
+    and a smooth one's fall off as 1/k². So a peak over (3/k)² of their size is tremor.
+    """
+    pace = movement.pace
+    # A peak just under the band reaches into it.
+    lowest = sensor.nearest_bins(band_low, band_low).start - sensor.in_bins(PEAK_HALF_WIDTH_HZ)
     harmonic = np.zeros(steady.shape, dtype=bool)
-    for peak in range(max(1, sensor.nearest_bins(band_low, band_low).start), steady.shape[1] - 1):
+    for peak in range(max(1, lowest), steady.shape[1] - 1):
         place = refine_peaks(steady, np.full(len(steady), peak))
         multiple = np.round(place / pace)
         is_harmonic = (
             (steady[:, peak] >= steady[:, peak - 1 : peak + 2].max(axis=1))
             & (multiple > 1)
             & (np.abs(place - multiple * pace) < _HARMONIC_TOLERANCE * pace)
-            & (steady[:, peak] * (multiple / 3) ** 2 < steady[windows, slow_peak])
+            & (steady[:, peak] * (multiple / 3) ** 4 < movement.power)
         )
         harmonic[is_harmonic, max(0, peak - SKIRT_BINS) : peak + SKIRT_BINS + 1] = True
     return harmonic

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_band, check_choice, check_positive
 from ..core import (
+    Recording,
     Step,
     Windows,
     as_rows,
@@ -40,6 +41,7 @@ from ._observations import (
     size_columns,
     warn_of_filters,
 )
+from ._periods import Clock
 from ._rest_rules import (
     SpectralTremorDetector,
     decision_columns,
@@ -54,24 +56,41 @@ ACTION_KINDS = ("postural", "kinetic")
 _TRAINED_CONTEXT_SECONDS = 40.0
 
 # Saved with each assessor, so that a later release can tell which rules it was saved under.
-_EDITION = "sleep"
+_EDITION = "0.4"
+# For each earlier release: the first column that it lacked, and what has changed for each kind.
+_FIRST_COLUMN_ADDED = {"0.1": "level_db", "0.2": "sleep_hours", "0.3": "mean_power_db"}
 _CHANGES = {
-    "first": (
+    ("0.1", "rest"): (
         "Its grades now differ: they use cut points for the wrist, need enough tremor and enough "
         "rest, and leave sleep out. For the earlier grading, call set_params(cut_points="
         "'fingertip', min_constancy=0, min_seconds=0, keep_sleep=True) on it."
     ),
-    "rest": (
-        "Its grades may now differ: sleep is left out of rest, a minute of large tremor scores, a "
+    ("0.2", "rest"): (
+        "Its grades may now differ: sleep is left out of rest, large tremor that recurs scores, a "
         "long recording needs two minutes of rest, and brushing teeth is judged by its episode. "
         "To count sleep as rest again, call set_params(keep_sleep=True) on it."
     ),
-    "kinetic": (
+    ("0.2", "kinetic"): (
         "Its grades may now differ: a multiple of the movement's own rhythm is no longer tremor. "
         "To count it again, call set_params(kind='postural') on it, and read updrs_3_15."
     ),
+    ("0.3", "rest"): (
+        "Its grades of long recordings may now differ: a restless night is sleep, tremor after "
+        "waking is not, and rare large tremor must last or recur to score."
+    ),
+    ("0.3", "kinetic"): (
+        "Its grades may now differ: the movement's pace, whose multiples are not tremor, is "
+        "found anew."
+    ),
 }
 _EXACT_WAY_BACK = "For exactly the earlier numbers, run it with that release."
+
+
+def _release_that_saved(state: dict[str, Any]) -> str:
+    """Return the release under whose rules an assessor was saved."""
+    if "_edition" in state:
+        return "0.3" if state["_edition"] == "sleep" else state["_edition"]
+    return "0.2" if "min_seconds" in state else "0.1"
 
 
 class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -107,7 +126,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             ``constancy_pct``, ``amplitude_db``, ``amplitude_median_db``,
             ``amplitude_p90_db``, ``frequency_hz``, ``displacement_cm`` and ``rotation_deg``
             (both peak to peak), the scores, ``level_db``, the share of time at each grade,
-            ``grade_0_pct`` to ``grade_4_pct``, and ``sleep_hours``.
+            ``grade_0_pct`` to ``grade_4_pct``, ``sleep_hours`` and ``mean_power_db``.
 
         Warns
         -----
@@ -157,16 +176,16 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        if state.pop("_edition", None) is None:
-            is_first_release = "min_seconds" not in state
-            # Steps that were fitted after this one, and saved with it, expect the columns it gave.
+        release = _release_that_saved(state)
+        state.pop("_edition", None)
+        if release in _FIRST_COLUMN_ADDED:
             kind = state.get("kind", "rest")
-            first_added = "level_db" if is_first_release else "sleep_hours"
-            state.setdefault("_n_columns", columns_of(kind).index(first_added))
+            # Steps that were fitted after this one, and saved with it, expect the columns it gave.
+            state.setdefault("_n_columns", columns_of(kind).index(_FIRST_COLUMN_ADDED[release]))
             state = {
                 name: getattr(self, name) for name in self._get_param_names() if name not in state
             } | state
-            if change := _CHANGES.get("first" if is_first_release else kind):
+            if change := _CHANGES.get((release, kind)):
                 message = f"This {type(self).__name__} was saved by an earlier release. {change}"
                 warnings.warn(f"{message} {_EXACT_WAY_BACK}", stacklevel=2)
         super().__setstate__(state)
@@ -204,9 +223,17 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return self._judge_windows(X, probabilities=True).to_frame()
 
     def _judge_windows(
-        self, X: Any, *, probabilities: bool = False, warn: bool = True
+        self,
+        X: Any,
+        *,
+        probabilities: bool = False,
+        warn: bool = True,
+        recordings: Sequence[Recording] = (),
     ) -> WindowTable:
-        """Return the finished table of windows; ``warn`` is about faulty sensors."""
+        """Return the finished table of windows; ``warn`` is about faulty sensors.
+
+        The ``recordings`` that the windows are of, if given, know when their clocks change.
+        """
         check_is_fitted(self)
         windows = self._take_windows(X, reset=False)
         self._check_windows(windows)
@@ -222,7 +249,11 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         frame = map_pieces(measure, windows, self._context_seconds(), self.n_jobs)
         columns = {name: frame[name].to_numpy() for name in frame.columns}
         del frame  # so that each column is freed once it is replaced
-        table = WindowTable(columns, np.array([row.length for row in windows]))
+        lengths = np.array([row.length for row in windows])
+        clocks = [Clock(row.start_time) for row in windows]
+        for index, recording in enumerate(recordings):
+            clocks[index] = Clock(windows[index].start_time, recording.notes)
+        table = WindowTable(columns, lengths, clocks)
         self._mark(table)
         for name in sign_names:
             del table.columns[name]
@@ -281,7 +312,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         they are 0.02, 0.1, 0.3 and 1. The scale's own, for a fingertip, are 0, 1, 3 and 10.
     min_constancy : float, default=10.0
         Both scores are 0 unless tremor of grade 1 or more fills this percentage of rest, or
-        tremor of grade 3 or more lasts a minute a day.
+        tremor of grade 3 or more lasts five minutes, or recurs for 15 s four times a day.
     min_seconds : float, default=8.0
         With less rest than this, the scores are NaN. Unless it is 0, an hour or more of
         wear also needs two minutes of rest, and less wear as much in proportion.
@@ -309,7 +340,8 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
     -----
     Amplitude is 20·log10(RMS in the band / 1 µm/s²), at the 75th percentile of the
     windows with rest tremor, and NaN without any. ``level_db`` is the mean of those decibels
-    over all rest, with tremor or without. Constancy is the windows with rest tremor as a
+    over all rest, with tremor or without, and ``mean_power_db`` the decibels of the mean
+    power. Constancy is the windows with rest tremor as a
     percentage of rest windows. Decibels, displacement and grades need an accelerometer, and
     ``rotation_deg`` a gyroscope.
 

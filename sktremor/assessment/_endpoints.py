@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._faults import UNSCORED
 from ._observations import Array, Columns, Mask
+from ._rest_rules import LONGEST_TASK_SECONDS, SHORTEST_TASK_SECONDS
 from ._window_table import WindowTable
 
 # Each kind's score of amplitude comes first.
@@ -40,11 +41,13 @@ MIN_WINDOWS = 2
 _LONG_ROW_REST_SECONDS = 120.0
 # So many seconds a day at this grade or above score, however small a share of rest they are.
 _LARGE_SECONDS, _LARGE_GRADE = 60.0, 3
+_DAY_SECONDS = 86_400
+_HOURS_PER_TASK = 12  # as teeth are brushed
 
 
 def columns_of(kind: str) -> tuple[str, ...]:
     """Return the names of a kind's endpoints."""
-    return (*_MEASURED, *SCORES[kind], "level_db", *_GRADE_SHARES, "sleep_hours")
+    return (*_MEASURED, *SCORES[kind], "level_db", *_GRADE_SHARES, "sleep_hours", "mean_power_db")
 
 
 class Grading(NamedTuple):
@@ -101,6 +104,18 @@ class _Groups:
     def total(self, values: NDArray[Any]) -> Array:
         return np.bincount(self.keys, values, minlength=self.n_keys).astype(np.float64)
 
+    def span(self, times: Array) -> Array:
+        """Return the seconds from each key's first time to its last, without whole days between."""
+        steps = np.diff(times, prepend=0.0) % _DAY_SECONDS
+        return self.total(steps * (np.diff(self.keys, prepend=-1) == 0))
+
+    def nth_largest(self, values: NDArray[Any], n: NDArray[np.intp]) -> Array:
+        """Return each key's value that has ``n`` larger ones, or NaN if it has no values."""
+        ordered, filled = values[np.lexsort((values, self.keys))], self.count > 0
+        result = np.full(self.n_keys, np.nan)
+        result[filled] = ordered[(np.cumsum(self.count) - 1 - n)[filled]]
+        return result
+
     def quantiles(self, values: NDArray[Any], *levels: float) -> Array:
         """Return (n_levels, n_keys), interpolated as by ``numpy.quantile``."""
         ordered, filled = values[np.lexsort((values, self.keys))], self.count > 0
@@ -143,6 +158,7 @@ def summarize(
         "displacement_cm": tremor.quantiles(table.displacement_cm(is_tremor), 0.75)[0],
         "rotation_deg": tremor.quantiles(table["rotation_deg"][is_tremor], 0.75)[0],
         "level_db": rest.total(table["level_db"][is_rest]) / n_rest,
+        "mean_power_db": 10 * np.log10(rest.total(_capped_power(table, is_rest, rest)) / n_rest),
     }
     sound = seconds_of(is_rest & (table["fault"] & int(UNSCORED) != 0)) == 0
     row = {name: np.where(sound, values, np.nan) for name, values in measures.items()} | {
@@ -159,7 +175,47 @@ def summarize(
     row |= {"needed_seconds": needed, "enough": enough}
     n_scored = np.where(sound & enough, rest.count, np.nan)
     size_cm, seconds = table.size_cm(is_tremor), table["seconds"][is_tremor]
-    return row | _grade(row, n_scored, tremor, size_cm, seconds, kind, grading)
+    is_large = np.zeros_like(is_tremor)
+    is_large[is_tremor] = size_cm >= grading.cut_points_cm[_LARGE_GRADE - 1]
+    recurs = _large_tremor_recurs(table, keys, n_keys, is_large) & (kind == "rest")
+    return row | _grade(row, n_scored, tremor, size_cm, seconds, recurs, kind, grading)
+
+
+def _capped_power(table: WindowTable, is_rest: Mask, rest: _Groups) -> Array:
+    """Return the power of each window of rest, so that one task cannot swamp a day's mean.
+
+    Rest is cut into slots of five minutes, of which a task touches two at most. In a row that
+    spans over an hour, the two loudest of each 12 hours are capped at the peak of the next.
+    """
+    start, level = table["start"][is_rest], table["level_db"][is_rest].astype(np.float64)
+    begins_slot = np.diff(start // LONGEST_TASK_SECONDS, prepend=np.nan) != 0
+    first = np.flatnonzero(begins_slot | (np.diff(rest.keys, prepend=-1) != 0))
+    slots = _Groups(rest.keys[first], rest.n_keys)
+    hours = slots.span(start[first]) / 3600
+    n_capped = 2 * np.ceil(hours / _HOURS_PER_TASK).astype(np.intp) * (hours > 1)
+    cap = slots.nth_largest(
+        np.maximum.reduceat(level, first), np.minimum(n_capped, slots.count // 4)
+    )
+    return 10 ** (np.minimum(level, cap[rest.keys]) / 10)
+
+
+def _large_tremor_recurs(table: WindowTable, keys: NDArray[Any], n_keys: int, large: Mask) -> Mask:
+    """Tell which keys have a minute a day of ``large`` windows, more than a few tasks could give.
+
+    An episode has pauses under five minutes. Unless it holds more tremor than a task could last,
+    it counts 15 s at most for each five minutes that it spans. So brushing counts 15 s in any
+    number of goes, and tremor that joins two episodes never lowers their count.
+    """
+    key, start = keys[large], table["start"][large]
+    pause = np.diff(start, prepend=-np.inf)
+    first = np.flatnonzero((pause > LONGEST_TASK_SECONDS) | (np.diff(key, prepend=-1) != 0))
+    duration = np.maximum.reduceat(start, first) - start[first]
+    most = SHORTEST_TASK_SECONDS * (1 + duration // LONGEST_TASK_SECONDS)
+    seconds = np.add.reduceat(table["seconds"][large], first)
+    seconds = np.where(seconds < LONGEST_TASK_SECONDS, np.minimum(seconds, most), seconds)
+    worn = table["worn"] & (keys >= 0)
+    days = _Groups(keys[worn], n_keys).span(table["start"][worn]) / _DAY_SECONDS
+    return np.bincount(key[first], seconds, n_keys) >= _LARGE_SECONDS * np.maximum(1, days)
 
 
 def _grade(
@@ -168,6 +224,7 @@ def _grade(
     tremor: _Groups,
     size_cm: Array,
     seconds: Array,
+    recurs: Mask,
     kind: str,
     grading: Grading,
 ) -> Columns:
@@ -184,9 +241,7 @@ def _grade(
         & (100 * n_visible / n_rest >= grading.min_constancy)
         & (tremor.quantiles(size_cm, 0.75)[0] >= cut_points[0])
     )
-    days = np.maximum(1, row["valid_hours"] / 24)
-    large = tremor.total(seconds * (grade >= _LARGE_GRADE)) >= _LARGE_SECONDS * days
-    scores_above_0 = frequent | (large & (kind == "rest"))
+    scores_above_0 = frequent | recurs
 
     scores = (
         np.maximum(1, amplitude_score(row["displacement_cm"], cut_points)),

@@ -50,13 +50,15 @@ _TAIL_KURTOSIS = 3.0
 # The share of white noise that falls in a peak, in the windows for which the shares were chosen.
 _USUAL_NOISE_SHARE = 0.12
 
-# Evidence
+# Evidence. No model was fitted: these round numbers were chosen by trial, among some hundreds of
+# weightings, on PADS's rest tests. ``benchmarks/pads_rest_tremor.py`` shows what each one does.
 _UNREST = {"acc": 0.03, "gyro": 0.01}  # in the tremor band, of a healthy wrist at rest
 _NARROW_WEIGHT = 0.5
 _SIZE_WEIGHT = 0.8
 _LOG_SIZE_CAP = 0.7  # five times the unrest; a larger size is no further evidence
 _JOLT_WEIGHT = {"acc": 3.5, "gyro": 1.2}  # a heartbeat shakes a wrist more than it turns it
-_BIAS = {"acc": 1.2236, "gyro": 0.7412}
+_NEUTRAL_KURTOSIS = 2.0
+_BIAS = {"acc": 0.17, "gyro": 0.38}
 _EDGE_PENALTY = 0.3
 _ALONE_PENALTY = 0.7
 _SECOND_SENSOR_PENALTY = 0.06  # two sensors are two chances of a false alarm
@@ -68,7 +70,7 @@ _CLEAR_LEAK = 0.5  # a clear tremor needs no more than this share of the allowan
 _BRUSHING_BELOW_HZ = 3.75
 _BRUSHING_SWAY = 0.07  # slow movement, as a share of the rhythm's size
 _PAUSE_SECONDS = 30.0  # a longer one ends an episode
-_SHORTEST_TASK_SECONDS, _LONGEST_TASK_SECONDS = 15.0, 300.0
+SHORTEST_TASK_SECONDS, LONGEST_TASK_SECONDS = 15.0, 300.0
 _SURROUNDINGS_SECONDS = 1800.0
 
 
@@ -383,7 +385,8 @@ def _evidence(peak: _Peak, band: tuple[float, float], sensor: str) -> Array:
     def weigh(shape: _Shape) -> Array:
         narrow = _NARROW_WEIGHT * np.log10(_odds(np.maximum(shape.share, 0)))
         large = _SIZE_WEIGHT * np.minimum(np.log10(shape.size / _UNREST[sensor]), _LOG_SIZE_CAP)
-        return narrow + large - _JOLT_WEIGHT[sensor] * np.log10(shape.kurtosis) + _BIAS[sensor]
+        jolting = _JOLT_WEIGHT[sensor] * np.log10(shape.kurtosis / _NEUTRAL_KURTOSIS)
+        return narrow + large - jolting + _BIAS[sensor]
 
     low, high = band
     off_centre = (2 * peak.bin_hz - low - high) / (high - low)  # -1 and 1 at the band's edges
@@ -443,24 +446,34 @@ def _in_a_task(rhythms: Columns, alike: Mask) -> Mask:
     first, last = members[firsts], members[np.append(firsts[1:], len(members)) - 1]
     duration = np.bincount(episode, rhythms["seconds"][members])
     at_rest = np.bincount(episode, tremor_seconds[members])
-    # The whole episode has a say. Its windows of rest alone are a task's calmest moments.
-    swaying, doubtful = (
-        np.bincount(episode, (rhythms["seconds"] * rhythms[name])[members]) > duration / 2
-        for name in ("sways", "doubtful")
-    )
 
-    nearby = (
-        clock.searchsorted(clock[first] - _SURROUNDINGS_SECONDS),
-        clock.searchsorted(clock[last] + _SURROUNDINGS_SECONDS),
+    def is_mostly(name: str) -> Mask:
+        # The whole episode has a say. Its windows of rest alone are a task's calmest moments.
+        return np.bincount(episode, (rhythms["seconds"] * rhythms[name])[members]) > duration / 2
+
+    def tremor_around(chosen: Mask, before: Array | float, after: Array | float) -> Array:
+        since = clock.searchsorted(clock[first] - before)
+        until = clock.searchsorted(clock[last] + after, side="right")
+        return sum_between(tremor_seconds * chosen, since, until)
+
+    nearby = (_SURROUNDINGS_SECONDS, _SURROUNDINGS_SECONDS)
+    alike_nearby = tremor_around(alike, *nearby)
+    unlike_nearby = tremor_around(~alike & ~rhythms["doubtful"], *nearby)
+    off_frequency = is_mostly("sways") & (unlike_nearby > alike_nearby)
+
+    # A task may be done in several goes. So a rhythm that goes on while the arm moves has not
+    # returned if it all fits in five minutes, of which this episode is the start, middle or end.
+    spare = np.maximum(LONGEST_TASK_SECONDS - (clock[last] - clock[first]), 0)
+    in_all_goes = np.max(
+        [tremor_around(alike, part * spare, (1 - part) * spare) for part in (0, 0.5, 1)], axis=0
     )
-    in_other_episodes = sum_between(tremor_seconds * alike, *nearby) - at_rest
-    unlike = sum_between(tremor_seconds * (~alike & ~rhythms["doubtful"]), *nearby)
+    arm_moves = duration - at_rest >= SHORTEST_TASK_SECONDS
+    returns = alike_nearby - np.where(arm_moves, in_all_goes, at_rest) >= SHORTEST_TASK_SECONDS
+    lone_and_doubtful = is_mostly("doubtful") & (duration >= SHORTEST_TASK_SECONDS) & ~returns
+
     # In a brief recording there is nothing to compare with, so half of it at rest is lasting.
     fills_recording = at_rest >= rhythms["recording_seconds"][first] / 2
-    lasts = fills_recording | (duration >= _LONGEST_TASK_SECONDS)
-    returns = in_other_episodes >= _SHORTEST_TASK_SECONDS
-    off_frequency = swaying & (unlike > at_rest + in_other_episodes)
-    lone_and_doubtful = doubtful & (duration >= _SHORTEST_TASK_SECONDS) & ~returns
+    lasts = fills_recording | (duration >= LONGEST_TASK_SECONDS)
     is_task = ~lasts & (lone_and_doubtful | off_frequency)
 
     in_a_task = np.zeros(len(clock), dtype=bool)

@@ -14,7 +14,7 @@ from ._assessors import Assessor, RestTremorAssessor
 from ._endpoints import DURATIONS, KINDS, MIN_WINDOWS, SCORES, columns_of, summarize
 from ._faults import MESSAGES, UNSCORED, Fault, describe_faults
 from ._observations import Columns, Mask
-from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Periods, find_periods
+from ._periods import DAYS_NEEDED, HOURS_NEEDED, WAKING_HOURS, By, Clock, Periods, find_periods
 from ._window_table import WindowTable
 
 _AMPLE_RATE = 24.0  # 25 Hz, less the error of a device's clock
@@ -77,7 +77,11 @@ def _periods_of(
     for index, recording in enumerate(recordings):
         with naming_row(index, recording):
             found = find_periods(
-                windows.of(index), windows.lengths[index], recording.start_time, by, daytime
+                windows.of(index),
+                windows.lengths[index],
+                Clock(recording.start_time, recording.notes),
+                by,
+                daytime,
             )
         found.keys[found.keys >= 0] += n_rows
         n_rows += len(found.starts)

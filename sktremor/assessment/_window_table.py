@@ -1,5 +1,6 @@
 """The table with a row for each window, from which every endpoint is computed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ._observations import Array, Columns, Mask, displacement_cm
+from ._periods import Clock
 
 _MEASURES = ("amplitude_db", "frequency_hz", "displacement_cm", "rotation_deg")
 _MARKS = ("worn", "fault", "voluntary", "asleep")
@@ -29,6 +31,7 @@ class WindowTable:
 
     columns: Columns
     lengths: Array  # of each recording's windows, in seconds
+    clocks: Sequence[Clock] = ()  # of the recordings, for finding their nights
     # Where each recording's rows begin, and where the last one's end.
     bounds: NDArray[np.intp] = field(init=False)
     # Whether each recording could hold a night, but has no gravity to show it.
@@ -119,3 +122,11 @@ def sum_around(values: NDArray[Any], times: Array, reach: float) -> Array:
     """Return, for each of the rising times, the sum of the values within ``reach`` seconds."""
     first, stop = times.searchsorted(times - reach), times.searchsorted(times + reach, "right")
     return sum_between(values, first, stop)
+
+
+def fill_spans(first: NDArray[np.intp], stop: NDArray[np.intp], size: int) -> Mask:
+    """Return a mask that is True from each ``first`` up to its ``stop``."""
+    edges = np.zeros(size + 1, dtype=np.int16)
+    np.add.at(edges, first, 1)
+    np.add.at(edges, stop, -1)
+    return np.cumsum(edges[:-1], dtype=np.int16) > 0

@@ -153,6 +153,7 @@ def load_saved(name):
     [
         ("pipeline_rules", "cut_points='fingertip'", "updrs_3_18"),
         ("format2/pipeline_rules", r"set_params\(keep_sleep=True\)", "grade_4_pct"),
+        ("format3/pipeline_rules", "a restless night is sleep", "sleep_hours"),
     ],
 )
 def test_an_older_assessor_says_so_once_and_keeps_its_columns(wrist, name, way_back, last_column):
@@ -177,12 +178,48 @@ def test_an_older_assessor_of_action_tremor_warns_only_if_its_grades_can_differ(
         older.__setstate__(state | {"kind": "kinetic"})
 
 
-def test_a_minute_of_large_tremor_scores_under_the_floor(wrist):
-    X = [wrist(tremor(cm, until=s), 1500, 25) for cm, s in [(1.4, 70), (1.4, 50), (0.2, 70)]]
+def test_large_tremor_scores_under_the_floor_if_it_recurs_or_lasts(wrist):
+    def bouts(cm, seconds, every, n):
+        shaking = tremor(cm, until=n * every)
+        return wrist(lambda t: shaking(t) * (t % every < seconds) + 0.05 * np.sin(t), 4000, 25)
+
+    X = [bouts(1.4, 20, 600, 4), bouts(1.4, 320, 600, 1), bouts(1.4, 20, 200, 6)]
+    X += [bouts(1.4, 60, 600, 3), bouts(1.4, 60, 100, 2), bouts(0.2, 20, 600, 6)]
     table = assess(X)
-    assert_array_equal(table[SCORES], [[4, 1], [0, 0], [0, 0]])
-    assert ["visible tremor" in note for note in table["notes"]] == [False, True, True]
-    assert "under the floor of 10%" in table["notes"][2]
+    assert_array_equal(table[SCORES], [[4, 1]] * 3 + [[0, 0]] * 3)
+    assert ["visible tremor" in note for note in table["notes"]] == [False] * 3 + [True] * 3
+    assert "under the floor of 10%" in table["notes"][5]
+
+
+def test_large_tremor_must_recur_on_each_day_however_briefly_it_is_worn(wrist):
+    def week(n_bouts):
+        day = wrist(lambda t: tremor(1.4, until=400 * n_bouts)(t) * (t % 400 < 20), 1700, 20).data
+        runs = [(number * day.shape[1], number * 86_400) for number in range(7)]
+        return Recording(np.tile(day, 7), 20, runs=runs)
+
+    assert_array_equal(assess([week(3), week(4)])["updrs_3_17"], [0, 4])
+
+
+def test_the_mean_power_follows_the_size_and_the_time_of_a_rare_tremor(wrist):
+    def bouts(peak, seconds):
+        return wrist(lambda t: peak * np.sin(10 * np.pi * t) * (t % 400 < seconds), 8000, 25)
+
+    table = assess([bouts(1, 40), bouts(0.5, 40), bouts(1, 20)])
+    # A sine of peak 1 has 116.99 dB, and fills a tenth of the time.
+    assert_allclose(table["mean_power_db"], 106.99 - np.array([0, 6.02, 3.01]), atol=0.2)
+
+
+def test_one_loud_episode_does_not_swamp_the_mean_power_of_hours(wrist):
+    def once(t):
+        return tremor(1)(t) * (abs(t - 600) < 60)
+
+    hours, minutes = assess(
+        [wrist(lambda t: tremor(0.03)(t) + once(t), s, 25) for s in (8000, 1200)]
+    )["mean_power_db"]
+    assert hours == pytest.approx(assess(wrist(tremor(0.03), fs=25))["mean_power_db"][0], abs=0.5)
+    assert minutes == pytest.approx(
+        assess(wrist(tremor(1.03), fs=25))["mean_power_db"][0] - 10, abs=0.2
+    )
 
 
 def test_a_long_row_needs_minutes_of_rest(wrist):

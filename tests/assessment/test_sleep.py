@@ -55,8 +55,15 @@ def test_the_night_is_the_same_in_blocks_and_at_any_time_of_day(monkeypatch):
 
 def test_a_waking_and_a_little_tremor_do_not_end_the_night():
     restless = with_tremor(NIGHT[:, : 2 * 3600 * FS], 10, 600)
-    data = np.hstack([restless, DAY[:, : 600 * FS], restless])
+    data = np.hstack([restless, postures(1 / 6, 200, drift=0.01), restless])
     assert assess(Recording(data, FS))["sleep_hours"][0] == pytest.approx(4.17, abs=0.05)
+
+
+def test_a_waking_with_much_tremor_is_not_sleep():
+    half = NIGHT[:, : 2 * 3600 * FS]
+    row = assess(Recording(np.hstack([half, DAY[:, : 600 * FS], half]), FS)).iloc[0]
+    assert row["sleep_hours"] == pytest.approx(4, abs=0.05)
+    assert row["tremor_seconds"] == pytest.approx(180, abs=10)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +114,7 @@ def test_without_gravity_sleep_is_not_found_and_a_note_says_so():
 def test_the_report_has_sleep_and_periods(tmp_path):
     recording = Recording(np.hstack([DAY, NIGHT]), FS, start_time="2024-05-01 22:00")
     summary = write_report(recording, tmp_path, by="2h")
-    assert summary.columns[-1] == "sleep_hours"
+    assert list(summary.columns[-2:]) == ["sleep_hours", "mean_power_db"]
     shown = ["constancy_pct", "sleep_hours"]
     periods = pd.read_csv(tmp_path / "periods.csv")[shown]
     assert_frame_equal(periods, assess(recording, by="2h")[shown], rtol=1e-5)

@@ -52,7 +52,7 @@ _FIRST_COLUMNS = (
     "notes",
 )
 # These came later, so they follow all the others.
-_LAST_COLUMNS = ("sleep_hours", "valid_days")
+_LAST_COLUMNS = ("sleep_hours", "valid_days", "mean_power_db")
 
 
 def write_report(
