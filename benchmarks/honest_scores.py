@@ -1,18 +1,22 @@
-"""Whether evaluate and compare tell the truth about studies in which it is known.
+"""Whether evaluate, compare and permutation_study tell the truth where it is known.
 
-"chance" scores many kinds of model on simulated noise, and "real" scores them on the features of
-real recordings with random labels. "intervals" counts how often a 95% interval holds the truth
-in simulated studies: the score, on many new people, of the model trained on the whole study.
+"chance" scores many kinds of model on simulated noise, and "real" on the features of real
+recordings with random labels. "intervals" runs simulated studies of every design. Their true score
+is that of the model trained on the whole study, on many new people. "permutation" counts how often
+noise gets p <= 0.05.
 """
 
 import os
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from _common import parse_arguments, print_table
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin, clone, is_classifier
+from _common import CACHE, parse_arguments, print_table
+from _studies import DESIGNS, draw, least_squares, relative_width, run_setting
+from joblib import Memory
+from sklearn.base import is_classifier
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.kernel_ridge import KernelRidge
@@ -25,9 +29,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from sktremor import HARFeatures, Windower
+from sktremor import HARFeatures, WindowClassifier, Windower
 from sktremor.datasets import load_folder
-from sktremor.evaluation import compare, evaluate, recording_scorer
+from sktremor.evaluation import evaluate, permutation_study
 
 N_FEATURES = 5
 MODELS = {
@@ -47,6 +51,12 @@ MODELS = {
     "5 neighbours, regressor": KNeighborsRegressor(),
     "tree, regressor": DecisionTreeRegressor(random_state=0),
 }
+SPLITS = {"LeaveOneGroupOut": LeaveOneGroupOut(), "default": None, "cv=5": 5}
+# The people in a study, and the share of --studies to run, since large ones are slow.
+PEOPLE = {12: 1, 24: 1, 60: 1 / 3}
+# The effect on the best feature, in its standard deviations: between classes, or over 2.5 grades.
+SIGNALS = {"none": 0.0, "weak": 1.0, "strong": 2.5}
+SETTING = ["design", "folds", "people", "signal"]
 
 
 def score_on_noise(model, X, person, rng, cv=None):
@@ -65,21 +75,33 @@ def mean_and_error(scores):
 
 
 def chance(arguments):
-    splits, person = (
-        {"LeaveOneGroupOut": LeaveOneGroupOut(), "default": None, "cv=5": 5},
-        np.arange(16),
-    )
-    rows = []
+    person, rows = np.arange(16), []
     for index, (name, model) in enumerate(MODELS.items()):
         row = {"model": name, "chance": 0.5 * is_classifier(model)}
-        for split, cv in splits.items():
+        for split, cv in SPLITS.items():
             rng = np.random.default_rng(index)
-            tables = (
-                rng.normal(size=(len(person), N_FEATURES)) for _ in range(arguments.studies // 2)
-            )
+            tables = rng.normal(size=(arguments.studies, len(person), N_FEATURES))
             row[split] = mean_and_error([score_on_noise(model, X, person, rng, cv) for X in tables])
         rows.append(row)
     print_table("AUC or r on simulated noise, 16 people: mean ± standard error", rows, 1)
+
+
+def chance_of_windows(arguments):
+    """Windows that owe nothing to their person are the worst case: only the lean is left."""
+    rows = []
+    for name in ("dummy classifier", "linear discriminant"):
+        row, model = {"model": name}, WindowClassifier(MODELS[name])
+        for split, cv in SPLITS.items():
+            rng, scores = np.random.default_rng(0), []
+            for _ in range(arguments.studies):
+                study = draw(rng, DESIGNS["window labels"], 16, signal=0.0, personal=0.0)
+                result = evaluate(
+                    model, *study, cv, scoring="roc_auc", n_resamples=0, verbose=False
+                )
+                scores.append(result.scores["score"].item())
+            row[split] = mean_and_error(scores)
+        rows.append(row)
+    print_table("AUC of window labels on simulated noise, 16 people: mean ± standard error", rows)
 
 
 def real(arguments):
@@ -91,161 +113,80 @@ def real(arguments):
     person, rows = np.unique(unm.groups, return_inverse=True)[1], []
     for index, (name, model) in enumerate(MODELS.items()):
         rng, scaled = np.random.default_rng(index), make_pipeline(StandardScaler(), model)
-        scores = [score_on_noise(scaled, X, person, rng) for _ in range(arguments.studies // 2)]
+        scores = [score_on_noise(scaled, X, person, rng) for _ in range(arguments.studies)]
         rows.append({"model": name, "default": mean_and_error(scores)})
     print_table("AUC or r on UNM with random labels: mean ± standard error", rows)
 
 
-class NearestMean(ClassifierMixin, BaseEstimator):
-    """A linear classifier without input checks, which would take most of the time."""
-
-    def __init__(self, first_feature=0):
-        self.first_feature = first_feature
-
-    def fit(self, X, y):
-        self.classes_ = np.unique(y)
-        self.means_ = np.array([X[y == label].mean(axis=0) for label in self.classes_])
-        return self
-
-    def predict_proba(self, X):
-        squares = (X[:, None] - self.means_)[..., self.first_feature :] ** 2
-        likelihood = np.exp(-squares.sum(axis=2) / 2)
-        return likelihood / likelihood.sum(axis=1, keepdims=True)
-
-    def predict(self, X):
-        return self.classes_[self.predict_proba(X).argmax(axis=1)]
+def run_settings(arguments):
+    run, tables = Memory(arguments.cache, verbose=0).cache(run_setting), []
+    settings = product(DESIGNS, ("default", "cv=5"), PEOPLE, SIGNALS)
+    for seed, (design, folds, n_people, signal) in enumerate(settings):
+        n_studies = max(1, round(arguments.studies * PEOPLE[n_people]))
+        rows = run(seed, n_studies, DESIGNS[design], n_people, SIGNALS[signal], SPLITS[folds])
+        tables.append(rows.assign(design=design, folds=folds, people=n_people, signal=signal))
+    return pd.concat(tables, ignore_index=True)
 
 
-class QuickRidge(RegressorMixin, BaseEstimator):
-    """Ridge regression, likewise."""
-
-    def __init__(self, first_feature=0):
-        self.first_feature = first_feature
-
-    def fit(self, X, y):
-        centred = (X - X.mean(axis=0)) * (np.arange(N_FEATURES) >= self.first_feature)
-        self.coef_ = np.linalg.solve(centred.T @ centred + np.eye(N_FEATURES), centred.T @ y)
-        self.intercept_ = y.mean() - X.mean(axis=0) @ self.coef_
-        return self
-
-    def predict(self, X):
-        return X @ self.coef_ + self.intercept_
-
-
-# The model, the number of classes, each person's rows, and whether their labels vary.
-STUDIES = {
-    "two classes": (NearestMean(), 2, 1, False),
-    "ratings, classifier": (NearestMean(), 5, 1, False),
-    "ratings, regressor": (QuickRidge(), 5, 1, False),
-    "two classes, 50 rows each": (NearestMean(), 2, 50, False),
-    "both classes in each person's 50 rows": (NearestMean(), 2, 50, True),
-    "ratings that vary over 50 rows": (QuickRidge(), 5, 50, True),
-}
-# The distance between neighbouring classes, in standard deviations of the first feature.
-SIGNALS = {"none": 0.0, "fair": 1.5, "strong": 3.0}
-# The default for the small studies, and five folds for the largest.
-SPLITS = {10: None, 20: None, 50: 5}
-NEW_ROWS = 10_000
-
-
-def draw(rng, n_people, n_classes, n_rows, varies, signal):
-    """Return X, y and groups; with several rows, half of the variance is the person's."""
-    groups = np.arange(n_people).repeat(n_rows)
-    X = rng.normal(size=(n_people, N_FEATURES))[groups]
-    if n_rows > 1:
-        X = (X + rng.normal(size=X.shape)) / np.sqrt(2)
-    if varies:
-        y = rng.integers(n_classes, size=len(groups))
-    else:
-        y = rng.permutation(np.arange(n_people) % n_classes)[groups]
-    X[:, :2] += signal * y[:, None] * [1, 0.5]
-    return X, y, groups
-
-
-def run_studies(kind, n_people, signal, n_studies):
-    """Yield each study's comparison with a model that lacks the best feature, and the truth."""
-    model, n_classes, n_rows, varies = STUDIES[kind]
-    rng = np.random.default_rng([list(STUDIES).index(kind), n_people, round(10 * signal)])
-    X_new, y_new, _ = draw(rng, NEW_ROWS, n_classes, 1, varies, signal)
-    models = {"baseline": clone(model).set_params(first_feature=1), "model": model}
-    for _ in range(n_studies):
-        X, y, groups = draw(rng, n_people, n_classes, n_rows, varies, signal)
-        metrics = main_metrics(model, n_classes)
-        found = compare(models, X, y, groups, SPLITS[n_people], scoring=metrics, verbose=False)
-        truth = {
-            name: [true_score(metric, fitted, X_new, y_new) for metric in metrics]
-            for name, fitted in ((name, clone(m).fit(X, y)) for name, m in models.items())
-        }
-        yield found, pd.DataFrame(truth, metrics)
-
-
-def main_metrics(model, n_classes):
-    if not is_classifier(model):
-        return ["pearson_r", "mean_absolute_error", "root_mean_squared_error"]
-    if n_classes == 2:
-        return ["balanced_accuracy", "sensitivity", "roc_auc"]
-    return ["accuracy", "quadratic_kappa", "mean_absolute_error"]
-
-
-def true_score(metric, fitted, X, y):
-    if metric.endswith("_error"):
-        return -recording_scorer(f"neg_{metric}")(fitted, X, y)
-    return recording_scorer(metric)(fitted, X, y)
-
-
-def summarise(studies):
-    """Return, by metric, how often the intervals hold the truth, and their relative width."""
-    rows = pd.concat(
-        found.scores.xs("model", level="model").join(truth) for found, truth in studies
-    )
-    gain = rows["model"] - rows["baseline"]
-    by_metric = rows.assign(
-        holds=100.0 * rows["model"].between(rows["low"], rows["high"]),
-        paired=100.0 * gain.between(rows["difference_low"], rows["difference_high"]),
-        width=rows["high"] - rows["low"],
-        miss=rows["score"] - rows["model"],
-    ).groupby("metric", sort=False)
-    table = by_metric[["holds", "paired", "width"]].mean()
-    spreads = 2 * 1.96 * by_metric[["score", "miss"]].std()
-    return table.join(spreads.rdiv(table["width"], axis=0))
-
-
-def print_cells(cells):
-    cells = pd.concat(cells, names=["study", "people", "signal"])
-    several = cells.loc[[kind for kind, study in STUDIES.items() if study[2] > 1]]
-    for title, column, digits in [
-        ("Intervals that hold the truth (%)", cells["holds"], 0),
-        ("Paired intervals that hold the true difference (%)", cells["paired"], 0),
-        ("Width, over the spread of the studies' scores", several["score"], 2),
-        ("Width, over the spread of the scores about their truths", several["miss"], 2),
-    ]:
-        table = column.groupby(["study", "people", "signal"], sort=False).mean()
-        table = table.unstack("signal", sort=False)
-        print_table(f"{title}: mean of three metrics, by signal", table, digits)
-        print(f"\nOf single metrics: {column.min():.{digits}f} to {column.max():.{digits}f}")
+def summarise(rows):
+    settings = rows.groupby(SETTING)
+    widths = rows.groupby([*SETTING, "metric"])[["score", "truth", "low", "high"]]
+    null = rows.query("signal == 'none'")
+    areas, correlations = (null[null["metric"] == name] for name in ("roc_auc", "pearson_r"))
+    return {
+        "AUC of noise": areas["score"].mean(),
+        "r of noise": correlations["score"].mean(),
+        "scores held (%)": settings["holds"].mean().mean(),
+        "worst setting": settings["holds"].mean().min(),
+        "differences held (%)": settings["difference_holds"].mean().mean(),
+        "useless models separated (%)": null["separated"].mean(),
+        "… by AUC or r": pd.concat([areas, correlations])["separated"].mean(),
+        "median width, of that needed": widths.apply(relative_width).median(),
+    }
 
 
 def intervals(arguments):
-    print_cells(
-        {
-            (kind, n_people, name): summarise(
-                run_studies(kind, n_people, signal, arguments.studies)
-            )
-            for kind in STUDIES
-            for n_people in SPLITS
-            for name, signal in SIGNALS.items()
-        }
-    )
+    rows = run_settings(arguments)
+    for by in (["design", "folds"], ["design"], ["folds"], ["people"]):
+        parts = rows.groupby(by, sort=False)
+        table = [dict(zip(by, key, strict=True)) | summarise(part) for key, part in parts]
+        print_table(f"Simulated studies, by {' and '.join(by)}", table)
+    print_table("All settings", [summarise(rows)])
+    held = rows.groupby([*SETTING, "metric"])["holds"].agg(held="mean", intervals="size")
+    print_table("The five worst single metrics", held.nsmallest(5, "held"), 0)
+
+
+def permutation(arguments):
+    rows = []
+    for seed, (name, design) in enumerate(DESIGNS.items()):
+        if design.labels == "windows":  # Annotations cannot be shuffled
+            continue
+        rng, row = np.random.default_rng(seed), {"design": name}
+        options = {"scoring": design.metrics[0], "n_permutations": 19, "verbose": False}
+        for folds in ("default", "cv=5"):
+            studies = (draw(rng, design, 12, signal=0.0) for _ in range(arguments.studies))
+            p_values = [
+                permutation_study(least_squares(design), *study, SPLITS[folds], **options).p_value
+                for study in studies
+            ]
+            row[folds] = 100 * np.mean(np.less_equal(p_values, 0.05))
+        rows.append(row)
+    table = pd.DataFrame(rows).set_index("design")
+    print_table("Simulated noise that gets p <= 0.05 (%), 12 people", table, 1)
+    print(f"\nOn average, {table.mean(axis=None):.1f}%.")
 
 
 def main():
-    parts = {"chance": chance, "real": real, "intervals": intervals}
+    parts = {
+        part.__name__: part for part in (chance, chance_of_windows, real, intervals, permutation)
+    }
     arguments = parse_arguments(
         __doc__,
         needs_data=False,
         parts=parts,
         data_folder={"type": Path, "default": os.environ.get("SKTREMOR_DATA")},
-        studies={"type": int, "default": 60, "help": "for each interval; half for chance"},
+        studies={"type": int, "default": 30, "help": "for each setting"},
+        cache=CACHE,
     )
     # These studies are meant to be weak and small, of which evaluate rightly warns.
     for message in ("Plain leave", "Rebalancing leaves", ".*nearly constant", ".*one value for"):

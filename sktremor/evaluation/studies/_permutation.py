@@ -1,10 +1,10 @@
-"""Whether a model does better than it does on labels that were shuffled between people."""
+"""Whether a model does better than it does on shuffled labels."""
 
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import count, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,18 +12,25 @@ import pandas as pd
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch, check_random_state
 
+from ..._utils.aliases import Positions
 from ..._utils.checks import check_positive
 from ..._utils.jobs import run_jobs
 from ..._utils.rows import take
 from ...models import is_annotated
 from .._fitting import fold_jobs, gather, progress_bar, share_steps
 from .._folds import make_folds, one_class_fault
-from .._outcomes import Array, choose_task
+from .._outcomes import as_scores, check_target, choose_task
 from .._problem import Problem, check_problem, learns, warn_of_untested
+from .._splits import Cohort
 from ..metrics import as_metrics, estimate, our_scorers, scale_of, standard_names
 
 # Scores that differ by less than this are tied.
 _ROUNDING = 1e-12
+# A warning is due if every shuffle keeps more than this share of the labels' variance in place.
+_MUCH_KEPT = 0.5
+
+# The rows of each of some people who may swap their labels.
+Pool = list[Positions]
 
 
 def permutation_study(
@@ -43,9 +50,10 @@ def permutation_study(
 ) -> Bunch:
     """Test whether a model beats chance, by evaluating it again on shuffled labels.
 
-    Labels are shuffled between people, and the folds and models are made anew each time. Leading
-    steps that learn nothing, such as features, run once. scikit-learn's ``permutation_test_score``
-    shuffles within each person instead, which leaves a diagnosis where it is.
+    People swap their labels, and labels that change between a person's visits, such as off and
+    on, are also shuffled among those visits. The folds and models are made anew each time, and
+    leading steps that learn nothing run once. scikit-learn's ``permutation_test_score`` shuffles
+    only within each person, which leaves a diagnosis where it is.
 
     Parameters
     ----------
@@ -55,8 +63,9 @@ def permutation_study(
         As for :func:`evaluate`. A number of folds is much quicker than the default. Do not pass
         an evaluation's ``splits``, which were made to suit the true labels.
     y : array-like of shape (n_recordings,)
-        Classes or scores. If anyone's differ between recordings, people who have equally many
-        recordings swap all their labels, in order.
+        Classes or scores. A person whose labels vary swaps them only with people who have equally
+        many recordings. The test takes one person's recordings to be interchangeable, which
+        consecutive pieces of one recording are not.
     scoring : str or callable, optional
         One metric, as for :func:`evaluate`; by default, balanced accuracy or Pearson's r. Lower
         is better for an error or a loss without ``neg_``, and higher for any other.
@@ -111,21 +120,24 @@ def permutation_study(
         )
     problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=None)
     warn_of_untested(problem)
-    orders = _shuffles(problem.y, problem.groups, check_random_state(random_state))
-    template, shared = share_steps(estimator, problem)
-
     has_classes, is_trained = is_classifier(estimator), learns(estimator)
+    cohort = Cohort(
+        problem.X, problem.y, problem.groups, "classes" if has_classes else "mean", None
+    )
+    pools = _pool_people(cohort)
+    _warn_if_pools_keep_the_labels(pools, cohort)
+    rng = check_random_state(random_state)
+    template, shared = share_steps(estimator, problem)
 
     def problems() -> Iterator[Problem]:
         yield replace(problem, X=shared.X)
-        for order in orders:
-            labels = take(problem.y, order)
+        while True:
+            labels = take(problem.y, _shuffle(pools, rng))
             folds = make_folds(cv, problem.X, labels, problem.groups, has_classes, is_trained)
             # The true labels had to pass this check, so a shuffle that fails it is drawn again.
-            if not (
-                has_classes and is_trained and one_class_fault(folds.splits, labels, problem.groups)
-            ):
-                yield replace(problem, X=shared.X, y=labels, folds=folds)
+            if has_classes and is_trained and one_class_fault(folds.splits, labels, problem.groups):
+                continue
+            yield replace(problem, X=shared.X, y=labels, folds=folds)
 
     n_runs = n_permutations + 1
     jobs = (
@@ -139,31 +151,46 @@ def permutation_study(
     return Bunch(score=float(scores[0]), null_scores=scores[1:], p_value=float(p_value))
 
 
-def _shuffles(y: Any, groups: Array, rng: np.random.RandomState) -> Iterator[Array]:
-    """Return endless permutations, each as the row whose label each row takes."""
-    labels = pd.factorize(np.asarray(y))[0]
-    rows_of = list(pd.Series(labels).groupby(groups).indices.values())
-    has_one_label = all(np.ptp(labels[rows]) == 0 for rows in rows_of)
-    # People who may swap labels: everybody, or else those with equally many rows.
-    pools: dict[int, list[Array]] = {}
+def _pool_people(cohort: Cohort) -> list[Pool]:
+    """Group the people who may swap labels, in an order that owes nothing to names or positions.
+
+    One label fits any number of rows, but labels that vary need as many rows as they came from.
+    """
+    labels = pd.factorize(check_target(cohort.y))[0]
+    if not labels.any():
+        raise ValueError("Every recording has the same label, so there is nothing to shuffle.")
+    rank = cohort.person_ranks[cohort.person]
+    rows_of = np.split(np.lexsort((cohort.row_ranks, rank)), np.bincount(rank).cumsum()[:-1])
+    varying_sizes = {len(rows) for rows in rows_of if np.ptp(labels[rows])}
+    pools: dict[int | None, Pool] = {}
     for rows in rows_of:
-        pools.setdefault(0 if has_one_label else len(rows), []).append(rows)
-    mixed = [pool for pool in pools.values() if len({tuple(labels[rows]) for rows in pool}) > 1]
-    if not np.ptp(labels) or 2 * sum(map(len, mixed)) < len(rows_of):
-        raise ValueError(
-            "Shuffling between people would leave most labels as they are: people have the same "
-            "labels, or labels that vary over unequal numbers of recordings. For labels that "
-            "vary within people, use sklearn.model_selection.permutation_test_score with groups."
+        pools.setdefault(len(rows) if len(rows) in varying_sizes else None, []).append(rows)
+    return list(pools.values())
+
+
+def _warn_if_pools_keep_the_labels(pools: list[Pool], cohort: Cohort) -> None:
+    if cohort.has_classes:
+        values = pd.get_dummies(check_target(cohort.y)).to_numpy(dtype=np.float64)
+    else:
+        values = as_scores(cohort.y).astype(np.float64)
+    pooled = [values[np.concatenate(pool)] for pool in pools]
+    shuffled = sum(len(part) * part.var(axis=0).sum() for part in pooled)
+    if shuffled < (1 - _MUCH_KEPT) * len(values) * values.var(axis=0).sum():
+        warnings.warn(
+            "People whose labels vary can swap them only with those who have equally many "
+            "recordings. Here that leaves most differences between people in place, so the p-value "
+            "may be far too large. Give people equally many recordings, or one label each.",
+            stacklevel=3,
         )
 
-    def shuffle(_: int) -> Array:
-        order = np.arange(len(labels))
-        for pool in mixed:
-            for rows, donor in zip(pool, rng.permutation(len(pool)), strict=True):
-                order[rows] = np.resize(pool[donor], len(rows))
-        return order
 
-    return map(shuffle, count())
+def _shuffle(pools: list[Pool], rng: np.random.RandomState) -> Positions:
+    """Return the row whose label each row takes."""
+    order = np.empty(sum(len(rows) for pool in pools for rows in pool), dtype=np.intp)
+    for pool in pools:
+        for rows, donor in zip(pool, rng.permutation(len(pool)), strict=True):
+            order[rows] = np.resize(rng.permutation(pool[donor]), len(rows))
+    return order
 
 
 def _score(template: Any, problem: Problem, scoring: Any, pos_label: Any) -> float:
