@@ -10,6 +10,7 @@ from typing import Any
 from . import __version__
 from ._command import flags
 from ._command.console import tell, telling_warnings
+from ._utils.messages import message_of
 
 __all__ = ["main"]
 
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         run_demo(arguments.out)
     except (ValueError, OSError) as error:
-        tell("error", flags.with_flags(str(error)))
+        tell("error", flags.with_flags(message_of(error)))
         return 1
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -97,6 +98,11 @@ def _add_running(add: Any) -> None:
         type=Path,
         metavar="FILE_OR_FOLDER",
         help="what to assess: recordings, folders of them, or an index that lists them",
+    )
+    add(
+        "--join",
+        action="store_true",
+        help="take the files given, or those of each folder, as one person's consecutive files",
     )
     add("--out", type=Path, metavar="DIR", help="write CSV files and report.html here")
     add(

@@ -20,6 +20,7 @@ from .stamps import (
     close_up_blocks,
     earliest,
     in_zone,
+    median_step,
     typical_step,
     unix_start,
     unix_unit,

@@ -33,6 +33,11 @@ class Log:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def clear(self) -> None:
+        """Forget all that was said."""
+        self.notes.clear()
+        self.warnings.clear()
+
 
 @dataclass
 class _Entry:

@@ -14,19 +14,20 @@ import joblib
 import pandas as pd
 
 from .._utils.threads import count_threads
-from ..assessment import check_model, check_periods
+from ..assessment import NOT_JOINED, check_model, check_periods, needs_joining
 from ..io import (
     Entry,
     as_text,
     check_options,
     find_index,
     found_entries,
+    joined_by_folder,
     listed_entries,
     merge_entries,
     prefix_errors,
 )
 from .console import is_terminal, printable, say, tell
-from .flags import READER_OPTIONS
+from .flags import READER_OPTIONS, with_flags
 from .one_file import Outcome, Settings, assess_entry, reporting
 
 _DIGITS = {
@@ -57,7 +58,7 @@ def run_assess(arguments: argparse.Namespace) -> int:
     if arguments.out is not None:
         with prefix_errors(f"Cannot make the folder {arguments.out}"):
             arguments.out.mkdir(parents=True, exist_ok=True)
-    entries, outcomes = _find_entries(arguments.paths, arguments.encoding)
+    entries, outcomes = _find_entries(arguments.paths, arguments.encoding, arguments.join)
     outcomes += _with_progress(_assess_entries(entries, settings, n_cores), len(entries))
     sections = [outcome.section for outcome in outcomes if outcome.section is not None]
     failures = {outcome.path: outcome.error for outcome in outcomes if outcome.error}
@@ -69,7 +70,7 @@ def run_assess(arguments: argparse.Namespace) -> int:
                 arguments.out, sections, failures, by=settings.by, daytime=settings.daytime
             )
     finally:
-        _print(outcomes)
+        _print(outcomes, entries)
     if sections:
         print()
         n_tables = "three" if settings.by is None else "four"
@@ -108,7 +109,9 @@ def _load_model(path: Path) -> Any:
     return model
 
 
-def _find_entries(given: Sequence[Path], encoding: str | None) -> tuple[list[Entry], list[Outcome]]:
+def _find_entries(
+    given: Sequence[Path], encoding: str | None, join: bool = False
+) -> tuple[list[Entry], list[Outcome]]:
     listed, found, outcomes = [], [], []
     for path in given:
         with reporting(as_text(str(find_index(path) or path))) as of_index:
@@ -116,7 +119,13 @@ def _find_entries(given: Sequence[Path], encoding: str | None) -> tuple[list[Ent
         with reporting(as_text(str(path))) as of_folder:
             found += found_entries(path)
         outcomes += [of_index, of_folder]
-    return merge_entries(listed, found), outcomes
+    entries = merge_entries(listed, found)
+    if join:
+        unlisted = [entry for entry in entries if entry not in listed]
+        entries = [entry for entry in entries if entry in listed] + joined_by_folder(
+            given, unlisted
+        )
+    return entries, outcomes
 
 
 def _assess_entries(entries: list[Entry], settings: Settings, n_cores: int) -> Iterator[Outcome]:
@@ -151,7 +160,7 @@ def _with_progress(outcomes: Iterator[Outcome], total: int) -> list[Outcome]:
     return list(tqdm(outcomes, total=total, unit="file", leave=False))
 
 
-def _print(outcomes: Sequence[Outcome]) -> None:
+def _print(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> None:
     for outcome in outcomes:
         for warning in outcome.warnings:
             tell("warning", warning)
@@ -160,7 +169,10 @@ def _print(outcomes: Sequence[Outcome]) -> None:
         if outcome.error:
             tell("error", outcome.error)
     if tables := [outcome.rows for outcome in outcomes if outcome.rows is not None]:
-        print(_format_table(pd.concat(tables, ignore_index=True)))
+        rows = pd.concat(tables, ignore_index=True)
+        if needs_joining(rows, entries):
+            tell("warning", with_flags(NOT_JOINED))
+        print(_format_table(rows))
 
 
 def _format_table(rows: pd.DataFrame) -> str:

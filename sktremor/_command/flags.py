@@ -2,8 +2,10 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
+
+from .._utils.messages import Advice, Option, message_of
 
 # Each is an argument of ``read_recording``, and a flag of the same name.
 READER_OPTIONS = (
@@ -23,6 +25,7 @@ READER_OPTIONS = (
     "scale",
     "offset",
 )
+_SPECIAL_TO_SHELLS = frozenset(" \t;|&<>()")
 _OTHER_OPTIONS = (
     "kind",
     "supervised",
@@ -104,9 +107,38 @@ def _list_or_dict(text: str, parse: Callable[[str], Any]) -> Any:
 
 def with_flags(message: str) -> str:
     """Reword a message's remedies for the command line."""
+    message = "".join(map(_for_command, message_of(message).parts))
     for pattern, wording in _REWORDINGS.items():
         message = re.sub(pattern, wording, message)
     return _ARGUMENT.sub(_as_flag, message)
+
+
+def _for_command(part: str | Option | Advice) -> str:
+    if isinstance(part, Advice):
+        return part.command
+    return part if isinstance(part, str) else _flag_for(part)
+
+
+def _flag_for(option: Option) -> str:
+    """Return an option as it is typed."""
+    flag, value = option.name.replace("_", "-"), option.value
+    if value is ... or value is True:
+        return f"--{flag}"
+    if value is False:
+        return f"--no-{flag}"
+    if option.name == "daytime" and isinstance(value, tuple):
+        return f"--daytime {value[0]} {value[1]}"
+    text = _as_typed(value)
+    # Double quotes work in every shell, Windows's too.
+    return f'--{flag} "{text}"' if _SPECIAL_TO_SHELLS.intersection(text) else f"--{flag} {text}"
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(f"{key}={_as_typed(one)}" for key, one in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(_as_typed, value))
+    return {"\t": "tab", " ": "space"}.get(str(value), str(value))
 
 
 def _as_flag(argument: re.Match[str]) -> str:

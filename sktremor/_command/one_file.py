@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from .._utils.messages import message_of
 from ..assessment import (
     assessor_of,
     channel_chooser,
@@ -68,7 +69,7 @@ def reporting(path: str) -> Iterator[Outcome]:
     try:
         yield outcome
     except Exception as error:
-        reason = with_flags(as_text(str(error))) or type(error).__name__
+        reason = as_text(with_flags(message_of(error))) or type(error).__name__
         outcome.error = reason if reason.startswith(path) else f"{path}: {reason}"
 
 

@@ -2,14 +2,17 @@
 
 In the order of the work:
 
-- ``_assess`` reads the recordings, and runs a pipeline that ends in one of ``_assessors``.
+- ``_assess`` reads the recordings, and runs the ``_model``, which ends in one of ``_assessors``.
 - ``_observations`` measures each window, and ``_rest_rules`` or ``_action_rules`` judge it.
 - ``_window_table`` holds the results, in which ``_sleep_and_wear`` and ``_faults`` rule time out.
 - ``_periods`` groups the windows, ``_endpoints`` grades each group, and ``_tables`` adds notes.
 """
 
-from ._assess import (
-    assess,
+from ._assess import NOT_JOINED, assess, list_sources, load, needs_joining, without_row_name
+from ._assessors import ACTION_KINDS, ActionTremorAssessor, RestTremorAssessor
+from ._endpoints import SCORES
+from ._model import (
+    CutPoints,
     assessor_of,
     channel_chooser,
     check_kind,
@@ -18,11 +21,7 @@ from ._assess import (
     default_pipeline,
     judge_windows,
     kind_of,
-    list_sources,
-    load,
 )
-from ._assessors import ACTION_KINDS, ActionTremorAssessor, RestTremorAssessor
-from ._endpoints import SCORES
 from ._periods import By, check_periods
 from ._rest_rules import SpectralTremorDetector
 from ._tables import failed_row, find_warnings, tabulate

@@ -1,62 +1,86 @@
 """From recordings or files to a table of endpoints, in one call."""
 
-import copy
-import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.pipeline import Pipeline, make_pipeline
 from tqdm import tqdm
 
 from .._clock import ClockChange
 from .._repair.frames import is_frame, to_pandas
-from .._samples.channels import Units, parse_channel
+from .._samples.channels import Numbers, Units, default_channels
+from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from .._utils.jobs import run_jobs
+from .._utils.messages import Advice, Message, Option, message_of
+from .._utils.rewording import capitalised, without_prefix
 from .._utils.steps import flatten_steps
 from ..core import (
+    Data,
     NothingLeft,
     Recording,
+    Row,
     assemble_all,
     check_rate,
     describe,
-    in_pieces,
-    is_long,
     naming_row,
     numbering_from,
     open_blocks,
 )
-from ..io import Entry, check_options, found_entries, listed_entries, merge_entries, read_blocks
-from ..preprocessing import BandpassFilter, ChannelSelector, Windower
-from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
-from ._endpoints import KINDS
-from ._observations import check_measurable, one_of_each_sort
-from ._periods import By, check_periods
+from ..io import (
+    Columns,
+    Entry,
+    Paths,
+    ReaderOptions,
+    Timezone,
+    check_options,
+    found_entries,
+    listed_entries,
+    merge_entries,
+    read_blocks,
+)
+from ..preprocessing import Windower
+from ._model import (
+    CutPoints,
+    assessor_of,
+    channel_chooser,
+    check_kind,
+    choose_model,
+    default_pipeline,
+    judge_windows,
+    kind_of,
+)
+from ._periods import DAYS_NEEDED, By, check_periods
 from ._tables import failed_row, find_warnings, join_rows, tabulate
-from ._window_table import WindowTable
 
-# How an error names a recording that is assessed alone.
-_LABEL = re.compile(r"^Recording \d+( \(.*?\))?: ")
-_GO_ON = " With errors='nan', it gets a row of NaN and the others go on."
+# What ``assess`` takes, and one recording of it whose files are not read yet.
+Sources: TypeAlias = Data | Row | Paths | Iterable[Row | Paths]
+Source: TypeAlias = Row | Entry
+
+_FOR_TABLES = ("fs", "units", "timezone", "time", "scale", "offset")
+_GO_ON = Message(" With ", Option("errors", "nan"), ", it gets a row of NaN and the others go on.")
+NOT_JOINED = Message(
+    "Each file was assessed by itself, and none has enough days for a week. To join one person's "
+    "consecutive files, ",
+    Advice("pass them as an inner list, as in assess([files])", "pass --join"),
+    ", or give a pattern such as p01/*.csv in an index.",
+)
 
 
 def assess(
-    X: Any,
+    X: Sources,
     *,
     kind: str = "rest",
     supervised: bool = False,
-    cut_points: str | Sequence[float] | None = None,
-    model: Any = None,
+    cut_points: CutPoints = None,
+    model: Estimator | None = None,
     by: By = None,
     daytime: tuple[float, float] | None = None,
     fs: float | None = None,
@@ -67,6 +91,17 @@ def assess(
     verbose: bool = False,
     keep_sleep: bool = False,
     sensors: str | Sequence[str] | None = None,
+    columns: Columns = None,
+    time: str | int | bool | None = None,
+    time_unit: str | None = None,
+    dayfirst: bool | None = None,
+    part: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    format: str | None = None,
+    scale: Numbers = None,
+    offset: Numbers = None,
 ) -> pd.DataFrame:
     """Measure rest, postural or kinetic tremor in recordings or files.
 
@@ -76,7 +111,8 @@ def assess(
     Parameters
     ----------
     X : path, Recording, DataFrame or array, or a list of them
-        A folder stands for the recordings in it, and an index for those that it lists.
+        A folder stands for the recordings in it, and an index for those that it lists. An
+        inner list is the files of one recording, such as a week's: ``assess([files])``.
         An array is (n_channels, n_samples) or (n_recordings, n_channels, n_samples).
         Rates and channels may differ.
     kind : {"rest", "postural", "kinetic"}, default="rest"
@@ -120,6 +156,9 @@ def assess(
     sensors : str or sequence of str, optional
         What to read from files, such as ``"acc"`` or ``"right_wrist"``. See
         :func:`read_recording`.
+    columns, time, time_unit, dayfirst, part, encoding, delimiter, decimal, format, scale, offset
+        What a file leaves open, as for :func:`read_recording`. ``time``, ``scale`` and
+        ``offset`` apply to tables too, as in :meth:`Recording.from_frame`.
 
     Returns
     -------
@@ -140,8 +179,25 @@ def assess(
     """
     check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
+    reading = ReaderOptions(
+        fs=fs,
+        units=units,
+        sensors=sensors,
+        columns=columns,
+        time=time,
+        time_unit=time_unit,
+        timezone=timezone,
+        dayfirst=dayfirst,
+        part=part,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        format=format,
+        scale=scale,
+        offset=offset,
+    )
     chosen = choose_model(model, kind, supervised, cut_points, keep_sleep)
-    sources = list_sources(X, sensors)
+    sources = list_sources(X, **reading)
     default_kind = assessor_of(chosen).kind
     kinds = [kind_of(source, default_kind) for source in sources]
     models = {default_kind: chosen}
@@ -149,33 +205,33 @@ def assess(
         if model is not None:
             check_kind(model, other)
         models[other] = choose_model(None, other, supervised, cut_points, keep_sleep)
-    job = _Job(
-        by, daytime, model, {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
-    )
-
     if errors == "nan":
         # A mistyped option is the caller's fault, and no recording's.
-        check_options(**job.reading)
-    if len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
-        # If one of them fails, they are assessed again one by one, to find which.
-        with suppress(ValueError, OSError) if errors == "nan" else nullcontext():
-            return job.run(sources, models[kinds[0]], n_jobs)
-    jobs = (
-        partial(job.run_alone, index, sources[index], models[name], errors)
-        for index, name in enumerate(kinds)
-    )
-    progress = partial(tqdm, total=len(sources), unit="file", disable=not verbose)
-    results = run_jobs(jobs, n_jobs, progress, prefer="threads")
-    tables = []
-    for index, result in enumerate(results):
-        if isinstance(result, str):
-            name = sources[index].name if isinstance(sources[index], Entry | Recording) else None
-            label = f"Recording {index}" + (f" ({name})" if name else "")
-            warnings.warn(f"{label} has a row of NaN. {result}", stacklevel=2)
-            tables.append(failed_row(name or "", result, kinds[index], by))
-        else:
-            tables.append(result)
-    return join_rows(tables)
+        check_options(**reading)
+
+    job = _Job(by, daytime, model, reading, keeps_failures=errors == "nan")
+    outcome = job.run_all(sources, [models[name] for name in kinds], n_jobs, verbose)
+    for text in outcome.warnings:
+        warnings.warn(text, UserWarning, stacklevel=2)
+    if needs_joining(outcome.table, sources):
+        warnings.warn(NOT_JOINED, UserWarning, stacklevel=2)
+    return outcome.table
+
+
+def needs_joining(table: pd.DataFrame, sources: Sequence[Source]) -> bool:
+    """Tell whether weeks were asked of several single files, each too short for one."""
+    are_single = all(isinstance(source, Entry) and len(source.files) == 1 for source in sources)
+    if "valid_days" not in table or len(sources) < 2 or not are_single:
+        return False
+    return not (table["valid_days"] >= DAYS_NEEDED).any()
+
+
+class _Outcome(NamedTuple):
+    """Warnings travel with their rows, so they reach the caller from any worker, and in order."""
+
+    table: pd.DataFrame
+    warnings: list[str]
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -184,199 +240,176 @@ class _Job:
 
     by: By
     daytime: tuple[float, float] | None
-    given_model: Any
-    reading: dict[str, Any]
+    given_model: Estimator | None
+    reading: ReaderOptions
+    keeps_failures: bool
 
-    def run(self, sources: Sequence[Any], model: Any, n_jobs: int | None = None) -> pd.DataFrame:
-        recordings = load(sources, self.given_model, n_jobs, **self.reading)
-        try:
-            windows = judge_windows(recordings, model, n_jobs)
-        except NothingLeft as error:
-            error.args = (f"{error}{_GO_ON}",)
-            raise
-        for index, messages in find_warnings(recordings, windows).items():
-            for message in messages:
-                warnings.warn(f"{describe(index, recordings[index])}: {message}", stacklevel=3)
-        return tabulate(recordings, windows, assessor_of(model), self.by, self.daytime)
+    def run_all(
+        self, sources: list[Source], models: list[Estimator], n_jobs: int | None, verbose: bool
+    ) -> _Outcome:
+        """Assess files each as a job of its own, and what is in memory all together."""
+        if len(sources) == 1 or not any(isinstance(source, Entry) for source in sources):
+            outcome = self.run(0, sources, models[0], n_jobs)
+            if not outcome.failed:
+                return outcome
+            if len(sources) == 1:
+                return outcome._replace(table=join_rows([outcome.table]))
+            # They are assessed again one by one, to find which has failed.
+        jobs = (partial(self.run, at, [sources[at]], model) for at, model in enumerate(models))
+        progress = partial(tqdm, total=len(sources), unit="file", disable=not verbose)
+        outcomes = run_jobs(jobs, n_jobs, progress, prefer="threads")
+        table = join_rows([outcome.table for outcome in outcomes])
+        return _Outcome(table, [text for outcome in outcomes for text in outcome.warnings])
 
-    def run_alone(self, index: int, source: Any, model: Any, errors: str) -> pd.DataFrame | str:
-        """Return the table of one source or, if ``errors`` allows, the reason that it has none."""
-        try:
-            with numbering_from(index):
-                return self.run([source], model)
-        except (ValueError, OSError) as error:
-            if errors == "raise" or isinstance(error, NotFittedError):
-                raise
-            reason, n_labels = _LABEL.subn("", str(error).removesuffix(_GO_ON))
-            return reason[:1].upper() + reason[1:] if n_labels else reason
+    def run(
+        self, first: int, sources: Sequence[Source], model: Estimator, n_jobs: int | None = None
+    ) -> _Outcome:
+        """Assess some sources, which messages number from ``first``."""
+        of_files: dict[str, list[str]] = {}
+        recordings: list[Recording] = []
+        with numbering_from(first):
+            try:
+                recordings = load(sources, self.given_model, n_jobs, of_files, **self.reading)
+                outcome = self._measure(recordings, model, n_jobs)
+            except (ValueError, OSError) as error:
+                if self.keeps_failures and not isinstance(error, NotFittedError):
+                    outcome = self._failure(error, sources[0], recordings, model)
+                else:
+                    if isinstance(error, NothingLeft):
+                        error.args = (Message(message_of(error), _GO_ON),)
+                    raise
+        of_reading = [Message(f"{path}: ", text) for path in of_files for text in of_files[path]]
+        return outcome._replace(warnings=[*of_reading, *outcome.warnings])
 
+    def _measure(
+        self, recordings: Sequence[Recording], model: Estimator, n_jobs: int | None
+    ) -> _Outcome:
+        windows = judge_windows(recordings, model, n_jobs)
+        faults: list[str] = [
+            Message(f"{describe(index, recordings[index])}: ", message)
+            for index, messages in find_warnings(recordings, windows).items()
+            for message in messages
+        ]
+        table = tabulate(recordings, windows, assessor_of(model), self.by, self.daytime)
+        return _Outcome(table, faults)
 
-def judge_windows(recordings: Sequence[Recording], model: Any, n_jobs: int | None) -> WindowTable:
-    """Run the model's steps, without a copy of any long recording. The caller warns of faults."""
-    *steps, assessor = flatten_steps(model)
-    if steps and isinstance(steps[0], BandpassFilter) and len(steps) == 2:
-        # Our message on a low rate says more than the filter's would.
-        for index, recording in one_of_each_sort(recordings):
-            with naming_row(index, recording):
-                check_measurable(recording)
-    if n_jobs is not None:
-        assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
-    rows = [in_pieces(recording) if is_long(recording) else recording for recording in recordings]
-    for step in steps:
-        rows = step.transform(rows)
-    return assessor._judge_windows(rows, warn=False)
-
-
-# The pipeline that the options ask for
-
-
-def default_pipeline(kind: str = "rest") -> Pipeline:
-    """Return the filter, windower and assessor that need no training."""
-    check_choice("kind", kind, KINDS)
-    if kind == "rest":
-        return make_pipeline(BandpassFilter(0.5, 10), Windower(2.56), RestTremorAssessor())
-    # A low-pass would weaken the top of the band, or not fit under the Nyquist frequency.
-    return make_pipeline(BandpassFilter(0.5, None), Windower(2.56), ActionTremorAssessor(kind))
-
-
-def check_model(model: Any) -> None:
-    """Raise unless ``model`` is None or ends in an assessor."""
-    if model is not None and not isinstance(flatten_steps(model)[-1], Assessor):
-        raise ValueError(
-            "The model must be a pipeline that ends in a RestTremorAssessor or an "
-            f"ActionTremorAssessor; got a {type(model).__name__} that does not. Pass your "
-            "detector to the RestTremorAssessor."
-        )
+    def _failure(
+        self, error: Exception, source: Source, loaded: Sequence[Recording], model: Estimator
+    ) -> _Outcome:
+        reason = without_row_name(message_of(error), [source, *loaded[:1]])
+        name = source.name if isinstance(source, Entry | Recording) else None
+        label = f"{describe(0)} ({name})" if name else describe(0)
+        row = failed_row(name or "", reason, assessor_of(model).kind, self.by)
+        return _Outcome(row, [Message(f"{label} has a row of NaN. ", reason)], failed=True)
 
 
-def assessor_of(model: Any) -> Assessor:
-    """Return a model's last step."""
-    return flatten_steps(model)[-1]
-
-
-def choose_model(
-    model: Any, kind: str, supervised: bool, cut_points: Any, keep_sleep: bool
-) -> Pipeline:
-    """Return the pipeline that these options of ``assess`` ask for, leaving ``model`` as it is."""
-    check_choice("kind", kind, KINDS)
-    check_model(model)
-    *steps, assessor = flatten_steps(default_pipeline(kind) if model is None else model)
-    # "rest" is also what ``kind`` is when nothing was said.
-    if kind != "rest":
-        check_kind(assessor, kind)
-    assessor = copy.copy(assessor)
-    if isinstance(assessor, RestTremorAssessor):
-        assessor.supervised = supervised or assessor.supervised
-        assessor.keep_sleep = keep_sleep or assessor.keep_sleep
-    if cut_points is not None:
-        assessor.cut_points = cut_points
-    assessor._check_params()
-    # These learn nothing, but once fitted they refuse other channels. The detector knows better
-    # which it needs, and checks for them.
-    steps = [clone(step) if type(step) in (BandpassFilter, Windower) else step for step in steps]
-    return make_pipeline(*steps, assessor)
-
-
-def check_kind(model: Any, kind: str) -> None:
-    """Raise unless the model measures this kind of tremor."""
-    if (measured := assessor_of(model).kind) != kind:
-        raise ValueError(
-            f"The kind is {kind!r}, but the model measures {measured} tremor. Leave the model "
-            "out, or assess each kind on its own."
-        )
-
-
-def kind_of(source: Any, default: str) -> str:
-    """Return the kind of tremor that an index gives for this source, or else ``default``."""
-    if not isinstance(source, Entry) or not source.kind:
-        return default
-    check_choice(f"The index's kind for {source.name}", source.kind, KINDS)
-    return source.kind
+def without_row_name(message: Message, rows: Iterable[object]) -> Message:
+    """Return an error as a sentence of its own, if a step put the name of its only row first."""
+    for label in (f"{describe(0, row)}: " for row in (*rows, None)):
+        if message.startswith(label):
+            return capitalised(without_prefix(message, label))
+    return message
 
 
 # From paths, tables and arrays to recordings
 
 
-def list_sources(X: Any, sensors: str | Sequence[str] | None = None) -> list[Any]:
+def list_sources(
+    X: Sources,
+    sensors: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+    **options: object,
+) -> list[Source]:
     """Return an entry per recording, with folders expanded and files not yet read."""
     if isinstance(X, Mapping):
         raise TypeError(f"Pass recordings, not a {type(X).__name__}. For a data set, its .data.")
-    single = isinstance(X, str | PathLike | Recording) or is_frame(X)
-    if single or (isinstance(X, np.ndarray) and X.ndim < 3 and X.dtype.kind in "fiu"):
-        X = [X]
-    sources = [entry for source in X for entry in _expand(source)]
+    is_one_array = isinstance(X, np.ndarray) and X.ndim < 3 and X.dtype.kind in "fiu"
+    is_one = is_one_array or is_frame(X) or isinstance(X, str | PathLike | Recording)
+    given = cast(Iterable[Row | Paths], [X] if is_one else X)
+    sources = [entry for source in given for entry in _expand(source, encoding)]
     if not sources:
         raise ValueError("There is nothing to assess: pass at least one recording or file.")
-    if sensors is not None and not all(isinstance(source, Entry) for source in sources):
+    are_files = [isinstance(source, Entry) for source in sources]
+    if sensors is not None and not all(are_files):
         raise ValueError(
-            "sensors= chooses what to read from files. For recordings, tables and arrays, choose "
-            f"first with ChannelSelector({sensors!r})."
+            Message(
+                Option("sensors"),
+                " chooses what to read from files. For recordings, tables and arrays, choose "
+                f"first with ChannelSelector({sensors!r}).",
+            )
         )
+    for name, value in options.items():
+        if value is not None and name not in _FOR_TABLES and not any(are_files):
+            raise ValueError(Message(Option(name), " is for files, and there are none to read."))
     return sources
 
 
-def _expand(source: Any) -> list[Any]:
-    if not isinstance(source, str | PathLike):
-        return [to_pandas(source)]
-    return merge_entries(listed_entries(Path(source)), found_entries(Path(source)))
+def _expand(source: Row | Paths, encoding: str | None) -> list[Source]:
+    if isinstance(source, str | PathLike):
+        path = Path(source)
+        return [*merge_entries(listed_entries(path, encoding), found_entries(path))]
+    if isinstance(source, list | tuple) and source and isinstance(source[0], str | PathLike):
+        return [Entry([Path(file) for file in source], {})]
+    return [to_pandas(source)]
 
 
 def load(
-    sources: Sequence[Any],
-    model: Any,
+    sources: Sequence[Source],
+    model: Estimator | None,
     n_jobs: int | None,
-    *,
-    fs: float | None,
-    units: Units,
-    timezone: str | None,
-    sensors: str | Sequence[str] | None = None,
+    warned: dict[str, list[str]] | None = None,
+    **options: Unpack[ReaderOptions],
 ) -> list[Recording]:
     """Return entries of ``list_sources`` as recordings; a long file stays on disk.
 
     ``model`` is the caller's own, or None. It says which of a file's channels are needed.
+    If ``warned`` is given, a file's warnings go there, under its path, once it has been read.
     """
-    rows = list(sources)
+    rows: list[Row] = []
     for index, source in enumerate(sources):
         if isinstance(source, Entry):
-            options = {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
-            options |= source.options
-            read = partial(read_blocks, source.files, choose=channel_chooser(model), n_jobs=n_jobs)
-            rows[index] = open_blocks(partial(read, **options))
-        elif isinstance(source, Recording):
-            check_rate(index, source, fs)
-            if units is not None:
-                with naming_row(index, source):
-                    raise ValueError(
-                        "a Recording is already in SI units. Give units= where it is made."
-                    )
+            told = None if warned is None else warned.setdefault(source.path, [])
+            read = partial(read_blocks, choose=channel_chooser(model), warned=told, n_jobs=n_jobs)
+            rows.append(open_blocks(partial(read, source.files, **(options | source.options))))
+        else:
+            rows.append(_as_told(index, source, options))
     steps = flatten_steps(default_pipeline() if model is None else model)
     window = next((step.length for step in steps if isinstance(step, Windower)), 0.0)
-    recordings = assemble_all(rows, fs, units, window)
-    for index, recording in enumerate(recordings if timezone is not None else ()):
-        start = recording.start_time
-        if start is not None and start.tz is not None and not isinstance(sources[index], Entry):
-            recordings[index] = _in_zone(recording, start.tz_convert(timezone))
+    recordings = assemble_all(rows, options.get("fs"), options.get("units"), window)
+    for index, source in enumerate(sources):
+        if not isinstance(source, Entry):
+            recordings[index] = _in_zone(recordings[index], options.get("timezone"))
     return recordings
 
 
-def _in_zone(recording: Recording, start: pd.Timestamp) -> Recording:
-    """Give a recording its start in the caller's zone, which overrules its stamps' offsets."""
-    recording = recording._replace(start_time=start)
+def _as_told(index: int, row: Row, options: ReaderOptions) -> Row:
+    """Apply to a row in memory those options that ``assemble_all`` does not take."""
+    fs, units, time = options.get("fs"), options.get("units"), options.get("time")
+    scale, offset = options.get("scale"), options.get("offset")
+    if isinstance(row, Recording):
+        check_rate(index, row, fs)
+        for name, value in {"units": units, "scale": scale, "offset": offset}.items():
+            if value is not None:
+                done = f"{describe(index, row)}: a Recording is already in SI units. Give "
+                raise ValueError(Message(done, Option(name), " where it is made."))
+        return row
+    # Positions, and False for none, are for files.
+    column = time if isinstance(time, str) and is_frame(row) else None
+    if scale is None and offset is None and column is None:
+        return row
+    with naming_row(index):
+        if not is_frame(row):
+            values = np.atleast_2d(np.asarray(row))
+            row = pd.DataFrame(values.T, columns=default_channels(len(values), units))
+        return Recording.from_frame(row, fs, time=column, units=units, scale=scale, offset=offset)
+
+
+def _in_zone(recording: Recording, timezone: Timezone) -> Recording:
+    """Show a start that has a zone in the caller's, which overrules the stamps' offsets too."""
+    start = recording.start_time
+    if timezone is None or start is None or start.tz is None:
+        return recording
     notes = tuple(note for note in recording.notes if not isinstance(note, ClockChange))
-    return recording if notes == recording.notes else recording._replace(notes=notes)
-
-
-def channel_chooser(model: Any) -> Callable[[tuple[str, ...]], tuple[str, ...]] | None:
-    """Return a function that picks the model's channels, so that others' gaps drop no data."""
-    if model is None:
-        return _inertial_channels
-    first = flatten_steps(model)[0]
-    # Positions would point at other channels, once some are gone.
-    if isinstance(first, ChannelSelector) and np.asarray(first.channels).dtype.kind == "U":
-        return first._channels_out
-    return None
-
-
-def _inertial_channels(channels: tuple[str, ...]) -> tuple[str, ...]:
-    inertial = tuple(name for name in channels if parse_channel(name).sensor in ("acc", "gyro"))
-    return inertial or channels
+    if notes != recording.notes:
+        recording = recording._replace(notes=notes)
+    return recording._replace(start_time=start.tz_convert(timezone))

@@ -52,9 +52,10 @@ def load_folder(
     index : path-like
         A table with a row per recording, or the folder that has it as ``index.csv`` or
         ``index.xlsx``. It needs the columns ``file``, relative to the index, and
-        ``subject``. Several files of one recording are joined by ``+``. Optional columns
-        are ``annotations``, the file of a table with ``start``, ``end`` and ``label``;
-        ``fs`` and ``units``, for files that do not state them; and any of your own.
+        ``subject``. Give several files of one recording with ``+``, or by a pattern such as
+        ``p01/*.csv``. Optional columns are ``annotations``, the file of a table with
+        ``start``, ``end`` and ``label``; ``fs`` and ``units``, for files that do not state
+        them; and any of your own.
     target : str, optional
         The column to predict. By default, the one called ``target``, ``label``,
         ``diagnosis``, ``class`` or ``group``, or else the only column of your own.
@@ -62,7 +63,7 @@ def load_folder(
         The column of subjects, if it is not called ``subject``, ``participant``,
         ``patient`` or ``id``.
     encoding : str, optional
-        The encoding of the index and the annotation files, if it is a legacy code page.
+        The legacy code page of the index, the annotation files, and recordings not in UTF-8.
     lazy : bool, default=False
         Whether to leave the samples on disk. Steps then read each recording a block at a time
         when they need it, so the study may be larger than memory; its files must not move
@@ -103,7 +104,7 @@ def load_folder(
     with prefix_errors(path):
         table = read_spreadsheet(path, roles, ["file", "subject"], encoding)
         table["subject"] = check_filled(table["subject"].map(plain))
-        entries = list_entries(table, path.parent)
+        entries = list_entries(table, path, encoding)
         for (row, cell), entry in zip(table["file"].items(), entries, strict=True):
             if absent := [file for file in entry.files if not file.exists()]:
                 raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {absent[0]}.")

@@ -3,7 +3,7 @@
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -26,7 +26,7 @@ from ._decoding.source import (
 from ._decoding.values import is_value, plain
 from ._decoding.workbook import excel_sheets, is_excel
 from ._files import header_format_of, usual_parts
-from ._index import Entry, find_index, list_entries
+from ._index import Entry, find_index, in_natural_order, list_entries
 from ._read import read_blocks
 from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
 from .formats import FORMATS, OWN_SUFFIXES
@@ -59,7 +59,7 @@ def listed_entries(path: Path, encoding: str | None = None) -> list[Entry]:
         return []
     with prefix_errors(index):
         table = read_spreadsheet(index, INDEX_ROLES, ["file"], encoding)
-        return list_entries(table, index.parent)
+        return list_entries(table, index, encoding)
 
 
 def found_entries(path: Path) -> list[Entry]:
@@ -119,6 +119,18 @@ def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:
     taken = {path for entry in listed for file in entry.key for path in (file, file.parent)}
     entries = listed + [entry for entry in found if taken.isdisjoint(entry.key)]
     return list({entry.key: entry for entry in entries}.values())
+
+
+def joined_by_folder(given: Sequence[Path], found: list[Entry]) -> list[Entry]:
+    """Make one recording of those that were given by name, and one of each folder's others."""
+    together: dict[Path | None, list[Entry]] = {}
+    for entry in found:
+        (file,) = entry.files
+        together.setdefault(None if file in given else file.parent, []).append(entry)
+    return [
+        entries[0]._replace(files=in_natural_order([entry.files[0] for entry in entries]))
+        for entries in together.values()
+    ]
 
 
 def is_index(path: Path) -> bool:

@@ -1,10 +1,13 @@
 """A study's own tables: the index of its recordings, and their annotation files."""
 
+import contextlib
+import glob
 import os
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,28 +16,46 @@ from numpy.typing import NDArray
 from .._clock import TIME_UNITS, LocalClock, Log, TextParser
 from ..core import Recording
 from ._decoding.column_names import parse_header
-from ._decoding.source import as_text
+from ._decoding.errors import prefix_errors
+from ._decoding.source import TEXT_SUFFIXES, Source, as_text, is_hidden, read_text
 from ._decoding.values import find_decimal, is_missing, is_number, plain
+from ._options import ReaderOptions
 from ._spreadsheets import ANNOTATION_ROLES, check_filled, key_of, read_spreadsheet, typed
+
+_MOST_FILES_NAMED = 6
+_HEADER_BYTES = 2**14
+_WILDCARD = re.compile(r"[*?]|\[.+\]")
+
+
+def in_short(names: Sequence[str]) -> str:
+    """Name the files of one recording, however many they are."""
+    if len(names) > _MOST_FILES_NAMED:
+        return as_text(f"{names[0]} + ... + {names[-1]} ({len(names)} files)")
+    return as_text(" + ".join(names))
+
+
+def shown_paths(paths: Sequence[Path]) -> str:
+    """Name the files of one recording for a message, as they were given."""
+    return in_short([str(path) for path in paths])
 
 
 class Entry(NamedTuple):
     """The files of one recording, and the options of ``read_recording`` that they need."""
 
     files: list[Path]
-    options: dict[str, Any]
+    options: ReaderOptions
     subject: str = ""
     kind: str = ""
 
     @property
     def path(self) -> str:
         """The files as they were given, for a message."""
-        return as_text(" + ".join(map(str, self.files)))
+        return shown_paths(self.files)
 
     @property
     def name(self) -> str:
         """The files without their folders."""
-        return as_text(" + ".join(file.name or str(file) for file in self.files))
+        return in_short([file.name or str(file) for file in self.files])
 
     @property
     def key(self) -> frozenset[Path]:
@@ -55,30 +76,72 @@ def resolve(folder: Path, name: str) -> Path:
     return next((path for path in spellings if path.exists()), folder / name)
 
 
-def list_entries(table: pd.DataFrame, folder: Path) -> list[Entry]:
-    """Return an entry for each row of an index in ``folder``. Its files may be absent."""
+def list_entries(table: pd.DataFrame, index: Path, encoding: str | None) -> list[Entry]:
+    """Return an entry for each row of an index. Its files may be absent."""
+    folder = index.parent
     if table.empty:
         raise ValueError("It lists no recordings.")
     rates = typed(table["fs"]).dropna() if "fs" in table else pd.Series()
     if any(isinstance(rate, str) for rate in rates):
         raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
     kinds = [name for name in table.columns if key_of(name) == "kind"]
+    tables = [index.name, *table.get("annotations", ())]
+    not_recordings = {resolve(folder, name) for name in tables if name}
     entries = []
-    rows: dict[Path, Any] = {}
+    rows: dict[Path, int] = {}
     for row, cell in check_filled(table["file"]).items():
-        names = [cell] if resolve(folder, cell).exists() else cell.split("+")
-        files = [resolve(folder, name.strip()) for name in names]
+        files = _files_in_cell(cell, folder, not_recordings)
         for file in files:
             # One recording under two subjects would stand on both sides of a split.
             if (first := rows.setdefault(file.resolve(), row)) != row:
                 raise ValueError(f"Rows {first} and {row} both name {file.name!r}.")
-        options: dict[str, Any] = {"fs": float(rates[row])} if row in rates.index else {}
+        options = ReaderOptions()
+        if row in rates.index:
+            options["fs"] = float(rates[row])
         if "units" in table and (units := table["units"][row]):
             options["units"] = re.split(r"\s*[,;+]\s*", units)
+        if encoding is not None and not any(file.suffix.lower() == ".zip" for file in files):
+            # An index from a spreadsheet is often in a code page, beside recordings in UTF-8.
+            options["encoding"] = encoding if any(map(_has_legacy_text, files)) else None
         subject = table["subject"][row] if "subject" in table else ""
         kind = str(table[kinds[0]][row]).lower() if kinds else ""
         entries.append(Entry(files, options, subject, kind))
     return entries
+
+
+def _files_in_cell(cell: str, folder: Path, not_recordings: set[Path]) -> list[Path]:
+    """Return the files that a cell names, by ``+`` and by patterns such as ``p01/*.csv``."""
+    names = [cell] if resolve(folder, cell).exists() else cell.split("+")
+    files = []
+    for name in map(str.strip, names):
+        file = resolve(folder, name)
+        is_pattern = _WILDCARD.search(name) and not file.exists()
+        matches = _matching(name, folder) if is_pattern else []
+        # A pattern that matches nothing stays, to be reported as any absent file is.
+        files += [path for path in matches if path not in not_recordings] or [file]
+    return list(dict.fromkeys(files))
+
+
+def _has_legacy_text(path: Path) -> bool:
+    """Tell whether a file, or one in a folder, starts with text that is not Unicode."""
+    for file in map(Source, path.iterdir() if path.is_dir() else [path]):
+        # Whatever is wrong with a file is reported when it is read.
+        with contextlib.suppress(ValueError, OSError), prefix_errors(file.name):
+            if file.suffix in TEXT_SUFFIXES and read_text(file, size=_HEADER_BYTES).legacy:
+                return True
+    return False
+
+
+def _matching(pattern: str, folder: Path) -> list[Path]:
+    pattern = pattern.replace("\\", "/")
+    spellings = {unicodedata.normalize(form, pattern) for form in ("NFC", "NFD")}
+    found = {name for one in spellings for name in glob.glob(one, root_dir=folder, recursive=True)}
+    return in_natural_order([folder / name for name in found if not is_hidden(Path(name).name)])
+
+
+def in_natural_order(paths: Sequence[Path]) -> list[Path]:
+    """Sort paths so that ``2.csv`` comes before ``10.csv``."""
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path)))
 
 
 def read_intervals(

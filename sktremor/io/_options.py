@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import pandas as pd
 
@@ -13,6 +13,26 @@ from ._decoding.delimited import Dialect
 
 Columns = Mapping[str, str | int] | Sequence[str | int] | None
 Timezone = str | datetime.tzinfo | None
+
+
+class ReaderOptions(TypedDict, total=False):
+    """The arguments of ``read_recording``, as the caller gives them."""
+
+    fs: float | None
+    units: Units
+    sensors: str | Sequence[str] | None
+    columns: Columns
+    time: str | int | bool | None
+    time_unit: str | None
+    timezone: Timezone
+    dayfirst: bool | None
+    part: str | None
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    format: str | None
+    scale: Numbers
+    offset: Numbers
 
 
 class Options(NamedTuple):

@@ -1,13 +1,12 @@
 """One call from a file to a Recording, whole or a block at a time."""
 
-import inspect
 import os
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,15 +14,18 @@ from .._clock import LocalClock, Log
 from .._repair.assembly import assemble
 from .._samples.blocks import read_all
 from .._samples.channels import Numbers, Units
-from .._utils.checks import check_choice
+from .._utils.checks import abridge, check_choice
+from .._utils.messages import Message, Option, message_of
 from .._utils.threads import read_ahead
 from ..core import Recording
 from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
-from ._decoding.source import as_text
 from ._files import read_tables
+from ._index import in_short, shown_paths
+from ._joining import join_sessions
 from ._options import Columns, Options, Timezone, parse_options
 from ._sensor_choice import Choice, Chooser, choose_sensors
+from ._succession import Survey, find_sessions
 from ._table_sensors import Unread, sensors_in_table
 from .formats import BY_NAME
 
@@ -32,7 +34,6 @@ Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 FORMAT_NAMES = tuple(BY_NAME)
 _CREDIBLE_RATES = (1, 10_000)
 _LATE_START = 1.0  # in seconds
-_PACKAGE = str(Path(__file__).parent.parent)
 
 
 def read_recording(
@@ -63,8 +64,8 @@ def read_recording(
     ----------
     path : path-like, or sequence of them
         A table as text, JSON, Excel or Parquet; a logger's or a laboratory's own file; an
-        app's folder or zip file; or the files of one recording, one for each sensor.
-        :doc:`/reading` lists the formats.
+        app's folder or zip file. :doc:`/reading` lists the formats. A sequence is the files of
+        one recording: one for each sensor, or consecutive ones, which are put in order of time.
     fs : float, optional
         Sampling rate in Hz. Needed without time stamps; with them, it must agree within 2%.
     units : str, sequence of str or dict, optional
@@ -135,8 +136,10 @@ def read_recording(
     >>> recording.notes
     ('Commas were read as decimal marks.', "The accelerometer's unit is g, as gravity shows.")
     """
-    return read_whole(
+    warned: list[str] = []
+    recording = read_whole(
         path,
+        warned=warned,
         fs=fs,
         units=units,
         sensors=sensors,
@@ -153,6 +156,9 @@ def read_recording(
         scale=scale,
         offset=offset,
     )
+    for text in warned:
+        warnings.warn(Message(f"{shown_paths(_as_list(path))}: ", text), UserWarning, stacklevel=2)
+    return recording
 
 
 def read_whole(path: Paths, **given: Any) -> Recording:
@@ -176,20 +182,14 @@ def read_blocks(
     If a list ``warned`` is given, the warnings are not issued but added to it after the last
     block, without the file's name. With ``n_jobs``, a thread decodes ahead.
     """
-    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(file) for file in path]
-    if not paths:
-        raise ValueError("There is no file to read: the list is empty.")
-    shown, log = " + ".join(map(str, paths)), Log()
-    name = as_text(" + ".join(Path(os.path.abspath(file)).name for file in paths))
+    paths, log = _as_list(path), Log()
+    shown = shown_paths(paths)
+    name = in_short([Path(os.path.abspath(file)).name for file in paths])
     with prefix_errors(shown):
         options = check_options(**given)
-    unread: list[Unread] = []
     try:
-        interpret = partial(sensors_in_table, log=log, whole=whole, unread=unread)
-        found = read_tables(paths, options, log, interpret)
+        choice = _Reading(options, choose, whole).open_list(paths, log)
         with prefix_errors(shown):
-            choice = choose_sensors(found, unread, options, choose, log)
-            del found  # whose first pages would stay in memory
             if len(choice.groups) == 1:  # several may share a table, which one thread must read
                 (group,) = choice.groups
                 choice.groups[0] = group._replace(blocks=read_ahead(group.blocks, n_jobs))
@@ -197,13 +197,53 @@ def read_blocks(
     except ValueError as error:
         if REPEATED_HEADER not in log.notes:
             raise
-        hint = "Its header is repeated among the data, so it may hold several recordings."
-        raise ValueError(f"{error} {hint} Split it there.") from None
+        hint = " Its header is repeated among the data, so it may hold several recordings."
+        raise ValueError(Message(message_of(error), hint, " Split it there.")) from None
     for text in log.warnings:
         if warned is None:
-            warnings.warn(f"{shown}: {text}", UserWarning, stacklevel=_levels_to_caller())
+            warnings.warn(Message(f"{shown}: ", text), UserWarning, stacklevel=2)
         elif text not in warned:
             warned.append(text)
+
+
+def _as_list(path: Paths) -> list[Path]:
+    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(file) for file in path]
+    if not paths:
+        raise ValueError("There is no file to read: the list is empty.")
+    return paths
+
+
+class _Reading(NamedTuple):
+    """Opens files, and settles what is to be read from them."""
+
+    options: Options
+    choose: Chooser | None
+    whole: bool
+
+    def open_list(self, paths: Sequence[Path], log: Log) -> Choice:
+        """Open files that were recorded together, one after another, or both."""
+        unread: list[Unread] = []
+        interpret = partial(sensors_in_table, log=log, whole=self.whole, unread=unread)
+        survey = Survey(paths, interpret)
+        read_tables(paths, self.options, log, survey.see)
+        with prefix_errors(shown_paths(paths)):
+            if not survey.files:
+                return choose_sensors(survey.sensors, unread, self.options, self.choose, log)
+            sessions = find_sessions(list(survey.files.values()))
+        log.clear()  # Each file is opened again when its turn comes, and says it all again.
+        if len(sessions) == 1:
+            return self.open_together(paths, log)
+        if empty := [path.name for path in paths if path not in survey.with_data]:
+            log.warn(f"Left out {abridge(empty)}, for want of data.")
+        return join_sessions(sessions, self.open_together, log)
+
+    def open_together(self, paths: Sequence[Path], log: Log) -> Choice:
+        """Open files that were recorded at one time."""
+        unread: list[Unread] = []
+        interpret = partial(sensors_in_table, log=log, whole=self.whole, unread=unread)
+        found = read_tables(paths, self.options, log, interpret)
+        with prefix_errors(shown_paths(paths)):
+            return choose_sensors(found, unread, self.options, self.choose, log)
 
 
 def _as_recordings(
@@ -229,10 +269,11 @@ def _as_recordings(
         yield named()
         block = following
     if not _CREDIBLE_RATES[0] <= block.fs <= _CREDIBLE_RATES[1]:
-        log.warn(f"The rate comes out as {block.fs:g} Hz. If that is wrong, pass time_unit=.")
+        doubt = f"The rate comes out as {block.fs:g} Hz. If that is wrong, pass "
+        log.warn(Message(doubt, Option("time_unit"), "."))
     is_in_utc = start is not None and str(start.tz) == "UTC"
     if is_in_utc and options.timezone is None and not LocalClock(start, log.notes).changes:
-        log.note("Clock times are in UTC; pass timezone= for local time.")
+        log.note(Message("Clock times are in UTC; pass ", Option("timezone"), " for local time."))
     yield named()
 
 
@@ -241,11 +282,3 @@ def check_options(**given: Any) -> Options:
     options = parse_options(**given)
     check_choice("format", options.format, (None, *FORMAT_NAMES))
     return options
-
-
-def _levels_to_caller() -> int:
-    """Count the frames up to the first that is outside this library."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    return level

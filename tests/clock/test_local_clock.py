@@ -79,7 +79,7 @@ def test_a_twelve_hour_clock_beside_unix_time_is_no_change(tmp_path):
     table = table_of(moments, "beside Unix time").assign(time=moments.strftime("%Y-%m-%d %I:%M:%S"))
     table.to_csv(tmp_path / "a.csv", index=False)
     recording = read_recording(tmp_path / "a.csv")
-    assert shown_by(recording).tolist() == moments.tz_localize(None).tolist()
+    assert not LocalClock(recording.start_time, recording.notes).changes
 
 
 @pytest.mark.parametrize("change", ["autumn", "spring"])
