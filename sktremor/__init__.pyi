@@ -42,6 +42,7 @@ from .models import (
     SkorchCNN as SkorchCNN,
     SkorchLSTMRegressor as SkorchLSTMRegressor,
     SkorchMultitaskCNN as SkorchMultitaskCNN,
+    SkorchMultitaskTCN as SkorchMultitaskTCN,
     SkorchSpectralCNN as SkorchSpectralCNN,
     WindowClassifier as WindowClassifier,
     WindowRegressor as WindowRegressor,

@@ -66,6 +66,8 @@ ARGUMENTS = {
     "SkorchCNN": CONVOLUTION,
     "SkorchLSTMRegressor": NETWORK | {"n_layers": 1, "batch_size": 32},
     "SkorchMultitaskCNN": CONVOLUTION,
+    "SkorchMultitaskTCN": {"filters": (4, 4), "n_units": 8, "dilations": (1,), "batch_size": 4}
+    | {"max_epochs": 2, "batches_per_epoch": 2, "random_state": 0},
     "SkorchSpectralCNN": CONVOLUTION,
     "WindowClassifier": {"estimator": LogisticRegression()},
     "WindowRegressor": {"estimator": Ridge()},
@@ -90,6 +92,10 @@ EXPECTED_FAILURES = {
     for name in ESTIMATORS
     if name.startswith("Skorch")
 }
+EXPECTED_FAILURES["SkorchMultitaskTCN"] |= dict.fromkeys(
+    ["check_class_weight_classifiers", "check_classifiers_train"],
+    "the stretched rows differ only at 0 and 25 Hz, which it does not read",
+)
 ON_SIGNALS = [
     name
     for name in ESTIMATORS

@@ -25,6 +25,8 @@ from ._history import format_band, narrow_band, warn_outside_pass_band
 from ._stored import StoredRecording, StoredWindows, in_memory, in_pieces, is_long, open_blocks
 from ._stored import watched
 from ._batches import map_pieces, map_windows
+from ._window_spectra import RowsWithSpectra, run_beginnings, sensor_axes, spectra_by_row
+from ._window_spectra import take_spectra
 
 # From any form of X to rows, and checks that the rows agree
 from ._assemble_many import assemble_all

@@ -1,7 +1,7 @@
 """Feature sets: from windows to a table, or to windows of features."""
 
 from ._base import FeatureStep
-from ._context import ContextFeatures
+from ._context import ContextFeatures, axes_in_common, check_like_training
 from ._examination import ExaminationFeatures
 from ._fft import FFTFeatures
 from ._function import FunctionFeatures

@@ -1,7 +1,7 @@
 """What a trained detector of rest tremor sees of a window and of the windows around it."""
 
-from functools import partial
-from typing import Any, ClassVar, Self
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,17 +9,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks, running_sum, summit_near
-from .._dsp.spectra import summed_spectra
-from .._samples.channels import SENSOR_NAMES, parse_channel
+from .._dsp.spectra import Spectra
+from .._samples.channels import SENSOR_NAMES
 from ..core import (
     Annotations,
+    Data,
+    RowsWithSpectra,
     Step,
     Windows,
     WindowsList,
     as_signal_windows,
     describe,
-    map_windows,
     row_index,
+    run_beginnings,
+    sensor_axes,
+    spectra_by_row,
 )
 
 Array = NDArray[np.float64]
@@ -57,7 +61,7 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
 
     _stateless: ClassVar[bool] = False
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: Sequence[Annotations] | None = None) -> Self:
         """Note the sensors that all recordings have, and the windows' length."""
         if y is not None and not all(isinstance(labels, Annotations) for labels in y):
             raise ValueError(
@@ -65,64 +69,61 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
                 "recording. sktremor.datasets.add_tremor makes recordings that have them."
             )
         rows = as_signal_windows(X)
-        self.sensors_ = tuple(s for s in ("acc", "gyro") if all(_axes(row, s) for row in rows))
-        if not self.sensors_:
-            raise ValueError(
-                "A detector needs an accelerometer in every recording, or a gyroscope in every "
-                "one. Train a detector for each kind of device."
-            )
-        self.n_axes_ = {s: min(len(_axes(row, s)) for row in rows) for s in self.sensors_}
+        self.n_axes_ = axes_in_common(rows)
+        self.sensors_ = tuple(self.n_axes_)
         self.length_ = rows[0].length
         return self
 
-    def transform(self, X: Any) -> WindowsList:
+    def transform(self, X: Data) -> WindowsList:
         """Return each recording's windows of features."""
         check_is_fitted(self)
-        rows = as_signal_windows(X)
-        for index, row in enumerate(rows):
-            self._check_like_training(index, row)
-        return WindowsList(map(self._describe, rows)).with_index(row_index(X))
+        rows = X if isinstance(X, RowsWithSpectra) else as_signal_windows(X)
+        check_like_training(rows, self.n_axes_, self.length_)
+        n_bins = [int(_TOP_HZ * row.length + 1e-9) + 1 for row in rows]
+        by_sensor = [spectra_by_row(rows, sensor, n_bins) for sensor in self.sensors_]
+        return WindowsList(map(self._describe, rows, *by_sensor)).with_index(row_index(X))
 
-    def _check_like_training(self, index: int, row: Windows) -> None:
-        for sensor, n_trained in self.n_axes_.items():
-            if (n_axes := len(_axes(row, sensor))) < n_trained:
-                raise ValueError(
-                    f"{describe(index, row)} has {n_axes} of the {n_trained} axes of the "
-                    f"{SENSOR_NAMES[sensor]} that this detector was trained with. Train one on "
-                    "the sensors that this device has."
-                )
-        if abs(row.length / self.length_ - 1) > _LENGTH_TOLERANCE:
-            raise ValueError(
-                f"{describe(index, row)} has windows of {row.length:g} s, but this detector was "
-                f"trained on {self.length_:g} s. Fit it again after changing the Windower."
-            )
-
-    def _describe(self, row: Windows) -> Windows:
+    def _describe(self, row: Windows, *by_sensor: Spectra) -> Windows:
         columns: dict[str, Array] = {}
-        for sensor in self.sensors_:
-            kernel = partial(_kurtosis_and_power, axes=_axes(row, sensor))
-            (described,) = map_windows(kernel, [row])
-            features = _features(described[:, 1:], described[:, 0], row)
+        for sensor, spectra in zip(self.sensors_, by_sensor, strict=True):
+            features = _features(spectra.power, spectra.kurtosis, row)
             columns |= {f"{sensor}_{name}": values for name, values in features.items()}
         table = np.column_stack(list(columns.values())).astype(np.float32)
         # Without channels, the classifier takes recordings that have others besides.
         return row._with_features(table, tuple(columns))._replace(channels=())
 
 
-def _axes(row: Windows, sensor: str) -> list[int]:
-    return [i for i, name in enumerate(row.channels) if parse_channel(name).sensor == sensor]
+def axes_in_common(rows: Sequence[Windows]) -> dict[str, int]:
+    """Return the fewest axes of the accelerometer and of the gyroscope, if every row has some."""
+    fewest = {s: min(len(sensor_axes(row, s)) for row in rows) for s in ("acc", "gyro")}
+    if not any(fewest.values()):
+        raise ValueError(
+            "A detector needs an accelerometer in every recording, or a gyroscope in every "
+            "one. Train a detector for each kind of device."
+        )
+    return {sensor: n_axes for sensor, n_axes in fewest.items() if n_axes}
 
 
-def _kurtosis_and_power(
-    values: NDArray[Any], fs: float, channels: tuple[str, ...], *, axes: list[int]
-) -> Array:
-    spectra = summed_spectra(values[:, axes], int(_TOP_HZ * values.shape[-1] / fs) + 1)
-    return np.column_stack([spectra.kurtosis, spectra.power])
+def check_like_training(rows: Sequence[Windows], n_axes: Mapping[str, int], length: float) -> None:
+    """Raise unless each row has the axes and the windows' length that a detector learnt from."""
+    for index, row in enumerate(rows):
+        for sensor, n_trained in n_axes.items():
+            if (n_present := len(sensor_axes(row, sensor))) < n_trained:
+                raise ValueError(
+                    f"{describe(index, row)} has {n_present} of the {n_trained} axes of the "
+                    f"{SENSOR_NAMES[sensor]} that this detector was trained with. Train one on "
+                    "the channels that this device has."
+                )
+        if abs(row.length / length - 1) > _LENGTH_TOLERANCE:
+            raise ValueError(
+                f"{describe(index, row)} has windows of {row.length:g} s, but this detector was "
+                f"trained on {length:g} s. Fit it again after changing the Windower."
+            )
 
 
 def _features(power: Array, kurtosis: Array, row: Windows) -> dict[str, Array]:
     """Return one sensor's features, from its spectra of shape (n_windows, n_bins)."""
-    begins_run = np.diff(row.start, prepend=-np.inf) > row.length + 0.5 / row.fs
+    begins_run = run_beginnings([row])
     near = Neighbours(row.start, begins_run, _NEAR_SECONDS)
     power, hertz = power + _SILENCE, np.arange(power.shape[1]) / row.length
     peak = _follow_peak(power, row.length, near, begins_run)

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
         SkorchCNN,
         SkorchLSTMRegressor,
         SkorchMultitaskCNN,
+        SkorchMultitaskTCN,
         SkorchSpectralCNN,
     )
 
@@ -51,6 +52,7 @@ __all__ = [
     "SkorchClassifier",
     "SkorchLSTMRegressor",
     "SkorchMultitaskCNN",
+    "SkorchMultitaskTCN",
     "SkorchSpectralCNN",
     "SpectralTremorDetector",
     "WindowClassifier",

@@ -4,6 +4,7 @@ from ._cnn import SkorchCNN, SkorchMultitaskCNN, SkorchSpectralCNN
 from ._lstm import SkorchLSTMRegressor
 from ._lstm_fcn import SkorchCALSTMFCN
 from ._own_module import SkorchClassifier
+from ._tcn import SkorchMultitaskTCN
 
 __all__ = [
     "SkorchCALSTMFCN",
@@ -11,5 +12,6 @@ __all__ = [
     "SkorchClassifier",
     "SkorchLSTMRegressor",
     "SkorchMultitaskCNN",
+    "SkorchMultitaskTCN",
     "SkorchSpectralCNN",
 ]

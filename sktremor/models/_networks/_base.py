@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.typing import NDArray
+from skorch.callbacks import Callback
 from torch import nn
 
 from ..._utils.checks import check_choice, check_positive
@@ -220,6 +221,10 @@ class Network(WindowModel):
             )
         self._trained_on = np.union1d(earlier, fingerprints)
 
+    def _own_callbacks(self) -> list[Callback]:
+        """Return the callbacks that belong to this network's recipe."""
+        return []
+
     def _make_trainer(self, kind: type[Trainer], module: nn.Module) -> Trainer:
         """Return a skorch net for the module, with copies of the callbacks."""
         callbacks = copy_callbacks(self.callbacks or ())
@@ -234,7 +239,7 @@ class Network(WindowModel):
             iterator_train=iterate,
             iterator_valid=iterate,
             use_caching=True,
-            callbacks=callbacks,
+            callbacks=[*self._own_callbacks(), *callbacks],
             device=self.device,
             verbose=self.verbose,
             **optimizer_settings(self.optimizer, self.weight_decay, self.device),

@@ -1,7 +1,7 @@
 """What the networks that classify share: tasks, classes, weights and probabilities."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from scipy.special import softmax
 from sklearn.utils import check_random_state
 from sklearn.utils.class_weight import compute_class_weight
 
+from ...core import Windows
 from .._alignment import TrainingSet
 from .._base import WindowClassifierBase
 from ._base import Network, make_generator
@@ -73,11 +74,16 @@ class NetworkClassifier(Network, WindowClassifierBase):
         if training.augmented.any():
             match_class_shares(weights, codes, kept, held)
         store, targets = WindowStore(training.windows), codes.clip(0)
-        train = Examples(store, kept, targets[kept], weights[kept], generator)
-        valid = Examples(store, held, targets[held], weights[held]) if len(held) else None
+        examples = self._examples_of(training.windows)
+        train = examples(store, kept, targets[kept], weights[kept], generator)
+        valid = examples(store, held, targets[held], weights[held]) if len(held) else None
         sizes = {"n_rows": self._n_rows, "n_classes": len(self.classes_)}
         positions = np.arange(len(self.classes_))
         self._train(ClassTrainer, sizes, kept, train, valid, classes_=positions)
+
+    def _examples_of(self, windows: Sequence[Windows]) -> Callable[..., Examples]:
+        """Return what makes batches of these windows, with the arguments of ``Examples``."""
+        return Examples
 
     def _keep_outputs(
         self, training: TrainingSet, classes: NDArray[Any], tasks: tuple[str, ...]

@@ -5,7 +5,7 @@ import inspect
 _TRAINING = """\
 learning_rate : float, default={learning_rate}
     The optimizer's step size.
-optimizer : {{"adam", "adamw", "sgd"}} or a torch optimizer class, default="adam"
+optimizer : {{"adam", "adamw", "sgd"}} or a torch optimizer class, default="{optimizer}"
     For further settings, pass ``functools.partial(torch.optim.SGD, momentum=0.9)``.
 weight_decay : float, default={weight_decay}
     The optimizer's penalty on large weights.
