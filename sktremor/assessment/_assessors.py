@@ -13,9 +13,12 @@ from sklearn.base import clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._dsp.spectra import Spectra
 from .._utils.checks import check_band, check_choice, check_positive
+from .._utils.steps import flatten_steps
 from ..core import (
     Recording,
+    RowsWithSpectra,
     Step,
     Windows,
     as_rows,
@@ -33,6 +36,7 @@ from ._observations import (
     CONTEXT_SECONDS,
     Columns,
     Mask,
+    Observations,
     band_sizes,
     check_measurable,
     describe_in_batches,
@@ -446,7 +450,11 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         warn_of_filters(windows, self.band, by_rules=rules is not None)
 
     def _context_seconds(self) -> float:
-        return _TRAINED_CONTEXT_SECONDS if self._rules() is None else super()._context_seconds()
+        if self._rules() is not None:
+            return super()._context_seconds()
+        steps = flatten_steps(self._active_detector())
+        stated = [step._context_seconds() for step in steps if hasattr(step, "_context_seconds")]
+        return max([_TRAINED_CONTEXT_SECONDS, *stated])
 
     def _describe(self, rows: list[Windows]) -> tuple[Columns, Columns]:
         rules = self._rules()
@@ -454,7 +462,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         seen = observe(rows, band_top, self.n_jobs)
         signs = signs_of_life(seen) | signs_of_faults(seen)
         if rules is None:
-            decided = self._ask_detector(rows)
+            decided = self._ask_detector(rows, seen)
         else:
             margins = rules._margins(seen)
             if self.supervised:
@@ -472,14 +480,15 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
             asleep[:] = table.sleep_unknown[:] = False
         return unworn, asleep
 
-    def _ask_detector(self, rows: list[Windows]) -> Columns:
+    def _ask_detector(self, rows: list[Windows], seen: Observations) -> Columns:
         from ..models import predict_windows  # which the rules alone need not wait for
 
-        table = predict_windows(self._active_detector(), rows)
+        spectra = {name: Spectra(of.power, of.kurtosis) for name, of in seen.sensors.items()}
+        table = predict_windows(self._active_detector(), RowsWithSpectra(rows, spectra))
         if not {"rest", "tremor"} <= set(table.columns):
             raise ValueError(
                 "The detector must predict the tasks 'rest' and 'tremor'. Fit it on Annotations "
-                "with both, using SkorchMultitaskCNN, or WindowClassifier without task=."
+                "with both, using SkorchMultitaskTCN, or WindowClassifier without task=."
             )
         if self.supervised:
             table = table.assign(rest=1, rest_probability=1.0)

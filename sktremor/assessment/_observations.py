@@ -5,7 +5,7 @@ accelerometer's unfiltered samples. Sizes are RMS, in m/s² or rad/s.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks
-from .._dsp.spectra import summed_spectra
 from .._samples.channels import likeliest_site, parse_channel
+from .._samples.limits import LOWEST_RATE
 from .._utils.checks import abridge
 from ..core import (
     KEPT_PER_SECOND,
@@ -22,6 +22,8 @@ from ..core import (
     Windows,
     map_windows,
     object_if_scaled,
+    run_beginnings,
+    take_spectra,
     warn_outside_pass_band,
 )
 
@@ -47,7 +49,6 @@ TINY = 1e-24
 
 _REFERENCE_ACCELERATION = 1e-6  # m/s², for decibels
 _PEAK_TO_PEAK_PER_RMS = np.sqrt(8)
-_LOWEST_RATE = 19.1  # 20 Hz, less the error of a device's clock
 _SHORTEST_WINDOW = 1.5
 # A filter weakens what lies near its edge, so the edge must be this factor beyond the band.
 _FILTER_CLEARANCE = 1.25
@@ -99,7 +100,7 @@ def check_measurable(row: Recording | Windows) -> None:
         row,
         "so its amplitude is unknown. Put the SignalScaler inside the detector, or leave it out.",
     )
-    if row.fs < _LOWEST_RATE:
+    if row.fs < LOWEST_RATE:
         raise ValueError(
             f"its sampling rate, {row.fs:g} Hz, is too low for tremor. Record at 20 Hz or more."
         )
@@ -227,35 +228,23 @@ def observe(rows: Sequence[Windows], band_top: float, n_jobs: int | None) -> Obs
     n_bins = int(max(TOP_HZ, band_top + _BEYOND_BAND_HZ) * first.length) + 1
     sensors = {}
     for name, axes in inertial_sensors(first.channels).items():
-        parts = map_windows(partial(_kurtosis_and_power, axes=axes, n_bins=n_bins), rows, n_jobs)
-        described = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        step = _sensor_step(unfiltered, neighbours) if name == "acc" else np.zeros(len(described))
+        power, kurtosis = take_spectra(rows, axes, n_bins, n_jobs)
+        step = _sensor_step(unfiltered, neighbours) if name == "acc" else np.zeros(len(power))
         sensors[name] = SensorSpectra(
             name=name,
             n_axes=len(np.arange(len(first.channels))[axes]),
             length=first.length,
-            power=np.asfortranarray(described[:, 1:]),  # so that sums over bins are quick
-            kurtosis=described[:, 0],
+            power=np.asfortranarray(power),  # so that sums over bins are quick
+            kurtosis=kurtosis,
             floor=np.maximum(_FLICKER_STEPS * step, SILENCE),
         )
     may_idle = np.repeat([row._idles for row in rows], [len(row) for row in rows])
     return Observations(sensors, neighbours, unfiltered, may_idle)
 
 
-def _kurtosis_and_power(
-    values: NDArray[Any], fs: float, channels: tuple[str, ...], *, axes: Any, n_bins: int
-) -> Array:
-    spectra = summed_spectra(values[:, axes], n_bins)
-    return np.column_stack([spectra.kurtosis, spectra.power])
-
-
 def _find_neighbours(rows: Sequence[Windows]) -> Neighbours:
     start = np.concatenate([row.start for row in rows])
-    steps = np.diff(start, prepend=-np.inf)
-    longest_step = rows[0].length + 0.5 / rows[0].fs
-    begins_run = (steps <= 0) | (steps > longest_step)
-    begins_run[np.cumsum([len(row) for row in rows[:-1]], dtype=int)] = True
-    return Neighbours(start, begins_run, CONTEXT_SECONDS)
+    return Neighbours(start, run_beginnings(rows), CONTEXT_SECONDS)
 
 
 # The unfiltered samples

@@ -15,6 +15,7 @@ from sklearn.utils import Tags
 
 from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks, running_sum, summit_near
+from .._samples.limits import REST_LIMITS, STIR
 from .._utils.checks import check_band, check_positive
 from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_pieces, naming_row
 from ._observations import (
@@ -38,7 +39,6 @@ from ._window_table import WindowTable, number_episodes, sum_between
 
 # Rest
 _LEAK = {"acc": 0.18, "gyro": 0.25}  # slow movement that a tremor causes, as a share of its size
-_STIR = 2.0  # one window may move this many times the limit
 _DEEP_REST = 0.6  # of the limit
 
 # A peak
@@ -129,8 +129,8 @@ class SpectralTremorDetector(BaseEstimator):
         *,
         band: tuple[float, float] = (3.5, 7.5),
         threshold: float = 0.0,
-        max_acc: float = 0.2,
-        max_gyro: float = 0.1,
+        max_acc: float = REST_LIMITS["acc"],
+        max_gyro: float = REST_LIMITS["gyro"],
         fs: float | None = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -303,7 +303,7 @@ def _judge_sensor(
     # up as powers.
     allowed = np.hypot(rest_limit, _LEAK[sensor.name] * peak.largest_size)
     undisturbed = np.maximum(
-        ratio_margin(_STIR * allowed, neighbours.max(slow)),
+        ratio_margin(STIR * allowed, neighbours.max(slow)),
         # The first and last seconds of a bout of deep rest count, though movement is near.
         ratio_margin(_DEEP_REST * allowed, neighbours.max_on_lower_side(slow)),
     )

@@ -15,13 +15,17 @@ from ._windows import Windows
 class RowsWithSpectra(list[Windows]):
     """Rows whose spectra have been taken, which an assessor hands to its detector.
 
-    ``spectra`` has each sensor's, for all rows end to end. A step that changes the signal returns
-    a plain list, so no later step can mistake them for its own.
+    ``spectra`` has each sensor's, for all rows end to end.
     """
 
     def __init__(self, rows: Sequence[Windows], spectra: Mapping[str, Spectra]) -> None:
         super().__init__(rows)
-        self.spectra = spectra
+        self._measured, self._spectra = tuple(rows), spectra
+
+    def spectra_of(self, rows: Sequence[Windows], sensor: str) -> Spectra | None:
+        """Return the spectra, unless a step has put other rows in the place of those measured."""
+        are_same = list(map(id, rows)) == list(map(id, self._measured))
+        return self._spectra.get(sensor) if are_same else None
 
 
 def sensor_axes(row: Windows, sensor: str) -> list[int]:
@@ -43,18 +47,20 @@ def take_spectra(
     return Spectra(power=table[:, 1:], kurtosis=table[:, 0])
 
 
-def spectra_by_row(rows: Sequence[Windows], sensor: str, n_bins: Sequence[int]) -> list[Spectra]:
-    """Return so many bins of each row's spectra, and take them only if nobody has."""
-    if not isinstance(rows, RowsWithSpectra) or rows.spectra[sensor].power.shape[1] < max(n_bins):
+def spectra_by_row(
+    X: object, rows: Sequence[Windows], sensor: str, n_bins: Sequence[int]
+) -> list[Spectra]:
+    """Return so many bins of each row's spectra, and take them only if their ``X`` has none."""
+    taken = X.spectra_of(rows, sensor) if isinstance(X, RowsWithSpectra) else None
+    if taken is None or taken.power.shape[1] < max(n_bins):
         return [
             take_spectra([row], sensor_axes(row, sensor), count)
             for row, count in zip(rows, n_bins, strict=True)
         ]
-    power, kurtosis = rows.spectra[sensor]
     stops = np.cumsum([len(row) for row in rows])
     places = [slice(stop - len(row), stop) for row, stop in zip(rows, stops, strict=True)]
     return [
-        Spectra(power[place, :count], kurtosis[place])
+        Spectra(taken.power[place, :count], taken.kurtosis[place])
         for place, count in zip(places, n_bins, strict=True)
     ]
 

@@ -15,6 +15,7 @@ from sklearn.utils import Bunch, check_random_state
 from .._dsp.resampling import resample
 from .._dsp.spans import true_spans
 from .._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel, sensor_groups
+from .._samples.limits import LOWEST_RATE, REST_LIMITS, STIR
 from ..core import (
     Annotations,
     Recording,
@@ -29,15 +30,12 @@ from ._row_list import RowList
 Array = NDArray[np.float64]
 Span = tuple[int, int]  # the first sample, and the one after the last
 
-_LOWEST_RATE = 19.1  # 20 Hz, less the error of a device's clock
 _WINDOW_SECONDS = 2.56
 _TREMOR_HZ = (3.5, 7.5)
 _SLOW_HZ = (0.5, 2.75)
 # The tremor band, with room for the flanks of a peak at its edge.
 _SIZE_HZ = (3.0, 8.0)
-# The most slow movement in rest, as an RMS in m/s² or rad/s.
-_REST_LIMITS = {"acc": 0.2, "gyro": 0.1}
-# Its median is taken over this many half windows, about 12 s, and its maximum over 9 s.
+# Slow movement has its median over this many half windows, about 12 s, and its maximum over 9 s.
 _N_FOR_MEDIAN, _N_FOR_MAXIMUM = 9, 7
 # A window is clear tremor, or free of it, by its peak's RMS in m/s² and share of the power.
 _CLEAR_RMS, _CLEAR_SHARE = 0.07, 0.5
@@ -266,14 +264,14 @@ def _check_sensors(backgrounds: list[Recording], tremors: list[Recording]) -> li
 def _axes_by_sensor(recording: Recording) -> dict[str, list[int]]:
     """Return the rows of the accelerometer and of any gyroscope, or raise if they cannot serve."""
     object_if_scaled(recording, "but tremor is added in physical units. Leave the scaler out.")
-    if recording.fs < _LOWEST_RATE:
+    if recording.fs < LOWEST_RATE:
         raise ValueError(f"{recording.fs:g} Hz is too low for tremor. Record at 20 Hz or more.")
     found: dict[str, list[int]] = {}
     for rows in sensor_groups(recording.channels).values():
         sensor = parse_channel(recording.channels[rows[0]]).sensor
         if sensor in found:
             raise ValueError("it has several body sites. Choose one with ChannelSelector.")
-        if sensor in _REST_LIMITS:
+        if sensor in REST_LIMITS:
             found[sensor] = sorted(rows, key=recording.channels.__getitem__)
     for sensor, rows in ({"acc": []} | found).items():
         if len(rows) != 3:
@@ -405,8 +403,8 @@ def _find_rest(background: Recording) -> list[Span]:
         for sensor, rows in _axes_by_sensor(background).items():
             slow = _filter(run[rows], _SLOW_HZ, "bandpass", background.fs)[:, : n_cells * hop]
             rms = np.sqrt((slow**2).sum(axis=0).reshape(n_cells, hop).mean(axis=1))
-            calm &= ndimage.median_filter(rms, _N_FOR_MEDIAN) < _REST_LIMITS[sensor]
-            calm &= ndimage.maximum_filter1d(rms, _N_FOR_MAXIMUM) < 2 * _REST_LIMITS[sensor]
+            calm &= ndimage.median_filter(rms, _N_FOR_MEDIAN) < REST_LIMITS[sensor]
+            calm &= ndimage.maximum_filter1d(rms, _N_FOR_MAXIMUM) < STIR * REST_LIMITS[sensor]
         edges = (int(offset) + np.append(hop * np.arange(n_cells), run.shape[1])).tolist()
         spans += [(edges[first], edges[stop]) for first, stop in true_spans(calm)]
     return spans

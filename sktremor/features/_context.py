@@ -14,7 +14,6 @@ from .._samples.channels import SENSOR_NAMES
 from ..core import (
     Annotations,
     Data,
-    RowsWithSpectra,
     Step,
     Windows,
     WindowsList,
@@ -77,10 +76,10 @@ class ContextFeatures(Step, auto_wrap_output_keys=None):  # type: ignore[call-ar
     def transform(self, X: Data) -> WindowsList:
         """Return each recording's windows of features."""
         check_is_fitted(self)
-        rows = X if isinstance(X, RowsWithSpectra) else as_signal_windows(X)
+        rows = as_signal_windows(X)
         check_like_training(rows, self.n_axes_, self.length_)
         n_bins = [int(_TOP_HZ * row.length + 1e-9) + 1 for row in rows]
-        by_sensor = [spectra_by_row(rows, sensor, n_bins) for sensor in self.sensors_]
+        by_sensor = [spectra_by_row(X, rows, sensor, n_bins) for sensor in self.sensors_]
         return WindowsList(map(self._describe, rows, *by_sensor)).with_index(row_index(X))
 
     def _describe(self, row: Windows, *by_sensor: Spectra) -> Windows:

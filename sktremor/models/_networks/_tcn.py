@@ -17,7 +17,6 @@ from ..._utils.aliases import Floats, Positions
 from ..._utils.checks import check_choice
 from ...core import (
     Data,
-    RowsWithSpectra,
     Windows,
     as_rows,
     as_signal_windows,
@@ -237,7 +236,7 @@ class SkorchMultitaskTCN(MultitaskNetwork):
             self.module_.to(self.device).eval()
         given = as_rows(X)
         check_table_width(self, X, given, reset=reset)
-        rows = X if isinstance(X, RowsWithSpectra) else as_signal_windows(given, self.fs)
+        rows = as_signal_windows(given, self.fs)
         if reset and not self._is_warm():
             self._note_input(rows)
         check_like_training(rows, self._n_axes, self._length)
@@ -245,7 +244,7 @@ class SkorchMultitaskTCN(MultitaskNetwork):
             self._check_rate_and_step(index, row)
         # The first bin holds only the mean.
         n_bins = [1 + self.window_shape_[0] // self._n_rows] * len(rows)
-        by_sensor = [spectra_by_row(rows, sensor, n_bins) for sensor in self.sensors_]
+        by_sensor = [spectra_by_row(X, rows, sensor, n_bins) for sensor in self.sensors_]
         return list(map(to_levels, rows, *by_sensor))
 
     def _note_input(self, rows: Sequence[Windows]) -> None:
