@@ -18,6 +18,7 @@ from .._clock import EVEN, Log, TableClock
 from .._samples.blocks import Block, cut_with_margins, join_blocks, keep_samples, slice_samples
 from .._samples.channels import Sensor, sensor_rows, to_si
 from .._utils.checks import abridge
+from .._utils.messages import Advice, Message, Option
 from .repair import Repair, complete_rows, interpolate
 from .sensor_checks import SensorChecks
 
@@ -64,17 +65,17 @@ def assemble(
     whole: bool = False,
     keep_gaps: bool = False,
     check: bool = True,
-    remedy: str = "read only sensors={!r}",
+    remedy: str | None = None,
 ) -> Iterator[Block]:
     """Yield even blocks in SI with these channels; ``log`` is complete after the last.
 
     Time counts on the first group's clock. ``fs`` must agree with the fastest group's stamps.
     With ``whole``, all rows are one page; without it, ``StartOver`` may be raised. With
     ``keep_gaps``, even stamps have no hole bridged. ``check`` turns the physical checks on.
-    ``remedy`` tells the user how to choose a sensor that lost data to another.
+    ``remedy`` tells the user how to choose a sensor, ``{!r}``, that lost data to another, where
+    there is no ``sensors=`` to do it with.
     """
-    rates = [group.rough_rate * (group.sensors[0].kind != "mag") for group in groups]
-    fastest = next(at for at, rate in enumerate(rates) if rate >= _SAME_RATE * max(rates))
+    fastest = _fastest(groups)
     intakes = []
     for at, (group, lag) in enumerate(zip(groups, _lags(groups), strict=True)):
         repair = _repair_for(group, fs if at == fastest else None, keep_gaps)
@@ -85,19 +86,29 @@ def assemble(
     series = [intake.blocks(log, whole) for intake in intakes]
     stacked = [channel for intake in intakes for channel in intake.group.channels]
     order = [stacked.index(channel) for channel in channels]
+    blocks = series[0] if len(series) == 1 else _on_one_grid(intakes, series, log)
     seconds_kept = 0.0
-    for block in series[0] if len(series) == 1 else _on_one_grid(intakes, series, log):
+    for block in blocks:
         seconds_kept += block.n_samples / block.fs
         yield block if stacked == list(channels) else block._replace(data=block.data[order])
     seconds = [pair for intake in intakes for pair in intake.seconds()]
     _report_losses(seconds, seconds_kept, remedy, log)
 
 
+def _fastest(groups: Sequence[SensorGroup]) -> int:
+    """Return the position of the first group with the highest rate; a magnetometer's is none."""
+    rates = [0 if group.sensors[0].kind == "mag" else group.rough_rate for group in groups]
+    return next(at for at, rate in enumerate(rates) if rate >= _SAME_RATE * max(rates))
+
+
 def _repair_for(group: SensorGroup, fs: float | None, keep_gaps: bool) -> Repair:
     if group.clock is not None:
         return Repair(fs, group.clock.tick, group.clock.origin, keep_gaps)
     if fs and abs(fs / group.rough_rate - 1) > _RATE_AGREEMENT:
-        raise ValueError(f"fs={fs:g} disagrees with the {group.rough_rate:g} Hz that it states.")
+        given = Advice(f"fs={fs:g}", f"--fs {fs:g}")
+        raise ValueError(
+            Message(given, f" disagrees with the {group.rough_rate:g} Hz that it states.")
+        )
     return Repair(fs or group.rough_rate)
 
 
@@ -271,26 +282,41 @@ def _align(base: Block, others: Sequence[Block]) -> Block:
     return stacked if covered.all() else keep_samples(stacked, covered)
 
 
-def _report_losses(seconds: list[tuple[Sensor, float]], kept: float, remedy: str, log: Log) -> None:
+def _report_losses(
+    seconds: list[tuple[Sensor, float]], kept: float, remedy: str | None, log: Log
+) -> None:
     """Say how much of each sensor was dropped because another had no data at that time."""
     alike: dict[tuple[str, float], list[Sensor]] = {}
     for sensor, has in seconds:
         if has - kept >= _NOTED_LOSS and sensor.kind:
             alike.setdefault((sensor.site, round(has, 1)), []).append(sensor)
-    for (site, has), sensors in alike.items():
+    for (_, has), sensors in alike.items():
         others = {sensor: n for sensor, n in seconds if sensor not in sensors}
         if not others:
             continue
         shortest, dropped = min(others, key=lambda sensor: others[sensor]), has - kept
-        keys = ["_".join(filter(None, [site, sensor.kind])) for sensor in sensors]
-        is_whole_site = site and all(sensor.site != site for sensor in others)
-        choice = site if is_whole_site else keys[0] if len(keys) == 1 else keys
-        is_inertial = any(sensor.kind != "mag" for sensor in sensors)
-        (log.warn if _is_much(dropped, has) and is_inertial else log.note)(
+        choice = _key_for(sensors, list(others))
+        if remedy is None:
+            advice = Message("read only ", Option("sensors", choice))
+        else:
+            advice = Message(remedy.format(choice))
+        finding = (
             f"Of the {_names(sensors)}'s {has:.10g} s, {round(dropped, 1):.10g} s were dropped, "
             f"because another sensor has no data then (the {shortest.name} has "
-            f"{round(others[shortest], 1):.10g} s). To keep them, {remedy.format(choice)}."
+            f"{round(others[shortest], 1):.10g} s)."
         )
+        matters = _is_much(dropped, has) and any(sensor.kind != "mag" for sensor in sensors)
+        tell = log.warn if matters else log.note
+        tell(Message(finding, " To keep them, ", advice, "."))
+
+
+def _key_for(sensors: list[Sensor], others: list[Sensor]) -> str | list[str]:
+    """Return the ``sensors=`` that chooses some sensors of one site, and none of the others."""
+    site = sensors[0].site
+    if site and all(other.site != site for other in others):
+        return site
+    keys = ["_".join(filter(None, [site, sensor.kind])) for sensor in sensors]
+    return keys[0] if len(keys) == 1 else keys
 
 
 def _names(sensors: Sequence[Sensor]) -> str:

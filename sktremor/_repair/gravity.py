@@ -7,7 +7,6 @@ and movement does not, so a tremor of 1 m/s² without gravity is not taken for 1
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 
 from .._clock import Log
 from .._samples.channels import GRAVITY, SENSOR_NAMES, Sensor, known_unit, parse_unit
-from .._utils.messages import Kind, Message
+from .._utils.messages import Advice, Kind, Message, Option
 
 # One second is looked at in every so many rows, within these bounds.
 _FEWEST_SAMPLED, _MOST_SAMPLED, _ROWS_PER_SECOND = 80, 250, 4096
@@ -44,7 +43,14 @@ _ALIKE_AXES = 0.55
 _FEWEST_COUNTS_PER_G = 24
 _ROWS_FOR_COUNTS = 2000
 _FLOAT32_ERROR = 3e-7
-_COUNTS_ADVICE = "pass scale= and offset=, which make them (count - offset) * scale in units="
+_COUNTS_ADVICE = Message(
+    "pass ",
+    Option("scale"),
+    " and ",
+    Option("offset"),
+    ", which make them (count - offset) * scale in ",
+    Option("units"),
+)
 
 # In rad/s. The first is above a gyroscope's bias, and no limb keeps turning that fast one way.
 _STEADY_TURN = 0.5
@@ -91,7 +97,7 @@ class Seconds:
         return self if factor == 1 else Seconds(self.means * factor, self.movement * abs(factor))
 
 
-def sample_seconds(values: NDArray[Any], fs: float) -> Seconds:
+def sample_seconds(values: NDArray[np.floating], fs: float) -> Seconds:
     """Measure seconds of ``values`` (n_axes, n_samples), but none with a missing or blank row."""
     means, movement, has_blank = _measure_seconds(values, fs)
     usable = np.isfinite(movement)
@@ -101,7 +107,9 @@ def sample_seconds(values: NDArray[Any], fs: float) -> Seconds:
     return Seconds(means[:, usable], movement[usable])
 
 
-def _measure_seconds(values: NDArray[Any], fs: float) -> tuple[NDArray[Any], ...]:
+def _measure_seconds(
+    values: NDArray[np.floating], fs: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
     """Return the means, the movement, and which seconds hold a row of zeros.
 
     ``values`` is (..., n_axes, n_samples), and each result has the seconds on its last axis.
@@ -119,7 +127,7 @@ def _measure_seconds(values: NDArray[Any], fs: float) -> tuple[NDArray[Any], ...
     return means, movement, (rows == 0).all(axis=-3).any(axis=-1)
 
 
-def _share_between(levels: NDArray[Any], low: float, high: float) -> NDArray[np.float64]:
+def _share_between(levels: NDArray[np.floating], low: float, high: float) -> NDArray[np.float64]:
     """Return the share of the last axis that lies between two bounds, or 0 if it is empty."""
     return np.asarray(((levels > low) & (levels < high)).sum(axis=-1) / max(levels.shape[-1], 1))
 
@@ -132,14 +140,14 @@ def pool_seconds(parts: Sequence[Seconds]) -> Seconds:
     return Seconds(np.hstack(means), np.hstack(movement))
 
 
-def steady_levels(values: NDArray[Any], fs: float) -> NDArray[np.float64]:
+def steady_levels(values: NDArray[np.floating], fs: float) -> NDArray[np.float64]:
     """Return the length of the mean vector in seconds spread over the data."""
     return sample_seconds(values, fs).levels
 
 
 def find_unit(
     kind: str,
-    values: NDArray[Any],
+    values: NDArray[np.floating],
     rate: float,
     log: Log,
     *,
@@ -164,36 +172,76 @@ def find_unit(
     whole = not is_scaled and are_whole(values)
     seconds = sample_seconds(values, rate)
     seconds = Seconds(seconds.means - offset, seconds.movement).scaled(scale)
-    if kind == "acc" and not stated and not (whole and _idles_mid_range(seconds)):
-        shown, doubt = _unit_and_doubt(seconds)
-        if shown and (not doubt or shown == usual):
-            log.note(f"The {name}'s unit is {shown}, as gravity shows.")
-            return shown
-        # Only data in a smaller unit can mimic gravity, so only such a format outweighs it.
-        if shown and not (usual and parse_unit(usual)[1] < parse_unit(shown)[1]):
-            log.warn(
-                f"The {name}'s unit was taken as {shown}, though {doubt}. Pass units= to be sure."
-            )
-            return shown
+    may_show = kind == "acc" and not stated and not (whole and _idles_mid_range(seconds))
+    if may_show and (shown := _unit_as_shown(seconds, usual, log)):
+        return shown
     if usual and not stated:
         log.note(f"The {name}'s unit is {usual}, as {format} has it.")
         return usual
     cause = f"{stated!r} is not a known unit" if stated else "the file does not state it"
     if kind == "mag":
-        log.note(f"The {name} was left out for want of units=: {cause}.")
+        log.note(Message(f"The {name} was left out for want of ", Option("units"), f": {cause}."))
         return ""
-    raise ValueError(f"The {name}'s unit is unknown: {cause}{_ask(kind, seconds, whole, stated)}")
-
-
-def _ask(kind: str, seconds: Seconds, whole: bool, stated: str) -> str:
     if kind == "gyro":
-        counts = f" If these whole numbers are raw counts, also {_COUNTS_ADVICE}." * whole
-        return f". Pass units='deg/s' or units='rad/s', or sensors='acc' to leave it out.{counts}"
+        remedy = _ask_for_rotation(whole)
+    else:
+        remedy = _ask_for_gravity(seconds, whole, stated)
+    raise ValueError(Message(f"The {name}'s unit is unknown: {cause}", remedy))
+
+
+def _unit_as_shown(seconds: Seconds, usual: str, log: Log) -> str:
+    """Return the unit that gravity shows, unless it is in doubt and ``usual`` is likelier."""
+    shown, doubt = _unit_and_doubt(seconds)
+    if not shown:
+        return ""
+    if not doubt or shown == usual:
+        log.note(f"The accelerometer's unit is {shown}, as gravity shows.")
+        return shown
+    # Only data in a smaller unit can mimic gravity, so only such a format outweighs it.
+    if usual and parse_unit(usual)[1] < parse_unit(shown)[1]:
+        return ""
+    log.warn(
+        Message(
+            f"The accelerometer's unit was taken as {shown}, though {doubt}. Pass ",
+            Option("units"),
+            " to be sure.",
+        )
+    )
+    return shown
+
+
+def _ask_for_rotation(whole: bool) -> Message:
+    remedy = Message(
+        ". Pass ",
+        Option("units", "deg/s"),
+        " or ",
+        Option("units", "rad/s"),
+        ", or ",
+        Option("sensors", "acc"),
+        " to leave it out.",
+    )
+    if whole:
+        return Message(remedy, " If these whole numbers are raw counts, also ", _COUNTS_ADVICE, ".")
+    return remedy
+
+
+def _ask_for_gravity(seconds: Seconds, whole: bool, stated: str) -> Message:
     if whole and (hint := _counts_hint(seconds)):
-        return f". {hint} If they are in mg, pass units='mg'."
-    counts = f" For raw counts, also {_COUNTS_ADVICE}." * (whole or bool(stated))
-    unless = "" if stated else ", nor does gravity"
-    return f"{unless}. Pass units='g', units='mg' or units='m/s^2'.{counts}"
+        return Message(". ", hint, " If they are in mg, pass ", Option("units", "mg"), ".")
+    remedy = Message(
+        ". Pass ",
+        Option("units", "g"),
+        ", ",
+        Option("units", "mg"),
+        " or ",
+        Option("units", "m/s^2"),
+        ".",
+    )
+    if not stated:
+        remedy = Message(", nor does gravity", remedy)
+    if whole or stated:
+        remedy = Message(remedy, " For raw counts, also ", _COUNTS_ADVICE, ".")
+    return remedy
 
 
 def _unit_and_doubt(seconds: Seconds) -> tuple[str, str]:
@@ -254,7 +302,7 @@ def shows_gravity(seconds: Seconds) -> bool:
     return len(seconds.means) == 3 and is_steady and level > _LOWEST_LEVEL * GRAVITY
 
 
-def are_whole(values: NDArray[Any], unit: float = 1.0) -> bool:
+def are_whole(values: NDArray[np.floating], unit: float = 1.0) -> bool:
     """Tell whether the first values are all whole numbers of ``unit``, and not all the same."""
     head = values[:, :_ROWS_FOR_COUNTS].astype(np.float64) / unit
     head = head[np.isfinite(head)]
@@ -269,12 +317,13 @@ def check_gravity(sensor: Sensor, seconds: Seconds, whole: bool, log: Log) -> No
     shown = unit_from_gravity(in_unit) if sensor.n_axes == 3 or level > _HIGH_LEVEL else ""
     counts = _counts_hint(in_unit) if whole else ""
     if shown and parse_unit(shown)[1] != sensor.unit_factor and not _idles_mid_range(in_unit):
-        hint = f"the unit may be {shown}, as gravity is near {_GRAVITY_IN[shown]:.3g}. "
-        hint += f"If so, pass units={shown!r}."
+        guess = f"the unit may be {shown}, as gravity is near {_GRAVITY_IN[shown]:.3g}."
+        hint = Message(guess, " If so, pass ", Option("units", shown), ".")
     elif level > _HIGH_LEVEL or (_is_low(seconds) and not sensor.lacks_gravity):
-        hint = f"the sensor or its unit may be faulty. {counts or 'See units= and scale=.'}"
+        remedy = counts or Message("See ", Option("units"), " and ", Option("scale"), ".")
+        hint = Message("the sensor or its unit may be faulty. ", remedy)
     elif counts and _idles_mid_range(in_unit) and abs(level - 1) > _CALIBRATION / 2:
-        hint = f"the unit may be wrong. {counts}"
+        hint = Message("the unit may be wrong. ", counts)
     else:
         return
     whose = f"the {sensor.name}'s " if sensor.site else ""
@@ -303,11 +352,14 @@ def _counts_hint(seconds: Seconds) -> str:
     if seconds.level < _FEWEST_COUNTS_PER_G:
         return ""
     if _idles_mid_range(seconds):
-        example = f"offset={np.median(seconds.means):.0f} and the sensor's scale= in g for a count"
+        offset = Option("offset", round(float(np.median(seconds.means))))
+        example = Message(offset, " and the sensor's ", Option("scale"), " in g for a count")
     else:
         per_g = 2 ** round(float(np.log2(seconds.level)))
-        example = f"scale={{'acc': 1/{per_g}}} if there are {per_g} counts to 1 g"
-    return f"These whole numbers look like a converter's raw counts: pass units='g' with {example}."
+        scale = Advice(f"scale={{'acc': 1/{per_g}}}", f"--scale acc=1/{per_g}")
+        example = Message(scale, f" if there are {per_g} counts to 1 g")
+    finding = "These whole numbers look like a converter's raw counts: pass "
+    return Message(finding, Option("units", "g"), " with ", example, ".")
 
 
 def check_rotation(
@@ -319,22 +371,35 @@ def check_rotation(
     where = gyro.columns or f"the {gyro.name}'s columns"
     if _holds_gravity(gyro, seconds, acc_seconds):
         log.warn(
-            f"Gravity seems to be in {where}, which were read as a {gyro.name}: the sensors may be "
-            "swapped. Name each channel's column, as with columns=."
+            Message(
+                f"Gravity seems to be in {where}, which were read as a {gyro.name}: the "
+                "sensors may be swapped. Name each channel's column, as with ",
+                Option("columns"),
+                ".",
+            )
         )
     elif _keeps_turning(seconds):
         log.warn(
-            f"The values in {where} do not look like rotation rates: they stay near "
-            f"{np.degrees(np.median(seconds.levels)):.0f} deg/s, as angles, a magnetic field or a "
-            "wrong unit would make them. See units=, or leave the gyroscope out."
+            Message(
+                f"The values in {where} do not look like rotation rates: they stay near "
+                f"{np.degrees(np.median(seconds.levels)):.0f} deg/s, as angles, a magnetic "
+                "field or a wrong unit would make them. See ",
+                Option("units"),
+                ", or leave the gyroscope out.",
+            )
         )
     elif (wild := np.quantile(seconds.movement, _WILD_QUANTILE)) > _WILDEST_SECOND:
         hint = "the unit may be deg/s" if gyro.unit_factor == 1 else "the unit may be wrong"
-        counts = ", or scale= if these whole numbers are raw counts" * whole
-        log.warn(
+        remedy = Message("See ", Option("units"))
+        if whole:
+            remedy = Message(
+                remedy, ", or ", Option("scale"), " if these whole numbers are raw counts"
+            )
+        finding = (
             f"Read in {gyro.unit_name}, the {gyro.name} turns at {np.degrees(wild):.0f} deg/s "
-            f"for seconds on end, which no limb does: {hint}. See units={counts}."
+            f"for seconds on end, which no limb does: {hint}. "
         )
+        log.warn(Message(finding, remedy, "."))
 
 
 def _holds_gravity(gyro: Sensor, seconds: Seconds, acc_seconds: Seconds | None) -> bool:
@@ -358,7 +423,7 @@ def _keeps_turning(seconds: Seconds) -> bool:
     return bool(steady.mean() > _NEARLY_ALL and one_way)
 
 
-def surely_passes(sensor: Sensor, stack: NDArray[Any], fs: float) -> NDArray[np.bool_]:
+def surely_passes(sensor: Sensor, stack: NDArray[np.floating], fs: float) -> NDArray[np.bool_]:
     """Mark the recordings of which ``check_gravity`` or ``check_rotation`` would say nothing.
 
     ``stack`` is (n_recordings, n_axes, n_samples), finite and in SI. Each test below is a looser

@@ -7,7 +7,7 @@ says when the samples were taken, and a spline moves them onto an even ``Grid``.
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,11 @@ from .._clock.stamps import (
     select,
 )
 from .._samples.blocks import Block, StartOver, keep_samples
+from .._utils.messages import Message, Option
+
+# As a file has them: whole ticks, or floats with NaN for a missing one.
+RawStamps = NDArray[np.int64] | NDArray[np.float64]
+Stamp = float | np.int64
 
 # So many rows take scipy as long to interpolate as numba takes to load.
 _WORTH_COMPILING = 1_000_000
@@ -90,7 +95,7 @@ class Repair:
         self._grid = Grid(fs, self._tally)
         self.n_rows = self.n_samples = 0
         # The stamp at which the next page takes over.
-        self._handover: Any = None
+        self._handover: Stamp | None = None
 
     def repair(self, page: Block) -> Block:
         """Return the next page's samples, which may be none. Even ones are not copied."""
@@ -136,24 +141,37 @@ class Repair:
         run, pause = self.n_samples / self.rate / (n_pauses + 1), paused / n_pauses
         if run < _LONGEST_DELIVERY and pause > LONGEST_SLOW_WAIT:
             log.warn(
-                f"{label}The samples come in runs of {run:.2g} s, with pauses of {pause:.2g} s. If "
-                "the stamps are times of arrival, the rate is about "
-                f"{self.rate * run / (run + pause):.3g} Hz, not {self.rate:.3g}: leave them out "
-                "(time=False), and pass fs=."
+                Message(
+                    f"{label}The samples come in runs of {run:.2g} s, with pauses of "
+                    f"{pause:.2g} s. If the stamps are times of arrival, the rate is about "
+                    f"{self.rate * run / (run + pause):.3g} Hz, not {self.rate:.3g}: leave "
+                    "them out (",
+                    Option("time", False),
+                    "), and pass ",
+                    Option("fs"),
+                    ".",
+                )
             )
 
-    def _seconds(self, stamps: Any) -> Any:
-        exact = None if np.asarray(stamps).dtype.kind == "i" else np.float64
-        ticks = np.subtract(stamps, self._origin, dtype=exact)
-        return ticks if exact and self._tick == 1 else ticks * self._tick
+    def _seconds(self, stamps: RawStamps) -> Times:
+        if stamps.dtype.kind == "i":  # Whole numbers keep every digit until the origin is gone.
+            return np.asarray((stamps - self._origin) * self._tick)
+        ticks = np.subtract(stamps, self._origin, dtype=np.float64)
+        return ticks if self._tick == 1 else ticks * self._tick
 
-    def _if_even(self, stamps: NDArray[Any], values: Values, low: Any, high: Any) -> Block | None:
+    def _second_of(self, stamp: Stamp | None) -> float | None:
+        return None if stamp is None else float(self._seconds(np.asarray(stamp)))
+
+    def _if_even(
+        self, stamps: RawStamps, values: Values, low: Stamp | None, high: Stamp | None
+    ) -> Block | None:
         if (even := find_even_runs(stamps, self._tick, self._keep_gaps)) is None:
             return None
         first, stop = _rows_between(stamps, low, high)
         if first in even.firsts:
             self._grid.end_run()
-        if not self._grid.fits(even.step, even.error, even.longest, self._seconds(stamps[first])):
+        first_time = float(self._seconds(stamps[first]))
+        if not self._grid.fits(even.step, even.error, even.longest, first_time):
             return None
         after_pauses = even.firsts[(even.firsts >= max(first, 1)) & (even.firsts < stop)]
         pauses = (stamps[after_pauses] - stamps[after_pauses - 1]) * self._tick - even.step
@@ -164,42 +182,50 @@ class Repair:
         return self._grid.place(body, firsts - first, starts, even.step, even.error)
 
     def _resampled(
-        self, stamps: NDArray[Any], values: Values, body: slice, low: Any, high: Any
+        self, stamps: RawStamps, values: Values, body: slice, low: Stamp | None, high: Stamp | None
     ) -> Block:
-        # The rows that the neighbouring pages do not see must belong to this one.
-        n_after, first_row = len(stamps) - body.stop, self.n_rows - body.start
-        is_early = low is not None and np.fmin.reduce(stamps[2 * body.start :]) <= low
-        if is_early or (high is not None and np.fmax.reduce(stamps[: -2 * n_after]) >= high):
+        first_row = self.n_rows - body.start
+        if _strays_from_its_page(stamps, body, low, high):
             raise StartOver(f"Rows after row {first_row} are far out of time order.")
-        low, high = (
-            None if stamp is None else float(self._seconds(stamp)) for stamp in (low, high)
-        )
-        self._tally.span = (-math.inf if low is None else low, math.inf if high is None else high)
+        begin, end = self._second_of(low), self._second_of(high)
+        self._tally.span = (-math.inf if begin is None else begin, math.inf if end is None else end)
         times, values = place_unstamped(self._seconds(stamps), values)
         times, values = put_in_order(times, values, self._tally, first_row)
-        body = slice(*_rows_between(times, low, high))
+        body = slice(*_rows_between(times, begin, end))
         clock = recover_clock(times, values, _resolution(stamps) * self._tick, self._tally)
         is_long = first_row + len(stamps) > _WORTH_COMPILING
         return self._grid.resample(clock, values, body, compiled=is_long)
 
 
-def _handover_stamp(stamps: NDArray[Any], margin: int) -> Any:
+def _strays_from_its_page(
+    stamps: RawStamps, body: slice, low: Stamp | None, high: Stamp | None
+) -> bool:
+    """Tell whether a row that the neighbouring pages do not see belongs to one of them."""
+    if low is not None and np.fmin.reduce(stamps[2 * body.start :]) <= low:
+        return True
+    n_after = len(stamps) - body.stop
+    return high is not None and bool(np.fmax.reduce(stamps[: -2 * n_after]) >= high)
+
+
+def _handover_stamp(stamps: RawStamps, margin: int) -> Stamp | None:
     """Return the middle stamp of the rows that the next page sees too; None if there is none."""
     if not margin:
         return None
-    shared = stamps[-2 * margin :]
-    shared = np.sort(shared[np.isfinite(shared)], kind="stable")  # quick on what is in order
+    last = stamps[-2 * margin :]
+    shared = np.sort(last[np.isfinite(last)], kind="stable")  # quick on what is in order
     if len(shared) < 2:
         raise StartOver("A long stretch of rows has no time stamps.")
-    return shared[len(shared) // 2]
+    middle: Stamp = shared[len(shared) // 2]
+    return middle
 
 
-def _rows_between(ordered: NDArray[Any], low: Any, high: Any) -> tuple[int, int]:
+def _rows_between(ordered: RawStamps, low: Stamp | None, high: Stamp | None) -> tuple[int, int]:
     first = 0 if low is None else int(np.searchsorted(ordered, low))
-    return first, len(ordered) if high is None else int(np.searchsorted(ordered, high))
+    stop = len(ordered) if high is None else int(np.searchsorted(ordered, high))
+    return first, stop
 
 
-def _resolution(stamps: NDArray[Any]) -> float:
+def _resolution(stamps: RawStamps) -> float:
     """Return the finest difference that the stamps' data type holds at their size."""
     if stamps.dtype.kind != "f":
         return 0.0
@@ -217,13 +243,15 @@ class EvenRuns(NamedTuple):
     longest: int
 
 
-def find_even_runs(stamps: NDArray[Any], tick: float, keep_gaps: bool) -> EvenRuns | None:
+def find_even_runs(stamps: RawStamps, tick: float, keep_gaps: bool) -> EvenRuns | None:
     """Return the runs, if the stamps are even apart from pauses."""
     with np.errstate(invalid="ignore"):
         usual = float(np.median(np.diff(stamps[: _STEPS_FOR_MEDIAN + 1])))
         if not 0 < usual < math.inf:
             return None
-        shortest_gap = max(_SHORTEST_GAP * usual, 0 if keep_gaps else LONGEST_BRIDGE / tick)
+        shortest_gap = _SHORTEST_GAP * usual
+        if not keep_gaps:
+            shortest_gap = max(shortest_gap, LONGEST_BRIDGE / tick)
         firsts = _first_rows(stamps, usual, shortest_gap)
     if firsts is None or len(firsts) > max(_FEW_RUNS, len(stamps) / _SHORTEST_MEAN_RUN):
         return None
@@ -242,7 +270,7 @@ def find_even_runs(stamps: NDArray[Any], tick: float, keep_gaps: bool) -> EvenRu
     return EvenRuns(firsts, step * tick, error, most_steps + 1)
 
 
-def _first_rows(stamps: NDArray[Any], usual: float, shortest_gap: float) -> Rows | None:
+def _first_rows(stamps: RawStamps, usual: float, shortest_gap: float) -> Rows | None:
     """Return the rows that begin a run, if every step is either usual or a gap."""
     found = [np.zeros(1, dtype=np.intp)]
     for begin in range(0, len(stamps) - 1, _SCAN_BLOCK):
@@ -257,7 +285,7 @@ def _first_rows(stamps: NDArray[Any], usual: float, shortest_gap: float) -> Rows
     return np.concatenate(found)
 
 
-def _largest_stray(stamps: NDArray[Any], firsts: Rows, lasts: Rows, step: float) -> float:
+def _largest_stray(stamps: RawStamps, firsts: Rows, lasts: Rows, step: float) -> float:
     """Measure the drift from a line: steps are alike, so a sparse look finds it."""
     spacing = min(_WIDEST_PROBE_SPACING, 1 + len(stamps) // _FEWEST_PROBES)
     probes = np.append(np.arange(0, len(stamps), spacing), lasts)
@@ -321,10 +349,8 @@ class Grid:
         times, step = clock.times, clock.step
         steps = np.diff(times)
         if steps.min() < step / 2:
-            edges = [times[at] if at < len(times) else math.inf for at in (body.start, body.stop)]
-            times, values = average_shared(times, values, step, self._tally)
+            times, values, body = self._average_shared(times, values, step, body)
             steps = np.diff(times)
-            body = slice(*np.searchsorted(times, np.array(edges) - EVEN * step))
         longest = self._longest_step(clock, times[-1])
         stretches = self._find_stretches(times, values, steps, step, longest, body)
         if not stretches or stretches[0].start >= body.start:
@@ -340,13 +366,21 @@ class Grid:
             times = self._bend_to_seam(times, body)
         spacing = step if on_grid else 1 / rate
         runs = [self._plan_run(rows, times, body, spacing, on_grid) for rows in stretches]
-        block = self._block(
-            _fill(runs, times, values, spacing, rate, on_grid, compiled), rate, runs
-        )
+        data = _fill(runs, times, values, spacing, rate, on_grid, compiled)
+        block = self._block(data, rate, runs)
         self._seam = None
         if stretches and stretches[-1].stop > body.stop:
             self._seam = self._end if on_grid else float(times[body.stop])
         return block
+
+    def _average_shared(
+        self, times: Times, values: Values, step: float, body: slice
+    ) -> tuple[Times, Values, slice]:
+        """Join the rows that share a time, and find the body among the rows that are left."""
+        begin = times[body.start] if body.start < len(times) else math.inf
+        end = times[body.stop] if body.stop < len(times) else math.inf
+        times, values = average_shared(times, values, step, self._tally)
+        return times, values, slice(*np.searchsorted(times, np.array([begin, end]) - EVEN * step))
 
     def _plan_run(
         self, rows: slice, times: Times, body: slice, spacing: float, on_grid: bool
@@ -356,7 +390,8 @@ class Grid:
             start = self._end
         if rows.stop > body.stop:
             # The next page takes over from the time of its first row.
-            length = math.ceil((times[body.stop] - start) / spacing - (0.5 if on_grid else EVEN))
+            slack = 0.5 if on_grid else EVEN
+            length = math.ceil((times[body.stop] - start) / spacing - slack)
         else:
             overhang = 0.5 if on_grid else _OVERHANG
             length = math.floor((times[rows.stop - 1] - start) / spacing + overhang) + 1

@@ -1,11 +1,11 @@
 """The physical checks of one sensor: lost rows, spikes, clipping, and values that are held.
 
 ``SensorChecks`` sees a page at a time and reports after the last. What gravity says of the unit
-is in ``_gravity``.
+is in ``gravity``.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from .._clock import Log
 from .._dsp.spans import true_spans
 from .._samples.blocks import Block
 from .._samples.channels import GRAVITY, Sensor, sensor_rows
-from .._utils.messages import Kind, message_of
+from .._utils.messages import Kind, Message, Option, message_of
 from .gravity import (
     Seconds,
     are_whole,
@@ -117,17 +117,8 @@ class SensorChecks:
         if not self._seconds:
             self._whole = self.sensor.scale == 1 and are_whole(values, self.sensor.unit_factor)
         self._gravity = self._gravity or self._find_gravity(seconds)
-        zero_rows = find_zero_rows(values, _raw_zero(self.sensor, values), self._gravity, fs)
         extremes = find_extremes(values)
-        spikes = find_spikes(values, self.sensor.kind, extremes.largest)
-        spikes = np.setdiff1d(spikes, zero_rows) if spikes.size else spikes
-        self._n_rows += body.stop - body.start
-        self._n_zero_rows += _count_within(zero_rows, body)
-        self._n_spikes += _count_within(spikes, body)
-        if spikes.size:
-            self._highest_spike = max(self._highest_spike, find_extremes(values[:, spikes]).largest)
-
-        lost = np.concatenate([zero_rows, spikes])
+        lost = self._find_zeros_and_spikes(values, body, extremes, fs)
         if lost.size:
             values = _blanked(values, lost)
             seconds = sample_seconds(values[:, body], fs)
@@ -138,7 +129,8 @@ class SensorChecks:
             extremes = find_extremes(values)
         self._seconds.append(seconds)
         self._range.add(values, body, extremes, fs)
-        self._holds.add(values[:, body], None if page._stamps is None else page._stamps[body], fs)
+        stamps = None if page._stamps is None else page._stamps[body]
+        self._holds.add(values[:, body], stamps, fs)
         return lost
 
     def report(self, fs: float, partner: "SensorChecks | None", log: Log) -> None:
@@ -159,12 +151,26 @@ class SensorChecks:
             )
         if self._n_spikes:
             is_beyond = self._highest_spike > LARGEST_RANGE[kind]
+            doubt = "no wearable measures" if is_beyond else "no movement explains"
             log.warn(
                 f"The {name} has spikes of up to {show(self._highest_spike, kind)}, which "
-                f"{'no wearable measures' if is_beyond else 'no movement explains'}. Their rows "
-                f"were left as gaps ({self._n_spikes})."
+                f"{doubt}. Their rows were left as gaps ({self._n_spikes})."
             )
         self._holds.report(fs, log)
+
+    def _find_zeros_and_spikes(
+        self, values: NDArray[np.floating], body: slice, extremes: "Extremes", fs: float
+    ) -> Rows:
+        zero_rows = find_zero_rows(values, _raw_zero(self.sensor, values), self._gravity, fs)
+        spikes = find_spikes(values, self.sensor.kind, extremes.largest)
+        if spikes.size:
+            spikes = np.setdiff1d(spikes, zero_rows)
+        self._n_rows += body.stop - body.start
+        self._n_zero_rows += _count_within(zero_rows, body)
+        self._n_spikes += _count_within(spikes, body)
+        if spikes.size:
+            self._highest_spike = max(self._highest_spike, find_extremes(values[:, spikes]).largest)
+        return np.concatenate([zero_rows, spikes])
 
     def _find_gravity(self, seconds: Seconds) -> float:
         may_have = self.sensor.kind == "acc" and not self.sensor.lacks_gravity
@@ -345,12 +351,17 @@ class RangeCheck:
         kind, name = self._sensor.kind, self._sensor.name
         if self._largest > LARGEST_RANGE[kind]:
             log.warn(
-                f"The {name} reaches {show(self._largest, kind)}, which no wearable measures. "
-                "Check units=, and empty any cells that mark a missing value by a number."
+                Message(
+                    f"The {name} reaches {show(self._largest, kind)}, which no wearable "
+                    "measures. Check ",
+                    Option("units"),
+                    ", and empty any cells that mark a missing value by a number.",
+                )
             )
         elif self._n_clipped:
             matters = self._is_sustained or self._n_clipped > _ODD_KNOCKS * self._n_rows
-            (log.warn if matters else log.note)(
+            tell = log.warn if matters else log.note
+            tell(
                 f"The {name} shows clipping: {self._n_clipped} values lie at the end of its "
                 f"range, {show(self._limit, kind)}, so amplitudes there are too low."
             )
@@ -389,12 +400,15 @@ class HoldCheck:
         self._n_pages = self._n_rows = self._n_frozen_rows = 0
         self._holds: list[float] = []
 
-    def add(self, values: NDArray[Any], stamps: NDArray[Any] | None, fs: float) -> None:
+    def add(
+        self, values: NDArray[np.floating], stamps: NDArray[np.number] | None, fs: float
+    ) -> None:
         """Take a page's values (n_axes, n_rows)."""
         self._n_pages += 1
         self._n_rows += values.shape[1]
         head = slice(_ROWS_LOOKED_AT)
-        hold = rows_per_report(values[:, head], None if stamps is None else stamps[head])
+        first_stamps = None if stamps is None else stamps[head]
+        hold = rows_per_report(values[:, head], first_stamps)
         if hold > 1 and fs / hold >= _SLOWEST_SENSOR:
             self._holds.append(hold)
         elif len(values) == 3:
@@ -420,7 +434,7 @@ class HoldCheck:
             )
 
 
-def rows_per_report(values: NDArray[Any], stamps: NDArray[Any] | None) -> float:
+def rows_per_report(values: NDArray[np.floating], stamps: NDArray[np.number] | None) -> float:
     """Return how many rows each report fills, or 1 unless the values are held."""
     changed = values[:, 1:] != values[:, :-1]
     reported = changed.any(axis=0)
@@ -446,7 +460,7 @@ def rows_per_report(values: NDArray[Any], stamps: NDArray[Any] | None) -> float:
     return float(regular.mean()) if leaps or together else 1.0
 
 
-def _count_frozen(values: NDArray[Any], shortest: int) -> int:
+def _count_frozen(values: NDArray[np.floating], shortest: int) -> int:
     """Count the rows of long stretches that stand still, where every axis was alive before."""
     probes = values[:, :: shortest // 2]
     if not (probes[:, 1:] == probes[:, :-1]).all(axis=0).any():

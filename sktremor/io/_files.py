@@ -14,6 +14,7 @@ import pandas as pd
 
 from .._clock import Log
 from .._utils.checks import abridge
+from .._utils.messages import Message, Option, message_of
 from ._decoding.column_names import compact
 from ._decoding.errors import EmptyError, NoSensorDataError, NoSuchPartError, prefix_errors
 from ._decoding.source import TABLE_SUFFIXES, Source, check_archive, check_file, is_hidden
@@ -40,7 +41,7 @@ def read_tables(
             except EmptyError as error:
                 if path is paths[-1] and not found:
                     raise
-                log.warn(f"Left out {path.name}: {error}")
+                log.warn(Message(f"Left out {path.name}: ", message_of(error)))
                 interpret(GENERIC, empty_table(Source(path).stem), options)
             except NoSuchPartError as error:
                 other_parts += error.parts
@@ -77,22 +78,27 @@ def _read_path(
     path: Path, options: Options, log: Log, interpret: Interpreter[Found], is_alone: bool
 ) -> list[Found]:
     if path.is_dir() and (headers := header_files(path)):
-        names = [file.name for file in headers]
-        if options.part is not None:
-            stems = [file.stem for file in headers]
-            if not (headers := [headers[at] for at in _parts_called(options.part, stems)]):
-                raise NoSuchPartError(options.part, stems)
-            options = options._replace(part=None)
-        if len(headers) > 1:
-            raise ValueError(
-                f"It holds several recordings, {abridge(names, 4)}. Pass one of those files."
-            )
-        return _read_file(headers[0], options, log, interpret, is_alone)
+        header = _one_header(headers, options.part)
+        return _read_file(header, options._replace(part=None), log, interpret, is_alone)
     if not path.is_dir():
         check_file(path)
     if path.is_dir() or path.suffix.lower() == ".zip":
         return _read_folder(path, options, log, interpret)
     return _read_file(Source(path), options, log, interpret, is_alone)
+
+
+def _one_header(headers: list[Source], part: str | None) -> Source:
+    """Return the header file of a folder's one recording, or of the one that ``part`` names."""
+    names, stems = [file.name for file in headers], [file.stem for file in headers]
+    if part is not None:
+        headers = [headers[at] for at in _parts_called(part, stems)]
+    if not headers:
+        raise NoSuchPartError(part, stems)
+    if len(headers) > 1:
+        raise ValueError(
+            f"It holds several recordings, {abridge(names, 4)}. Pass one of those files."
+        )
+    return headers[0]
 
 
 def _read_folder(
@@ -101,10 +107,8 @@ def _read_folder(
     files = _list_files(path)
     members = [file for file in files if file.suffix in TABLE_SUFFIXES]
     if not members and (binary := [file.name for file in files if file.suffix in OWN_SUFFIXES]):
-        raise ValueError(
-            f"It holds {abridge(binary, 4)}, each a recording of its own. Pass one of those files"
-            f"{'' if path.is_dir() else ', unpacked'}."
-        )
+        remedy = "Pass one of those files" if path.is_dir() else "Pass one of those files, unpacked"
+        raise ValueError(f"It holds {abridge(binary, 4)}, each a recording of its own. {remedy}.")
     if options.part is not None:
         members, options = _members_called(options.part, members, options)
     names = [file.stem for file in members]
@@ -118,8 +122,10 @@ def _read_folder(
         others = [file for file in members if file not in chosen]
         next_best = [others[at] for at in usual_parts([file.stem for file in others], log)]
         found, _ = _read_members(next_best, options, log, interpret)
-    if not found and (refusals or not members):
-        raise ValueError(refusals[0] if refusals else "It holds no table of sensor data.")
+    if not found and refusals:
+        raise ValueError(refusals[0])
+    if not members:
+        raise ValueError("It holds no table of sensor data.")
     return found
 
 
@@ -149,17 +155,20 @@ def _members_called(
         return by_name, options._replace(part=None)
     if holders := [file for file in members if part.startswith(f"{file.stem} ")]:
         return [max(holders, key=lambda file: len(file.stem))], options
-    are_distinct = len(set(stems)) == len(stems)
-    raise NoSuchPartError(
-        part, stems if are_distinct else [file.member or file.name for file in members]
-    )
+    if len(set(stems)) == len(stems):
+        raise NoSuchPartError(part, stems)
+    raise NoSuchPartError(part, [file.member or file.name for file in members])
 
 
 def _check_one_recording(members: list[Source]) -> None:
     folders = list(dict.fromkeys(map(_folder_in_zip, members)))
     if len(folders) > 1 and len({file.name for file in members}) < len(members):
         raise ValueError(
-            f"It holds several recordings, in the folders {abridge(folders, 4)}. Choose with part=."
+            Message(
+                f"It holds several recordings, in the folders {abridge(folders, 4)}. Choose with ",
+                Option("part"),
+                ".",
+            )
         )
     if len(members) > _MOST_MEMBERS:
         raise ValueError(
@@ -170,7 +179,7 @@ def _check_one_recording(members: list[Source]) -> None:
 
 def _read_members(
     members: list[Source], options: Options, log: Log, interpret: Interpreter[Found]
-) -> tuple[list[Found], list[str]]:
+) -> tuple[list[Found], list[Message]]:
     """Return what the files hold, and why any of them was left out."""
     found, refusals = [], []
     for member in members:
@@ -180,9 +189,10 @@ def _read_members(
                     check_file(member.path)
                 found += _read_file(member, options, log, interpret, is_alone=False)
             except NoSensorDataError as error:
-                refusals.append(f"{member.name}: {error}")
+                refusals.append(Message(f"{member.name}: ", message_of(error)))
                 is_expected = any(format_.has_part(member.stem) for format_ in FORMATS)
-                (log.warn if is_expected else log.note)(f"Left out {refusals[-1]}")
+                tell = log.warn if is_expected else log.note
+                tell(Message("Left out ", refusals[-1]))
                 if isinstance(error, EmptyError) and not is_expected:
                     interpret(GENERIC, empty_table(member.stem), options)
     return found, refusals
@@ -192,23 +202,16 @@ def _read_file(
     file: Source, options: Options, log: Log, interpret: Interpreter[Found], is_alone: bool
 ) -> list[Found]:
     told = BY_NAME[options.format] if options.format else None
-    claimants = (format_ for format_ in FORMATS if format_.claims(file))
-    decoder = told if told and told.has_own_files else next(claimants, GENERIC)
-    try:
-        tables = decoder.decode(file, options, log)
-    except ValueError:
-        refuse_unread(file)
-        raise
-    is_only_table = is_alone and sum(bool(table.columns) for table in tables) == 1
-    tables = [replace(table, source=file, is_alone=is_only_table) for table in tables]
-    for table in tables:
-        if not table.columns and options.part is None:
-            interpret(GENERIC, table, options)
-    tables = [table for table in tables if table.columns]
+    decoder = _decoder_of(file, told)
+    tables = _decode(file, decoder, options, log, is_alone)
+    if options.part is None:
+        for table in tables:
+            if not table.columns:
+                interpret(GENERIC, table, options)
+    if not (tables := [table for table in tables if table.columns]):
+        raise EmptyError("It holds no table of sensor data.")
     if not is_alone:
         tables = [_as_one_of_several(table, file) for table in tables]
-    if not tables:
-        raise EmptyError("It holds no table of sensor data.")
     part = None if decoder.decodes_one_part else options.part
     found, refusals = [], []
     for table, table_options in _share_columns(_choose_tables(tables, part, log), options):
@@ -218,10 +221,35 @@ def _read_file(
             refusals.append(error)
     if refusals and not found:
         refuse_unread(file)
-        if len(refusals) > 1 and (columns := _column_names(tables)):
-            raise NoSensorDataError(f"{refusals[0]} In all, it has {abridge(columns, 16)}.")
-        raise refusals[0]
+        raise _refusal_of_all(refusals, tables)
     return found
+
+
+def _decoder_of(file: Source, told: Format | None) -> Format:
+    if told and told.has_own_files:
+        return told
+    return next((format_ for format_ in FORMATS if format_.claims(file)), GENERIC)
+
+
+def _decode(
+    file: Source, decoder: Format, options: Options, log: Log, is_alone: bool
+) -> list[Table]:
+    """Return a file's tables, empty ones too, each with its source."""
+    try:
+        tables = decoder.decode(file, options, log)
+    except ValueError:
+        refuse_unread(file)
+        raise
+    is_only_table = is_alone and sum(bool(table.columns) for table in tables) == 1
+    return [replace(table, source=file, is_alone=is_only_table) for table in tables]
+
+
+def _refusal_of_all(refusals: list[NoSensorDataError], tables: list[Table]) -> NoSensorDataError:
+    """Return the first table's refusal, with the columns of the others."""
+    if len(refusals) == 1 or not (columns := _column_names(tables)):
+        return refusals[0]
+    in_all = f" In all, it has {abridge(columns, 16)}."
+    return NoSensorDataError(Message(message_of(refusals[0]), in_all))
 
 
 def _choose_tables(tables: list[Table], part: str | None, log: Log) -> list[Table]:

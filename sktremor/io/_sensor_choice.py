@@ -1,7 +1,9 @@
 """Which of a file's sensors to read, in what unit, and under what names."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from .._samples.channels import (
     known_unit,
 )
 from .._utils.checks import abridge
+from .._utils.messages import Advice, Message, Option
 from ._decoding.column_names import Header, site_in
 from ._gravity_apart import with_gravity
 from ._options import Options, names_sensor
@@ -53,23 +56,14 @@ def choose_sensors(
     _check_sensors_exist(options.sensors, listed)
     has_sites = _has_sites(listed, {sensor.header.kind for sensor in found})
     empty = [one for one in unread if one.why and options.wants(one.header.site, one.header.kind)]
-    for header, why in empty:
-        is_needed = header.kind == "acc" and not header.lacks_gravity
-        (log.warn if is_needed or (has_sites and header.kind != "mag") else log.note)(why)
+    _report_empty(empty, has_sites, log)
     if not found:
         reasons = [why for _, why in empty[:1]]
         raise ValueError(
             " ".join(["It holds no data from the sensors that were asked for.", *reasons])
         )
 
-    found = [
-        replace(sensor, header=sensor.header._replace(site=sensor.site if has_sites else ""))
-        for sensor in _one_of_each(found, log)
-    ]
-    sites = [sensor.header.site for sensor in found]
-    found.sort(
-        key=lambda sensor: (sites.index(sensor.header.site), SENSORS.index(sensor.header.kind))
-    )
+    found = _in_order(_one_of_each(found, log), has_sites)
     channels = tuple(channel for sensor in found for channel in sensor.channels)
     wanted = channels if choose is None else choose(channels)
     chosen = _with_units(found, wanted, options, log)
@@ -78,6 +72,29 @@ def choose_sensors(
         _group_by_clock(chosen, options, log),
         [channel for channel in wanted if channel in readable],
         " + ".join(dict.fromkeys(columns.format.name for columns, _ in chosen)),
+    )
+
+
+def _report_empty(empty: list[Unread], has_sites: bool, log: Log) -> None:
+    """Warn of an empty sensor that a user would count on, and note any other."""
+    for header, why in empty:
+        is_needed = header.kind == "acc" and not header.lacks_gravity
+        if is_needed or (has_sites and header.kind != "mag"):
+            log.warn(why)
+        else:
+            log.note(why)
+
+
+def _in_order(sensors: list[TableSensor], has_sites: bool) -> list[TableSensor]:
+    """Name the sensors by site if they need it, and sort them by site and then by kind."""
+    named = []
+    for sensor in sensors:
+        site = sensor.site if has_sites else ""
+        named.append(replace(sensor, header=sensor.header._replace(site=site)))
+    sites = [sensor.header.site for sensor in named]
+    return sorted(
+        named,
+        key=lambda sensor: (sites.index(sensor.header.site), SENSORS.index(sensor.header.kind)),
     )
 
 
@@ -98,7 +115,10 @@ def _check_sensors_exist(keys: Sequence[str], listed: list[Header]) -> None:
     for key in keys:
         if key not in SENSORS and not any(names_sensor(key, *place) for place in places):
             known = list(dict.fromkeys(word for place in places for word in place if word))
-            raise ValueError(f"sensors names {key!r}, but it has only {abridge(known, 12)}.")
+            option = Advice("sensors", "--sensors")
+            raise ValueError(
+                Message(option, f" names {key!r}, but it has only {abridge(known, 12)}.")
+            )
 
 
 def _with_units(
@@ -117,7 +137,13 @@ def _with_units(
             chosen.append(_Chosen(columns, sensor))
     if not chosen:
         raise ValueError(
-            "It holds only a magnetometer of unknown unit. Pass units='uT' or units='gauss'."
+            Message(
+                "It holds only a magnetometer of unknown unit. Pass ",
+                Option("units", "uT"),
+                " or ",
+                Option("units", "gauss"),
+                ".",
+            )
         )
     return chosen
 
@@ -159,8 +185,12 @@ def _one_of_each(sensors: list[TableSensor], log: Log) -> list[TableSensor]:
         chosen.append(best)
     if not chosen:
         raise ValueError(
-            "By its name or header it holds only an estimate of gravity. If it is acceleration, "
-            "name the axes with columns=."
+            Message(
+                "By its name or header it holds only an estimate of gravity. If it is "
+                "acceleration, name the axes with ",
+                Option("columns"),
+                ".",
+            )
         )
     return chosen
 
@@ -176,13 +206,21 @@ def _best_of(rivals: list[TableSensor], log: Log) -> TableSensor:
     if twins:
         tables = [rival.rows.table.name for rival in (best, *twins)]
         raise ValueError(
-            f"It holds several recordings of one {name}, {abridge(tables, 4)}. Read them one by "
-            "one, or choose with part=."
+            Message(
+                f"It holds several recordings of one {name}, {abridge(tables, 4)}. Read "
+                "them one by one, or choose with ",
+                Option("part"),
+                ".",
+            )
         )
     if others:
         log.note(
-            f"Of {len(rivals)} {name}s, the one with {best.label!r} was read, "
-            f"not {', '.join(repr(other.label) for other in others)}; see columns=."
+            Message(
+                f"Of {len(rivals)} {name}s, the one with {best.label!r} was read, not "
+                f"{', '.join(repr(other.label) for other in others)}; see ",
+                Option("columns"),
+                ".",
+            )
         )
     return best
 
@@ -203,6 +241,41 @@ def _demerits(sensor: TableSensor) -> tuple[bool, ...]:
     )
 
 
+def _unit_of(sensor: TableSensor, scale: float, offset: float, options: Options, log: Log) -> str:
+    """Return a sensor's unit. A format that was only guessed gives its own last, with a warning."""
+    header, layout = sensor.header, sensor.layout
+    told, rate = options.units.get(header.kind, ""), sensor.rough_rate(options.fs)
+    # Only a unit that nobody states is looked for in the values.
+    values = np.empty((0, 0)) if told or known_unit(header.unit) else sensor.head().data
+    find = partial(
+        find_unit,
+        header.kind,
+        values,
+        rate,
+        told=told,
+        stated=header.unit,
+        format=sensor.format.maker,
+        scale=scale,
+        offset=offset,
+    )
+    usual = layout.units.get(header.kind, "")
+    is_guessed = layout.doubt and usual and options.format is None and header.kind != "mag"
+    if not is_guessed:
+        return find(log, usual=usual)
+    with contextlib.suppress(ValueError):
+        return find(log)
+    unit = find(Log(), usual=usual)
+    log.warn(
+        Message(
+            f"The {SENSOR_NAMES[header.kind]}'s unit was assumed to be {unit}, because "
+            f"{layout.doubt}. Pass ",
+            Option("units"),
+            " to confirm or correct that.",
+        )
+    )
+    return unit
+
+
 def _describe(
     sensor: TableSensor, scale: float | None, offset: float, options: Options, log: Log
 ) -> Sensor | None:
@@ -210,36 +283,7 @@ def _describe(
     header, layout = sensor.header, sensor.layout
     if scale is None:
         scale = layout.scale.get(header.kind, 1.0)
-    told, rate = options.units.get(header.kind, ""), sensor.rough_rate(options.fs)
-    # Only a unit that nobody states is looked for in the values.
-    values = np.empty((0, 0)) if told or known_unit(header.unit) else sensor.head().data
-
-    def unit_given(usual: str, log: Log) -> str:
-        return find_unit(
-            header.kind,
-            values,
-            rate,
-            log,
-            told=told,
-            stated=header.unit,
-            usual=usual,
-            format=sensor.format.maker,
-            scale=scale,
-            offset=offset,
-        )
-
-    usual = layout.units.get(header.kind, "")
-    if layout.doubt and usual and options.format is None and header.kind != "mag":
-        try:
-            unit = unit_given("", log)
-        except ValueError:
-            unit = unit_given(usual, Log())
-            log.warn(
-                f"The {SENSOR_NAMES[header.kind]}'s unit was assumed to be {unit}, because "
-                f"{layout.doubt}. Pass units= to confirm or correct that."
-            )
-    else:
-        unit = unit_given(usual, log)
+    unit = _unit_of(sensor, scale, offset, options, log)
     if not unit:
         return None
     if len(sensor.axes) < 3:

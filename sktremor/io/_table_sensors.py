@@ -3,9 +3,9 @@
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from .._clock import (
 from .._samples.blocks import Block, StartOver, first_page_rows
 from .._samples.channels import SENSOR_NAMES, parse_channel
 from .._utils.checks import abridge
+from .._utils.messages import Advice, Message, Option
 from ._decoding.column_names import (
     Header,
     kind_in,
@@ -146,7 +147,7 @@ class Rows:
         counter = [] if self.facts.counter is None else [self.facts.counter]
         return [*(self.facts.candidates or ()), *counter]
 
-    def _numbers(self, column: pd.Series, name: str) -> NDArray[Any]:
+    def _numbers(self, column: pd.Series, name: str) -> NDArray[np.number]:
         return to_numbers(column, name, self.table.decimal)
 
     def _read(self) -> Iterator[pd.DataFrame]:
@@ -232,8 +233,14 @@ class TableSensor:
         if self.clock is None:
             if (rate := self.stated_rate or fs) is None:
                 raise ValueError(
-                    "It has no time stamps and states no rate for the "
-                    f"{SENSOR_NAMES[self.header.kind]}. Pass fs=, or time=."
+                    Message(
+                        "It has no time stamps and states no rate for the "
+                        f"{SENSOR_NAMES[self.header.kind]}. Pass ",
+                        Option("fs"),
+                        ", or ",
+                        Option("time"),
+                        ".",
+                    )
                 )
             return rate
         step = self.clock.step
@@ -241,26 +248,31 @@ class TableSensor:
             step = typical_step(np.asarray(self.head()._stamps)) * self.clock.tick
         return 1 / step if step > 0 else 1.0
 
-    def same_rows(self) -> tuple[Any, ...]:
+    def same_rows(self) -> Hashable:
         """Return what sensors have in common if they are sampled together."""
         alone = None if self.which_rows == "all" else self.index
-        return id(self.rows), id(self.clock), alone, None if self.clock else self.stated_rate
+        rate = None if self.clock else self.stated_rate
+        return id(self.rows), id(self.clock), alone, rate
 
 
 def raw_blocks(sensors: list[TableSensor]) -> Iterator[Block]:
     """Yield all rows of sensors that are sampled together, with their values stacked."""
     first = sensors[0]
     clock = first.clock if first.which_rows == "all" else first.rows.open_clocks()[first.index]
+    chunks = iter([first.rows.whole()]) if first.which_rows == "changed" else first.rows.chunks()
     positions = [at for sensor in sensors for at in sensor.axes.values()]
-    for rows in [first.rows.whole()] if first.which_rows == "changed" else first.rows.chunks():
+    for rows in chunks:
         if any(sensor.gravity for sensor in sensors):
             values = np.vstack([sensor.values(rows) for sensor in sensors])
         else:
             values = first.rows.values(rows, positions)
-        yield _raw_block(values, None if clock is None else clock.read(rows), first.which_rows)
+        stamps = None if clock is None else clock.read(rows)
+        yield _raw_block(values, stamps, first.which_rows)
 
 
-def _raw_block(values: NDArray[Any], stamps: NDArray[Any] | None, which: SensorRows) -> Block:
+def _raw_block(
+    values: NDArray[np.floating], stamps: NDArray[np.number] | None, which: SensorRows
+) -> Block:
     if which == "all" or stamps is None:
         return Block(values, stamps=stamps)
     kept = np.isfinite(values).all(axis=0) if which == "filled" else reported_rows(values)
@@ -283,24 +295,28 @@ def sensors_in_table(
         return []
     layout = format_.describe(table, options, log)
     table = layout.table
-    named_site = "" if any(header.site for header in layout.headers) else site_in(table.part)
+    has_sites = any(header.site for header in layout.headers)
+    named_site = "" if has_sites else site_in(table.part)
 
-    def leave_out(header: Header, why: str = "") -> None:
-        unread.append(Unread(header._replace(site=header.site or named_site), why))
+    def at_its_site(header: Header) -> Header:
+        return header._replace(site=header.site or named_site)
 
-    for at in table.unusable:
-        leave_out(layout.headers[at])
+    unread += [Unread(at_its_site(layout.headers[at])) for at in table.unusable]
     if options.columns:
         layout.headers = _as_told(layout, options)
     if not (listed := dict(_group_axes(layout))):
         raise NoSensorDataError(
-            f"No sensor's x, y and z are among its columns {abridge(table.columns, 8)}. If it "
-            "holds sensor data, name the axes with columns=."
+            Message(
+                f"No sensor's x, y and z are among its columns {abridge(table.columns, 8)}. "
+                "If it holds sensor data, name the axes with ",
+                Option("columns"),
+                ".",
+            )
         )
     rows = Rows(layout, [list(axes.values()) for axes in listed.values()], options, log, whole)
     if len(rows.head) < 2:
-        for header in listed:
-            leave_out(header, _EMPTY.format(table.name) if header.site or named_site else "")
+        for header in map(at_its_site, listed):
+            unread.append(Unread(header, _EMPTY.format(table.name) if header.site else ""))
         raise EmptyError("It has fewer than two rows of data.")
     sensors = []
     for index, (header, clock) in enumerate(zip(listed, rows.open_clocks(), strict=True)):
@@ -308,20 +324,26 @@ def sensors_in_table(
         site, axes = header.site or named_site, listed[header]
         sensor = TableSensor(header, site, axes, rows, index, layout, format_, clock, start)
         if not options.wants(site, header.kind):
-            leave_out(header)
+            unread.append(Unread(at_its_site(header)))
         elif _holds_values(sensor):
             sensors.append(sensor)
         else:
-            names = abridge([rows.name_of(at) for at in axes.values()])
-            whose = "" if table.is_alone else f" of {table.name!r}"
-            leave_out(header, f"The columns {names}{whose} are empty, and were left out.")
-            if header.kind != "mag":
-                rows.taken_as_empty += sensor.axes.values()
+            unread.append(Unread(at_its_site(header), _take_as_empty(sensor)))
     others = [at for at, header in enumerate(layout.headers) if not header.kind]
     for sensor in sensors:
         check_one_source(table, others, sensor.values(rows.head.iloc[:SAMPLE_ROWS]))
     _part_sensors_that_take_turns(sensors, options, log)
     return sensors
+
+
+def _take_as_empty(sensor: TableSensor) -> str:
+    """Have the later rows watched for a sensor's first values, and return what to tell the user."""
+    rows = sensor.rows
+    if sensor.header.kind != "mag":
+        rows.taken_as_empty += sensor.axes.values()
+    names = abridge([rows.name_of(at) for at in sensor.axes.values()])
+    whose = "" if rows.table.is_alone else f" of {rows.table.name!r}"
+    return f"The columns {names}{whose} are empty, and were left out."
 
 
 def _named_by(empty: Table) -> list[Unread]:
@@ -341,7 +363,7 @@ def _as_told(layout: Layout, options: Options) -> list[Header]:
     for channel, column in options.columns.items():
         at, (site, sensor, axis) = layout.table.position(column), parse_channel(channel)
         if told[at].axis:
-            raise ValueError(f"columns names {column!r} twice.")
+            raise ValueError(Message(Advice("columns", "--columns"), f" names {column!r} twice."))
         told[at] = Header(sensor, axis, layout.headers[at].unit, site)
     return told
 
@@ -354,8 +376,12 @@ def _group_axes(layout: Layout) -> Iterator[tuple[Header, dict[str, int]]]:
             positions = groups.setdefault(header._replace(axis=""), {})
             if header.axis in positions:
                 raise ValueError(
-                    f"Columns {positions[header.axis]} and {at} are both "
-                    f"{layout.table.columns[at]!r}. Choose by position, as in columns=[1, 2, 3]."
+                    Message(
+                        f"Columns {positions[header.axis]} and {at} are both "
+                        f"{layout.table.columns[at]!r}. Choose by position, as in ",
+                        Option("columns", [1, 2, 3]),
+                        ".",
+                    )
                 )
             positions[header.axis] = at
     partial = [header._replace(unit="") for header, axes in groups.items() if len(axes) < 3]
@@ -390,7 +416,11 @@ def _holds_values(sensor: TableSensor) -> bool:
             f"No row has a number in all of {abridge(names)}. Put a sample in one row."
         )
     raise ValueError(
-        f"Column {names[is_empty.argmax()]!r} is empty. Name the axes to read with columns=."
+        Message(
+            f"Column {names[is_empty.argmax()]!r} is empty. Name the axes to read with ",
+            Option("columns"),
+            ".",
+        )
     )
 
 

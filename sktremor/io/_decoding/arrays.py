@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from ..._clock import Log
 from ..._utils.checks import abridge
+from ..._utils.messages import Message, Option
 from .column_names import (
     OTHER_SIGNALS,
     compact,
@@ -27,6 +29,8 @@ from .errors import NoSensorDataError, NoSuchPartError
 from .source import MAX_COLUMNS, check_size
 from .table import CHUNK_ROWS, ChunkReader, Table, empty_table
 from .values import as_number
+
+Index = slice | tuple[slice, slice] | EllipsisType
 
 _FEWEST_ROWS = 10
 _LABELS = re.compile(r"(ch|chan|channel|col|column|signal)?(labels?|names)|channels|columns|header")
@@ -50,7 +54,7 @@ class Array(NamedTuple):
     """
 
     shape: tuple[int, ...]
-    take: Callable[[Any], NDArray[Any]]
+    take: Callable[[Index], NDArray[np.generic]]
     unit: str = ""
     n_written: int | None = None
     fault: str = ""
@@ -68,7 +72,7 @@ class Array(NamedTuple):
             return 1
         return min(self.shape) if self.length else max(self.shape)
 
-    def rows(self, first: int, stop: int) -> NDArray[Any]:
+    def rows(self, first: int, stop: int) -> NDArray[np.generic]:
         """Return some samples, with shape (n_samples, width)."""
         if len(self.shape) == 2 and self.shape[0] < self.shape[1]:
             values = np.asarray(self.take(np.s_[:, first:stop])).T
@@ -79,7 +83,8 @@ class Array(NamedTuple):
     def cut(self, columns: list[int], length: int) -> "Array":
         """Return some channels' first samples, still on disk."""
 
-        def take(index: Any) -> NDArray[Any]:
+        def take(index: Index) -> NDArray[np.generic]:
+            assert isinstance(index, slice)
             first, stop, _ = index.indices(length)
             return self.rows(first, stop)[:, columns]
 
@@ -93,7 +98,7 @@ class Contents(NamedTuple):
     arrays: dict[str, Array]
     texts: dict[str, str]
 
-    def add(self, name: str, value: Any) -> "Contents":
+    def add(self, name: str, value: object) -> "Contents":
         """Add what is in a value, which may be a dict, have fields, or be a list counted from 1."""
         if isinstance(value, Array):
             self.arrays[name] = value
@@ -116,7 +121,7 @@ class Contents(NamedTuple):
         return self
 
 
-def as_text(value: Any) -> str | None:
+def as_text(value: object) -> str | None:
     """Return a text, or a list of them as lines; or nothing for any other value."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "SUO":
         value = list(value.ravel())
@@ -203,7 +208,11 @@ def array_tables(stem: str, contents: Contents, part: str | None, log: Log) -> l
     if part is not None:
         arrays = _within(arrays, part, stem)
     if len(arrays) > MAX_COLUMNS:
-        raise ValueError(f"It holds the arrays {abridge(list(arrays), 6)}. Choose with part=.")
+        raise ValueError(
+            Message(
+                f"It holds the arrays {abridge(list(arrays), 6)}. Choose with ", Option("part"), "."
+            )
+        )
     tables = _tables_of(stem, _describe(arrays, contents), log)
     if len(tables) == 1:
         tables = [replace(tables[0], possible_fs=_possible_rate(contents))]
@@ -233,7 +242,13 @@ def _tables_of(stem: str, signals: Mapping[str, _Signal], log: Log) -> list[Tabl
     if with_axes or not matrices or any(signal.labels for signal in signals.values()):
         return list(tables.values())
     if len(matrices) > 1:
-        raise ValueError(f"It holds the matrices {abridge(matrices, 6)}. Choose one with part=.")
+        raise ValueError(
+            Message(
+                f"It holds the matrices {abridge(matrices, 6)}. Choose one with ",
+                Option("part"),
+                ".",
+            )
+        )
     return [_unnamed_table(stem, matrices[0], signals, log)]
 
 
@@ -454,8 +469,14 @@ def _check_lengths(tables: Mapping[tuple[int, float | None], Table], log: Log) -
     lengths = sorted(length for length, _ in untimed)
     if any(fs is None for _, fs in untimed) and lengths[-1] > _SAME_LENGTH * lengths[0]:
         log.warn(
-            f"Its sensors have from {lengths[0]} to {lengths[-1]} samples, so they may not share "
-            "one rate. Read each by itself, with part= and fs=."
+            Message(
+                f"Its sensors have from {lengths[0]} to {lengths[-1]} samples, so they may "
+                "not share one rate. Read each by itself, with ",
+                Option("part"),
+                " and ",
+                Option("fs"),
+                ".",
+            )
         )
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import gzip
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from importlib import import_module
 from types import ModuleType
 
 from ..._utils.checks import abridge
+from ..._utils.messages import Message, message_of
 
 
 class NoSensorDataError(ValueError):
@@ -52,7 +54,7 @@ def prefix_errors(name: object) -> Iterator[None]:
     except ImportError as error:
         raise ImportError(f"{name}: {_line(error)}") from None
     except (ValueError, NotImplementedError) as error:
-        raise ValueError(f"{name}: {_line(error)}") from None
+        raise ValueError(Message(f"{name}: ", _line(error))) from None
 
 
 @contextlib.contextmanager
@@ -71,6 +73,14 @@ def parsing(kind: str) -> Iterator[None]:
         ) from None
 
 
-def _line(error: BaseException) -> str:
-    text = "".join(char if char.isprintable() else " " for char in str(error))
-    return " ".join(text.split()) or type(error).__name__
+def _line(error: BaseException) -> Message:
+    """Return an error's message as one line, with its remedy still as data."""
+    message = message_of(error)
+    parts = [_spaced(part) if isinstance(part, str) else part for part in message.parts]
+    if len(parts) == 1 and isinstance(parts[0], str):
+        parts = [parts[0].strip() or type(error).__name__]
+    return Message(*parts, kind=message.kind)
+
+
+def _spaced(text: str) -> str:
+    return re.sub(" +", " ", "".join(char if char.isprintable() else " " for char in text))

@@ -3,14 +3,17 @@
 import math
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array, Contents, as_text
+from .arrays import Array, Contents, Index, as_text
 from .errors import parsing, require
 from .source import MAX_COLUMNS, check_size
+
+if TYPE_CHECKING:
+    from h5py import Dataset, HLObject
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _KIND = "an HDF5 file"
@@ -27,7 +30,7 @@ def read_contents(path: PathLike[str]) -> Contents:
     h5py = require("h5py", "HDF5 files")
     contents = Contents({}, {})
 
-    def visit(name: str, node: Any) -> None:
+    def visit(name: str, node: "HLObject") -> None:
         unit = ""
         for key in node.attrs:
             try:
@@ -57,12 +60,14 @@ def read_contents(path: PathLike[str]) -> Contents:
     return contents
 
 
-def is_in_file(data_set: Any) -> bool:
+def is_in_file(data_set: "Dataset") -> bool:
     """Tell a data set with values here: one may also point into any other file on the machine."""
     return data_set.shape is not None and not data_set.external
 
 
-def stored_array(path: PathLike[str], data_set: Any, name: str, field: str | None = None) -> Array:
+def stored_array(
+    path: PathLike[str], data_set: "Dataset", name: str, field: str | None = None
+) -> Array:
     """Return the data set at ``name`` as an array that stays on disk."""
     array = Array(data_set.shape, partial(_take, path, name, field))
     if not data_set.chunks:
@@ -78,7 +83,7 @@ def stored_array(path: PathLike[str], data_set: Any, name: str, field: str | Non
     return array._replace(n_written=n_written, fault=shortfall(data_set, n_written / array.length))
 
 
-def shortfall(data_set: Any, share: float = 1.0) -> str:
+def shortfall(data_set: "Dataset", share: float = 1.0) -> str:
     """Say why the first ``share`` of a data set cannot be read, if far less than that is stored.
 
     HDF5 makes up whatever was never written, so a small file may have any length.
@@ -96,7 +101,7 @@ def shortfall(data_set: Any, share: float = 1.0) -> str:
     return ""
 
 
-def _n_stored(data_set: Any) -> int:
+def _n_stored(data_set: "Dataset") -> int:
     """Count the values for which the file has storage, or a source in another data set."""
     if data_set.is_virtual:
         return sum(source.vspace.get_select_npoints() for source in data_set.virtual_sources())
@@ -105,6 +110,6 @@ def _n_stored(data_set: Any) -> int:
     return data_set.size if data_set.id.get_storage_size() else 0
 
 
-def _take(path: PathLike[str], name: str, field: str | None, index: Any) -> NDArray[Any]:
+def _take(path: PathLike[str], name: str, field: str | None, index: Index) -> NDArray[np.generic]:
     with parsing(_KIND), require("h5py", "HDF5 files").File(path, "r") as file:
         return np.asarray((file[name].fields(field) if field else file[name])[index])

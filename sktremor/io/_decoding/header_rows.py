@@ -2,8 +2,7 @@
 
 import functools
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import pandas as pd
 
@@ -55,7 +54,9 @@ def find_table(
     return Table(name, names, reader_from(first, width), units, rows[:header], below, decimal)
 
 
-def table_of_cells(name: str, rows: list[list[Any]], log: Log, decimal: str | None = None) -> Table:
+def table_of_cells(
+    name: str, rows: Sequence[Sequence[object]], log: Log, decimal: str | None = None
+) -> Table:
     """Return the table in cells that are in memory already."""
     head = [[plain(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     typed = [plain(cell) for row in rows[:HEAD_ROWS] for cell in row if isinstance(cell, str)]

@@ -23,7 +23,7 @@ _DOCUMENT_START = re.compile(r"[^\s,]")
 _LINES_OF_RECORDS = re.compile(r"\s*(\{.*\},?\s*\n){2}")
 
 
-def load_json(source: Source, log: Log, encoding: str | None = None) -> Any:
+def load_json(source: Source, log: Log, encoding: str | None = None) -> object:
     """Return a file's one document, or the list of several that follow each other.
 
     Where each document has a line of its own, the damaged lines are left out.
@@ -44,7 +44,7 @@ def load_json(source: Source, log: Log, encoding: str | None = None) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def json_tables(name: str, node: Any, log: Log, depth: int = 0) -> Iterator[Table]:
+def json_tables(name: str, node: object, log: Log, depth: int = 0) -> Iterator[Table]:
     """Yield each table in a document, named by the keys that lead to it."""
     if depth > _DEEPEST_TABLE:
         return
@@ -105,7 +105,9 @@ def _records_table(name: str, records: list[dict[str, Any]]) -> Table:
     return Table(name, frame_names(frame), frame_reader(frame), is_json=True)
 
 
-def _leaves(record: dict[str, Any], prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
+def _leaves(
+    record: dict[str, Any], prefix: str = "", depth: int = 0
+) -> Iterator[tuple[str, object]]:
     """Yield a record's values under names such as ``gravity.x``."""
     for key, value in record.items():
         if isinstance(value, dict) and depth < _DEEPEST_TABLE:
@@ -155,7 +157,7 @@ def _object_tables(name: str, node: dict[str, Any], log: Log, depth: int) -> Ite
         yield from json_tables(f"{name} {key}", child, log, depth + 1)
 
 
-def _are_vectors(node: Any) -> bool:
+def _are_vectors(node: object) -> bool:
     return isinstance(node, list) and all(
         isinstance(item, list) and len(item) == 3 for item in node
     )

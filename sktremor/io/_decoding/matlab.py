@@ -10,7 +10,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from .arrays import Contents
 from .errors import parsing, require
 from .hdf5 import is_hdf5, is_in_file, shortfall, stored_array
 from .source import Source, check_holds, check_size
+
+if TYPE_CHECKING:
+    from h5py import Group, HLObject, h5o
 
 _LONGEST_TEXT = 2**16
 _HEADER_BYTES = 128
@@ -44,7 +47,7 @@ def read_variables(source: Source, log: Log) -> Contents:
         return Contents({}, {}).add("", _load_hdf5(source) if is_version_73 else _load(source, log))
 
 
-def _load(source: Source, log: Log) -> dict[str, Any]:
+def _load(source: Source, log: Log) -> dict[str, object]:
     from scipy.io import loadmat
 
     file = source.first_bytes(-1)
@@ -59,14 +62,14 @@ def _load(source: Source, log: Log) -> dict[str, Any]:
     return {name: value for name, value in variables.items() if not name.startswith("__")}
 
 
-def _load_hdf5(source: Source) -> dict[str, Any]:
+def _load_hdf5(source: Source) -> dict[str, object]:
     """Return the variables of version 7.3 as SciPy gives earlier ones, with arrays left on disk."""
     h5py = require("h5py", "MATLAB files of version 7.3")
     # HDF5 finds a cell's path by searching the file, so all paths are listed once, by address.
     paths: dict[int, str] = {}
     seen, path = set(), source.on_disk()
 
-    def value_of(node: Any) -> Any:
+    def value_of(node: "HLObject") -> Any:
         address = h5py.h5o.get_info(node.id).addr
         if address in seen or "MATLAB_object_decode" in node.attrs:
             return None
@@ -84,7 +87,7 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
             return "\n".join("".join(map(chr, row)).strip() for row in rows)
         return stored_array(path, node, paths[address]) if node.dtype.kind in "fiu" else None
 
-    def struct_of(group: Any) -> Any:
+    def struct_of(group: "Group") -> Any:
         # A link may point into any other file on the machine.
         names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
         fields = {name: value_of(group[name]) for name in names if not name.startswith("#")}
@@ -97,7 +100,7 @@ def _load_hdf5(source: Source) -> dict[str, Any]:
             return [dict(zip(fields, row, strict=True)) for row in rows]
         return fields
 
-    def note_path(name: bytes, info: Any) -> None:
+    def note_path(name: bytes, info: "h5o.ObjInfo") -> None:
         paths[info.addr] = name.decode()
 
     with h5py.File(path, "r") as file:

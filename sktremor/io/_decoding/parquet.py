@@ -4,7 +4,7 @@ import contextlib
 import io
 import json
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -21,6 +21,9 @@ from .source import (
 )
 from .table import CHUNK_ROWS, Table, frame_names
 from .values import as_number
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import ParquetFile
 
 _KIND = "a Parquet file"
 # Three axes in single precision.
@@ -90,7 +93,7 @@ def _stated_rate(metadata: dict[bytes, bytes]) -> float | None:
 
 
 @contextlib.contextmanager
-def _opened(source: Source) -> Iterator[Any]:
+def _opened(source: Source) -> Iterator["ParquetFile"]:
     from pyarrow import parquet
 
     with source.open() as stream:

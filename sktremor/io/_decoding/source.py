@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
+from ..._utils.messages import Message, Option
 from .errors import EmptyError
 
 # A month of nine axes at 100 Hz, written with every digit, is 55 GB.
@@ -44,8 +45,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-LEGACY_NOTE = (
-    "Text that is not UTF-8 was read as Windows-1252; pass encoding= if letters look wrong."
+LEGACY_NOTE = Message(
+    "Text that is not UTF-8 was read as Windows-1252; pass ",
+    Option("encoding"),
+    " if letters look wrong.",
 )
 
 
@@ -256,7 +259,9 @@ def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Te
     except LookupError:
         raise ValueError(f"There is no encoding {chosen!r}.") from None
     except UnicodeError:
-        raise ValueError(f"It is truncated, or not {chosen} text. Pass encoding=.") from None
+        raise ValueError(
+            Message(f"It is truncated, or not {chosen} text. Pass ", Option("encoding"), ".")
+        ) from None
     # Loggers pad their fields, and the unused end of a file, with NUL.
     text = text.replace("\x00", "")
     start = text[:4096]

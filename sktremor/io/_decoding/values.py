@@ -4,11 +4,12 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+from ..._utils.messages import Message, Option
 
 _MISSING = re.compile(r"|-+|\.|\?|n/?a|nan|nat|null|none|<na>|[+-]?inf(inity)?|#.*[!?a]", re.I)
 _ERROR = re.compile(r"#[A-Z/0]+[!?A]")
@@ -20,7 +21,7 @@ _POINT_DECIMAL = re.compile(r"[+-]?\d*\.\d+(e[+-]?\d+)?", re.I)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x00": None})
 
 
-def plain(cell: Any) -> str:
+def plain(cell: object) -> str:
     """Return a cell as trimmed text, without full-width forms and typographic dashes."""
     text = "" if cell is None else str(cell)
     if not (text.isascii() and text.isprintable()):
@@ -65,7 +66,7 @@ def find_decimal(cells: list[str]) -> str:
     return "," if len(with_comma) > points else "."
 
 
-def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]:
+def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[np.number]:
     """Return numbers, NaN where they are missing, or name the first cell that is neither."""
     if column.dtype.kind in "fiu":
         if isinstance(column.dtype, np.dtype):
@@ -86,10 +87,12 @@ def to_numbers(column: pd.Series, name: str, decimal: str = ".") -> NDArray[Any]
         if is_number(text) and (decimal == "," or "," not in text):
             numbers[row] = float(text.replace(",", "."))
         elif not is_missing(text):
-            raise ValueError(
+            fault = Message(
                 f"Column {name!r} has {text[:40]!r} in data row {column.index[row] + 1}, which is "
                 "not a plain number. Correct or empty that cell."
-                + " If its comma is a decimal mark, pass decimal=','."
-                * is_number(text)
             )
+            if is_number(text):
+                remedy = Message(" If its comma is a decimal mark, pass ", Option("decimal", ","))
+                fault = Message(fault, remedy, ".")
+            raise ValueError(fault)
     return numbers

@@ -2,7 +2,7 @@
 
 import io
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,6 +11,10 @@ from .errors import EmptyError, parsing, require
 from .header_rows import table_of_cells
 from .source import MAX_COLUMNS, Source, check_archive, check_width
 from .table import Table, empty_table
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _MOST_ROWS = 2**20
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -53,7 +57,7 @@ def excel_sheets(source: Source) -> dict[str, list[list[Any]]]:
     return sheets
 
 
-def _rows_of(sheet: Any) -> list[list[Any]]:
+def _rows_of(sheet: "Worksheet") -> list[list[object]]:
     """Return a sheet's cells. The library makes up any that lie before a far-off one."""
     sheet.reset_dimensions()
     rows = []
@@ -66,7 +70,7 @@ def _rows_of(sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _excel_value(cell: Any) -> Any:
+def _excel_value(cell: "Cell") -> object:
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))
     return cell.value

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from ..._clock import Log
+from ..._utils.messages import Message, message_of
 from .._decoding.arrays import Contents, array_tables
 from .._decoding.errors import NoSensorDataError, NoSuchPartError, parsing
 from .._decoding.hdf5 import read_contents
@@ -38,7 +39,8 @@ class Matlab(Format):
         except NoSuchPartError:
             raise
         except NoSensorDataError as error:
-            raise NoSensorDataError(f"{error} Export a MATLAB table with writetable.") from None
+            remedy = " Export a MATLAB table with writetable."
+            raise NoSensorDataError(Message(message_of(error), remedy)) from None
 
     def format_of(self, table: Table, formats: Sequence[Format]) -> Format:
         return DelsysEmgWorks() if has_emgworks_names(table) else self

@@ -101,7 +101,7 @@ def _header(channel: Any) -> Header:
 def _marked_bad(channels: pd.DataFrame) -> dict[int, str]:
     reasons = list(channels.get("reason", [""] * len(channels)))
     return {
-        at: "is marked bad" + f" ({reasons[at]})" * (not is_missing(reasons[at]))
+        at: "is marked bad" if is_missing(reasons[at]) else f"is marked bad ({reasons[at]})"
         for at, status in enumerate(channels.get("status", []))
         if status.lower() == "bad"
     }
@@ -135,7 +135,9 @@ def _stated_rate(source: Source) -> float | None:
     """Return the measured rate, or else the nominal one, of the nearest sidecar with either."""
     for sidecar in reversed(_sidecars(source, "motion.json")):
         fields = load_json(Source(sidecar), Log())
-        for name in _RATE_FIELDS if isinstance(fields, dict) else ():
+        if not isinstance(fields, dict):
+            continue
+        for name in _RATE_FIELDS:
             if (fs := as_number(str(fields.get(name)))) > 0:
                 return fs
     return None

@@ -1,7 +1,6 @@
 """Which column is which, in a table of no known device: by name, or else by position."""
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -71,8 +70,8 @@ def _told_axes(table: Table, options: Options) -> dict[int, tuple[str, str]]:
 
 def _sensors(table: Table, headers: list[Header], options: Options) -> list[tuple[str, list[int]]]:
     """Return each sensor's kind and the positions of its axes, whatever their units."""
-    keys: dict[int, tuple[Any, ...]] = dict(_told_axes(table, options)) or {
-        at: (header.site, header.kind, header.variant)
+    keys: dict[int, tuple[str, ...]] = dict(_told_axes(table, options)) or {
+        at: (header.site, header.kind, *header.variant)
         for at, header in enumerate(headers)
         if header.axis
     }
@@ -139,11 +138,17 @@ def without_unusable(
         else f"Each of the channels {abridge(names, 6)} {fault}"
         for fault, names in left_out.items()
     ]
-    remedy = "To read it all the same, name it in columns=; counts also need scale=."
+    remedy = Message(
+        "To read it all the same, name it in ",
+        Option("columns"),
+        "; counts also need ",
+        Option("scale"),
+        ".",
+    )
     if faults and not any(header.axis and header.kind in ("acc", "gyro") for header in headers):
-        raise ValueError(f"{faults[0]}, and no other axis can be used. {remedy}")
+        raise ValueError(Message(faults[0], ", and no other axis can be used. ", remedy))
     for fault in faults:
-        log.warn(f"{fault}, and was left out. {remedy}")
+        log.warn(Message(fault, ", and was left out. ", remedy))
     return headers
 
 
@@ -160,10 +165,20 @@ def _by_any_name(table: Table, options: Options, log: Log) -> list[Header]:
         listed = abridge([table.columns[at] for at in others], 6)
         # Numbers may as well count sensors that have one axis each.
         tell = log.warn if any(is_numbered(table.columns[at]) for at in others) else log.note
-        tell(f"The columns {listed} were read as x, y and z, in that order; see columns=.")
+        tell(
+            Message(
+                f"The columns {listed} were read as x, y and z, in that order; see ",
+                Option("columns"),
+                ".",
+            )
+        )
         return [others.get(at, header) for at, header in enumerate(headers)]
     if left_out := [table.columns[at] for at, header in others.items() if header.kind not in kinds]:
-        log.note(f"The columns {abridge(left_out, 6)} were left out; see columns=.")
+        log.note(
+            Message(
+                f"The columns {abridge(left_out, 6)} were left out; see ", Option("columns"), "."
+            )
+        )
     if not kinds:
         _name_the_only_axes(table, headers, options, log)
     return headers
@@ -185,8 +200,12 @@ def _name_the_only_axes(table: Table, headers: list[Header], options: Options, l
     for at, tokens in axes.items():
         headers[at] = Header(kind, tokens[-1], headers[at].unit)
     log.warn(
-        f"No column names a sensor, so {abridge([table.columns[at] for at in axes])} were taken "
-        f"for the {SENSOR_NAMES.get(kind, kind)}. Pass columns= to confirm or correct that."
+        Message(
+            f"No column names a sensor, so {abridge([table.columns[at] for at in axes])} "
+            f"were taken for the {SENSOR_NAMES.get(kind, kind)}. Pass ",
+            Option("columns"),
+            " to confirm or correct that.",
+        )
     )
 
 
@@ -244,13 +263,23 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
         return headers
     if len(values) == 1:
         raise NoSensorDataError(
-            "It has no header, and one column of values. To read it as one axis, pass the file "
-            "alone, with units=."
+            Message(
+                "It has no header, and one column of values. To read it as one axis, pass "
+                "the file alone, with ",
+                Option("units"),
+                ".",
+            )
         )
     if len(values) not in (3, 6):
         raise NoSensorDataError(
-            f"It has no header, and {len(values)} columns of values where three or six would be "
-            "sensor axes. Name them by position, as in time=0, columns=[1, 2, 3]."
+            Message(
+                f"It has no header, and {len(values)} columns of values where three or six "
+                "would be sensor axes. Name them by position, as in ",
+                Option("time", 0),
+                ", ",
+                Option("columns", [1, 2, 3]),
+                ".",
+            )
         )
     log.note("There is no header: the columns were read by position, as x, y, z.")
     kinds = [_sensor_of(table, values, options, log)] if len(values) == 3 else ["acc", "gyro"]
@@ -261,8 +290,13 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
     elif len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
         kinds.reverse()
         log.warn(
-            f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those were read as "
-            "the accelerometer, and the three before as the gyroscope. Pass columns= to confirm it."
+            Message(
+                f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those "
+                "were read as the accelerometer, and the three before as the gyroscope. "
+                "Pass ",
+                Option("columns"),
+                " to confirm it.",
+            )
         )
     for index, at in enumerate(values):
         headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])
@@ -317,8 +351,12 @@ def _sensor_of(table: Table, axes: list[int], options: Options, log: Log) -> str
         fits = not _shows_gravity(values, (GRAVITY,) if is_magnetometer else _ONE_G)
     if not fits:
         log.warn(
-            f"Its name or a comment says {SENSOR_NAMES.get(said, said)}, but its values look like "
-            "an accelerometer's, and were read so. Pass columns= to confirm or correct that."
+            Message(
+                f"Its name or a comment says {SENSOR_NAMES.get(said, said)}, but its values "
+                "look like an accelerometer's, and were read so. Pass ",
+                Option("columns"),
+                " to confirm or correct that.",
+            )
         )
     return said if fits else "acc"
 

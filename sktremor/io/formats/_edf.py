@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,9 @@ from .._options import Options
 from ._damage import Damage, Dated, read_pieces, without_misdated
 from ._format import Format
 from ._loggers import COUNTS, check_samples, on_unknown_date
+
+if TYPE_CHECKING:
+    from edfio import Edf as Contents, EdfSignal
 
 BLOCK_BYTES = 2**22
 
@@ -64,11 +67,9 @@ class Edf(Format):
         for fs in filter(None, dict.fromkeys(rates)):
             numbers = [at for at, rate in enumerate(rates) if rate == fs]
             signals = [edf.signals[at] for at in numbers]
-            labels = ["time"] * has_pauses + [signal.label for signal in signals]
-            units = [""] * has_pauses + [
-                signal.physical_dimension if _is_calibrated(signal) else COUNTS
-                for signal in signals
-            ]
+            labels, units = [signal.label for signal in signals], list(map(_unit_of, signals))
+            if has_pauses:
+                labels, units = ["time", *labels], ["", *units]
             tables.append(
                 Table(
                     f"{source.stem} {fs:g} Hz",
@@ -133,7 +134,7 @@ class _Records:
                 "truncated."
             )
 
-    def parse(self, block: bytes) -> Any:
+    def parse(self, block: bytes) -> "Contents":
         """Return some records as edfio reads them."""
         header = bytearray(self.header)
         header[_N_RECORDS] = b"%-8d" % (len(block) // self.size)
@@ -206,7 +207,11 @@ def _read(
     damage.report(duration, records.log)
 
 
-def _is_calibrated(signal: Any) -> bool:
+def _unit_of(signal: "EdfSignal") -> str:
+    return signal.physical_dimension if _is_calibrated(signal) else COUNTS
+
+
+def _is_calibrated(signal: "EdfSignal") -> bool:
     try:
         ranges = [signal.physical_range, signal.digital_range]
     except ValueError:
@@ -214,7 +219,7 @@ def _is_calibrated(signal: Any) -> bool:
     return all(low != high for low, high in ranges)
 
 
-def _start(edf: Any, short_date: bytes, log: Log) -> pd.Timestamp | None:
+def _start(edf: "Contents", short_date: bytes, log: Log) -> pd.Timestamp | None:
     """Return the first record's clock time. EDF+ has the date twice, and may withhold it."""
     try:
         with parsing(_KIND):

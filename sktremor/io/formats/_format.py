@@ -10,6 +10,7 @@ from typing import ClassVar
 import pandas as pd
 
 from ..._clock import ClockFacts, Log
+from ..._utils.messages import Advice, Message, Option
 from .._decoding import decode
 from .._decoding.column_names import Header, NamedRate
 from .._decoding.source import Source
@@ -156,14 +157,18 @@ def _rate_beside_data(layout: Layout, told: float | None, log: Log) -> float | N
     if stated := _rate_in_comments(layout.table, layout.headers):
         if stated.is_sure or told is None or math.isclose(told, stated.fs, rel_tol=0.02):
             return stated.fs
-        log.warn(f"A comment speaks of {stated.fs:g} Hz, but fs={told:g} was used.")
+        given = Advice(f"fs={told:g}", f"--fs {told:g}")
+        log.warn(Message(f"A comment speaks of {stated.fs:g} Hz, but ", given, " was used."))
         return None
     has_clock = any(header.kind == "time" for header in layout.headers)
     if told or has_clock or layout.rates or not layout.table.possible_fs:
         return None
     name, fs = layout.table.possible_fs
     log.warn(
-        f"The variable {name!r} was taken for the sampling rate, {fs:g} Hz. Pass fs= to confirm "
-        "or correct that."
+        Message(
+            f"The variable {name!r} was taken for the sampling rate, {fs:g} Hz. Pass ",
+            Option("fs"),
+            " to confirm or correct that.",
+        )
     )
     return fs

@@ -3,8 +3,8 @@
 import datetime
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -12,7 +12,7 @@ from ..._clock import Log
 from .._decoding.table import Table
 
 # Time stamps of shape (n_samples,), and values of shape (n_samples, n_channels).
-Samples = tuple[NDArray[Any], NDArray[Any]]
+Samples = tuple[NDArray[np.number], NDArray[np.floating]]
 
 # The unit of a signal that has no calibration.
 COUNTS = "uncalibrated counts"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from ..._clock import Log
+from ..._utils.messages import Message, Option
 from .._decoding.column_names import compact, variant_in
 from .._decoding.table import Table
 from .._options import Options, is_timezone
@@ -39,7 +40,11 @@ class SensorLogger(Format):
         if watch and any(map(is_sensor_name, names)):
             read = " and ".join(names[at] for at in watch if keys[at] == _APPLE_WATCH) or "sensors"
             verb = "were" if watch is wear_os else "was"
-            log.note(f"The watch's {read} {verb} read, and not the phone; see part=.")
+            log.note(
+                Message(
+                    f"The watch's {read} {verb} read, and not the phone; see ", Option("part"), "."
+                )
+            )
         return watch
 
     def recognises(self, table: Table) -> bool:
@@ -72,8 +77,13 @@ def _describe_headphones(layout: Layout, unit: str | None, options: Options, log
     """Their gravity is in m/s² whatever the setting, so it does not show the other's unit."""
     if unit is None and "acc" not in options.units:
         log.warn(
-            "The headphones' acceleration was assumed to be in g, as it is unless Sensor Logger "
-            "standardises units. Keep Metadata.csv beside the file, or pass units=."
+            Message(
+                "The headphones' acceleration was assumed to be in g, as it is unless "
+                "Sensor Logger standardises units. Keep Metadata.csv beside the file, or "
+                "pass ",
+                Option("units"),
+                ".",
+            )
         )
     units = usual_units(acc=options.units.get("acc") or unit or "g", gravity="m/s^2")
     layout.headers = [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._clock import TIME_UNITS, Log, parse_dates
+from ..._utils.messages import Message, Option
 from .._decoding.column_names import (
     OTHER_SIGNALS,
     Header,
@@ -131,8 +132,12 @@ def rates_in_columns(
             elif told is None:
                 rates[at] = stated.fs
                 log.warn(
-                    f"The number {stated.fs:g} after the columns' names was taken for their rate "
-                    "in Hz. Pass fs= to confirm or correct that."
+                    Message(
+                        f"The number {stated.fs:g} after the columns' names was taken for "
+                        "their rate in Hz. Pass ",
+                        Option("fs"),
+                        " to confirm or correct that.",
+                    )
                 )
     return rates
 

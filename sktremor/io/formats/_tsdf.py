@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..._clock import TIME_UNITS, Log
 from ..._samples.channels import SENSORS
+from ..._utils.messages import Message, Option
 from .._decoding.column_names import parse_header, spelled_unit
 from .._decoding.errors import parsing, require
 from .._decoding.source import Source, check_file, check_holds
@@ -22,7 +23,7 @@ from ._loggers import Samples, check_samples, logger_table
 
 
 class _Channel(NamedTuple):
-    values: NDArray[Any]
+    values: NDArray[np.number]
     unit: str
     start: str
 
@@ -67,7 +68,11 @@ class Tsdf(Format):
                 units[kind] = axes["x"].unit
         unit = options.time_unit or spelled_unit(time.unit.rpartition("_")[2])
         if unit not in TIME_UNITS:
-            raise ValueError(f"Its unit of time, {time.unit!r}, is unknown. Pass time_unit=.")
+            raise ValueError(
+                Message(
+                    f"Its unit of time, {time.unit!r}, is unknown. Pass ", Option("time_unit"), "."
+                )
+            )
         stamps, values = _stamps(time), np.array(columns, np.float32).T
 
         def blocks() -> Iterator[Samples]:
@@ -106,7 +111,7 @@ def _read_channels(source: Source) -> dict[str, _Channel]:
     return channels
 
 
-def _stamps(time: _Channel) -> NDArray[Any]:
+def _stamps(time: _Channel) -> NDArray[np.number]:
     """Add up steps, which some files hold under a plain unit; times would rise."""
     rising = (np.diff(time.values[1:1000]) > 0).mean() >= 0.75
     if re.search("delta|difference", time.unit) or not rising:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,6 +16,9 @@ from .._decoding.table import CHUNK_ROWS, Table
 from .._options import Options
 from ._format import Format
 from ._loggers import COUNTS, on_unknown_date
+
+if TYPE_CHECKING:
+    from wfdb import MultiRecord, Record
 
 _KIND = "a WFDB record"
 _DEFAULT_UNIT = "mV"
@@ -93,7 +96,7 @@ def _without_gain(source: Source) -> set[int]:
     return {at for at, fields in enumerate(signals) if _NO_GAIN.match("".join(fields[2:3]))}
 
 
-def _start(header: Any, log: Log) -> pd.Timestamp | None:
+def _start(header: "Record | MultiRecord", log: Log) -> pd.Timestamp | None:
     if header.base_date and header.base_time is not None:
         return pd.Timestamp(header.base_datetime)
     # Programs that know no time write midnight.
