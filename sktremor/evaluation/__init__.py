@@ -14,6 +14,7 @@ from .metrics import (
 )
 from .studies._clinical import (
     agreement_study,
+    compare_conditions,
     limits_of_agreement,
     means_by_session,
     pair_with_ratings,

@@ -1,7 +1,7 @@
 """Studies of a measure: its agreement with ratings, its change with treatment, its reliability."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -114,7 +114,7 @@ def agreement_study(
     found = every.dropna()
     if found["rated"].nunique() < 2 or found["measured"].nunique() < 2:
         raise ValueError("Agreement needs measures that differ, at two scores or more.")
-    _warn_of_missing(every[["measured"]], every["subject"])
+    _warn_of_missing(every[["measured"]], every["subject"], stacklevel=3)
     codes, subjects = pd.factorize(found["subject"], sort=True)
     origin = {"subject": codes, "repeat": np.zeros_like(codes)}
     outcomes = Outcomes(found["rated"].to_numpy(), found["measured"].to_numpy(), origin=origin)
@@ -230,6 +230,18 @@ def treatment_study(
     >>> study[["change", "t_pvalue"]].round(3).to_numpy()
     array([[-8.   ,  0.044]])
     """
+    study, _ = compare_conditions(values, condition, groups, before, after)
+    return study
+
+
+def compare_conditions(
+    values: pd.DataFrame | ArrayLike,
+    condition: ArrayLike,
+    groups: ArrayLike,
+    before: Hashable,
+    after: Hashable,
+) -> tuple[pd.DataFrame, dict[Hashable, pd.DataFrame]]:
+    """Return ``treatment_study``'s table, and each measure's people by the two conditions."""
     table = _as_measures(values)
     subjects = _as_subjects(groups, len(table))
     labels = _as_labels("condition", condition, len(table))
@@ -248,9 +260,10 @@ def treatment_study(
     filled = _fill_without_tremor(table[used], subjects)
     _warn_of_missing(filled, subjects)
 
-    rows = []
+    rows, by_measure = [], {}
     for name in table:
         pairs = _person_means(filled[name].reindex(table.index), labels, subjects, both).dropna()
+        by_measure[name] = pairs
         found = _person_means(table[name], labels, subjects, both)[has_both].notna()
         counts = {
             "n_subjects": len(pairs),
@@ -260,7 +273,7 @@ def treatment_study(
         }
         rows.append(counts | _test_change(before=pairs.iloc[:, 0], after=pairs.iloc[:, 1]))
     study = pd.DataFrame(rows, table.columns, _TREATMENT_COLUMNS).rename_axis("measure")
-    return study.assign(holm_pvalue=holm(study["t_pvalue"].to_numpy(dtype=np.float64)))
+    return study.assign(holm_pvalue=holm(study["t_pvalue"].to_numpy(dtype=np.float64))), by_measure
 
 
 def _fill_without_tremor(table: pd.DataFrame, subjects: pd.Series) -> pd.DataFrame:
@@ -280,7 +293,7 @@ def _fill_without_tremor(table: pd.DataFrame, subjects: pd.Series) -> pd.DataFra
         f"Subjects {abridge(people)} have recordings in which no tremor was found. They stay in "
         f"the study, with {counted}. level_db needs no such stand-in."
         + ("" if "constancy_pct" in table else doubt),
-        stacklevel=3,
+        stacklevel=4,
     )
     filled = table.copy()
     for name, floor in floors.items():
@@ -497,11 +510,11 @@ def _warn_left_out(subjects: pd.Index, reason: str) -> None:
     """Name the people, if any, whom a study cannot use."""
     if len(subjects):
         warnings.warn(
-            f"Subjects {abridge(subjects.tolist())} {reason}, and are left out.", stacklevel=3
+            f"Subjects {abridge(subjects.tolist())} {reason}, and are left out.", stacklevel=4
         )
 
 
-def _warn_of_missing(table: pd.DataFrame, subjects: pd.Series) -> None:
+def _warn_of_missing(table: pd.DataFrame, subjects: pd.Series, stacklevel: int = 4) -> None:
     """Name the measures that have NaN, and the people to whom those belong."""
     missing = table.isna()
     if not missing.any(axis=None):
@@ -515,5 +528,5 @@ def _warn_of_missing(table: pd.DataFrame, subjects: pd.Series) -> None:
         f"{abridge(measures)} is NaN in {whose}. Those recordings are left out, and so is anyone "
         "who then has too few. If NaN means that there was no tremor, this biases the result: "
         "use level_db, which is defined with or without tremor.",
-        stacklevel=3,
+        stacklevel=stacklevel,
     )
