@@ -31,6 +31,9 @@ _LIVELY_SHARE = 0.3  # of a still spell's windows
 _FLAT_WITHIN_DEGREES = 15.0
 _SHORTEST_SPELL_SECONDS = 60.0
 _LONGEST_HANDLING_SECONDS = 900.0
+# No wearer is without any movement for longer: Choi et al. 2011, Med Sci Sports Exerc 43, 357.
+_LONGEST_IDLE_SECONDS = 90 * 60.0
+_QUIETEST_SHARE = 0.1
 
 
 def signs_of_life(seen: Observations) -> Columns:
@@ -50,6 +53,7 @@ def signs_of_life(seen: Observations) -> Columns:
     return {
         "still": np.all(still, axis=0),
         "lively": np.any(pulse, axis=0) | (roughness < _BREATHING_ROUGHNESS),
+        "idle": seen.may_idle & (unfiltered.repeats == 1),
         "lies_flat": unfiltered.along_axis > np.cos(np.radians(_FLAT_WITHIN_DEGREES)),
         "angle": np.where(shows_gravity, unfiltered.angle, np.nan).astype(np.float32),
     }
@@ -58,8 +62,15 @@ def signs_of_life(seen: Observations) -> Columns:
 def mark_sleep_and_wear(
     table: WindowTable, unworn_after: float | None, may_sleep: bool
 ) -> tuple[Mask, Mask]:
-    """Return which windows are unworn and which asleep, and take heartbeats out of ``tremor``."""
+    """Return which windows are unworn and which asleep, and take heartbeats out of ``tremor``.
+
+    A logger's idle sleep also gets its level here.
+    """
     unworn, asleep = np.zeros((2, len(table)), dtype=bool)
+    if table["idle"].any():
+        table.columns["level_db"] = table["level_db"].copy()  # which may be read-only
+        for index in np.flatnonzero(table.count(table["idle"])).tolist():
+            _level_idle_sleep(table.of(index))
     durations = table.seconds_of()
     if unworn_after is not None:
         for index in np.flatnonzero(durations >= unworn_after).tolist():
@@ -81,12 +92,27 @@ def mark_sleep_and_wear(
     return unworn & ~asleep, asleep
 
 
+def _level_idle_sleep(windows: Columns) -> None:
+    """Give one recording's idle sleep the level of its stillest waking windows.
+
+    Held values have none at all, and would pull any mean of decibels far down.
+    """
+    idle, level = windows["idle"], windows["level_db"]
+    # A window beside the sleep is partly held.
+    held = idle | np.append(idle[1:], False) | np.append(False, idle[:-1])
+    if (awake := level[windows["still"] & ~held]).size:
+        level[held] = np.maximum(level[held], np.quantile(awake, _QUIETEST_SHARE))
+
+
 def _find_unworn(windows: Columns, unworn_after: float) -> Mask:
     """Tell in which of one recording's windows the device lay still, with no sign of life."""
     first, stop = true_spans(windows["still"] & ~windows["tremor"]).T
     seconds = sum_between(windows["seconds"], first, stop)
     lifeless = sum_between(windows["lively"], first, stop) <= _LIVELY_SHARE * (stop - first)
     flat = sum_between(windows["lies_flat"], first, stop) > (stop - first) / 2
+    # A logger's idle sleep hides every sign of life, so there only the pose and the length tell.
+    hidden = sum_between(windows["idle"], first, stop) > (stop - first) / 2
+    lifeless[hidden] = (flat | (seconds >= _LONGEST_IDLE_SECONDS))[hidden]
 
     # A table gets bumped, so shorter spells on a face add up, if most of those around are such.
     spells = np.flatnonzero(seconds >= _SHORTEST_SPELL_SECONDS)
