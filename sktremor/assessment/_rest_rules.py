@@ -222,7 +222,8 @@ class SpectralTremorDetector(BaseEstimator):
         return Margins(
             np.min(rest, axis=0),
             np.max(rhythm, axis=0),
-            np.max(leak_needed, axis=0),
+            # A large tremor may rock one sensor alone, but an arm that sways moves both.
+            np.min(leak_needed, axis=0),
             np.max(like_brushing, axis=0),
         )
 

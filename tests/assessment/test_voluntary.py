@@ -33,6 +33,22 @@ def test_one_short_episode_is_left_out_with_a_note(wrist, hertz):
     assert (windows[["rest_probability", "tremor_probability"]] < 0.5).all(axis=None)
 
 
+@pytest.mark.parametrize(
+    ("acc_sway", "gyro_sway", "tremor_seconds"), [(0.7, 0, 120), (0, 0.6, 120), (0.7, 0.6, 0)]
+)
+def test_with_two_sensors_an_episode_is_a_task_only_if_both_sway(
+    wrist, acc_sway, gyro_sway, tremor_seconds
+):
+    def episode(peak, sway):
+        return lambda t: (t < 120) * (peak * np.sin(10 * np.pi * t) + sway * np.sin(2 * np.pi * t))
+
+    acc = wrist(episode(4, acc_sway), 600, 25)
+    gyro = wrist(episode(3, gyro_sway), 600, 25, noise=0.002, down=(0, 0, 0), seed=1)
+    channels = [f"{sensor}_{axis}" for sensor in ("acc", "gyro") for axis in "xyz"]
+    both = Recording(np.vstack([acc.data, gyro.data]), 25, channels)
+    assert assess(both)["tremor_seconds"][0] == pytest.approx(tremor_seconds, abs=5)
+
+
 def test_one_episode_is_left_out_though_there_is_little_other_rest(wrist):
     brushing = swaying(3.6, lambda t: t < 150)
     row = assess(wrist(lambda t: brushing(t) + walking(t) * (t > 200), 600, 25)).iloc[0]
