@@ -44,7 +44,7 @@ POOLS: dict[str, Callable[..., NDArray[Any]]] = {
     "median": np.median,
     "std": np.std,
     "max": np.max,
-    "p90": partial(np.percentile, q=90),
+    **{f"p{q}": partial(np.percentile, q=q) for q in (10, 25, 75, 90)},
 }
 
 _MOST_KNOWN_NAMES = 16

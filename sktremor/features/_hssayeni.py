@@ -51,7 +51,7 @@ class HssayeniFeatures(FeatureStep):
     ----------
     pool : str, tuple of str or None, default="mean"
         How to pool a recording's windows: ``"mean"``, ``"median"``, ``"std"``, ``"max"``,
-        ``"p90"`` or several. None keeps the windows.
+        ``"p10"``, ``"p25"``, ``"p75"``, ``"p90"`` or several. None keeps the windows.
     fs : float, optional
         Sampling rate in Hz, for bare arrays.
     n_jobs : int, optional
