@@ -1,7 +1,7 @@
 """Time sktremor and its peers on the same simulated data: ``python benchmarks/speed``.
 
 This needs Linux, a quiet machine, and 10 GB of room for temporary files. ``--only`` runs some
-cases, and ``--share 0.1`` gives the first six a tenth of their data, for a quick look.
+cases, and ``--share 0.1`` gives the first eight a tenth of their data, for a quick look.
 """
 
 import os
@@ -13,12 +13,16 @@ from pathlib import Path
 # In this process every side gets one core, so that ratios compare code and not thread pools.
 for variable in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
     os.environ[f"{variable}_NUM_THREADS"] = "1"
+# Timings repeat a call, which must do its work each time. Only the searches turn this on again.
+os.environ["SKTREMOR_CACHE_MB"] = "0"
 sys.path.append(str(Path(__file__).parents[1]))
 
 from _common import parse_arguments  # noqa: E402
 
 CASES = {
+    "search": "searches",
     "many": "first_release",
+    "ragged": "first_release",
     "union": "first_release",
     "two_days": "command",
     "gyroscope": "against_peers",

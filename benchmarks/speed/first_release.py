@@ -42,6 +42,17 @@ def assess_many(form, count):
     return lambda: assess(X, fs=100)
 
 
+def assess_ragged(seconds, count):
+    from sktremor import assess
+
+    rng, X = np.random.default_rng(0), []
+    for n_samples in rng.integers(50 * seconds, 150 * seconds, count):
+        data = rng.normal([[0], [0], [9.81]], 0.03, (3, n_samples))
+        data[0] += rng.uniform(0, 1) * np.sin(2 * np.pi * 5 * np.arange(n_samples) / 100)
+        X.append(data)
+    return lambda: assess(X, fs=100)
+
+
 def fit_union(count):
     from sklearn.naive_bayes import GaussianNB
     from sklearn.pipeline import make_pipeline, make_union
@@ -56,7 +67,12 @@ def fit_union(count):
 
 def serve(case, count):
     """Print the MB that a run allocates at its peak, then the CPU seconds of one for each line."""
-    work = fit_union(count) if case == "union" else assess_many(case, count)
+    if case == "union":
+        work = fit_union(count)
+    elif case.isdecimal():
+        work = assess_ragged(int(case), count)
+    else:
+        work = assess_many(case, count)
     work()
     tracemalloc.start()
     work()
@@ -98,6 +114,13 @@ def many():
     count = scaled(3000)
     for form, words in FORMS.items():
         compare(f"assess, {count} recordings of 10 s, as {words}", form, count, at_most=1.2)
+
+
+def ragged():
+    for seconds in (10, 60, 300):
+        count = scaled(30_000 // seconds)
+        title = f"assess, {count} arrays of {seconds // 2}–{3 * seconds // 2} s"
+        compare(title, str(seconds), count, at_most=1.5)
 
 
 def union():

@@ -1,15 +1,16 @@
 """Zero-phase band-pass filters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-Samples = NDArray[np.floating]
+Runs = Sequence[NDArray[np.floating]]
 
 # Beyond so many values, about four hours of three axes at 100 Hz, a recording is worth the wait
 # for numba, whose kernel is four times quicker than scipy's. The two round differently, so
@@ -20,13 +21,14 @@ VALUES_FOR_KERNEL = 2**22
 class Filter(NamedTuple):
     """A designed filter.
 
-    ``apply(run, out)`` filters (n_channels, n_samples) into ``out``, and ``apply_to_long`` does
-    the same for a run of a long recording. Cutting the signal changes the result up to ``reach``
-    samples from the cut.
+    ``apply(runs, outs)`` filters each run (n_channels, n_samples) into its ``out``, to the same
+    bits as if it were alone. The runs have equally many channels, and the shortest come first.
+    ``apply_to_long`` does the same for the runs of a long recording. Cutting the signal changes
+    the result up to ``reach`` samples from the cut.
     """
 
-    apply: Callable[[Samples, Samples], None]
-    apply_to_long: Callable[[Samples, Samples], None]
+    apply: Callable[[Runs, Runs], None]
+    apply_to_long: Callable[[Runs, Runs], None]
     reach: float
 
 
@@ -51,35 +53,53 @@ class _Butterworth(NamedTuple):
     pad: int  # samples to add at each end
 
 
-def _filter_twice(design: _Butterworth, run: Samples, out: Samples) -> None:
-    """Filter forwards and backwards as ``scipy.signal.sosfiltfilt``, with the design at hand."""
-    head, tail = _odd_extensions(run, design.pad)
-    padded = np.concatenate([head, run, tail], axis=1)
-    for _ in range(2):
-        state = design.step_state[:, None] * padded[:, :1]
-        padded = signal.sosfilt(design.sections, padded, zi=state)[0][:, ::-1]
-    out[:] = padded[:, head.shape[1] : head.shape[1] + run.shape[1]]
+def _filter_twice(design: _Butterworth, runs: Runs, outs: Runs) -> None:
+    """Filter forwards and backwards as ``scipy.signal.sosfiltfilt``, but many runs in one call."""
+    pairs = zip(runs, outs, strict=True)
+    for pad, group in groupby(pairs, lambda pair: min(design.pad, pair[0].shape[1] - 1)):
+        alike, targets = zip(*group, strict=True)
+        stack = _extended_stack(alike, pad)
+        forward = _filter_once(design, stack)
+        # Each run is turned round where it ends, so that its padding again comes last.
+        for turned, filtered, run in zip(stack, forward, alike, strict=True):
+            length = run.shape[1] + 2 * pad
+            turned[:, :length] = filtered[:, length - 1 :: -1]
+        del forward, filtered
+        for out, filtered in zip(targets, _filter_once(design, stack), strict=True):
+            out[:, ::-1] = filtered[:, pad : pad + out.shape[1]]
 
 
-def _filter_twice_compiled(design: _Butterworth, run: Samples, out: Samples) -> None:
-    """Do as ``_filter_twice``, without a copy of the run."""
+def _extended_stack(runs: Runs, pad: int) -> NDArray[np.float64]:
+    """Stack runs, each with ``pad`` samples of its ends turned about their last point."""
+    lasts = np.array([pad + run.shape[1] - 1 for run in runs])[:, None]
+    stack = np.zeros((len(runs), len(runs[0]), lasts.max() + 1 + pad))
+    for extended, run in zip(stack, runs, strict=True):
+        extended[:, pad : pad + run.shape[1]] = run
+    stack[..., :pad] = 2 * stack[..., pad : pad + 1] - stack[..., 2 * pad : pad : -1]
+    rows, steps = np.arange(len(runs))[:, None], np.arange(1, pad + 1)
+    stack[rows, :, lasts + steps] = 2 * stack[rows, :, lasts] - stack[rows, :, lasts - steps]
+    return stack
+
+
+def _filter_once(design: _Butterworth, stack: NDArray[np.float64]) -> NDArray[np.float64]:
+    state = design.step_state[:, None, None] * stack[..., :1]
+    return signal.sosfilt(design.sections, stack, zi=state)[0]
+
+
+def _filter_twice_compiled(design: _Butterworth, runs: Runs, outs: Runs) -> None:
+    """Do as ``_filter_twice``, without a copy of any run."""
     from .filter_kernel import sweep  # numba is slow to import
 
-    head, tail = _odd_extensions(run, design.pad)
-    state = design.step_state.ravel() * (head if head.size else run)[:, :1]
-    for source, target in ((head, head), (run, out), (tail, tail)):
-        sweep(design.sections, state, source, target, False)
-    state = design.step_state.ravel() * (tail if tail.size else out)[:, -1:]
-    for target in (tail, out):
-        sweep(design.sections, state, target, target, True)
-
-
-def _odd_extensions(run: Samples, pad: int) -> tuple[Samples, Samples]:
-    """Return the samples to put before and after a run: its ends, turned about their last point."""
-    pad = min(pad, run.shape[1] - 1)
-    head = 2 * run[:, :1].astype(np.float64) - run[:, pad:0:-1]
-    tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
-    return head, tail
+    for run, out in zip(runs, outs, strict=True):
+        pad = min(design.pad, run.shape[1] - 1)
+        head = 2 * run[:, :1].astype(np.float64) - run[:, pad:0:-1]
+        tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
+        state = design.step_state.ravel() * (head if pad else run)[:, :1]
+        for source, target in ((head, head), (run, out), (tail, tail)):
+            sweep(design.sections, state, source, target, False)
+        state = design.step_state.ravel() * (tail if pad else out)[:, -1:]
+        for target in (tail, out):
+            sweep(design.sections, state, target, target, True)
 
 
 def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float64], str]:
@@ -120,9 +140,14 @@ def _design_fir(low: float | None, high: float | None, fs: float) -> NDArray[np.
     return taps
 
 
-def _convolve_centred(
-    taps: NDArray[np.float64], run: NDArray[np.floating], out: NDArray[np.floating]
-) -> None:
+def _convolve_centred(taps: NDArray[np.float64], runs: Runs, outs: Runs) -> None:
     half = len(taps) // 2
-    padded = np.pad(run.astype(np.float64), ((0, 0), (half, half)), mode="reflect")
-    out[:] = signal.oaconvolve(padded, taps[None], mode="valid", axes=1)
+    for _, group in groupby(zip(runs, outs, strict=True), lambda pair: pair[0].shape):
+        alike, targets = zip(*group, strict=True)
+        stack = np.concatenate(alike, dtype=np.float64)
+        padded = np.pad(stack, ((0, 0), (half, half)), mode="reflect")
+        filtered = signal.oaconvolve(padded, taps[None], mode="valid", axes=1)
+        for out, samples in zip(
+            targets, filtered.reshape(len(alike), *alike[0].shape), strict=True
+        ):
+            out[:] = samples

@@ -107,19 +107,30 @@ def sample_seconds(values: NDArray[np.floating], fs: float) -> Seconds:
     return Seconds(means[:, usable], movement[usable])
 
 
+def plan_seconds(n_samples: int, fs: float) -> tuple[int, int]:
+    """Return the samples in a second, and how many seconds are measured of so many samples."""
+    length = max(1, min(round(fs), n_samples)) if np.isfinite(fs) else 1
+    wanted = min(max(n_samples // _ROWS_PER_SECOND, _FEWEST_SAMPLED), _MOST_SAMPLED)
+    return length, min(wanted, 2 * n_samples // length - 1)
+
+
 def _measure_seconds(
-    values: NDArray[np.floating], fs: float
+    values: NDArray[np.floating], fs: float, lengths: NDArray[np.intp] | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
     """Return the means, the movement, and which seconds hold a row of zeros.
 
-    ``values`` is (..., n_axes, n_samples), and each result has the seconds on its last axis.
+    ``values`` is (..., n_axes, n_samples), and each result has the seconds on its last axis. The
+    recordings of a padded stack have these ``lengths``, for which ``plan_seconds`` is the same.
     """
-    n_samples = values.shape[-1]
-    length = max(1, min(round(fs), n_samples)) if np.isfinite(fs) else 1
-    wanted = min(max(n_samples // _ROWS_PER_SECOND, _FEWEST_SAMPLED), _MOST_SAMPLED)
-    n_seconds = min(wanted, 2 * n_samples // length - 1)
-    firsts = np.linspace(0, n_samples - length, n_seconds).astype(np.intp)
-    rows = sliding_window_view(values, length, axis=-1)[..., firsts, :].astype(float, copy=False)
+    length, n_seconds = plan_seconds(values.shape[-1], fs)
+    seconds = sliding_window_view(values, length, axis=-1)
+    if lengths is None:
+        firsts = np.linspace(0, values.shape[-1] - length, n_seconds).astype(np.intp)
+        rows = seconds[..., firsts, :]
+    else:
+        firsts = np.linspace(0, lengths - length, n_seconds, axis=1).astype(np.intp)
+        rows = seconds[np.arange(len(values))[:, None], :, firsts].swapaxes(1, 2)
+    rows = rows.astype(float, copy=False)
     with np.errstate(invalid="ignore", over="ignore"):
         means = np.einsum("...t->...", rows) / length
         variances = np.einsum("...t,...t->...", rows, rows) / length - means**2
@@ -423,13 +434,15 @@ def _keeps_turning(seconds: Seconds) -> bool:
     return bool(steady.mean() > _NEARLY_ALL and one_way)
 
 
-def surely_passes(sensor: Sensor, stack: NDArray[np.floating], fs: float) -> NDArray[np.bool_]:
+def surely_passes(
+    sensor: Sensor, stack: NDArray[np.floating], fs: float, lengths: NDArray[np.intp] | None = None
+) -> NDArray[np.bool_]:
     """Mark the recordings of which ``check_gravity`` or ``check_rotation`` would say nothing.
 
     ``stack`` is (n_recordings, n_axes, n_samples), finite and in SI. Each test below is a looser
     form of one warning's, so the few recordings that are not marked need the full check.
     """
-    means, movement, has_blank = _measure_seconds(stack, fs)
+    means, movement, has_blank = _measure_seconds(stack, fs, lengths)
     levels = np.linalg.norm(means, axis=1)
     in_unit = levels / sensor.unit_factor
     suspect = has_blank.any(axis=1)

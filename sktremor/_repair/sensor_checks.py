@@ -178,11 +178,14 @@ class SensorChecks:
         return seconds.level if may_have and is_plain and shows_gravity(seconds) else 0.0
 
 
-def surely_sound(sensors: Sequence[Sensor], stack: NDArray[np.floating], fs: float) -> Mask:
+def surely_sound(
+    sensors: Sequence[Sensor], stack: NDArray[np.floating], fs: float, lengths: Rows
+) -> Mask:
     """Mark the recordings in which ``SensorChecks`` would surely find nothing, all at once.
 
     ``stack`` is (n_recordings, n_channels, n_rows) in SI. Each check needs a first sign: a row of
-    zeros, a row that repeats the last, a high value, or several values at an extreme.
+    zeros, a row that repeats the last, a high value, or several values at an extreme. A
+    recording of fewer rows, by ``lengths``, is padded with its own, which hides no such sign.
     """
     sound = np.isfinite(np.einsum("ijk->i", stack))
     for sensor, rows in zip(sensors, sensor_rows(sensors), strict=True):
@@ -193,14 +196,16 @@ def surely_sound(sensors: Sequence[Sensor], stack: NDArray[np.floating], fs: flo
         sound &= np.maximum(-lows, highs).max(axis=1) < _SPIKE_RULES[sensor.kind][0].height
         sound &= ~(values == _raw_zero(sensor, values)).all(axis=1).any(axis=1)
         n_repeats = (values[..., 1:] == values[..., :-1]).all(axis=1).sum(axis=1)
-        n_steps = min(values.shape[2], _ROWS_LOOKED_AT) - 1
+        n_steps = min(lengths.min(), _ROWS_LOOKED_AT) - 1
         sound &= n_repeats < min(_FEWEST_FROZEN_ROWS, n_steps * (1 - 1 / _FEWEST_ROWS_PER_REPORT))
         for extremes in (lows, highs):
             at = np.nonzero(np.abs(extremes) >= _SMALLEST_RANGE[sensor.kind])
             extreme = extremes[at][:, None]
             is_at = np.abs(values[at] - extreme) <= 2 * _AT_EXTREME * np.abs(extreme)
             sound[at[0][is_at.sum(axis=1) >= _FEWEST_CLIPPED]] = False
-        sound[sound] = surely_passes(sensor, values if sound.all() else values[sound], fs)
+        if not sound.all():
+            values = values[sound]
+        sound[sound] = surely_passes(sensor, values, fs, lengths[sound])
     return sound
 
 

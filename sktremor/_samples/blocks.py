@@ -8,7 +8,7 @@ import copy
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
+from .._utils.aliases import Floats
 from .sealed import seal
 
 # Raw rows are checked and repaired a page at a time. The first page settles the rate and the
@@ -289,15 +290,21 @@ def _slice_series(blocks: list[AnyBlock], first: int, stop: int) -> list[AnyBloc
     return views
 
 
-def batches_of_alike(signals: Iterable[tuple[Hashable, int]]) -> list[list[int]]:
-    """Group the indices of signals, given as (kind, number of values), into batches of one kind."""
+def batches_by_length(signals: Mapping[int, tuple[Hashable, Floats]]) -> list[list[int]]:
+    """Group signals, each a kind and (n_channels, n_samples), into batches that can be stacked.
+
+    A batch lists the indices of signals of one kind, the shortest first. None is twice as long as
+    another, and padded to one length they have at most ``BATCH_VALUES``, unless there is only one.
+    """
     batches: list[list[int]] = []
     filling: dict[Hashable, list[int]] = {}
-    for index, (kind, size) in enumerate(signals):
-        if kind not in filling or (len(filling[kind]) + 1) * size > BATCH_VALUES:
+    for index in sorted(signals, key=lambda index: signals[index][1].shape[1]):
+        kind, array = signals[index]
+        key = kind, array.dtype, len(array), array.shape[1].bit_length()
+        if key not in filling or (len(filling[key]) + 1) * array.size > BATCH_VALUES:
             batches.append([])
-            filling[kind] = batches[-1]
-        filling[kind].append(index)
+            filling[key] = batches[-1]
+        filling[key].append(index)
     return batches
 
 

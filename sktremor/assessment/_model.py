@@ -11,7 +11,7 @@ from .._samples.channels import parse_channel
 from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from .._utils.steps import flatten_steps
-from ..core import Recording, in_pieces, is_long, naming_row
+from ..core import Recording, in_pieces, is_long, naming_row, one_pass
 from ..io import Chooser, Entry
 from ..preprocessing import BandpassFilter, ChannelSelector, Windower
 from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
@@ -115,6 +115,7 @@ def judge_windows(
     if n_jobs is not None:
         assessor = copy.copy(assessor).set_params(n_jobs=n_jobs)
     rows = [in_pieces(recording) if is_long(recording) else recording for recording in recordings]
-    for step in steps:
-        rows = step.transform(rows)
+    with one_pass():
+        for step in steps:
+            rows = step.transform(rows)
     return assessor._judge_windows(rows, warn=False)

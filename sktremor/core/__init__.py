@@ -37,7 +37,7 @@ from ._inputs import as_windows, is_bare
 from ._inputs import check_rate, check_same_channels, check_same_rate, check_table_width
 
 # The base classes of the steps
-from ._cache import FEATURES, cached, settings_of
+from ._cache import FEATURES, cached, one_pass, settings_of
 from ._base import SignalStep, Step
 
 __all__ = ["Annotations", "Recording", "SignalStep", "Windows"]

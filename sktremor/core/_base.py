@@ -12,7 +12,6 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._samples.blocks import BATCH_VALUES, batches_of_alike
 from .._utils.checks import check_choice
 from ._cache import SIGNALS, cached, settings_of
 from ._history import narrow_band
@@ -25,7 +24,7 @@ from ._inputs import (
     check_table_width,
     is_bare,
 )
-from ._recording import Recording, Unfiltered
+from ._recording import Recording
 from ._row_errors import naming_row
 from ._signal_arrays import remember
 from ._stored import StoredRecording
@@ -110,9 +109,6 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     _checks_channels: ClassVar[bool] = True
     # True for steps that treat each sample on its own, which may follow the Windower.
     _takes_windows: ClassVar[bool] = False
-    # True for steps that treat each channel on its own, and so can take short recordings stacked
-    # as the channels of one. A subclass does not inherit this, as its _apply may differ.
-    _by_channel: ClassVar[bool] = False
     # Whether fit got its recordings as a column of a table, and not as a list or an array.
     _read_one_column: bool = False
 
@@ -120,7 +116,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Raise for parameters that no data could make valid."""
 
     def _check_input(self, recordings: list[Recording]) -> None:
-        """Warn of doubtful input. ``_apply`` must not: it is skipped where its result is known."""
+        """Raise or warn of bad input; ``_apply`` must not warn, as the cache may skip it."""
 
     def _learn(self, recordings: list[Recording]) -> None:
         """Learn from the training recordings, in steps that are not stateless."""
@@ -199,31 +195,20 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self, rows: Any, recordings: list[Recording], indices: list[int]
     ) -> Iterator[tuple[int, Any]]:
         """Yield each of these indices with its row's result."""
-        for places in self._batches([recordings[index] for index in indices]):
-            batch = [indices[place] for place in places]
-            alike = [recordings[index] for index in batch]
-            with naming_row(batch[0], alike[0]):
-                results = self._apply_to_alike(alike)
-            for index, result in zip(batch, results, strict=True):
-                if isinstance(rows, list) and isinstance(rows[index], Windows):
-                    result = rows[index]._with_samples(result)
-                yield index, result
+        for index, result in self._apply_to_many({index: recordings[index] for index in indices}):
+            if isinstance(rows, list) and isinstance(rows[index], Windows):
+                result = rows[index]._with_samples(result)
+            yield index, result
 
-    def _batches(self, recordings: list[Recording]) -> list[list[int]]:
-        """Return the indices of the recordings that one call of ``_apply`` can take together."""
-        if not vars(type(self)).get("_by_channel"):
-            return [[index] for index in range(len(recordings))]
-        return batches_of_alike(map(_likeness, recordings))
-
-    def _apply_to_alike(self, alike: list[Recording]) -> list[Any]:
-        first = alike[0]
-        if isinstance(first, StoredRecording):
-            return [first._then(self)]
-        if len(alike) == 1:
-            return [_keep_history(self._apply(first), first)]
-        data = np.concatenate([recording.data for recording in alike])
-        wide = first._replace(data=data, channels=first.channels * len(alike))
-        return _unstack(_keep_history(self._apply(wide), wide), wide, alike)
+    def _apply_to_many(self, recordings: dict[int, Recording]) -> Iterator[tuple[int, Any]]:
+        """Yield each row's index and result. A step that is quicker in bulk overrides this."""
+        for index, recording in recordings.items():
+            with naming_row(index, recording):
+                if isinstance(recording, StoredRecording):
+                    result = recording._then(self)
+                else:
+                    result = _keep_history(self._apply(recording), recording)
+            yield index, result
 
     def _recordings(self, rows: Any) -> list[Recording]:
         if self._takes_windows and isinstance(rows[0], Windows):
@@ -261,31 +246,6 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             input_features = None  # a ColumnTransformer names the column of recordings
         channels = (self.channels_ or ()) if input_features is None else tuple(input_features)
         return np.array(self._channels_out(channels) if channels else (), dtype=object)
-
-
-def _likeness(recording: Recording) -> tuple[Any, int]:
-    """Return what recordings must share to be stacked, and the number of values in this one."""
-    if isinstance(recording, StoredRecording) or recording._unfiltered is not None:
-        return None, BATCH_VALUES
-    data, history = recording.data, tuple(recording._history().items())
-    key = recording.channels, recording.fs, recording.runs.tobytes(), data.shape, data.dtype
-    return (*key, history, recording._place and id(recording)), data.size
-
-
-def _unstack(result: Recording, wide: Recording, alike: list[Recording]) -> list[Recording]:
-    """Give each of the recordings that were stacked as ``wide`` its share of the result."""
-    old = vars(wide)
-    changed = {
-        name: new for name, new in vars(result).items() if name not in old or new is not old[name]
-    }
-    data, kept = result.data.reshape(len(alike), -1, result.n_samples), result._unfiltered
-    shares = [changed | {"data": samples} for samples in data]
-    if kept is not None:
-        channels = kept.channels[: len(kept.channels) // len(alike)]
-        by_recording = kept.samples.reshape(len(alike), len(channels), -1)
-        for share, samples in zip(shares, by_recording, strict=True):
-            share["_unfiltered"] = Unfiltered(samples, kept.times, channels, kept.fs)
-    return [recording._replace(**share) for recording, share in zip(alike, shares, strict=True)]
 
 
 def _keep_history(result: Any, source: Recording) -> Any:

@@ -16,7 +16,9 @@ import math
 import os
 import pickle
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -40,6 +42,7 @@ FEATURES: BoundedStore[Frozen] = BoundedStore()
 
 _PLAIN_TYPES = (type(None), bool, int, float, str)
 _serial_numbers = itertools.count()
+_is_one_pass = ContextVar("is_one_pass", default=False)
 
 
 class _Lifetime:
@@ -67,7 +70,7 @@ def cached(
     SIGNALS.shrink_to(limit)
     FEATURES.shrink_to(limit)
     lineages: list[_Lineage | None] = [None] * len(rows)
-    if limit and settings is not None:
+    if limit and settings is not None and not _is_one_pass.get():
         lineages = [_after_step(row, settings) for row in rows]
     found = store.look_up([lineage and lineage[:2] for lineage in lineages])
     results: list[object] = list(found)
@@ -84,6 +87,16 @@ def cached(
             store.offer(lineage[:2], sealed, _buffers_of(sealed), limit)
             results[index] = _with_lineage(sealed, lineage)
     return cast(list[Result], results)
+
+
+@contextmanager
+def one_pass() -> Iterator[None]:
+    """Let steps skip the cache, for a job that sees each row once."""
+    token = _is_one_pass.set(True)
+    try:
+        yield
+    finally:
+        _is_one_pass.reset(token)
 
 
 def settings_of(step: BaseEstimator, method: str) -> Hashable | None:

@@ -1,12 +1,16 @@
 """Band-pass filtering."""
 
 import warnings
+from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from .._dsp.filters import VALUES_FOR_KERNEL, Filter, design_filter
+from .._samples.blocks import batches_by_length
+from .._utils.aliases import Floats
 from .._utils.checks import check_choice, check_positive
-from ..core import Recording, SignalStep, format_band, keep_unfiltered, narrow_band
+from ..core import Recording, SignalStep, format_band, keep_unfiltered, naming_row, narrow_band
 
 # A device's clock may run this much slower than its nominal rate.
 _CLOCK_SLACK = 1.05
@@ -43,8 +47,6 @@ class BandpassFilter(SignalStep):
     True
     """
 
-    _by_channel = True
-
     def __init__(
         self,
         low: float | None = 0.5,
@@ -70,6 +72,15 @@ class BandpassFilter(SignalStep):
             raise ValueError(f"low must be below high; got low={self.low}, high={self.high}.")
 
     def _check_input(self, recordings: list[Recording]) -> None:
+        for index, recording in enumerate(recordings):
+            top = self._upper_edge(recording.fs) or self.low or 0
+            if top >= recording.fs / 2:
+                with naming_row(index, recording):
+                    raise ValueError(
+                        f"the band reaches {top:g} Hz, at or above the Nyquist frequency "
+                        f"({recording.fs / 2:g} Hz) of data at {recording.fs:g} Hz. Lower the "
+                        "band, or use data with a higher sampling rate."
+                    )
         for pass_band in dict.fromkeys(recording.pass_band for recording in recordings):
             low, high = narrow_band(pass_band, self.low, self.high)
             if low >= high:
@@ -93,18 +104,33 @@ class BandpassFilter(SignalStep):
         return self._design(recording.fs).reach / recording.fs
 
     def _apply(self, recording: Recording) -> Recording:
-        top = self._upper_edge(recording.fs) or self.low or 0
-        if top >= recording.fs / 2:
-            raise ValueError(
-                f"the band reaches {top:g} Hz, at or above the Nyquist frequency "
-                f"({recording.fs / 2:g} Hz) of data at {recording.fs:g} Hz. Lower the band, "
-                "or use data with a higher sampling rate."
-            )
-        design = self._design(recording.fs)
-        filter_run = design.apply_to_long if _is_long(recording) else design.apply
-        filtered = np.empty(recording.data.shape, dtype=recording.data.dtype)
-        for first, stop, _ in recording._run_bounds():
-            filter_run(recording.data[:, first:stop], filtered[:, first:stop])
+        return self._result(recording, *self._filter([recording]))
+
+    def _apply_to_many(self, recordings: dict[int, Recording]) -> Iterator[tuple[int, Recording]]:
+        is_plain = all(type(recording) is Recording for recording in recordings.values())
+        if type(self) is not BandpassFilter or not is_plain:  # a subclass has its own _apply
+            yield from super()._apply_to_many(recordings)
+            return
+        filtered = deque(self._filter(list(recordings.values())))
+        for index, recording in recordings.items():
+            yield index, self._result(recording, filtered.popleft())
+
+    def _filter(self, recordings: list[Recording]) -> list[Floats]:
+        """Return each recording's filtered samples. Short runs share a call, which is quicker."""
+        filtered = [np.empty(row.data.shape, row.data.dtype) for row in recordings]
+        runs, outs = [], []
+        for recording, samples in zip(recordings, filtered, strict=True):
+            design = self._design(recording.fs)
+            apply = design.apply_to_long if _is_long(recording) else design.apply
+            for first, stop, _ in recording._run_bounds():
+                runs.append((apply, recording.data[:, first:stop]))
+                outs.append(samples[:, first:stop])
+        for batch in batches_by_length(dict(enumerate(runs))):
+            apply = runs[batch[0]][0]
+            apply([runs[at][1] for at in batch], [outs[at] for at in batch])
+        return filtered
+
+    def _result(self, recording: Recording, filtered: Floats) -> Recording:
         pass_band = narrow_band(recording.pass_band, self.low, self.high)
         return recording._replace(
             data=filtered, pass_band=pass_band, _unfiltered=keep_unfiltered(recording)

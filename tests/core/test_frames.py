@@ -312,6 +312,22 @@ def test_tables_that_are_checked_together_come_out_as_they_do_alone(units):
         assert_array_equal(found.runs, alone.runs)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_rows_of_differing_lengths_come_out_as_they_do_alone():
+    rng = np.random.default_rng(0)
+    frames = [troubled(seed).drop(columns="time")[: rng.integers(20, 500)] for seed in range(150)]
+    frames = [frame for frame in frames if frame.notna().all(axis=1).sum() > 10]
+    arrays = [frame[AXES].fillna(0).to_numpy().T for frame in frames if frame["acc_x"].any()]
+    for rows in (frames, arrays):
+        together = assemble_all(rows, 50)
+        assert 20 < sum(not recording.notes for recording in together) < 130
+        for row, found in zip(rows, together, strict=True):
+            (alone,) = assemble_all([row], 50)
+            assert found.notes == alone.notes
+            assert_array_equal(found.data, alone.data)
+            assert_array_equal(found.runs, alone.runs)
+
+
 def test_arrays_get_the_checks_of_tables_and_each_warning_comes_once():
     arrays = np.tile(tremor(np.arange(500) / 50) + np.array([[0], [0], [9.81]]), (4, 1, 1))
     arrays[[1, 3], :, 100:200] = 0

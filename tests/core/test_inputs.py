@@ -66,11 +66,16 @@ def test_errors_name_the_recording_and_the_remedy(X, fs, message):
         features(X, fs)
 
 
-def test_recordings_that_are_filtered_together_come_out_as_they_do_alone():
+@pytest.mark.parametrize("method", ["butterworth", "fir"])
+def test_recordings_that_are_filtered_together_come_out_as_they_do_alone(method, monkeypatch):
+    monkeypatch.setenv("SKTREMOR_CACHE_MB", "0")
+    step = BandpassFilter(method=method)
     rng, channels = np.random.default_rng(0), ["gyro_x", "acc_x", "acc_y"]
     recordings = [
         Recording(
-            rng.normal(size=(3, rng.choice([300, 400]))).astype(rng.choice(["f4", "f8"])),
+            rng.normal(size=(3, rng.choice([101, 110, 120, 300, 301, 400]))).astype(
+                rng.choice(["f4", "f8"])
+            ),
             rng.choice([50, 64]),
             channels,
             runs=[(0, 0.0), (100, 9.0)][: rng.integers(1, 3)],
@@ -79,9 +84,9 @@ def test_recordings_that_are_filtered_together_come_out_as_they_do_alone():
         )
         for number in range(120)
     ]
-    for recording, found in zip(recordings, BandpassFilter().transform(recordings), strict=True):
-        (alone,) = BandpassFilter().transform([recording])
+    for recording, found in zip(recordings, step.transform(recordings), strict=True):
+        (alone,) = step.transform([recording])
         assert (found.name, found.channels) == (alone.name, alone.channels)
         assert (found.pass_band, found.data.dtype) == (alone.pass_band, alone.data.dtype)
-        np.testing.assert_allclose(found.data, alone.data, atol=1e-6)
+        np.testing.assert_array_equal(found.data, alone.data)
         np.testing.assert_equal(tuple(found._unfiltered), tuple(alone._unfiltered))

@@ -57,6 +57,7 @@ def test_counts_and_names(Features, recordings):
 @every_set
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_results_ignore_batches_threads_and_row_order(Features, dtype, recordings, monkeypatch):
+    monkeypatch.setenv("SKTREMOR_CACHE_MB", "0")
     rows = [remake(row, row.data.astype(dtype)) for row in recordings]
     expected = by_window(Features(pool=None), rows)
     assert expected.dtype == dtype

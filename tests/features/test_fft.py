@@ -70,6 +70,7 @@ def test_pooling_equals_pandas():
 
 
 def test_batches_and_threads_do_not_change_results(monkeypatch):
+    monkeypatch.setenv("SKTREMOR_CACHE_MB", "0")
     expected = FFTFeatures().transform(WINDOWS)
     monkeypatch.setattr(_batches, "BATCH_VALUES", 1000)
     assert_array_equal(FFTFeatures(n_jobs=2).transform(WINDOWS), expected)
