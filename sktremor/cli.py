@@ -3,9 +3,8 @@
 import argparse
 import contextlib
 import gc
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from . import __version__
 from ._command import flags
@@ -13,6 +12,8 @@ from ._command.console import tell, telling_warnings
 from ._utils.messages import message_of
 
 __all__ = ["main"]
+
+AddArgument = Callable[..., argparse.Action]
 
 _INTERRUPTED = 130
 
@@ -91,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_running(add: Any) -> None:
+def _add_running(add: AddArgument) -> None:
     add(
         "paths",
         nargs="+",
@@ -115,7 +116,7 @@ def _add_running(add: Any) -> None:
     add("--jobs", type=int, default=-1, metavar="N", help="cores to use (default: all)")
 
 
-def _add_scoring(add: Any) -> None:
+def _add_scoring(add: AddArgument) -> None:
     add(
         "--kind",
         choices=("rest", "postural", "kinetic"),
@@ -142,7 +143,7 @@ def _add_scoring(add: Any) -> None:
     )
 
 
-def _add_reading(add: Any) -> None:
+def _add_reading(add: AddArgument) -> None:
     add("--format", metavar="NAME", help="the device or format, such as generic, if guessed wrong")
     add("--fs", type=float, metavar="HZ", help="the sampling rate, without time stamps")
     add("--units", type=flags.parse_units, metavar="LIST", help="such as g, or g,deg/s")

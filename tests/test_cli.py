@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktremor import Recording, read_recording
+from sktremor import Recording, __version__, read_recording
 from sktremor._command import assess as assess_command
 from sktremor._command.flags import with_flags
 from sktremor._command.one_file import assess_entry
@@ -40,6 +40,8 @@ def test_prints_the_table_and_writes_the_report(watch, tmp_path, capsys):
     assert main(["assess", str(watch), "--out", str(tmp_path / "out")]) == 0
     assert re.search(r"watch.csv +29 +100.0 +11[67].\d +5.0 +0.20 +2 +4", capsys.readouterr().out)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
+    for table in (tmp_path / "out").glob("*.csv"):
+        assert pd.read_csv(table).iloc[0, -1:].to_dict() == {"sktremor_version": __version__}
     hourly = pd.read_csv(tmp_path / "out/hourly.csv")
     assert hourly["period"].tolist() == ["2024-05-01 09:00:00"]
     assert hourly["amplitude_db"][0] == pytest.approx(116.99, abs=0.1)

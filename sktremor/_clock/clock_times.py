@@ -3,13 +3,14 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 from numpy.typing import NDArray
 
+from .._utils.messages import Message, Option
 from .local_clock import OffsetWatcher, at_offset
 from .log import Log
 from .stamps import (
@@ -17,6 +18,7 @@ from .stamps import (
     ClockFacts,
     Continued,
     Stamps,
+    Ticks,
     earliest,
     in_zone,
     is_orderly,
@@ -62,46 +64,67 @@ class WallReader:
     def __init__(
         self, head: pd.Series, facts: ClockFacts, log: Log, tail: pd.Series | None = None
     ) -> None:
-        is_text = head.dtype.kind not in "mM"
-        self._parser = TextParser(head, tail, facts.dayfirst, log) if is_text else None
+        self._parser: TextParser | None = None
+        if head.dtype.kind not in "mM":
+            self._parser = TextParser(head, tail, facts.dayfirst, log)
         self._n_rows = 0
         index = self._parse(head)
-        self._unit = "ns" if is_text else index.unit
+        self._unit = "ns" if self._parser else index.unit
+        self._is_dated = self._parser.is_dated if self._parser else index.dtype.kind == "M"
+        self._zone = getattr(index, "tz", None)
+
         counts = self._counts(index)
-        known = counts if counts.min() > _NOT_A_TIME else counts[counts > _NOT_A_TIME]
+        is_complete = counts.min() > _NOT_A_TIME
+        known = counts if is_complete else counts[counts > _NOT_A_TIME]
         if not len(known):
             raise ValueError("Every time stamp is missing.")
         # A DataFrame is read at once, and its stamps need no copy unless one is missing.
-        self._zero = 0 if facts.plain_seconds and known is counts else int(known[0])
-        dated = self._parser.is_dated if self._parser else index.dtype.kind == "M"
-        zone = getattr(index, "tz", None)
-
-        self._corrections: list[Continued] = []
-        is_time_of_day = self._parser and not dated and not self._parser.is_span
-        if self._parser and is_time_of_day:
-            turn = pd.Timedelta(hours=24 if self._parser.has_hours else 1)
-            self._corrections.append(turning(turn.value))
-        if zone is None and (dated or is_time_of_day) and is_orderly(known):
-            change = summer_time(self._unit, self._zero, facts.timezone, log, dated)
-            self._corrections.append(change)
-
+        self._zero = 0 if facts.plain_seconds and is_complete else int(known[0])
+        self._corrections = self._corrections_for(known, facts, log)
         values = self._correct(counts)
+
+        self._offsets: OffsetWatcher | None = None
         origin, start = earliest(values), None
-        if dated:
-            start = pd.Timestamp(np.int64(int(origin) + self._zero).astype(f"M8[{self._unit}]"))
-            start = start if zone is None else start.tz_localize("UTC").tz_convert(zone)
-            start = in_zone(start, facts.timezone)
+        if self._is_dated:
+            start = in_zone(self._moment_of(origin), facts.timezone)
+            if self._zone is not None and facts.timezone is None:
+                start = self._begin_watching(start, head, index, log)
         elif facts.plain_seconds:
             origin = -self._zero
-        self._offsets: OffsetWatcher | None = None
-        if self._parser and start is not None and zone is not None and facts.timezone is None:
-            (offset,) = self._parser.offsets(head.iloc[[index.argmin()]])
-            start = start if pd.isna(offset) else at_offset(start, offset)
-            self._offsets = OffsetWatcher(start, log)
-            self._watch_offsets(head, index)
         self.stamps = Stamps(values, TICKS[self._unit], origin, start)
 
-    def read(self, cells: pd.Series) -> NDArray[Any]:
+    def _corrections_for(
+        self, known: NDArray[np.int64], facts: ClockFacts, log: Log
+    ) -> list[Continued]:
+        """Return what continues the stamps past midnight, and past the end of summer time."""
+        corrections, parser = [], self._parser
+        is_time_of_day = parser is not None and not parser.is_dated and not parser.is_span
+        if parser and is_time_of_day:
+            turn = pd.Timedelta(hours=24 if parser.has_hours else 1)
+            corrections.append(turning(turn.value))
+        if self._zone is None and (self._is_dated or is_time_of_day) and is_orderly(known):
+            change = summer_time(self._unit, self._zero, facts.timezone, log, self._is_dated)
+            corrections.append(change)
+        return corrections
+
+    def _moment_of(self, stamp: float) -> pd.Timestamp:
+        moment = pd.Timestamp(np.int64(int(stamp) + self._zero).astype(f"M8[{self._unit}]"))
+        return moment if self._zone is None else moment.tz_localize("UTC").tz_convert(self._zone)
+
+    def _begin_watching(
+        self, start: pd.Timestamp, head: pd.Series, moments: pd.DatetimeIndex, log: Log
+    ) -> pd.Timestamp:
+        """Look for changes in the offsets of text, and return the start at its own offset."""
+        if self._parser is None:
+            return start
+        (offset,) = self._parser.offsets(head.iloc[[moments.argmin()]])
+        if not pd.isna(offset):
+            start = at_offset(start, offset)
+        self._offsets = OffsetWatcher(start, log)
+        self._watch_offsets(head, moments)
+        return start
+
+    def read(self, cells: pd.Series) -> Ticks:
         """Return the stamps of the next rows after the head."""
         index = self._parse(cells)
         self._watch_offsets(cells, index)
@@ -113,17 +136,17 @@ class WallReader:
                 len(cells), lambda rows: parser.offsets(cells.iloc[rows]).set_axis(moments[rows])
             )
 
-    def _parse(self, cells: pd.Series) -> Any:
+    def _parse(self, cells: pd.Series) -> pd.DatetimeIndex | pd.TimedeltaIndex:
         first_row, self._n_rows = self._n_rows, self._n_rows + len(cells)
         if self._parser:
             return self._parser.parse(cells, first_row)
         return pd.Index(cells, copy=False)
 
-    def _counts(self, index: Any) -> NDArray[np.int64]:
+    def _counts(self, index: pd.DatetimeIndex | pd.TimedeltaIndex) -> NDArray[np.int64]:
         return index.to_numpy(dtype=f"{index.dtype.kind}8[{self._unit}]").view(np.int64)
 
-    def _correct(self, counts: NDArray[np.int64]) -> NDArray[Any]:
-        values: NDArray[Any] = counts - self._zero if self._zero else counts
+    def _correct(self, counts: NDArray[np.int64]) -> Ticks:
+        values: Ticks = counts - self._zero if self._zero else counts
         if len(counts) and counts.min() == _NOT_A_TIME:
             values = np.where(counts == _NOT_A_TIME, np.nan, values)
         for correct in self._corrections:
@@ -213,12 +236,17 @@ class TextParser:
         if not dates:
             return pd.DatetimeIndex([pd.NaT] * len(text))
         if self._order is None:
-            last = [] if self._tail is None else self._respell(self._tail.dropna().astype("string"))
-            later = [date for cell in list(last)[-1:] if (date := _date_in(cell))]
-            self._order = find_order(dates + later, self._dayfirst, self._log)
+            self._order = find_order(dates + self._last_date(), self._dayfirst, self._log)
         times = self._parse_time_of_day(pd.concat(clocks).reindex(text.index), shown)
         days = pd.DatetimeIndex([self._order.read(date) for date in dates]) - pd.Timestamp(0)
         return times + days[codes]
+
+    def _last_date(self) -> list[str]:
+        """Return the date of the table's last row, if its tail is known and has one."""
+        if self._tail is None:
+            return []
+        last = self._respell(self._tail.dropna().astype("string")).iloc[-1:]
+        return [date for cell in last if (date := _date_in(cell))]
 
 
 def _date_in(cell: str) -> str:
@@ -320,7 +348,13 @@ def find_order(dates: Sequence[str], dayfirst: bool | None, log: Log) -> DateOrd
     usual = [order for order in starts if order != _YEAR_FIRST]
     if len({starts[order] for order in usual}) > 1:
         raise AmbiguousDateError(
-            f"The date {dates[0]!r} is ambiguous: day or month first? Pass dayfirst=True or False."
+            Message(
+                f"The date {dates[0]!r} is ambiguous: day or month first? Pass ",
+                Option("dayfirst", True),
+                " or ",
+                Option("dayfirst", False),
+                ".",
+            )
         )
     if not usual or starts.get(_YEAR_FIRST, starts[usual[0]]) == starts[usual[0]]:
         return next(iter(starts))
@@ -328,9 +362,14 @@ def find_order(dates: Sequence[str], dayfirst: bool | None, log: Log) -> DateOrd
     if starts[other] - starts[chosen] > _MUCH_LATER:
         chosen, other = other, chosen
     log.warn(
-        f"The order of the date {dates[0]!r} is ambiguous: it was read as "
-        f"{starts[chosen]:%Y-%m-%d}, not {starts[other]:%Y-%m-%d}. Pass dayfirst=True if the day "
-        "comes first, and else dayfirst=False."
+        Message(
+            f"The order of the date {dates[0]!r} is ambiguous: it was read as "
+            f"{starts[chosen]:%Y-%m-%d}, not {starts[other]:%Y-%m-%d}. Pass ",
+            Option("dayfirst", True),
+            " if the day comes first, and else ",
+            Option("dayfirst", False),
+            ".",
+        )
     )
     return chosen
 
@@ -343,7 +382,8 @@ def _orders(date: str, dayfirst: bool | None) -> list[DateOrder]:
     short = _THREE_SHORT_NUMBERS.fullmatch(date)
     year_may_lead = short is not None and _is_plausible(*map(int, short.group(1, 3, 4)))
     if dayfirst is False:
-        return [_YEAR_FIRST if short and year_may_lead and int(short[1]) > 12 else _MONTH_FIRST]
+        is_no_month = short is not None and int(short[1]) > 12
+        return [_YEAR_FIRST] if year_may_lead and is_no_month else [_MONTH_FIRST]
     usual = [_DAY_FIRST] if re.match(r"\d+\.\d+\.", date) else [_DAY_FIRST, _MONTH_FIRST]
     if not year_may_lead:
         return usual
@@ -353,8 +393,10 @@ def _orders(date: str, dayfirst: bool | None) -> list[DateOrder]:
 
 def _is_plausible(year: int, month: int, day: int) -> bool:
     """Tell whether a wearable can have recorded on a date."""
+    if year < 100:
+        year += 2000
     try:
-        date = datetime(year + 2000 * (year < 100), month, day)
+        date = datetime(year, month, day)
     except ValueError:
         return False
     return _FIRST_WEARABLES <= date <= datetime.now() + timedelta(days=1)

@@ -2,17 +2,28 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-PAUSES = "Pauses were left as gaps ({count}, {seconds:.6g} s in all)."
-HOLES = (
+from .._utils.messages import Message
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """A kind of repair. In its ``note``, ``{count}`` and ``{seconds}`` stand for the totals."""
+
+    note: str
+    warns: bool = False
+    remedy: str = ""
+
+
+PAUSES = Fix("Pauses were left as gaps ({count}, {seconds:.6g} s in all).")
+HOLES = Fix(
     "Holes of up to 50 ms, as dropped packets leave, were interpolated "
     "({count}, {seconds:.3g} s in all)."
 )
-MISSING_CELLS = "Rows with a missing cell were left as gaps ({count})."
+MISSING_CELLS = Fix("Rows with a missing cell were left as gaps ({count}).")
 
 
 @dataclass
@@ -40,9 +51,8 @@ class Log:
 
 
 @dataclass
-class _Entry:
-    details: dict[str, Any]
-    warns: bool
+class _Total:
+    details: dict[str, float | str]
     count: int = 0
     seconds: float = 0.0
 
@@ -50,61 +60,53 @@ class _Entry:
 class Tally:
     """Adds up the repairs of each kind.
 
-    A kind is the text of its note, in which ``{count}`` and ``{seconds}`` stand for the totals.
-    Other details are those of the first time. Pages overlap, so ``span`` holds the times
-    whose repairs the present page counts.
+    A note's details, other than its totals, are those of the first time. Pages overlap, so
+    ``span`` holds the times whose repairs the present page counts.
     """
 
     def __init__(self) -> None:
         self.span = (-math.inf, math.inf)
-        self._entries: dict[str, _Entry] = {}
+        self._totals: dict[Fix, _Total] = {}
 
     def add(
-        self,
-        text: str,
-        count: int | np.integer = 1,
-        seconds: float = 0,
-        *,
-        warns: bool = False,
-        **details: Any,
+        self, fix: Fix, count: int | np.integer = 1, seconds: float = 0, **details: float | str
     ) -> None:
         """Count repairs, whatever ``span`` is."""
         if count:
-            entry = self._entries.setdefault(text, _Entry(details, warns))
-            entry.count += int(count)
-            entry.seconds += float(seconds)
+            total = self._totals.setdefault(fix, _Total(details))
+            total.count += int(count)
+            total.seconds += float(seconds)
 
     def add_at(
-        self,
-        text: str,
-        times: NDArray[np.float64],
-        seconds: NDArray[np.float64] | None = None,
-        *,
-        warns: bool = False,
+        self, fix: Fix, times: NDArray[np.float64], seconds: NDArray[np.float64] | None = None
     ) -> None:
         """Add a repair at each of the times, each of which cost so many seconds."""
         counted = self.in_span(times)
-        self.add(
-            text, int(counted.sum()), 0 if seconds is None else seconds[counted].sum(), warns=warns
-        )
+        cost = 0 if seconds is None else seconds[counted].sum()
+        self.add(fix, int(counted.sum()), cost)
 
     def in_span(self, times: NDArray[np.float64]) -> NDArray[np.bool_]:
         """Mark the times that the present page counts."""
         low, high = self.span
         return (times >= low) & (times < high)
 
-    def count(self, text: str) -> int:
+    def count(self, fix: Fix) -> int:
         """Return how many repairs of one kind there have been so far."""
-        return self._entries[text].count if text in self._entries else 0
+        return self._totals[fix].count if fix in self._totals else 0
 
-    def seconds(self, text: str) -> float:
+    def seconds(self, fix: Fix) -> float:
         """Return what the repairs of one kind have cost so far."""
-        return self._entries[text].seconds if text in self._entries else 0.0
+        return self._totals[fix].seconds if fix in self._totals else 0.0
 
     def report(self, log: Log, label: str = "") -> None:
         """Write one note for each kind."""
-        for text, entry in self._entries.items():
-            if entry.count <= 0:
+        for fix, total in self._totals.items():
+            if total.count <= 0:
                 continue
-            filled = text.format(count=entry.count, seconds=entry.seconds, **entry.details)
-            (log.warn if entry.warns else log.note)(label + filled)
+            text = label + fix.note.format(
+                count=total.count, seconds=total.seconds, **total.details
+            )
+            if fix.remedy:
+                text = Message(f"{text} ", fix.remedy)
+            say = log.warn if fix.warns else log.note
+            say(text)

@@ -1,12 +1,13 @@
 """Stamps that are numbers: seconds, ticks, Unix time, counts of samples, or packed ``hhmmss``."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.messages import Message, Option
 from .log import Log
 from .stamps import (
     FIRST_ROWS,
@@ -16,6 +17,7 @@ from .stamps import (
     UNIX_SECONDS,
     ClockFacts,
     Stamps,
+    Ticks,
     TimeName,
     counting,
     earliest,
@@ -41,7 +43,7 @@ _LONGEST_STEP_IN_DAYS = 2e-5  # Under 2 s.
 _WHOLE_TICK = 0.9
 _STRAY_ROWS = 2000
 
-Correction = Callable[[NDArray[Any]], NDArray[Any]]
+Correction = Callable[[Ticks], Ticks]
 
 # The digits after the seconds: none or a decimal fraction, hundredths, milli- or microseconds.
 _TICKS_PER_SECOND = (1, 100, 1000, 1_000_000)
@@ -57,7 +59,7 @@ class NumberReader:
 
     def __init__(
         self,
-        head: NDArray[Any],
+        head: Ticks,
         name: str,
         facts: ClockFacts,
         log: Log,
@@ -73,7 +75,7 @@ class NumberReader:
             self._correct(turning(60))
         self.stamps = self._settle(reading.unit if reading else "", counts)
 
-    def read(self, values: NDArray[Any]) -> NDArray[Any]:
+    def read(self, values: Ticks) -> Ticks:
         """Return the stamps of the next rows after the head."""
         values = _signed(values)
         for correct in self._corrections:
@@ -95,13 +97,16 @@ class NumberReader:
             return self._as_count(facts.fs, orderly)
         if not is_unix and not facts.unit and (packed := self._as_packed(step)):
             return packed
-        if facts.wrap:
-            self._correct(turning(int(facts.wrap)))
+        self._continue_past_overflow(step, orderly, is_unix)
+        return self._in_unit(stated)
+
+    def _continue_past_overflow(self, step: float, orderly: bool, is_unix: bool) -> None:
+        if self._facts.wrap:
+            self._correct(turning(int(self._facts.wrap)))
         elif orderly and not is_unix and (median := median_step(self._head)) > _WHOLE_TICK:
             self._correct(overflowing(median, self._log))
         elif orderly and is_unix and self._head[0] < 2**32:
             self._correct(overflowing(step, self._log))
-        return self._in_unit(stated)
 
     def _blank_strays(self) -> None:
         """Blank the stamps that lie decades off Unix time, such as the 0 of a clock not yet set."""
@@ -112,7 +117,7 @@ class NumberReader:
         if not unix_unit(usual, typical_step(head[np.abs(head - usual) < usual / 2])):
             return
 
-        def blank(values: NDArray[Any]) -> NDArray[Any]:
+        def blank(values: Ticks) -> Ticks:
             if not len(values) or usual / 2 <= values.min() <= values.max() <= 1.5 * usual:
                 return values
             if (strays := (values < usual / 2) | (values > 1.5 * usual)).any():
@@ -150,43 +155,55 @@ class NumberReader:
         return Stamps(self._head, 1 / packed.per_second, origin, start)
 
     def _in_unit(self, stated: str) -> Stamps:
-        facts, values = self._facts, self._head
-        first, step = earliest(values), typical_step(values)
-        unix = unix_unit(float(first), step)
-        if stated and unix:
-            low, high = _CREDIBLE_STEPS
-            stated = stated if low < step * TIME_UNITS[stated] < high else unix
-        known = facts.unit or stated or facts.format_unit or unix
+        first, step = earliest(self._head), typical_step(self._head)
+        known = self._known_unit(stated, float(first), step)
         if known and not isinstance(known, str):
-            return Stamps(values, self._tick_among(np.atleast_1d(known), step), first, None)
-        if isinstance(known, str):
-            unit = known
-        elif np.isnan(step) or (facts.plain_seconds and facts.fs is None):
-            self._check_seconds(step)
-            unit = "s"
-        elif (unit := self._infer_unit(float(first), step)) != "s":
-            self._log.note(f"Time was read in {unit}, the one unit that gives a sensor's rate.")
-
-        tick, start = TIME_UNITS[unit], None
-        if unit in TICKS and UNIX_SECONDS[0] <= first * tick < UNIX_SECONDS[1]:
-            self._log.note(f"Time stamps were read as Unix time in {unit}.")
-            start = in_zone(unix_start(first, unit), facts.timezone)
-        elif unit == "d" and (moment := _date_of_day(float(first))):
-            start = in_zone(moment, facts.timezone)
-        elif facts.plain_seconds:
-            first = 0
-        elif abs(first * tick) >= 1:
+            return Stamps(self._head, self._tick_among(np.atleast_1d(known), step), first, None)
+        unit = known if isinstance(known, str) else self._unstated_unit(float(first), step)
+        tick, start = TIME_UNITS[unit], self._start_at(first, unit)
+        if start is not None:
+            return Stamps(self._head, tick, first, in_zone(start, self._facts.timezone))
+        if self._facts.plain_seconds:
+            return Stamps(self._head, tick, 0, None)
+        if abs(first * tick) >= 1:
             self._log.note(f"Time counts from the first stamp, which is {first * tick:.10g} s.")
-        return Stamps(values, tick, first, start)
+        return Stamps(self._head, tick, first, None)
+
+    def _known_unit(
+        self, stated: str, first: float, step: float
+    ) -> str | float | tuple[float, ...] | None:
+        """Return the unit as told, as stated, as the format has it, or as Unix time shows."""
+        unix, (low, high) = unix_unit(first, step), _CREDIBLE_STEPS
+        if stated and unix and not low < step * TIME_UNITS[stated] < high:
+            stated = unix
+        return self._facts.unit or stated or self._facts.format_unit or unix
+
+    def _unstated_unit(self, first: float, step: float) -> str:
+        if np.isnan(step) or (self._facts.plain_seconds and self._facts.fs is None):
+            self._check_seconds(step)
+            return "s"
+        if (unit := self._infer_unit(first, step)) != "s":
+            self._log.note(f"Time was read in {unit}, the one unit that gives a sensor's rate.")
+        return unit
+
+    def _start_at(self, first: float, unit: str) -> pd.Timestamp | None:
+        """Return the clock time of the first stamp, if it is Unix time or a count of days."""
+        if unit in TICKS and UNIX_SECONDS[0] <= first * TICKS[unit] < UNIX_SECONDS[1]:
+            self._log.note(f"Time stamps were read as Unix time in {unit}.")
+            return unix_start(first, unit)
+        return _date_of_day(float(first)) if unit == "d" else None
 
     def _check_seconds(self, step: float) -> None:
         slowest = _PLAUSIBLE_STEPS[1]
         too_slow = step > slowest and median_step(self._head) > slowest
         if step < SHORTEST_STEP or too_slow:
             raise ValueError(
-                f"The time stamps are {step:.4g} apart, which as seconds would be "
-                f"{1 / step:.4g} Hz. Convert them to seconds or timedeltas, or pass fs= if that "
-                "rate is right or they count samples."
+                Message(
+                    f"The time stamps are {step:.4g} apart, which as seconds would be "
+                    f"{1 / step:.4g} Hz. Convert them to seconds or timedeltas, or pass ",
+                    Option("fs"),
+                    " if that rate is right or they count samples.",
+                )
             )
 
     def _tick_among(self, ticks: NDArray[np.float64], step: float) -> float:
@@ -214,9 +231,12 @@ class NumberReader:
         raise ValueError(self._unclear(step))
 
     def _unclear(self, step: float) -> str:
-        return (
-            f"The unit of time column {self._name!r} is unclear: its steps are {step:.4g}. Pass "
-            "time_unit=, or fs= if it counts samples."
+        return Message(
+            f"The unit of time column {self._name!r} is unclear: its steps are {step:.4g}. Pass ",
+            Option("time_unit"),
+            ", or ",
+            Option("fs"),
+            " if it counts samples.",
         )
 
 
@@ -229,12 +249,12 @@ def _date_of_day(day: float) -> pd.Timestamp | None:
     return None
 
 
-def _rises_by_one(values: NDArray[Any]) -> bool:
+def _rises_by_one(values: Ticks) -> bool:
     with np.errstate(invalid="ignore"):
         return fraction_true(np.diff(values[:FIRST_ROWS]) == 1) > 0.5
 
 
-def _signed(values: NDArray[Any]) -> NDArray[Any]:
+def _signed(values: Ticks) -> Ticks:
     """Widen whole numbers, so that a step back, or a clock that is continued, fits."""
     return values.astype(np.int64, copy=False) if values.dtype.kind in "iu" else values
 
@@ -244,7 +264,7 @@ class Packed(NamedTuple):
 
     per_second: int
     dated: bool
-    first: Any
+    first: float
 
     @property
     def start(self) -> pd.Timestamp | None:
@@ -257,7 +277,7 @@ class Packed(NamedTuple):
             milliseconds=round(1000 * rest / self.per_second)
         )
 
-    def unpack(self, stamps: NDArray[Any]) -> NDArray[Any]:
+    def unpack(self, stamps: Ticks) -> Ticks:
         """Return stamps that rise evenly from the first; they keep their size and rounding."""
         both = np.append(self.first, stamps)
         digits = (np.where(np.isfinite(both), both, self.first) // self.per_second).astype(np.int64)
@@ -265,38 +285,46 @@ class Packed(NamedTuple):
         return stamps - (skipped[1:] - skipped[0]) * self.per_second
 
 
-def find_packed(stamps: NDArray[Any], step: float, named: bool) -> Packed | None:
+def find_packed(stamps: Ticks, step: float, named: bool) -> Packed | None:
     """Recognise ``hhmmss`` stamps by a date, the column's name, or the jump at each minute."""
     first = stamps[np.isfinite(stamps[: 2**16]).argmax()]
     for per_second in _TICKS_PER_SECOND:
         dated = bool(_DATES[0] <= first // per_second // _DAY_DIGITS < _DATES[1])
-        hhmmss = first / per_second
-        may_be_seconds = hhmmss < _ONE_O_CLOCK and (hhmmss < 100 or hhmmss % 100 < 1) and not named
-        in_range = dated or (0 <= hhmmss < 24_00_00 and not may_be_seconds)
-        sensor_rate = 1e-4 < step / per_second < _LONGEST_PACKED_STEP
-        if not (in_range and sensor_rate and _is_time_of_day(np.array([first // per_second]))):
-            continue
-        # Two minutes of stamps hold a jump, or a second that does not exist.
-        head = stamps[: int(120 * per_second / step) + 2]
-        head = head[np.isfinite(head)]
-        seconds = head // per_second
-        if not _is_time_of_day(seconds) or (dated and _days(seconds[:1]).isna().any()):
-            continue
-        new_minute = np.diff(seconds // 100) != 0
         packed = Packed(per_second, dated, first)
-        steps = np.diff(packed.unpack(head))[new_minute] / per_second % 86_400
-        if dated or named or (steps < _LONGEST_PACKED_STEP).any():
+        if _begins_as(packed, step, named) and _runs_as(packed, stamps, step, named):
             return packed
     return None
 
 
-def _is_time_of_day(digits: NDArray[Any]) -> bool:
+def _begins_as(packed: Packed, step: float, named: bool) -> bool:
+    """Tell whether the first stamp is a time of day in this form, at a sensor's rate."""
+    per_second, dated, first = packed
+    hhmmss = first / per_second
+    may_be_seconds = hhmmss < _ONE_O_CLOCK and (hhmmss < 100 or hhmmss % 100 < 1) and not named
+    in_range = dated or (0 <= hhmmss < 24_00_00 and not may_be_seconds)
+    sensor_rate = 1e-4 < step / per_second < _LONGEST_PACKED_STEP
+    return in_range and sensor_rate and _is_time_of_day(np.array([first // per_second]))
+
+
+def _runs_as(packed: Packed, stamps: Ticks, step: float, named: bool) -> bool:
+    """Judge by two minutes of stamps, which hold a jump, or else a second that does not exist."""
+    head = stamps[: int(120 * packed.per_second / step) + 2]
+    head = head[np.isfinite(head)]
+    seconds = head // packed.per_second
+    if not _is_time_of_day(seconds) or (packed.dated and _days(seconds[:1]).isna().any()):
+        return False
+    new_minute = np.diff(seconds // 100) != 0
+    steps = np.diff(packed.unpack(head))[new_minute] / packed.per_second % 86_400
+    return packed.dated or named or bool((steps < _LONGEST_PACKED_STEP).any())
+
+
+def _is_time_of_day(digits: Ticks) -> bool:
     hhmm, ss = np.divmod(digits % _DAY_DIGITS, 100)
     hh, mm = np.divmod(hhmm, 100)
     return bool((ss < 60).all() and (mm < 60).all() and (hh < 24).all())
 
 
-def _days(digits: NDArray[Any]) -> pd.DatetimeIndex:
+def _days(digits: Ticks) -> pd.DatetimeIndex:
     dates = (digits // _DAY_DIGITS).astype(np.int64).astype(str)
     return pd.to_datetime(dates, format="%Y%m%d", errors="coerce").as_unit("s")
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from .._dsp.spans import true_spans
-from .log import MISSING_CELLS, Tally
+from .._utils.messages import Advice, Message, Option
+from .log import MISSING_CELLS, Fix, Tally
 from .stamps import (
     BATCH_SPACING,
     EVEN,
@@ -24,6 +25,31 @@ from .stamps import (
     subsample,
     typical_step,
 )
+
+_REVERSED = Fix("The rows ran backwards in time, and were reversed.")
+_SORTED = Fix("Rows that were out of time order were sorted.")
+_LATER_ROWS_FIRST = Fix(
+    "{where}, so the later rows come first.",
+    warns=True,
+    remedy=Message(
+        "If the clock was reset, split the data there; if it changed, pass ",
+        Option("timezone"),
+        ".",
+    ),
+)
+_SET_BACK = Fix(
+    "The clock steps back ({count}, {seconds:.3g} s in all). The rows that overlap earlier ones "
+    "were dropped, and a gap was left.",
+    warns=True,
+)
+_COPIES = Fix("Rows that repeated an earlier row were dropped ({count}).")
+_BATCHES = Fix(
+    "Time stamps came in batches of about {size:.3g} samples; the samples were taken as evenly "
+    "spaced."
+)
+_ROUNDED = Fix("Time stamps rounded to {ms:.3g} ms were taken as even.")
+_BUNCHED = Fix("Samples whose stamps bunched were spaced evenly ({count}).")
+_AVERAGED = Fix("Samples that shared a time stamp were averaged ({count}).")
 
 _BACKWARD_PER_FORWARD_IF_REVERSED = 9
 # Rows that share a stamp are copies if they are the same this much more often than other rows.
@@ -69,7 +95,7 @@ _LASTING_DELAY, _LEAST_DELAY = 0.6, 1.2
 _BREAK, _ROWS_NEARBY = 4.5, 101
 _STANDARD_ERRORS, _SCATTERS_IN_STALL = 3, 4
 _LONGEST_BURST_STEP = 1.5
-_TOO_COARSE = "The time stamps are too coarse to give a rate. Drop them and pass fs=."
+_DROP_THEM = Message(Advice("drop them and pass ", "pass --no-time and "), Option("fs"), ".")
 
 _DECIMAL_PLACES = (1.0, 0.1, 0.01, 1e-3, 1e-4)
 # What a float loses of Unix time in seconds, with room to spare.
@@ -119,48 +145,48 @@ def put_in_order(
         return times, values
     steps = np.diff(times)
     if (steps < 0).sum() > _BACKWARD_PER_FORWARD_IF_REVERSED * (steps > 0).sum():
-        tally.add("The rows ran backwards in time, and were reversed.")
+        tally.add(_REVERSED)
         times, values, steps = times[::-1], values[:, ::-1], -steps[::-1]
-    backwards = np.flatnonzero(steps < 0)
-    if not backwards.size:
-        fresh = ~_copies(times, values, tally)
-        return (times, values) if fresh.all() else (times[fresh], values[:, fresh])
+    if (steps < 0).any():
+        return _sort_rows(times, values, steps, tally, first_row)
+    fresh = ~_copies(times, values, tally)
+    return (times, values) if fresh.all() else (times[fresh], values[:, fresh])
 
+
+def _sort_rows(
+    times: Times, values: Values, steps: Times, tally: Tally, first_row: int
+) -> tuple[Times, Values]:
+    backwards = np.flatnonzero(steps < 0)
     rows = np.argsort(times, kind="stable")
     rows = rows[~_copies(times[rows], values[:, rows], tally)]
     set_back = _find_steps_back(times, rows, backwards)
     overlapping = _overlapping_rows(times, set_back)
-    is_restart = set_back.size and (
-        -steps[set_back].min() > _LONGEST_CORRECTION
-        or fraction_true(overlapping) > _LARGEST_SHARE_CORRECTED
-    )
     rows = rows[~overlapping[rows]]
-    partings = np.count_nonzero(np.diff(np.argsort(rows)) != 1)
+
     worst = backwards[steps[backwards].argmin()]
     where = f"Time goes back by {-steps[worst]:g} s after row {first_row + worst + 1}"
-    if is_restart or partings > _PARTINGS_PER_MISPLACEMENT * (backwards.size + 1):
-        raise ValueError(
-            f"{where}, so two stretches overlap. Split the data there, or give the time zone "
-            "(timezone=) if the clocks changed."
-        )
+    partings = np.count_nonzero(np.diff(np.argsort(rows)) != 1)
+    is_interleaved = partings > _PARTINGS_PER_MISPLACEMENT * (backwards.size + 1)
+    if is_interleaved or _is_restart(-steps[set_back], overlapping):
+        overlap = f"{where}, so two stretches overlap. Split the data there, or pass "
+        raise ValueError(Message(overlap, Option("timezone"), " if the clocks changed."))
     if backwards.size > set_back.size:
-        tally.add("Rows that were out of time order were sorted.")
+        tally.add(_SORTED)
     if backwards.size == 1 and times[0] - times[-1] > _LONGEST_CORRECTION:
-        advice = "If the clock was reset, split the data there; if it changed, pass timezone=."
-        tally.add("{where}, so the later rows come first. " + advice, warns=True, where=where)
+        tally.add(_LATER_ROWS_FIRST, where=where)
     if set_back.size:
-        tally.add_at(
-            "The clock steps back ({count}, {seconds:.3g} s in all). The rows that overlap "
-            "earlier ones were dropped, and a gap was left.",
-            times[set_back],
-            -steps[set_back],
-            warns=True,
-        )
+        tally.add_at(_SET_BACK, times[set_back], -steps[set_back])
         # The signal jumps there, so a missing sample must end the run.
         values = values.copy()
         values[:, set_back] = np.nan
         tally.add(MISSING_CELLS, -np.count_nonzero(tally.in_span(times[set_back])))
     return times[rows], values[:, rows]
+
+
+def _is_restart(seconds_back: Times, overlapping: Mask) -> bool:
+    """Tell a clock that started again from one that was put right."""
+    is_far = seconds_back.max(initial=0) > _LONGEST_CORRECTION
+    return bool(is_far) or fraction_true(overlapping) > _LARGEST_SHARE_CORRECTED
 
 
 def _copies(times: Times, values: Values, tally: Tally) -> Mask:
@@ -171,7 +197,7 @@ def _copies(times: Times, values: Values, tally: Tally) -> Mask:
         # A still sensor with a coarse clock repeats its rows too, but also across ticks.
         if fraction_true(same[tied]) > _EXCESS_OF_COPIES + fraction_true(same[~tied]):
             copies = np.append(False, tied & same)
-            tally.add_at("Rows that repeated an earlier row were dropped ({count}).", times[copies])
+            tally.add_at(_COPIES, times[copies])
             return copies
     return np.zeros(len(times), dtype=bool)
 
@@ -243,7 +269,7 @@ def recover_clock(times: Times, values: Values, resolution: float, tally: Tally)
     """
     steps = np.diff(times)
     if times[0] == times[-1]:
-        raise ValueError("The time stamps never advance. Correct them, or drop them and pass fs=.")
+        raise ValueError(Message("The time stamps never advance. Correct them, or ", _DROP_THEM))
     brief = select(steps, steps <= _LONGEST_WAIT)
     mean = float(brief.mean()) if brief.size else 0.0
     tied = steps <= min(BATCH_SPACING, _TIED_SHARE_OF_STEP * mean)
@@ -251,18 +277,14 @@ def recover_clock(times: Times, values: Values, resolution: float, tally: Tally)
     if fraction_true(tied) > _TIES_IN_BURSTS:
         clock = spread_bursts(times, values, steps > _mean_step(brief))
         if clock is None:
-            raise ValueError(_TOO_COARSE)
+            raise ValueError(Message("The time stamps are too coarse to give a rate: ", _DROP_THEM))
     else:
         usual = float(np.median(subsample(select(steps, ~tied))))
         clock = _if_arrival_times(times, steps, values, usual)
         if clock is None:
             even = straighten(times, steps, usual, resolution, tally)
             return even or keep_jitter(times, steps, usual, tally)
-    tally.add(
-        "Time stamps came in batches of about {size:.3g} samples; the samples were taken as "
-        "evenly spaced.",
-        size=len(times) / (np.count_nonzero(steps > clock.step) + 1),
-    )
+    tally.add(_BATCHES, size=len(times) / (np.count_nonzero(steps > clock.step) + 1))
     return clock
 
 
@@ -288,18 +310,23 @@ def _if_arrival_times(times: Times, steps: Times, values: Values, usual: float) 
     if len(rows) < max(_FEWEST_BURSTS, waits.sum() / 2):
         return None
     rows = rows[:: 1 + len(rows) // _MOST_WAITS_COMPARED]
-    spacing, vote = float(steps[~waits].mean()), _vote_for_even(times, values, rows)
-    # A sensor's clock that ran through the waits leaves them whole numbers of its step.
-    whole_steps = np.cos(2 * np.pi * steps[rows] / max(spacing, 1e-9)).mean() > _WHOLE_STEPS
-    could_be_sensor = spacing > BATCH_SPACING and (whole_steps or spacing > _SLOWEST_DELIVERY)
-    is_plain = vote > _PLAIN_VOTE and np.median(steps[rows]) < _TREMOR_CYCLE
-    if vote < 0 or (could_be_sensor and not is_plain):
+    if not _are_waits(times, steps, values, rows, float(steps[~waits].mean())):
         return None
     clock = spread_bursts(times, values, waits)
     if clock is None or abs(clock.step / usual - 1) < _RATE_MISMATCH:
         return None
     delays = np.ptp(np.quantile(subsample(times - clock.times), [0.05, 0.95]))
     return clock if delays < _WAITS_IN_DELAY * np.quantile(steps[rows], 0.9) else None
+
+
+def _are_waits(times: Times, steps: Times, values: Values, rows: Rows, spacing: float) -> bool:
+    """Judge the long steps ``rows``, between which the stamps lie ``spacing`` apart."""
+    vote = _vote_for_even(times, values, rows)
+    # A sensor's clock that ran through the waits leaves them whole numbers of its step.
+    whole_steps = np.cos(2 * np.pi * steps[rows] / max(spacing, 1e-9)).mean() > _WHOLE_STEPS
+    if spacing > BATCH_SPACING and (whole_steps or spacing > _SLOWEST_DELIVERY):
+        return bool(vote > _PLAIN_VOTE and np.median(steps[rows]) < _TREMOR_CYCLE)
+    return vote >= 0
 
 
 def _vote_for_even(times: Times, values: Values, waits: Rows) -> float:
@@ -443,7 +470,7 @@ def straighten(
     if not spread <= slack:
         return None
     if spread > EVEN * step:
-        tally.add("Time stamps rounded to {ms:.3g} ms were taken as even.", ms=1000 * resolution)
+        tally.add(_ROUNDED, ms=1000 * resolution)
     lengths = np.diff(firsts, append=len(times))
     even = np.multiply(rows, step, out=rows)
     even += for_each_row(intercepts - intercepts[0] + times[0], lengths)
@@ -494,7 +521,7 @@ def _spread_late(times: Times, steps: Times, usual: float, tally: Tally) -> Time
     marks[first[late]] += 1
     marks[last[late] + 1] -= 1
     loose = np.cumsum(marks[:-1]) > 0
-    tally.add_at("Samples whose stamps bunched were spaced evenly ({count}).", times[loose])
+    tally.add_at(_BUNCHED, times[loose])
     times = times.copy()
     times[loose] = np.interp(np.flatnonzero(loose), np.flatnonzero(~loose), times[~loose])
     return times
@@ -507,7 +534,7 @@ def average_shared(
     shared = np.diff(times) < _SHARED * usual
     if not shared.any():
         return times, values
-    tally.add_at("Samples that shared a time stamp were averaged ({count}).", times[1:][shared])
+    tally.add_at(_AVERAGED, times[1:][shared])
     heads = np.flatnonzero(np.append(True, ~shared))
     sizes = np.diff(heads, append=len(times))
     means = np.add.reduceat(values, heads, axis=1) / sizes.astype(values.dtype)

@@ -1,19 +1,23 @@
 """Time stamps as counts of a tick: their units, steps and rate, and clocks that wrap around."""
 
 import datetime
+import itertools
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
+from .._utils.messages import Advice, Message, Option
 from .local_clock import ClockChange
 from .log import Log
 
 Times = NDArray[np.float64]
+# Stamps as a table has them: whole numbers, or floats with NaN for a missing one.
+Ticks = NDArray[np.number]
 Values = NDArray[np.floating]
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
@@ -62,19 +66,21 @@ _MOST_LOST_AT_TURN = 0.25
 _LATE_COUNTS = 8
 # A jump forward by nearly a whole turn is a late row from before the turn.
 _NEARLY_A_TURN = 0.98
-_HOUR = pd.Timedelta(hours=1)
+_HOUR, _NO_CHANGE = pd.Timedelta(hours=1), pd.Timedelta(0)
 _LEAST_CHANGE = pd.Timedelta(minutes=1)
 _AUTUMN_MONTHS = (3, 4, 9, 10, 11)
 _HOURS_FALLEN_BACK_TO = (23, 0, 1, 2, 3)
 
 # Given the stamps before and after a jump, the amount to add to all stamps from there on.
-Rule = Callable[[Any, Any], Any]
+Rule = Callable[[float, float], int]
+# Given the times that a clock left and landed on, how far it was put back.
+Change = Callable[[pd.Timestamp, pd.Timestamp], pd.Timedelta]
 
 
 class Stamps(NamedTuple):
     """Times of ``(values - origin) * tick`` seconds after ``start``, if that is known."""
 
-    values: NDArray[Any]
+    values: Ticks
     tick: float
     origin: float
     start: pd.Timestamp | None
@@ -127,13 +133,14 @@ def clock_stamps(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> Stamps:
     return Stamps(values, tick, first, start.tz_localize("UTC").tz_convert(index.tz))
 
 
-def earliest(values: NDArray[Any]) -> Any:
-    """Return the least finite stamp."""
-    if np.isfinite(least := values.min()):
-        return least
-    if not (finite := np.isfinite(values)).any():
-        raise ValueError("Every time stamp is missing.")
-    return values[finite].min()
+def earliest(values: Ticks) -> float:
+    """Return the least finite stamp, in its own type: a float could not hold nanoseconds."""
+    least: float = values.min()
+    if not np.isfinite(least):
+        if not (finite := np.isfinite(values)).any():
+            raise ValueError("Every time stamp is missing.")
+        least = values[finite].min()
+    return least
 
 
 def unix_unit(first: float, step: float) -> str | None:
@@ -145,7 +152,7 @@ def unix_unit(first: float, step: float) -> str | None:
     return None
 
 
-def unix_start(first: Any, unit: str) -> pd.Timestamp:
+def unix_start(first: float | np.integer, unit: str) -> pd.Timestamp:
     """Return a Unix stamp as a time in UTC."""
     if isinstance(first, np.integer):
         return pd.Timestamp(int(first), unit=unit, tz="UTC")
@@ -187,7 +194,7 @@ def close_up_blocks(stamps: Stamps) -> Stamps:
     return stamps._replace(values=values)
 
 
-def typical_step(stamps: NDArray[Any]) -> float:
+def typical_step(stamps: Ticks) -> float:
     """Return the rough time between samples, whatever the stamps' order, ties and gaps."""
     steps, n_stamps = _sorted_steps(stamps)
     if not steps.size:
@@ -198,14 +205,14 @@ def typical_step(stamps: NDArray[Any]) -> float:
     return float(usual.mean() * (len(steps) + 1) / n_stamps)
 
 
-def median_step(stamps: NDArray[Any]) -> float:
+def median_step(stamps: Ticks) -> float:
     """Return the median step between distinct stamps, which no number of pauses inflates."""
     steps, _ = _sorted_steps(stamps)
     middle = len(steps) // 2
     return float(steps[middle] + steps[~middle]) / 2 if steps.size else math.nan
 
 
-def _sorted_steps(stamps: NDArray[Any]) -> tuple[Times, int]:
+def _sorted_steps(stamps: Ticks) -> tuple[Times, int]:
     """Return the steps between the first distinct stamps, sorted; and how many stamps that is."""
     head = stamps[:FIRST_ROWS]
     head = np.sort(head[np.isfinite(head)])
@@ -239,8 +246,13 @@ def exact_rate(step: float, error: float, fs: float | None) -> float:
         return next((rate for rate in rates if abs(rate * step - 1) <= error), 1 / step)
     if abs(fs * step - 1) > _RATE_AGREEMENT:
         raise ValueError(
-            f"fs={fs:g} disagrees with the time stamps, which give {1 / step:.4g} Hz. Leave fs "
-            "out, and use a Resampler if you want another rate."
+            Message(
+                Option("fs", float(fs) if fs % 1 else int(fs)),
+                f" disagrees with the time stamps, which give {1 / step:.4g} Hz. ",
+                Advice(
+                    "Leave fs out, and use a Resampler if you want another rate.", "Leave --fs out."
+                ),
+            )
         )
     return float(fs)
 
@@ -256,10 +268,10 @@ class Continued:
 
     def __init__(self, rule: Rule, back: float, forward: float = np.inf) -> None:
         self._rule, self._back, self._forward = rule, back, forward
-        self._last: Any = None
+        self._last: float | None = None
         self._added = 0
 
-    def __call__(self, stamps: NDArray[Any]) -> NDArray[Any]:
+    def __call__(self, stamps: Ticks) -> Ticks:
         """Return the next stamps, corrected; they are copied only if they change."""
         result = stamps
         for begin in range(0, len(stamps), _BLOCK):
@@ -267,18 +279,18 @@ class Continued:
             amounts = self._amounts(stamps[rows])
             if amounts is None and not self._added:
                 continue
-            added = self._added + np.cumsum([0] if amounts is None else amounts)
-            result = stamps.copy() if result is stamps else result
+            added = np.array([self._added]) if amounts is None else self._added + amounts.cumsum()
+            if result is stamps:
+                result = stamps.copy()
             result[rows] += added
             self._added = int(added[-1])
         return result
 
-    def _amounts(self, block: NDArray[Any]) -> NDArray[np.int64] | None:
+    def _amounts(self, block: Ticks) -> NDArray[np.int64] | None:
         """Return what the rule adds at each row, if it adds anything."""
-        rows = None
+        known, finite = block, None
         if block.dtype.kind == "f" and not (finite := np.isfinite(block)).all():
-            rows = np.flatnonzero(finite)
-        known = block if rows is None else block[rows]
+            known = block[finite]
         if not len(known):
             return None
         before_block = known[0] if self._last is None else self._last
@@ -286,14 +298,15 @@ class Continued:
         steps = np.diff(known, prepend=before_block)
         if steps.min() >= -self._back and steps.max() <= self._forward:
             return None
+        rows = np.arange(len(block)) if finite is None else np.flatnonzero(finite)
         amounts = np.zeros(len(block), dtype=np.int64)
         for at in np.flatnonzero((steps < -self._back) | (steps > self._forward)):
             before = known[at - 1] if at else before_block
-            amounts[at if rows is None else rows[at]] = self._rule(before, known[at])
+            amounts[rows[at]] = self._rule(before, known[at])
         return amounts if amounts.any() else None
 
 
-def is_orderly(stamps: NDArray[Any]) -> bool:
+def is_orderly(stamps: Ticks) -> bool:
     """Tell whether the first rows run forward, so that a step back means something."""
     with np.errstate(invalid="ignore"):
         return fraction_true(np.diff(stamps[:FIRST_ROWS]) < 0) < _MOST_STEPS_BACK
@@ -336,9 +349,8 @@ def counting(log: Log) -> Continued:
 
     def rule(before: float, after: float) -> int:
         if after > before:
-            return -next(
-                (turn for turn in turned if _NEARLY_A_TURN * turn < after - before < turn), 0
-            )
+            late = (turn for turn in turned if _NEARLY_A_TURN * turn < after - before < turn)
+            return -next(late, 0)
         fall = int(before - after)
         # A signed count falls by twice its highest value.
         limit = next((size for size in _COUNTER_LIMITS if size > max(before, fall)), math.inf)
@@ -360,46 +372,52 @@ def counting(log: Log) -> Continued:
 def summer_time(unit: str, zero: int, timezone: Timezone, log: Log, dated: bool) -> Continued:
     """Continue wall-clock stamps, counted in ``unit`` from ``zero``, when the clocks change."""
     one = pd.Timedelta(1, unit)
-    fell_back: list[pd.Timestamp] = []
+    knows_zone = timezone is not None and dated
+    change = _changes_of_zone(timezone) if knows_zone else _changes_by_looks(log, dated)
 
-    def wall(stamp: float) -> pd.Timestamp:
-        return pd.Timestamp(int(stamp) + zero, unit=unit)
-
-    def by_zone(before: float, after: float) -> int:
-        left, landed = wall(before), wall(after)
-        repeating = bool(fell_back) and left - fell_back[-1] < 2 * _HOUR
-        in_summer = (not repeating, not repeating and landed > left)
-        moments = [
-            time.tz_localize(timezone, ambiguous=summer, nonexistent="NaT")
-            for time, summer in zip((left, landed), in_summer, strict=True)
-        ]
-        # A logger's clock runs on through a change, even into an hour that does not exist.
-        if any(moment is pd.NaT for moment in moments):
-            return 0
-        change = (moments[1] - moments[0]) - (landed - left)
-        if change > pd.Timedelta(0):
-            fell_back.append(landed)
-        return change // one
-
-    def by_looks(before: float, after: float) -> int:
-        left, landed = wall(before), wall(after)
-        if (
-            pd.Timedelta(0) <= landed + _HOUR - left < _LEAST_CHANGE
-            and landed.hour in _HOURS_FALLEN_BACK_TO
-            and landed - landed.floor("h") < _LEAST_CHANGE
-            and (landed.month in _AUTUMN_MONTHS or not dated)
-        ):
-            fell_back.append(landed)
-            text = (
-                f"The clock goes back an hour to {landed:%H:%M}, which was taken for the end of "
-                "summer time."
-            )
-            moment = landed + len(fell_back) * _HOUR
-            log.note(ClockChange.worded(text, moment, landed) if dated else text)
-            return _HOUR // one
-        return 0
+    def rule(before: float, after: float) -> int:
+        left, landed = (pd.Timestamp(int(stamp) + zero, unit=unit) for stamp in (before, after))
+        return change(left, landed) // one
 
     least = _LEAST_CHANGE // one
-    if timezone is None or not dated:
-        return Continued(by_looks, back=least)
-    return Continued(by_zone, back=least, forward=least)
+    return Continued(rule, back=least, forward=least if knows_zone else np.inf)
+
+
+def _changes_of_zone(timezone: Timezone) -> Change:
+    fell_back: list[pd.Timestamp] = []
+
+    def change(left: pd.Timestamp, landed: pd.Timestamp) -> pd.Timedelta:
+        is_first_time = not fell_back or left - fell_back[-1] >= 2 * _HOUR
+        before = left.tz_localize(timezone, is_first_time, nonexistent="NaT")
+        after = landed.tz_localize(timezone, is_first_time and landed > left, nonexistent="NaT")
+        # A logger's clock runs on through a change, even into an hour that does not exist.
+        if before is pd.NaT or after is pd.NaT:
+            return _NO_CHANGE
+        amount = (after - before) - (landed - left)
+        if amount > _NO_CHANGE:
+            fell_back.append(landed)
+        return amount
+
+    return change
+
+
+def _changes_by_looks(log: Log, dated: bool) -> Change:
+    n_changes = itertools.count(1)
+
+    def change(left: pd.Timestamp, landed: pd.Timestamp) -> pd.Timedelta:
+        is_an_hour = _NO_CHANGE <= landed + _HOUR - left < _LEAST_CHANGE
+        is_on_the_hour = landed - landed.floor("h") < _LEAST_CHANGE
+        is_autumn = landed.month in _AUTUMN_MONTHS or not dated
+        if not (
+            is_an_hour and is_on_the_hour and is_autumn and landed.hour in _HOURS_FALLEN_BACK_TO
+        ):
+            return _NO_CHANGE
+        text = (
+            f"The clock goes back an hour to {landed:%H:%M}, which was taken for the end of "
+            "summer time."
+        )
+        moment = landed + next(n_changes) * _HOUR
+        log.note(ClockChange.worded(text, moment, landed) if dated else text)
+        return _HOUR
+
+    return change

@@ -8,23 +8,26 @@ import itertools
 import re
 import string
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils.messages import Message, Option
 from .clock_times import WallReader
 from .local_clock import OffsetWatcher, offsets_shown
 from .log import Log
 from .numeric_stamps import NumberReader
 from .stamps import (
     FIRST_ROWS,
+    TICKS,
     UNIX_SECONDS,
     ClockFacts,
     Stamps,
+    Ticks,
     TimeName,
     earliest,
     fraction_true,
@@ -72,7 +75,7 @@ _REGULAR_PACKETS = 0.8
 _PAUSE = 3
 _LARGEST_SCATTER = 0.5
 
-ToNumbers = Callable[[pd.Series, str], NDArray[Any]]
+ToNumbers = Callable[[pd.Series, str], Ticks]
 
 _ROWS_FOR_START = 2000
 # In seconds: sensors whose clocks start this close together count from the same moment.
@@ -80,7 +83,7 @@ _SAME_EPOCH = 60.0
 _LONGER_THAN_A_STEP = 1.5
 
 
-def time_header(name: Any) -> bool:
+def time_header(name: Hashable) -> bool:
     """Tell whether a column of this name may hold time stamps or a count of samples."""
     return read_name(str(name)) is not None
 
@@ -102,18 +105,24 @@ def read_name(name: str, stated_unit: str = "") -> TimeName | None:
         return None if stated_unit else TimeName("doubtful")
     names_axis = not {"x", "y", "z"}.isdisjoint(tokens)
     if any(map(_TIME_WORD.fullmatch, tokens)) and (unit or not names_axis):
-        return TimeName(
-            "time", unit or next((_UNITS[token] for token in tokens if token in _UNITS), "")
-        )
+        units_named = (_UNITS[token] for token in tokens if token in _UNITS)
+        return TimeName("time", unit or next(units_named, ""))
     if tokens == ["x"] and unit:
         return TimeName("time", unit)
-    if len(_words(name)) == 1 and _UNITS.get(_words(name)[0]) in ("s", "ms", "us", "ns"):
-        return TimeName("doubtful", _UNITS[tokens[0]])
-    if len(tokens) == 1 and unit in ("s", "ms") and not names_axis:  # "Time (s)" in any language.
-        return TimeName("doubtful", unit)
+    unit = _unit_that_suggests_time(name, tokens, "" if names_axis else unit)
+    return TimeName("doubtful", unit) if unit else None
+
+
+def _unit_that_suggests_time(name: str, tokens: list[str], stated_unit: str) -> str:
+    """Return the unit of a name without a word for time, if that unit may be a clock's."""
+    words = _words(name)
+    if len(words) == 1 and _UNITS.get(words[0]) in TICKS:
+        return _UNITS[words[0]]
+    if len(tokens) == 1 and stated_unit in ("s", "ms"):  # "Time (s)" in any language.
+        return stated_unit
     if len(tokens) == 2 and tokens[1] in ("millis", "micros"):  # As sketches name their clock.
-        return TimeName("doubtful", _UNITS[tokens[1]])
-    return None
+        return _UNITS[tokens[1]]
+    return ""
 
 
 def sensor_words(name: str) -> set[str]:
@@ -150,28 +159,34 @@ def describe_column(
 ) -> Column | None:
     """Say what a column holds, or nothing if it is empty or only its name suggests a clock."""
     head = cells.iloc[:_LOOK] if len(cells) > _LOOK else cells
-    present = itertools.islice((cell for cell in head.array if pd.isna(cell) is not True), 20)
-    filled = (unicodedata.normalize("NFKC", str(cell)).strip() for cell in present)
-    if not (first := next((cell for cell in filled if not _MISSING.fullmatch(cell)), "")):
+    if not (first := _first_filled(head)):
         return None
     reading = read_name(name, stated_unit)
-    doubtful = not told and reading is not None and reading.kind != "time"
+    named_as = "time" if told or reading is None else reading.kind
     if head.dtype.kind not in "fiu" and not _NUMBER.fullmatch(first.replace("−", "-")):
-        is_clock = _CLOCK_TIME.search(first) and not _is_midnight(head)
-        holds: Any = "clock times" if is_clock else "dates"
-        return None if doubtful else Column(at, name, holds, first, head.nunique())
+        if named_as != "time":
+            return None
+        if _CLOCK_TIME.search(first) and not _is_midnight(head):
+            return Column(at, name, "clock times", first, head.nunique())
+        return Column(at, name, "dates", first, head.nunique())
     try:
         numbers = to_numbers(head, name).astype(np.float64)
     except ValueError:
-        if doubtful:
+        if named_as != "time":
             return None
         raise
     numbers = numbers[np.isfinite(numbers)]
-    is_counter = doubtful and reading is not None and reading.kind == "counter"
-    if doubtful and not (_counts(numbers) if is_counter else _runs_like_a_clock(numbers)):
-        return None
-    holds = "counts" if is_counter else "numbers"
-    return Column(at, name, holds, first, _fineness(numbers), stated_unit)
+    if named_as == "counter" and _counts(numbers):
+        return Column(at, name, "counts", first, _fineness(numbers), stated_unit)
+    if named_as == "time" or (named_as == "doubtful" and _runs_like_a_clock(numbers)):
+        return Column(at, name, "numbers", first, _fineness(numbers), stated_unit)
+    return None
+
+
+def _first_filled(cells: pd.Series) -> str:
+    present = itertools.islice((cell for cell in cells.array if pd.isna(cell) is not True), 20)
+    filled = (unicodedata.normalize("NFKC", str(cell)).strip() for cell in present)
+    return next((cell for cell in filled if not _MISSING.fullmatch(cell)), "")
 
 
 def sensor_columns(
@@ -192,9 +207,8 @@ def shared_columns(columns: list[Column], by_sensor: list[list[Column]]) -> list
     """Return the time columns that belong to no particular sensor."""
     taken = {column.at for columns in by_sensor for column in columns}
     free = [column for column in columns if column.at not in taken]
-    return [
-        column for column in free if _SENSOR_WORDS.isdisjoint(sensor_words(column.name))
-    ] or free
+    unnamed = [column for column in free if _SENSOR_WORDS.isdisjoint(sensor_words(column.name))]
+    return unnamed or free
 
 
 def holding(what: str, columns: list[Column]) -> list[Column]:
@@ -207,7 +221,7 @@ def is_before_2000(column: Column) -> bool:
     return float(column.first.replace(",", ".").replace("−", "-")) < UNIX_SECONDS[0]
 
 
-def plain_numbers(cells: pd.Series, name: str) -> NDArray[Any]:
+def plain_numbers(cells: pd.Series, name: str) -> Ticks:
     """Return a column as numbers, with NaN for anything else."""
     if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fiu":
         return cells.to_numpy()
@@ -219,8 +233,12 @@ def refuse_odd_text(columns: list[Column]) -> None:
     for column in columns:
         if column.fineness > 2:
             raise ValueError(
-                f"Column {column.name!r} starts with {column.first[:40]!r}, which is neither a "
-                "plain number nor a clock time. Correct it, or pass time=."
+                Message(
+                    f"Column {column.name!r} starts with {column.first[:40]!r}, which is neither "
+                    "a plain number nor a clock time. Correct it, or pass ",
+                    Option("time"),
+                    ".",
+                )
             )
 
 
@@ -301,21 +319,17 @@ class TableClock:
     """A row's time is ``(stamp - origin) * tick`` seconds after ``start``, if that is known."""
 
     def __init__(
-        self, columns: list[int], head: Stamps, read_on: Callable[[pd.DataFrame], NDArray[Any]]
+        self, columns: list[int], head: Stamps, read_on: Callable[[pd.DataFrame], Ticks]
     ) -> None:
-        self.columns, self.tick, self.origin, self.start = (
-            columns,
-            head.tick,
-            head.origin,
-            head.start,
-        )
+        self.columns = columns
+        self.tick, self.origin, self.start = head.tick, head.origin, head.start
         self.step = typical_step(head.values) * head.tick
         self.head = self._unread = head.values
         self._read_on = read_on
         # It is shown the rows after the head, with their stamps.
-        self.watch: Callable[[pd.DataFrame, NDArray[Any]], None] | None = None
+        self.watch: Callable[[pd.DataFrame, Ticks], None] | None = None
 
-    def read(self, chunk: pd.DataFrame) -> NDArray[Any]:
+    def read(self, chunk: pd.DataFrame) -> Ticks:
         """Return the stamps of the next rows: call it on each chunk in turn, from the first row."""
         known, self._unread = self._unread[: len(chunk)], self._unread[len(chunk) :]
         if len(known) == len(chunk):
@@ -374,26 +388,29 @@ class _Table:
     def candidates(
         self, names: Sequence[str], units: Sequence[str], axes: Sequence[Sequence[int]]
     ) -> list[Column]:
-        facts, taken = self._facts, {at for sensor in axes for at in sensor}
-        if facts.column is not None:
-            places = [int(facts.column)]
-        elif facts.candidates is not None:
-            places = list(facts.candidates)
-        else:
-            named = (at for at, name in enumerate(names) if read_name(name, units[at] or ""))
-            places = [at for at in named if at not in taken and at in self._head]
-        told = facts.column is not None
-        found = [
-            describe_column(
-                self._head[at], at, names[at] or str(at), units[at] or "", self._to_numbers, told
-            )
-            for at in places
-            if at != facts.counter
-        ]
+        facts, found = self._facts, []
+        for at in self._places(names, units, axes):
+            if at != facts.counter:
+                name, unit, told = names[at] or str(at), units[at] or "", facts.column is not None
+                found.append(
+                    describe_column(self._head[at], at, name, unit, self._to_numbers, told)
+                )
         if facts.counter is not None and facts.counter in self._head:
             at = facts.counter
             found.append(Column(at, names[at] or str(at), "counts", "", 0))
         return [column for column in found if column is not None]
+
+    def _places(
+        self, names: Sequence[str], units: Sequence[str], axes: Sequence[Sequence[int]]
+    ) -> Sequence[int]:
+        """Return where time may stand: as told, as the format has it, or by the names."""
+        if self._facts.column is not None:
+            return [int(self._facts.column)]
+        if self._facts.candidates is not None:
+            return self._facts.candidates
+        taken = set(itertools.chain(*axes))
+        named = (at for at, name in enumerate(names) if read_name(name, units[at] or ""))
+        return [at for at in named if at not in taken and at in self._head]
 
     def clock(self, columns: list[Column], shared: list[Column]) -> TableClock | None:
         """Return the finest clock among ``columns``; the shared ones may give its start."""
@@ -401,13 +418,8 @@ class _Table:
         # Of columns that are equally fine, Unix time is best, and text is slowest.
         numbers = sorted(holding("numbers", columns), key=is_before_2000)
         ticking = numbers + holding("clock times", columns)
-        counters = holding("counts", beside)
-        best = max(ticking, key=lambda column: column.fineness, default=None)
-        if self._facts.fs is not None and self._facts.column is None:
-            # A number that stands still, such as a start time, cannot time the rows.
-            best = None if best and best.holds == "numbers" and best.fineness == 1 else best
-            best = counters[0] if counters and (best is None or best.fineness == 1) else best
-        if best is None:
+        counter = next(iter(holding("counts", beside)), None)
+        if (best := self._best_of(ticking, counter)) is None:
             refuse_odd_text(holding("dates", columns))
             return None
         if best.holds != "counts" and (len(ticking) > 1 or columns != shared):
@@ -415,18 +427,25 @@ class _Table:
         if best.holds == "clock times":
             clock = self._wall_clock(best, beside, self._head, self._facts)
         else:
-            clock = self._number_clock(best)
-            unix, clock.start = clock.start, self._start(clock.start, best, beside)
-            if unix is not None and unix.tz is not None and self._facts.timezone is None:
-                self._follow_local_time(clock, holding("clock times", beside))
-        if counters and best.holds != "counts":
-            self._check_losses(counters[0], clock)
+            clock = self._number_clock(best, beside)
+        if counter and best.holds != "counts":
+            self._check_losses(counter, clock)
         return clock
 
-    def _numbers(self, column: Column, rows: pd.DataFrame) -> NDArray[Any]:
+    def _best_of(self, ticking: list[Column], counter: Column | None) -> Column | None:
+        best = max(ticking, key=lambda column: column.fineness, default=None)
+        has_rate = self._facts.fs is not None and self._facts.column is None
+        if not has_rate or (best is not None and best.fineness != 1):
+            return best
+        if counter is not None:
+            return counter
+        # A number that stands still, such as a start time, cannot time the rows.
+        return None if best is None or best.holds == "numbers" else best
+
+    def _numbers(self, column: Column, rows: pd.DataFrame) -> Ticks:
         return self._to_numbers(rows[column.at], column.name)
 
-    def _number_clock(self, column: Column) -> TableClock:
+    def _number_clock(self, column: Column, beside: list[Column]) -> TableClock:
         reader = NumberReader(
             self._numbers(column, self._head),
             column.name,
@@ -435,9 +454,13 @@ class _Table:
             read_name(column.name, column.stated_unit),
             counts=column.holds == "counts",
         )
-        return TableClock(
+        clock = TableClock(
             [column.at], reader.stamps, lambda rows: reader.read(self._numbers(column, rows))
         )
+        unix, clock.start = clock.start, self._start(clock.start, column, beside)
+        if unix is not None and unix.tz is not None and self._facts.timezone is None:
+            self._follow_local_time(clock, holding("clock times", beside))
+        return clock
 
     def _wall_clock(
         self, column: Column, beside: list[Column], head: pd.DataFrame, facts: ClockFacts
@@ -482,7 +505,7 @@ class _Table:
         at = max(running, key=lambda column: column.fineness).at
         watcher = OffsetWatcher(start, self._log)
 
-        def watch(rows: pd.DataFrame, stamps: NDArray[Any]) -> None:
+        def watch(rows: pd.DataFrame, stamps: Ticks) -> None:
             def offsets_in(some: NDArray[np.intp]) -> pd.Series:
                 elapsed = pd.to_timedelta((stamps[some] - clock.origin) * clock.tick, unit="s")
                 return offsets_shown(rows[at].iloc[some], start + elapsed)
@@ -511,8 +534,14 @@ class _Table:
         is_batched = median_step(stamps) * clock.tick > _LONGER_THAN_A_STEP * clock.step
         if steps_shown < _LONGER_THAN_A_STEP and not is_batched:
             self._log.warn(
-                f"Column {counter.name!r} shows lost samples in {lost.size} places where the time "
-                f"stamps show none. To go by the count, pass time={counter.name!r} and fs=."
+                Message(
+                    f"Column {counter.name!r} shows lost samples in {lost.size} places where the "
+                    "time stamps show none. To go by the count, pass ",
+                    Option("time", counter.name),
+                    " and ",
+                    Option("fs"),
+                    ".",
+                )
             )
 
 

@@ -6,17 +6,22 @@ import statistics
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import joblib
 import pandas as pd
+from tqdm import tqdm
 
+from .._utils.aliases import Estimator
+from .._utils.jobs import run_jobs
 from .._utils.threads import count_threads
 from ..assessment import NOT_JOINED, check_model, check_periods, needs_joining
 from ..io import (
     Entry,
+    ReaderOptions,
     as_text,
     check_options,
     find_index,
@@ -59,7 +64,9 @@ def run_assess(arguments: argparse.Namespace) -> int:
         with prefix_errors(f"Cannot make the folder {arguments.out}"):
             arguments.out.mkdir(parents=True, exist_ok=True)
     entries, outcomes = _find_entries(arguments.paths, arguments.encoding, arguments.join)
-    outcomes += _with_progress(_assess_entries(entries, settings, n_cores), len(entries))
+    is_shown = len(entries) > 1 and is_terminal()
+    with tqdm(total=len(entries), unit="file", leave=False, disable=not is_shown) as bar:
+        outcomes += _assess_entries(entries, settings, n_cores, bar)
     sections = [outcome.section for outcome in outcomes if outcome.section is not None]
     failures = {outcome.path: outcome.error for outcome in outcomes if outcome.error}
     try:
@@ -80,7 +87,9 @@ def run_assess(arguments: argparse.Namespace) -> int:
 
 def _settle(arguments: argparse.Namespace) -> Settings:
     """Check the flags, so that a mistyped one is told once, and not for each file."""
-    reading = {option: getattr(arguments, option) for option in READER_OPTIONS}
+    reading = cast(ReaderOptions, {option: getattr(arguments, option) for option in READER_OPTIONS})
+    if arguments.jobs == 0:
+        raise ValueError("--jobs must be 1 or more.")
     check_options(**reading)
     check_periods(arguments.by, arguments.daytime)
     settings = Settings(
@@ -100,7 +109,7 @@ def _settle(arguments: argparse.Namespace) -> Settings:
     return settings
 
 
-def _load_model(path: Path) -> Any:
+def _load_model(path: Path) -> Estimator:
     try:
         model = joblib.load(path)
         check_model(model)
@@ -128,19 +137,30 @@ def _find_entries(
     return entries, outcomes
 
 
-def _assess_entries(entries: list[Entry], settings: Settings, n_cores: int) -> Iterator[Outcome]:
+def _assess_entries(
+    entries: list[Entry], settings: Settings, n_cores: int, bar: tqdm
+) -> list[Outcome]:
     """Assess files in turn, each on threads; but share many brief ones among processes."""
     repeated = Counter(entry.name for entry in entries)
-    named = [(entry, entry.name if repeated[entry.name] == 1 else entry.path) for entry in entries]
+    names = [entry.name if repeated[entry.name] == 1 else entry.path for entry in entries]
+    jobs = [partial(assess_entry, *pair, settings) for pair in zip(entries, names, strict=True)]
+    outcomes: list[Outcome] = []
     seconds: list[float] = []
-    for done, (entry, name) in enumerate(named):
-        if (n_processes := min(n_cores, _processes_worth_starting(seconds, len(named) - done))) > 1:
-            jobs = (joblib.delayed(assess_entry)(*pair, settings, None) for pair in named[done:])
-            yield from joblib.Parallel(n_processes, return_as="generator")(jobs)
-            return
+    for done, job in enumerate(jobs):
+        n_processes = min(n_cores, _processes_worth_starting(seconds, len(jobs) - done))
+        if n_processes > 1:
+            return outcomes + run_jobs(jobs[done:], n_processes, partial(_counted, bar))
         started = time.perf_counter()
-        yield assess_entry(entry, name, settings, n_cores)
+        outcomes.append(job(n_jobs=n_cores))
         seconds.append(time.perf_counter() - started)
+        bar.update()
+    return outcomes
+
+
+def _counted(bar: tqdm, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
+    for outcome in outcomes:
+        bar.update()
+        yield outcome
 
 
 def _processes_worth_starting(seconds_so_far: list[float], n_files_left: int) -> int:
@@ -150,14 +170,6 @@ def _processes_worth_starting(seconds_so_far: list[float], n_files_left: int) ->
     if usual > _SECONDS_OF_A_BRIEF_FILE:
         return 0
     return math.floor(usual * n_files_left / _SECONDS_FOR_A_PROCESS)
-
-
-def _with_progress(outcomes: Iterator[Outcome], total: int) -> list[Outcome]:
-    if total < 2 or not is_terminal():
-        return list(outcomes)
-    from tqdm import tqdm
-
-    return list(tqdm(outcomes, total=total, unit="file", leave=False))
 
 
 def _print(outcomes: Sequence[Outcome], entries: Sequence[Entry]) -> None:

@@ -3,9 +3,11 @@
 import argparse
 import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeVar
 
 from .._utils.messages import Advice, Option, message_of
+
+Value = TypeVar("Value")
 
 # Each is an argument of ``read_recording``, and a flag of the same name.
 READER_OPTIONS = (
@@ -59,7 +61,7 @@ def parse_list(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")]
 
 
-def parse_units(text: str) -> Any:
+def parse_units(text: str) -> list[str] | dict[str, str]:
     """Read ``g,deg/s`` or ``acc=g,gyro=deg/s``."""
     return _list_or_dict(text, str)
 
@@ -69,7 +71,7 @@ def parse_column(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
-def parse_columns(text: str) -> Any:
+def parse_columns(text: str) -> list[str | int] | dict[str, str | int]:
     """Read ``Ch1,Ch2,Ch3``, ``1,2,3`` or ``acc_x=Ch1,...``."""
     return _list_or_dict(text, parse_column)
 
@@ -79,7 +81,7 @@ def parse_delimiter(text: str) -> str:
     return {"tab": "\t", r"\t": "\t", "space": " "}.get(text, text)
 
 
-def parse_by_sensor(text: str) -> Any:
+def parse_by_sensor(text: str) -> float | list[float] | dict[str, float]:
     """Read ``1/16384`` or ``acc=1/16384,gyro=1/131``."""
     return _list_or_dict(text, _parse_number) if "=" in text else _parse_number(text)
 
@@ -92,12 +94,12 @@ def parse_cut_points(text: str) -> str | tuple[float, ...]:
 def _parse_number(text: str) -> float:
     numerator, slash, denominator = text.partition("/")
     try:
-        return float(numerator) / (float(denominator) if slash else 1)
+        return float(numerator) / float(denominator) if slash else float(numerator)
     except (ValueError, ZeroDivisionError):
         raise argparse.ArgumentTypeError(f"{text!r} is no number, such as 0.5 or 1/64") from None
 
 
-def _list_or_dict(text: str, parse: Callable[[str], Any]) -> Any:
+def _list_or_dict(text: str, parse: Callable[[str], Value]) -> list[Value] | dict[str, Value]:
     items = parse_list(text)
     if not all("=" in item for item in items):
         return [parse(item) for item in items]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock.log import HOLES, MISSING_CELLS, PAUSES, Log, Tally
+from .._clock.log import HOLES, MISSING_CELLS, PAUSES, Fix, Log, Tally
 from .._clock.sampling_times import (
     LONGEST_SLOW_WAIT,
     Clock,
@@ -57,10 +57,11 @@ _FEWEST_PROBES = 1000
 _WIDEST_PROBE_SPACING = 127
 _FLOAT_ERROR = 1e-14
 
-_RESAMPLED = "{kind} at {measured:.5g} Hz were resampled to {rate:g} Hz by a spline."
-_RATE_CHANGES = (
+_RESAMPLED = Fix("{kind} at {measured:.5g} Hz were resampled to {rate:g} Hz by a spline.")
+_RATE_CHANGES = Fix(
     "The rate changes from {rate:g} Hz to about {later:.0f} Hz some time before {at:.6g} s. All of "
-    "it was resampled to the first rate; split the data there to keep both."
+    "it was resampled to the first rate; split the data there to keep both.",
+    warns=True,
 )
 # The rest are in steps.
 _JITTER = EVEN / 100
@@ -408,7 +409,7 @@ class Grid:
         """Return the longest step that is no hole; a slower page must not pass for the rate."""
         if self.rate is None or abs(self.rate * clock.step - 1) < _RATE_CHANGE:
             return clock.longest
-        self._tally.add(_RATE_CHANGES, warns=True, rate=self.rate, later=1 / clock.step, at=at)
+        self._tally.add(_RATE_CHANGES, rate=self.rate, later=1 / clock.step, at=at)
         return min(clock.longest, _LONGEST_STEP / self.rate)
 
     def _find_stretches(
@@ -417,8 +418,8 @@ class Grid:
         """Return the stretches without a pause or a missing cell that reach into ``body``."""
         long = np.flatnonzero(steps > longest)
         is_pause = steps[long] > LONGEST_BRIDGE
-        for text, rows in ((PAUSES, long[is_pause]), (HOLES, long[~is_pause])):
-            self._tally.add_at(text, times[rows + 1], steps[rows] - step)
+        for fix, rows in ((PAUSES, long[is_pause]), (HOLES, long[~is_pause])):
+            self._tally.add_at(fix, times[rows + 1], steps[rows] - step)
         firsts = np.append(0, long[is_pause] + 1)
         if (complete := complete_rows(values)) is not None:
             self._tally.add(MISSING_CELLS, np.count_nonzero(~complete[body]))

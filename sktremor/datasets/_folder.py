@@ -4,17 +4,22 @@ import re
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from .._clock import Log
 from .._utils.checks import abridge
+from .._utils.messages import Message
 from ..core import Annotations, Recording
 from ..io import (
     INDEX_ROLES,
+    Entry,
+    FileOptions,
+    ReaderOptions,
     check_filled,
     find_index,
     is_number,
@@ -43,7 +48,7 @@ def load_folder(
     subject: str | None = None,
     encoding: str | None = None,
     lazy: bool = False,
-    **options: Any,
+    **options: Unpack[FileOptions],
 ) -> Bunch:
     """Load the recordings that a CSV or Excel index lists.
 
@@ -100,25 +105,17 @@ def load_folder(
     path = Path(index)
     if path.is_dir():
         path = find_index(path) or path / "index.csv"
-    roles = {**INDEX_ROLES, **({"subject": [key_of(subject)]} if subject else {})}
     with prefix_errors(path):
-        table = read_spreadsheet(path, roles, ["file", "subject"], encoding)
-        table["subject"] = check_filled(table["subject"].map(plain))
-        entries = list_entries(table, path, encoding)
-        for (row, cell), entry in zip(table["file"].items(), entries, strict=True):
-            if absent := [file for file in entry.files if not file.exists()]:
-                raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {absent[0]}.")
-        for column in table.columns.difference(["file", "subject", "annotations", "units"]):
-            table[column] = typed(table[column])
+        table, entries = _read_index(path, subject, encoding)
         labels = _find_target(table, target)
     _warn_of_twins(table["subject"], path)
 
     read = leave_on_disk if lazy else read_whole
     warned: dict[str, list[str]] = {}
-    data = [
-        read(entry.files, warned=warned.setdefault(entry.path, []), **(options | entry.options))
-        for entry in entries
-    ]
+    data = []
+    for entry in entries:
+        reading: ReaderOptions = {**options, **entry.options}
+        data.append(read(entry.files, warned.setdefault(entry.path, []), **reading))
     _warn_once_each(warned)
     bunch = Bunch(
         data=RowList(data),
@@ -133,6 +130,24 @@ def load_folder(
     return bunch
 
 
+def _read_index(
+    path: Path, subject: str | None, encoding: str | None
+) -> tuple[pd.DataFrame, list[Entry]]:
+    """Return the index, with numbers where its cells are; and its entries, whose files exist."""
+    roles = dict(INDEX_ROLES)
+    if subject:
+        roles["subject"] = [key_of(subject)]
+    table = read_spreadsheet(path, roles, ["file", "subject"], encoding)
+    table["subject"] = check_filled(table["subject"].map(plain))
+    entries = list_entries(table, path, encoding)
+    for (row, cell), entry in zip(table["file"].items(), entries, strict=True):
+        if absent := [file for file in entry.files if not file.exists()]:
+            raise FileNotFoundError(f"Row {row} names {cell!r}, but there is no {absent[0]}.")
+    for column in table.columns.difference(["file", "subject", "annotations", "units"]):
+        table[column] = typed(table[column])
+    return table, entries
+
+
 def _warn_once_each(warned: dict[str, list[str]], stacklevel: int = 3) -> None:
     """Issue one warning for each kind that the files gave; a kind's figures and names may vary."""
     kinds: dict[str, dict[str, str]] = {}
@@ -140,26 +155,18 @@ def _warn_once_each(warned: dict[str, list[str]], stacklevel: int = 3) -> None:
         for text in texts:
             kinds.setdefault(_PARTICULARS.sub("", text), {}).setdefault(file, text)
     for by_file in kinds.values():
-        (file, text), *others = by_file.items()
+        (label, text), *others = by_file.items()
         if others:
-            is_alike = all(other == text for _, other in others)
             names = abridge([Path(name).name for name in by_file], 3)
-            file = f"{len(by_file)} of {len(warned)} files, {names}" + ", as in the first" * (
-                not is_alike
-            )
-        warnings.warn(f"{file}: {text}", UserWarning, stacklevel=stacklevel)
+            label = f"{len(by_file)} of {len(warned)} files, {names}"
+        if any(other != text for _, other in others):
+            label += ", as in the first"
+        warnings.warn(Message(f"{label}: ", text), UserWarning, stacklevel=stacklevel)
 
 
-def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None:
-    keys = {key_of(name): name for name in table.columns}
-    if target is None:
-        unreserved = [name for name in table.columns if name not in INDEX_ROLES]
-        named = [keys[key] for key in _TARGETS if key in keys]
-        if not named and len(unreserved) != 1:
-            return None
-        target = (named or unreserved)[0]
-    elif target not in table and (target := keys.get(key_of(target), target)) not in table:
-        raise ValueError(f"There is no column {target!r} among {abridge(list(table.columns), 12)}.")
+def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[np.generic] | None:
+    if (target := _target_column(table, target)) is None:
+        return None
     column = check_filled(table[target].mask(table[target].isin(["NA", "NaN", "nan", "?"])))
     if column.dtype.kind in "fi":
         return column.to_numpy()
@@ -170,6 +177,21 @@ def _find_target(table: pd.DataFrame, target: str | None) -> NDArray[Any] | None
     if twins := _twins(column, r"[\s.]"):
         raise ValueError(f"Column {target!r} has both {twins}. Spell each label in one way.")
     return column.to_numpy(dtype=str)
+
+
+def _target_column(table: pd.DataFrame, told: str | None) -> str | None:
+    names: dict[str, str] = {key_of(name): name for name in table.columns}
+    if told is None:
+        named = [names[key] for key in _TARGETS if key in names]
+        unreserved = [name for name in table.columns if name not in INDEX_ROLES]
+        if named:
+            return named[0]
+        return unreserved[0] if len(unreserved) == 1 else None
+    if told in table:
+        return told
+    if key_of(told) not in names:
+        raise ValueError(f"There is no column {told!r} among {abridge(list(table.columns), 12)}.")
+    return names[key_of(told)]
 
 
 def _twins(column: pd.Series, ignored: str) -> str:

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 from ..core import Recording, StoredRecording, open_blocks
-from ..io import read_blocks
+from ..io import ReaderOptions, read_blocks
 
 _END_BYTES = 2**14
 _REMEDY = "With lazy=True, files must stay as they are. Put it back, or call load_folder again."
@@ -20,7 +20,9 @@ class _Fingerprint(NamedTuple):
     digest_of_ends: bytes
 
 
-def leave_on_disk(paths: list[Path], warned: list[str], **options: Any) -> Recording:
+def leave_on_disk(
+    paths: list[Path], warned: list[str], **options: Unpack[ReaderOptions]
+) -> Recording:
     """Return a recording that reads its files each time that its samples are needed.
 
     A short one is read to its end now: its warnings go to ``warned``, and are not given again.
@@ -36,14 +38,19 @@ def leave_on_disk(paths: list[Path], warned: list[str], **options: Any) -> Recor
 
 
 def _read_unchanged(
-    paths: list[Path], known: dict[Path, _Fingerprint], **options: Any
+    paths: list[Path],
+    known: dict[Path, _Fingerprint],
+    *,
+    whole: bool = False,
+    warned: list[str] | None = None,
+    **options: Unpack[ReaderOptions],
 ) -> Iterator[Recording]:
     for file, fingerprint in known.items():
         if not file.exists():
             raise FileNotFoundError(f"{file} is gone, or out of this machine's reach. {_REMEDY}")
         if _fingerprint(file) != fingerprint:
             raise ValueError(f"{file} has changed since it was loaded. {_REMEDY}")
-    return read_blocks(paths, **options)
+    return read_blocks(paths, whole=whole, warned=warned, **options)
 
 
 def _files_of(path: Path) -> list[Path]:

@@ -12,7 +12,7 @@ from ._decoding.source import as_text
 from ._decoding.values import is_number, plain
 from ._discover import found_entries, joined_by_folder, listed_entries, merge_entries
 from ._index import Entry, find_index, list_entries, read_intervals, resolve
-from ._options import Columns, ReaderOptions, Timezone
+from ._options import Columns, FileOptions, ReaderOptions, Timezone
 from ._read import FORMAT_NAMES, Paths, check_options, read_blocks, read_recording, read_whole
 from ._sensor_choice import Chooser
 from ._spreadsheets import INDEX_ROLES, check_filled, key_of, read_spreadsheet, typed

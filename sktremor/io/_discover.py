@@ -29,7 +29,7 @@ from ._files import header_format_of, usual_parts
 from ._index import Entry, find_index, in_natural_order, list_entries
 from ._read import read_blocks
 from ._spreadsheets import ANNOTATION_ROLES, INDEX_ROLES, key_of, read_spreadsheet
-from .formats import FORMATS, OWN_SUFFIXES
+from .formats import FORMATS, OWN_SUFFIXES, Format
 
 Rows = list[list[str]]
 
@@ -72,7 +72,9 @@ def found_entries(path: Path) -> list[Entry]:
     doubtful = [
         file for file in found if file.is_file() and Source(file).suffix in _CONTAINER_SUFFIXES
     ]
-    return entries if len(doubtful) in (0, len(found)) else _without_strays(path, entries, doubtful)
+    if len(doubtful) in (0, len(found)):
+        return entries
+    return _without_strays(path, entries, doubtful)
 
 
 def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) -> list[Entry]:
@@ -144,40 +146,56 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         return
     seen.add(folder.resolve())
     entries = [entry for entry in sorted(folder.iterdir()) if not is_hidden(entry.name)]
-    files = [
-        Source(entry) for entry in entries if entry.is_file() and not _DOCUMENTS.match(entry.name)
-    ]
-    files = [
-        file for file in files if not any(format_.is_metadata(file.path) for format_ in FORMATS)
-    ]
-    described = {file.path: found for file in files if (found := header_format_of(file))}
-    brought = {other for path, format_ in described.items() for other in format_.companions(path)}
-    files = [file for file in files if file.path not in described and file.path not in brought]
+    described, files = _data_files(entries)
     tables = [file for file in files if file.suffix in TABLE_SUFFIXES]
     parts = usual_parts([table.stem for table in tables], Log())
     is_marked = bool(tables) and any(format_.marks_folder(folder) for format_ in FORMATS)
     is_one = not described and (is_marked or bool(parts))
-    is_filled = len(described) == 1 and all(
-        format_.fills_a_folder for format_ in described.values()
-    )
-    yield from [folder] if is_one or is_filled else described
+    is_filled = [format_.fills_a_folder for format_ in described.values()] == [True]
+
+    if is_one or is_filled:
+        yield folder
+    else:
+        yield from described
     yield from (file.path for file in files if file.suffix in _RECORDING_SUFFIXES)
-    for at, table in enumerate(tables):
-        rows = _first_rows(table)
-        if is_one:
-            # An app's other files, such as its barometer's, belong to the folder.
-            is_part = (
-                at in parts or not parts or any(format_.has_part(table.stem) for format_ in FORMATS)
-            )
-            if _has_axes(rows) and not is_part:
-                yield table.path
-        elif _has_axes(rows) or not _is_list(rows):
-            yield table.path
+    if is_one:
+        yield from _tables_beside(tables, parts)
+    else:
+        yield from (table.path for table in tables if _may_be_recording(table))
     for entry in entries:
         if entry.is_dir() and not (is_one and entry.name == "meta"):
             yield from _walk(entry, seen)
-        elif not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *_RECORDING_SUFFIXES):
-            yield entry  # A link to a file that is not there.
+        elif _is_broken_link(entry):
+            yield entry
+
+
+def _data_files(entries: list[Path]) -> tuple[dict[Path, Format], list[Source]]:
+    """Return the files that describe others, with their formats; and the files that are left."""
+    paths = [entry for entry in entries if entry.is_file() and not _DOCUMENTS.match(entry.name)]
+    paths = [path for path in paths if not any(format_.is_metadata(path) for format_ in FORMATS)]
+    described = {path: found for path in paths if (found := header_format_of(Source(path)))}
+    taken = set(described)
+    for path, format_ in described.items():
+        taken.update(format_.companions(path))
+    return described, [Source(path) for path in paths if path not in taken]
+
+
+def _tables_beside(tables: list[Source], parts: list[int]) -> Iterator[Path]:
+    """Yield the recordings in an app's folder that are not among its ``parts``."""
+    for at, table in enumerate(tables):
+        # An app's other files, such as its barometer's, belong to the folder.
+        is_known = any(format_.has_part(table.stem) for format_ in FORMATS)
+        if parts and at not in parts and not is_known and _has_axes(_first_rows(table)):
+            yield table.path
+
+
+def _may_be_recording(table: Source) -> bool:
+    rows = _first_rows(table)
+    return _has_axes(rows) or not _is_list(rows)
+
+
+def _is_broken_link(entry: Path) -> bool:
+    return not entry.exists() and Source(entry).suffix in (*TABLE_SUFFIXES, *_RECORDING_SUFFIXES)
 
 
 def _first_rows(source: Source) -> Rows:

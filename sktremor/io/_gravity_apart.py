@@ -88,7 +88,7 @@ def _all_rows(sensor: TableSensor) -> tuple[Floats, Floats]:
         if clock is None:
             times.append(np.zeros(len(rows)))
         else:
-            times.append((clock.read(rows) - clock.origin) * float(clock.tick))
+            times.append((clock.read(rows) - clock.origin).astype(np.float64) * clock.tick)
     return np.concatenate(times), np.hstack(values)
 
 

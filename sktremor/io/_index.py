@@ -84,9 +84,9 @@ def list_entries(table: pd.DataFrame, index: Path, encoding: str | None) -> list
     rates = typed(table["fs"]).dropna() if "fs" in table else pd.Series()
     if any(isinstance(rate, str) for rate in rates):
         raise ValueError("Column 'fs' must hold rates in Hz, as plain numbers.")
-    kinds = [name for name in table.columns if key_of(name) == "kind"]
     tables = [index.name, *table.get("annotations", ())]
     not_recordings = {resolve(folder, name) for name in tables if name}
+    kind_column = next((name for name in table.columns if key_of(name) == "kind"), None)
     entries = []
     rows: dict[Path, int] = {}
     for row, cell in check_filled(table["file"]).items():
@@ -95,18 +95,25 @@ def list_entries(table: pd.DataFrame, index: Path, encoding: str | None) -> list
             # One recording under two subjects would stand on both sides of a split.
             if (first := rows.setdefault(file.resolve(), row)) != row:
                 raise ValueError(f"Rows {first} and {row} both name {file.name!r}.")
-        options = ReaderOptions()
-        if row in rates.index:
-            options["fs"] = float(rates[row])
-        if "units" in table and (units := table["units"][row]):
-            options["units"] = re.split(r"\s*[,;+]\s*", units)
-        if encoding is not None and not any(file.suffix.lower() == ".zip" for file in files):
-            # An index from a spreadsheet is often in a code page, beside recordings in UTF-8.
-            options["encoding"] = encoding if any(map(_has_legacy_text, files)) else None
-        subject = table["subject"][row] if "subject" in table else ""
-        kind = str(table[kinds[0]][row]).lower() if kinds else ""
-        entries.append(Entry(files, options, subject, kind))
+        cells = table.loc[row]
+        options = _options_of(files, rates.get(row), cells.get("units"), encoding)
+        kind = str(cells.get(kind_column, "")).lower()
+        entries.append(Entry(files, options, cells.get("subject", ""), kind))
     return entries
+
+
+def _options_of(
+    files: list[Path], fs: float | None, units: str | None, encoding: str | None
+) -> ReaderOptions:
+    options = ReaderOptions()
+    if fs is not None:
+        options["fs"] = float(fs)
+    if units:
+        options["units"] = re.split(r"\s*[,;+]\s*", units)
+    if encoding is not None and not any(file.suffix.lower() == ".zip" for file in files):
+        # An index from a spreadsheet is often in a code page, beside recordings in UTF-8.
+        options["encoding"] = encoding if any(map(_has_legacy_text, files)) else None
+    return options
 
 
 def _files_in_cell(cell: str, folder: Path, not_recordings: set[Path]) -> list[Path]:
@@ -176,18 +183,24 @@ def _to_seconds(
 ) -> NDArray[np.float64]:
     cells = column.map(plain)
     if len(cells) and ":" in cells.iloc[0]:
-        if re.match(r"\d+:", cells.iloc[0]):
-            raise ValueError(
-                f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or a date."
-            )
-        if (origin := recording.start_time) is None:
-            raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")
-        times = pd.DatetimeIndex(TextParser(cells, None, dayfirst, Log()).parse(cells, 0))
-        if times.tz is None or origin.tz is None:
-            return LocalClock(origin, recording.notes).seconds_at(times.tz_localize(None))
-        return np.asarray((times - origin).total_seconds())
+        return _seconds_of_clock_times(cells, recording, dayfirst)
     for row, cell in cells.items():
         if is_missing(cell) or not is_number(cell) or ("," in cell and decimal != ","):
             raise ValueError(f"Row {row} has {cell!r} as its {column.name}, not a plain number.")
     seconds = np.array([float(cell.replace(",", ".")) for cell in cells])
     return seconds * TIME_UNITS.get(parse_header(header).unit, 1.0)
+
+
+def _seconds_of_clock_times(
+    cells: pd.Series, recording: Recording, dayfirst: bool | None
+) -> NDArray[np.float64]:
+    if re.match(r"\d+:", cells.iloc[0]):
+        raise ValueError(
+            f"{cells.iloc[0]!r} may be a time of day or a duration. Give seconds, or a date."
+        )
+    if (origin := recording.start_time) is None:
+        raise ValueError(f"It has clock times, but {recording.name} has none. Give seconds.")
+    times = pd.DatetimeIndex(TextParser(cells, None, dayfirst, Log()).parse(cells, 0))
+    if times.tz is None or origin.tz is None:
+        return LocalClock(origin, recording.notes).seconds_at(times.tz_localize(None))
+    return np.asarray((times - origin).total_seconds())

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict, Unpack
 
 import pandas as pd
 
@@ -15,8 +15,8 @@ Columns = Mapping[str, str | int] | Sequence[str | int] | None
 Timezone = str | datetime.tzinfo | None
 
 
-class ReaderOptions(TypedDict, total=False):
-    """The arguments of ``read_recording``, as the caller gives them."""
+class FileOptions(TypedDict, total=False):
+    """The arguments of ``read_recording`` that a spreadsheet has no use for."""
 
     fs: float | None
     units: Units
@@ -27,12 +27,17 @@ class ReaderOptions(TypedDict, total=False):
     timezone: Timezone
     dayfirst: bool | None
     part: str | None
-    encoding: str | None
     delimiter: str | None
     decimal: str | None
     format: str | None
     scale: Numbers
     offset: Numbers
+
+
+class ReaderOptions(FileOptions, total=False):
+    """The arguments of ``read_recording``, as the caller gives them."""
+
+    encoding: str | None
 
 
 class Options(NamedTuple):
@@ -73,25 +78,24 @@ class Options(NamedTuple):
             )
 
 
-def parse_options(
-    *,
-    units: Units = None,
-    sensors: str | Sequence[str] | None = None,
-    columns: Columns = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    **others: Any,
-) -> Options:
+def parse_options(**given: Unpack[ReaderOptions]) -> Options:
     """Check the arguments of ``read_recording``, and give each one form."""
-    if unknown := set(others) - set(Options._fields):
+    if unknown := given.keys() - ReaderOptions.__annotations__:
         raise TypeError(f"read_recording has no option {min(unknown)!r}.")
     options = Options(
-        units=_units_by_sensor(units),
-        sensors=_chosen_sensors(sensors),
-        columns=_columns_by_channel(columns),
-        dialect=Dialect(encoding, delimiter, decimal),
-        **others,
+        fs=given.get("fs"),
+        units=_units_by_sensor(given.get("units")),
+        sensors=_chosen_sensors(given.get("sensors")),
+        columns=_columns_by_channel(given.get("columns")),
+        time=given.get("time"),
+        time_unit=given.get("time_unit"),
+        timezone=given.get("timezone"),
+        dayfirst=given.get("dayfirst"),
+        part=given.get("part"),
+        dialect=Dialect(given.get("encoding"), given.get("delimiter"), given.get("decimal")),
+        format=given.get("format"),
+        scale=given.get("scale"),
+        offset=given.get("offset"),
     )
     options._check()
     return options
@@ -116,7 +120,9 @@ def _units_by_sensor(units: Units) -> dict[str, str]:
                 )
         units = list(units.values())
     chosen: dict[str, str] = {}
-    for unit in filter(None, [units] if isinstance(units, str) else units or ()):
+    if isinstance(units, str):
+        units = [units]
+    for unit in filter(None, units or ()):
         sensor, factor = parse_unit(unit)
         if parse_unit(chosen.setdefault(sensor, unit))[1] != factor:
             raise ValueError(f"units gives {sensor!r} both {chosen[sensor]!r} and {unit!r}.")
@@ -132,11 +138,10 @@ def _chosen_sensors(sensors: str | Sequence[str] | None) -> Sequence[str]:
     """Return the kinds and sites to keep, or nothing for all."""
     if sensors is None:
         return ()
-    keys = (
-        list(sensors)
-        if isinstance(sensors, Iterable) and not isinstance(sensors, str)
-        else [sensors]
-    )
+    if isinstance(sensors, str) or not isinstance(sensors, Iterable):
+        keys = [sensors]
+    else:
+        keys = list(sensors)
     if not keys or not all(isinstance(key, str) and key for key in keys):
         raise ValueError(f"sensors must name some of {list(SENSORS)}, or sites; got {sensors!r}.")
     return [key.replace(" ", "_") for key in keys]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ from ._decoding.errors import prefix_errors
 from ._files import read_tables
 from ._index import in_short, shown_paths
 from ._joining import join_sessions
-from ._options import Columns, Options, Timezone, parse_options
+from ._options import Columns, Options, ReaderOptions, Timezone, parse_options
 from ._sensor_choice import Choice, Chooser, choose_sensors
 from ._succession import Survey, find_sessions
 from ._table_sensors import Unread, sensors_in_table
@@ -161,9 +161,11 @@ def read_recording(
     return recording
 
 
-def read_whole(path: Paths, **given: Any) -> Recording:
+def read_whole(
+    path: Paths, warned: list[str] | None = None, **given: Unpack[ReaderOptions]
+) -> Recording:
     """Return all of ``read_blocks`` as one recording."""
-    return read_all(partial(read_blocks, path, **given))._sealed()
+    return read_all(partial(read_blocks, path, warned=warned, **given))._sealed()
 
 
 def read_blocks(
@@ -173,7 +175,7 @@ def read_blocks(
     choose: Chooser | None = None,
     warned: list[str] | None = None,
     n_jobs: int | None = None,
-    **given: Any,
+    **given: Unpack[ReaderOptions],
 ) -> Iterator[Recording]:
     """Yield the recording that ``read_recording`` returns, a block at a time.
 
@@ -277,7 +279,7 @@ def _as_recordings(
     yield named()
 
 
-def check_options(**given: Any) -> Options:
+def check_options(**given: Unpack[ReaderOptions]) -> Options:
     """Check the options of ``read_recording``, as far as that can be done without a file."""
     options = parse_options(**given)
     check_choice("format", options.format, (None, *FORMAT_NAMES))

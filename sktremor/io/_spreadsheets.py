@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from .._clock import Log
 from .._utils.checks import abridge
+from .._utils.messages import Message, Option
 from ._decoding.column_names import compact
 from ._decoding.delimited import DELIMITERS
 from ._decoding.source import LEGACY_NOTE, Source, check_file, check_width, read_text
@@ -92,9 +92,10 @@ def _readings(source: Source, encoding: str | None, log: Log | None) -> Iterator
     if text.legacy:
         # Western words have an accent here and there; other scripts come in runs.
         if re.search(r"[^\x00-\x7f]{3}|([^\x00-\x7f].){3}", text.text):
-            raise ValueError("It is not UTF-8. Pass its code page, as in encoding='cp1251'.")
+            advice = "It is not UTF-8. Pass its code page, as in "
+            raise ValueError(Message(advice, Option("encoding", "cp1251"), "."))
         if log is None:
-            warnings.warn(f"{source.path}: {LEGACY_NOTE}", UserWarning, stacklevel=4)
+            warnings.warn(Message(f"{source.path}: ", LEGACY_NOTE), UserWarning, stacklevel=4)
         else:
             log.warn(LEGACY_NOTE)
     for delimiter in DELIMITERS:
@@ -105,7 +106,7 @@ def _readings(source: Source, encoding: str | None, log: Log | None) -> Iterator
             raise ValueError(f"It is not a table ({error}).") from None
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, datetime):
         return str(cell).removesuffix(" 00:00:00")
     if isinstance(cell, float) and cell.is_integer():

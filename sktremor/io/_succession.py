@@ -107,7 +107,7 @@ class Survey:
             first, last = 0.0, (n_rows - 1) / rate
             zero, rates = np.nan, (rate,)
         else:
-            first, last = span_of((clock.head - clock.origin) * clock.tick)
+            first, last = span_of((clock.head - clock.origin).astype(np.float64) * clock.tick)
             zero = clock.origin * clock.tick
             rates = (rate, 1 / (median_step(clock.head) * clock.tick))
         if sensor.start is not None:
