@@ -115,7 +115,7 @@ def print_amplitude(results, visits):
             row = {"Detector": name, "Measure": measure}
             rows.append(row | agreement(endpoints[measure], visits))
     title = "Size against each visit's highest grade; amplitude_db needs tremor to be found"
-    print_table(title, pd.DataFrame(rows).fillna("–"))
+    print_table(title, pd.DataFrame(rows, dtype=object).fillna("–"))
 
 
 def agreement(measured, visits):
