@@ -1,5 +1,6 @@
 """Figures and the HTML report."""
 
+from ._course import plot_course
 from ._explanation import plot_explanation
 from ._results import (
     plot_calibration,
@@ -10,7 +11,13 @@ from ._results import (
 )
 from ._signals import plot_signal
 from ._spectra import plot_spectrogram, plot_spectrum
-from ._studies import plot_amplitude_by_score, plot_bland_altman, plot_heat_map, plot_importance
+from ._studies import (
+    plot_amplitude_by_score,
+    plot_bland_altman,
+    plot_heat_map,
+    plot_importance,
+    plot_treatment,
+)
 from .report import Section, examine, failed_section, write_report, write_sections
 
 __all__ = [
@@ -18,6 +25,7 @@ __all__ = [
     "plot_bland_altman",
     "plot_calibration",
     "plot_confusion_matrix",
+    "plot_course",
     "plot_explanation",
     "plot_heat_map",
     "plot_importance",
@@ -27,5 +35,6 @@ __all__ = [
     "plot_signal",
     "plot_spectrogram",
     "plot_spectrum",
+    "plot_treatment",
     "write_report",
 ]

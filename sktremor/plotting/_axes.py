@@ -1,8 +1,15 @@
 """What all figures share."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from .._utils.aliases import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which most colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, SKY, VERMILION, GREY = (
@@ -16,7 +23,7 @@ BLUE, ORANGE, GREEN, SKY, VERMILION, GREY = (
 LINE_COLOURS = (BLUE, GREEN, "#CC79A7", VERMILION, SKY, ORANGE, GREY)
 
 
-def get_axes(ax: Any, figsize: tuple[float, float], projection: str | None = None) -> Any:
+def get_axes(ax: Axes | None, figsize: tuple[float, float], projection: str | None = None) -> Axes:
     """Return ``ax``, or new axes; only those need pyplot."""
     if ax is not None:
         return ax
@@ -25,7 +32,7 @@ def get_axes(ax: Any, figsize: tuple[float, float], projection: str | None = Non
     return plt.figure(figsize=figsize, layout="constrained").add_subplot(projection=projection)
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Axes) -> None:
     """Put the legend in one row over the right end of the axes, clear of the data."""
     if count := len(ax.get_legend_handles_labels()[0]):
         ax.legend(
@@ -38,6 +45,6 @@ def legend_above(ax: Any) -> None:
         )
 
 
-def spread_sideways(positions: Any, width: float) -> Any:
+def spread_sideways(positions: Floats, width: float) -> Floats:
     """Shift points a little, the same way every time, so that equal ratings do not hide."""
     return positions + np.random.default_rng(0).uniform(-width, width, len(positions))

@@ -44,7 +44,9 @@ def quantity_of(recording: Recording) -> Quantity:
     sensor, *others = {parse_channel(name).sensor for name in recording.channels}
     if recording._scaled:
         return Quantity("Signal", "scaled")
-    return Quantity("Signal", "SI units") if others or not sensor else QUANTITIES[sensor]
+    if others or not sensor:
+        return Quantity("Signal", "SI units")
+    return QUANTITIES[sensor]
 
 
 def line_style(channels: Sequence[str], index: int) -> dict[str, str]:

@@ -1,6 +1,8 @@
 """The figure of one diagnosis."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -8,12 +10,17 @@ import pandas as pd
 from .._utils.checks import abridge
 from ._axes import BLUE, GREY, VERMILION, get_axes
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _COLUMNS = {"recording", "label", "against", "task", "limb", "family", "contribution"}
 _MOST_COVARIATES = 5
 _INCHES_PER_BAR = 0.2
 
 
-def plot_explanation(table: pd.DataFrame, *, recording: int | None = None, ax: Any = None) -> Any:
+def plot_explanation(
+    table: pd.DataFrame, *, recording: int | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw what moved one diagnosis, as bars by task, by limb and by family of measures.
 
     Each of those three groups of bars shares out the same total, that of the movement.

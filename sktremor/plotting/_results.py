@@ -1,18 +1,24 @@
 """Figures of a model's results: out-of-fold classes and scores, and a network's loss."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.calibration import CalibrationDisplay, calibration_curve
 from sklearn.metrics import ConfusionMatrixDisplay, RocCurveDisplay, auc, roc_curve
 
+from .._utils.aliases import Estimator, Floats
 from .._utils.checks import check_choice, check_positive
 from ..evaluation import Comparison, Evaluation
 from ..models import flatten_steps
 from ._axes import BLUE, GREY, LINE_COLOURS, VERMILION, get_axes, spread_sideways
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SQUARE = (4.8, 4.6)
 # The rates of false positives at which the curves of several classes are averaged.
@@ -20,11 +26,11 @@ _COMMON_RATES = np.linspace(0, 1, 1001)
 
 
 class _Curve(NamedTuple):
-    false_positives: NDArray[np.float64]
-    true_positives: NDArray[np.float64]
+    false_positives: Floats
+    true_positives: Floats
 
 
-def plot_roc(result: Evaluation | Comparison, *, ax: Any = None) -> Any:
+def plot_roc(result: Evaluation | Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw ROC curves of out-of-fold predictions.
 
     With two classes, there is the curve of all subjects together, and that of each subject
@@ -61,38 +67,26 @@ def plot_roc(result: Evaluation | Comparison, *, ax: Any = None) -> Any:
                 "A ROC curve needs two classes or more, and probabilities or decision values; "
                 f"{name or 'this model'} lacks them."
             )
-    ax, title = get_axes(ax, _SQUARE), None
+    ax = get_axes(ax, _SQUARE)
     _draw_diagonal(ax)
+    title = ""
     if isinstance(result, Comparison):
-        for (name, evaluation), colour in zip(result.items(), cycle(LINE_COLOURS)):
-            by_class = [
-                _curves(evaluation, position, "repeat") for position in _classes_to_draw(evaluation)
-            ]
-            curves = by_class[0] if len(by_class) == 1 else [_mean_curve(by_class)]
-            _draw_curves(ax, curves, f"{name}, AUC {_score_text(evaluation, 'roc_auc')}", colour)
-            title = None if len(by_class) == 1 else "Mean of each class against the rest"
-    elif len(classes := _classes_to_draw(result)) > 1:
-        for (position, name), colour in zip(classes.items(), cycle(LINE_COLOURS)):
-            if curves := _curves(result, position, "repeat"):
-                area = np.mean([auc(*curve) for curve in curves])
-                _draw_curves(ax, curves, f"{name} against the rest, AUC {area:.2f}", colour)
+        _draw_each_model(ax, result)
+        if any(len(_classes_to_draw(evaluation)) > 1 for evaluation in result.values()):
+            title = "Mean of each class against the rest"
+    elif len(_classes_to_draw(result)) > 1:
+        _draw_each_class(ax, result)
         title = f"Mean AUC {_score_text(result, 'roc_auc')}"
     else:
-        (positive,) = classes
-        subjects = _curves(result, positive, "subject")
-        for index, curve in enumerate(subjects):
-            label = None if index else f"{len(subjects)} subjects with both classes"
-            ax.plot(*curve, color=GREY, alpha=0.5, linewidth=0.8, clip_on=False, label=label)
-        label = f"pooled, AUC {_score_text(result, 'roc_auc')}"
-        _draw_curves(ax, _curves(result, positive, "repeat"), label, BLUE)
+        _draw_each_subject(ax, result)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="1 − specificity", ylabel="Sensitivity", aspect=1)
     ax.legend(loc="lower right", fontsize="small", title=title, title_fontsize="small")
     return ax
 
 
 def plot_confusion_matrix(
-    result: Evaluation, *, normalize: str | None = None, ax: Any = None
-) -> Any:
+    result: Evaluation, *, normalize: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw how often each class was taken for each other, out of fold.
 
     Parameters
@@ -125,7 +119,9 @@ def plot_confusion_matrix(
         raise ValueError("A regressor has no confusion matrix. Use plot_predicted_against_rated.")
     table = result.confusion_matrix
     cells = table.to_numpy()
+    values_format = "d"
     if normalize is not None:
+        values_format = ".0%"
         totals = cells.sum(axis={"true": 1, "pred": 0, "all": None}[normalize], keepdims=True)
         cells = cells / np.maximum(totals, 1)
     ax = get_axes(ax, _SQUARE)
@@ -133,14 +129,16 @@ def plot_confusion_matrix(
         ax=ax,
         cmap="Blues",
         colorbar=False,
-        values_format="d" if normalize is None else ".0%",
+        values_format=values_format,
         im_kw={"vmin": 0},
     )
     ax.set(xlabel="Predicted class", ylabel="True class")
     return ax
 
 
-def plot_calibration(result: Evaluation | Comparison, *, n_bins: int = 5, ax: Any = None) -> Any:
+def plot_calibration(
+    result: Evaluation | Comparison, *, n_bins: int = 5, ax: Axes | None = None
+) -> Axes:
     """Draw how often a class was true against the probability that it was given, out of fold.
 
     On the diagonal, probabilities can be taken at their word. With several classes, each has
@@ -188,7 +186,7 @@ def plot_calibration(result: Evaluation | Comparison, *, n_bins: int = 5, ax: An
     return ax
 
 
-def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
+def plot_predicted_against_rated(result: Evaluation, *, ax: Axes | None = None) -> Axes:
     """Draw out-of-fold scores against the ratings, with the line on which they would agree.
 
     Parameters
@@ -233,7 +231,7 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_loss(fitted: Any, *, ax: Any = None) -> Any:
+def plot_loss(fitted: Estimator, *, ax: Axes | None = None) -> Axes:
     """Draw a network's training and validation loss by epoch.
 
     Parameters
@@ -278,7 +276,7 @@ def plot_loss(fitted: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def _check_result(result: Any) -> Evaluation:
+def _check_result(result: object) -> Evaluation:
     """Return ``result``, if it is one model's."""
     if not isinstance(result, Evaluation):
         raise TypeError("Pass the result of evaluate, or one model's from compare: result[name].")
@@ -304,8 +302,9 @@ def _classes_to_draw(result: Evaluation) -> dict[int, str]:
     if len(names) > 2:
         return names
     is_yes_or_no = result._task != "target" and set(names.values()) == {"0", "1"}
-    named = result._task if is_yes_or_no and outcomes.positive else names[outcomes.positive]
-    return {outcomes.positive: named}
+    if is_yes_or_no and outcomes.positive:
+        return {outcomes.positive: result._task}
+    return {outcomes.positive: names[outcomes.positive]}
 
 
 def _curves(result: Evaluation, position: int, by: str) -> list[_Curve]:
@@ -326,11 +325,36 @@ def _mean_curve(by_class: list[list[_Curve]]) -> _Curve:
     return _Curve(np.append(0, _COMMON_RATES), np.append(0, np.mean(heights, axis=0)))
 
 
-def _draw_diagonal(ax: Any) -> None:
+def _draw_each_model(ax: Axes, comparison: Comparison) -> None:
+    for (name, result), colour in zip(comparison.items(), cycle(LINE_COLOURS)):
+        by_class = [_curves(result, position, "repeat") for position in _classes_to_draw(result)]
+        curves = by_class[0] if len(by_class) == 1 else [_mean_curve(by_class)]
+        _draw_curves(ax, curves, f"{name}, AUC {_score_text(result, 'roc_auc')}", colour)
+
+
+def _draw_each_class(ax: Axes, result: Evaluation) -> None:
+    for (position, name), colour in zip(_classes_to_draw(result).items(), cycle(LINE_COLOURS)):
+        if curves := _curves(result, position, "repeat"):
+            area = np.mean([auc(*curve) for curve in curves])
+            _draw_curves(ax, curves, f"{name} against the rest, AUC {area:.2f}", colour)
+
+
+def _draw_each_subject(ax: Axes, result: Evaluation) -> None:
+    """Draw the curve of each subject who has both classes, and over them that of everyone."""
+    (positive,) = _classes_to_draw(result)
+    subjects = _curves(result, positive, "subject")
+    for index, curve in enumerate(subjects):
+        label = None if index else f"{len(subjects)} subjects with both classes"
+        ax.plot(*curve, color=GREY, alpha=0.5, linewidth=0.8, clip_on=False, label=label)
+    label = f"pooled, AUC {_score_text(result, 'roc_auc')}"
+    _draw_curves(ax, _curves(result, positive, "repeat"), label, BLUE)
+
+
+def _draw_diagonal(ax: Axes) -> None:
     ax.plot([0, 1], [0, 1], color=GREY, linestyle=":", linewidth=1)
 
 
-def _draw_curves(ax: Any, curves: list[_Curve], label: str, colour: str) -> None:
+def _draw_curves(ax: Axes, curves: list[_Curve], label: str, colour: str) -> None:
     for index, curve in enumerate(curves):
         display = RocCurveDisplay(fpr=curve.false_positives, tpr=curve.true_positives)
         # Styled afterwards, because the display's own arguments differ between versions.
@@ -340,7 +364,7 @@ def _draw_curves(ax: Any, curves: list[_Curve], label: str, colour: str) -> None
 
 def _calibration_data(
     result: Evaluation | Comparison,
-) -> Iterator[tuple[str, NDArray[Any], NDArray[Any]]]:
+) -> Iterator[tuple[str, NDArray[np.bool_], Floats]]:
     """Yield each calibration curve's label, what was true, and the probabilities given."""
     for name, evaluation in _by_model(result).items():
         outcomes = evaluation._outcomes

@@ -1,16 +1,21 @@
 """A recording against time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .._utils.aliases import Floats
 from ..core import Annotations, Recording, in_memory
 from ._axes import get_axes, legend_above
 from ._channels import Channels, line_style, quantity_of, select_channels
 from ._timeline import N_COLUMNS, draw_time_axis, shade, time_span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_POINTS = 20_000
 
@@ -18,9 +23,9 @@ MOST_POINTS = 20_000
 class Envelope(NamedTuple):
     """Each channel's range in columns of time, of shape (n_channels, n_columns); NaN in a gap."""
 
-    edges: NDArray[Any]  # in seconds
-    lowest: NDArray[Any]
-    highest: NDArray[Any]
+    edges: Floats  # in seconds
+    lowest: Floats
+    highest: Floats
 
 
 def plot_signal(
@@ -28,8 +33,8 @@ def plot_signal(
     labels: Annotations | pd.DataFrame | None = None,
     *,
     channels: Channels = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw a recording against time, with rest and tremor shaded.
 
     Gaps are left blank. A long recording is drawn as the range of its samples in each of
@@ -73,7 +78,7 @@ def plot_signal(
     return ax
 
 
-def draw_samples(ax: Any, recording: Recording) -> None:
+def draw_samples(ax: Axes, recording: Recording) -> None:
     """Draw a line through every sample, broken at the gaps."""
     breaks = recording.runs[1:, 0].astype(np.intp)
     times = np.insert(recording.times, breaks, np.nan)
@@ -81,7 +86,7 @@ def draw_samples(ax: Any, recording: Recording) -> None:
         ax.plot(times, row, linewidth=0.7, **line_style(recording.channels, index))
 
 
-def draw_envelope(ax: Any, envelope: Envelope, channels: Sequence[str]) -> None:
+def draw_envelope(ax: Axes, envelope: Envelope, channels: Sequence[str]) -> None:
     """Fill each channel's range, from edge to edge of each column."""
     times = envelope.edges.repeat(2)[1:-1]
     for index, (low, high) in enumerate(zip(envelope.lowest, envelope.highest, strict=True)):
@@ -90,7 +95,7 @@ def draw_envelope(ax: Any, envelope: Envelope, channels: Sequence[str]) -> None:
 
 
 def find_envelope(
-    recording: Recording, edges: NDArray[Any], rows: Sequence[int] | None = None
+    recording: Recording, edges: Floats, rows: Sequence[int] | None = None
 ) -> Envelope:
     """Return the least and greatest sample of each channel, or of ``rows``, between edges.
 
@@ -105,7 +110,7 @@ def find_envelope(
     data = recording.data
     signals = data if rows is None else [data[row] for row in rows]
 
-    def extreme(which: np.ufunc) -> NDArray[Any]:
+    def extreme(which: np.ufunc) -> Floats:
         columns = np.full((len(signals), len(filled)), np.nan)
         columns[:, filled] = [which.reduceat(row, first_sample[:-1][filled]) for row in signals]
         return columns

@@ -1,13 +1,15 @@
 """A recording against frequency."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from .._dsp.spectra import welch_density
+from .._utils.aliases import Floats
 from .._utils.checks import check_band, check_positive
 from ..core import Annotations, Recording, Windows, in_memory
 from ..preprocessing import Windower
@@ -15,7 +17,9 @@ from ._axes import ORANGE, get_axes, legend_above
 from ._channels import Channels, line_style, quantity_of, select_channels
 from ._timeline import N_COLUMNS, draw_time_axis, shade
 
-Array = NDArray[Any]
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
 SILENCE = 1e-14  # keeps the logarithm of no power finite
 _BLOCK_VALUES = 2**19
@@ -31,8 +35,8 @@ def plot_spectrogram(
     length: float = 2.56,
     max_frequency: float = 15.0,
     colorbar: bool = True,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw power against time and frequency, with rest and tremor marked along the top.
 
     The channels' power is summed, so the picture does not depend on how the sensor sits.
@@ -79,11 +83,12 @@ def plot_spectrogram(
     for rows, density in _densities(windows, len(frequencies)):
         np.add.at(power, column[rows], density.sum(axis=1))
     count = np.bincount(column)[:, None]
+    mean_power = power / np.where(count, count, np.nan)
 
     ax = get_axes(ax, (10, 3))
     left = windows.start[0] + (windows.length - hop) / 2
     span = (left, left + len(power) * per_column * hop)
-    image = draw_power(ax, power / np.where(count, count, np.nan), span, frequencies)
+    image = draw_power(ax, mean_power, span, frequencies)
     shade(ax, labels)
     draw_time_axis(ax, recording)
     legend_above(ax)
@@ -99,8 +104,8 @@ def plot_spectrum(
     channels: Channels = None,
     length: float = 5.12,
     max_frequency: float = 15.0,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """Draw each channel's power spectral density, by Welch's method, with the tremor band.
 
     Parameters
@@ -147,12 +152,14 @@ def plot_spectrum(
     return ax
 
 
-def power_density(values: Array, fs: float) -> Array:
+def power_density(values: Floats, fs: float) -> Floats:
     """Return the power per hertz of each window along the last axis, under a Hann taper."""
     return welch_density(values, fs, segment=values.shape[-1])
 
 
-def draw_power(ax: Any, power: Array, span: tuple[float, float], frequencies: Array) -> Any:
+def draw_power(
+    ax: Axes, power: Floats, span: tuple[float, float], frequencies: Floats
+) -> AxesImage:
     """Draw densities of shape (n_columns, n_frequencies) in dB, and return the image."""
     decibels = 10 * np.log10(power + SILENCE)
     top, half_bin = np.nanmax(decibels), frequencies[1] / 2
@@ -171,7 +178,7 @@ def draw_power(ax: Any, power: Array, span: tuple[float, float], frequencies: Ar
     return image
 
 
-def draw_colorbar(ax: Any, image: Any, unit: str) -> None:
+def draw_colorbar(ax: Axes, image: AxesImage, unit: str) -> None:
     """Draw the scale as an inset, so that the axes stay aligned with a signal above them."""
     ax.figure.colorbar(image, cax=ax.inset_axes((1.01, 0, 0.015, 1)), label=f"dB re 1 ({unit})²/Hz")
 
@@ -186,7 +193,7 @@ def _cut(recording: Recording, length: float) -> tuple[Windows, float]:
     return windower.transform([recording])[0], hop
 
 
-def _frequencies(windows: Windows, max_frequency: float) -> Array:
+def _frequencies(windows: Windows, max_frequency: float) -> Floats:
     check_positive("max_frequency", max_frequency)
     every = np.fft.rfftfreq(windows._window_shape[1], 1 / windows.fs)
     if len(kept := every[every <= max_frequency]) < 2:
@@ -197,7 +204,7 @@ def _frequencies(windows: Windows, max_frequency: float) -> Array:
     return kept
 
 
-def _densities(windows: Windows, n_bins: int) -> Iterator[tuple[slice, Array]]:
+def _densities(windows: Windows, n_bins: int) -> Iterator[tuple[slice, Floats]]:
     """Yield a batch of windows at a time: its slice, and its densities in the first bins."""
     size = max(1, _BLOCK_VALUES // int(np.prod(windows._window_shape)))
     for first in range(0, len(windows), size):
