@@ -1,9 +1,8 @@
 """Hssayeni et al. 2019: a tremor score from free movement."""
 
-from typing import Any
-
 from sklearn.pipeline import Pipeline, make_pipeline
 
+from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from ..features import HssayeniFeatures
 from ..models import WindowModel, WindowRegressor
@@ -11,7 +10,7 @@ from ..preprocessing import BandpassFilter, Windower
 from ._rates import with_rate
 
 #: The paper's grid for each ``model`` of :func:`hssayeni2019`.
-HSSAYENI2019_SPACES: dict[str, dict[str, list[Any]]] = {
+HSSAYENI2019_SPACES: dict[str, dict[str, list[float]]] = {
     "xgboost": {
         "windowregressor__estimator__n_estimators": list(range(10, 200, 20)),
         "windowregressor__estimator__max_depth": [3, 5, 7, 9],
@@ -24,7 +23,7 @@ HSSAYENI2019_SPACES: dict[str, dict[str, list[Any]]] = {
 def hssayeni2019(
     model: str = "xgboost",
     *,
-    estimator: Any = None,
+    estimator: Estimator | None = None,
     fs: float | None = None,
     random_state: int | None = None,
 ) -> Pipeline:
@@ -75,7 +74,9 @@ def hssayeni2019(
     return with_rate(pipeline, fs)
 
 
-def _make_regressor(model: str, estimator: Any, random_state: int | None) -> Any:
+def _make_regressor(
+    model: str, estimator: Estimator | None, random_state: int | None
+) -> WindowModel:
     if isinstance(estimator, WindowModel):
         return estimator
     if estimator is not None and (model == "lstm" or not hasattr(estimator, "fit")):

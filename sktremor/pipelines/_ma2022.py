@@ -1,7 +1,8 @@
 """Ma et al. 2022: the severity of postural tremor."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from sklearn.base import is_regressor
@@ -20,11 +21,14 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
+from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from ..features import MaFeatures
 from ..models import HoldoutSelector, KernelDensityNB, WindowClassifier
 from ..preprocessing import WaveletDenoiser, Windower
 from ._rates import with_rate
+
+_Setting: TypeAlias = float | str | None
 
 _N_SELECTED = 6
 _N_TREES = 94
@@ -35,9 +39,9 @@ _RUSBOOST_RATE = 0.1
 _SELECTORS = ("pca", "low_variance", "mutual_information", "wrapper", "embedded")
 
 
-def _grid(**values: list[Any]) -> dict[str, list[Any]]:
+def _grid(**values: Sequence[_Setting]) -> dict[str, list[_Setting]]:
     return {
-        f"windowclassifier__estimator__classifier__{key}": choices
+        f"windowclassifier__estimator__classifier__{key}": list(choices)
         for key, choices in values.items()
     }
 
@@ -51,7 +55,7 @@ _BOOSTING = _grid(
 )
 
 #: The paper's ranges, as a grid for each named ``estimator`` of :func:`ma2022`.
-MA2022_SPACES: dict[str, dict[str, list[Any]]] = {
+MA2022_SPACES: dict[str, dict[str, list[_Setting]]] = {
     "svm": _grid(
         kernel=["rbf", "poly"], degree=[1, 2, 3], gamma=[scale**-2 for scale in _SCALES], C=_SCALES
     ),
@@ -75,9 +79,9 @@ MA2022_SPACES: dict[str, dict[str, list[Any]]] = {
 
 
 def ma2022(
-    estimator: Any = "adaboost",
+    estimator: str | Estimator = "adaboost",
     *,
-    selector: Any = None,
+    selector: str | Estimator | None = None,
     fs: float | None = None,
     random_state: int | None = None,
     balance: bool = True,
@@ -146,7 +150,7 @@ def ma2022(
     return with_rate(pipeline, fs)
 
 
-def _make_classifier(name: str, random_state: int | None) -> Any:
+def _make_classifier(name: str, random_state: int | None) -> Estimator:
     """Return a classifier with the paper's best settings on the task where it did best."""
     check_choice("estimator", name, MA2022_SPACES)
     boosting = {"n_estimators": _N_TREES, "random_state": random_state}
@@ -178,7 +182,7 @@ def _make_classifier(name: str, random_state: int | None) -> Any:
             return KernelDensityNB()
 
 
-def _make_selector(name: Any, random_state: int | None) -> Any:
+def _make_selector(name: str | None, random_state: int | None) -> Estimator | str:
     check_choice("selector", name, (None, *_SELECTORS))
     match name:
         case "pca":
@@ -198,7 +202,7 @@ def _make_selector(name: Any, random_state: int | None) -> Any:
             return "passthrough"
 
 
-def _make_xgboost(random_state: int | None) -> Any:
+def _make_xgboost(random_state: int | None) -> Estimator:
     from xgboost import XGBClassifier
 
     return XGBClassifier(random_state=random_state)

@@ -1,7 +1,5 @@
 """Parkinson's disease against controls, by frequency band (Rey-Díaz et al. 2024)."""
 
-from typing import Any
-
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from .. import models
@@ -10,7 +8,7 @@ from ..preprocessing import ChannelSelector, Resampler, Windower
 from ._rates import with_rate
 
 #: The grid of the paper's study of bands: the whole spectrum, then its thirds.
-REY_DIAZ2024_SPACES: dict[str, dict[str, list[Any]]] = {
+REY_DIAZ2024_SPACES: dict[str, dict[str, list[tuple[float, float] | None]]] = {
     "spectral_cnn": {"fftfeatures__band": [None, (0, 5.2), (5.2, 10.4), (10.4, 15.6)]}
 }
 

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 from sklearn.metrics import mean_absolute_error
@@ -80,3 +81,12 @@ def test_a_network_is_used_as_it_is():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         hssayeni2019(**arguments)
+
+
+def test_with_percentiles_the_trees_see_one_row_for_each_recording(cohort):
+    model = hssayeni2019(random_state=0).set_params(**QUICK["xgboost"])
+    windows = model[:-1].transform(cohort.data[:3])
+    model.set_params(hssayenifeatures__pool=("p10", "p25", "median", "p75", "p90"))
+    expected = [np.percentile(row.values, [10, 25, 50, 75, 90], axis=0).ravel() for row in windows]
+    assert_allclose(model[:-1].transform(cohort.data[:3]), expected, rtol=1e-5, atol=1e-7)
+    assert error_over_dummy(model, cohort.data, cohort.target) < 0.7

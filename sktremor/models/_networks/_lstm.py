@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.utils import check_random_state
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
 from ..._utils.checks import check_choice
-from ...core import Windows
+from ...core import Data, Target, Windows
 from .._alignment import TARGET, locate_windows, stack_windows
 from ._base import Network, check_count, check_dropout, make_generator
 from ._examples import Examples, WindowStore, hold_out
@@ -113,7 +113,7 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
     batch_size: int = 4
     patience: int | None = None
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         check_choice("monitor", self.monitor, ("r", "loss"))
         return {
             "n_layers": check_count("n_layers", self.n_layers),
@@ -121,7 +121,13 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
             "dropout": check_dropout("dropout", self.dropout),
         }
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Train on the recordings' sequences of features.
 
         Parameters
@@ -144,7 +150,9 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         """
         return self._fit(X, y, groups, sample_weight)
 
-    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
+    def _learn(
+        self, X: Data, y: Target, groups: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> None:
         windows = self._check_X(X, reset=True)
         if len(self.window_shape_) != 1:
             raise ValueError(
@@ -155,7 +163,9 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
         # With its first window standing for it, each recording has one group and one weight.
         firsts = [row._subset(slice(1)) for row in windows]
         each = stack_windows(firsts, scores[:, None], groups, sample_weight)
-        weights = (np.ones(len(scores)) if each.weight is None else each.weight)[:, None]
+        weights = np.ones((len(scores), 1))
+        if each.weight is not None:
+            weights = each.weight[:, None]
         rng = check_random_state(self.random_state)
         generator = make_generator(rng)
         # Splitting by high and low scores keeps a spread of them on both sides.
@@ -173,17 +183,18 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
             truth = each.targets[rows]
             return _Sequences(store, rows, targets[rows], weights[rows], shuffler, truth)
 
+        held_out = examples(held, None) if len(held) else None
         self._train(
             ScoreTrainer,
             {},
             kept_windows,
             examples(kept, generator),
-            examples(held, None) if len(held) else None,
+            held_out,
             score_mean=self._score_mean,
             score_scale=self._score_scale,
         )
 
-    def predict(self, X: Any) -> NDArray[np.float64]:
+    def predict(self, X: Data) -> NDArray[np.float64]:
         """Predict each recording's score.
 
         Parameters
@@ -201,7 +212,7 @@ class SkorchLSTMRegressor(RegressorMixin, Network):
     def _estimates(self, row: Windows) -> NDArray[np.float64]:
         return self._forward(row.values[None])[0] * self._score_scale + self._score_mean
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         windows = self._check_X(X, reset=False)
         estimates = np.concatenate([self._estimates(row) for row in windows])
         return locate_windows(windows).assign(**{TARGET: estimates})

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import torch
@@ -121,7 +120,7 @@ class SkorchCALSTMFCN(SingleTaskNetwork):
     batch_size: int = 16
     max_epochs: int = 100
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         check_choice("attention", self.attention, (True, False, np.True_, np.False_))
         filters = check_sizes("filters", self.filters)
         return {
