@@ -39,8 +39,18 @@ class BoundedStore(Generic[Value]):
         self._keys_by_source: dict[Hashable, set[Key]] = {}
         self._n_holders: dict[int, int] = {}
         self._n_calls = 0
+        self._last_refusal = -_RECENT_CALLS
         # The garbage collector may call ``forget`` while its own thread holds the lock.
         self._lock = threading.RLock()
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a value was turned away in one of the last few calls."""
+        return self._n_calls - self._last_refusal < _RECENT_CALLS
+
+    def knows(self, source: Hashable) -> bool:
+        """Tell whether anything made from this source is here."""
+        return source in self._keys_by_source
 
     def look_up(self, keys: Sequence[Key | None]) -> list[Value | None]:
         """Return each key's value, or None. This counts as one call."""
@@ -61,16 +71,13 @@ class BoundedStore(Generic[Value]):
         Memory that several values share counts once.
         """
         with self._lock:
-            if key in self._entries or _ENTRY_BYTES + sum(buffers.values()) > limit:
+            if key in self._entries:
                 return
-            while self._entries and self.n_bytes + self._cost(buffers) > limit:
-                oldest, entry = self._entries.popitem(last=False)
-                if self._n_calls - entry.last_call < _RECENT_CALLS:
-                    self._entries[oldest] = entry
-                    self._entries.move_to_end(oldest, last=False)
+            while self.n_bytes + (cost := self._cost(buffers)) > limit:
+                if cost > limit or not self._drop_oldest_if_idle():
+                    self._last_refusal = self._n_calls
                     return
-                self._release(oldest, entry)
-            self.n_bytes += self._cost(buffers)
+            self.n_bytes += cost
             for buffer in buffers:
                 self._n_holders[buffer] = self._n_holders.get(buffer, 0) + 1
             self._keys_by_source.setdefault(key[0], set()).add(key)
@@ -88,6 +95,17 @@ class BoundedStore(Generic[Value]):
             for key in self._keys_by_source.pop(source, ()):
                 if (entry := self._entries.pop(key, None)) is not None:
                     self._release(key, entry)
+
+    def _drop_oldest_if_idle(self) -> bool:
+        if not self._entries:
+            return False
+        key, entry = self._entries.popitem(last=False)
+        if self._n_calls - entry.last_call < _RECENT_CALLS:
+            self._entries[key] = entry
+            self._entries.move_to_end(key, last=False)
+            return False
+        self._release(key, entry)
+        return True
 
     def _cost(self, buffers: Mapping[int, int]) -> int:
         new = [size for buffer, size in buffers.items() if buffer not in self._n_holders]

@@ -10,7 +10,6 @@ Three rules keep a result from going stale:
 - Checks and warnings run on every call. Only the arithmetic is skipped.
 """
 
-import hashlib
 import itertools
 import math
 import os
@@ -22,6 +21,7 @@ from contextvars import ContextVar
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 
@@ -83,7 +83,9 @@ def cached(
     for index, made in compute(missing) if missing else ():
         results[index] = made
         lineage = lineages[index]
-        if lineage is not None and (sealed := _sealed_result(made)) is not None:
+        if lineage is None or _has_no_prospect(store, lineage):
+            continue
+        if (sealed := _sealed_result(made)) is not None:
             store.offer(lineage[:2], sealed, _buffers_of(sealed), limit)
             results[index] = _with_lineage(sealed, lineage)
     return cast(list[Result], results)
@@ -179,7 +181,7 @@ def _lineage_by_content(row: Frozen) -> _Lineage | None:
         return None
     row._store(**{name: seal(array) for name, array in arrays.items() if not _is_mapped(array)})
     arrays = _arrays_of(row)
-    digest = hashlib.sha256()
+    digest = xxhash.xxh3_128()  # SHA-256 would take twice as long as a fold's classifier
     for array in arrays.values():
         digest.update(np.ascontiguousarray(array).data)
     layouts = {
@@ -204,18 +206,26 @@ def _is_mapped(array: NDArray[np.generic]) -> bool:
     return isinstance(owner, np.memmap)
 
 
+def _has_no_prospect(store: BoundedStore[Frozen], lineage: _Lineage) -> bool:
+    """Tell whether a result has no room, nor its features: sealing it would be a waste."""
+    return store.is_full and FEATURES.is_full and not FEATURES.knows(lineage.source)
+
+
 def _sealed_result(result: object) -> Frozen | None:
     """Return a result with its arrays sealed, or None if it must not be kept."""
     if not isinstance(result, Frozen):
         return None
-    fresh = {name: array for name, array in _arrays_of(result).items() if not is_sealed(array)}
-    for array in fresh.values():
+    sealed = {}
+    for name, array in _arrays_of(result).items():
+        if is_sealed(array):
+            continue
         if array.nbytes > LARGEST_COPY_BYTES or _is_mapped(array):
             return None
         # numpy has warned of values that are not finite, and must do so again next time.
-        if not np.isfinite(array).all():
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
             return None
-    return result._replace(**{name: seal(array) for name, array in fresh.items()})
+        sealed[name] = seal(array)
+    return result._replace(**sealed)
 
 
 def _with_lineage(result: Frozen, lineage: _Lineage | None) -> Frozen:

@@ -71,8 +71,8 @@ SIGNAL_STEPS = [
 @pytest.fixture(autouse=True)
 def empty_stores(monkeypatch):
     monkeypatch.delenv(LIMIT, raising=False)
-    _cache.SIGNALS.shrink_to(0)
-    _cache.FEATURES.shrink_to(0)
+    _cache.SIGNALS._clear()
+    _cache.FEATURES._clear()
 
 
 @pytest.fixture
@@ -418,7 +418,7 @@ def test_rows_that_do_not_all_fit_keep_their_places_until_others_are_wanted(monk
     monkeypatch.setenv(LIMIT, "0.5")
     old, new = noise(20), noise(20, seed=1)
     for X in (old, new):
-        for _ in range(20):
+        for _ in range(40):
             computed.clear()
             spectra(pool=None).transform(X)
         assert 0 < sum(computed) <= 10 * 14

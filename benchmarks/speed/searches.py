@@ -1,0 +1,127 @@
+"""scikit-learn's own search over a pipeline, against the same on features computed once."""
+
+import os
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+from joblib import parallel_config
+from joblib.externals.loky import get_reusable_executor
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from timing import scaled, show
+
+from sktremor import BandpassFilter, HssayeniFeatures, Recording, WindowClassifier, Windower
+from sktremor.datasets import make_cohort
+
+RUNS = 3
+
+
+@contextmanager
+def cache_of(megabytes):
+    """Set the limit for this process, and for the workers that start meanwhile."""
+    before = os.environ.get("SKTREMOR_CACHE_MB", "")
+    os.environ["SKTREMOR_CACHE_MB"] = str(megabytes)
+    try:
+        yield
+    finally:
+        os.environ["SKTREMOR_CACHE_MB"] = before
+
+
+def make_people():
+    count = max(4, scaled(27))
+    return make_cohort(
+        count, n_sessions=1, duration=280, fs=100, diagnoses=("PD", "HC"), random_state=0
+    )
+
+
+def unseen(recordings, gain):
+    """Return recordings that no process has met, so that each run starts with nothing known."""
+    return [Recording(gain * row.data, row.fs, row.channels) for row in recordings]
+
+
+def front(pool="mean"):
+    return make_pipeline(BandpassFilter(0.5, 15), Windower(5.0), HssayeniFeatures(pool=pool))
+
+
+def classifier():
+    return make_pipeline(StandardScaler(), LogisticRegression())
+
+
+def run_search(model, X, people, n_jobs=None):
+    (name,) = (name for name in model.get_params() if name.endswith("__C"))
+    search = GridSearchCV(model, {name: [0.01, 0.1, 1, 10]}, cv=LeaveOneGroupOut(), n_jobs=n_jobs)
+    return search.fit(X, people.target, groups=people.groups).cv_results_["mean_test_score"]
+
+
+def against_features(title, features, final, people, wrap=list):
+    seconds = np.empty((2, RUNS))
+    for run in range(RUNS):
+        X = wrap(unseen(people.data, 1))
+        with cache_of(0):
+            start = time.process_time()
+            expected = run_search(make_pipeline(*final), features.fit_transform(X), people)
+        with cache_of(512):
+            middle = time.process_time()
+            scores = run_search(make_pipeline(*features, *final), X, people)
+        seconds[:, run] = time.process_time() - middle, middle - start
+        if not np.array_equal(scores, expected):
+            raise SystemExit("The two searches give different scores.")
+    peer = "computing the features once, and searching on them"
+    show(title, seconds[0], peer, seconds[1], at_most=1.5, note="CPU time; the same scores")
+
+
+def search():
+    people = make_people()
+    front().transform(people.data[:1])  # loads the compiled kernels
+    title = f"GridSearchCV, four values of C, leaving out each of {len(people.data)} people"
+    against_features(title, front(), classifier(), people)
+    against_features("The same on windows", front(None), [WindowClassifier(classifier())], people)
+    joined = make_column_transformer((front(), "recording"), remainder="passthrough")
+    against_features(
+        "The same with a DataFrame's column",
+        make_pipeline(joined),
+        classifier(),
+        people,
+        lambda X: pd.DataFrame({"recording": X, "age": np.linspace(50, 80, len(X))}),
+    )
+
+
+def timed_searches(people, n_jobs):
+    """Return the seconds of several searches, after one that starts the workers."""
+    model, seconds = make_pipeline(*front(), *classifier()), []
+    for run in range(RUNS + 1):
+        X = unseen(people.data, 1 + run / 1000)
+        start = time.perf_counter()
+        run_search(model, X, people, n_jobs)
+        seconds.append(time.perf_counter() - start)
+    return np.array(seconds[1:])
+
+
+def on_processes(people):
+    try:
+        return timed_searches(people, 2)
+    finally:
+        get_reusable_executor().shutdown()
+
+
+def on_dask(people):
+    from dask.distributed import Client
+
+    cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with Client(**cluster, dashboard_address=None), parallel_config("dask"):
+        return timed_searches(people, 2)
+
+
+def workers():
+    people = make_people()
+    for name, run_on, target in (("n_jobs=2", on_processes, 5), ("Dask", on_dask, 1)):
+        with cache_of(512):
+            ours = run_on(people)
+        with cache_of(0):
+            theirs = run_on(people)
+        show(f"The stock search with {name}", ours, "with no cache", theirs, faster=target)
