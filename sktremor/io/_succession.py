@@ -6,8 +6,8 @@ again has several sessions, which must be of one person, with the same sensors a
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -41,11 +41,11 @@ ONE_BY_ONE = "Read them one by one"
 
 @dataclass
 class File:
-    """What the first page of a listed file shows."""
+    """What the first rows of a listed file show."""
 
     path: Path
     start: pd.Timestamp | None
-    # When its first page begins and ends, in seconds that compare between files; or NaN.
+    # When those rows begin and end, in seconds that compare between files; or NaN.
     begin: float
     end: float
     # For each sensor, the rate by the mean step and by the median: losses lower only the first.
@@ -55,7 +55,7 @@ class File:
     delay: float = 0.0
 
     def overlap(self, other: "File") -> float:
-        """Return the seconds that the two first pages share, or minus those between them."""
+        """Return the seconds that the two files' first rows share, or minus those between them."""
         return min(self.end, other.end) - max(self.begin, other.begin)
 
 
@@ -81,7 +81,7 @@ class Survey:
 
     def see(self, format_: Format, table: Table, options: Options) -> list[Header]:
         """Take in a table, and return the sensors that it has."""
-        sensors = self._interpret(format_, table, options)
+        sensors = self._glance(format_, table, options) or self._interpret(format_, table, options)
         if not table.columns:
             return []
         path = self._path_of(table)
@@ -93,6 +93,17 @@ class Survey:
                 self._sum_up(sensor, options)
             self.sensors = []
         return [sensor.header for sensor in sensors]
+
+    def _glance(self, format_: Format, table: Table, options: Options) -> list[TableSensor]:
+        """Return the sensors by one chunk, if only a ``File`` is kept and that chunk will do."""
+        if not self.files or not table.columns:
+            return []
+        begun = replace(table, read=lambda positions: islice(table.read(positions), 1))
+        try:
+            sensors = self._interpret(format_, begun, options)
+        except ValueError:  # Later rows may show which number of a date is the day.
+            return []
+        return [] if any(sensor.rows.taken_as_empty for sensor in sensors) else sensors
 
     def _path_of(self, table: Table) -> Path:
         assert table.source is not None
@@ -227,7 +238,7 @@ def _check_owners(files: Sequence[File]) -> None:
 
 
 def _check_sensors(sessions: Sequence[Session]) -> None:
-    """Raise now for what the first pages show, rather than when a late file is reached."""
+    """Raise now for what the first rows show, rather than when a late file is reached."""
     first_with: dict[Header, File] = {}
     usual = _inertial_sensors(sessions[0])
     for session in sessions:

@@ -16,6 +16,7 @@ from sktremor._samples import blocks
 from sktremor.cli import main
 from sktremor.datasets import load_folder
 from sktremor.io import read_blocks
+from sktremor.io._decoding import delimited
 from sktremor.io._table_sensors import Rows
 
 G = 9.80665
@@ -124,6 +125,16 @@ def test_a_file_may_begin_among_the_rows_of_one_stamp(save):
     table = wrist()
     table["time"] = table["time"].dt.floor("s")
     assert_same(read_recording(save(table[:1520], table[1520:])), read_recording(*save(table)))
+
+
+def test_what_only_a_files_later_rows_show(save, monkeypatch):
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 2**17)
+    days = [wrist(f"2024-06-0{day} 23:59:10", gyro=True, seed=day) for day in (1, 3, 5, 7)]
+    days[2]["time"] = days[2]["time"].dt.strftime("%d/%m/%Y %X.%f")
+    days[3].iloc[:2500, 3:6] = np.nan
+    with pytest.warns(UserWarning, match="50 s were dropped"):
+        joined = read_recording(save(*days))
+    assert joined.runs[:, 1].tolist() == [0, 172_800, 345_600, 518_450]
 
 
 def test_one_stray_stamp_does_not_hide_the_later_files(save):
