@@ -2,18 +2,34 @@
 
 Nobody rated these windows. Not everyone with PD has tremor, and some healthy people do,
 so the share flagged in each group is a proxy for sensitivity and false alarms.
+
+The rules' weights were chosen by trial on these same people, by that proxy. ``--only weights``
+measures it again with each weight halved and doubled, to show what the choice rests on.
 """
+
+from itertools import product
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from _common import parse_arguments, print_table, with_interval
 
 from sktremor import ChannelSelector, predict_windows
+from sktremor.assessment import _rest_rules
 from sktremor.datasets import load_pads
 from sktremor.pipelines import rest_tremor
 
 FALSE_ALARMS = 0.036
 SENSORS = {"gyroscope": "gyro", "accelerometer": "acc", "both": ["acc", "gyro"]}
+WEIGHTS = (
+    "_NARROW_WEIGHT",
+    "_SIZE_WEIGHT",
+    "_LOG_SIZE_CAP",
+    "_JOLT_WEIGHT",
+    "_EDGE_PENALTY",
+    "_ALONE_PENALTY",
+    "_BIAS",
+)
 
 
 def share_flagged(windows, rng):
@@ -61,6 +77,31 @@ def detector_table(folder):
     return pd.DataFrame(rows).T.fillna("")
 
 
+def weights_table(folder):
+    """The accelerometer's flags at rest, as the rules stand and with one weight changed."""
+    pads = load_pads(folder / "pads", rows="task", tasks="rest", diagnoses=["HC", "PD"])
+    X = ChannelSelector("acc").transform(pads.data)
+
+    def measure(name):
+        windows = predict_windows(rest_tremor(), X).join(pads.metadata, on="recording")
+        flagged = 100 * windows.groupby("diagnosis")["tremor"].mean()
+        at_equal = at_equal_false_alarms(windows)
+        return {"": name, "Healthy": flagged["HC"], "PD": flagged["PD"], "PD at 3.6%": at_equal}
+
+    rows = [measure("As chosen")]
+    for name, factor in product(WEIGHTS, (0.5, 2)):
+        weight = getattr(_rest_rules, name)
+        if isinstance(weight, dict):
+            changed = {sensor: factor * value for sensor, value in weight.items()}
+        else:
+            changed = factor * weight
+        with mock.patch.object(_rest_rules, name, changed):
+            rows.append(measure(f"{name} × {factor}"))
+    return rows
+
+
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__)
-    print_table("Windows flagged as rest tremor, %", detector_table(arguments.data_folder))
+    tables = {"detectors": detector_table, "weights": weights_table}
+    arguments = parse_arguments(__doc__, parts=tables)
+    for part in arguments.only:
+        print_table("Windows flagged as rest tremor, %", tables[part](arguments.data_folder))

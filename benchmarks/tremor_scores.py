@@ -38,6 +38,7 @@ LONGEST_BACKGROUND_HOURS = 5
 # A wrist's rating is slope × ln(mean magnitude in 3–12 Hz, in g) + intercept.
 VAN_DER_LINDEN = {"rest": (0.631, 3.321), "postural": (0.761, 3.812)}
 SCORES = ["updrs_3_17", "updrs_3_18"]
+ENDPOINTS = ["level_db", "mean_power_db", "amplitude_db", "constancy_pct"]
 TREATMENTS = ("dbs", "medication")
 N_RESAMPLES = 1000
 
@@ -338,6 +339,81 @@ def night(folder):
     }
     print_table("One real day and night", [figures])
 
+    # Each person's brushing, evening and morning: in one go, and with 40 s to rinse.
+    people, rows = daily_life(folder)[0]["wisdm"], []
+    for person, labels in zip(people.data, people.annotations, strict=True):
+        during = labels.label("teeth", person.times, person.times + 1 / person.fs) == 1
+        brushing = signal.resample_poly(person.data[:3, during], 5, 2, axis=1, padtype="line")
+        for rinse in (0, 40):
+            day = np.array(recording.data[:3])
+            for second, go in product((25_200, 70_200), (0, 1)):
+                first = 50 * (second + go * (60 + rinse))
+                day[:, first : first + 3000] = brushing[:, 3000 * go : 3000 * (go + 1)]
+            hours = assess(Recording(day, 50), by="hour")["updrs_3_17"]
+            rows.append(assess(Recording(day, 50)).assign(rinse=rinse, hours=(hours > 0).sum()))
+    print_table(
+        "That day, with each person's brushing",
+        [
+            {
+                "Rinse, s": rinse,
+                "Above 0": count(days["updrs_3_17"] > 0),
+                "With an hour above 0": count(days["hours"] > 0),
+                "Largest rise of mean_power_db": days["mean_power_db"].max() - found.mean_power_db,
+            }
+            for rinse, days in pd.concat(rows).groupby("rinse")
+        ],
+    )
+
+
+def visits(folder):
+    """Yield two visits of each person, the second also with half the size or half the time.
+
+    The visits are the halves of a person's daily life, with one donor's tremor in 11% of rest.
+    """
+    rest_tests, tests = find_donors(folder)
+    about, rng = daily_life(folder)[2], np.random.default_rng(0)
+    for background, person in zip(worn_backgrounds(folder), about.itertuples(), strict=True):
+        suitable = tests[tests["any"] & (tests["second_half"] == person.second_half)]
+        chosen = suitable.index[suitable["donor"] == rng.choice(suitable["donor"].unique())]
+        sizes = 10 ** rng.uniform(-1, 0) * np.array([0.7, 1.4])
+        times, middle = background.times, background.n_samples // 2
+        first, second = (part_of(background, times, half) for half in np.s_[:middle, middle:])
+        for visit, (half, size, share) in {
+            "first": (first, 1, 0.11),
+            "second": (second, 1, 0.11),
+            "half the size": (second, 0.5, 0.11),
+            "half the time": (second, 1, 0.055),
+        }.items():
+            mixed = add_tremor(
+                [half],
+                [rest_tests[source] for source in chosen],
+                int(rng.integers(2**31)),
+                share=share,
+                displacement_cm=tuple(size * sizes),
+            )
+            yield assess(mixed.data).assign(subject=person.subject, visit=visit)
+
+
+def effect_size(table):
+    return table["fall"].mean() / table["fall"].std(ddof=1)
+
+
+def endpoints(folder):
+    table = pd.concat(visits(folder))
+    table = table.groupby("subject").filter(lambda person: person["updrs_3_17"].notna().all())
+    rows = []
+    for name in ENDPOINTS:
+        values = table.pivot(index="subject", columns="visit", values=name).dropna()
+        figures = {"": name, "People": len(values)}
+        for visit in ("half the size", "half the time"):
+            falls = (values["first"] - values[visit]).rename("fall").reset_index()
+            figures[f"Fall, {visit}"] = falls["fall"].mean()
+            figures[f"Effect size, {visit}"] = bootstrap(falls, effect_size)
+        both = values[["first", "second"]].stack().rename(name).reset_index()
+        (study,) = reliability_study(both[[name]], both["visit"], both["subject"]).itertuples()
+        rows.append(figures | {"ICC": with_interval(study.icc, study.low, study.high, 2)})
+    print_table("Endpoints for a trial: the mean fall over its standard deviation", rows)
+
 
 def wrists_of(folder, tasks):
     """Each wrist's segments as one recording with gaps, and a table of their people."""
@@ -457,17 +533,19 @@ def rated(folder):
     table["fingertip"] = assess(hands.data, cut_points="fingertip")["updrs_3_17"]
     columns = {}
     for site, idle in table.query("hand == 'idle'").groupby("site"):
-        known = idle[["subject", "rating", "level_db", "plain", "updrs_3_17", "fingertip"]].dropna()
-        visits = idle.groupby(["subject", "side"]).filter(lambda hand: len(hand) == 2)
+        known = idle[["subject", "rating", *ENDPOINTS[:2], "plain", "updrs_3_17", "fingertip"]]
+        known = known.dropna()
+        twice = idle.groupby(["subject", "side"]).filter(lambda hand: len(hand) == 2)
         (study,) = reliability_study(
-            visits[["level_db"]],
-            visits["visit"],
-            visits["subject"].astype(str) + visits["side"],
+            twice[["level_db"]],
+            twice["visit"],
+            twice["subject"].astype(str) + twice["side"],
             sessions=["test", "retest"],
         ).itertuples()
         columns[site] = {
             "Recordings scored": f"{len(known)} of {len(idle)}",
             "Spearman, level_db": bootstrap(known, spearman("level_db")),
+            "Spearman, mean_power_db": bootstrap(known, spearman("mean_power_db")),
             "Spearman, plain median RMS": bootstrap(known, spearman("plain")),
             "Quadratic kappa, wrist cut points": bootstrap(known, kappa("updrs_3_17")),
             "Quadratic kappa, fingertip cut points": bootstrap(known, kappa("fingertip")),
@@ -560,8 +638,9 @@ def others(folder):
     print_table("UNM, seated", rows)
 
 
-TABLES = (daily, added, night, pads_rest, pads_windows, pads_action, pads_formula, rated, treated)
-PARTS = {table.__name__: table for table in (*TABLES, others)}
+AT_HOME = (daily, added, night, endpoints)
+IN_CLINICS = (pads_rest, pads_windows, pads_action, pads_formula, rated, treated, others)
+PARTS = {table.__name__: table for table in (*AT_HOME, *IN_CLINICS)}
 
 if __name__ == "__main__":
     arguments = parse_arguments(__doc__, parts=PARTS)

@@ -57,8 +57,9 @@ from ._model import (
     judge_windows,
     kind_of,
 )
+from ._notes import find_warnings
 from ._periods import DAYS_NEEDED, By, check_periods
-from ._tables import failed_row, find_warnings, join_rows, tabulate
+from ._tables import failed_row, join_rows, tabulate
 
 # What ``assess`` takes, and one recording of it whose files are not read yet.
 Sources: TypeAlias = Data | Row | Paths | Iterable[Row | Paths]

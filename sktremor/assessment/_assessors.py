@@ -8,18 +8,22 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dsp.spectra import Spectra
+from .._utils.aliases import Estimator
 from .._utils.checks import check_band, check_choice, check_positive
+from .._utils.messages import Message
 from .._utils.steps import flatten_steps
 from ..core import (
+    Data,
     Recording,
     RowsWithSpectra,
     Step,
+    Target,
     Windows,
     as_rows,
     as_signal_windows,
@@ -97,6 +101,12 @@ def _release_that_saved(state: dict[str, Any]) -> str:
     return "0.2" if "min_seconds" in state else "0.1"
 
 
+def _warn_of_faults(table: WindowTable, windows: list[Windows]) -> None:
+    for index, messages in describe_faults(table).items():
+        for message in messages:
+            warnings.warn(Message(f"{describe(index, windows[index])}: ", message), stacklevel=4)
+
+
 class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turns each recording's windows of signal into a row of endpoints.
 
@@ -110,12 +120,12 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     fs: float | None
     n_jobs: int | None
     # Assessors that were saved without these parameters take these values.
-    cut_points: Any = "wrist"
+    cut_points: str | Sequence[float] = "wrist"
     min_constancy: float = 10.0
     min_seconds: float = 8.0
     _n_columns: int | None = None  # of transform, in one that was saved with fewer
 
-    def transform(self, X: Any) -> pd.DataFrame:
+    def transform(self, X: Data) -> pd.DataFrame:
         """Compute each recording's endpoints.
 
         Parameters
@@ -144,7 +154,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         names = self.get_feature_names_out()
         return pd.DataFrame({name: endpoints[name] for name in names}, index=row_index(X))
 
-    def predict(self, X: Any) -> NDArray[np.float64]:
+    def predict(self, X: Data) -> NDArray[np.float64]:
         """Return amplitude and constancy.
 
         Parameters
@@ -159,7 +169,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         return self.transform(X)[["amplitude_db", "constancy_pct"]].to_numpy()
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
         """Return the names of the columns of ``transform``.
 
         Parameters
@@ -186,9 +196,8 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             kind = state.get("kind", "rest")
             # Steps that were fitted after this one, and saved with it, expect the columns it gave.
             state.setdefault("_n_columns", columns_of(kind).index(_FIRST_COLUMN_ADDED[release]))
-            state = {
-                name: getattr(self, name) for name in self._get_param_names() if name not in state
-            } | state
+            for name in set(self._get_param_names()) - set(state):
+                state[name] = getattr(self, name)
             if change := _CHANGES.get((release, kind)):
                 message = f"This {type(self).__name__} was saved by an earlier release. {change}"
                 warnings.warn(f"{message} {_EXACT_WAY_BACK}", stacklevel=2)
@@ -215,7 +224,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Return two sets of columns: decisions and sizes, and temporary ones for ``_mark``."""
         raise NotImplementedError
 
-    def _take_windows(self, X: Any, *, reset: bool) -> list[Windows]:
+    def _take_windows(self, X: Data, *, reset: bool) -> list[Windows]:
         self._check_params()
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=reset)
@@ -223,12 +232,12 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             self.__dict__.pop("_n_columns", None)
         return as_signal_windows(rows, self.fs)
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         return self._judge_windows(X, probabilities=True).to_frame()
 
     def _judge_windows(
         self,
-        X: Any,
+        X: Data,
         *,
         probabilities: bool = False,
         warn: bool = True,
@@ -241,31 +250,34 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         check_is_fitted(self)
         windows = self._take_windows(X, reset=False)
         self._check_windows(windows)
+        columns, sign_names = self._describe_all(windows, probabilities)
+        clocks = [Clock(row.start_time) for row in windows]
+        for index, recording in enumerate(recordings):
+            clocks[index] = Clock(windows[index].start_time, recording.notes)
+        table = WindowTable(columns, np.array([row.length for row in windows]), clocks)
+        self._mark(table)
+        for name in sign_names:
+            del table.columns[name]
+        if warn:
+            _warn_of_faults(table, windows)
+        return table
+
+    def _describe_all(
+        self, windows: list[Windows], probabilities: bool
+    ) -> tuple[Columns, set[str]]:
+        """Return the columns of ``_describe`` for all windows, and the temporary ones' names."""
         sign_names: set[str] = set()
 
         def describe_batch(rows: list[Windows]) -> Columns:
             found, signs = self._describe(rows)
             sign_names.update(signs)
-            kept = (name for name in found if probabilities or "_probability" not in name)
-            return {name: found[name] for name in kept} | signs
+            if not probabilities:
+                found = {name: found[name] for name in found if "_probability" not in name}
+            return found | signs
 
         measure = partial(describe_in_batches, describe=describe_batch)
         frame = map_pieces(measure, windows, self._context_seconds(), self.n_jobs)
-        columns = {name: frame[name].to_numpy() for name in frame.columns}
-        del frame  # so that each column is freed once it is replaced
-        lengths = np.array([row.length for row in windows])
-        clocks = [Clock(row.start_time) for row in windows]
-        for index, recording in enumerate(recordings):
-            clocks[index] = Clock(windows[index].start_time, recording.notes)
-        table = WindowTable(columns, lengths, clocks)
-        self._mark(table)
-        for name in sign_names:
-            del table.columns[name]
-        if warn:
-            for index, messages in describe_faults(table).items():
-                for message in messages:
-                    warnings.warn(f"{describe(index, windows[index])}: {message}", stacklevel=3)
-        return table
+        return {name: frame[name].to_numpy() for name in frame.columns}, sign_names
 
     def _find_unworn_and_asleep(self, table: WindowTable) -> tuple[Mask, Mask]:
         return mark_sleep_and_wear(table, self.unworn_after, may_sleep=False)
@@ -278,13 +290,17 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         fault = find_faults(table, unworn)
         worn = ~unworn & (fault & int(Fault.STUCK | Fault.DEAD) == 0)
         columns |= {"worn": worn, "fault": fault, "asleep": asleep & worn}
-        voluntary = find_voluntary(table) if "doubtful" in columns else np.zeros_like(worn)
-        columns["voluntary"] = voluntary
+        # Only the rules, and only when nobody watched, look for rhythms that are made on purpose.
+        columns["voluntary"] = np.zeros_like(worn)
+        if "doubtful" in columns:
+            columns["voluntary"] = find_voluntary(table)
         for task in ("rest", "tremor"):
-            columns[task] &= worn & ~asleep & ~voluntary
-            if (chance := columns.get(f"{task}_probability")) is not None and voluntary.any():
-                columns[f"{task}_probability"] = np.where(voluntary, 1 - chance, chance)
-        if (dead_gyroscope := fault & int(Fault.DEAD_GYROSCOPE) != 0).any():
+            columns[task] &= worn & ~asleep & ~table["voluntary"]
+            if f"{task}_probability" in columns:
+                chance = table[f"{task}_probability"]
+                columns[f"{task}_probability"] = np.where(table["voluntary"], 1 - chance, chance)
+        dead_gyroscope = fault & int(Fault.DEAD_GYROSCOPE) != 0
+        if dead_gyroscope.any():
             columns["rotation_deg"] = np.where(dead_gyroscope, np.nan, table["rotation_deg"])
 
     def __sklearn_tags__(self) -> Tags:
@@ -376,7 +392,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
 
     def __init__(
         self,
-        detector: Any = None,
+        detector: Estimator | None = None,
         *,
         band: tuple[float, float] = (3.5, 7.5),
         supervised: bool = False,
@@ -399,7 +415,7 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         self.n_jobs = n_jobs
         self.keep_sleep = keep_sleep
 
-    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+    def fit(self, X: Data, y: Target | None = None, groups: ArrayLike | None = None) -> Self:
         """Train the detector, if it needs training.
 
         Parameters
@@ -422,12 +438,12 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         self.detector_ = fit_with_groups(clone(self._given_detector()), windows, y, groups)
         return self
 
-    def _given_detector(self) -> Any:
+    def _given_detector(self) -> Estimator:
         if self.detector is None:
             return SpectralTremorDetector(band=self.band, n_jobs=self.n_jobs)
         return self.detector
 
-    def _active_detector(self) -> Any:
+    def _active_detector(self) -> Estimator:
         return self.detector_ if get_tags(self).requires_fit else self._given_detector()
 
     def _rules(self) -> SpectralTremorDetector | None:
@@ -576,7 +592,7 @@ class ActionTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignor
         self.fs = fs
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: Target | None = None) -> Self:
         """Check the input. There is nothing to learn.
 
         Parameters

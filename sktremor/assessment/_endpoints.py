@@ -1,13 +1,17 @@
 """From a table of windows to clinical endpoints, and to the grades of the MDS-UPDRS."""
 
+from collections.abc import Sequence
+from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._utils.aliases import Floats, Positions
+from .._utils.messages import Advice, Message, Option
 from ._faults import UNSCORED
-from ._observations import Array, Columns, Mask
+from ._observations import Array, Columns, Keys, Mask
 from ._rest_rules import LONGEST_TASK_SECONDS, SHORTEST_TASK_SECONDS
 from ._window_table import WindowTable
 
@@ -58,7 +62,9 @@ class Grading(NamedTuple):
     min_seconds: float
 
 
-def check_grading(cut_points: Any, min_constancy: Any, min_seconds: Any) -> Grading:
+def check_grading(
+    cut_points: str | Sequence[float], min_constancy: float, min_seconds: float
+) -> Grading:
     """Return these parameters as a ``Grading``, or raise."""
     if not (isinstance(min_constancy, Real) and 0 <= float(min_constancy) <= 100):
         raise ValueError(f"min_constancy is a percentage, from 0 to 100; got {min_constancy!r}.")
@@ -67,7 +73,7 @@ def check_grading(cut_points: Any, min_constancy: Any, min_seconds: Any) -> Grad
     return Grading(_check_cut_points(cut_points), float(min_constancy), float(min_seconds))
 
 
-def _check_cut_points(cut_points: Any) -> tuple[float, ...]:
+def _check_cut_points(cut_points: str | Sequence[float]) -> tuple[float, ...]:
     try:
         given = CUT_POINTS_CM[cut_points] if isinstance(cut_points, str) else cut_points
         points = tuple(float(point) for point in given)
@@ -75,8 +81,13 @@ def _check_cut_points(cut_points: Any) -> tuple[float, ...]:
         points = ()
     if len(points) != len(_GRADE_SHARES) - 1 or not (points[0] >= 0 and all(np.diff(points) > 0)):
         raise ValueError(
-            "cut_points must be 'wrist', 'fingertip', or the four rising displacements in cm at "
-            f"which the grades 1 to 4 begin, as in (0.02, 0.1, 0.3, 1); got {cut_points!r}."
+            Message(
+                Advice("cut_points", "--cut-points"),
+                " must be 'wrist', 'fingertip', or the four rising displacements in cm at "
+                "which the grades 1 to 4 begin, as in ",
+                Option("cut_points", (0.02, 0.1, 0.3, 1)),
+                f"; got {cut_points!r}.",
+            )
         )
     return points
 
@@ -95,13 +106,13 @@ def constancy_score(constancy_pct: ArrayLike) -> NDArray[np.float64]:
 
 
 class _Groups:
-    """Some windows, grouped by a key from 0 to ``n_keys - 1``. Values are of those windows."""
+    """The chosen windows, grouped by a key from 0 to ``n_keys - 1``. Values are of those alone."""
 
-    def __init__(self, keys: NDArray[Any], n_keys: int) -> None:
-        self.keys, self.n_keys = keys, n_keys
-        self.count = np.bincount(keys, minlength=n_keys)
+    def __init__(self, keys: Keys, n_keys: int, chosen: Mask) -> None:
+        self.keys, self.n_keys, self.chosen = keys[chosen], n_keys, chosen
+        self.count = np.bincount(self.keys, minlength=n_keys)
 
-    def total(self, values: NDArray[Any]) -> Array:
+    def total(self, values: Floats | Mask) -> Array:
         return np.bincount(self.keys, values, minlength=self.n_keys).astype(np.float64)
 
     def span(self, times: Array) -> Array:
@@ -109,14 +120,14 @@ class _Groups:
         steps = np.diff(times, prepend=0.0) % _DAY_SECONDS
         return self.total(steps * (np.diff(self.keys, prepend=-1) == 0))
 
-    def nth_largest(self, values: NDArray[Any], n: NDArray[np.intp]) -> Array:
+    def nth_largest(self, values: Floats, n: Positions) -> Array:
         """Return each key's value that has ``n`` larger ones, or NaN if it has no values."""
         ordered, filled = values[np.lexsort((values, self.keys))], self.count > 0
         result = np.full(self.n_keys, np.nan)
         result[filled] = ordered[(np.cumsum(self.count) - 1 - n)[filled]]
         return result
 
-    def quantiles(self, values: NDArray[Any], *levels: float) -> Array:
+    def quantiles(self, values: Floats, *levels: float) -> Array:
         """Return (n_levels, n_keys), interpolated as by ``numpy.quantile``."""
         ordered, filled = values[np.lexsort((values, self.keys))], self.count > 0
         first = (np.cumsum(self.count) - self.count)[filled]
@@ -130,67 +141,68 @@ class _Groups:
         return result
 
 
-def summarize(
-    table: WindowTable, keys: NDArray[Any], n_keys: int, kind: str, grading: Grading
-) -> Columns:
+def summarize(table: WindowTable, keys: Keys, n_keys: int, kind: str, grading: Grading) -> Columns:
     """Return the endpoints of each key from 0 to ``n_keys - 1``; a key of -1 is left out.
 
     Beside ``columns_of(kind)``, there are three that explain a score: ``needed_seconds`` of rest,
     whether there was ``enough`` of it, and the ``hidden_seconds`` of visible tremor that scored 0.
     """
-    counted = keys >= 0
-
-    def seconds_of(chosen: Mask) -> Array:
-        chosen = chosen & counted
-        return np.bincount(keys[chosen], table["seconds"][chosen], n_keys).astype(np.float64)
-
-    is_rest = table["rest"] & counted
+    seconds_of = partial(table.seconds_by, keys, n_keys)
+    is_rest = table["rest"] & (keys >= 0)
     is_tremor = is_rest & table["tremor"]
-    rest, tremor = _Groups(keys[is_rest], n_keys), _Groups(keys[is_tremor], n_keys)
-    n_rest = np.where(rest.count > 0, rest.count, np.nan)
-    p75, median, p90 = tremor.quantiles(table["amplitude_db"][is_tremor], 0.75, 0.5, 0.9)
-    measures = {
-        "constancy_pct": 100 * tremor.count / n_rest,
-        "amplitude_db": p75,
-        "amplitude_median_db": median,
-        "amplitude_p90_db": p90,
-        "frequency_hz": tremor.quantiles(table["frequency_hz"][is_tremor], 0.5)[0],
-        "displacement_cm": tremor.quantiles(table.displacement_cm(is_tremor), 0.75)[0],
-        "rotation_deg": tremor.quantiles(table["rotation_deg"][is_tremor], 0.75)[0],
-        "level_db": rest.total(table["level_db"][is_rest]) / n_rest,
-        "mean_power_db": 10 * np.log10(rest.total(_capped_power(table, is_rest, rest)) / n_rest),
-    }
-    sound = seconds_of(is_rest & (table["fault"] & int(UNSCORED) != 0)) == 0
-    row = {name: np.where(sound, values, np.nan) for name, values in measures.items()} | {
+    rest, tremor = _Groups(keys, n_keys, is_rest), _Groups(keys, n_keys, is_tremor)
+    row = {
         "valid_hours": seconds_of(table["worn"]) / 3600,
         "rest_seconds": seconds_of(is_rest),
         "tremor_seconds": seconds_of(is_tremor),
         "sleep_hours": seconds_of(table["asleep"]) / 3600,
     }
+    is_sound = seconds_of(is_rest & (table["fault"] & int(UNSCORED) != 0)) == 0
+    for name, values in _measure(table, rest, tremor).items():
+        row[name] = np.where(is_sound, values, np.nan)
 
-    waking_hours = row["valid_hours"] - row["sleep_hours"]
-    for_its_length = _LONG_ROW_REST_SECONDS * np.minimum(waking_hours, 1)
-    needed = np.maximum(grading.min_seconds, for_its_length * (grading.min_seconds > 0))
-    enough = (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= needed)
-    row |= {"needed_seconds": needed, "enough": enough}
-    n_scored = np.where(sound & enough, rest.count, np.nan)
-    size_cm, seconds = table.size_cm(is_tremor), table["seconds"][is_tremor]
-    is_large = np.zeros_like(is_tremor)
-    is_large[is_tremor] = size_cm >= grading.cut_points_cm[_LARGE_GRADE - 1]
-    recurs = _large_tremor_recurs(table, keys, n_keys, is_large) & (kind == "rest")
-    return row | _grade(row, n_scored, tremor, size_cm, seconds, recurs, kind, grading)
+    row["needed_seconds"] = _rest_needed(row["valid_hours"] - row["sleep_hours"], grading)
+    row["enough"] = (rest.count >= MIN_WINDOWS) & (row["rest_seconds"] >= row["needed_seconds"])
+    n_scored = np.where(is_sound & row["enough"], rest.count, np.nan)
+    exempt = np.zeros(n_keys, dtype=bool)
+    if kind == "rest":
+        exempt = _large_tremor_recurs(table, keys, tremor, grading)
+    return row | _grade(table, row, n_scored, tremor, exempt, kind, grading)
 
 
-def _capped_power(table: WindowTable, is_rest: Mask, rest: _Groups) -> Array:
+def _measure(table: WindowTable, rest: _Groups, tremor: _Groups) -> Columns:
+    """Return the tremor's share of rest, its size and its frequency."""
+    n_rest = np.where(rest.count > 0, rest.count, np.nan)
+    p75, median, p90 = tremor.quantiles(table["amplitude_db"][tremor.chosen], 0.75, 0.5, 0.9)
+    return {
+        "constancy_pct": 100 * tremor.count / n_rest,
+        "amplitude_db": p75,
+        "amplitude_median_db": median,
+        "amplitude_p90_db": p90,
+        "frequency_hz": tremor.quantiles(table["frequency_hz"][tremor.chosen], 0.5)[0],
+        "displacement_cm": tremor.quantiles(table.displacement_cm(tremor.chosen), 0.75)[0],
+        "rotation_deg": tremor.quantiles(table["rotation_deg"][tremor.chosen], 0.75)[0],
+        "level_db": rest.total(table["level_db"][rest.chosen]) / n_rest,
+        "mean_power_db": 10 * np.log10(rest.total(_capped_power(table, rest)) / n_rest),
+    }
+
+
+def _rest_needed(waking_hours: Array, grading: Grading) -> Array:
+    if grading.min_seconds == 0:
+        return np.zeros_like(waking_hours)
+    return np.maximum(grading.min_seconds, _LONG_ROW_REST_SECONDS * np.minimum(waking_hours, 1))
+
+
+def _capped_power(table: WindowTable, rest: _Groups) -> Array:
     """Return the power of each window of rest, so that one task cannot swamp a day's mean.
 
     Rest is cut into slots of five minutes, of which a task touches two at most. In a row that
     spans over an hour, the two loudest of each 12 hours are capped at the peak of the next.
     """
-    start, level = table["start"][is_rest], table["level_db"][is_rest].astype(np.float64)
+    start, level = table["start"][rest.chosen], table["level_db"][rest.chosen].astype(np.float64)
     begins_slot = np.diff(start // LONGEST_TASK_SECONDS, prepend=np.nan) != 0
-    first = np.flatnonzero(begins_slot | (np.diff(rest.keys, prepend=-1) != 0))
-    slots = _Groups(rest.keys[first], rest.n_keys)
+    begins_slot |= np.diff(rest.keys, prepend=-1) != 0
+    slots, first = _Groups(rest.keys, rest.n_keys, begins_slot), np.flatnonzero(begins_slot)
     hours = slots.span(start[first]) / 3600
     n_capped = 2 * np.ceil(hours / _HOURS_PER_TASK).astype(np.intp) * (hours > 1)
     cap = slots.nth_largest(
@@ -199,14 +211,16 @@ def _capped_power(table: WindowTable, is_rest: Mask, rest: _Groups) -> Array:
     return 10 ** (np.minimum(level, cap[rest.keys]) / 10)
 
 
-def _large_tremor_recurs(table: WindowTable, keys: NDArray[Any], n_keys: int, large: Mask) -> Mask:
-    """Tell which keys have a minute a day of ``large`` windows, more than a few tasks could give.
+def _large_tremor_recurs(table: WindowTable, keys: Keys, tremor: _Groups, grading: Grading) -> Mask:
+    """Tell which keys have a minute a day of large tremor, more than a few tasks could give.
 
     An episode has pauses under five minutes. Unless it holds more tremor than a task could last,
     it counts 15 s at most for each five minutes that it spans. So brushing counts 15 s in any
     number of goes, and tremor that joins two episodes never lowers their count.
     """
-    key, start = keys[large], table["start"][large]
+    large = tremor.chosen.copy()
+    large[large] = table.size_cm(large) >= grading.cut_points_cm[_LARGE_GRADE - 1]
+    key, start, n_keys = keys[large], table["start"][large], tremor.n_keys
     pause = np.diff(start, prepend=-np.inf)
     first = np.flatnonzero((pause > LONGEST_TASK_SECONDS) | (np.diff(key, prepend=-1) != 0))
     duration = np.maximum.reduceat(start, first) - start[first]
@@ -214,26 +228,26 @@ def _large_tremor_recurs(table: WindowTable, keys: NDArray[Any], n_keys: int, la
     seconds = np.add.reduceat(table["seconds"][large], first)
     seconds = np.where(seconds < LONGEST_TASK_SECONDS, np.minimum(seconds, most), seconds)
     worn = table["worn"] & (keys >= 0)
-    days = _Groups(keys[worn], n_keys).span(table["start"][worn]) / _DAY_SECONDS
+    days = _Groups(keys, n_keys, worn).span(table["start"][worn]) / _DAY_SECONDS
     return np.bincount(key[first], seconds, n_keys) >= _LARGE_SECONDS * np.maximum(1, days)
 
 
 def _grade(
+    table: WindowTable,
     row: Columns,
     n_rest: Array,
     tremor: _Groups,
-    size_cm: Array,
-    seconds: Array,
-    recurs: Mask,
+    exempt: Mask,
     kind: str,
     grading: Grading,
 ) -> Columns:
     """Return the scores, and the share of rest at each grade.
 
-    ``n_rest`` counts each row's windows of rest, and is NaN where there can be no score.
-    ``size_cm`` and ``seconds`` are those of the windows in ``tremor``.
+    ``n_rest`` counts each row's windows of rest, and is NaN where there can be no score. Rows
+    that are ``exempt`` score however rare their tremor is.
     """
     cut_points, scored = grading.cut_points_cm, ~np.isnan(n_rest)
+    size_cm, seconds = table.size_cm(tremor.chosen), table["seconds"][tremor.chosen]
     grade = amplitude_score(size_cm, cut_points)
     n_visible = tremor.total(grade > 0)
     frequent = (
@@ -241,7 +255,7 @@ def _grade(
         & (100 * n_visible / n_rest >= grading.min_constancy)
         & (tremor.quantiles(size_cm, 0.75)[0] >= cut_points[0])
     )
-    scores_above_0 = frequent | recurs
+    scores_above_0 = frequent | exempt
 
     scores = (
         np.maximum(1, amplitude_score(row["displacement_cm"], cut_points)),
@@ -256,4 +270,5 @@ def _grade(
     for name, count in zip(_GRADE_SHARES, counts, strict=True):
         graded[name] = np.where(has_accelerometer, 100 * count / n_rest, np.nan)
     hidden = scored & ~scores_above_0 & (n_visible >= MIN_WINDOWS)
-    return graded | {"hidden_seconds": hidden * tremor.total(seconds * (grade > 0))}
+    graded["hidden_seconds"] = np.where(hidden, tremor.total(seconds * (grade > 0)), 0.0)
+    return graded

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
 from .._samples.channels import GRAVITY
+from .._utils.messages import Kind, Message, Option
 from ._observations import TOP_HZ, Columns, Mask, Observations
 from ._window_table import WindowTable
 
@@ -26,23 +27,29 @@ class Fault(IntFlag):
 # A recording with any of these gets no scores.
 UNSCORED = Fault.DEAD | Fault.IN_G | Fault.GRAVITY | Fault.TOO_FAST
 
-MESSAGES = {
+MESSAGES: dict[Fault, str] = {
     Fault.STUCK: "The sensor was stuck at one value for part of the time, which is left out.",
     Fault.DEAD: (
         "The sensor is dead or stuck: its values do not change for most of the time, so there "
         "are no scores. Check the device and its export."
     ),
-    Fault.IN_G: (
+    Fault.IN_G: Message(
         "Gravity measures about 1, so the data look to be in g, but were taken as m/s². "
-        "Amplitudes would be 20 dB too low, so nothing is measured: pass units='g'."
+        "Amplitudes would be 20 dB too low, so nothing is measured: pass ",
+        Option("units", "g"),
+        ".",
+        kind=Kind.WRONG_SCALE,
     ),
-    Fault.GRAVITY: (
+    Fault.GRAVITY: Message(
         "Gravity measures neither 9.8 m/s² nor 0, so the accelerometer is wrongly scaled, and "
-        "there are no scores. Check its calibration and its units."
+        "there are no scores. Check its calibration and its units.",
+        kind=Kind.WRONG_SCALE,
     ),
-    Fault.TOO_FAST: (
+    Fault.TOO_FAST: Message(
         "The gyroscope turns faster than an arm can, so it is wrongly scaled, and there are no "
-        "scores. If it is in degrees, pass units='deg/s'."
+        "scores. If it is in degrees, pass ",
+        Option("units", "deg/s"),
+        ".",
     ),
     Fault.DEAD_GYROSCOPE: (
         "The gyroscope is dead or stuck: its values do not change. Only the accelerometer counts."
@@ -138,6 +145,11 @@ def describe_faults(table: WindowTable) -> dict[int, list[str]]:
         index: [message for fault, message in MESSAGES.items() if int(found[index]) & fault]
         for index in np.flatnonzero(found).tolist()
     }
+
+
+def find_off_the_wrist(table: WindowTable) -> Mask:
+    """Tell which windows of a finished table are not ``worn``, though the sensor worked."""
+    return ~table["worn"] & (table["fault"] & int(Fault.STUCK | Fault.DEAD) == 0)
 
 
 def _find_stuck(table: WindowTable, unworn: Mask) -> Mask:

@@ -118,4 +118,4 @@ def judge_windows(
     with one_pass():
         for step in steps:
             rows = step.transform(rows)
-    return assessor._judge_windows(rows, warn=False)
+    return assessor._judge_windows(rows, warn=False, recordings=recordings)

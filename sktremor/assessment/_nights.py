@@ -123,7 +123,7 @@ def _sum_into_epochs(
 
 
 def _holds_its_angle(epochs: _Epochs) -> Mask:
-    """Tell in which epochs the rolling median of the angle's change is under its day's threshold."""
+    """Tell in which epochs the angle's median change is under its day's threshold."""
     change = np.abs(np.diff(epochs.angle, prepend=np.nan))
     by_time = pd.Series(change, pd.to_timedelta(epochs.time, unit="s"))
     median = by_time.rolling(pd.Timedelta(seconds=_MEDIAN_SECONDS), center=True).median()

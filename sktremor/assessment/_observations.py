@@ -4,9 +4,9 @@ That is one spectrum for each sensor, the size of the tremor band, and a few fac
 accelerometer's unfiltered samples. Sizes are RMS, in m/s² or rad/s.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,9 @@ from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks
 from .._samples.channels import likeliest_site, parse_channel
 from .._samples.limits import LOWEST_RATE
+from .._utils.aliases import Floats
 from .._utils.checks import abridge
+from .._utils.messages import Advice, Message
 from ..core import (
     KEPT_PER_SECOND,
     Recording,
@@ -29,7 +31,9 @@ from ..core import (
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-Columns = dict[str, NDArray[Any]]
+Keys = NDArray[np.integer]  # the group, or the row of a table, that each window belongs to
+Columns = dict[str, NDArray[Any]]  # each of its own type
+_Row = TypeVar("_Row", Recording, Windows)
 
 # A window's neighbours start within this many seconds of it.
 CONTEXT_SECONDS = 5.2
@@ -76,11 +80,13 @@ def inertial_sensors(channels: tuple[str, ...]) -> dict[str, slice | list[int]]:
             "Name them as in Recording(data, fs, channels=['acc_x', ..., 'gyro_z'])."
         )
     if len(sites := sorted({parts[i].location for i in inertial})) > 1:
-        raise ValueError(
-            f"it has several body sites, {abridge(sites)}, and tremor is measured at one. "
-            f"Pass sensors={likeliest_site(sites)!r} for a file, or choose it first with "
-            f"ChannelSelector({likeliest_site(sites)!r})."
+        site = likeliest_site(sites)
+        remedy = Advice(
+            f"Pass sensors={site!r} for a file, or choose it first with ChannelSelector({site!r}).",
+            f"Pass --channels {site}.",
         )
+        fact = f"it has several body sites, {abridge(sites)}, and tremor is measured at one. "
+        raise ValueError(Message(fact, remedy))
     if any(parts[i].axis == "norm" for i in inertial):
         raise ValueError(
             "a vector magnitude doubles a tremor's frequency and changes its amplitude. "
@@ -89,7 +95,8 @@ def inertial_sensors(channels: tuple[str, ...]) -> dict[str, slice | list[int]]:
     sensors: dict[str, slice | list[int]] = {}
     for sensor in dict.fromkeys(parts[i].sensor for i in inertial):
         rows = [i for i in inertial if parts[i].sensor == sensor]
-        sensors[sensor] = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+        are_adjacent = rows[-1] - rows[0] < len(rows)
+        sensors[sensor] = slice(rows[0], rows[-1] + 1) if are_adjacent else rows
     return sensors
 
 
@@ -111,9 +118,9 @@ def check_measurable(row: Recording | Windows) -> None:
         )
 
 
-def one_of_each_sort(rows: Sequence[Any]) -> list[tuple[int, Any]]:
+def one_of_each_sort(rows: Sequence[_Row]) -> list[tuple[int, _Row]]:
     """Return (position, row) for one row of each set of channels, rate, window and scaling."""
-    firsts: dict[Any, tuple[int, Any]] = {}
+    firsts: dict[Hashable, tuple[int, _Row]] = {}
     for index, row in enumerate(rows):
         length = row.length if isinstance(row, Windows) else None
         sort = (row.channels, row.fs, length, row._scaled, row._scale_in_doubt)
@@ -210,7 +217,7 @@ def describe_in_batches(
 
 def _batches_of_alike(rows: Sequence[Windows]) -> Iterator[list[int]]:
     """Yield the positions of rows with the same channels, rate, window and unfiltered samples."""
-    groups: dict[Any, list[int]] = {}
+    groups: dict[Hashable, list[int]] = {}
     for index, row in enumerate(rows):
         kept = row._unfiltered
         history = row.pass_band[0] > 0 if kept is None else (kept.channels, kept.fs)
@@ -267,18 +274,15 @@ def _describe_unfiltered(rows: Sequence[Windows]) -> RawSummary:
     return RawSummary(*facts.T)
 
 
-def _kept_samples(rows: Sequence[Any], channels: list[int]) -> tuple[Mask, NDArray[Any]]:
+def _kept_samples(rows: Sequence[Windows], channels: list[int]) -> tuple[Mask, Floats]:
     """Return which windows have kept samples, and those, as (n_samples, n_axes, n_windows)."""
-    kept, length = [row._unfiltered for row in rows], rows[0].length
-    # Complex numbers sort by their real part first, so one search serves all the recordings.
-    position = np.arange(len(rows))
-    times = position.repeat([len(part.times) for part in kept]) + 1j * np.concatenate(
-        [part.times for part in kept]
-    )
-    starts = position.repeat([len(row) for row in rows]) + 1j * np.concatenate(
-        [row.start for row in rows]
-    )
-    first, stop = (np.searchsorted(times, starts + 1j * (edge - 1e-6)) for edge in (0, length))
+    kept = [row._unfiltered for row in rows if row._unfiltered is not None]
+    length, spans, n_before = rows[0].length, [], 0
+    edges = np.array([[0], [length]]) - 1e-6
+    for row, part in zip(rows, kept, strict=True):
+        spans.append(n_before + part.times.searchsorted(row.start + edges))
+        n_before += len(part.times)
+    first, stop = np.concatenate(spans, axis=1)
     n_samples = int(length * kept[0].fs)
     # Rounding can leave a window one sample short, and then its last one repeats.
     covered = stop - first >= n_samples - 1
@@ -287,7 +291,7 @@ def _kept_samples(rows: Sequence[Any], channels: list[int]) -> tuple[Mask, NDArr
     return covered, np.stack([samples[channel][places] for channel in channels], axis=1)
 
 
-def _describe_samples(samples: NDArray[Any]) -> Array:
+def _describe_samples(samples: Floats) -> Array:
     """Turn (n_samples, n_axes, n_windows) into a row of ``RawSummary`` for each window."""
     samples = samples.astype(np.float64, order="C")
     mean = samples.mean(axis=0)
@@ -358,7 +362,7 @@ def size_columns(sizes: Sizes, level: Array | None) -> Columns:
     return {name: values.astype(np.float32) for name, values in columns.items()}
 
 
-def displacement_cm(amplitude_db: NDArray[Any], frequency_hz: NDArray[Any]) -> NDArray[Any]:
+def displacement_cm(amplitude_db: Floats, frequency_hz: Floats) -> Floats:
     """Return the peak-to-peak displacement of a sine with this acceleration and frequency."""
     rms = _REFERENCE_ACCELERATION * 10 ** (amplitude_db / 20)
     return 100 * float(_PEAK_TO_PEAK_PER_RMS) * rms / (2 * np.pi * frequency_hz) ** 2

@@ -4,7 +4,7 @@ Each rule gives a margin for every window, which is positive where the rule hold
 in m/s² or rad/s. The manual's page on rest tremor lists the rules in the same order.
 """
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,16 @@ from .._dsp.neighbours import Neighbours
 from .._dsp.peaks import refine_peaks, running_sum, summit_near
 from .._samples.limits import REST_LIMITS, STIR
 from .._utils.checks import check_band, check_positive
-from ..core import Windows, as_rows, as_signal_windows, check_table_width, map_pieces, naming_row
+from ..core import (
+    Data,
+    Target,
+    Windows,
+    as_rows,
+    as_signal_windows,
+    check_table_width,
+    map_pieces,
+    naming_row,
+)
 from ._observations import (
     CONTEXT_SECONDS,
     PEAK_HALF_WIDTH_HZ,
@@ -141,7 +150,7 @@ class SpectralTremorDetector(BaseEstimator):
         self.fs = fs
         self.n_jobs = n_jobs
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: Target | None = None) -> Self:
         """Check the input. There is nothing to learn.
 
         Parameters
@@ -161,7 +170,7 @@ class SpectralTremorDetector(BaseEstimator):
         check_table_width(self, X, rows, reset=True)
         return self
 
-    def predict(self, X: Any) -> NDArray[np.int64]:
+    def predict(self, X: Data) -> NDArray[np.int64]:
         """Say whether each recording is mostly rest, and mostly rest tremor.
 
         Parameters
@@ -177,7 +186,7 @@ class SpectralTremorDetector(BaseEstimator):
         shares = self._window_table(X).groupby("recording")[["rest", "tremor"]].mean()
         return (shares.to_numpy() > 0.5).astype(np.int64)
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         rows = as_rows(X)
         check_table_width(self, X, rows, reset=False)
         windows = as_signal_windows(rows, self.fs)
@@ -212,13 +221,11 @@ class SpectralTremorDetector(BaseEstimator):
         """Judge each sensor. All must be at rest, and any may show the rhythm."""
         limits = {"acc": self.max_acc, "gyro": self.max_gyro}
         needed = self.threshold + _SECOND_SENSOR_PENALTY * (len(seen.sensors) - 1)
-        rest, rhythm, leak_needed, like_brushing = zip(
-            *(
-                _judge_sensor(sensor, seen.neighbours, self.band, limits[name], needed)
-                for name, sensor in seen.sensors.items()
-            ),
-            strict=True,
-        )
+        by_sensor = [
+            _judge_sensor(sensor, seen.neighbours, self.band, limits[name], needed)
+            for name, sensor in seen.sensors.items()
+        ]
+        rest, rhythm, leak_needed, like_brushing = zip(*by_sensor, strict=True)
         return Margins(
             np.min(rest, axis=0),
             np.max(rhythm, axis=0),
@@ -332,7 +339,8 @@ def _follow_peak(sensor: SensorSpectra, neighbours: Neighbours, band: tuple[floa
     whole_power = sensor.power[:, 1 : whole.stop]
     share = np.minimum(peak_power / (whole_power.sum(axis=1, keepdims=True) + TINY), 1)
     # Short windows have fewer bins, so that mere noise puts a larger share in a peak.
-    if (noise_share := (2 * half_width + 1) / whole_power.shape[1]) > _USUAL_NOISE_SHARE:
+    noise_share = (2 * half_width + 1) / whole_power.shape[1]
+    if noise_share > _USUAL_NOISE_SHARE:
         share = share / (share + _odds(noise_share) / _odds(_USUAL_NOISE_SHARE) * (1 - share))
 
     typical_share = neighbours.mean(share)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._observations import Array, Columns, Mask, displacement_cm
+from .._utils.aliases import Floats
+from ._observations import Array, Columns, Keys, Mask, displacement_cm
 from ._periods import Clock
 
 _MEASURES = ("amplitude_db", "frequency_hz", "displacement_cm", "rotation_deg")
@@ -75,34 +76,46 @@ class WindowTable:
         totals = np.bincount(self["recording"][chosen], self["seconds"][chosen], len(self.lengths))
         return totals.astype(np.float64)
 
-    def displacement_cm(self, chosen: Mask) -> NDArray[Any]:
+    def seconds_by(self, keys: Keys, n_keys: int, chosen: Mask) -> Array:
+        """Return the chosen windows' time for each key; a key of -1 is left out."""
+        chosen = chosen & (keys >= 0)
+        return np.bincount(keys[chosen], self["seconds"][chosen], n_keys).astype(np.float64)
+
+    def displacement_cm(self, chosen: Mask) -> Floats:
         """Return the chosen windows' displacement; NaN without an accelerometer."""
         return displacement_cm(self["amplitude_db"][chosen], self["frequency_hz"][chosen])
 
-    def size_cm(self, chosen: Mask) -> NDArray[Any]:
+    def size_cm(self, chosen: Mask) -> Floats:
         """Return the displacement, or a rough one from a gyroscope, to tell what can be seen."""
         measured = self.displacement_cm(chosen)
         return np.where(np.isnan(measured), _CM_PER_DEGREE * self["rotation_deg"][chosen], measured)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table of ``predict_windows``, in which only rest tremor has a size."""
-        flagged, start = self["rest"] & self["tremor"], self["start"]
+        columns = {
+            "recording": self["recording"].astype(np.int64),
+            "start": self["start"],
+            "end": self["start"] + self.lengths[self["recording"]],
+        }
+        last = ("level_db", "seconds", *_MARKS)
+        decisions = [name for name in self.columns if name not in (*columns, *_MEASURES, *last)]
+        columns |= {name: self[name] for name in decisions}
+        columns |= self._sizes_of(self["rest"] & self["tremor"])
+        columns |= {name: self[name] for name in last}
+        for name, values in columns.items():
+            if values.dtype == bool:
+                columns[name] = values.view(np.int8)
+        return pd.DataFrame(columns)
+
+    def _sizes_of(self, chosen: Mask) -> Columns:
+        """Return the measures of the chosen windows, and NaN for the others."""
         sizes = {name: np.full(len(self), np.nan, dtype=np.float32) for name in _MEASURES}
         for name, values in sizes.items():
-            is_stored = name in self.columns
-            values[flagged] = self[name][flagged] if is_stored else self.displacement_cm(flagged)
-        last = ("level_db", "seconds", *_MARKS)
-        placed = {"recording", "start", *_MEASURES, *last}
-        columns = (
-            {"recording": self["recording"].astype(np.int64), "start": start}
-            | {"end": start + self.lengths[self["recording"]]}
-            | {name: values for name, values in self.columns.items() if name not in placed}
-            | sizes
-            | {name: self[name] for name in last}
-        )
-        return pd.DataFrame(
-            {name: v.view(np.int8) if v.dtype == bool else v for name, v in columns.items()}
-        )
+            if name == "displacement_cm":
+                values[chosen] = self.displacement_cm(chosen)
+            else:
+                values[chosen] = self[name][chosen]
+        return sizes
 
 
 def number_episodes(times: Array, longest_pause: float) -> NDArray[np.intp]:
@@ -110,7 +123,7 @@ def number_episodes(times: Array, longest_pause: float) -> NDArray[np.intp]:
     return np.cumsum(np.diff(times, prepend=-np.inf) > longest_pause) - 1
 
 
-def sum_between(values: NDArray[Any], first: NDArray[np.intp], stop: NDArray[np.intp]) -> Array:
+def sum_between(values: Floats | Mask, first: NDArray[np.intp], stop: NDArray[np.intp]) -> Array:
     """Return the sum of ``values[first:stop]`` for each pair of indices."""
     totals = np.zeros(len(values) + 1)
     totals[1:] = values
@@ -118,7 +131,7 @@ def sum_between(values: NDArray[Any], first: NDArray[np.intp], stop: NDArray[np.
     return totals[stop] - totals[first]
 
 
-def sum_around(values: NDArray[Any], times: Array, reach: float) -> Array:
+def sum_around(values: Floats, times: Array, reach: float) -> Array:
     """Return, for each of the rising times, the sum of the values within ``reach`` seconds."""
     first, stop = times.searchsorted(times - reach), times.searchsorted(times + reach, "right")
     return sum_between(values, first, stop)

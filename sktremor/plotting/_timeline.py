@@ -1,14 +1,20 @@
 """The time axis of a recording, and labelled stretches on it."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._clock import LocalClock
 from .._repair.frames import to_pandas
 from ..core import Annotations, Recording
 from ._axes import GREEN, ORANGE, SKY, VERMILION
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Labels = Annotations | pd.DataFrame | None
 
 N_COLUMNS = 1500  # into which a long recording is reduced
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -27,25 +33,28 @@ def time_span(recording: Recording) -> tuple[float, float]:
     return recording.runs[0, 1], start + (recording.n_samples - first) / recording.fs
 
 
-def draw_time_axis(ax: Any, recording: Recording) -> None:
+def draw_time_axis(ax: "Axes", recording: Recording) -> None:
     """Label the axis, whose values stay seconds, by the clock if the recording is long."""
     begin, end = time_span(recording)
     ax.set_xlim(begin, end)
     if end - begin <= _LONGEST_IN_SECONDS:
         ax.set_xlabel("Time (s)")
         return
-    step, clock = _tick_step(end - begin), recording.start_time
-    since_midnight = 0 if clock is None else (clock - clock.normalize()).total_seconds()
-    first_tick = np.ceil((begin + since_midnight) / step) * step - since_midnight
-    ticks = np.arange(first_tick, end + _HAIR, step)
-    if clock is None:
+    step = _tick_step(end - begin)
+    if recording.start_time is None:
+        ticks = np.arange(np.ceil(begin / step) * step, end + _HAIR, step)
         labels = [f"{tick // HOUR:.0f}:{tick % HOUR // MINUTE:02.0f}" for tick in ticks]
-    else:
-        form = "%H:%M" if end - begin <= DAY else "%d %b\n%H:%M"
-        # Half a second keeps a tick that was rounded down from showing the minute before.
-        labels = [f"{clock + pd.Timedelta(seconds=tick + 0.5):{form}}" for tick in ticks]
-    ax.set_xticks(ticks, labels)
-    ax.set_xlabel("Time (h:min)" if clock is None else "Time of day")
+        ax.set_xticks(ticks, labels)
+        ax.set_xlabel("Time (h:min)")
+        return
+    clock = LocalClock(recording.start_time, recording.notes)
+    first, last = clock.shown([begin, end])
+    round_times = pd.date_range(first.normalize(), last, freq=pd.Timedelta(seconds=step))
+    ticks = np.unique(clock.seconds_at(round_times[round_times >= first]))
+    form = "%H:%M" if end - begin <= DAY else "%d %b\n%H:%M"
+    # Half a second keeps a tick that was rounded down from showing the minute before.
+    ax.set_xticks(ticks, list(clock.shown(ticks + 0.5).strftime(form)))
+    ax.set_xlabel("Time of day")
 
 
 def _tick_step(seconds: float) -> float:
@@ -55,7 +64,7 @@ def _tick_step(seconds: float) -> float:
     return next(fitting, DAY * np.ceil(shortest / DAY))
 
 
-def shade(ax: Any, labels: Any) -> None:
+def shade(ax: "Axes", labels: Labels) -> None:
     """Mark each task's stretches in a strip above the data, and faintly behind them."""
     spans = _spans(labels)
     bottom, top = ax.get_ylim()
@@ -72,7 +81,7 @@ def shade(ax: Any, labels: Any) -> None:
     ax.set_ylim(bottom, bottom + (top - bottom) / max(0.5, 1 - len(spans) * _STRIP_HEIGHT))
 
 
-def _spans(labels: Any) -> dict[str, NDArray[np.float64]]:
+def _spans(labels: Labels) -> dict[str, NDArray[np.float64]]:
     if labels is None:
         return {}
     if isinstance(labels := to_pandas(labels), pd.DataFrame):

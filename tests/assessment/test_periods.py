@@ -28,7 +28,7 @@ def test_a_week_is_made_of_its_days_with_ten_hours_by_day():
     assert_array_equal(table["valid_days"], [3, 2])
     assert_allclose(table["valid_hours"], [38, 28])
     assert_array_equal(table[["constancy_pct", "level_db"]], [[100, 117], [np.nan, np.nan]])
-    assert table["notes"][0] == ""
+    assert "A week needs" not in table["notes"][0]
     assert "this one has 2" in table["notes"][1]
     assert by_week(first, "2024-05-02", daytime=(9, 17))["valid_hours"][0] == 8 + 5 + 8
 

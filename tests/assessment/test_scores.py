@@ -244,4 +244,4 @@ def test_quantiles_by_group_equal_those_of_pandas(q):
     rng = np.random.default_rng(0)
     keys, values, chosen = rng.integers(40, size=150), rng.normal(size=150), rng.random(150) < 0.5
     expected = pd.Series(values[chosen]).groupby(keys[chosen]).quantile(q).reindex(range(41))
-    assert_allclose(_Groups(keys[chosen], 41).quantiles(values[chosen], q)[0], expected)
+    assert_allclose(_Groups(keys, 41, chosen).quantiles(values[chosen], q)[0], expected)

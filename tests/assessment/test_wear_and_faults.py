@@ -56,6 +56,18 @@ def test_noise_alone_is_unworn(wrist, noise):
     assert np.isnan(row["updrs_3_17"])
 
 
+def test_a_periods_notes_fit_that_period(wrist):
+    def day(t):
+        walking = sine(3, 1.5)(t) * (t >= 7198)
+        return sine(1)(t) * (t < 3602) + walking
+
+    shaking, unworn, walking = assess(wrist(day, 3 * 3600, 25), by="hour")["notes"][[0, 1, 2]]
+    assert shaking == ""
+    assert unworn == "The device seems to have lain unworn for 60 min; that is left out."
+    assert walking.startswith("There is too little rest")
+    assert "supervised" not in walking
+
+
 def test_a_flickering_last_bit_is_not_tremor(wrist):
     def on_a_boundary(t):
         return COARSE / 2 + sine(0.03, 6)(t)

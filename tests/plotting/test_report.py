@@ -11,7 +11,8 @@ from sktremor.assessment import WindowTable
 from sktremor.core import open_blocks
 from sktremor.pipelines import rest_tremor
 from sktremor.plotting import examine, write_report
-from sktremor.plotting.report._page import calendar_of, grades_of
+from sktremor.plotting.report._calendar import calendar_of
+from sktremor.plotting.report._page import grades_of
 from sktremor.plotting.report._picture import mean_spectra
 from sktremor.plotting.report._sketch import Sketch
 
@@ -86,14 +87,40 @@ def test_a_long_recording_is_read_once_and_shown_by_day_and_hour():
     assert reads == [False]
     pd.testing.assert_frame_equal(section.summary, assess(recording))
     seen = {
-        day: {hour: round(share) for hour, share in enumerate(shares) if share is not None}
-        for day, shares in calendar_of(section).items()
+        day: {
+            number: round(hour.tremor_pct)
+            for number, hour in enumerate(hours)
+            if hour.state != "absent"
+        }
+        for day, hours in calendar_of(section).items()
     }
     assert seen == {
         "Wed 2024-05-01": {22: 100, 23: 0},
         "Thu 2024-05-02": {0: 100, 23: 100},
         "All days": {0: 100, 22: 100, 23: 50},
     }
+
+
+def test_days_lead_with_a_grid_that_tells_sleep_unworn_time_and_no_data_apart(tmp_path):
+    t = np.arange(4 * 3600 * FS) / FS
+    asleep = wrist([0], 4 * 3600).data + 0.05 * np.sin(1.5 * t)
+    walking = wrist([0], 3600).data + 3 * np.sin(11 * t[: 3600 * FS])
+    parts = [wrist([1], 3 * 3600).data, asleep, walking, wrist([0], 3600).data]
+    runs = [(0, 0), (8 * 3600 * FS, 60 * 3600)]
+    recording = Recording(np.hstack(parts), FS, runs=runs, start_time="2024-05-01 21:00")
+    states = {
+        day: {number: hour.state for number, hour in enumerate(hours) if hour.state != "absent"}
+        for day, hours in calendar_of(section_of(recording)).items()
+    }
+    assert states["Wed 2024-05-01"] == dict.fromkeys([21, 22, 23], "judged")
+    assert states["Thu 2024-05-02"] == dict.fromkeys(range(4), "asleep") | {4: "unjudged"}
+    assert states["Fri 2024-05-03"] == {}
+    assert states["Sat 2024-05-04"] == {9: "unworn"}
+
+    write_report(recording, tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.index('class="calendar"') < page.index("<img")
+    assert "<td>3.0 h</td>" in page
 
 
 def test_the_scale_marks_the_displacement_between_its_cut_points():

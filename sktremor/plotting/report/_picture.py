@@ -1,24 +1,35 @@
 """The picture of one recording in the report: timeline, spectrogram and mean spectrum."""
 
 import io
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..._dsp.spans import true_spans
+from ..._utils.aliases import Floats
 from ...assessment import WindowTable
 from ...core import Recording
 from .._axes import BLUE, GREY, ORANGE, SKY, VERMILION
 from .._channels import QUANTITIES, Quantity
 from .._signals import Envelope, draw_envelope, draw_samples
 from .._spectra import SILENCE, draw_colorbar, draw_power
-from .._timeline import draw_time_axis, time_span
+from .._timeline import DAY, draw_time_axis, time_span
 from ._sketch import Sketch
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _N_COLUMNS = 700  # about one for each pixel
+_LEVEL_SECONDS = 1800
 _STRIP_HEIGHT = 0.14  # as a share of the timeline's
+
+
+def lasts_days(recording: Recording) -> bool:
+    """Tell whether a recording is so long that its samples would be drawn as a solid block."""
+    begin, end = time_span(recording)
+    return bool(end - begin > DAY)
 
 
 def draw_recording(
@@ -37,7 +48,10 @@ def draw_recording(
     spectrum = figure.add_axes((0.78, 0.14, 0.21, 0.78))
     quantity = QUANTITIES.get(sketch.sensor, Quantity("Signal", "SI units"))
 
-    _draw_timeline(timeline, sketch, quantity)
+    if lasts_days(recording) and sketch.sensor == "acc":
+        _draw_level(timeline, windows)
+    else:
+        _draw_timeline(timeline, sketch, quantity)
     _draw_strip(timeline, windows, time_span(recording), counted_as)
     if len(sketch.spectra):
         _draw_spectrogram(spectrogram, sketch, time_span(recording), quantity)
@@ -58,7 +72,7 @@ def draw_recording(
     return image.getvalue()
 
 
-def _draw_timeline(ax: Any, sketch: Sketch, quantity: Quantity) -> None:
+def _draw_timeline(ax: "Axes", sketch: Sketch, quantity: Quantity) -> None:
     """Draw each axis about its median, since gravity would dwarf a tremor."""
     edges, lowest, highest = sketch.envelope
     median = np.nanmedian((lowest + highest) / 2, axis=1, keepdims=True)
@@ -70,7 +84,18 @@ def _draw_timeline(ax: Any, sketch: Sketch, quantity: Quantity) -> None:
     ax.set_ylabel(f"{quantity.name}\n({quantity.unit})")
 
 
-def _draw_strip(ax: Any, windows: WindowTable, span: tuple[float, float], counted_as: str) -> None:
+def _draw_level(ax: "Axes", windows: WindowTable) -> None:
+    """Draw the tremor band's mean power in each half hour of the time judged."""
+    judged = windows["rest"]
+    power = pd.Series(10 ** (windows["level_db"][judged].astype(np.float64) / 10))
+    mean = power.groupby(windows["start"][judged] // _LEVEL_SECONDS).mean()
+    ax.plot((mean.index + 0.5) * _LEVEL_SECONDS, 10 * np.log10(mean), ".", color=BLUE, markersize=3)
+    ax.set_ylabel("Mean power\n(dB)")
+
+
+def _draw_strip(
+    ax: "Axes", windows: WindowTable, span: tuple[float, float], counted_as: str
+) -> None:
     """Draw the share of each column of time that was judged, and that has tremor; shade sleep."""
     edges = np.linspace(*span, _N_COLUMNS + 1)
     counted, floor = windows["rest"], 1 - _STRIP_HEIGHT
@@ -113,8 +138,8 @@ def _draw_strip(ax: Any, windows: WindowTable, span: tuple[float, float], counte
 
 
 def _share_of_columns(
-    middles: NDArray[Any], seconds: NDArray[Any], chosen: NDArray[np.bool_], edges: NDArray[Any]
-) -> NDArray[Any]:
+    middles: Floats, seconds: Floats, chosen: NDArray[np.bool_], edges: Floats
+) -> Floats:
     """Return the share of each column's time that the chosen windows stand for."""
     # The chosen time up to an edge is that of the earlier windows, and part of the nearest.
     nearest = _nearest(middles, edges)
@@ -123,7 +148,7 @@ def _share_of_columns(
     return (np.diff(so_far - beyond * chosen[nearest]) / np.diff(edges)).clip(0, 1)
 
 
-def _nearest(rising: NDArray[Any], times: NDArray[Any]) -> NDArray[np.intp]:
+def _nearest(rising: Floats, times: Floats) -> NDArray[np.intp]:
     """Return the index of the value in ``rising`` that is nearest to each time."""
     after = rising.searchsorted(times).clip(max=len(rising) - 1)
     before = (after - 1).clip(min=0)
@@ -131,7 +156,7 @@ def _nearest(rising: NDArray[Any], times: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def _draw_spectrogram(
-    ax: Any, sketch: Sketch, span: tuple[float, float], quantity: Quantity
+    ax: "Axes", sketch: Sketch, span: tuple[float, float], quantity: Quantity
 ) -> None:
     begin, end = span
     hop_seconds = sketch.hop / sketch.fs
@@ -144,7 +169,7 @@ def _draw_spectrogram(
     draw_colorbar(ax, image, quantity.unit)
 
 
-def mean_spectra(sketch: Sketch, windows: WindowTable) -> dict[str, NDArray[Any]]:
+def mean_spectra(sketch: Sketch, windows: WindowTable) -> dict[str, Floats]:
     """Return the mean density of ``all`` time, the ``counted`` time, and that with ``tremor``."""
     half = windows.lengths[0] / 2
     nearest = _nearest(windows["start"], sketch.middles - half)
@@ -158,7 +183,7 @@ def mean_spectra(sketch: Sketch, windows: WindowTable) -> dict[str, NDArray[Any]
 
 
 def _draw_mean_spectra(
-    ax: Any, sketch: Sketch, windows: WindowTable, band: tuple[float, float], counted_as: str
+    ax: "Axes", sketch: Sketch, windows: WindowTable, band: tuple[float, float], counted_as: str
 ) -> None:
     styles = {
         "all": {"label": "all the time", "color": GREY, "linewidth": 3, "alpha": 0.5},

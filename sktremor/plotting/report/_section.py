@@ -1,16 +1,29 @@
 """What the report keeps of one recording, so that the signal itself can be let go."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from ...assessment import By, assessor_of, failed_row, find_warnings, judge_windows, tabulate
+from ..._utils.aliases import Estimator, Floats
+from ...assessment import (
+    By,
+    Grading,
+    assessor_of,
+    failed_row,
+    find_off_the_wrist,
+    find_warnings,
+    judge_windows,
+    measure_rows,
+    name_duration,
+    tabulate,
+    write_notes,
+)
 from ...core import Recording, is_long, watched
-from .._timeline import DAY, HOUR, MINUTE
-from ._picture import draw_recording
+from .._timeline import DAY, HOUR
+from ._picture import draw_recording, lasts_days
 from ._sketch import Sketch
 
 # What the time in which tremor is looked for is called, for each kind.
@@ -29,39 +42,52 @@ class Section(NamedTuple):
     daily: pd.DataFrame | None = None
     periods: pd.DataFrame | None = None  # those that ``by`` asked for
     faults: Sequence[str] = ()  # of the sensor, which the caller warns of
-    grading: Any = None
+    grading: Grading | None = None
     about: str = ""
     picture: bytes = b""
+    unworn_hours: Floats | None = None  # in each row of ``hourly``
+    lasts_days: bool = False
 
 
 def examine(
     recording: Recording,
     name: str,
     subject: str,
-    model: Any,
+    model: Estimator,
     by: By,
     daytime: tuple[float, float] | None,
     n_jobs: int | None,
+    word: Callable[[str], str] = str,
 ) -> Section:
-    """Assess one recording with ``model``, and draw it, in one pass over its samples."""
+    """Assess one recording with ``model``, and draw it, in one pass over its samples.
+
+    ``word`` turns each note into the text that its reader gets.
+    """
     sketch = Sketch(recording)
     if is_long(recording):
         recording = watched(recording, sketch.watch)
     else:
         deque(sketch.watch(iter([recording])), maxlen=0)
     windows, assessor = judge_windows([recording], model, n_jobs), assessor_of(model)
-    table = partial(tabulate, [recording], windows, assessor, daytime=daytime)
-    summary = table(None)
-    of_assessment = summary["notes"].iloc[0].removeprefix(" ".join(recording.notes)).strip()
+    table = partial(measure_rows, [recording], windows, assessor, daytime=daytime)
+    summary, whole = table(None)
+    hourly, hours = table("hour")
+    notes = [word(note) for note in write_notes(whole, assessor)[0]]
+    n_of_reading = len(recording.notes)
+    periods = None
+    if by is not None:
+        periods = tabulate([recording], windows, assessor, by, daytime, word)
     return Section(
         name,
         subject,
         assessor.kind,
-        summary,
-        notes=[note for note in (of_assessment, *recording.notes) if note],
-        hourly=table("hour").drop(columns="notes"),
-        daily=table("day").drop(columns="notes"),
-        periods=None if by is None else table(by),
+        summary.assign(notes=" ".join(notes)),
+        notes=notes[n_of_reading:] + notes[:n_of_reading],
+        hourly=hourly,
+        unworn_hours=hours.seconds_of(find_off_the_wrist(windows)) / HOUR,
+        lasts_days=lasts_days(recording),
+        daily=table("day")[0],
+        periods=periods,
         faults=find_warnings([recording], windows).get(0, []),
         grading=assessor._grading(),
         about=_describe(recording),
@@ -84,7 +110,4 @@ def _describe(recording: Recording) -> str:
 
 
 def _span(seconds: float) -> str:
-    for unit, size, fewest in (("days", DAY, 3), ("h", HOUR, 2), ("min", MINUTE, 2)):
-        if seconds >= fewest * size:
-            return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.0f} s"
+    return f"{seconds / DAY:.1f} days" if seconds >= 3 * DAY else name_duration(seconds)

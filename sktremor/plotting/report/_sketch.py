@@ -1,12 +1,11 @@
 """What the report's picture needs of a signal, gathered in bounded memory as its blocks pass."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._samples.channels import parse_channel
+from ..._utils.aliases import Floats
 from ...core import Recording
 from .._signals import MOST_POINTS, Envelope, find_envelope
 from .._spectra import power_density
@@ -97,7 +96,7 @@ class Sketch:
         self.spectra = np.vstack([self.spectra[kept], spectra])
 
 
-def _merge_pairs(columns: NDArray[Any], extreme: np.ufunc) -> NDArray[Any]:
+def _merge_pairs(columns: Floats, extreme: np.ufunc) -> Floats:
     """Merge neighbours into the first half of the columns, which leaves the second half free."""
     merged = extreme(columns[:, ::2], columns[:, 1::2])
     return np.hstack([merged, np.full_like(merged, np.nan)])

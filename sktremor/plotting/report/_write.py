@@ -8,14 +8,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
 from ..._repair.frames import to_pandas
 from ..._samples.channels import Units
+from ..._utils.aliases import Estimator
 from ..._utils.checks import check_choice
+from ..._utils.messages import Message, message_of
 from ...assessment import (
     By,
+    CutPoints,
+    Source,
+    Sources,
     assessor_of,
     check_kind,
     check_periods,
@@ -56,15 +62,15 @@ _LAST_COLUMNS = ("sleep_hours", "valid_days", "mean_power_db")
 
 
 def write_report(
-    X: Any,
+    X: Sources,
     folder: str | PathLike[str],
     *,
     kind: str = "rest",
-    groups: Any = None,
+    groups: ArrayLike | None = None,
     supervised: bool = False,
-    cut_points: Any = None,
+    cut_points: CutPoints = None,
     errors: str = "raise",
-    model: Any = None,
+    model: Estimator | None = None,
     daytime: tuple[float, float] | None = None,
     fs: float | None = None,
     units: Units = None,
@@ -149,16 +155,16 @@ def write_report(
         except (ValueError, OSError) as error:
             if errors == "raise" or isinstance(error, NotFittedError):
                 raise
-            warnings.warn(f"{name} was not assessed: {error}", stacklevel=2)
+            warnings.warn(Message(f"{name} was not assessed: ", message_of(error)), stacklevel=2)
             section = failed_section(name, subject, assessor_of(chosen).kind, str(error))
         for fault in section.faults:
-            warnings.warn(f"{describe(index, recording)}: {fault}", stacklevel=2)
+            warnings.warn(Message(f"{describe(index, recording)}: ", fault), stacklevel=2)
         sections.append(section)
     write_sections(Path(folder), sections, {}, title=title, by=by, daytime=daytime)
     return join_tables(sections, "summary")
 
 
-def _name_subjects(sources: Sequence[Any], groups: Any) -> list[str]:
+def _name_subjects(sources: Sequence[Source], groups: ArrayLike | None) -> list[str]:
     if groups is None:
         return [source.subject if isinstance(source, Entry) else "" for source in sources]
     if np.shape(groups := to_pandas(groups)) != (len(sources),):
@@ -195,6 +201,9 @@ def write_sections(
         title = "Tremor report"
     page = render_page(sections, failures, title, by, daytime)
     folder.mkdir(parents=True, exist_ok=True)
-    for which in ("summary", "hourly", "daily", *["periods"] * (by is not None)):
+    tables = ["summary", "hourly", "daily"]
+    if by is not None:
+        tables.append("periods")
+    for which in tables:
         write_csv(folder / f"{which}.csv", join_tables(sections, which))
     write_atomically(folder / "report.html", page)
