@@ -3,10 +3,11 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -18,10 +19,12 @@ from .._utils.checks import abridge, check_choice
 from .._utils.messages import Message, Option, message_of
 from .._utils.threads import read_ahead
 from ..core import Recording
+from ._decoding.column_names import Header
 from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
 from ._files import read_tables
 from ._index import in_short, shown_paths
+from ._interleaved import SensorRows
 from ._joining import join_sessions
 from ._options import Columns, Options, ReaderOptions, Timezone, parse_options
 from ._sensor_choice import Choice, Chooser, choose_sensors
@@ -215,12 +218,15 @@ def _as_list(path: Paths) -> list[Path]:
     return paths
 
 
-class _Reading(NamedTuple):
+@dataclass
+class _Reading:
     """Opens files, and settles what is to be read from them."""
 
     options: Options
     choose: Chooser | None
     whole: bool
+    # Which rows were each sensor's, in the first files that were opened together.
+    _usual_rows: dict[Header, SensorRows] = field(default_factory=dict)
 
     def open_list(self, paths: Sequence[Path], log: Log) -> Choice:
         """Open files that were recorded together, one after another, or both."""
@@ -244,6 +250,11 @@ class _Reading(NamedTuple):
         unread: list[Unread] = []
         interpret = partial(sensors_in_table, log=log, whole=self.whole, unread=unread)
         found = read_tables(paths, self.options, log, interpret)
+        # A sensor that is off as one file begins is still sampled with the others.
+        for sensor in found:
+            if sensor.which_rows != "changed":
+                name = sensor.header._replace(site=sensor.site)
+                sensor.which_rows = self._usual_rows.setdefault(name, sensor.which_rows)
         with prefix_errors(shown_paths(paths)):
             return choose_sensors(found, unread, self.options, self.choose, log)
 

@@ -120,7 +120,9 @@ class Survey:
         else:
             first, last = span_of((clock.head - clock.origin).astype(np.float64) * clock.tick)
             zero = clock.origin * clock.tick
-            rates = (rate, 1 / (median_step(clock.head) * clock.tick))
+            rates = (rate,)
+            if sensor.which_rows == "all":
+                rates += (1 / (median_step(clock.head) * clock.tick),)
         if sensor.start is not None:
             zero = sensor.start.timestamp()
         path = self._path_of(table)
