@@ -1,7 +1,7 @@
 """Which channels a figure shows, and how it names and colours them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict
 
 from .._samples.channels import parse_channel, sensor_groups
 from ..core import Recording
@@ -16,6 +16,13 @@ class Quantity(NamedTuple):
 
     name: str
     unit: str
+
+
+class LineStyle(TypedDict):
+    """Keywords for matplotlib."""
+
+    color: str
+    label: str
 
 
 QUANTITIES = {
@@ -49,6 +56,6 @@ def quantity_of(recording: Recording) -> Quantity:
     return QUANTITIES[sensor]
 
 
-def line_style(channels: Sequence[str], index: int) -> dict[str, str]:
+def line_style(channels: Sequence[str], index: int) -> LineStyle:
     """Return the colour and label of one channel."""
     return {"color": LINE_COLOURS[index % len(LINE_COLOURS)], "label": channels[index]}

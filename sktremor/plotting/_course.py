@@ -96,8 +96,8 @@ def plot_course(
     middles = np.insert(starts + axis.length / 2, gaps, np.nan)
     ax.plot(middles, np.insert(values, gaps, np.nan), ".-", color=BLUE, linewidth=1.2)
     if len(examined):
-        style = {"color": "black", "fillstyle": "none", "label": "rated"}
-        ax.plot(examined, rated.to_numpy()[which], "s", **style)  # type: ignore[arg-type]
+        grades = rated.to_numpy()[which]
+        ax.plot(examined, grades, "s", color="black", fillstyle="none", label="rated")
     _mark_doses(ax, taken)
     no_tremor = np.asarray(table.get("constancy_pct", np.nan) == 0)
     _shade(ax, starts[np.isnan(values) & no_tremor], axis.length, "no tremor found", GREEN)

@@ -219,7 +219,7 @@ def plot_predicted_against_rated(result: Evaluation, *, ax: Axes | None = None) 
     whole = ~(points % 1).any(axis=0)
     points[:, whole] = spread_sideways(points[:, whole].ravel(), 0.12).reshape(len(points), -1)
     ax = get_axes(ax, (4.6, 4.4))
-    ax.scatter(*points.T, s=18, color=BLUE, alpha=0.6, linewidth=0)
+    ax.scatter(points[:, 0], points[:, 1], s=18, color=BLUE, alpha=0.6, linewidth=0)
     ends = [points.min(), points.max()]
     ax.plot(ends, ends, color=GREY, linestyle=":", linewidth=1)
     ax.text(0.03, 0.97, f"r {correlation}\nMAE {error}", transform=ax.transAxes, va="top")

@@ -236,6 +236,8 @@ def plot_heat_map(
     scores = cells["score"].unstack().loc[rows, columns]
     ax = get_axes(ax, (2.6 + 1.1 * len(columns), 1.2 + 0.7 * len(rows)))
     image = ax.imshow(scores, cmap="Blues", aspect="auto")
+    lowest, highest = image.get_clim()
+    dark_above = lowest + 0.6 * (highest - lowest)
     for (row, column), (score, low, high) in cells[["score", "low", "high"]].iterrows():
         text = f"{score:.2f}"
         if not np.isnan(low):
@@ -244,7 +246,7 @@ def plot_heat_map(
             columns.get_loc(column),
             rows.get_loc(row),
             text,
-            color="white" if image.norm(score) > 0.6 else "black",
+            color="white" if score > dark_above else "black",
             fontsize="small",
             ha="center",
             va="center",
