@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ._picture import FEWEST_SECONDS_SHOWN
 from ._section import Section
 
 Period = pd.Timestamp | pd.Timedelta  # the latter in a recording without a clock
@@ -62,10 +63,13 @@ def _with_empty_days(dates: pd.Index) -> list[Period]:
 def _by_hour(times: pd.DataFrame) -> list[Hour]:
     hours = [Hour("absent")] * len(_HOURS)
     for hour, total in times.groupby("hour").sum().iterrows():
-        if total["judged"] > 0:
+        state = total[["unjudged", "asleep", "unworn"]].idxmax()
+        # A waking of some seconds says little of an hour's sleep.
+        least = 0 if state == "unjudged" else FEWEST_SECONDS_SHOWN
+        if total["judged"] > least:
             hours[hour] = Hour("judged", 100 * total["tremor"] / total["judged"])
         else:
-            hours[hour] = Hour(total[["unjudged", "asleep", "unworn"]].idxmax())
+            hours[hour] = Hour(state)
     return hours
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _N_COLUMNS = 700  # about one for each pixel
 _LEVEL_SECONDS = 1800
+FEWEST_SECONDS_SHOWN = 120  # of time judged, for a figure to stand for a longer period
 _STRIP_HEIGHT = 0.14  # as a share of the timeline's
 
 
@@ -88,7 +89,9 @@ def _draw_level(ax: "Axes", windows: WindowTable) -> None:
     """Draw the tremor band's mean power in each half hour of the time judged."""
     judged = windows["rest"]
     power = pd.Series(10 ** (windows["level_db"][judged].astype(np.float64) / 10))
-    mean = power.groupby(windows["start"][judged] // _LEVEL_SECONDS).mean()
+    half_hour = windows["start"][judged] // _LEVEL_SECONDS
+    seconds = pd.Series(windows["seconds"][judged]).groupby(half_hour).sum()
+    mean = power.groupby(half_hour).mean()[seconds > FEWEST_SECONDS_SHOWN]
     ax.plot((mean.index + 0.5) * _LEVEL_SECONDS, 10 * np.log10(mean), ".", color=BLUE, markersize=3)
     ax.set_ylabel("Mean power\n(dB)")
 
