@@ -1,8 +1,10 @@
 import csv
+import gc
 import inspect
 import io
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -19,6 +21,7 @@ from sktremor import Recording, __version__, read_recording
 from sktremor._command import assess as assess_command
 from sktremor._command.flags import with_flags
 from sktremor._command.one_file import assess_entry
+from sktremor._utils.messages import Message, Option
 from sktremor.cli import _parser, main
 from sktremor.io._write import write_atomically, write_csv
 from sktremor.pipelines import rest_tremor
@@ -224,20 +227,45 @@ def test_counts_in_unnamed_columns_are_read_by_flags(tmp_path, columns):
 
 
 @pytest.mark.parametrize(
-    ("remedy", "as_flags"),
+    ("option", "typed"),
     [
-        ("Pass fs=.", "Pass --fs."),
-        ("Pass time=False and fs=50.", "Pass --no-time and --fs 50."),
-        ("Pass time='Time (s)' or time_unit='ms'", 'Pass --time "Time (s)" or --time-unit ms'),
-        ("Pass columns={'acc_x': 'a', 'acc_y': 2}.", "Pass --columns acc_x=a,acc_y=2."),
-        ("Pass columns=['a b', 'c'].", 'Pass --columns "a b,c".'),
-        ("Pass scale=1 / 16384 (offset=-512)", "Pass --scale 1/16384 (--offset -512)"),
-        ("Use supervised=True, daytime=(8, 22)", "Use --supervised, --daytime 8 22"),
-        ("a/time=3.csv has no start_time=", "a/time=3.csv has no start_time="),
+        (Option("fs"), "--fs"),
+        (Option("fs", 50), "--fs 50"),
+        (Option("time", False), "--no-time"),
+        (Option("time", "Time (s)"), '--time "Time (s)"'),
+        (Option("time_unit", "ms"), "--time-unit ms"),
+        (Option("columns", {"acc_x": "a", "acc_y": 2}), "--columns acc_x=a,acc_y=2"),
+        (Option("columns", ["a b", "c"]), '--columns "a b,c"'),
+        (Option("offset", -512), "--offset -512"),
+        (Option("delimiter", "\t"), "--delimiter tab"),
+        (Option("supervised", True), "--supervised"),
+        (Option("daytime", (8, 22)), "--daytime 8 22"),
     ],
 )
-def test_remedies_are_worded_as_flags(remedy, as_flags):
-    assert with_flags(remedy) == as_flags
+def test_remedies_are_worded_as_flags_that_mean_the_same(option, typed):
+    assert with_flags(Message("Pass ", option, ".")) == f"Pass {typed}."
+    if option.value is not ...:
+        parsed = getattr(_parser().parse_args(["assess", "file", *shlex.split(typed)]), option.name)
+        assert parsed == (list(option.value) if option.name == "daytime" else option.value)
+
+
+def test_words_that_only_look_like_an_option_are_left_alone():
+    assert with_flags("a time=3.csv has fs=50") == "a time=3.csv has fs=50"
+
+
+def test_the_collector_rests_only_while_the_command_imports(watch):
+    code = """import gc, sys
+from sktremor.cli import main
+passes = []
+is_importing = lambda: "numpy" in sys.modules and not gc.get_freeze_count()
+gc.callbacks.append(lambda phase, info: passes.append(is_importing()))
+main()
+print(any(passes), gc.isenabled(), gc.get_freeze_count() > 100_000)"""
+    printed = subprocess.check_output([sys.executable, "-c", code, "assess", watch], text=True)
+    assert printed.splitlines()[-1] == "False True True"
+    frozen = gc.get_freeze_count()
+    assert run(watch) == 0
+    assert gc.get_freeze_count() <= frozen
 
 
 def test_kinds_come_from_the_flag_or_the_index(watch, tmp_path, capsys):

@@ -1,6 +1,7 @@
 """What a reading has to tell its user, gathered over the pages and said once."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,6 +44,11 @@ class Log:
         self.note(text)
         if text not in self.warnings:
             self.warnings.append(text)
+
+    def reword(self, change: Callable[[str], str]) -> None:
+        """Change all that was said."""
+        self.notes[:] = map(change, self.notes)
+        self.warnings[:] = map(change, self.warnings)
 
     def clear(self) -> None:
         """Forget all that was said."""

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._dsp.spans import true_spans
-from .._utils.messages import Advice, Message, Option
+from .._utils.messages import Advice, Message
 from .local_clock import ClockChange
 from .log import Log
 
@@ -247,7 +247,7 @@ def exact_rate(step: float, error: float, fs: float | None) -> float:
     if abs(fs * step - 1) > _RATE_AGREEMENT:
         raise ValueError(
             Message(
-                Option("fs", float(fs) if fs % 1 else int(fs)),
+                Advice(f"fs={fs:g}", f"--fs {fs:g}"),
                 f" disagrees with the time stamps, which give {1 / step:.4g} Hz. ",
                 Advice(
                     "Leave fs out, and use a Resampler if you want another rate.", "Leave --fs out."

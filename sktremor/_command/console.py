@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Iterator
 from typing import TextIO
 
+from .._utils.messages import message_of
+from .flags import with_flags
+
 
 def printable(text: str, stream: TextIO) -> str:
     """Keep text on one line, free of codes that a terminal would act on, and encodable."""
@@ -42,7 +45,7 @@ def telling_warnings() -> Iterator[None]:
     told: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (text := str(message)) not in told:
+        if (text := with_flags(message_of(message))) not in told:
             told.add(text)
             tell("warning", text)
 

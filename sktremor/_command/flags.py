@@ -1,7 +1,6 @@
 """Between flags and Python's arguments: reading values, and wording remedies as flags."""
 
 import argparse
-import re
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -28,32 +27,6 @@ READER_OPTIONS = (
     "offset",
 )
 _SPECIAL_TO_SHELLS = frozenset(" \t;|&<>()")
-_OTHER_OPTIONS = (
-    "kind",
-    "supervised",
-    "cut_points",
-    "errors",
-    "daytime",
-    "model",
-    "keep_sleep",
-    "by",
-)
-
-_ARGUMENT = re.compile(
-    rf"""(?<![^\s(])(?P<name>{"|".join(READER_OPTIONS + _OTHER_OPTIONS)})=
-    (?P<value> '[^']*' | "[^"]*" | \{{[^}}]*\}} | \[[^]]*\] | \([^)]*\) | True | False
-        | -?[\d.]*\d(?:e-?\d+)?(?:\ ?/\ ?[\d.]*\d)? )?(?!\w)""",
-    re.VERBOSE,
-)
-_REWORDINGS = {
-    r"sensors='\w+' for a file, or choose it first with ": "",
-    r"ChannelSelector\('(\w+)'\)": r"--channels \1",
-    r"Lower the Windower's length.*": "Record for longer.",
-    r"Give it a start_time.*": "Leave --daytime out.",
-    r"^by must be": "--by must be",
-    r"n_jobs cannot be 0.*": "--jobs must be 1 or more.",
-    r"dayfirst=True or False": "--dayfirst or --no-dayfirst",
-}
 
 
 def parse_list(text: str) -> list[str]:
@@ -108,11 +81,8 @@ def _list_or_dict(text: str, parse: Callable[[str], Value]) -> list[Value] | dic
 
 
 def with_flags(message: str) -> str:
-    """Reword a message's remedies for the command line."""
-    message = "".join(map(_for_command, message_of(message).parts))
-    for pattern, wording in _REWORDINGS.items():
-        message = re.sub(pattern, wording, message)
-    return _ARGUMENT.sub(_as_flag, message)
+    """Word a message's remedies for the command line."""
+    return "".join(map(_for_command, message_of(message).parts))
 
 
 def _for_command(part: str | Option | Advice) -> str:
@@ -141,21 +111,3 @@ def _as_typed(value: object) -> str:
     if isinstance(value, list | tuple):
         return ",".join(map(_as_typed, value))
     return {"\t": "tab", " ": "space"}.get(str(value), str(value))
-
-
-def _as_flag(argument: re.Match[str]) -> str:
-    name, value = argument["name"].replace("_", "-"), argument["value"]
-    if value in (None, "True"):
-        return f"--{name}"
-    if value == "False":
-        return f"--no-{name}"
-    if value[0] in "'\"":
-        value = {r"\t": "tab", " ": "space"}.get(value[1:-1], value[1:-1])
-    elif value[0] in "{[(":
-        value = re.sub(r"['\"]", "", value[1:-1].replace("': ", "=").replace('": ', "="))
-        value = value.replace(", ", " " if name == "daytime" else ",").replace(" / ", "/")
-    else:
-        value = value.replace(" ", "")
-    # Double quotes work in every shell, Windows's too.
-    needs_quotes = name != "daytime" and re.search(r"[\s;|&<>()]", value)
-    return f'--{name} "{value}"' if needs_quotes else f"--{name} {value}"

@@ -120,12 +120,14 @@ def _measure(
     if settings.draw:
         from ..plotting import examine  # which a run without a report need not wait for
 
-        section = examine(recording, name, entry.subject, model, by, daytime, n_jobs)
-        outcome.section = section._replace(notes=list(map(with_flags, section.notes)))
+        section = examine(recording, name, entry.subject, model, by, daytime, n_jobs, with_flags)
+        outcome.section = section
         summary, periods, faults = section.summary, section.periods, section.faults
     else:
         windows = judge_windows([recording], model, n_jobs)
-        table = partial(tabulate, [recording], windows, assessor_of(model), daytime=daytime)
+        table = partial(
+            tabulate, [recording], windows, assessor_of(model), daytime=daytime, word=with_flags
+        )
         summary = table(None)
         periods = None if by is None else table(by)
         faults = find_warnings([recording], windows).get(0, [])
@@ -150,7 +152,7 @@ def _explain(rows: pd.DataFrame, recording: Recording) -> str:
     notes = rows["notes"][scores.isna().any(axis=1) | hides_tremor]
     if notes.empty:
         return ""
-    return with_flags(notes.iloc[0].removeprefix(" ".join(recording.notes)).strip())
+    return str(notes.iloc[0].removeprefix(" ".join(map(with_flags, recording.notes))).strip())
 
 
 def _keep_as_row(outcome: Outcome, entry: Entry, name: str, kind: str, settings: Settings) -> None:

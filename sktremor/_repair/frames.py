@@ -23,10 +23,19 @@ from .._samples.channels import (
     units_by_channel,
 )
 from .._utils.checks import abridge
+from .._utils.messages import Message, Option, message_of
+from .._utils.rewording import replace_options
 from .assembly import SensorGroup, assemble, find_sparse
 
 _AXES = ("x", "y", "z")
 _TIME_KINDS = "fiumM"
+# What to do to a table, in place of an option of read_recording.
+_IN_A_TABLE = [
+    (Option("timezone"), "datetimes with a time zone"),
+    (Option("time_unit"), "timedeltas"),
+    (Option("time", False), "drop their column"),
+    (Option("columns"), "DataFrame.rename"),
+]
 _ROWS_TO_LOOK_AT = 2000
 # A clock that wraps or jitters steps back now and then; a signal does so all the time.
 _RISES_PER_FALL = 4
@@ -192,6 +201,7 @@ def assemble_samples(
         check = len(groups) > 1 or needs_checks(groups[0].rough_rate)
         read = partial(assemble, groups, channels, log, fs=fs, keep_gaps=keep_gaps, check=check)
         block = read_all(partial(read, remedy="pass only the columns of {!r}"))
+        log.reword(_for_tables)
         if by_stamps or not times:
             _report_left_out(samples, clocks, log)
         return Assembled(block, channels, groups[0].start, log)
@@ -200,11 +210,19 @@ def assemble_samples(
         return attempt(Log(), by_stamps=bool(times))
     except ValueError as error:
         # With a rate given, a column that only looks like time must not stop the reading.
+        error.args = (_for_tables(message_of(error)),)
         if fs is None or not times or _is_surely_time(samples):
             raise
         log, ignored = Log(), [samples.labels[at] for at in times]
         log.warn(f"Columns {ignored} were left out, as they make no clock. {error}")
         return attempt(log, by_stamps=False)
+
+
+def _for_tables(text: str) -> str:
+    """Word a remedy without the options that only files have."""
+    if not isinstance(text, Message):
+        return text
+    return replace_options(text, _IN_A_TABLE)
 
 
 def _drop_empty(

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._utils.messages import Advice, Message, Option
+
 GRAVITY = 9.80665
 SENSORS = ("acc", "gyro", "mag")
 
@@ -32,6 +34,7 @@ EXAMINATION_TASKS = (
     "Entrainment2",
 )
 
+_UNITS_BY_SENSOR = Option("units", {"acc": "g", "gyro": "deg/s"})
 _SI_UNITS = {"acc": "m/s^2", "gyro": "rad/s", "mag": "uT"}
 # Where tremor is measured, best first.
 _TREMOR_SITES = ("wrist", "hand", "finger", "forearm", "arm")
@@ -124,9 +127,14 @@ def parse_unit(unit: str) -> tuple[str, float]:
     """Return the sensor that a unit belongs to, and the factor that converts it to SI."""
     if not (name := known_unit(str(unit))):
         raise ValueError(
-            f"Unknown unit {unit!r}. Use 'm/s^2', 'g' or 'mg' for acceleration, 'rad/s', 'deg/s' "
-            "or 'mdps' for rotation, and 'uT' or 'gauss' for a magnetic field. For raw counts, "
-            "give read_recording or from_frame a scale= as well."
+            Message(
+                f"Unknown unit {unit!r}. Use 'm/s^2', 'g' or 'mg' for acceleration, 'rad/s', "
+                "'deg/s' or 'mdps' for rotation, and 'uT' or 'gauss' for a magnetic field. For raw "
+                "counts, ",
+                Advice("give read_recording or from_frame a ", "pass "),
+                Option("scale"),
+                " as well.",
+            )
         )
     sensor, factor, _ = _UNITS[name]
     return sensor, factor
@@ -163,8 +171,12 @@ def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
         keys = [(name, name.rpartition("_")[0], parse_channel(name).sensor) for name in channels]
         if unused := set(units).difference(*keys):
             raise ValueError(
-                f"units names {sorted(unused)}, which match no channel of {list(channels)}. "
-                "Key it by sensor or by channel, as in units={'acc': 'g', 'gyro': 'deg/s'}."
+                Message(
+                    f"units names {sorted(unused)}, which match no channel of {list(channels)}. "
+                    "Key it by sensor or by channel, as in ",
+                    _UNITS_BY_SENSOR,
+                    ".",
+                )
             )
         per_channel = [next((units[key] for key in some if key in units), None) for some in keys]
     elif isinstance(units, str) or units is None:
@@ -179,8 +191,12 @@ def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
     for channel, unit in zip(channels, per_channel, strict=True):
         if unit is not None and parse_channel(channel).sensor not in (parse_unit(unit)[0], ""):
             raise ValueError(
-                f"Channel {channel!r} cannot be in {unit!r}. Give each sensor its own unit, "
-                "as in units={'acc': 'g', 'gyro': 'deg/s'}."
+                Message(
+                    f"Channel {channel!r} cannot be in {unit!r}. Give each sensor its own unit, "
+                    "as in ",
+                    _UNITS_BY_SENSOR,
+                    ".",
+                )
             )
     return per_channel
 
@@ -254,8 +270,11 @@ def by_sensor(option: str, value: Numbers, kinds: Collection[str]) -> dict[str, 
         value = {"acc" if "acc" in kinds or not kinds else next(iter(kinds)): value}
     if unknown := [key for key in value if key not in kinds]:
         raise ValueError(
-            f"{option} names {unknown}, but the sensors are {sorted(set(kinds))}. Key it by "
-            f"sensor, as in {option}={{'acc': ...}}."
+            Message(
+                f"{option} names {unknown}, but the sensors are {sorted(set(kinds))}. Key it by "
+                "sensor, as in ",
+                Advice(f"{option}={{'acc': ...}}.", f"--{option} acc=NUMBER."),
+            )
         )
     for number in value.values():
         is_number = isinstance(number, Real) and not isinstance(number, bool)

@@ -1,19 +1,15 @@
 """Changing a message's words, while its kind and the rest of its remedy stay data."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 from .messages import Message, Option
 
 
-def map_text(message: Message, change: Callable[[str], str]) -> Message:
-    """Change each part that is plain text."""
-    parts = (change(part) if isinstance(part, str) else part for part in message.parts)
-    return Message(*parts, kind=message.kind)
-
-
-def map_options(message: Message, change: Callable[[Option], str | Option]) -> Message:
-    """Change each option that the message names."""
-    parts = (change(part) if isinstance(part, Option) else part for part in message.parts)
+def replace_options(message: Message, words: Sequence[tuple[Option, str]]) -> Message:
+    """Put plain words in place of some options."""
+    parts = list(message.parts)
+    for option, text in words:
+        parts = [text if part == option else part for part in parts]
     return Message(*parts, kind=message.kind)
 
 

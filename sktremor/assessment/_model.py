@@ -11,7 +11,7 @@ from .._samples.channels import parse_channel
 from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from .._utils.steps import flatten_steps
-from ..core import Recording, in_pieces, is_long, naming_row, one_pass
+from ..core import Recording, SignalStep, in_pieces, is_long, naming_row, one_pass
 from ..io import Chooser, Entry
 from ..preprocessing import BandpassFilter, ChannelSelector, Windower
 from ._assessors import ActionTremorAssessor, Assessor, RestTremorAssessor
@@ -63,10 +63,14 @@ def choose_model(
     if cut_points is not None:
         assessor.cut_points = cut_points
     assessor._check_params()
-    # These learn nothing, but once fitted they refuse other channels. The detector knows better
-    # which it needs, and checks for them.
-    steps = [clone(step) if type(step) in (BandpassFilter, Windower) else step for step in steps]
-    return make_pipeline(*steps, assessor)
+    return make_pipeline(*map(_for_any_channels, steps), assessor)
+
+
+def _for_any_channels(step: Estimator) -> Estimator:
+    """Once fitted, a step refuses other channels. The detector knows better which it needs."""
+    if isinstance(step, SignalStep) and step._suits_any_channels and step._stateless:
+        return clone(step)
+    return step
 
 
 def check_kind(model: Estimator, kind: str) -> None:

@@ -109,6 +109,8 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     _checks_channels: ClassVar[bool] = True
     # True for steps that treat each sample on its own, which may follow the Windower.
     _takes_windows: ClassVar[bool] = False
+    # True for steps that treat all channels alike, so that unfitted they serve for any others.
+    _suits_any_channels: ClassVar[bool] = False
     # Whether fit got its recordings as a column of a table, and not as a list or an array.
     _read_one_column: bool = False
 

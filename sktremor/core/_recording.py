@@ -31,6 +31,7 @@ from .._utils.checks import (
     check_positive,
     looks_transposed,
 )
+from .._utils.messages import Message, Option, message_of
 
 # What steps have done to a signal, which outlasts a conversion to arrays or to windows.
 _HISTORY = (
@@ -308,8 +309,12 @@ class Recording(Block):
 
 def frame_warnings(assembled: Assembled, units: Units) -> list[str]:
     """Return the assembly's warnings; a step that was given a DataFrame has no ``units``."""
-    hint = " Recording.from_frame takes units=." * (units is None)
-    return [text + hint * ("units=" in text) for text in assembled.log.warnings]
+    texts = []
+    for text in assembled.log.warnings:
+        if units is None and "units" in message_of(text).options:
+            text = Message(text, " Recording.from_frame takes ", Option("units"), ".")
+        texts.append(text)
+    return texts
 
 
 def check_channels(

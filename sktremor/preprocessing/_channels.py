@@ -9,6 +9,7 @@ import numpy as np
 
 from .._samples.channels import GRAVITY, parse_channel, sensor_groups
 from .._utils.checks import abridge
+from .._utils.messages import Advice, Message
 from ..core import Recording, SignalStep
 
 _LEAST_GRAVITY = GRAVITY / 2
@@ -83,10 +84,9 @@ def _match(wanted: tuple[str | int, ...], channels: tuple[str, ...]) -> list[int
         else:
             found = [i for i, name in enumerate(channels) if fnmatchcase(f"_{name}_", f"*_{key}_*")]
         if not found:
-            raise ValueError(
-                f"no channel matches {key!r}. Choose from {abridge(channels, 12)}, or name "
-                "the channels with Recording(data, fs, channels=...)."
-            )
+            choose = f"no channel matches {key!r}. Choose from {abridge(channels, 12)}"
+            or_name = ", or name the channels with Recording(data, fs, channels=...)."
+            raise ValueError(Message(choose, Advice(or_name, ".")))
         rows += found
     return list(dict.fromkeys(rows))
 

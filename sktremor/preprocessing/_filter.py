@@ -47,6 +47,8 @@ class BandpassFilter(SignalStep):
     True
     """
 
+    _suits_any_channels = True
+
     def __init__(
         self,
         low: float | None = 0.5,

@@ -7,7 +7,13 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._utils.checks import check_positive
+from .._utils.messages import Advice, Message
 from ..core import NothingLeft, Recording, SignalStep, Windows, WindowsList
+
+_IF_TOO_SHORT = Advice(
+    "Lower the Windower's length (it is in seconds), or leave this recording out.",
+    "Record for longer.",
+)
 
 
 class Windower(SignalStep):
@@ -32,6 +38,8 @@ class Windower(SignalStep):
     [Windows(6 of 2.56 s at 50 Hz, 3 channels), Windows(2 of 2.56 s at 50 Hz, 3 channels)]
     """
 
+    _suits_any_channels = True
+
     def __init__(self, length: float = 2.56, overlap: float = 0.5, fs: float | None = None) -> None:
         self.length = length
         self.overlap = overlap
@@ -54,9 +62,11 @@ class Windower(SignalStep):
         longest = max([stop - first for first, stop, _ in recording._run_bounds()])
         if longest < size:
             raise NothingLeft(
-                f"its longest unbroken stretch, {longest / recording.fs:g} s, is shorter than a "
-                f"window of {self.length:g} s. Lower the Windower's length (it is in seconds), "
-                "or leave this recording out."
+                Message(
+                    f"its longest unbroken stretch, {longest / recording.fs:g} s, is shorter than "
+                    f"a window of {self.length:g} s. ",
+                    _IF_TOO_SHORT,
+                )
             )
 
     def _apply(self, recording: Recording) -> Windows:

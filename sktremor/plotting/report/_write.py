@@ -81,6 +81,7 @@ def write_report(
     keep_sleep: bool = False,
     by: By = None,
     sensors: str | Sequence[str] | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Assess recordings, and write the results as CSV files and an HTML page.
 
@@ -113,6 +114,8 @@ def write_report(
         Also write a row for each such period, to ``periods.csv`` and on the page.
     sensors : str or sequence of str, optional
         What to read from files, such as ``"acc"`` or ``"right_wrist"``.
+    **options
+        Other options of :func:`~sktremor.read_recording`, such as ``dayfirst``.
 
     Returns
     -------
@@ -131,7 +134,7 @@ def write_report(
     """
     check_periods(by, daytime)
     check_choice("errors", errors, ("raise", "nan"))
-    sources = list_sources(X, sensors)
+    sources = list_sources(X, sensors, **options)
     subjects = _name_subjects(sources, groups)
     models = [
         choose_model(model, kind_of(source, kind), supervised, cut_points, keep_sleep)
@@ -140,6 +143,7 @@ def write_report(
     for source, chosen in zip(sources, models, strict=True):
         check_kind(chosen, kind_of(source, assessor_of(chosen).kind))
     reading: dict[str, Any] = {"fs": fs, "units": units, "timezone": timezone, "sensors": sensors}
+    reading |= options
     check_options(**reading)
     sections = []
     for index, source in enumerate(tqdm(sources, unit="recording", disable=not verbose)):
