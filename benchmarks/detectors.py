@@ -2,58 +2,40 @@
 
 Each data set's people are sorted by id and dealt in turn into two halves. A model is trained on
 the backgrounds and donors of one half and tested on those of the other, and then the other way
-round. The trees' features were chosen within the first half. Sensitivity is read off each model's
-ROC curve at the rules' rate of false alarms, so that threshold comes from the tested people. All
-other figures use the models' decisions as they are.
+round. The trees' features, and the network's augmentation and default threshold, were chosen by
+their results on the first half. Every figure counts a model's own decisions.
 """
 
-import tempfile
 import warnings
-from functools import cache
+from copy import copy
+from functools import cache, partial
+from pathlib import Path
 
 import joblib
 import numpy as np
 import pandas as pd
-from _common import CACHE, parse_arguments, print_table, with_interval
+from _common import parse_arguments, print_table, with_interval
 from scipy import signal
-from sklearn.base import BaseEstimator
 from sklearn.ensemble import HistGradientBoostingClassifier
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Bunch
-from xgboost import XGBClassifier
 
 from sktremor import (
     Annotations,
     ChannelSelector,
     Recording,
     RestTremorAssessor,
+    SkorchMultitaskTCN,
     Windower,
     predict_windows,
 )
 from sktremor.datasets import add_tremor, load_folder, load_pads
-from sktremor.models import SkorchCNN
-from sktremor.pipelines import rest_tremor, sigcha2021
+from sktremor.pipelines import rest_tremor
 
 DAILY_SETS = ("wisdm", "nurses", "exam", "stress_predict")
 CLEAR_RMS = 0.3  # m/s² of added tremor in a window
 N_RESAMPLES = 1000
-RULES = "Rules"
-FEW_MINUTES = "Boosting, 16 min"
-CLASSIFIERS = {
-    "Boosting": HistGradientBoostingClassifier(random_state=0),
-    "XGBoost": XGBClassifier(random_state=0),
-    "Logistic": make_pipeline(StandardScaler(), LogisticRegression()),
-    FEW_MINUTES: HistGradientBoostingClassifier(random_state=0),
-}
-# Each network's input, its cap on the paper's 200 epochs, and whether it also learns rest.
-NETWORKS = {
-    'Multitask CNN, "power"': ("power", 20, True),
-    'Tremor-only CNN, "power"': ("power", 20, False),
-    'Multitask CNN, "fft"': ("fft", 12, True),
-    'Multitask CNN, "raw"': ("raw", 8, True),
-}
+SEEDS = (0, 1, 2)
+MODELS = {"type": Path, "help": "a folder that keeps the fitted models; empty it to train anew"}
 
 
 def in_second_half(subjects):
@@ -146,103 +128,62 @@ def test_set(folder, half):
     return mix(folder, half, 6, 2, 10 + half, share=shares, displacement_cm=sizes)
 
 
-def make_network(name):
-    """Return the paper's steps up to the windows, and its network behind those that remain."""
-    input, max_epochs, multitask = NETWORKS[name]
-    *steps, network = (step for _, step in sigcha2021(input, random_state=0).steps)
-    if not multitask:
-        same = {key: getattr(network, key) for key in ("filters", "kernel_size", "random_state")}
-        network = SkorchCNN(task="tremor", **same)
-    # The assessor measures in physical units, so the scaler goes inside the detector.
-    inside = [step for step in steps[3:] if not isinstance(step, Windower)]
-    front = make_pipeline(*steps[:3], Windower(2.56))
-    return front, make_pipeline(*inside, network.set_params(max_epochs=max_epochs))
+def kept(models, name, train):
+    """Return what ``train`` does, or what it gave before if ``models`` is a folder that has it."""
+    if models is None:
+        return train()
+    path = models / f"{name}.joblib"
+    if not path.exists():
+        models.mkdir(parents=True, exist_ok=True)
+        joblib.dump(train(), path)
+    return joblib.load(path)
 
 
-def make_model(name):
-    """Return the steps that cut a model's windows, and its detector, which is None for rules."""
-    if name in NETWORKS:
-        return make_network(name)
-    pipeline = rest_tremor(CLASSIFIERS.get(name))
-    return pipeline[:-1], pipeline[-1].detector
+def trained(folder, models, name, estimator, half):
+    """Return the detector of ``rest_tremor(estimator)``, trained on one half of the people."""
+
+    def train():
+        mixed = training_set(folder, half)
+        return rest_tremor(estimator).fit(mixed.data, mixed.annotations)[-1].detector_
+
+    return kept(models, f"{name}-{int(half)}", train)
 
 
-def train(folder, name, half):
-    """Return the detector, trained on one half of the people."""
-    mixed, (front, detector) = training_set(folder, half), make_model(name)
-    data = mixed.data
-    if name in NETWORKS or name == FEW_MINUTES:
-        # Five minutes of each copy: the copies of a person get different pieces.
-        copies = np.arange(len(data)) * 3 // len(data)
-        data = [
-            spread_pieces(select_samples(row, slice(copy * row.n_samples // 30, None)), 11, 30)
-            for row, copy in zip(data, copies, strict=True)
-        ]
-    assessor = RestTremorAssessor(detector)
-    return assessor.fit(front.transform(data), mixed.annotations, mixed.groups).detector_
+def network(folder, models, seed, half):
+    return trained(folder, models, f"network_{seed}", SkorchMultitaskTCN(random_state=seed), half)
 
 
-def decide(folder, name, half, windows, key):
-    """Return the decisions of the detector trained on ``half``; ``key`` is for the cache."""
-    return predict_windows(trained(folder, name, half), [windows])
+def boosting(folder, models, half):
+    return trained(folder, models, "boosting", HistGradientBoostingClassifier(random_state=0), half)
 
 
-class RememberedDetector(BaseEstimator):
-    """Gives an assessor a trained detector's decisions, which are only ever computed once.
+def matched_network(folder, models, seed, half):
+    """Return the network with the threshold that flags as much as the rules in its own people."""
+    detector = network(folder, models, seed, half)
+    rows = rest_tremor()[:-1].transform(list(load_daily(folder).query(f"half == {half}")["worn"]))
+    table = predict_windows(detector, rows)
+    rate = untouched_life(folder, None, half)["flagged"].mean()
+    threshold = (table["tremor_probability"] * table["rest"]).quantile(1 - rate)
+    print(f"Seed {seed}, trained on half {1 + half}: threshold {threshold:.2f}", flush=True)
+    return copy(detector).set_params(threshold=threshold)
 
-    A network for tremor alone takes rest from its multitask twin, to have a denominator for
-    constancy. That rest never overrules its tremor.
-    """
 
-    def __init__(self, folder, name, half):
-        self.folder, self.name, self.half = folder, name, half
-
-    def fit(self, X, y=None):
-        return self
-
-    def _window_table(self, X):
-        tables = [self._decide(row).assign(recording=index) for index, row in enumerate(X)]
-        return pd.concat(tables, ignore_index=True)
-
-    def _decide(self, row):
-        key = row.name, row.start[0], len(row)
-        table = decide(self.folder, self.name, self.half, row, key)
-        if "rest" not in table:
-            twin = self.name.replace("Tremor-only CNN", "Multitask CNN")
-            rest = decide(self.folder, twin, self.half, row, key)
-            table["rest"] = rest["rest"] | table["tremor"]
-            table["rest_probability"] = rest["rest_probability"].clip(table["tremor_probability"])
-        return table
-
-    def __sklearn_tags__(self):
-        tags = super().__sklearn_tags__()
-        tags.requires_fit = False
-        return tags
+def assessor_with(detector):
+    """Return an assessor that gives everyone a score, and so a chance of a wrong one."""
+    assessor = RestTremorAssessor(detector, min_seconds=0)
+    assessor.detector_ = detector
+    return assessor
 
 
 @cache
-def trained(folder, name, half):
-    return train(folder, name, half)
-
-
-@cache
-def windows_of(folder, half, for_networks):
+def windows_of(folder, half):
     """Return the windows of one half's mixtures, untouched daily life and rest tests."""
-    front, _ = make_model(next(iter(NETWORKS)) if for_networks else RULES)
     recordings = {
         "mixed": test_set(folder, half).data,
         "daily": load_daily(folder).query(f"half == {half}")["recording"],
         "pads": load_rest_tests(folder).query(f"half == {half}")["recording"],
     }
-    return {
-        part: front.transform(
-            [
-                Recording(row.data, row.fs, row.channels, runs=row.runs, name=f"{part} {index}")
-                for index, row in enumerate(rows)
-            ]
-        )
-        for part, rows in recordings.items()
-    }
+    return {part: rest_tremor()[:-1].transform(list(rows)) for part, rows in recordings.items()}
 
 
 @cache
@@ -259,24 +200,18 @@ def added_rms(folder, half, index):
 
 
 def judge_windows(assessor, rows):
-    """Return each window's decision, and a probability that is 0 where tremor is ruled out."""
+    """Return where each window lies, and whether it is flagged as rest tremor."""
     table = predict_windows(assessor, rows)
-    overruled = (table["rest"] == 0) | (
-        (table["tremor"] == 0) & (table["tremor_probability"] > 0.5)
-    )
     table["flagged"] = (table["rest"] == 1) & (table["tremor"] == 1)
-    table["probability"] = table["tremor_probability"].where(~overruled, 0)
-    return table[["recording", "start", "end", "flagged", "probability"]]
+    return table[["recording", "start", "end", "flagged"]]
 
 
 def on_mixtures(assessor, rows, folder, half):
     """Return the windows of added tremor and of sham bouts, and each recording's errors."""
     mixed, added, sham, true_db = test_set(folder, half), [], [], []
     for index, table in judge_windows(assessor, rows).groupby("recording"):
-        edges, (middle, rms, is_tremor) = (
-            (table["start"], table["end"]),
-            added_rms(folder, half, index),
-        )
+        edges = table["start"], table["end"]
+        middle, rms, is_tremor = added_rms(folder, half, index)
         size = np.percentile(rms[is_tremor], 75) if is_tremor.any() else np.nan
         true_db.append(20 * np.log10(size / 1e-6))
         table["rms"] = np.interp(np.mean(edges, axis=0), middle, rms)
@@ -293,8 +228,11 @@ def on_mixtures(assessor, rows, folder, half):
     return {"added": pd.concat(added), "sham": pd.concat(sham), "errors": errors}
 
 
-def worn_windows(assessor, rows, annotations):
+@cache
+def untouched_life(folder, detector, half):
     """Return the windows of untouched daily life in which the device was worn."""
+    assessor, rows = assessor_with(detector), windows_of(folder, half)["daily"]
+    annotations = list(load_daily(folder).query(f"half == {half}")["labels"])
     tables = []
     for index, table in judge_windows(assessor, rows).groupby("recording"):
         labels, edges = annotations[index], (table["start"], table["end"])
@@ -308,107 +246,92 @@ def above_zero(assessor, rows):
     return assessor.transform(rows)[["updrs_3_17", "updrs_3_18"]].gt(0).any(axis=1).to_numpy()
 
 
-def test(folder, name, half):
+def rest_tests_above_zero(tests):
+    """Return, for PADS's healthy and tremor-dominant people, whether either wrist scores."""
+    people = tests.groupby("subject")[["diagnosis", "disease_comment", "above_zero"]].max()
+    dominant = (people["diagnosis"] == "PD") & people["disease_comment"].str.contains("tremordom")
+    return people["above_zero"][people["diagnosis"] == "HC"], people["above_zero"][dominant]
+
+
+def test(folder, detector, half):
     """Return tables of windows and of recordings, for the people of one half."""
-    detector = None if name == RULES else RememberedDetector(folder, name, not half)
-    # Without a minimum of rest, everyone gets a score, and so a chance of a wrong one.
-    assessor = RestTremorAssessor(detector, min_seconds=0)
-    rows = windows_of(folder, half, name in NETWORKS)
+    assessor, rows = assessor_with(detector), windows_of(folder, half)
     people = load_daily(folder).query(f"half == {half}")
     tests = load_rest_tests(folder).query(f"half == {half}")
     tables = on_mixtures(assessor, rows["mixed"], folder, half) | {
-        "untouched": worn_windows(assessor, rows["daily"], list(people["labels"])),
+        "untouched": untouched_life(folder, detector, half),
         "daily": people.assign(above_zero=above_zero(assessor, rows["daily"])),
         "pads": tests.assign(above_zero=above_zero(assessor, rows["pads"])),
     }
     return {part: table.assign(half=half) for part, table in tables.items()}
 
 
-def found_at_false_alarms(result, rate):
-    """Return which windows of added tremor are found, at the threshold that gives this rate."""
-    if rate is None:
-        return result["added"].assign(found=result["added"]["flagged"])
-    threshold = np.quantile(result["untouched"]["probability"], 1 - rate, method="higher")
-    return result["added"].assign(found=result["added"]["probability"] > threshold)
+def test_both_halves(folder, detector_trained_on):
+    halves = [test(folder, detector_trained_on(not half), half) for half in (False, True)]
+    return {part: pd.concat(half[part] for half in halves) for part in halves[0]}
 
 
-def share_found(windows, less=None):
-    """Format the percentage found, or its lead over ``less``, with an interval over people."""
-    counts = windows.groupby("subject")["found"].agg(["sum", "size"])
-    if less is not None:
-        counts["sum"] -= less.groupby("subject")["found"].sum()
+def share_flagged(windows):
+    """Format the percentage that is flagged, with an interval over people."""
+    counts = windows.groupby("subject")["flagged"].agg(["sum", "size"])
     draws = np.random.default_rng(0).integers(len(counts), size=(N_RESAMPLES, len(counts)))
     found, total = counts.to_numpy()[draws].sum(axis=1).T
     low, high = np.percentile(found / total, [2.5, 97.5])
-    return with_interval(counts["sum"].sum() / counts["size"].sum(), low, high, 1, 100)
+    return with_interval(windows["flagged"].mean(), low, high, 1, 100)
 
 
-def count(flags):
-    return f"{flags.sum()} of {len(flags)}"
+def count_by_seed(flags_by_seed):
+    counts = ", ".join(str(flags.sum()) for flags in flags_by_seed)
+    return f"{counts} of {len(flags_by_seed[0])}"
 
 
-def print_results(title, results):
-    rate = results[RULES]["untouched"]["flagged"].mean()
-    rows, clear = [], {}
-    for name, result in results.items():
-        added = found_at_false_alarms(result, None if name == RULES else rate)
-        clear[name] = added[added["rms"] >= CLEAR_RMS]
-        untouched, errors = (
-            result["untouched"],
-            result["errors"].drop(columns="half").abs().fillna(np.inf).median(),
-        )
-        pads = (
-            result["pads"].groupby("subject")[["diagnosis", "disease_comment", "above_zero"]].max()
-        )
-        dominant = (pads["diagnosis"] == "PD") & pads["disease_comment"].str.contains("tremordom")
-        rows.append(
-            {
-                "Detector": name,
-                "Sensitivity, clear tremor, %": share_found(clear[name]),
-                "Faint tremor, %": 100 * added["found"][added["rms"] < CLEAR_RMS].mean(),
-                "False alarms, %": f"{100 * untouched['flagged'].mean():.2f}",
-                "Sham flagged, %": 100 * result["sham"]["flagged"].mean(),
-                "Brushing flagged, %": 100 * untouched["flagged"][untouched["brushing"]].mean(),
-                "Amplitude error, dB": f"{errors['amplitude_db']:.2f}",
-                "Constancy error, points": errors["constancy_pct"],
-                "Healthy": count(result["daily"]["above_zero"]),
-                "PADS healthy": count(pads["above_zero"][pads["diagnosis"] == "HC"]),
-                "Patients": count(pads["above_zero"][dominant]),
-            }
-        )
-    sizes = f"{len(clear[RULES])} clear windows, errors over {len(result['errors'])} recordings"
-    print_table(f"{title}: {sizes}", rows, 1)
-    for name in clear:
-        if (twin := name.replace("Tremor-only CNN", "Multitask CNN")) != name:
-            print(f"{twin} less tremor alone, points: {share_found(clear[twin], clear[name])}")
-
-
-def main(folder, only):
-    names = [RULES, *(name for part in only for name in PARTS[part])]
-    results = {}
-    for name in names:
-        halves = [test(folder, name, half) for half in (False, True)]
-        results[name] = {part: pd.concat(half[part] for half in halves) for part in halves[0]}
-        if name in NETWORKS:
-            kept = [trained(folder, name, half)[-1].best_epoch_ for half in (False, True)]
-            print(f"{name} kept the epochs {kept} of {NETWORKS[name][1]}", flush=True)
-    print_results("Everyone", results)
-    second = {
-        name: {part: table[table["half"]] for part, table in result.items()}
-        for name, result in results.items()
+def summarize(seeds):
+    """Return a row of the table: means over the seeds, and each seed's counts of people."""
+    added, sham, untouched = (
+        pd.concat(result[part] for result in seeds) for part in ("added", "sham", "untouched")
+    )
+    is_clear = added["rms"] >= CLEAR_RMS
+    # A recording in which no tremor was found has an endless error.
+    errors = pd.DataFrame(
+        result["errors"].drop(columns="half").abs().fillna(np.inf).median() for result in seeds
+    ).mean()
+    healthy, patients = zip(*(rest_tests_above_zero(run["pads"]) for run in seeds), strict=True)
+    return {
+        "Clear tremor found, %": share_flagged(added[is_clear]),
+        "Faint, %": 100 * added["flagged"][~is_clear].mean(),
+        "False alarms, %": f"{100 * untouched['flagged'].mean():.3f}",
+        "Sham flagged, %": 100 * sham["flagged"].mean(),
+        "Brushing flagged, %": 100 * untouched["flagged"][untouched["brushing"]].mean(),
+        "Amplitude error, dB": f"{errors['amplitude_db']:.2f}",
+        "Constancy error, points": errors["constancy_pct"],
+        "Healthy": count_by_seed([result["daily"]["above_zero"] for result in seeds]),
+        "PADS healthy": count_by_seed(healthy),
+        "Patients": count_by_seed(patients),
     }
-    print_results("The second half, which had no part in choosing the features", second)
 
 
-PARTS = {"classifiers": CLASSIFIERS, "networks": NETWORKS}
+def second_half_of(result):
+    return {part: table[table["half"]] for part, table in result.items()}
+
+
+def main(folder, models):
+    detectors = {
+        "Rules": [lambda half: None],
+        "Network": [partial(network, folder, models, seed) for seed in SEEDS],
+        "Network, matched": [partial(matched_network, folder, models, seed) for seed in SEEDS],
+        "Boosting": [partial(boosting, folder, models)],
+    }
+    everyone, second = [], []
+    for name, seeds in detectors.items():
+        results = [test_both_halves(folder, trained_on) for trained_on in seeds]
+        everyone.append({"Detector": name} | summarize(results))
+        second.append({"Detector": name} | summarize(list(map(second_half_of, results))))
+    print_table(f"Everyone; errors over {len(results[0]['errors'])} mixtures", everyone, 1)
+    print_table("The second half, whose results had no part in any choice", second, 1)
+
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__, parts=PARTS, cache=CACHE)
+    arguments = parse_arguments(__doc__, models=MODELS)
     # The readers warn of clipping, which these data sets are known for.
     warnings.simplefilter("ignore", UserWarning)
-    with tempfile.TemporaryDirectory() as scratch:
-        memory = joblib.Memory(arguments.cache or scratch, verbose=0)
-        mix = memory.cache(mix, ignore=["folder"])
-        train = memory.cache(train, ignore=["folder"])
-        decide = memory.cache(decide, ignore=["folder", "windows"])
-        main(arguments.data_folder, arguments.only)
+    main(arguments.data_folder, arguments.models)
