@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from .._dsp.resampling import resample
 from .._dsp.spans import true_spans
 from .._samples.channels import GRAVITY, SENSOR_NAMES, parse_channel, sensor_groups
 from .._samples.limits import LOWEST_RATE, REST_LIMITS, STIR
+from .._utils.aliases import Floats, Seed
 from ..core import (
     Annotations,
     Recording,
@@ -29,6 +30,8 @@ from ._row_list import RowList
 
 Array = NDArray[np.float64]
 Span = tuple[int, int]  # the first sample, and the one after the last
+_Hertz = TypeVar("_Hertz", float, Array)
+_Bout = dict[str, float | str]  # a row of the table of bouts
 
 _WINDOW_SECONDS = 2.56
 _TREMOR_HZ = (3.5, 7.5)
@@ -65,7 +68,7 @@ _BOUT_COLUMNS = {
 def add_tremor(
     backgrounds: Sequence[Recording],
     tremors: Sequence[Recording],
-    random_state: int | np.random.RandomState | None = None,
+    random_state: Seed = None,
     *,
     groups: ArrayLike | None = None,
     donors: ArrayLike | None = None,
@@ -219,7 +222,10 @@ def _check_people(
 
 
 def _check_amounts(
-    share: ArrayLike, displacement_cm: ArrayLike | None, bout_seconds: Any, n_rows: int
+    share: ArrayLike,
+    displacement_cm: ArrayLike | None,
+    bout_seconds: tuple[float, float],
+    n_rows: int,
 ) -> tuple[Array, list[Array | None]]:
     """Return each background's share and range of sizes."""
     shares = np.asarray(share, dtype=float)
@@ -326,7 +332,7 @@ def _find_stretches(test: Recording, sensors: list[str], source: int, donor: str
     return stretches
 
 
-def _window_peaks(windows: NDArray[Any], fs: float) -> tuple[Array, Array, Array]:
+def _window_peaks(windows: Floats, fs: float) -> tuple[Array, Array, Array]:
     """Return the frequency, RMS and share of power of each window's peak in the tremor band.
 
     The windows are of acceleration, with the shape (n_axes, n_windows, n_samples).
@@ -489,7 +495,7 @@ def _mix(
     supply: list[_Stretch],
     sizes: Array | None,
     rng: np.random.Generator,
-) -> tuple[Recording, list[dict[str, Any]]]:
+) -> tuple[Recording, list[_Bout]]:
     """Return the background with the planned bouts added, and a description of each."""
     fs, data, axes = background.fs, background.data.copy(), _axes_by_sensor(background)
     converters = {sensor: _Converter.of(data[rows], sensor) for sensor, rows in axes.items()}
@@ -525,9 +531,9 @@ def _mix(
     return background._replace(data=data, _unfiltered=None), bouts
 
 
-def _bout_row(stretch: _Stretch, gain: float, rms: float) -> dict[str, Any]:
+def _bout_row(stretch: _Stretch, gain: float, rms: float) -> _Bout:
     """Return what the table of bouts says of a bout, apart from its place."""
-    known = {"tremor": stretch.tremor, "donor": stretch.donor, "source": stretch.source}
+    known: _Bout = {"tremor": stretch.tremor, "donor": stretch.donor, "source": stretch.source}
     known |= {"gain": gain, "rms": rms}
     if not stretch.tremor:
         return known
@@ -584,7 +590,7 @@ class _Converter(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, samples: NDArray[Any], sensor: str) -> "_Converter":
+    def of(cls, samples: Floats, sensor: str) -> "_Converter":
         counted = [np.unique(axis, return_counts=True) for axis in samples]
         levels = [values.astype(float) for values, _ in counted]
         # A value that occurs once may have been interpolated, and says nothing of the step.
@@ -608,7 +614,7 @@ class _Converter(NamedTuple):
         low, high = np.where(ends > 0.95 * largest, ends, largest)
         return cls(levels, steps, -low, high)
 
-    def add(self, samples: NDArray[Any], wave: Array, rng: np.random.Generator) -> Array:
+    def add(self, samples: Floats, wave: Array, rng: np.random.Generator) -> Array:
         """Return what the sensor would have reported with the wave on top of the samples."""
         total = samples + wave
         for axis, (levels, step) in enumerate(zip(self.levels, self.steps, strict=True)):
@@ -624,7 +630,9 @@ class _Converter(NamedTuple):
         return total.clip(self.low, self.high)
 
 
-def _filter(samples: NDArray[Any], edges: Any, kind: str, fs: float, order: int = 3) -> Array:
+def _filter(
+    samples: Floats, edges: float | tuple[float, float], kind: str, fs: float, order: int = 3
+) -> Array:
     return signal.sosfiltfilt(signal.butter(order, edges, kind, fs=fs, output="sos"), samples)
 
 
@@ -636,7 +644,7 @@ def _band_rms(channels: Array, fs: float) -> float:
     return float(np.sqrt(2) * np.linalg.norm(spectrum) / n_samples)
 
 
-def _rms_per_cm(frequency: Any) -> Any:
+def _rms_per_cm(frequency: _Hertz) -> _Hertz:
     """Return the RMS acceleration in m/s² of a sine that moves 1 cm from peak to peak."""
     return (2 * np.pi * frequency) ** 2 / (200 * np.sqrt(2))
 

@@ -3,11 +3,11 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
 from .._repair.frames import is_frame, to_pandas
@@ -16,9 +16,11 @@ from .._utils.rows import ordered_categories
 from ..core import (
     UNKNOWN,
     Annotations,
+    Data,
     Recording,
     StoredRecording,
     StoredWindows,
+    Target,
     Windows,
     as_windows,
     describe,
@@ -41,7 +43,9 @@ class TrainingSet(NamedTuple):
     windows: Sequence[Windows]
     targets: NDArray[Any]  # (n_windows, n_tasks); class codes are -1 where unknown
     recording: NDArray[np.intp]
-    groups: NDArray[Any]  # the subject where it is known, else the original recording
+    groups: NDArray[
+        np.integer | np.str_ | np.object_
+    ]  # the subject where it is known, else the original recording
     weight: NDArray[np.float64] | None
     augmented: NDArray[np.bool_]
 
@@ -74,7 +78,7 @@ def check_length(name: str, values: Any, n_recordings: int) -> None:
         )
 
 
-def ranks_of_text(y: Any) -> Any:
+def ranks_of_text(y: Target) -> Any:
     """Return ordered grades that are text as 0, 1 and so on, and any other ``y`` as it is."""
     order = ordered_categories(y)
     if order is None or not any(isinstance(grade, str) for grade in order):
@@ -96,7 +100,10 @@ def locate_windows(windows: Sequence[Windows]) -> pd.DataFrame:
 
 
 def stack_windows(
-    windows: Sequence[Windows], targets: NDArray[Any], groups: Any, sample_weight: Any
+    windows: Sequence[Windows],
+    targets: NDArray[np.number],
+    groups: ArrayLike | None,
+    sample_weight: ArrayLike | None,
 ) -> TrainingSet:
     """Repeat each recording's group and weight for its windows."""
     recording = np.repeat(np.arange(len(windows)), [len(row) for row in windows])
@@ -120,11 +127,14 @@ def stack_windows(
                 "sample_weight must be one weight per recording, none negative and not all zero."
             )
         weight = by_window("sample_weight", weight.astype(np.float64))
+    window_groups = source[recording]
+    if groups is not None:
+        window_groups = by_window("groups", np.asarray(groups))
     return TrainingSet(
         windows=windows,
         targets=targets,
         recording=recording,
-        groups=source[recording] if groups is None else by_window("groups", np.asarray(groups)),
+        groups=window_groups,
         weight=weight,
         augmented=augmented[recording],
     )
@@ -133,7 +143,7 @@ def stack_windows(
 # Annotations
 
 
-def is_annotated(y: Any) -> bool:
+def is_annotated(y: object) -> TypeGuard[Sequence[Annotations]]:
     """Tell whether ``y`` holds one Annotations per recording."""
     if isinstance(y, Annotations):
         raise TypeError("y has an entry per recording. Put a single Annotations in a list.")
@@ -212,12 +222,14 @@ def grade_windows(table: pd.DataFrame, y: Sequence[Annotations], task: str) -> N
             "A regressor needs one number per recording, or Annotations with a grade for each "
             f"interval, as in (5, 20, 2). {task!r} has none; give text grades an order=."
         )
-    numbers = [order.index(name) for name in classes] if order and is_text else classes
+    numbers = classes
+    if order and is_text:
+        numbers = np.array([order.index(name) for name in classes])
     codes = label_windows(table, y, task, classes)
     return np.where(codes == UNKNOWN, np.nan, np.append(numbers, np.nan)[codes])
 
 
-def on_recordings_clock(X: Any, y: Sequence[Annotations]) -> list[Annotations]:
+def on_recordings_clock(X: Data, y: Sequence[Annotations]) -> list[Annotations]:
     """Return the annotations on their recordings' clocks, and warn once if some cannot be.
 
     Labels by sample that came without times start with their recording, if they last as long.
@@ -230,22 +242,19 @@ def on_recordings_clock(X: Any, y: Sequence[Annotations]) -> list[Annotations]:
         length = labels._seconds_without_clock
         if (span := _time_span(row, read=length is not None)) is None:
             continue
-        (begins, ends), window = span, row.length if isinstance(row, Windows) else 0.0
+        begins, ends = span
         covers = f"{describe(index, row)} covers {begins:.10g} to {ends:.10g} s"
         if length is not None and math.isfinite(ends):
-            tolerance = max(_LENGTH_SECONDS, _LENGTH_SHARE * length)
-            miss = abs(begins + length - ends)
-            start = begins if miss <= tolerance and miss < abs(length - ends) else 0.0
+            start = _start_of_samples(length, begins, ends)
             labels = placed[index] = labels._starting_at(start)
-            if ends > start + length + tolerance:
+            if ends > start + length + _length_tolerance(length):
                 doubts.append(
                     f"{covers}, but its labels by sample cover 0 to {length:.10g}, as if on "
                     "another clock. Give Annotations.from_samples the frame's time column too."
                 )
-        slack = _OVERHANG_WINDOWS * window
-        slack += _OVERHANG_SHARE * (ends - begins) if math.isfinite(ends) else 0
         first, last = labels._extent()
-        if first < begins - slack or last > ends + slack:
+        overhang = _allowed_overhang(row, ends - begins)
+        if first < begins - overhang or last > ends + overhang:
             doubts.append(
                 f"{covers}, but its annotations run from {first:.10g} to {last:.10g}. They must be "
                 "seconds on the clock of its .times, not samples, milliseconds or times of "
@@ -256,7 +265,29 @@ def on_recordings_clock(X: Any, y: Sequence[Annotations]) -> list[Annotations]:
     return placed
 
 
-def _time_span(row: Any, read: bool) -> tuple[float, float] | None:
+def _length_tolerance(length: float) -> float:
+    return max(_LENGTH_SECONDS, _LENGTH_SHARE * length)
+
+
+def _start_of_samples(length: float, begins: float, ends: float) -> float:
+    """Return when labels of this length start: with their recording if they fit it, else at 0."""
+    miss = abs(begins + length - ends)
+    if miss <= _length_tolerance(length) and miss < abs(length - ends):
+        return begins
+    return 0.0
+
+
+def _allowed_overhang(row: object, duration: float) -> float:
+    """Return the seconds by which annotations may reach beyond a row without a warning."""
+    seconds = 0.0
+    if isinstance(row, Windows):
+        seconds += _OVERHANG_WINDOWS * row.length
+    if math.isfinite(duration):
+        seconds += _OVERHANG_SHARE * duration
+    return seconds
+
+
+def _time_span(row: object, read: bool) -> tuple[float, float] | None:
     """Return when a row begins and ends; of a frame or a file, only if it is worth a ``read``."""
     if isinstance(row, StoredWindows):
         row = row._as_recording()
@@ -272,7 +303,7 @@ def _time_span(row: Any, read: bool) -> tuple[float, float] | None:
     return row._whole_span() if isinstance(row, Recording) else None
 
 
-def recording_columns(X: Any) -> list[Any]:
+def recording_columns(X: Data) -> list[Any]:
     """Return the columns of a DataFrame that hold recordings or windows."""
     if not isinstance(X, pd.DataFrame) or not len(X):
         return []

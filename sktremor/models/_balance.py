@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 from sklearn.model_selection import StratifiedGroupKFold
 
+from .._utils.aliases import Floats, Split
 from .._utils.rows import check_groups
 
 Codes = NDArray[np.integer]
-Floats = NDArray[np.float64]
-Split = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 # A classifier's scores for the rows ``test``, after training on the rows ``train``.
 FitAndScore = Callable[[NDArray[np.intp], NDArray[np.intp]], Floats]
@@ -23,7 +22,7 @@ _BOUNDARY_FOLDS = 3
 _FEWEST_PEOPLE = 5
 
 
-def code_people(groups: Any, n_rows: int) -> Codes:
+def code_people(groups: ArrayLike | None, n_rows: int) -> Codes:
     """Return a code from 0 for each person. Without ``groups``, each row is a person."""
     if groups is None:
         return np.arange(n_rows)
@@ -109,7 +108,7 @@ def _balanced_log_loss(codes: Codes, people: Codes, n_classes: int) -> Callable[
 
 
 def cross_validate_boundary(
-    fit_and_score: FitAndScore, codes: Codes, groups: Any
+    fit_and_score: FitAndScore, codes: Codes, groups: ArrayLike | None
 ) -> dict[str, Any] | None:
     """Return any classifier's ``offset`` and ``slope``, or None if there are too few people."""
     people = code_people(groups, len(codes))

@@ -1,22 +1,26 @@
 """The base classes of models that learn from windows and answer for recordings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_array
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .._repair.frames import to_pandas
+from .._utils.aliases import Floats, Positions
 from .._utils.checks import abridge, check_labels
 from .._utils.routing import warn_if_groups_are_ignored
 from .._utils.rows import ordered_categories
 from ..core import (
     Annotations,
+    Data,
+    Target,
     Windows,
     as_fitted,
     as_rows,
@@ -50,10 +54,11 @@ class WindowModel(BaseEstimator):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
     channels_: tuple[str, ...] | None
     fs_: float | None
+    window_features_: tuple[str, ...] | None
     # Whether a missing covariate is left for an inner estimator to deal with.
     _takes_missing: ClassVar[bool] = False
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRequest:
         """Ask for ``groups``, and warn if the splitter that they were meant for ignores them.
 
         Returns
@@ -64,47 +69,58 @@ class WindowModel(BaseEstimator):
         warn_if_groups_are_ignored()
         return super().get_metadata_routing()
 
-    def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
+    def _check_X(self, X: Data, *, reset: bool) -> list[Windows]:
         if not reset:
             check_is_fitted(self)
-        rows = as_rows(X) if reset else as_fitted(self, as_rows(X))
+        rows = as_rows(X)
+        if not reset:
+            rows = as_fitted(self, rows)
         check_table_width(self, X, rows, reset=reset)
         windows, bare = to_windows(rows), is_bare(rows)
-        first = windows[0]
         if reset:
-            self._checked_at_fit = True
-            self.window_shape_ = first._window_shape
-            self.channels_, self.fs_ = (None, None) if bare else (first.channels, first.fs)
-            self.window_features_ = None if bare else first.feature_names
+            self._note_windows(windows[0], bare)
         if not bare:
             check_same_channels(windows, self.channels_)
-            if first.feature_names is None:
+            if windows[0].feature_names is None:
                 check_same_rate(windows, self.fs_)
         for index, row in enumerate(windows):
-            renamed = not bare and self.window_features_ not in (None, row.feature_names)
-            if row._window_shape != self.window_shape_ or renamed:
-                raise ValueError(
-                    f"{describe(index, row)} has windows of shape {row._window_shape}"
-                    f"{' with other features' if renamed else ''}, but this model takes "
-                    f"{self.window_shape_}. Pass every recording through the same Windower "
-                    "and feature steps; without a Windower, make them equally long with "
-                    "Cropper(stop=...)."
-                )
-            if row._has_missing and not self._takes_missing:
-                raise ValueError(
-                    f"{describe(index, row)} has a missing covariate, which "
-                    f"{type(self).__name__} cannot take. Impute it in the ColumnTransformer."
-                )
+            self._check_row(index, row, bare)
         return windows
 
-    def _check_y_given(self, y: Any) -> None:
+    def _note_windows(self, first: Windows, bare: bool) -> None:
+        self._checked_at_fit = True
+        self.window_shape_ = first._window_shape
+        if bare:
+            self.channels_ = self.fs_ = self.window_features_ = None
+        else:
+            self.channels_, self.fs_ = first.channels, first.fs
+            self.window_features_ = first.feature_names
+
+    def _check_row(self, index: int, row: Windows, bare: bool) -> None:
+        renamed = not bare and self.window_features_ not in (None, row.feature_names)
+        if row._window_shape != self.window_shape_ or renamed:
+            found = f"windows of shape {row._window_shape}"
+            if renamed:
+                found += " with other features"
+            raise ValueError(
+                f"{describe(index, row)} has {found}, but this model takes {self.window_shape_}. "
+                "Pass every recording through the same Windower and feature steps; without a "
+                "Windower, make them equally long with Cropper(stop=...)."
+            )
+        if row._has_missing and not self._takes_missing:
+            raise ValueError(
+                f"{describe(index, row)} has a missing covariate, which "
+                f"{type(self).__name__} cannot take. Impute it in the ColumnTransformer."
+            )
+
+    def _check_y_given(self, y: Target) -> None:
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         check_labels(to_pandas(y))
 
-    def _check_scores(self, y: Any, n_recordings: int) -> NDArray[np.float64]:
+    def _check_scores(self, y: Target, n_recordings: int) -> NDArray[np.float64]:
         """Return ``y`` as one number per recording, for a regressor."""
         self._check_y_given(y)
         if is_annotated(y):
@@ -115,17 +131,17 @@ class WindowModel(BaseEstimator):
         return scores.astype(np.float64)
 
     def _by_recording(
-        self, function: Callable[[NDArray[Any]], NDArray[Any]], windows: list[Windows]
-    ) -> list[NDArray[Any]]:
+        self, function: Callable[[Floats], Floats], windows: list[Windows]
+    ) -> list[Floats]:
         return map_windows(lambda values, fs, channels: function(values), windows)
 
     def _mean_by_recording(
-        self, function: Callable[[NDArray[Any]], NDArray[Any]], X: Any
+        self, function: Callable[[Floats], Floats], X: Data
     ) -> NDArray[np.float64]:
         outputs = self._by_recording(function, self._check_X(X, reset=False))
         return np.stack([by_window.mean(axis=0, dtype=np.float64) for by_window in outputs])
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         """Return the table of ``predict_windows``."""
         raise NotImplementedError
 
@@ -138,22 +154,27 @@ class WindowModel(BaseEstimator):
 class WindowClassifierBase(ClassifierMixin, WindowModel):
     """Encodes labels, and averages window probabilities over each recording."""
 
-    classes_: NDArray[Any]
+    classes_: NDArray[np.generic]
     tasks_: tuple[str, ...]
     # For ordered labels, the position in classes_ of each, lowest first. classes_ itself stays
     # sorted, because scikit-learn's scorers take it to be.
     _by_rank: list[int] | None = None
 
-    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _window_proba(self, values: Floats) -> Floats:
         """Return probabilities of shape (n_windows, n_tasks, n_classes)."""
         raise NotImplementedError
 
-    def _window_codes(self, windows: list[Windows], proba: NDArray[Any]) -> NDArray[Any]:
+    def _window_codes(self, windows: list[Windows], proba: Floats) -> Positions:
         """Return the decided class codes, of shape (n_windows, n_tasks)."""
         return proba.argmax(axis=-1)
 
     def _training_set(
-        self, X: Any, y: Any, groups: Any, sample_weight: Any, tasks: Sequence[str] | None
+        self,
+        X: Data,
+        y: Target,
+        groups: ArrayLike | None,
+        sample_weight: ArrayLike | None,
+        tasks: Sequence[str] | None,
     ) -> TrainingSet:
         """Check the input, and set ``classes_`` and ``tasks_``.
 
@@ -170,20 +191,26 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
             check_length("y", codes, len(windows))
             targets = np.repeat(codes, [len(row) for row in windows], axis=0)
             order = ordered_categories(y)
-        labels = self.classes_.tolist()
-        self._by_rank = None if order is None else [labels.index(k) for k in order if k in labels]
-        for task, column in zip(self.tasks_, targets.T, strict=True):
-            if len(present := np.unique(column[column >= 0])) < 2:
-                raise ValueError(
-                    f"The training windows have {'one class' if len(present) else 'no class'} for "
-                    f"{task!r}: {abridge(self.classes_[present].tolist())}. Use more subjects, "
-                    "or a split such as StratifiedGroupKFold that trains on every class."
-                )
+        self._by_rank = None
+        if order is not None:
+            labels = self.classes_.tolist()
+            self._by_rank = [labels.index(label) for label in order if label in labels]
+        for task, codes in zip(self.tasks_, targets.T, strict=True):
+            self._check_two_classes(task, codes)
         return stack_windows(windows, targets.astype(np.int64), groups, sample_weight)
+
+    def _check_two_classes(self, task: str, codes: Positions) -> None:
+        present = self.classes_[np.unique(codes[codes >= 0])].tolist()
+        if len(present) < 2:
+            found = "one class" if present else "no class"
+            raise ValueError(
+                f"The training windows have {found} for {task!r}: {abridge(present)}. Use more "
+                "subjects, or a split such as StratifiedGroupKFold that trains on every class."
+            )
 
     def _label_windows(
         self, windows: list[Windows], y: list[Annotations], tasks: Sequence[str] | None
-    ) -> NDArray[Any]:
+    ) -> Positions:
         """Set ``tasks_`` and ``classes_``, and return codes of shape (n_windows, n_tasks)."""
         y = on_recordings_clock(windows, y)
         every_task = dict.fromkeys(task for labels in y for task in labels.tasks)
@@ -205,7 +232,7 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         self.classes_ = candidates[present]
         return np.where(codes >= 0, np.searchsorted(present, codes), codes)
 
-    def _encode(self, y: Any, tasks: Sequence[str] | None) -> NDArray[np.intp]:
+    def _encode(self, y: Target, tasks: Sequence[str] | None) -> NDArray[np.intp]:
         labels = check_array(y, ensure_2d=False, dtype=None, input_name="y")
         if labels.ndim == 2 and labels.shape[1] > 1 and self._takes_label_columns():
             default = [f"{TARGET}_{column}" for column in range(labels.shape[1])]
@@ -214,7 +241,9 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
                 raise ValueError(f"y has {labels.shape[1]} columns for tasks {list(self.tasks_)}.")
         else:
             labels = column_or_1d(labels, warn=True)[:, None]
-            self.tasks_ = tuple(tasks) if tasks is not None and len(tasks) == 1 else (TARGET,)
+            self.tasks_ = (TARGET,)
+            if tasks is not None and len(tasks) == 1:
+                self.tasks_ = tuple(tasks)
         if labels.dtype == object:
             _check_one_kind(labels, self.tasks_)
         check_classification_targets(labels.ravel())
@@ -224,7 +253,7 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
     def _takes_label_columns(self) -> bool:
         return False
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Data) -> Floats | list[Floats]:
         """Average the windows' class probabilities over each recording.
 
         Parameters
@@ -239,9 +268,11 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
         """
         proba = self._mean_by_recording(self._window_proba, X)
         proba /= proba.sum(axis=-1, keepdims=True)
-        return proba[:, 0] if len(self.tasks_) == 1 else list(proba.swapaxes(0, 1))
+        if len(self.tasks_) == 1:
+            return proba[:, 0]
+        return list(proba.swapaxes(0, 1))
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: Data) -> NDArray[np.generic]:
         """Predict each recording's class from the mean over its windows.
 
         Parameters
@@ -255,12 +286,14 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
             Classes. For a prediction per window, use :func:`predict_windows`.
         """
         codes = self._recording_scores(X).argmax(axis=-1)
-        return self.classes_[codes[:, 0] if len(self.tasks_) == 1 else codes]
+        if len(self.tasks_) == 1:
+            codes = codes[:, 0]
+        return self.classes_[codes]
 
-    def _recording_scores(self, X: Any) -> NDArray[np.float64]:
+    def _recording_scores(self, X: Data) -> NDArray[np.float64]:
         return self._mean_by_recording(self._window_proba, X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Data, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Return the accuracy over recordings or, for Annotations, over windows and tasks.
 
         Parameters
@@ -291,11 +324,11 @@ class WindowClassifierBase(ClassifierMixin, WindowModel):
             is_known.append(codes >= 0)
         return float(np.average(is_right, weights=is_known * weight[table["recording"]]))
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         windows = self._check_X(X, reset=False)
         proba = np.concatenate(self._by_recording(self._window_proba, windows))
         codes = self._window_codes(windows, proba)
-        columns: dict[str, Any] = {}
+        columns: dict[str, NDArray[np.generic]] = {}
         for index, task in enumerate(self.tasks_):
             columns |= class_columns(task, self.classes_, codes[:, index], proba[:, index])
         return locate_windows(windows).assign(**columns)
@@ -313,8 +346,8 @@ def _check_one_kind(labels: NDArray[np.object_], tasks: Sequence[str]) -> None:
 
 
 def class_columns(
-    task: str, classes: NDArray[Any], codes: NDArray[Any], proba: NDArray[Any]
-) -> dict[str, NDArray[Any]]:
+    task: str, classes: NDArray[np.generic], codes: Positions, proba: Floats
+) -> dict[str, NDArray[np.generic]]:
     """Return one task's columns of the window table."""
     if len(classes) == 2:
         return {task: classes[codes], f"{task}_probability": proba[:, 1]}

@@ -1,7 +1,6 @@
 """A score for each class, from any classifier."""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +11,14 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.semi_supervised import SelfTrainingClassifier
 
+from .._utils.aliases import Estimator, Floats
+from ..core import Data
+
 # Summed margins are squeezed to less than this share of a vote, so that they only break ties.
 _TIE_BREAK = 1 / 3
 
 
-def margins(classifier: Any, X: Any) -> NDArray[np.float64]:
+def margins(classifier: Estimator, X: Data) -> NDArray[np.float64]:
     """Return a decision value for each class, of shape (n_rows, n_classes)."""
     values = np.asarray(classifier.decision_function(X), dtype=np.float64)
     if values.ndim == 1:
@@ -33,7 +35,7 @@ def margins(classifier: Any, X: Any) -> NDArray[np.float64]:
     return values
 
 
-def probabilities(classifier: Any, X: Any) -> NDArray[Any]:
+def probabilities(classifier: Estimator, X: Data) -> Floats:
     """Return class probabilities, or else scores from 0 to 1 that rank the same way."""
     if hasattr(classifier, "predict_proba"):
         return np.asarray(classifier.predict_proba(X))
@@ -42,7 +44,7 @@ def probabilities(classifier: Any, X: Any) -> NDArray[Any]:
     return (classifier.predict(X)[:, None] == classifier.classes_).astype(np.float64)
 
 
-def _scores_pairs(classifier: Any) -> bool:
+def _scores_pairs(classifier: Estimator) -> bool:
     """Tell whether the decision values are those of an SVM for each pair of classes."""
     if isinstance(classifier, Pipeline):
         return _scores_pairs(classifier[-1])

@@ -1,9 +1,9 @@
 """Wrapper feature selection, judged on subjects held out of the training data."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.model_selection import GroupShuffleSplit
@@ -11,6 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._utils.aliases import Estimator, Seed
 from .._utils.rows import check_groups
 
 _KEPT_EACH_ROUND = 0.8
@@ -55,16 +56,16 @@ class HoldoutSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: Estimator,
         *,
         validation_fraction: float = 0.25,
-        random_state: int | np.random.RandomState | None = None,
+        random_state: Seed = None,
     ) -> None:
         self.estimator = estimator
         self.validation_fraction = validation_fraction
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Choose the features.
 
         Parameters
@@ -86,25 +87,29 @@ class HoldoutSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             raise ValueError(
                 f"validation_fraction must lie between 0 and 1; got {self.validation_fraction!r}."
             )
-        X, y = validate_data(self, X, y, dtype=[np.float64, np.float32], ensure_min_samples=2)
-        check_classification_targets(y)
-        check_groups(groups, len(y))
+        table, labels = validate_data(
+            self, X, y, dtype=[np.float64, np.float32], ensure_min_samples=2
+        )
+        check_classification_targets(labels)
+        check_groups(groups, len(labels))
         split = GroupShuffleSplit(
             1, test_size=self.validation_fraction, random_state=self.random_state
         )
-        train, held = next(split.split(X, y, np.arange(len(X)) if groups is None else groups))
-        classes, codes = np.unique(y[train], return_inverse=True)
+        train, held = next(
+            split.split(table, labels, np.arange(len(table)) if groups is None else groups)
+        )
+        classes, codes = np.unique(labels[train], return_inverse=True)
         scores: dict[int, float] = {}
-        kept = best = np.arange(X.shape[1])
+        kept = best = np.arange(table.shape[1])
         while len(kept):
-            model = clone(self.estimator).fit(X[np.ix_(train, kept)], codes)
-            predicted = classes[model.predict(X[np.ix_(held, kept)])]
-            scores[len(kept)] = float(np.mean(predicted == y[held]))
+            model = clone(self.estimator).fit(table[np.ix_(train, kept)], codes)
+            predicted = classes[model.predict(table[np.ix_(held, kept)])]
+            scores[len(kept)] = float(np.mean(predicted == labels[held]))
             if scores[len(kept)] >= scores[len(best)]:
                 best = kept
             ranking = np.argsort(-model.feature_importances_, kind="stable")
             kept = np.sort(kept[ranking[: int(_KEPT_EACH_ROUND * len(kept))]])
-        self.scores_, self.support_ = scores, np.isin(np.arange(X.shape[1]), best)
+        self.scores_, self.support_ = scores, np.isin(np.arange(table.shape[1]), best)
         return self
 
     def _get_support_mask(self) -> NDArray[np.bool_]:

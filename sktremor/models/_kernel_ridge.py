@@ -1,19 +1,20 @@
 """A classifier for few people, many features and uneven classes."""
 
 import warnings
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import linalg, special
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._utils.aliases import Floats
 from .._utils.checks import check_positive
-from ._balance import Codes, Floats, balanced_weights, code_people, fit_boundary
+from ._balance import Codes, balanced_weights, code_people, fit_boundary
 
 # A constant added to the kernel is an intercept; one this large is hardly penalised.
 _INTERCEPT = 10.0
@@ -71,7 +72,7 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
         self.alpha = alpha
         self.gamma = gamma
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Solve the ridge regression on class indicators, and calibrate it.
 
         Parameters
@@ -92,29 +93,29 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
         check_positive("alpha", self.alpha)
         if self.gamma is not None:
             check_positive("gamma", self.gamma)
-        X, y = validate_data(self, X, y, dtype=np.float64, copy=True)
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(y, return_inverse=True)
+        table, labels = validate_data(self, X, y, dtype=np.float64, copy=True)
+        check_classification_targets(labels)
+        self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) < 2:
-            raise ValueError(f"y has one class, {y[0]}. Pass rows of two classes or more.")
-        people = code_people(groups, len(y))
+            raise ValueError(f"y has one class, {labels[0]}. Pass rows of two classes or more.")
+        people = code_people(groups, len(labels))
         if not people.any():
             warnings.warn(
                 "All rows are of one person, so the probabilities hold for that person alone. "
                 "Train on more people, or leave out groups.",
                 stacklevel=2,
             )
-            people = np.arange(len(y))
-        self.X_fit_, self.gamma_ = X, self.gamma or _WIDE_KERNEL / X.shape[1]
+            people = np.arange(len(labels))
+        self.X_fit_, self.gamma_ = table, self.gamma or _WIDE_KERNEL / table.shape[1]
         targets = np.eye(len(self.classes_))[codes]
         penalties = self.alpha / balanced_weights(codes, people)
-        inverse = linalg.inv(self._kernel(X) + np.diag(penalties))
+        inverse = linalg.inv(self._kernel(table) + np.diag(penalties))
         self.dual_coef_ = inverse @ targets
         held_out = targets - _held_out_residuals(inverse, self.dual_coef_, people)
         self.offset_, self.slope_ = fit_boundary(held_out, codes, people)
         return self
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
         """Return each class's probability, were all classes equally common.
 
         Parameters
@@ -128,10 +129,10 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
             Probabilities, in the order of ``classes_``.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        return special.softmax(self._logits(X), axis=1)
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        return special.softmax(self._logits(table), axis=1)
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: ArrayLike) -> NDArray[np.generic]:
         """Return the most probable class.
 
         Parameters

@@ -1,11 +1,12 @@
 """Joining a model of movement with a model of other facts about the person."""
 
 import warnings
-from typing import Any, ClassVar, Self
+from collections.abc import Hashable, Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
 from sklearn.linear_model import LogisticRegression
@@ -14,11 +15,11 @@ from sklearn.utils import check_array, check_consistent_length
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._utils.aliases import Estimator, Floats
 from .._utils.checks import abridge, check_labels, check_positive
 from .._utils.routing import fit_with_groups
 from ._balance import (
     Codes,
-    Floats,
     balanced_weights,
     code_people,
     count_people,
@@ -75,12 +76,20 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
-    def __init__(self, estimator: Any, covariates: Any, *, C: float | None = None) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        covariates: Sequence[str | int],
+        *,
+        C: float | None = None,
+    ) -> None:
         self.estimator = estimator
         self.covariates = covariates
         self.C = C
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(
+        self, X: pd.DataFrame | ArrayLike, y: ArrayLike, groups: ArrayLike | None = None
+    ) -> Self:
         """Fit both models.
 
         Parameters
@@ -107,7 +116,7 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         others, covariates = self._split(X, reset=True)
         check_consistent_length(covariates, y)
         self.classes_, codes = np.unique(y, return_inverse=True)
-        people = code_people(groups, len(y))
+        people = code_people(groups, len(codes))
         self.estimator_ = fit_with_groups(clone(self.estimator), others, y, groups)
 
         self.categories_ = _find_categories(covariates)
@@ -118,7 +127,7 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         self.logistic_ = _fit_logistic(values, codes, people, C)
         return self
 
-    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+    def predict_proba(self, X: pd.DataFrame | ArrayLike) -> NDArray[np.float64]:
         """Return the product of both models' probabilities, rescaled to sum to 1.
 
         Parameters
@@ -138,7 +147,7 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
             evidence = np.log(self.estimator_.predict_proba(others))
         return special.softmax(evidence + _logits(self.logistic_, values), axis=1)
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: pd.DataFrame | ArrayLike) -> NDArray[np.generic]:
         """Return the most probable class.
 
         Parameters
@@ -154,11 +163,16 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
-    def _split(self, X: Any, *, reset: bool) -> tuple[Any, pd.DataFrame]:
+    def _split(
+        self, X: pd.DataFrame | ArrayLike, *, reset: bool
+    ) -> tuple[pd.DataFrame | Floats, pd.DataFrame]:
         """Return the columns for ``estimator``, and the covariates."""
-        is_frame = isinstance(X, pd.DataFrame)
-        table = X if is_frame else pd.DataFrame(check_array(X, ensure_min_features=2 * reset))
-        validate_data(self, X if is_frame else table.to_numpy(), reset=reset, skip_check_array=True)
+        if isinstance(X, pd.DataFrame):
+            table = X
+        else:
+            X = check_array(X, ensure_min_features=2 if reset else 0)
+            table = pd.DataFrame(X)
+        validate_data(self, X, reset=reset, skip_check_array=True)
         names = [self.covariates] if np.isscalar(self.covariates) else list(self.covariates)
         absent = [name for name in names if name not in table.columns]
         if absent or not names:
@@ -168,7 +182,9 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
                 "on the step before."
             )
         others = table.drop(columns=names)
-        return others if is_frame else others.to_numpy(), table[names].infer_objects()
+        if not isinstance(X, pd.DataFrame):
+            others = others.to_numpy()
+        return others, table[names].infer_objects()
 
     def _encode(self, covariates: pd.DataFrame) -> pd.DataFrame:
         """Return a column for each number and each category, named for its covariate."""
@@ -193,7 +209,9 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         scaled = self.scaler_.transform(encoded.to_numpy())
         return pd.DataFrame(scaled, columns=encoded.columns).fillna(0.0)
 
-    def _covariate_evidence(self, covariates: pd.DataFrame) -> tuple[Floats, dict[Any, Floats]]:
+    def _covariate_evidence(
+        self, covariates: pd.DataFrame
+    ) -> tuple[Floats, dict[Hashable, Floats]]:
         """Split the logistic model's logits into a constant, and a part for each covariate."""
         values = self._standardise(covariates)
         constant = _logits(self.logistic_, np.zeros(values.shape))
@@ -204,7 +222,7 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         return constant, parts
 
 
-def _find_categories(covariates: pd.DataFrame) -> dict[Any, list[Any]]:
+def _find_categories(covariates: pd.DataFrame) -> dict[Hashable, list[Hashable]]:
     categories = {}
     for name, column in covariates.items():
         given = column.dropna().infer_objects()

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_softmax
 from scipy.stats import median_abs_deviation
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._samples.blocks import BATCH_VALUES
 from .._utils.checks import check_choice
 
-Array = NDArray[Any]
+Array = NDArray[np.float64]
 
 # Each has unit variance, so that one rule for the bandwidth serves all.
 _KERNELS: dict[str, Callable[[Array], Array]] = {
@@ -68,7 +68,7 @@ class KernelDensityNB(ClassifierMixin, BaseEstimator):
     def __init__(self, *, kernel: str = "gaussian") -> None:
         self.kernel = kernel
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Keep each class's samples, and choose the bandwidths.
 
         Parameters
@@ -84,17 +84,17 @@ class KernelDensityNB(ClassifierMixin, BaseEstimator):
             The fitted model.
         """
         check_choice("kernel", self.kernel, _KERNELS)
-        X, y = validate_data(self, X, y, dtype=np.float64)
-        check_classification_targets(y)
-        self.classes_, counts = np.unique(y, return_counts=True)
-        self.class_prior_ = counts / len(y)
-        self.samples_ = [X[y == label] for label in self.classes_]
-        self.scale_ = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), 1.0)
+        table, labels = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(labels)
+        self.classes_, counts = np.unique(labels, return_counts=True)
+        self.class_prior_ = counts / len(labels)
+        self.samples_ = [table[labels == label] for label in self.classes_]
+        self.scale_ = np.where(np.ptp(table, axis=0) > 0, table.std(axis=0), 1.0)
         bandwidths = [_choose_bandwidths(samples) for samples in self.samples_]
         self.bandwidths_ = np.maximum(bandwidths, _NARROWEST * self.scale_)
         return self
 
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the logarithm of each class's probability.
 
         Parameters
@@ -108,16 +108,16 @@ class KernelDensityNB(ClassifierMixin, BaseEstimator):
             Log-probabilities, in the order of ``classes_``.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
-        joint = np.tile(np.log(self.class_prior_), (len(X), 1))
+        table = validate_data(self, X, dtype=np.float64, reset=False)
+        joint = np.tile(np.log(self.class_prior_), (len(table), 1))
         for code, (samples, widths) in enumerate(zip(self.samples_, self.bandwidths_, strict=True)):
-            for rows in gen_batches(len(X), max(1, BATCH_VALUES // samples.size)):
-                weights = _KERNELS[self.kernel]((X[rows, None] - samples) / widths)
+            for rows in gen_batches(len(table), max(1, BATCH_VALUES // samples.size)):
+                weights = _KERNELS[self.kernel]((table[rows, None] - samples) / widths)
                 density = weights.mean(axis=1) / widths + _DENSITY_FLOOR / self.scale_
                 joint[rows, code] += np.log(density).sum(axis=1)
         return log_softmax(joint, axis=1)
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: ArrayLike) -> Array:
         """Return each class's probability.
 
         Parameters
@@ -132,7 +132,7 @@ class KernelDensityNB(ClassifierMixin, BaseEstimator):
         """
         return np.exp(self.predict_log_proba(X))
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: ArrayLike) -> NDArray[np.generic]:
         """Return the likeliest class.
 
         Parameters

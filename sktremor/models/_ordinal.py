@@ -6,19 +6,23 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from narwhals.dependencies import is_into_series
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone, is_classifier
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit, check_cv
 from sklearn.utils import Tags, check_array, get_tags
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
+from .._utils.aliases import CV, Estimator, Split
 from .._utils.checks import abridge, check_labels
 from .._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from .._utils.rows import check_groups, count_rows, number_grades, ordered_categories, take
 from .._utils.splits import list_splits, on_both_sides
+from ..core import Data, Target
 from ._alignment import check_length, is_annotated
 
 Floats = NDArray[np.float64]
@@ -67,11 +71,17 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
-    def __init__(self, estimator: Any = None, *, cv: Any = 5) -> None:
+    def __init__(self, estimator: Estimator | None = None, *, cv: CV = 5) -> None:
         self.estimator = estimator
         self.cv = cv
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: Target,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Train the regressor, and learn the cut points.
 
         Parameters
@@ -95,8 +105,10 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         if self.estimator is not None and is_classifier(self.estimator):
             raise ValueError(f"{self.estimator!r} is a classifier. Give a regressor, as Ridge().")
         rank, numbers = self._learn_grades(y)
-        X = X.tocsr() if hasattr(X, "tocsr") else X
-        X = X if hasattr(X, "__getitem__") else np.asarray(X)
+        if hasattr(X, "tocsr"):
+            X = X.tocsr()
+        if not hasattr(X, "__getitem__"):
+            X = np.asarray(X)
         check_length("y", rank, count_rows(X))
         weights = None if sample_weight is None else np.asarray(sample_weight, dtype=np.float64)
         if weights is not None and (weights.shape != rank.shape or not weights.any()):
@@ -118,7 +130,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.cut_points_ = _fit_cut_points(scores, rank, numbers, weights)
         return self
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: Data) -> NDArray[np.generic]:
         """Predict each row's grade.
 
         Parameters
@@ -134,7 +146,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         scores = self._scores(X)
         return self.grades_[np.searchsorted(self.cut_points_, scores)]
 
-    def decision_function(self, X: Any) -> NDArray[np.float64]:
+    def decision_function(self, X: Data) -> NDArray[np.float64]:
         """Say how far each row's score lies inside each grade's range, or outside if negative.
 
         Parameters
@@ -152,7 +164,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         inside = np.minimum(scores - lower, upper - scores)[:, np.argsort(self.grades_)]
         return inside[:, 1] if len(self.grades_) == 2 else inside
 
-    def _learn_grades(self, y: Any) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def _learn_grades(self, y: Target) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """Set the grades; return each row's position among them, and each grade's number."""
         if y is None:
             raise ValueError("OrdinalClassifier requires y to be passed, but the target y is None.")
@@ -171,7 +183,9 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         self.grades_ = self.classes_[rising]
         return np.argsort(rising)[codes], numbers[rising]
 
-    def _score_out_of_fold(self, X: Any, y: Any, groups: Any, weights: Any) -> NDArray[np.float64]:
+    def _score_out_of_fold(
+        self, X: Data, y: Floats, groups: ArrayLike | None, weights: Floats | None
+    ) -> NDArray[np.float64]:
         people = np.arange(len(y)) if groups is None else pd.factorize(groups, sort=True)[0]
         if self.cv is None or isinstance(self.estimator, FrozenEstimator) or not people.any():
             return self._scores(X)
@@ -183,19 +197,19 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             scores[test] = np.ravel(model.predict(take(X, test)))
         return scores
 
-    def _scores(self, X: Any) -> NDArray[np.float64]:
+    def _scores(self, X: Data) -> NDArray[np.float64]:
         check_is_fitted(self)
+        if self.estimator_ is None:
+            return self._read_measures(X, reset=False)[:, 0]
         if self.estimator is None:
             X = self._read_measures(X, reset=False)
-        if self.estimator_ is None:
-            return X[:, 0]
         scores = np.ravel(self.estimator_.predict(X)).astype(np.float64)
         if np.isnan(scores).any():
             raise ValueError(f"The regressor gives NaN for row {np.isnan(scores).argmax()}.")
         return scores
 
-    def _read_measures(self, X: Any, *, reset: bool) -> NDArray[np.float64]:
-        if hasattr(X, "to_frame") and len(X.shape) == 1:
+    def _read_measures(self, X: Data, *, reset: bool) -> NDArray[np.float64]:
+        if is_into_series(X) and hasattr(X, "to_frame"):
             X = X.to_frame()
         table = validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
         if not np.isfinite(table).all():
@@ -206,7 +220,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
             )
         return table
 
-    def get_metadata_routing(self) -> Any:
+    def get_metadata_routing(self) -> MetadataRequest:
         """Ask for ``groups``, so that they arrive when metadata routing is enabled.
 
         Returns
@@ -225,7 +239,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
         return tags
 
 
-def _split(cv: Any, X: Any, y: Any, people: NDArray[np.intp]) -> list[tuple[Any, Any]]:
+def _split(cv: CV, X: Data, y: Floats, people: NDArray[np.intp]) -> list[Split]:
     if isinstance(cv, Integral):
         # Dealt out in order of their mean grade, the people make folds that are alike.
         turn = pd.Series(y).groupby(people).mean().rank(method="first").to_numpy(dtype=np.intp)
@@ -272,7 +286,8 @@ def _fit_cut_points(
     ratio is found by minimising observed - ratio * chance again with each better ratio
     (Dinkelbach's method), and each such sum is minimised exactly.
     """
-    weights = np.ones(len(scores)) if weights is None else weights
+    if weights is None:
+        weights = np.ones(len(scores))
     counted = weights > 0
     scores, rank, weights = scores[counted], rank[counted], weights[counted]
     values, position = np.unique(scores, return_inverse=True)

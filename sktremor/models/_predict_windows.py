@@ -1,6 +1,6 @@
 """Predictions for each window, from any fitted pipeline."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,15 @@ from sklearn.compose import ColumnTransformer
 from sklearn.utils.validation import check_is_fitted
 
 from .._repair.frames import is_frame, to_pandas
+from .._utils.aliases import Estimator
 from .._utils.steps import flatten_steps
-from ..core import Windows, as_rows, as_windows, holds_windows
+from ..core import Data, Windows, as_rows, as_windows, holds_windows
 from ._alignment import TARGET, locate_windows
 from ._base import class_columns
 from ._class_scores import probabilities
 
 
-def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
+def predict_windows(fitted: Estimator, X: Data) -> pd.DataFrame:
     """Predict every window, where ``predict`` gives one answer per recording.
 
     Parameters
@@ -59,23 +60,25 @@ def predict_windows(fitted: Any, X: Any) -> pd.DataFrame:
     return _predict_as_recordings(transformers, final, X)
 
 
-def step_pools(step: Any) -> list[str]:
+def step_pools(step: Estimator) -> list[str]:
     """Return the statistics by which a step, or any within it, pools windows."""
     return [
         name for pool in _pool_settings(step) if pool is not None for name in np.atleast_1d(pool)
     ]
 
 
-def _pool_settings(step: Any) -> list[Any]:
+def _pool_settings(step: Estimator) -> list[str | Sequence[str] | None]:
     return [value for key, value in step.get_params().items() if key.split("__")[-1] == "pool"]
 
 
-def _leaves_windows(step: Any) -> bool:
+def _leaves_windows(step: Estimator) -> bool:
     settings = _pool_settings(step)
     return not settings or any(pool is None for pool in settings)
 
 
-def _predict_as_recordings(transformers: list[Any], final: Any, X: Any) -> pd.DataFrame:
+def _predict_as_recordings(
+    transformers: list[Estimator], final: Estimator, X: Data
+) -> pd.DataFrame:
     check_is_fitted(final)
     if "std" in [pool for step in transformers for pool in step_pools(step)]:
         raise ValueError(
@@ -90,7 +93,9 @@ def _predict_as_recordings(transformers: list[Any], final: Any, X: Any) -> pd.Da
     return places.assign(**class_columns(TARGET, final.classes_, codes, probabilities(final, X)))
 
 
-def _transform_each_window(steps: list[Any], X: Any, owner: str) -> tuple[pd.DataFrame, Any]:
+def _transform_each_window(
+    steps: list[Estimator], X: Data, owner: str
+) -> tuple[pd.DataFrame, Data]:
     """Return where each window lies, and what the steps make of it as a whole recording."""
     steps = list(steps)
     while steps and not step_pools(steps[0]) and not _is_windowed(X):
@@ -111,7 +116,7 @@ def _transform_each_window(steps: list[Any], X: Any, owner: str) -> tuple[pd.Dat
     return places, X
 
 
-def _beside_covariates(joiner: ColumnTransformer, X: Any, owner: str) -> tuple[pd.DataFrame, Any]:
+def _beside_covariates(joiner: ColumnTransformer, X: Data, owner: str) -> tuple[pd.DataFrame, Data]:
     """Return the joiner's table with a row per window, in which the covariates repeat."""
     frame, places, by_window = to_pandas(X), [], {}
     for name, part, columns in joiner.transformers_:
@@ -135,12 +140,12 @@ def _beside_covariates(joiner: ColumnTransformer, X: Any, owner: str) -> tuple[p
     return places[0], pd.DataFrame(table, columns=kinds.index).astype(kinds)
 
 
-def _is_windowed(X: Any) -> bool:
+def _is_windowed(X: Data) -> bool:
     if holds_windows(X):
         return True
     is_table = is_frame(X) or (isinstance(X, np.ndarray) and X.ndim > 1)
     return not is_table and isinstance(as_rows(X)[0], Windows)
 
 
-def _hides_windower(step: Any) -> bool:
+def _hides_windower(step: Estimator) -> bool:
     return any(key.endswith("__overlap") for key in step.get_params())

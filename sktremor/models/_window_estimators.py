@@ -2,12 +2,12 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 from sklearn.base import MetaEstimatorMixin, RegressorMixin, clone, is_regressor
 from sklearn.calibration import CalibratedClassifierCV
@@ -17,10 +17,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 from sklearn.utils.metaestimators import available_if
 
+from .._utils.aliases import Estimator, Floats, Positions
 from .._utils.checks import check_choice
 from .._utils.coded_labels import key_by_code
 from .._utils.routing import fit_with_groups, is_search, splits_inside
-from ..core import UNKNOWN, Annotations, Windows
+from ..core import UNKNOWN, Annotations, Data, Target, Windows
 from ._alignment import (
     TARGET,
     TrainingSet,
@@ -49,7 +50,9 @@ _ADJUST_A_CLASSIFIER = (
 )
 
 
-def present(estimator: Any, values: NDArray[Any], form: Form, names: Sequence[str] | None) -> Any:
+def present(
+    estimator: Estimator, values: Floats, form: Form, names: Sequence[str] | None
+) -> Floats | pd.DataFrame:
     """Return windows, which are on the first axis of ``values``, in one of the forms."""
     if form == "named":
         return pd.DataFrame(values, columns=_distinct(() if names is None else names), copy=False)
@@ -57,20 +60,22 @@ def present(estimator: Any, values: NDArray[Any], form: Form, names: Sequence[st
         return values.astype(np.float32)
     if form == "flat_float32":
         return values.reshape(len(values), -1).astype(np.float32)
-    return values if values.ndim == 2 or _takes_3d(estimator) else values.reshape(len(values), -1)
+    if values.ndim == 2 or _takes_3d(estimator):
+        return values
+    return values.reshape(len(values), -1)
 
 
 class Fit(NamedTuple):
     """A fitted estimator, and the form in which it takes windows."""
 
-    estimator: Any
+    estimator: Estimator
     form: Form
 
 
 class WindowWrapper(MetaEstimatorMixin):
     """Fits the estimator inside a window model, on windows in the form that it takes."""
 
-    estimator: Any
+    estimator: Estimator
     weighting: str
     window_features_: tuple[str, ...] | None
     _forms: Sequence[Form] = ()  # of each task
@@ -80,13 +85,17 @@ class WindowWrapper(MetaEstimatorMixin):
     def _inner_names(self) -> Sequence[str] | None:
         return self.window_features_ or getattr(self, "feature_names_in_", None)
 
-    def _inner_input(self, values: NDArray[Any], task_index: int = 0) -> Any:
+    def _inner_input(self, values: Floats, task_index: int = 0) -> Floats | pd.DataFrame:
         """Return windows as a task's fitted estimator takes them."""
         form = self._forms[task_index] if self._forms else "array"
         return present(self.estimator, values, form, self._inner_names)
 
     def _fit_inner(
-        self, estimator: Any, training: TrainingSet, targets: NDArray[Any], known: Any
+        self,
+        estimator: Estimator,
+        training: TrainingSet,
+        targets: NDArray[np.number],
+        known: NDArray[np.bool_] | Positions,
     ) -> Fit:
         """Fit a clone on the ``known`` windows, in the first form that it accepts.
 
@@ -110,7 +119,7 @@ class WindowWrapper(MetaEstimatorMixin):
                 errors.append(error)
         raise errors[0]
 
-    def _warn_if_subjects_are_unknown(self, groups: Any) -> None:
+    def _warn_if_subjects_are_unknown(self, groups: ArrayLike | None) -> None:
         if groups is None and (splitting := splits_inside(self.estimator)):
             warnings.warn(
                 f"No groups reached {type(self).__name__}, so the {splitting[0]} inside splits by "
@@ -122,25 +131,32 @@ class WindowWrapper(MetaEstimatorMixin):
             )
 
 
-def _weigh(training: TrainingSet, known: Any, weighting: str) -> NDArray[np.float64] | None:
+def _weigh(
+    training: TrainingSet, known: NDArray[np.bool_] | Positions, weighting: str
+) -> NDArray[np.float64] | None:
     check_choice("weighting", weighting, ("window", "recording"))
     weight = None if training.weight is None else training.weight[known]
     if weighting == "window":
         return weight
     recording = training.recording[known]
     share = 1 / np.bincount(recording)[recording]
-    return share / share.mean() * (1 if weight is None else weight)
+    share /= share.mean()
+    return share if weight is None else share * weight
 
 
-def _forms_to_try(estimator: Any, values: NDArray[Any], names: Sequence[str] | None) -> list[Form]:
+def _forms_to_try(estimator: Estimator, values: Floats, names: Sequence[str] | None) -> list[Form]:
     if _is_skorch(_end_of(estimator, -1)):
         if values.ndim == 2:
             return ["float32", "array"]
         return ["float32", "flat_float32", "array"]
-    return ["array"] if names is None or _is_aeon(_end_of(estimator, 0)) else ["named", "array"]
+    if names is None or _is_aeon(_end_of(estimator, 0)):
+        return ["array"]
+    return ["named", "array"]
 
 
-def _targets_for(estimator: Any, X: Any, targets: NDArray[Any]) -> NDArray[Any]:
+def _targets_for(
+    estimator: Estimator, X: Floats | pd.DataFrame, targets: NDArray[np.number]
+) -> NDArray[np.number]:
     """Return the targets in the type and shape that a skorch net's loss needs."""
     net = _end_of(estimator, -1)
     if not _is_skorch(net):
@@ -153,35 +169,33 @@ def _targets_for(estimator: Any, X: Any, targets: NDArray[Any]) -> NDArray[Any]:
         return targets
     # A loss would broadcast (n, 1) against (n,), and train the net to give the mean.
     trial = estimator.estimator if is_search(estimator) else estimator
-    if isinstance(trial, Pipeline):
-        X = clone(trial[:-1]).fit_transform(X, targets) if len(trial) > 1 else X
+    if isinstance(trial, Pipeline) and len(trial) > 1:
+        X = clone(trial[:-1]).fit_transform(X, targets)
     output = clone(net).initialize().predict(X[:_TRIAL_WINDOWS])
     return targets.astype(np.float32).reshape(-1, *output.shape[1:])
 
 
-def _end_of(estimator: Any, position: int) -> Any:
+def _end_of(estimator: Estimator, position: int) -> Estimator:
     """Return the first (0) or last (-1) step inside pipelines and searches."""
     if isinstance(estimator, Pipeline):
         acting = [step for _, step in estimator.steps if hasattr(step, "fit")]
         return _end_of(acting[position], position)
     wraps = is_search(estimator) or (position == -1 and isinstance(estimator, _ADJUST_A_CLASSIFIER))
-    return (
-        _end_of(estimator.estimator, position)
-        if wraps and estimator.estimator is not None
-        else estimator
-    )
+    if wraps and estimator.estimator is not None:
+        return _end_of(estimator.estimator, position)
+    return estimator
 
 
-def _is_skorch(estimator: Any) -> bool:
+def _is_skorch(estimator: Estimator) -> bool:
     return any(kind.__module__.startswith("skorch.") for kind in type(estimator).__mro__)
 
 
-def _is_aeon(estimator: Any) -> bool:
+def _is_aeon(estimator: Estimator) -> bool:
     # aeon and sktime keep their tags apart from scikit-learn's.
     return hasattr(estimator, "get_class_tag")
 
 
-def _takes_3d(estimator: Any) -> bool:
+def _takes_3d(estimator: Estimator) -> bool:
     first = _end_of(estimator, 0)
     return _is_aeon(first) or get_tags(first).input_tags.three_d_array
 
@@ -196,7 +210,7 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return distinct
 
 
-def _inner_has(method: str) -> Any:
+def _inner_has(method: str) -> Callable[["WindowClassifier"], bool]:
     return lambda self: hasattr(getattr(self, "estimators_", [self.estimator])[0], method)
 
 
@@ -255,7 +269,7 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: Estimator,
         *,
         task: str | Sequence[str] | None = None,
         weighting: str = "window",
@@ -266,7 +280,13 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
         self.weighting = weighting
         self.balance = balance
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: Target,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Train on the windows of all recordings.
 
         Parameters
@@ -304,11 +324,11 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
         return self
 
     def _find_boundary(
-        self, estimator: Any, training: TrainingSet, ranks: NDArray[Any]
+        self, estimator: Estimator, training: TrainingSet, ranks: Positions
     ) -> dict[str, Any] | None:
         known, values = np.flatnonzero(ranks >= 0), training.values
 
-        def fit_and_score(train: NDArray[np.intp], test: NDArray[np.intp]) -> NDArray[Any]:
+        def fit_and_score(train: NDArray[np.intp], test: NDArray[np.intp]) -> Floats:
             fit = self._fit_inner(estimator, training, ranks, known[train])
             X = present(fit.estimator, values[known[test]], fit.form, self._inner_names)
             return self._raw_scores(fit.estimator, X)
@@ -322,19 +342,19 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
         return np.array(self._by_rank or range(len(self.classes_)))
 
     @property
-    def class_order_(self) -> NDArray[Any]:
+    def class_order_(self) -> NDArray[np.generic]:
         """The labels that the inner classifier sees as 0, 1 and so on."""
         return self.classes_[self._ranking]
 
     @property
-    def estimator_(self) -> Any:
+    def estimator_(self) -> Estimator:
         """The fitted classifier, where there is one task."""
         if len(self.estimators_) > 1:
             raise AttributeError(f"There is a classifier for each of {self.tasks_}: estimators_.")
         return self.estimators_[0]
 
     @available_if(_inner_has("predict_proba"))
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Data) -> Floats | list[Floats]:
         """Average the windows' class probabilities over each recording.
 
         Parameters
@@ -350,7 +370,7 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
         return super().predict_proba(X)
 
     @available_if(lambda self: self._has_only_margins())
-    def decision_function(self, X: Any) -> Any:
+    def decision_function(self, X: Data) -> Floats:
         """Average the windows' decision values, for a classifier without probabilities.
 
         Parameters
@@ -371,37 +391,39 @@ class WindowClassifier(WindowWrapper, WindowClassifierBase):
     def _has_only_margins(self) -> bool:
         return _inner_has("decision_function")(self) and not _inner_has("predict_proba")(self)
 
-    def _raw_scores(self, classifier: Any, X: Any) -> NDArray[Any]:
+    def _raw_scores(self, classifier: Estimator, X: Floats | pd.DataFrame) -> Floats:
         """Return probabilities, or else decision values, in the order of ``classes_``."""
         score = margins if self._has_only_margins() else probabilities
         return score(classifier, X)[:, np.argsort(self._ranking)]
 
-    def _task_scores(self, values: NDArray[Any], task: int, *, as_proba: bool) -> NDArray[Any]:
+    def _task_scores(self, values: Floats, task: int, *, as_proba: bool) -> Floats:
         scores = self._raw_scores(self.estimators_[task], self._inner_input(values, task))
         boundary = self.boundaries_[task] if self.boundaries_ else None
         if boundary:
             scores = boundary["slope"] * (scores - boundary["offset"])
         are_logits = bool(boundary) or self._has_only_margins()
-        return softmax(scores, axis=1) if as_proba and are_logits else scores
+        if as_proba and are_logits:
+            return softmax(scores, axis=1)
+        return scores
 
-    def _window_margins(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _window_margins(self, values: Floats) -> Floats:
         tasks = range(len(self.tasks_))
         return np.stack([self._task_scores(values, task, as_proba=False) for task in tasks], axis=1)
 
-    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _window_proba(self, values: Floats) -> Floats:
         tasks = range(len(self.tasks_))
         return np.stack([self._task_scores(values, task, as_proba=True) for task in tasks], axis=1)
 
-    def _recording_scores(self, X: Any) -> NDArray[np.float64]:
+    def _recording_scores(self, X: Data) -> NDArray[np.float64]:
         scores = self._window_margins if self._has_only_margins() else self._window_proba
         return self._mean_by_recording(scores, X)
 
-    def _window_codes(self, windows: list[Windows], proba: NDArray[Any]) -> NDArray[Any]:
+    def _window_codes(self, windows: list[Windows], proba: Floats) -> Positions:
         if any(self.boundaries_):
             return proba.argmax(axis=-1)
 
         # The classifier may have a threshold of its own.
-        def decide(values: NDArray[Any]) -> NDArray[Any]:
+        def decide(values: Floats) -> Floats:
             each = enumerate(self.estimators_)
             return np.column_stack(
                 [model.predict(self._inner_input(values, k)) for k, model in each]
@@ -445,16 +467,22 @@ class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):
 
     task: str | None = None
     task_: str
-    estimator_: Any
+    estimator_: Estimator
 
     def __init__(
-        self, estimator: Any, *, task: str | None = None, weighting: str = "window"
+        self, estimator: Estimator, *, task: str | None = None, weighting: str = "window"
     ) -> None:
         self.estimator = estimator
         self.task = task
         self.weighting = weighting
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: Target,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Train on the windows of all recordings.
 
         Parameters
@@ -498,7 +526,7 @@ class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):
             raise ValueError(f"The annotations grade {graded}. Choose one with task=.")
         return self.task or (graded or tasks)[0]
 
-    def predict(self, X: Any) -> NDArray[np.float64]:
+    def predict(self, X: Data) -> NDArray[np.float64]:
         """Predict each recording's score.
 
         Parameters
@@ -513,7 +541,7 @@ class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):
         """
         return self._mean_by_recording(self._window_scores, X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Data, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Return R² over recordings or, for Annotations, over the windows that have a grade.
 
         Parameters
@@ -545,10 +573,10 @@ class WindowRegressor(WindowWrapper, RegressorMixin, WindowModel):
     def _column(self) -> str:
         return getattr(self, "task_", TARGET)
 
-    def _window_scores(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _window_scores(self, values: Floats) -> Floats:
         return np.ravel(self.estimator_.predict(self._inner_input(values)))
 
-    def _window_table(self, X: Any) -> pd.DataFrame:
+    def _window_table(self, X: Data) -> pd.DataFrame:
         windows = self._check_X(X, reset=False)
         scores = np.concatenate(self._by_recording(self._window_scores, windows))
         return locate_windows(windows).assign(**{self._column: scores})

@@ -8,6 +8,7 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVC
 
 from .. import features, models
+from .._utils.aliases import Estimator
 from .._utils.checks import check_choice
 from ..preprocessing import BandpassFilter, ChannelSelector, Resampler, SignalScaler, Windower
 from ._rates import with_rate
@@ -34,7 +35,7 @@ _NETWORK_SETTINGS: dict[str, dict[str, Any]] = {
     # Global pooling forgets where a peak is, unless the kernels reach the spectrum's ends.
     "power": {"filters": (32, 32), "kernel_size": 32},
 }
-_NETWORK_SPACE: dict[str, list[Any]] = {
+_NETWORK_SPACE: dict[str, list[object]] = {
     "learning_rate": [0.001, 0.0039, 0.0046, 0.01],
     "filters": [(64, 64), (128, 96), (128, 128)],
     "kernel_size": [4, 8, 16, 32, 48],
@@ -46,7 +47,7 @@ _NETWORK_SPACE: dict[str, list[Any]] = {
 #: paper names the settings that it tuned but not their ranges, so these surround its values.
 #: The kernels go wider, since global pooling loses a peak's place unless they reach the
 #: spectrum's ends.
-SIGCHA2021_SPACES: dict[str, dict[str, list[Any]]] = {
+SIGCHA2021_SPACES: dict[str, dict[str, list[object]]] = {
     name: {f"{step}__{key}": list(values) for key, values in _NETWORK_SPACE.items()}
     for name, step in {"multitask_cnn": "skorchmultitaskcnn", "raw_cnn": "skorchcnn"}.items()
 }
@@ -99,7 +100,7 @@ def sigcha2021_baseline(
     name: str,
     *,
     task: str | None = None,
-    estimator: Any = None,
+    estimator: Estimator | None = None,
     fs: float | None = None,
     random_state: int | None = None,
 ) -> Pipeline:
@@ -152,7 +153,7 @@ def sigcha2021_baseline(
     return with_rate(make_pipeline(*_steps(input), final), fs)
 
 
-def _steps(input: str) -> list[Any]:
+def _steps(input: str) -> list[Estimator]:
     high = 15.0 if input == "hssayeni" else 10.0
     signal = [ChannelSelector("acc"), Resampler(50.0), BandpassFilter(0.5, high)]
     if input == "raw":
@@ -168,7 +169,7 @@ def _steps(input: str) -> list[Any]:
     return [*signal, Windower(2.56), step]
 
 
-def _classifier(input: str, family: str, random_state: int | None) -> Any:
+def _classifier(input: str, family: str, random_state: int | None) -> Estimator:
     n_stages = 170 if input == "hssayeni" else 100
     return {
         "adaboost": AdaBoostClassifier(n_estimators=100, random_state=random_state),

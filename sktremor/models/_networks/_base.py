@@ -1,7 +1,7 @@
 """What the networks share: parameters, checks, training, warm starts and pickling."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from numbers import Real
@@ -10,16 +10,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from skorch.callbacks import Callback
 from torch import nn
 
+from ..._utils.aliases import Floats, Positions, Seed
 from ..._utils.checks import check_choice, check_positive
-from ...core import Windows
+from ...core import Data, Target, Windows
 from .._base import WindowModel
-from ._callbacks import copy_callbacks, separate_checkpoints
+from ._callbacks import Entry, copy_callbacks, separate_checkpoints
 from ._docstrings import fill_docstring
-from ._examples import Examples, iterate
+from ._examples import Examples, WindowStore, iterate
 from ._layers import build_empty, initialise, share_generator
 from ._training import Trainer, WeightedLoss, optimizer_settings, run_epochs
 
@@ -52,10 +53,10 @@ class Network(WindowModel):
     max_epochs: int = 200
     patience: int | None = 10
     validation_fraction: float | None = 0.2
-    callbacks: list[Any] | None = None
+    callbacks: list[Entry] | None = None
     warm_start: bool = False
     device: str = "cpu"
-    random_state: int | np.random.RandomState | None = None
+    random_state: Seed = None
     verbose: bool = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -70,7 +71,7 @@ class Network(WindowModel):
             clone._pretrained = copy(self) if self._is_warm() else self._pretrained
         return clone
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Set parameters, as for any scikit-learn estimator.
 
         Parameters
@@ -109,15 +110,19 @@ class Network(WindowModel):
         except (AssertionError, ImportError, RuntimeError, TypeError) as error:
             raise ValueError(f"torch cannot use device={self.device!r}. Try 'cpu'.") from error
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         """Check and return the module's arguments, once the input is known."""
         raise NotImplementedError
 
-    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
+    def _learn(
+        self, X: Data, y: Target, groups: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> None:
         """Make the examples, and pass them to ``_train``."""
         raise NotImplementedError
 
-    def _fit(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> Self:
+    def _fit(
+        self, X: Data, y: Target, groups: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> Self:
         """Train. A warm start that fails leaves the network as it was."""
         if not self.warm_start:
             self.__dict__.pop("module_", None)
@@ -169,7 +174,7 @@ class Network(WindowModel):
         train_windows: NDArray[np.intp],
         train: Examples,
         valid: Examples | None,
-        **for_scorers: Any,
+        **for_scorers: object,
     ) -> None:
         """Train a module, and set the fitted attributes.
 
@@ -182,11 +187,7 @@ class Network(WindowModel):
             self._check_same_architecture(architecture)
         module = self._build(architecture, train.generator)
         if not self._is_warm():
-            layer: Any = module.get_submodule("standardise")
-            mean, scale = train.store.mean_and_scale(train_windows, len(layer.mean))
-            layer.load_state_dict(
-                {"mean": mean.view_as(layer.mean), "scale": scale.view_as(layer.scale)}
-            )
+            _learn_standardisation(module.get_submodule("standardise"), train.store, train_windows)
         self._note_recordings(train.store.fingerprints())
         trainable = [parameter for parameter in module.parameters() if parameter.requires_grad]
         trainer = self._make_trainer(kind, module)
@@ -245,18 +246,19 @@ class Network(WindowModel):
             **optimizer_settings(self.optimizer, self.weight_decay, self.device),
         ).initialize()
 
-    def _forward(self, values: NDArray[Any]) -> NDArray[np.float64]:
+    def _forward(self, values: Floats) -> NDArray[np.float64]:
         inputs = torch.from_numpy(np.array(values, dtype=np.float32)).to(self.device)
         with torch.no_grad():
             return self.module_(inputs).cpu().numpy().astype(np.float64)
 
-    def _check_X(self, X: Any, *, reset: bool) -> list[Windows]:
+    def _check_X(self, X: Data, *, reset: bool) -> list[Windows]:
         windows = super()._check_X(X, reset=reset)
-        if reset:
-            shape = self.window_shape_
-            self._n_rows = shape[0] if len(shape) == 2 else windows[0]._feature_rows
-        else:
+        if not reset:
             self.module_.to(self.device).eval()
+        elif len(self.window_shape_) == 2:
+            self._n_rows = self.window_shape_[0]
+        else:
+            self._n_rows = windows[0]._feature_rows
         return windows
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -286,25 +288,31 @@ class Network(WindowModel):
         super().__setstate__(state)
 
 
+def _learn_standardisation(layer: nn.Module, store: WindowStore, windows: Positions) -> None:
+    shape = layer.get_buffer("mean").shape
+    mean, scale = store.mean_and_scale(windows, shape[0])
+    layer.load_state_dict({"mean": mean.view(shape), "scale": scale.view(shape)})
+
+
 def make_generator(rng: np.random.RandomState) -> torch.Generator:
     """Return a torch generator seeded from ``rng``."""
     return torch.Generator().manual_seed(int(rng.randint(2**31)))
 
 
-def check_sizes(name: str, sizes: Any, count: int | None = None) -> list[int]:
+def check_sizes(name: str, sizes: Sequence[int], count: int | None = None) -> list[int]:
     """Return a size for each layer, as plain integers."""
     if np.ndim(sizes) != 1 or not len(sizes) or count not in (None, len(sizes)):
         raise ValueError(f"{name} must be {count or 'one or more'} integers; got {sizes!r}.")
     return [check_count(f"Each of {name}", size) for size in sizes]
 
 
-def check_count(name: str, count: Any) -> int:
+def check_count(name: str, count: int) -> int:
     """Return a positive integer."""
     check_positive(name, count, integer=True)
     return int(count)
 
 
-def check_dropout(name: str, rate: Any) -> float:
+def check_dropout(name: str, rate: float) -> float:
     """Return a dropout rate."""
     if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
         raise ValueError(f"{name} must be from 0 to below 1; got {rate!r}.")

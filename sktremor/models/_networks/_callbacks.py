@@ -8,12 +8,20 @@ from contextlib import suppress
 from copy import copy
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from skorch.callbacks import Callback, Checkpoint, LoadInitState, TrainEndCheckpoint
 
+# skorch takes a callback alone, or with a name.
+Entry: TypeAlias = Callback | tuple[str, Callback]
 
-def copy_callbacks(callbacks: Iterable[Any]) -> list[Any]:
+
+def without_names(callbacks: Iterable[Entry]) -> list[Callback]:
+    """Return the callbacks themselves."""
+    return [entry[1] if isinstance(entry, tuple) else entry for entry in callbacks]
+
+
+def copy_callbacks(callbacks: Iterable[Entry]) -> list[Entry]:
     """Return copies, on which skorch may set the state of one fit.
 
     The copies are shallow, so that they still write to the user's logger, list or open file.
@@ -21,26 +29,29 @@ def copy_callbacks(callbacks: Iterable[Any]) -> list[Any]:
     """
     copies: dict[int, Callback] = {}
 
-    def copy_of(entry: Any) -> Any:
-        if not isinstance(entry, Callback):
-            return entry
-        if id(entry) not in copies:
-            copies[id(entry)] = duplicate = copy(entry)
-            vars(duplicate).update({name: copy_of(part) for name, part in vars(duplicate).items()})
-        return copies[id(entry)]
+    def copy_of(part: object) -> object:
+        if not isinstance(part, Callback):
+            return part
+        if id(part) not in copies:
+            copies[id(part)] = duplicate = copy(part)
+            vars(duplicate).update({name: copy_of(held) for name, held in vars(duplicate).items()})
+        return copies[id(part)]
 
-    return [
-        tuple(map(copy_of, entry)) if isinstance(entry, tuple | list) else copy_of(entry)
-        for entry in callbacks
-    ]
+    copied: list[Entry] = []
+    for entry in callbacks:
+        if isinstance(entry, tuple | list):
+            copied.append(tuple(map(copy_of, entry)))
+        else:
+            copied.append(copy_of(entry))
+    return copied
 
 
-def separate_checkpoints(callbacks: list[Any]) -> None:
+def separate_checkpoints(callbacks: list[Entry]) -> None:
     """Make the checkpoints write to a new subfolder, so that no fold loads another's weights.
 
     ``LoadInitState`` still reads the folder that the user named, to which no clone writes.
     """
-    unnamed = [entry[1] if isinstance(entry, tuple) else entry for entry in callbacks]
+    unnamed = without_names(callbacks)
     savers = [entry for entry in unnamed if isinstance(entry, Checkpoint | TrainEndCheckpoint)]
     written = {path for saver in savers for _, path in _files(saver)}
     for loader in (entry for entry in unnamed if isinstance(entry, LoadInitState)):
@@ -60,7 +71,7 @@ def separate_checkpoints(callbacks: list[Any]) -> None:
         saver.dirname = saver.fn_prefix = ""
 
 
-def _files(checkpoint: Any) -> Iterator[tuple[str, Path]]:
+def _files(checkpoint: Checkpoint | TrainEndCheckpoint) -> Iterator[tuple[str, Path]]:
     """Yield each parameter that names a file, such as ``f_params``, and the file's path."""
     for name, file in vars(checkpoint).items():
         if name.startswith("f_") and isinstance(file, str):

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import softmax
 from sklearn.utils import check_random_state
 from sklearn.utils.class_weight import compute_class_weight
 
-from ...core import Windows
+from ..._utils.aliases import Floats
+from ...core import Data, Target, Windows
 from .._alignment import TrainingSet
 from .._base import WindowClassifierBase
 from ._base import Network, make_generator
@@ -31,7 +32,13 @@ class NetworkClassifier(Network, WindowClassifierBase):
     def _chosen_tasks(self) -> list[str] | None:
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
+    def fit(
+        self,
+        X: Data,
+        y: Target,
+        groups: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
         """Train on the windows of all recordings.
 
         Parameters
@@ -54,7 +61,9 @@ class NetworkClassifier(Network, WindowClassifierBase):
         """
         return self._fit(X, y, groups, sample_weight)
 
-    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
+    def _learn(
+        self, X: Data, y: Target, groups: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> None:
         fitted = (self.classes_, self.tasks_) if self._is_warm() else None
         training = self._training_set(X, y, groups, sample_weight, self._chosen_tasks())
         if len(self.tasks_) > 1 and not self._takes_label_columns():
@@ -86,7 +95,7 @@ class NetworkClassifier(Network, WindowClassifierBase):
         return Examples
 
     def _keep_outputs(
-        self, training: TrainingSet, classes: NDArray[Any], tasks: tuple[str, ...]
+        self, training: TrainingSet, classes: NDArray[np.generic], tasks: tuple[str, ...]
     ) -> TrainingSet:
         """Code new labels as the fitted network does. They may lack some of its classes."""
         known, new = classes.tolist(), self.classes_.tolist()
@@ -117,7 +126,7 @@ class NetworkClassifier(Network, WindowClassifierBase):
             raise ValueError(f"class_weight must be positive; got {chosen!r}.")
         return weights if training.weight is None else weights * training.weight[:, None]
 
-    def _window_proba(self, values: NDArray[Any]) -> NDArray[Any]:
+    def _window_proba(self, values: Floats) -> Floats:
         # torch picks its kernels by shape, so only batches of one size round alike.
         size = min(_MAX_PREDICTION_BATCH, max(1, _PREDICTION_VALUES // math.prod(values.shape[1:])))
         order = np.arange(math.ceil(len(values) / size) * size) % len(values)
@@ -144,7 +153,9 @@ class MultitaskNetwork(NetworkClassifier):
     def _chosen_tasks(self) -> list[str] | None:
         if self.tasks is None:
             return None
-        tasks = [self.tasks] if isinstance(self.tasks, str) else list(self.tasks)
+        if isinstance(self.tasks, str):
+            return [self.tasks]
+        tasks = list(self.tasks)
         if not tasks or len(set(tasks)) < len(tasks):
             raise ValueError(f"tasks must name each task once; got {self.tasks!r}.")
         return tasks

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -62,7 +61,7 @@ class _PooledCNN(NetworkClassifier):
     n_units: int = 190
     dropout: float = 0.2
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         default = (128, 128) if len(self.window_shape_) == 2 else (128, 96)
         return {
             "n_tasks": len(self.tasks_),
@@ -253,7 +252,7 @@ class SkorchSpectralCNN(SingleTaskNetwork):
     patience: int | None = None
     validation_fraction: float | None = None
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         return {
             "filters": check_sizes("filters", self.filters),
             "kernel_size": check_count("kernel_size", self.kernel_size),

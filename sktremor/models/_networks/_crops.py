@@ -81,11 +81,12 @@ class Crops(Examples):
         for crop in crops:
             yield crop, crop["targets"][crop["weights"] > 0]
 
-    def _cut(self, firsts: Tensor, empty: Tensor | None = None) -> dict[str, Tensor]:
+    def _cut(self, firsts: Tensor, breaks: Tensor | bool = False) -> dict[str, Tensor]:
+        """Return the crops that begin at these places, empty beyond the line and in ``breaks``."""
         places = firsts[:, None] + torch.arange(CROP_WINDOWS)
         inside = places.clamp(0, len(self.line["inputs"]) - 1)
         crop = {name: values[inside] for name, values in self.line.items()}
-        empty = (places != inside) if empty is None else empty | (places != inside)
+        empty = (places != inside) | breaks
         crop["inputs"][empty] = torch.nan
         crop["weights"][empty] = 0
         return crop

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 import torch
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
 from ..._samples.blocks import BATCH_VALUES
+from ..._utils.aliases import Floats, Positions
 from ...core import Windows, map_pieces
 
 Batch = tuple[dict[str, Any], Tensor]
@@ -103,10 +104,10 @@ class Examples(Dataset):
         self,
         store: WindowStore,
         rows: NDArray[np.intp],
-        targets: NDArray[Any],
-        weights: NDArray[Any],
+        targets: NDArray[np.number],
+        weights: Floats,
         generator: torch.Generator | None = None,
-        truth: NDArray[Any] | None = None,
+        truth: Floats | None = None,
     ) -> None:
         self.store = store
         self.rows = torch.tensor(rows)
@@ -149,8 +150,8 @@ def iterate(dataset: Dataset, batch_size: int) -> Iterable[Any]:
 
 
 def hold_out(
-    groups: NDArray[Any],
-    codes: NDArray[Any],
+    groups: ArrayLike,
+    codes: Positions,
     augmented: NDArray[np.bool_],
     fraction: float | None,
     rng: np.random.RandomState,
@@ -191,7 +192,7 @@ def hold_out(
 
 
 def match_class_shares(
-    weights: NDArray[np.float64], codes: NDArray[Any], kept: NDArray[Any], held: NDArray[Any]
+    weights: NDArray[np.float64], codes: Positions, kept: Positions, held: Positions
 ) -> None:
     """Weigh the held-out classes as copies have weighed them in training.
 

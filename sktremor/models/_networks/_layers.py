@@ -1,6 +1,6 @@
 """The layers that the modules share, and how their weights begin."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
@@ -76,7 +76,7 @@ class StackedLSTM(nn.Module):
         return sequences
 
 
-def build_empty(module_class: type[nn.Module], architecture: dict[str, Any]) -> nn.Module:
+def build_empty(module_class: type[nn.Module], architecture: Mapping[str, object]) -> nn.Module:
     """Build a module with unset weights, which draws no random numbers."""
     with torch.device("meta"):
         module = module_class(**architecture)

@@ -9,9 +9,11 @@ from functools import partial
 from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 from torch import Tensor, nn
 
+from ...core import Data, Target
 from ._base import make_generator
 from ._classifier import MultitaskNetwork
 from ._layers import Logits, Standardise
@@ -93,10 +95,12 @@ class SkorchClassifier(MultitaskNetwork):
 
     module: nn.Module | Callable[..., nn.Module] = field(kw_only=False)
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         return {"n_tasks": len(self.tasks_)}
 
-    def _learn(self, X: Any, y: Any, groups: Any, sample_weight: Any) -> None:
+    def _learn(
+        self, X: Data, y: Target, groups: ArrayLike | None, sample_weight: ArrayLike | None
+    ) -> None:
         with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
             seeded = make_generator(check_random_state(self.random_state))
             torch.set_rng_state(seeded.get_state())

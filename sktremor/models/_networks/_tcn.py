@@ -1,10 +1,10 @@
 """A temporal convolutional network, which reads each window's spectrum among its neighbours'."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import torch
@@ -27,6 +27,7 @@ from ...core import (
 )
 from ...features import axes_in_common, check_like_training
 from ._base import check_count, check_sizes
+from ._callbacks import without_names
 from ._classifier import MultitaskNetwork
 from ._crops import Crops, Timeline
 from ._examples import Examples
@@ -83,7 +84,7 @@ class MultitaskTCN(nn.Module):
                 nn.Conv2d(filters[0], filters[1], 3, stride=(1, 2), padding=1),
             ]
         )
-        width = -(-window_shape[0] // n_rows // 4)
+        width = math.ceil(window_shape[0] / n_rows / 4)  # after two strides of 2
         self.mix = nn.Linear(filters[1] * width + window_shape[0], n_units)
         self.temporal = nn.ModuleList(DilatedConvolution(n_units, step) for step in dilations)
         self.head = nn.Linear(n_units, n_tasks * n_classes)
@@ -93,8 +94,8 @@ class MultitaskTCN(nn.Module):
         image = planes = self._planes(levels.nan_to_num()) * present[:, None]
         for convolution in self.spectral:
             image = convolution(image).relu() * present[:, None]
-        levels = planes[:, : len(self.standardise.mean)]
-        joined = torch.cat([part.permute(0, 2, 3, 1).flatten(2) for part in (image, levels)], 2)
+        level = planes[:, : len(self.standardise.mean)]
+        joined = torch.cat([part.permute(0, 2, 3, 1).flatten(2) for part in (image, level)], dim=2)
         sequence = self.mix(joined).relu() * present
         for convolution in self.temporal:
             sequence = sequence + convolution(sequence).relu() * present
@@ -104,7 +105,7 @@ class MultitaskTCN(nn.Module):
         """Return each sensor's level and share of its window's power, and the frequency."""
         by_sensor = levels.unflatten(2, (len(self.standardise.mean), -1))
         level = self.standardise(levels.flatten(0, 1)).view_as(by_sensor)
-        share = by_sensor.log_softmax(dim=3) / 2 + 2
+        share = by_sensor.log_softmax(dim=3) / 2 + 2  # about -2 to 2
         frequency = torch.linspace(-1, 1, by_sensor.shape[3], device=levels.device)
         planes = torch.cat([level, share, frequency.expand_as(level[:, :, :1])], dim=2)
         return planes.transpose(1, 2).contiguous(memory_format=torch.channels_last)
@@ -199,7 +200,7 @@ class SkorchMultitaskTCN(MultitaskNetwork):
         if not isinstance(self.threshold, Real) or not 0 < self.threshold < 1:
             raise ValueError(f"threshold must be between 0 and 1; got {self.threshold!r}.")
 
-    def _describe(self) -> dict[str, Any]:
+    def _describe(self) -> dict[str, object]:
         return {
             "n_tasks": len(self.tasks_),
             "filters": check_sizes("filters", self.filters, 2),
@@ -209,8 +210,7 @@ class SkorchMultitaskTCN(MultitaskNetwork):
 
     def _own_callbacks(self) -> list[Callback]:
         clipping = GradientNormClipping(_LARGEST_GRADIENT)
-        given = [entry[1] if isinstance(entry, tuple) else entry for entry in self.callbacks or ()]
-        if any(isinstance(callback, LRScheduler) for callback in given):
+        if any(isinstance(given, LRScheduler) for given in without_names(self.callbacks or ())):
             return [clipping]
         one_cycle = LRScheduler(
             torch.optim.lr_scheduler.OneCycleLR,
@@ -237,35 +237,41 @@ class SkorchMultitaskTCN(MultitaskNetwork):
         given = as_rows(X)
         check_table_width(self, X, given, reset=reset)
         rows = as_signal_windows(given, self.fs)
-        if reset and not self._is_warm():
+        is_first_fit = reset and not self._is_warm()
+        if is_first_fit:
             self._note_input(rows)
         check_like_training(rows, self._n_axes, self._length)
-        for index, row in enumerate(rows):
-            self._check_rate_and_step(index, row)
-        # The first bin holds only the mean.
-        n_bins = [1 + self.window_shape_[0] // self._n_rows] * len(rows)
-        by_sensor = [spectra_by_row(X, rows, sensor, n_bins) for sensor in self.sensors_]
-        return list(map(to_levels, rows, *by_sensor))
+        n_bins = 1 + self.window_shape_[0] // self._n_rows  # with the one at 0 Hz
+        _check_rates(rows, n_bins)
+        by_sensor = [spectra_by_row(X, rows, name, [n_bins] * len(rows)) for name in self.sensors_]
+        levels = list(map(to_levels, rows, *by_sensor))
+        steps = [_step_seconds(row) for row in levels]
+        if is_first_fit:
+            self._step = next(filter(None, steps), None)
+        for index, step in enumerate(steps):
+            self._check_step(describe(index, rows[index]), step)
+        return levels
 
     def _note_input(self, rows: Sequence[Windows]) -> None:
         self._n_axes = axes_in_common(rows)
         self.sensors_ = tuple(self._n_axes)
         self._n_rows = len(self.sensors_)
         self._length = rows[0].length
-        self._step = next(filter(None, map(_step_seconds, rows)), None)
         self.window_shape_ = (self._n_rows * max(1, round(TOP_HZ * self._length)),)
 
-    def _check_rate_and_step(self, index: int, row: Windows) -> None:
-        if row._window_shape[1] // 2 < self.window_shape_[0] // self._n_rows:
+    def _check_step(self, recording: str, step: float | None) -> None:
+        """Raise if a window's neighbours are not as far away as they were in training."""
+        if step is None:
+            return
+        if self._step is None:
             raise ValueError(
-                f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this network reads "
-                f"frequencies up to {TOP_HZ:g} Hz. Record at 20 Hz or more."
+                f"{recording} has a window every {step:g} s, but this network was trained on "
+                "windows without neighbours. Fit it again on whole recordings, after a Windower."
             )
-        step = _step_seconds(row)
-        if step and self._step and abs(step / self._step - 1) > _STEP_TOLERANCE:
+        if abs(step / self._step - 1) > _STEP_TOLERANCE:
             raise ValueError(
-                f"{describe(index, row)} has a window every {step:g} s, but this network was "
-                f"trained on one every {self._step:g} s. Fit it again after changing the Windower."
+                f"{recording} has a window every {step:g} s, but this network was trained on "
+                f"one every {self._step:g} s. Fit it again after changing the Windower."
             )
 
     # Prediction
@@ -303,6 +309,15 @@ class SkorchMultitaskTCN(MultitaskNetwork):
             task = self.tasks_.index("tremor")
             codes[:, task] = proba[:, task, 1] > self.threshold
         return codes
+
+
+def _check_rates(rows: Sequence[Windows], n_bins: int) -> None:
+    for index, row in enumerate(rows):
+        if row._window_shape[1] // 2 + 1 < n_bins:
+            raise ValueError(
+                f"{describe(index, row)} is sampled at {row.fs:g} Hz, but this network reads "
+                f"frequencies up to {TOP_HZ:g} Hz. Record at 20 Hz or more."
+            )
 
 
 def _step_seconds(row: Windows) -> float | None:

@@ -11,13 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
+from numpy.typing import ArrayLike
 from sklearn import config_context
 from sklearn.base import ClassifierMixin, RegressorMixin
 from skorch import NeuralNet
-from skorch.callbacks import Checkpoint, EarlyStopping, PassthroughScoring
+from skorch.callbacks import Callback, Checkpoint, EarlyStopping, PassthroughScoring
 from torch import Tensor, nn
+from torch.utils.data import Dataset
 from tqdm.auto import tqdm
 
+from ..._utils.aliases import Floats, Positions
+from ._callbacks import Entry
 from ._examples import Examples
 
 _LOSSES = ["train_loss", "valid_loss"]
@@ -42,26 +46,26 @@ class Trainer(NeuralNet):
 
     stop_requested = False
 
-    def get_default_callbacks(self) -> list[Any]:
+    def get_default_callbacks(self) -> list[Entry]:
         return [(name, PassthroughScoring(name, on_train=name == "train_loss")) for name in _LOSSES]
 
-    def get_split_datasets(self, X: Examples, y: Any = None) -> tuple[Examples, Examples | None]:
+    def get_split_datasets(self, X: Examples, y: None = None) -> tuple[Examples, Examples | None]:
         return X, X.held_out
 
-    def infer(self, x: Any, **fit_params: Any) -> Tensor:
+    def infer(self, x: Tensor | dict[str, Tensor], **fit_params: object) -> Tensor:
         if not isinstance(x, dict):  # A callback is predicting on plain windows.
             return super().infer(x, **fit_params).flatten(0, 1)
         outputs = super().infer(x["inputs"], **fit_params)
         return outputs[x["weights"].to(outputs.device) > 0]
 
     def get_loss(
-        self, y_pred: Tensor, y_true: Tensor, X: Any = None, training: bool = False
+        self, y_pred: Tensor, y_true: Tensor, X: dict[str, Tensor], training: bool = False
     ) -> Tensor:
         known = X["weights"] > 0
         targets, weights = (X[name][known].to(self.device) for name in ("targets", "weights"))
         return self.criterion_(y_pred, targets, weights) / len(known)
 
-    def notify(self, method_name: str, **cb_kwargs: Any) -> None:
+    def notify(self, method_name: str, **cb_kwargs: object) -> None:
         """Call the callbacks, and tell EarlyStopping's KeyboardInterrupt from a real one.
 
         skorch swallows both, and so would return a half-trained network after Ctrl-C.
@@ -79,12 +83,12 @@ class Trainer(NeuralNet):
 class ClassTrainer(ClassifierMixin, Trainer):
     """Gives scorers probabilities, and classes as their positions in ``classes_``."""
 
-    classes_: Any
+    classes_: Positions
 
-    def predict_proba(self, X: Any) -> Any:
+    def predict_proba(self, X: Dataset | ArrayLike) -> Floats:
         return torch.cat(list(self.forward_iter(X))).softmax(dim=-1).detach().numpy()
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Dataset | ArrayLike) -> Positions:
         return self.predict_proba(X).argmax(axis=1)
 
 
@@ -94,16 +98,18 @@ class ScoreTrainer(RegressorMixin, Trainer):
     score_mean: float
     score_scale: float
 
-    def predict(self, X: Any) -> Any:
+    def predict(self, X: Dataset | ArrayLike) -> Floats:
         standardised = torch.cat(list(self.forward_iter(X))).detach().numpy()
         return standardised.astype(np.float64) * self.score_scale + self.score_mean
 
 
-def optimizer_settings(optimizer: Any, weight_decay: float, device: str) -> dict[str, Any]:
+def optimizer_settings(
+    optimizer: str | Callable[..., torch.optim.Optimizer], weight_decay: float, device: str
+) -> dict[str, object]:
     """Check the two parameters, and return skorch's ``optimizer`` and ``optimizer__*``."""
     if not isinstance(weight_decay, Real) or not weight_decay >= 0:
         raise ValueError(f"weight_decay must be 0 or more; got {weight_decay!r}.")
-    build: Any = _OPTIMIZERS.get(optimizer) if isinstance(optimizer, str) else optimizer
+    build = _OPTIMIZERS.get(optimizer) if isinstance(optimizer, str) else optimizer
     if not callable(build):
         raise ValueError(
             f"optimizer must be one of {list(_OPTIMIZERS)}, or a class such as "
@@ -114,7 +120,7 @@ def optimizer_settings(optimizer: Any, weight_decay: float, device: str) -> dict
             raise ValueError(
                 f"optimizer sets {torch_name}. Give it to the network, as {our_name}=."
             )
-    settings = {"optimizer": build}
+    settings: dict[str, object] = {"optimizer": build}
     if weight_decay or "weight_decay" in inspect.signature(build).parameters:
         settings["optimizer__weight_decay"] = weight_decay
     can_fuse = torch.device(device).type in ("cpu", "cuda")
@@ -162,7 +168,7 @@ def run_epochs(
     return pd.DataFrame(history), best_epoch
 
 
-def _loads_weights(callback: Any) -> bool:
+def _loads_weights(callback: Callback) -> bool:
     return isinstance(callback, Checkpoint | EarlyStopping) and callback.load_best
 
 
