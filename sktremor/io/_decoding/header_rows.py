@@ -180,11 +180,11 @@ def _without_label(names: list[str], width: int) -> list[str]:
         label = " ".join(names[:n_extra])
         if _LABEL.fullmatch(label):
             return _with_sensor_of(label, names[n_extra:])
+    marked = [at for at, name in enumerate(names) if ":" in name or "=" in name]
+    found = _LABEL_AND_NAME.fullmatch(names[marked[0]]) if len(marked) == 1 else None
+    if found and parse_header(found[2]).kind and not spelled_unit(found[2]):
+        return _with_sensor_of(found[1], [*names[: marked[0]], found[2], *names[marked[0] + 1 :]])
     first, others = names[0], names[1:]
-    found = _LABEL_AND_NAME.fullmatch(first)
-    is_only_label = not any(":" in name or "=" in name for name in others)
-    if found and is_only_label and parse_header(found[2]).kind and not spelled_unit(found[2]):
-        return _with_sensor_of(found[1], [found[2], *others])
     # Without a colon, it shows in a first axis that differs from its two fellows.
     fellows = {parse_header(name)._replace(axis="") for name in others[:2]}
     rests = [first, *(first[space.end() :] for space in re.finditer(r"\s+", first))]

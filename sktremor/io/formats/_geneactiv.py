@@ -128,10 +128,12 @@ def _parse_page(text: bytes, is_last: bool) -> _Page | None:
     """Return a page, or None if it is damaged. Only the last may be cut short."""
     if not (found := _PAGE_FIELDS.search(text)):
         return None
-    digits = text[found.end() :].lstrip().partition(b"\n")[0].rstrip(b"\r\0 ")
-    if is_last:
+    line, newline, _ = text[found.end() :].lstrip().partition(b"\n")
+    digits = line.rstrip(b"\r\0 ")
+    if is_last and not newline:
         digits = digits[: len(digits) - len(digits) % _DIGITS_PER_SAMPLE]
-    if not digits or len(digits) > _PAGE_BYTES or (len(digits) < _PAGE_BYTES and not is_last):
+    is_short = 0 < len(digits) < _PAGE_BYTES and not len(digits) % _DIGITS_PER_SAMPLE
+    if len(digits) != _PAGE_BYTES and not (is_last and is_short):
         return None
     numbers = [*found[1].split(b"-"), *found[2].split(b":"), found[3]]
     try:
