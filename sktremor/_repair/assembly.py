@@ -78,7 +78,8 @@ def assemble(
     fastest = _fastest(groups)
     intakes = []
     for at, (group, lag) in enumerate(zip(groups, _lags(groups), strict=True)):
-        repair = _repair_for(group, fs if at == fastest else None, keep_gaps)
+        told_rate = fs if at == fastest else None
+        repair = _repair_for(group, told_rate, keep_gaps)
         label = f"{_names(group.sensors).capitalize()}: " if len(groups) > 1 else ""
         intakes.append(_Intake(group, repair, lag, label, check))
     intakes.insert(0, intakes.pop(fastest))
@@ -90,7 +91,9 @@ def assemble(
     seconds_kept = 0.0
     for block in blocks:
         seconds_kept += block.n_samples / block.fs
-        yield block if stacked == list(channels) else block._replace(data=block.data[order])
+        if stacked != list(channels):
+            block = block._replace(data=block.data[order])
+        yield block
     seconds = [pair for intake in intakes for pair in intake.seconds()]
     _report_losses(seconds, seconds_kept, remedy, log)
 

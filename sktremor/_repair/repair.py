@@ -160,8 +160,8 @@ class Repair:
         ticks = np.subtract(stamps, self._origin, dtype=np.float64)
         return ticks if self._tick == 1 else ticks * self._tick
 
-    def _second_of(self, stamp: Stamp | None) -> float | None:
-        return None if stamp is None else float(self._seconds(np.asarray(stamp)))
+    def _second_of(self, stamp: Stamp) -> float:
+        return float(self._seconds(np.asarray(stamp)))
 
     def _if_even(
         self, stamps: RawStamps, values: Values, low: Stamp | None, high: Stamp | None
@@ -171,7 +171,7 @@ class Repair:
         first, stop = _rows_between(stamps, low, high)
         if first in even.firsts:
             self._grid.end_run()
-        first_time = float(self._seconds(stamps[first]))
+        first_time = self._second_of(stamps[first])
         if not self._grid.fits(even.step, even.error, even.longest, first_time):
             return None
         after_pauses = even.firsts[(even.firsts >= max(first, 1)) & (even.firsts < stop)]
@@ -188,8 +188,9 @@ class Repair:
         first_row = self.n_rows - body.start
         if _strays_from_its_page(stamps, body, low, high):
             raise StartOver(f"Rows after row {first_row} are far out of time order.")
-        begin, end = self._second_of(low), self._second_of(high)
-        self._tally.span = (-math.inf if begin is None else begin, math.inf if end is None else end)
+        begin = -math.inf if low is None else self._second_of(low)
+        end = math.inf if high is None else self._second_of(high)
+        self._tally.span = (begin, end)
         times, values = place_unstamped(self._seconds(stamps), values)
         times, values = put_in_order(times, values, self._tally, first_row)
         body = slice(*_rows_between(times, begin, end))

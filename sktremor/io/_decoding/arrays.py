@@ -257,7 +257,8 @@ def _holds_samples(key: str, array: Array) -> bool:
         return False
     # Among many channels, the list of their rates is as long as a short signal.
     is_rates = is_rate_name(key.rpartition("/")[2])
-    return not is_rates and 0 < array.width <= (1 if _is_clock(key) else MAX_COLUMNS)
+    widest = 1 if _is_clock(key) else MAX_COLUMNS
+    return not is_rates and 0 < array.width <= widest
 
 
 def _within(arrays: Mapping[str, Array], part: str, stem: str) -> dict[str, Array]:
@@ -313,12 +314,11 @@ def _describe(arrays: Mapping[str, Array], contents: Contents) -> dict[str, _Sig
     n_signals = sum(not _is_clock(key) for key in arrays)
     signals: dict[str, _Signal] = {}
     for key, array in arrays.items():
-        labels = _nearest_list(key, labels_in) if array.width > 1 else []
-        labels = labels if len(labels) == array.width else []
-        units = [] if _is_clock(key) else _nearest_list(key, units_in)
-        if array.unit or len(units) != array.width or not labels:
-            is_sole = n_signals == 1 and array.width <= 3 and len(set(units)) == 1
-            units = [array.unit or (units[0] if is_sole else "")] * array.width
+        labels = _nearest_list(key, labels_in)
+        if array.width == 1 or len(labels) != array.width:
+            labels = []
+        listed = [] if _is_clock(key) else _nearest_list(key, units_in)
+        units = _units_of(array, listed, bool(labels), is_alone=n_signals == 1)
         stated = rates.values.get(rate_names[key], [])
         if labels and not array.fault and len(set(stated)) != 1:
             stated = stated or _rates_of_clocks(key, array, contents)
@@ -329,6 +329,17 @@ def _describe(arrays: Mapping[str, Array], contents: Contents) -> dict[str, _Sig
         is_sure = len(set(stated)) == 1 and longest[rate_names[key]] < _SAME_LENGTH * array.length
         signals[key] = _Signal(array, labels, units, stated[0] if is_sure else None)
     return signals
+
+
+def _units_of(array: Array, listed: list[str], has_labels: bool, is_alone: bool) -> list[str]:
+    """Return each column's unit: the array's own, or else from a list that is surely its own."""
+    if array.unit:
+        return [array.unit] * array.width
+    if has_labels and len(listed) == array.width:
+        return listed
+    if is_alone and array.width <= 3 and len(set(listed)) == 1:
+        return listed[:1] * array.width
+    return [""] * array.width
 
 
 def _lists_by_group(contents: Contents, name: re.Pattern[str]) -> dict[str, list[str]]:
@@ -411,7 +422,8 @@ def _read_rates(path: str, name: str, contents: Contents) -> list[float]:
     if not interval:
         return list(map(float, values))
     in_ms = interval["ms"] or contents.texts.get(f"{path}_units") == "ms"
-    seconds = float(values[0]) * (1e-3 if in_ms else 1.0)
+    tick = 1e-3 if in_ms else 1.0
+    seconds = float(values[0]) * tick
     return [round(1 / seconds, 4)] if len(values) == 1 and seconds <= _LONGEST_INTERVAL else []
 
 

@@ -151,7 +151,8 @@ def is_rate_name(name: str) -> bool:
 def split_rate(name: str) -> tuple[str, NamedRate | None]:
     """Part a name such as ``ACC X (148.1)`` or ``acc_x_100Hz`` into the rest and its rate."""
     if (found := _RATE_IN_NAME.search(name)) and not _FILTERED.search(name):
-        rate = NamedRate(float(found["number"]) * (1000 if found["kilo"] else 1), True)
+        hertz = 1000 if found["kilo"] else 1
+        rate = NamedRate(float(found["number"]) * hertz, True)
     elif (found := _NUMBER_IN_BRACKETS.search(name)) and float(
         found["number"]
     ) >= _SLOWEST_BARE_RATE:
@@ -210,15 +211,25 @@ def _unglue(word: str) -> list[str]:
     return [part for part in found.groupdict().values() if part] if found else [word]
 
 
+def _sensor_words(tokens: list[str]) -> list[str]:
+    """Return the words that name a sensor; or else a last letter, as in ax, wx and left_ax."""
+    named = [token for token in tokens if _kind_of(token) and len(token) > 1]
+    return named or [token for token in tokens[-1:] if _kind_of(token)]
+
+
+def _is_g_force(tokens: list[str], named: list[str]) -> bool:
+    if named:
+        return "gf" in named or "gforce" in named
+    return tokens[-2:] == ["g", "force"]
+
+
 def _sensor_header(tokens: list[str], axis: str, unit: str) -> Header:
     is_angular_acceleration = "angular" in tokens and "acc" in map(_kind_of, tokens)
     if NOT_A_SIGNAL.intersection(tokens) or is_angular_acceleration:
         return Header(unit=unit)
-    # A lone letter names a sensor only where no word does, as in ax, wx and left_ax.
-    named = [token for token in tokens if _kind_of(token) and len(token) > 1]
-    named = named or [token for token in tokens[-1:] if _kind_of(token)]
+    named = _sensor_words(tokens)
     kind = _kind_of(named[0]) if named else sensor_of_unit(unit)
-    if "gf" in named or "gforce" in named or (not named and tokens[-2:] == ["g", "force"]):
+    if _is_g_force(tokens, named):
         kind, unit = "acc", unit or "g"
     rest = [token for token in tokens if token not in _FILLER and token not in named]
     site = [token for token in rest if token not in _VARIANTS]

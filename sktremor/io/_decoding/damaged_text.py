@@ -42,8 +42,10 @@ class TextDamage:
         if lines.isascii():
             return lines
         text = lines.decode(errors="replace")
+        if "\ufffd" not in text:
+            return lines
         kept, at = [], 0
-        for junk in _JUNK.finditer(text) if "\ufffd" in text else ():
+        for junk in _JUNK.finditer(text):
             if _SURELY_JUNK.search(junk[0]):
                 first = max(text.rfind("\n", 0, max(junk.start() - _EDGE, 0)) + 1, at)
                 stop = text.find("\n", junk.end() + _EDGE) + 1 or len(text)

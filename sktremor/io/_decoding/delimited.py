@@ -59,14 +59,7 @@ class Dialect(NamedTuple):
 def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
     """Return the table in a text file."""
     head = read_text(source, dialect.encoding, _HEAD_BYTES)
-    lines = head.text.split("\n", HEAD_ROWS)
-    if len(lines) > HEAD_ROWS or len(head.text) > _HEAD_BYTES / 5:
-        lines.pop()
-    if not lines:
-        raise ValueError(
-            "Its first line is over the limit on columns. Time must run down the rows."
-        )
-    check_width(1 + max(line.count(mark) for line in lines for mark in DELIMITERS))
+    lines = _whole_lines(head.text)
     # The WISDM data sets end each row of commas with a semicolon.
     is_terminated = all(_TERMINATED.fullmatch(line) for line in lines[-20:] if line)
     if is_terminated:
@@ -93,6 +86,19 @@ def delimited_table(source: Source, dialect: Dialect, log: Log) -> Table:
         return Body(source, head._replace(text=""), lines[:first], parser, log, is_terminated).read
 
     return find_table(source.stem, rows, decimal, reader_from)
+
+
+def _whole_lines(head: str) -> list[str]:
+    """Return the first lines of a file, without a last one that may go on."""
+    lines = head.split("\n", HEAD_ROWS)
+    if len(lines) > HEAD_ROWS or len(head) > _HEAD_BYTES / 5:
+        lines.pop()
+    if not lines:
+        raise ValueError(
+            "Its first line is over the limit on columns. Time must run down the rows."
+        )
+    check_width(1 + max(line.count(mark) for line in lines for mark in DELIMITERS))
+    return lines
 
 
 def find_delimiter(lines: list[str]) -> str:
@@ -187,9 +193,10 @@ class BlockParser:
         marks = ord(self.delimiter), ord(self.decimal)
         if plain_lines.parse_lines(raw, *marks, kinds, places, floats, integers, text) != n_rows:
             return None
-        columns: dict[int, Any] = {
-            at: (floats if at in decimals else integers)[places[at]] for at in positions
-        }
+        columns: dict[int, Any] = {}
+        for at in positions:
+            parsed = floats if at in decimals else integers
+            columns[at] = parsed[places[at]]
         for at in texts:
             ends = pa.py_buffer(np.append(0, columns[at]))
             cells = pa.LargeStringArray.from_buffers(n_rows, ends, pa.py_buffer(text))

@@ -31,33 +31,40 @@ def read_contents(path: PathLike[str]) -> Contents:
     contents = Contents({}, {})
 
     def visit(name: str, node: "HLObject") -> None:
-        unit = ""
-        for key in node.attrs:
-            try:
-                value = node.attrs[key]
-            except (OSError, TypeError):
-                continue
-            if (text := as_text(value)) is not None:
-                contents.texts[f"{name}/{key}".lstrip("/")] = text
-                unit = text if key.lower() in ("unit", "units") else unit
-            elif np.size(value) == 1:
-                contents.add(f"{name}/{key}".lstrip("/"), value)
-        if isinstance(node, h5py.Dataset) and is_in_file(node):
-            for field in node.dtype.names or [None]:
-                if (node.dtype[field] if field else node.dtype).kind in "fiu":
-                    array = stored_array(path, node, name, field)._replace(unit=unit)
-                    contents.arrays[f"{name}/{field}" if field else name] = array
-            if (
-                h5py.check_string_dtype(node.dtype)
-                and node.size <= MAX_COLUMNS
-                and not shortfall(node)
-            ):
-                contents.add(name, node[()])
+        unit = _add_attributes(contents, name, node)
+        if not isinstance(node, h5py.Dataset) or not is_in_file(node):
+            return
+        if node.dtype.kind in "fiu":
+            contents.arrays[name] = stored_array(path, node, name)._replace(unit=unit)
+        for field in node.dtype.names or ():
+            if node.dtype[field].kind in "fiu":
+                array = stored_array(path, node, name, field)
+                contents.arrays[f"{name}/{field}"] = array._replace(unit=unit)
+        if h5py.check_string_dtype(node.dtype) and node.size <= MAX_COLUMNS and not shortfall(node):
+            contents.add(name, node[()])
 
     with parsing(_KIND), h5py.File(path, "r") as file:
         visit("", file)
         file.visititems(visit)
     return contents
+
+
+def _add_attributes(contents: Contents, name: str, node: "HLObject") -> str:
+    """Add a node's texts and single numbers, and return the unit among them, if there is one."""
+    unit = ""
+    for key in node.attrs:
+        try:
+            value = node.attrs[key]
+        except (OSError, TypeError):
+            continue
+        path = f"{name}/{key}".lstrip("/")
+        if (text := as_text(value)) is not None:
+            contents.texts[path] = text
+            if key.lower() in ("unit", "units"):
+                unit = text
+        elif np.size(value) == 1:
+            contents.add(path, value)
+    return unit
 
 
 def is_in_file(data_set: "Dataset") -> bool:
@@ -112,4 +119,5 @@ def _n_stored(data_set: "Dataset") -> int:
 
 def _take(path: PathLike[str], name: str, field: str | None, index: Index) -> NDArray[np.generic]:
     with parsing(_KIND), require("h5py", "HDF5 files").File(path, "r") as file:
-        return np.asarray((file[name].fields(field) if field else file[name])[index])
+        data_set = file[name].fields(field) if field else file[name]
+        return np.asarray(data_set[index])

@@ -41,7 +41,8 @@ def find_table(
     if header is None:
         return Table(name, [""] * width, reader_from(first, width), [], rows[:first], [], decimal)
     names = _without_label(rows[header], width)
-    names = _with_group_names(names, rows[header - 1] if header else [])
+    row_above = rows[header - 1] if header else []
+    names = _with_group_names(names, row_above)
     if max(numeric) >= len(names):
         raise ValueError(
             f"The rows have {max(numeric) + 1} cells but the header has {len(names)}. If "
@@ -104,18 +105,26 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
     # The numbers in a comment are no data, unless every row starts with such a mark.
     uncommented = [[] if is_comment(row) else row for row in rows]
     rows = uncommented if any(is_value(cell) for row in uncommented for cell in row) else rows
+    if not (numeric := _numeric_columns(rows)):
+        raise EmptyError("It has no rows of numbers, so it holds no sensor data.")
+    return _first_data_row(rows, numeric), numeric
+
+
+def _numeric_columns(rows: Cells) -> list[int]:
+    """Return the columns that hold values in the last rows, which are surely data."""
     filled = [row for row in rows if sum(map(is_value, row)) >= 2]
     # A sensor that is slow to start leaves only the time.
     filled = filled or [row for row in rows if len(row) > 3 and is_value(row[0])]
     filled = filled or _one_column(rows)
     last = filled[-max(1, min(50, len(filled) // 2)) :]
-    numeric = [
+    return [
         at
         for at in range(max(map(len, last), default=0))
         if sum(at < len(row) and is_value(row[at]) for row in last) >= len(last) / 10
     ]
-    if not numeric:
-        raise EmptyError("It has no rows of numbers, so it holds no sensor data.")
+
+
+def _first_data_row(rows: Cells, numeric: list[int]) -> int:
     given = [
         [row[at] for at in numeric if at < len(row) and not is_missing(row[at])] for row in rows
     ]
@@ -132,7 +141,7 @@ def _find_numbers(rows: Cells) -> tuple[int, list[int]]:
         if values <= others and not (values and values == others == half):
             break
         first -= 1
-    return first, numeric
+    return first
 
 
 def _names_three_axes(row: list[str]) -> bool:
@@ -188,21 +197,19 @@ def _without_label(names: list[str], width: int) -> list[str]:
     # Without a colon, it shows in a first axis that differs from its two fellows.
     fellows = {parse_header(name)._replace(axis="") for name in others[:2]}
     rests = [first, *(first[space.end() :] for space in re.finditer(r"\s+", first))]
-    for rest in rests if len(others) > 1 else ():
-        if (header := parse_header(rest)).axis and {header._replace(axis="")} == fellows:
+    for rest in rests:
+        header = parse_header(rest)
+        if header.axis and len(others) > 1 and {header._replace(axis="")} == fellows:
             return _with_sensor_of(first.removesuffix(rest), [rest, *others])
     return names
 
 
 def _with_sensor_of(label: str, names: list[str]) -> list[str]:
     """Give bare axes the sensor and the unit that a label such as ``Gyroscope (deg/s):`` names."""
-    title, bracket, unit = label.rstrip(":= ").partition("(")
-    if not kind_in(title):
+    group = label.rstrip(":= ")
+    if not kind_in(group.partition("(")[0]):
         return names
-    return [
-        f"{title} {name} {bracket}{unit}".strip() if parse_header(name).kind == "axis" else name
-        for name in names
-    ]
+    return [_under(group, name) if parse_header(name).kind == "axis" else name for name in names]
 
 
 def _are_units(row: list[str], names: list[str]) -> bool:
@@ -219,9 +226,17 @@ def _with_group_names(names: list[str], groups: list[str]) -> list[str]:
     for at, name in enumerate(names):
         above = groups[at] if at < len(groups) else ""
         group = above or group
-        title, bracket, unit = group.partition("(")
-        joined.append(f"{title} {name} {bracket}{unit}".strip() if name in axes else name or above)
+        if name in axes:
+            joined.append(_under(group, name))
+        else:
+            joined.append(name or above)
     return joined
+
+
+def _under(group: str, axis: str) -> str:
+    """Name an axis of a group such as ``Gyroscope (deg/s)``."""
+    title, bracket, unit = group.partition("(")
+    return f"{title} {axis} {bracket}{unit}".strip()
 
 
 def _names_groups(row: list[str], names: list[str]) -> bool:

@@ -38,7 +38,8 @@ def load_json(source: Source, log: Log, encoding: str | None = None) -> object:
             if len(documents) < 2 or not _LINES_OF_RECORDS.match(text):
                 raise ValueError(f"It is truncated or not valid JSON ({error}).") from None
             following = text.find("\n{", start.start())
-            at, n_damaged = following if following > 0 else len(text), n_damaged + 1
+            at = following if following > 0 else len(text)
+            n_damaged += 1
     if n_damaged:
         log.warn(f"Lines that are damaged or truncated were left out ({n_damaged}).")
     return documents[0] if len(documents) == 1 else documents

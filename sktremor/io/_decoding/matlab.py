@@ -44,7 +44,8 @@ def read_variables(source: Source, log: Log) -> Contents:
     """Return a file's arrays and texts, with those in structs and cells."""
     with parsing("a MATLAB file"):
         is_version_73 = is_hdf5(source.first_bytes(1024))
-        return Contents({}, {}).add("", _load_hdf5(source) if is_version_73 else _load(source, log))
+        variables = _load_hdf5(source) if is_version_73 else _load(source, log)
+        return Contents({}, {}).add("", variables)
 
 
 def _load(source: Source, log: Log) -> dict[str, object]:
@@ -137,7 +138,8 @@ def _elements(content: memoryview, order: str) -> Iterator[_Element]:
         if stop > len(content) or (first < _TAG_BYTES < stop):
             raise ValueError("an element is cut off")
         yield _Element(type_, content[first:stop])
-        content = content[stop + (0 if type_ == _PACKED else -stop % _TAG_BYTES) :]
+        padding = 0 if type_ == _PACKED else -stop % _TAG_BYTES
+        content = content[stop + padding :]
 
 
 def _integers(element: _Element, order: str) -> tuple[int, ...]:

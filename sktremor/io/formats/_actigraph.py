@@ -100,6 +100,7 @@ def _log_pieces(file: PathLike[str], damage: Damage, log: Log) -> Iterator[bytes
     """Yield the log's bytes, even if they fail the zip file's checksum: records have their own."""
     with zipfile.ZipFile(file) as archive:
         member, found = archive.getinfo("log.bin"), 0
+        # With a checksum to compare, zipfile would withhold the last bytes that it read.
         stated, member.CRC = member.CRC, None  # type: ignore[assignment]
         with archive.open(member) as stream:
             for piece in read_pieces(stream, _LOG_BYTES, log, has_checksums=True):

@@ -58,11 +58,14 @@ class Arduino(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         text = read_text(source, options.dialect.encoding).text
-        stamps, lines = [], []
+        stamps: list[str | None] = []
+        lines = []
         for line in text.split("\n"):
-            stamp = _STAMP.match(line)
-            if content := line[stamp.end() if stamp else 0 :].removeprefix(_SIX_VALUES).strip():
-                stamps.append(stamp[1] if stamp else None)
+            stamp = None
+            if found := _STAMP.match(line):
+                stamp, line = found[1], line[found.end() :]
+            if content := line.removeprefix(_SIX_VALUES).strip():
+                stamps.append(stamp)
                 lines.append(content)
         if _are_labelled(lines[:HEAD_ROWS][-20:]):
             return [_labelled_table(source.stem, stamps, lines)]

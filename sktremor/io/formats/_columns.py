@@ -132,12 +132,7 @@ def without_unusable(
             else:
                 headers[at] = headers[at]._replace(axis="")
                 left_out.setdefault(fault, []).append(name)
-    faults = [
-        f"The channel {names[0]!r} {fault}"
-        if len(names) == 1
-        else f"Each of the channels {abridge(names, 6)} {fault}"
-        for fault, names in left_out.items()
-    ]
+    faults = [f"{_channels_called(names)} {fault}" for fault, names in left_out.items()]
     remedy = Message(
         "To read it all the same, name it in ",
         Option("columns"),
@@ -150,6 +145,12 @@ def without_unusable(
     for fault in faults:
         log.warn(Message(fault, ", and was left out. ", remedy))
     return headers
+
+
+def _channels_called(names: list[str]) -> str:
+    if len(names) == 1:
+        return f"The channel {names[0]!r}"
+    return f"Each of the channels {abridge(names, 6)}"
 
 
 def _by_any_name(table: Table, options: Options, log: Log) -> list[Header]:
@@ -222,20 +223,29 @@ def _by_name(table: Table, options: Options, log: Log) -> list[Header]:
     kind = _sensor_of(table, axes, options, log) if is_open else "acc"
     for at, header in enumerate(headers):
         if header.kind == "axis" and header.variant == ("g",) and has_acc:
-            header = header._replace(kind="gyro")
-        elif (
-            header.axis and table.keys[at] == f"{header.axis}g" and f"{header.axis}a" in table.keys
-        ):
-            header = Header("gyro", header.axis)  # Beside xa, the g of xg is no unit.
+            headers[at] = header._replace(kind="gyro")
+        elif _is_gyro_beside_acc(header.axis, table.keys[at], table.keys):
+            headers[at] = Header("gyro", header.axis)
+        elif header.kind == "axis" and bare_is_other:
+            headers[at] = Header(unit=header.unit)
         elif header.kind == "axis":
-            header = Header(unit=header.unit) if bare_is_other else header._replace(kind=kind)
-        if header.kind == "acc" and is_sensor_name(table.part):
-            variant = header.variant + variant_in(table.part)
-            header = header._replace(
-                kind="gravity" if kind == "gravity" else "acc", variant=variant
-            )
-        headers[at] = header
+            headers[at] = header._replace(kind=kind)
+    if is_sensor_name(table.part):
+        return [_as_in_file_name(header, table.part, kind) for header in headers]
     return headers
+
+
+def _is_gyro_beside_acc(axis: str, key: str, keys: list[str]) -> bool:
+    """Tell a name such as xg beside xa, whose g is no unit."""
+    return bool(axis) and key == f"{axis}g" and f"{axis}a" in keys
+
+
+def _as_in_file_name(header: Header, name: str, kind: str) -> Header:
+    """Say which acceleration a column holds, in a file such as ``Linear Acceleration``."""
+    if header.kind != "acc":
+        return header
+    header = header._replace(variant=header.variant + variant_in(name))
+    return header._replace(kind=kind) if kind == "gravity" else header
 
 
 def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> list[Header]:
@@ -249,18 +259,41 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
     headers = [Header("time" if at in clocks else "", unit=table.units[at]) for at in numbers]
     if options.columns:
         return headers
-    after_clocks = [at for at in used if at > max(clocks, default=-1)]
-    values = [at for at in after_clocks if np.isfinite(numbers[at]).any()]
+    places = list(range(max(clocks, default=-1) + 1, len(table.columns)))
+    values = _value_columns([at for at in places if at in used], numbers, n_axes)
+    if len(values) == 1 and len(options.units) == 1 and table.is_alone:
+        # The caller's unit says which sensor it is. Beside other files, it is meant for those.
+        headers[values[0]] = Header(next(iter(options.units)), "x")
+        return headers
+    _check_three_or_six(values)
+    log.note("There is no header: the columns were read by position, as x, y, z.")
+    if len(values) == 6:
+        kinds = _order_of_sensors(values, numbers, log)
+    else:
+        kinds = [_sensor_of(table, values, options, log)]
+    if len(places) == 6 and kinds == ["acc"] and not n_axes:
+        # Three columns that are empty so far belong to a sensor that may start later.
+        values, kinds = _with_late_sensor(values, places, numbers)
+    for index, at in enumerate(values):
+        headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])
+    return headers
+
+
+def _value_columns(
+    places: list[int], numbers: dict[int, NDArray[np.float64]], n_axes: int
+) -> list[int]:
+    """Return the columns of numbers, without the flags and levels that loggers add."""
+    values = [at for at in places if np.isfinite(numbers[at]).any()]
     if n_axes:
         values = values[:n_axes]
     if len(values) not in (3, 6):
         values = _without_status_columns(values, numbers)
     if len(values) == 6 and _are_levels([numbers[at] for at in values[3:]]):
-        values = values[:3]
-    if len(values) == 1 and len(options.units) == 1 and table.is_alone:
-        # The caller's unit says which sensor it is. Beside other files, it is meant for those.
-        headers[values[0]] = Header(next(iter(options.units)), "x")
-        return headers
+        return values[:3]
+    return values
+
+
+def _check_three_or_six(values: list[int]) -> None:
     if len(values) == 1:
         raise NoSensorDataError(
             Message(
@@ -281,26 +314,20 @@ def by_position(table: Table, options: Options, log: Log, n_axes: int = 0) -> li
                 ".",
             )
         )
-    log.note("There is no header: the columns were read by position, as x, y, z.")
-    kinds = [_sensor_of(table, values, options, log)] if len(values) == 3 else ["acc", "gyro"]
-    places = list(range(max(clocks, default=-1) + 1, len(table.columns)))
-    if len(places) == 6 and kinds == ["acc"] and not n_axes:
-        # Three columns that are empty so far belong to a sensor that may start later.
-        values, kinds = _with_late_sensor(values, places, numbers)
-    elif len(values) == 6 and _gravity_comes_last(np.array([numbers[at] for at in values])):
-        kinds.reverse()
-        log.warn(
-            Message(
-                f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those "
-                "were read as the accelerometer, and the three before as the gyroscope. "
-                "Pass ",
-                Option("columns"),
-                " to confirm it.",
-            )
-        )
-    for index, at in enumerate(values):
-        headers[at] = headers[at]._replace(kind=kinds[index // 3], axis="xyz"[index % 3])
-    return headers
+
+
+def _order_of_sensors(
+    values: list[int], numbers: dict[int, NDArray[np.float64]], log: Log
+) -> list[str]:
+    """Return the sensors of six columns: the accelerometer first, unless gravity comes last."""
+    if not _gravity_comes_last(np.array([numbers[at] for at in values])):
+        return ["acc", "gyro"]
+    finding = (
+        f"Gravity is in columns {values[3]}-{values[5]}, counted from 0, so those were read as "
+        "the accelerometer, and the three before as the gyroscope."
+    )
+    log.warn(Message(finding, " Pass ", Option("columns"), " to confirm it."))
+    return ["gyro", "acc"]
 
 
 def _with_late_sensor(
@@ -315,7 +342,8 @@ def _with_late_sensor(
     is_acc = filled == places[:3] or _shows_gravity(
         np.array([numbers[at] for at in filled]), _ONE_G
     )
-    return (filled + others if is_acc else others + filled), ["acc", "gyro"]
+    axes = filled + others if is_acc else others + filled
+    return axes, ["acc", "gyro"]
 
 
 def sample_numbers(table: Table, at: int) -> NDArray[np.float64]:
@@ -348,7 +376,8 @@ def _sensor_of(table: Table, axes: list[int], options: Options, log: Log) -> str
     else:
         # Magnetometers are often scaled to a length of 1.
         is_magnetometer = said == "mag" and is_sensor_name(table.part)
-        fits = not _shows_gravity(values, (GRAVITY,) if is_magnetometer else _ONE_G)
+        sizes = (GRAVITY,) if is_magnetometer else _ONE_G
+        fits = not _shows_gravity(values, sizes)
     if not fits:
         log.warn(
             Message(

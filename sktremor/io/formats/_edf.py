@@ -103,9 +103,11 @@ class _Records:
             counts = [int(count) for count in self._field(*_SAMPLES_PER_RECORD, n_signals)]
         is_bdf = self.header.startswith(_BDF_MARK)
         self._read = library.read_bdf if is_bdf else library.read_edf
-        sizes = [count * (3 if is_bdf else 2) for count in counts]
+        bytes_per_sample = 3 if is_bdf else 2
+        sizes = [count * bytes_per_sample for count in counts]
         self.size = sum(sizes)
-        check_samples(self.size if self.size < MAX_PACKING_RATIO * source.size else 0)
+        could_fit = self.size < MAX_PACKING_RATIO * source.size
+        check_samples(self.size if could_fit else 0)
         self._annotations_at = next(
             (sum(sizes[:at]) for at, label in enumerate(labels) if label in _ANNOTATIONS), None
         )

@@ -143,7 +143,8 @@ class Format:
     def layout(self, table: Table, headers: list[Header]) -> Layout:
         """Return a layout with this format's units, and the rate that the file states."""
         stated = _rate_in_comments(table, headers)
-        clock = ClockFacts(fs=table.fs or (stated.fs if stated else None))
+        in_comments = stated.fs if stated else None
+        clock = ClockFacts(fs=table.fs or in_comments)
         return Layout(table, headers, self.units, clock=clock, start=table.start)
 
 

@@ -72,7 +72,8 @@ def read_log(pieces: Iterable[bytes], fs: int, damage: Damage) -> Iterator[Secon
             yield Second(time, type_, payload, scale)
             record_bytes = max(record_bytes, _HEADER.size + 1 + len(payload))
             continue
-        sleep.see(time, payload if type_ == _EVENT else b"")
+        event = payload if type_ == _EVENT else b""
+        sleep.see(time, event)
         if type_ in BITS_PER_SAMPLE:  # A record without a sample marks that it was plugged in.
             yield from sleep.break_off()
         elif type_ == _PARAMETERS:
@@ -131,7 +132,9 @@ def _records(pieces: Iterable[bytes]) -> Iterator[Dated[_Record]]:
         text, is_last, at = text + piece, not piece, 0
         # A record is sound if this changes by _SOUND from its first byte to the one after its last.
         parity = b"\0" + np.bitwise_xor.accumulate(np.frombuffer(text, np.uint8)).tobytes()
-        while at < len(text) - (0 if is_last else _LONGEST_RECORD):
+        # A record that begins after this may go on in the next piece.
+        limit = len(text) if is_last else len(text) - _LONGEST_RECORD
+        while at < limit:
             stop = _record_end(text, at)
             if stop and parity[stop] ^ parity[at] == _SOUND and _is_in_step(text, stop, n_lost):
                 _, type_, time, _ = _HEADER.unpack_from(text, at)

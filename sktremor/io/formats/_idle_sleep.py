@@ -60,8 +60,9 @@ class SleepTally:
         """Warn of the sleep, if there was any."""
         if self._n_asleep:
             share = 100 * self._n_asleep / self._n_rows
+            shown = f"{share:.0f}%" if share >= 1 else "under 1%"
             self._log.warn(
-                f"The device slept for {share:.{0 if share >= 1 else 2}f}% of the time, which "
+                f"The device slept for {shown} of the time, which "
                 f"counts as stillness. Faint tremor in that time, under {_STILL_WITHIN:g} g, "
                 "cannot be seen: turn idle sleep mode off when you set the device up."
             )

@@ -105,7 +105,9 @@ def stated_rate(comments: str, sensors: Collection[str] = ("acc", "gyro")) -> Na
 def _rate_in(statement: re.Match[str], needs_hertz: bool) -> float | None:
     """Return the rate in Hz that a statement gives, or None if its number is something else."""
     digits = statement["number"]
-    number = float(digits.replace(",", "" if re.fullmatch(r"\d,\d{3}", digits) else "."))
+    if re.fullmatch(r"\d,\d{3}", digits):
+        digits = digits.replace(",", "")
+    number = float(digits.replace(",", "."))
     unit = (statement["unit_before"] or statement["unit_after"] or "").lower()
     if unit in _HERTZ and not statement["interval"]:
         return number * _HERTZ[unit]
