@@ -7,7 +7,6 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from ..._clock import Log, clock_stamps, close_up_blocks
+from ..._utils.aliases import Floats, Positions
 from .._decoding.errors import parsing, require
 from .._decoding.source import Source
 from .._decoding.table import Table
@@ -29,28 +29,23 @@ _HEADER_BYTES, _BLOCK_BYTES = 1024, 512
 # A block holds 40 to 120 samples.
 _BLOCKS_AT_ONCE = 4096
 # How a block of samples begins: its type, and the number of bytes that follow.
-_BLOCK_MARK = re.compile(b"AX\xfc\x01")
+_BLOCK_MARK = np.frombuffer(b"AX\xfc\x01", np.uint8)
 # The fields of a block that say when its samples were taken.
-_TIMING = np.dtype(
+_FIELDS = np.dtype(
     {
-        "names": ["date", "rate_code", "n_samples"],
-        "formats": ["<u4", "u1", "<u2"],
-        "offsets": [14, 24, 28],
+        "names": ["number", "date", "rate_code", "n_samples"],
+        "formats": ["<u4", "<u4", "u1", "<u2"],
+        "offsets": [10, 14, 24, 28],
         "itemsize": _BLOCK_BYTES,
     }
 )
+# Stamps whose steps differ by less than this factor were not stretched over a gap.
+_EVEN_STEPS = 1.2
 _UNUSED = b"\x00\xff"
 _UNITS = usual_units(acc="g", gyro="deg/s")
 _UNIX_SECONDS = re.compile(r"\d{10}([.,]\d*)?")
 # In rad/s, no wrist turns so fast half of the time, and no gyroscope's range goes beyond 35.
 _FASTEST_USUAL, _FASTEST = 15, 40
-
-
-class _Numbered(NamedTuple):
-    """A block's place in the file, and its bytes."""
-
-    number: int
-    content: bytes
 
 
 class AxivityBinary(Format):
@@ -72,8 +67,7 @@ class AxivityBinary(Format):
 
         def blocks() -> Iterator[Samples]:
             for frame in _frames(library, source, log):
-                stamps = close_up_blocks(clock_stamps(frame.index)).values
-                yield stamps, frame.reindex(columns=axis_names(*units)).to_numpy()
+                yield _stamps_of(frame), frame.reindex(columns=axis_names(*units)).to_numpy()
 
         first_stamps = clock_stamps(opening.index)
         return [logger_table(source.stem, blocks, units, first_stamps.tick, first_stamps.start)]
@@ -88,22 +82,23 @@ def _frames(library: ModuleType, source: Source, log: Log) -> Iterator[pd.DataFr
     header, seconds_each = source.first_bytes(_HEADER_BYTES), 0.0
     damage = Damage("Blocks that are damaged or fail their checksum")
     blocks = without_misdated(_sound_blocks(source, damage, log), damage)
-    last: _Numbered | None = None
+    # The last block, whose end gives the next one the time of its first sample.
+    lead: list[bytes] = []
     with tempfile.TemporaryDirectory(prefix="sktremor-") as folder:
         path = Path(folder, "blocks.cwa")
         while batch := list(itertools.islice(blocks, _BLOCKS_AT_ONCE)):
-            seconds_each = batch[0].end - batch[0].start
-            for run in _unbroken_runs([block.content for block in batch]):
-                # The end of one block gives the next its first sample's time.
-                lead = [last] if last and last.number + 1 == run[0].number else []
-                path.write_bytes(b"".join([header, *(block.content for block in lead + run)]))
-                last = run[-1]
-                if len(frame := _read_blocks(library, path, len(lead), len(lead + run))):
-                    yield frame
+            seconds_each = batch[0][1] - batch[0][0]
+            for run in _unbroken_runs(lead + [content for _, _, content in batch]):
+                n_lead, lead = len(lead), []
+                if len(run) > n_lead:
+                    path.write_bytes(b"".join([header, *run]))
+                    if len(frame := _read_blocks(library, path, n_lead, len(run))):
+                        yield frame
+            lead = run[-1:]
     damage.report(seconds_each, log)
 
 
-def _sound_blocks(source: Source, damage: Damage, log: Log) -> Iterator[Dated[_Numbered]]:
+def _sound_blocks(source: Source, damage: Damage, log: Log) -> Iterator[Dated[bytes]]:
     """Yield the blocks that pass their checksum, wherever they begin."""
     rest, n_passed, expected = b"", 0, _HEADER_BYTES
     # Where the last bytes end that are not unused memory.
@@ -111,35 +106,37 @@ def _sound_blocks(source: Source, damage: Damage, log: Log) -> Iterator[Dated[_N
     with source.open() as stream:
         for piece in read_pieces(stream, _BLOCKS_AT_ONCE * _BLOCK_BYTES, log, has_checksums=True):
             text = rest + piece
-            for first, start, end in _find_blocks(text):
-                if (place := n_passed + first) >= expected:
-                    damage.n_blocks += -((expected - place) // _BLOCK_BYTES)
-                    expected = place + _BLOCK_BYTES
-                    content = text[first : first + _BLOCK_BYTES]
-                    yield Dated(start, end, _Numbered(place // _BLOCK_BYTES, content))
+            firsts, starts, ends = _find_blocks(text)
+            if len(firsts):
+                skipped = np.diff(firsts, prepend=expected - n_passed - _BLOCK_BYTES) - _BLOCK_BYTES
+                damage.n_blocks += int(np.ceil(skipped.clip(0) / _BLOCK_BYTES).sum())
+                expected = n_passed + int(firsts[-1]) + _BLOCK_BYTES
+                contents = [text[first : first + _BLOCK_BYTES] for first in firsts.tolist()]
+                yield from zip(starts.tolist(), ends.tolist(), contents, strict=True)
             if filled := len(text.rstrip(_UNUSED)):
                 used = n_passed + filled
             rest = text[1 - _BLOCK_BYTES :]
             n_passed += len(text) - len(rest)
     n_whole = (n_passed + len(rest) - expected) // _BLOCK_BYTES
-    n_used = -((expected - used) // _BLOCK_BYTES)
+    n_used = math.ceil((used - expected) / _BLOCK_BYTES)
     damage.n_blocks += max(min(n_whole, n_used), 0)
     if n_used > max(n_whole, 0):
         log.warn("The last block is incomplete, and was dropped: the file may be truncated.")
 
 
-def _find_blocks(text: bytes) -> list[tuple[int, float, float]]:
+def _find_blocks(text: bytes) -> tuple[Positions, Floats, Floats]:
     """Return where each sound block begins, and roughly the seconds at which it starts and ends."""
-    marks = _BLOCK_MARK.finditer(text, 0, max(len(text) - _BLOCK_BYTES + 4, 0))
-    if not (firsts := np.array([mark.start() for mark in marks], dtype=np.intp)).size:
-        return []
-    blocks = sliding_window_view(np.frombuffer(text, np.uint8), _BLOCK_BYTES)[firsts]
-    timing = blocks.view(_TIMING).ravel()
-    starts = _seconds_of(timing["date"])
-    ends = starts + timing["n_samples"] / (3200 / 2.0 ** (15 - timing["rate_code"] % 16))
+    raw = np.frombuffer(text.ljust(_BLOCK_BYTES), np.uint8)
+    from_each_byte = sliding_window_view(raw, _BLOCK_BYTES)
+    firsts = np.flatnonzero(from_each_byte[:, 0] == _BLOCK_MARK[0])
+    firsts = firsts[(from_each_byte[firsts, : len(_BLOCK_MARK)] == _BLOCK_MARK).all(axis=1)]
+    blocks = from_each_byte[firsts]
+    fields = blocks.view(_FIELDS).ravel()
+    starts = _seconds_of(fields["date"])
+    ends = starts + fields["n_samples"] / (3200 / 2.0 ** (15 - fields["rate_code"] % 16))
     # A block's 16-bit words add up to 0.
     is_sound = (blocks.view("<u2").sum(axis=1, dtype=np.uint16) == 0) & np.isfinite(starts)
-    return list(zip(*(part[is_sound].tolist() for part in (firsts, starts, ends)), strict=True))
+    return firsts[is_sound], starts[is_sound], ends[is_sound]
 
 
 def _seconds_of(dates: NDArray[np.uint32]) -> NDArray[np.float64]:
@@ -156,9 +153,18 @@ def _seconds_of(dates: NDArray[np.uint32]) -> NDArray[np.float64]:
     return np.where(is_date & is_time, seconds, np.nan)
 
 
-def _unbroken_runs(blocks: list[_Numbered]) -> list[list[_Numbered]]:
-    breaks = 1 + np.flatnonzero(np.diff([block.number for block in blocks]) != 1)
+def _unbroken_runs(blocks: list[bytes]) -> list[list[bytes]]:
+    """Cut the blocks wherever their numbers show that one is missing."""
+    numbers = np.frombuffer(b"".join(blocks), _FIELDS)["number"].astype(np.int64)
+    breaks = 1 + np.flatnonzero(np.diff(numbers) > 1)
     return [blocks[first:stop] for first, stop in itertools.pairwise([0, *breaks, len(blocks)])]
+
+
+def _stamps_of(frame: pd.DataFrame) -> NDArray[np.int64]:
+    stamps = clock_stamps(frame.index)
+    steps = np.diff(stamps.values)
+    is_even = not steps.size or steps.max() < _EVEN_STEPS * steps.min()
+    return np.asarray(stamps.values if is_even else close_up_blocks(stamps).values)
 
 
 def _read_blocks(library: ModuleType, path: Path, first: int, stop: int) -> pd.DataFrame:

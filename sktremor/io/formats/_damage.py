@@ -7,11 +7,14 @@ import statistics
 import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import IO, Generic, NamedTuple, TypeVar
+from typing import IO, TypeVar
 
 from ..._clock import Log
 
 Content = TypeVar("Content")
+# A block of a logger's file, after the seconds at which it begins and ends, or NaN. A week has a
+# million, and a named tuple would double the time that it takes to decode them.
+Dated = tuple[float, float, Content]
 
 # In seconds: a block that begins this near to the end of the last one follows it.
 _SLACK = 2.0
@@ -23,14 +26,6 @@ _LONGEST_PAUSE = 3600.0
 _DAY = 86_400
 # In seconds: no logger's battery lasts through a longer pause.
 BATTERY_LIFE = 31 * _DAY
-
-
-class Dated(NamedTuple, Generic[Content]):
-    """A block of a logger's file, with the seconds at which it begins and ends, or NaN."""
-
-    start: float
-    end: float
-    content: Content
 
 
 class Damage:
@@ -68,29 +63,27 @@ def without_misdated(
     blocks = iter(blocks)
     later = deque(itertools.islice(blocks, _BLOCKS_AHEAD))
     reached = math.nan
-    while later:
-        block = later.popleft()
-        if (following := next(blocks, None)) is not None:
+    for following in itertools.chain(blocks, [None] * len(later)):
+        start, end, _ = block = later.popleft()
+        if following is not None:
             later.append(following)
-        if math.isnan(block.start):
+        if -_SLACK <= start - reached <= _SLACK:
+            reached = end
             yield block
-        elif abs(block.start - reached) <= _SLACK:
-            reached = block.end
+        elif math.isnan(start):
             yield block
-        elif _fits(block, reached, later, longest_pause):
-            if block.start - reached > damage.longest_leap:
-                damage.longest_leap = block.start - reached
-            reached = block.end
+        elif _fits(start, reached, later, longest_pause):
+            if start - reached > damage.longest_leap:
+                damage.longest_leap = start - reached
+            reached = end
             yield block
         else:
             damage.n_blocks += 1
 
 
-def _fits(
-    block: Dated[Content], reached: float, later: deque[Dated[Content]], longest_pause: float
-) -> bool:
+def _fits(start: float, reached: float, later: deque[Dated[Content]], longest_pause: float) -> bool:
     """Tell whether the later blocks bear out a first block, or a jump from the time ``reached``."""
-    start, starts = block.start, [other.start for other in later if not math.isnan(other.start)]
+    starts = [other for other, _, _ in later if not math.isnan(other)]
     is_near_end = len(starts) < _FEW_BLOCKS
     if math.isnan(reached):
         if is_near_end:
@@ -118,6 +111,9 @@ def read_pieces(
     try:
         # Unlike read, read1 loses nothing of what came before an error.
         while part := stream.read1(size - len(piece)):  # type: ignore[attr-defined]
+            if len(part) == size:
+                yield part
+                continue
             piece += part
             if len(piece) == size:
                 yield bytes(piece)

@@ -20,7 +20,7 @@ from .._decoding.errors import parsing, require
 from .._decoding.source import MAX_PACKING_RATIO, Source
 from .._decoding.table import Table
 from .._options import Options
-from ._damage import Damage, Dated, read_pieces, without_misdated
+from ._damage import Damage, read_pieces, without_misdated
 from ._format import Format
 from ._loggers import COUNTS, check_samples, on_unknown_date
 
@@ -147,7 +147,7 @@ class _Records:
         if self._annotations_at is None:
             return np.empty(0)
         stated = [onset for block in self.blocks() for onset in self._onsets_in(block)]
-        dated = (Dated(onset, onset + duration, at) for at, onset in enumerate(stated))
+        dated = ((onset, onset + duration, at) for at, onset in enumerate(stated))
         onsets = np.full(len(stated), np.nan)
         for onset, _, at in without_misdated(dated, Damage(""), longest_pause=math.inf):
             onsets[at] = onset

@@ -4,7 +4,7 @@ import binascii
 import itertools
 import re
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +26,10 @@ BLOCK_BYTES = 2**22
 _PAGE_MARK = b"Recorded Data"
 _HEADER_BYTES = 2**14
 _PAGE_FIELDS = re.compile(
-    rb"Page Time:(\d{4}-\d+-\d+) (\d+:\d+:\d+)[:.](\d+).{0,400}?Frequency:([\d.,]+)[^\n]*\n", re.S
+    rb"Page Time:(\d{4}-\d+-\d+) (\d\d?):(\d\d?):(\d\d?)[:.](\d{1,3})"
+    rb".{0,400}?Frequency:([\d.,]+)[^\n]*\n",
+    re.S,
 )
-_ISO_TIME = "{}-{:02}-{:02}T{:02}:{:02}:{:02}.{:03}"
 # x, y and z have three hexadecimal digits each, and light and the button share three more.
 _DIGITS_PER_SAMPLE = 12
 _SAMPLES_PER_PAGE = 300
@@ -36,7 +37,7 @@ _SAMPLES_PER_PAGE = 300
 _PAGE_BYTES, _FIELD_BYTES = _DIGITS_PER_SAMPLE * _SAMPLES_PER_PAGE, 200
 # Erased memory, and memory filled with zeros. A sample's last bit is never set, and no logger
 # is weightless and in the dark without noise.
-_FILLS = (b"\xff" * 6, bytes(6 * 12))
+_ERASED, _ZEROS = b"F" * 2 * _DIGITS_PER_SAMPLE, b"0" * 12 * _DIGITS_PER_SAMPLE
 # In counts, about 4 g. A page is noise if so many samples that have the last bit set leap so far.
 _WILD_LEAP, _FEWEST_WILD = 1024, 3
 _EVEN_BYTES = bytes(range(0, 256, 2))
@@ -89,7 +90,7 @@ def _blocks(source: Source, header: dict[str, str], log: Log) -> Iterator[Sample
     while batch := [page for *_, page in itertools.islice(pages, BLOCK_BYTES // _PAGE_BYTES + 1)]:
         seconds_each = _SAMPLES_PER_PAGE / batch[0].fs
         stamps, counts = _unpack(batch)
-        yield stamps, (100 * counts - offsets) / gains
+        yield stamps, ((100 * counts - offsets[:, None]) / gains[:, None]).T
     damage.report(seconds_each, log)
 
 
@@ -135,21 +136,28 @@ def _parse_page(text: bytes, is_last: bool) -> _Page | None:
     is_short = 0 < len(digits) < _PAGE_BYTES and not len(digits) % _DIGITS_PER_SAMPLE
     if len(digits) != _PAGE_BYTES and not (is_last and is_short):
         return None
-    numbers = [*found[1].split(b"-"), *found[2].split(b":"), found[3]]
+    day, hour, minute, second, millisecond, rate = found.groups()
     try:
-        start = pd.Timestamp(_ISO_TIME.format(*map(int, numbers))).as_unit("ns").value
-        page = _Page(start, float(found[4].replace(b",", b".")), binascii.a2b_hex(digits))
+        seconds = 3600 * int(hour) + 60 * int(minute) + int(second)
+        start = _midnight(day) + 10**9 * seconds + 10**6 * int(millisecond)
+        page = _Page(start, float(rate.replace(b",", b".")), binascii.a2b_hex(digits))
     except ValueError:
         return None
-    is_filled = any(fill in page.samples for fill in _FILLS)
+    is_filled = _ERASED in digits or _ZEROS in digits
     return None if is_filled or not page.fs > 0 or _is_noise(page.samples) else page
+
+
+@lru_cache(maxsize=64)
+def _midnight(day: bytes) -> int:
+    """Return a date in nanoseconds, or raise ValueError."""
+    return int(pd.Timestamp(*map(int, day.split(b"-"))).as_unit("ns").value)
 
 
 def _is_noise(samples: bytes) -> bool:
     """Tell a page with random digits, which no checksum would show."""
     if not samples[5::6].translate(None, _EVEN_BYTES):
         return False
-    leaps = np.abs(np.diff(_counts_in(samples), axis=0)).max(axis=1)
+    leaps = np.abs(np.diff(_counts_in(samples))).max(axis=0)
     is_marked = np.frombuffer(samples, np.uint8)[11::6] % 2 == 1
     return int((is_marked & (leaps > _WILD_LEAP)).sum()) >= _FEWEST_WILD
 
@@ -159,28 +167,28 @@ def _at_one_rate(pages: Iterable[_Page], damage: Damage) -> Iterator[Dated[_Page
     padded = itertools.chain([None], pages, [None])
     for (before, page), (_, after) in itertools.pairwise(itertools.pairwise(padded)):
         assert page is not None
-        rates = [other.fs for other in (before, after) if other is not None]
-        if rates and page.fs not in rates:
+        fits_before = before is not None and before.fs == page.fs
+        if not fits_before and (before or after) and (after is None or after.fs != page.fs):
             damage.n_blocks += 1
         else:
-            yield Dated(page.start / 1e9, page.start / 1e9 + _SAMPLES_PER_PAGE / page.fs, page)
+            start = page.start / 1e9
+            yield start, start + _SAMPLES_PER_PAGE / page.fs, page
 
 
 def _unpack(pages: list[_Page]) -> Samples:
-    """Return each sample's time in nanoseconds, and its three signed counts of 12 bits."""
+    """Return each sample's time in nanoseconds, and the signed counts (3, n_samples)."""
     starts, rates, samples = zip(*pages, strict=True)
-    lengths = 2 * np.array([len(page) for page in samples]) // _DIGITS_PER_SAMPLE
-    in_page = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
     # In single precision, the stamps are those of the actfast library to the nanosecond.
     steps = (1e9 / np.array(rates, np.float32)).astype(np.int64)
-    stamps = np.repeat(np.array(starts, np.int64), lengths) + in_page * steps.repeat(lengths)
-    return stamps, _counts_in(b"".join(samples))
+    stamps = np.array(starts, np.int64)[:, None] + np.outer(steps, np.arange(_SAMPLES_PER_PAGE))
+    counts = _counts_in(b"".join(samples))
+    return stamps.ravel()[: counts.shape[1]], counts  # Only the last page may be short.
 
 
 def _counts_in(samples: bytes) -> NDArray[np.float32]:
     # With a count at the top of a 16-bit word, shifting it down extends its sign.
     first, second, third = np.frombuffer(samples, ">u2").reshape(-1, 3).T
-    words = np.column_stack([first, first << 12 | second >> 4, second << 8 | third >> 8])
+    words = np.stack([first, first << 12 | second >> 4, second << 8 | third >> 8])
     return (words.astype(np.int16) >> 4).astype(np.float32)
 
 

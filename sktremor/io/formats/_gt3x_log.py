@@ -141,7 +141,7 @@ def _records(pieces: Iterable[bytes]) -> Iterator[Dated[_Record]]:
                 payload = text[at + _HEADER.size : stop - 1]
                 # Other records, such as an epoch's counts, need not come in order of time.
                 start = time if _has_samples(type_, payload) else math.nan
-                yield Dated(start, start + 1, _Record(type_, time, payload, n_lost))
+                yield start, start + 1, _Record(type_, time, payload, n_lost)
                 at, n_lost = stop, 0
                 continue
             stop = text.find(_SEPARATOR, at + 1)
@@ -153,7 +153,7 @@ def _records(pieces: Iterable[bytes]) -> Iterator[Dated[_Record]]:
             at += len(skipped)
         text = text[at:]
     if n_lost:
-        yield Dated(math.nan, math.nan, _Record(-1, time, b"", n_lost))
+        yield math.nan, math.nan, _Record(-1, time, b"", n_lost)
 
 
 def _record_end(text: bytes, at: int) -> int:
@@ -172,12 +172,12 @@ def _is_in_step(text: bytes, stop: int, n_lost: int) -> bool:
 def _without_copies(records: Iterable[Dated[_Record]]) -> Iterator[Dated[_Record]]:
     """Drop the records that a logger wrote twice."""
     recent: dict[_Record, None] = {}
-    for record in records:
-        if record.content not in recent:
+    for start, end, record in records:
+        if record not in recent:
             if len(recent) > _MOST_COPIES:
                 recent = dict.fromkeys(list(recent)[_MOST_COPIES // 2 :])
-            recent[record.content] = None
-            yield record
+            recent[record] = None
+            yield start, end, record
 
 
 def _parameters(payload: bytes) -> dict[tuple[int, int], bytes]:
