@@ -107,7 +107,7 @@ def _add_running(add: AddArgument) -> None:
     add(
         "--join",
         action="store_true",
-        help="take the files given, or those of each folder, as one person's consecutive files",
+        help="take the files that lie in one folder as one person's consecutive files",
     )
     add("--out", type=Path, metavar="DIR", help="write CSV files and report.html here")
     add(

@@ -131,9 +131,7 @@ def _find_entries(
     entries = merge_entries(listed, found)
     if join:
         unlisted = [entry for entry in entries if entry not in listed]
-        entries = [entry for entry in entries if entry in listed] + joined_by_folder(
-            given, unlisted
-        )
+        entries = [entry for entry in entries if entry in listed] + joined_by_folder(unlisted)
     return entries, outcomes
 
 

@@ -1,9 +1,10 @@
 """Which files and folders under a folder are recordings."""
 
 import contextlib
+import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -64,8 +65,8 @@ def listed_entries(path: Path, encoding: str | None = None) -> list[Entry]:
 
 def found_entries(path: Path) -> list[Entry]:
     """Return the recording that ``path`` is, or those under it."""
-    if not path.is_dir():
-        return [] if is_index(path) else [Entry([path], {})]
+    if not os.path.isdir(path):
+        return [] if is_index(path) else [Entry(_parted_at_plus(path), {})]
     if not (found := find_recordings(path)):
         raise ValueError(f"{path} holds no recordings. Pass a folder of sensor files.")
     entries = [Entry([file], {}) for file in found]
@@ -75,6 +76,13 @@ def found_entries(path: Path) -> list[Entry]:
     if len(doubtful) in (0, len(found)):
         return entries
     return _without_strays(path, entries, doubtful)
+
+
+def _parted_at_plus(path: Path) -> list[Path]:
+    """Return the files that ``a.csv + b.csv`` names, as an index would; or else the path."""
+    files = [Path(name.strip()) for name in str(path).split("+") if name.strip()]
+    is_list = len(files) > 1 and all(map(os.path.exists, files)) and not os.path.exists(path)
+    return files if is_list else [path]
 
 
 def _without_strays(folder: Path, entries: list[Entry], doubtful: list[Path]) -> list[Entry]:
@@ -123,21 +131,24 @@ def merge_entries(listed: list[Entry], found: list[Entry]) -> list[Entry]:
     return list({entry.key: entry for entry in entries}.values())
 
 
-def joined_by_folder(given: Sequence[Path], found: list[Entry]) -> list[Entry]:
-    """Make one recording of those that were given by name, and one of each folder's others."""
-    together: dict[Path | None, list[Entry]] = {}
-    for entry in found:
-        (file,) = entry.files
-        together.setdefault(None if file in given else file.parent, []).append(entry)
-    return [
-        entries[0]._replace(files=in_natural_order([entry.files[0] for entry in entries]))
-        for entries in together.values()
-    ]
+def joined_by_folder(entries: list[Entry]) -> list[Entry]:
+    """Make one recording of the entries that lie in one folder.
+
+    Not of all, since a shell's ``study/*/*.csv`` lists everybody's files.
+    """
+    together: dict[Path, list[Entry]] = {}
+    for entry in entries:
+        together.setdefault(entry.files[0].absolute().parent, []).append(entry)
+    joined = []
+    for alike in together.values():
+        files = in_natural_order([file for entry in alike for file in entry.files])
+        joined.append(alike[0]._replace(files=files))
+    return joined
 
 
 def is_index(path: Path) -> bool:
     """Tell a table that lists files from a recording."""
-    rows = _first_rows(Source(path)) if path.is_file() else []
+    rows = _first_rows(Source(path)) if os.path.isfile(path) else []
     return not _has_axes(rows) and "file" in _roles(rows)
 
 

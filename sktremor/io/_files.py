@@ -173,7 +173,7 @@ def _check_one_recording(members: list[Source]) -> None:
     if len(members) > _MOST_MEMBERS:
         raise ValueError(
             f"It holds {len(members)} tables, not one recording. Read them one by one, or with "
-            "datasets.load_folder."
+            "datasets.load_folder; or list them, if they are one person's consecutive files."
         )
 
 

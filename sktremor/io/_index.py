@@ -66,14 +66,14 @@ class Entry(NamedTuple):
 def find_index(folder: Path) -> Path | None:
     """Return a folder's own index, if it has one."""
     paths = (folder / name for name in ("index.csv", "index.xlsx"))
-    return next((path for path in paths if path.is_file()), None)
+    return next((path for path in paths if os.path.isfile(path)), None)
 
 
 def resolve(folder: Path, name: str) -> Path:
     """Find a file whose name may come from Windows, or have its accents as a Mac stores them."""
     name = name.replace("\\", "/")
     spellings = (folder / unicodedata.normalize(form, name) for form in ("NFC", "NFD"))
-    return next((path for path in spellings if path.exists()), folder / name)
+    return next((path for path in spellings if os.path.exists(path)), folder / name)
 
 
 def list_entries(table: pd.DataFrame, index: Path, encoding: str | None) -> list[Entry]:
@@ -118,7 +118,7 @@ def _options_of(
 
 def _files_in_cell(cell: str, folder: Path, not_recordings: set[Path]) -> list[Path]:
     """Return the files that a cell names, by ``+`` and by patterns such as ``p01/*.csv``."""
-    names = [cell] if resolve(folder, cell).exists() else cell.split("+")
+    names = [cell] if os.path.exists(resolve(folder, cell)) else cell.split("+")
     files = []
     for name in map(str.strip, names):
         file = resolve(folder, name)

@@ -204,7 +204,7 @@ class _Joiner:
         )
 
     def _report(self) -> None:
-        first, last, n_sessions = self._sessions[0], self._sessions[-1], len(self._sessions)
+        first, last = self._sessions[0], self._sessions[-1]
         self._log.note(
             f"{sum(map(len, self._sessions))} files were joined in order of time, from "
             f"{names_of(first)} to {names_of(last)}."
@@ -221,9 +221,8 @@ class _Joiner:
             for text in dict.fromkeys(log.warnings):
                 files_by_text.setdefault(text, []).append(names_of(session))
         for text, files in files_by_text.items():
-            self._log.warn(
-                text if len(files) == n_sessions else Message(f"In {abridge(files)}: ", text)
-            )
+            which = "every file" if len(files) == len(self._sessions) else abridge(files)
+            self._log.warn(Message(f"In {which}: ", text))
 
 
 def join_sessions(sessions: Sequence[Session], open_files: Opener, log: Log) -> Choice:

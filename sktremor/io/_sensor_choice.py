@@ -208,7 +208,7 @@ def _best_of(rivals: list[TableSensor], log: Log) -> TableSensor:
         raise ValueError(
             Message(
                 f"It holds several recordings of one {name}, {abridge(tables, 4)}. Read "
-                "them one by one, or choose with ",
+                "them one by one, list them if they are consecutive files, or choose with ",
                 Option("part"),
                 ".",
             )

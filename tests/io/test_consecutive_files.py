@@ -253,6 +253,13 @@ def test_an_index_joins_by_plus_or_pattern(study, second, capsys):
     assert capsys.readouterr().out.count(names[0]) == 11
 
 
+def test_a_plus_may_join_more_files_than_one_name_could_hold(save, tmp_path):
+    paths = save(*(wrist(f"2024-06-01 10:{minute}", 3) for minute in range(40)))
+    cell = " + ".join(path.name for path in paths)
+    (tmp_path / "index.csv").write_text(f"file,subject\n{cell},one\n")
+    assert len(load_folder(tmp_path).data[0].runs) == 40
+
+
 def test_a_pattern_takes_no_other_persons_file_nor_the_index(study):
     (study / "p2/index.csv").write_text("file,subject\n*.csv,two\n")
     assert load_folder(study / "p2").data[0].duration == 40
@@ -274,7 +281,7 @@ def test_assess_joins_only_an_inner_list(study):
         assess(days, by="week")
 
 
-def test_the_command_joins_each_folder_or_the_files_given(study, capsys):
+def test_the_command_joins_by_folder_or_by_plus(study, capsys):
     def run(*arguments):
         assert main(["assess", *map(str, arguments)]) == 0
         printed, said = capsys.readouterr()
@@ -282,7 +289,8 @@ def test_the_command_joins_each_folder_or_the_files_given(study, capsys):
 
     both = ["day0.csv + ... + day10.csv (11 files)", "day0.csv + day1.csv"]
     assert run(study, "--join")[0] == both
-    assert run(study / "p1/day5.csv", study / "p2/day0.csv", "--join")[0] == ["day5.csv + day0.csv"]
+    assert run(*sorted(study.glob("*/*.csv")), "--join")[0] == both
+    assert run(f"{study / 'p1/day5.csv'} + {study / 'p2/day0.csv'}")[0] == ["day5.csv + day0.csv"]
     names, said = run(study / "p2", "--by", "week")
     assert (names, "--join" in said) == (["day0.csv", "day1.csv"], True)
 
