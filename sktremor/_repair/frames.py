@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import chain, compress
 from typing import Any, NamedTuple
@@ -70,7 +70,7 @@ def to_pandas(table: Any) -> Any:
     return frame
 
 
-def is_frame(table: Any) -> bool:
+def is_frame(table: object) -> bool:
     """Tell whether this is a table of pandas, polars or Arrow."""
     if isinstance(table, _NEVER_FOREIGN) or type(table).__module__.startswith("sktremor"):
         return isinstance(table, pd.DataFrame)
@@ -79,7 +79,7 @@ def is_frame(table: Any) -> bool:
     return isinstance(nw.from_native(table, pass_through=True), nw.DataFrame | nw.LazyFrame)
 
 
-def is_axis(name: Any, columns: Sequence[Any]) -> bool:
+def is_axis(name: Hashable, columns: Sequence[Hashable]) -> bool:
     """Tell whether a column is named as an axis, or as another column but for its x, y or z."""
     text = str(name)
     if parse_channel(text).sensor or not isinstance(name, str):
@@ -93,13 +93,13 @@ def is_axis(name: Any, columns: Sequence[Any]) -> bool:
     )
 
 
-def is_label_name(name: Any) -> bool:
+def is_label_name(name: Hashable) -> bool:
     """Tell whether a column's name says that it holds labels or identities."""
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", str(name))
     return any(_LABEL_WORD.fullmatch(word.lower()) for word in words)
 
 
-def signal_columns(frame: Any, time: str | None) -> Any:
+def signal_columns(frame: pd.DataFrame, time: str | None) -> pd.DataFrame:
     """Leave out the columns named as labels, and warn of others that look like labels.
 
     As a channel, such a column would hand a model the answer.
@@ -129,7 +129,7 @@ def signal_columns(frame: Any, time: str | None) -> Any:
     return frame.drop(columns=labels) if labels else frame
 
 
-def _is_stepwise(column: Any) -> bool:
+def _is_stepwise(column: pd.Series) -> bool:
     if column.ndim != 1 or column.dtype.kind not in "fiu" or len(column) < 2:
         return False
     values = column.dropna().to_numpy()
@@ -153,7 +153,7 @@ class Samples(NamedTuple):
     values: NDArray[np.floating]
     channels: tuple[str, ...]
     frame: pd.DataFrame | None = None
-    labels: Sequence[Any] = ()
+    labels: Sequence[Hashable] = ()
     places: Sequence[int] = ()
     times: dict[int, pd.Series] = {}  # noqa: RUF012
     time: str | None = None
@@ -214,7 +214,9 @@ def assemble_samples(
         if fs is None or not times or _is_surely_time(samples):
             raise
         log, ignored = Log(), [samples.labels[at] for at in times]
-        log.warn(f"Columns {ignored} were left out, as they make no clock. {error}")
+        log.warn(
+            Message(f"Columns {ignored} were left out, as they make no clock. ", message_of(error))
+        )
         return attempt(log, by_stamps=False)
 
 
@@ -259,8 +261,9 @@ def _group_sensors(
         by_clock.setdefault(clock, []).append(sensor)
 
     def values_of(rows: list[int]) -> NDArray[np.floating]:
-        are_adjacent = rows == list(range(rows[0], rows[-1] + 1))
-        return samples.values[slice(rows[0], rows[-1] + 1) if are_adjacent else rows]
+        if rows == list(range(rows[0], rows[-1] + 1)):
+            return samples.values[rows[0] : rows[-1] + 1]
+        return samples.values[rows]
 
     def group(together: list[Sensor], clock: TableClock | None, is_sparse: bool) -> SensorGroup:
         rows = [row for sensor in together for row in sensors[sensor]]
@@ -268,7 +271,13 @@ def _group_sensors(
         if clock is None:
             if fs is None:
                 raise ValueError(
-                    "The table has no time stamps. Pass fs=, or name their column with time=."
+                    Message(
+                        "The table has no time stamps. Pass ",
+                        Option("fs"),
+                        ", or name their column with ",
+                        Option("time"),
+                        ".",
+                    )
                 )
             return SensorGroup(together, channels, [Block(values)], fs)
         stamps, step = clock.head, clock.step
@@ -276,7 +285,8 @@ def _group_sensors(
             filled = np.isfinite(values).all(axis=0)
             values, stamps = values[:, filled], stamps[filled]
             step = typical_step(stamps) * clock.tick
-        blocks, rate = [Block(values, stamps=stamps)], 1 / step if step > 0 else 1.0
+        blocks = [Block(values, stamps=stamps)]
+        rate = 1 / step if step > 0 else 1.0
         return SensorGroup(together, channels, blocks, rate, clock, clock.start)
 
     groups = []
@@ -291,7 +301,7 @@ def _group_sensors(
     return groups
 
 
-def _is_called_time(label: Any, time: str | None) -> bool:
+def _is_called_time(label: Hashable, time: str | None) -> bool:
     return label == time if time is not None else str(label).lower() in ("time", "timestamp")
 
 
@@ -302,7 +312,7 @@ def _is_surely_time(samples: Samples) -> bool:
 
 
 def _part_time_from_signals(
-    frame: pd.DataFrame, labels: list[Any], time: str | None
+    frame: pd.DataFrame, labels: list[Hashable], time: str | None
 ) -> tuple[dict[int, pd.Series], list[int]]:
     """Return what may be time, by position (the index comes last), and the signals' positions."""
     index = frame.index
@@ -369,7 +379,13 @@ def _to_values(frame: pd.DataFrame, places: list[int]) -> NDArray[np.floating]:
     dtypes = frame.dtypes.tolist()
     if any(dtype.kind not in "fiu" for dtype in dtypes):
         other = [label for label, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]
-        raise ValueError(f"Columns {other} are not numbers. Drop them, or name one with time=.")
+        raise ValueError(
+            Message(
+                f"Columns {other} are not numbers. Drop them, or name one with ",
+                Option("time"),
+                ".",
+            )
+        )
     is_single = all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in dtypes)
     precision = np.float32 if is_single else np.float64
     if all(isinstance(dtype, np.dtype) for dtype in dtypes):
@@ -377,13 +393,13 @@ def _to_values(frame: pd.DataFrame, places: list[int]) -> NDArray[np.floating]:
     return frame.to_numpy(dtype=precision, na_value=np.nan).T
 
 
-def _name_channels(labels: list[Any], units: Units) -> tuple[str, ...]:
+def _name_channels(labels: list[Hashable], units: Units) -> tuple[str, ...]:
     are_bare_axes = tuple(str(label).lower() for label in labels) == _AXES
     if are_bare_axes or not all(isinstance(label, str) for label in labels):
         return default_channels(len(labels), units)
     if len(set(labels)) < len(labels):
         raise ValueError(f"The columns are {abridge(labels)}. Give each one name of its own.")
-    return tuple(labels)
+    return tuple(map(str, labels))
 
 
 def sensors_of(
@@ -395,8 +411,9 @@ def sensors_of(
     scales, offsets = by_sensor("scale", scale, kinds), by_sensor("offset", offset, kinds)
     rows: dict[Sensor, list[int]] = {}
     for row, (part, unit) in enumerate(zip(parts, units_by_channel(channels, units), strict=True)):
+        kind = part.sensor if part.axis in _AXES else ""
         sensor = Sensor(
-            part.sensor if part.axis in _AXES else "",
+            kind,
             unit=unit,
             scale=scales.get(part.sensor, 1.0),
             offset=offsets.get(part.sensor, 0.0),
@@ -416,7 +433,8 @@ def _find_clocks(
     labels = [*samples.labels, frame.index.name or "time"]
     axes = [[samples.places[row] for row in rows] for rows in sensors.values()]
     first, is_told = next(iter(times)), len(times) == 1 and _is_surely_time(samples)
-    facts = ClockFacts(first if is_told else None, list(times), fs=fs, plain_seconds=True)
+    told = first if is_told else None
+    facts = ClockFacts(told, list(times), fs=fs, plain_seconds=True)
     clocks = find_clocks(pd.DataFrame(times, copy=False), list(map(str, labels)), axes, facts, log)
     if is_told and clocks[0] is None:
         raise ValueError("Every time stamp is missing.")

@@ -71,21 +71,21 @@ class Frozen:
     def __copy__(self) -> Self:
         return Frozen._replace(self)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return self.__dict__
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self._store(**state)
         self._set_lineage(UNPICKLED)
 
     def _set_lineage(self, lineage: object) -> None:
         object.__setattr__(self, "_lineage", lineage)
 
-    def _store(self, **fields: Any) -> None:
+    def _store(self, **fields: object) -> None:
         for name, value in fields.items():
             self.__dict__[name] = read_only(value) if isinstance(value, np.ndarray) else value
 
-    def _replace(self, **fields: Any) -> Self:
+    def _replace(self, **fields: object) -> Self:
         """Copy with some fields changed, without checks: for values the library computed."""
         changed = object.__new__(type(self))
         changed.__dict__.update(self.__dict__)
@@ -125,7 +125,9 @@ class Block(Frozen):
         runs: NDArray[np.float64] | None = None,
         stamps: NDArray[Any] | None = None,
     ) -> None:
-        self._store(data=data, fs=fs, runs=np.zeros((1, 2)) if runs is None else runs)
+        if runs is None:
+            runs = np.zeros((1, 2))
+        self._store(data=data, fs=fs, runs=runs)
         if stamps is not None:
             self._store(_stamps=stamps)
 
@@ -220,7 +222,8 @@ def _join_runs(sizes: Sequence[tuple[NDArray[np.float64], int]], fs: float) -> N
     tables, n_before, previous_end = [], 0, -math.inf
     for runs, n_samples in sizes:
         continues = abs(runs[0, 1] - previous_end) * fs < ROUNDING
-        tables.append((runs[1:] if continues else runs) + np.array([n_before, 0.0]))
+        new_runs = runs[1:] if continues else runs
+        tables.append(new_runs + np.array([n_before, 0.0]))
         last_first, last_start = runs[-1]
         previous_end = last_start + (n_samples - last_first) / fs
         n_before += n_samples

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -147,7 +147,7 @@ def default_channels(n_channels: int, units: Units = None) -> tuple[str, ...]:
     listed = [units] * n_channels if isinstance(units, str) or units is None else list(units)
     if len(listed) != n_channels:
         listed = [None] * n_channels
-    sensors = [parse_unit(unit)[0] if unit else "acc" for unit in listed]
+    sensors = [parse_unit(unit or _SI_UNITS["acc"])[0] for unit in listed]
     if max(map(sensors.count, SENSORS)) > 3:
         return tuple(f"ch{index}" for index in range(n_channels))
     return tuple(
@@ -159,9 +159,11 @@ def si_factors(channels: Sequence[str], units: Units) -> list[float]:
     """Return the factor that converts each channel to SI."""
     if units is None:
         return [1.0] * len(channels)
-    return [
-        1.0 if unit is None else parse_unit(unit)[1] for unit in units_by_channel(channels, units)
-    ]
+    return [_si_factor(unit) for unit in units_by_channel(channels, units)]
+
+
+def _si_factor(unit: str | None) -> float:
+    return 1.0 if unit is None else parse_unit(unit)[1]
 
 
 def units_by_channel(channels: Sequence[str], units: Units) -> list[str | None]:
@@ -238,7 +240,7 @@ class Sensor(NamedTuple):
         """Whether the raw values need no change."""
         return self.scale * self.unit_factor == 1 and self.offset == 0
 
-    def to_si(self, raw: NDArray[Any], out: NDArray[np.floating]) -> None:
+    def to_si(self, raw: NDArray[np.number], out: NDArray[np.floating]) -> None:
         """Fill ``out`` with the raw values in SI."""
         if self.offset:
             raw = np.subtract(raw, self.offset, out=out, dtype=out.dtype)
@@ -251,7 +253,7 @@ def sensor_rows(sensors: Sequence[Sensor]) -> list[slice]:
     return [slice(first, stop) for first, stop in itertools.pairwise(edges)]
 
 
-def to_si(sensors: Sequence[Sensor], raw: NDArray[Any]) -> NDArray[np.floating]:
+def to_si(sensors: Sequence[Sensor], raw: NDArray[np.number]) -> NDArray[np.floating]:
     """Convert (..., n_channels, n_rows); values that need no change are not copied."""
     dtype = np.float32 if raw.dtype == np.float32 else np.float64
     if all(sensor.is_in_si for sensor in sensors):
@@ -267,7 +269,8 @@ def by_sensor(option: str, value: Numbers, kinds: Collection[str]) -> dict[str, 
     if value is None:
         return {}
     if not isinstance(value, Mapping):
-        value = {"acc" if "acc" in kinds or not kinds else next(iter(kinds)): value}
+        kind = "acc" if "acc" in kinds else next(iter(kinds), "acc")
+        value = {kind: value}
     if unknown := [key for key in value if key not in kinds]:
         raise ValueError(
             Message(
@@ -279,8 +282,8 @@ def by_sensor(option: str, value: Numbers, kinds: Collection[str]) -> dict[str, 
     for number in value.values():
         is_number = isinstance(number, Real) and not isinstance(number, bool)
         if not is_number or not math.isfinite(number) or (option == "scale" and number == 0):
+            wanted = "a finite number other than 0" if option == "scale" else "a finite number"
             raise ValueError(
-                f"{option} must be a finite number{' other than 0' * (option == 'scale')}, or a "
-                f"dict of them by sensor; got {number!r}."
+                f"{option} must be {wanted}, or a dict of them by sensor; got {number!r}."
             )
     return {kind: float(number) for kind, number in value.items()}

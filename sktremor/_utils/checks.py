@@ -1,33 +1,31 @@
 """Checks of single values, shared by constructors and estimators."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 RATE_TOLERANCE = 1e-3
 
 
-def check_positive(name: str, value: Any, *, integer: bool = False) -> None:
+def check_positive(name: str, value: object, *, integer: bool = False) -> None:
     """Raise unless ``value`` is a finite number above zero."""
     kind = Integral if integer else Real
     if isinstance(value, bool) or not isinstance(value, kind) or not 0 < float(value) < math.inf:
-        raise ValueError(
-            f"{name} must be a positive {'integer' if integer else 'number'}; got {value!r}."
-        )
+        wanted = "integer" if integer else "number"
+        raise ValueError(f"{name} must be a positive {wanted}; got {value!r}.")
 
 
-def check_choice(name: str, value: Any, choices: Collection[Any]) -> None:
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Raise unless ``value`` is one of ``choices``."""
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise ValueError(f"{name} must be one of {list(choices)}; got {value!r}.")
 
 
-def check_band(band: Any, fs: float, *, name: str = "band") -> tuple[float, float]:
+def check_band(band: Iterable[float], fs: float, *, name: str = "band") -> tuple[float, float]:
     """Return ``band`` as (low, high) in Hz, if a signal sampled at ``fs`` can hold it."""
     try:
         low, high = (float(edge) for edge in band)
@@ -48,10 +46,10 @@ def same_rate(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=RATE_TOLERANCE)
 
 
-def as_float_array(values: Any) -> NDArray[np.floating]:
+def as_float_array(values: ArrayLike) -> NDArray[np.floating]:
     """Convert to float64, but leave float32 as it is."""
     if np.ma.is_masked(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
     array = np.asarray(values)
     if array.dtype.kind in "cmM":
         kind = "Complex" if array.dtype.kind == "c" else "Date and time"
@@ -65,7 +63,7 @@ def all_finite(array: NDArray[np.floating]) -> bool:
         return math.isfinite(array.sum()) or bool(np.isfinite(array).all())
 
 
-def check_labels(y: Any) -> None:
+def check_labels(y: object) -> None:
     """Raise for a label that is missing, which numpy would turn into a class called "nan"."""
     if not isinstance(y, list | tuple | np.ndarray | pd.Series) or getattr(y, "ndim", 1) != 1:
         return
@@ -89,13 +87,13 @@ def looks_transposed(n_channels: int, n_samples: int) -> bool:
     return few_samples or n_channels > max(200, 4 * n_samples)
 
 
-def abridge(names: Sequence[Any], limit: int = 6) -> str:
+def abridge(names: Sequence[object], limit: int = 6) -> str:
     """Format a list for a message, however long it is."""
     shown = ", ".join(map(str, names[:limit]))
     return f"[{shown}]" if len(names) <= limit else f"[{shown}, ... {len(names)} in all]"
 
 
-def check_subset(name: str, values: Any, choices: Collection[str]) -> list[str]:
+def check_subset(name: str, values: str | Iterable[str], choices: Collection[str]) -> list[str]:
     """Return one choice, or several, as a list without repeats."""
     chosen = list(dict.fromkeys(np.atleast_1d(np.asarray(values, dtype=object))))
     if not chosen or any(value not in choices for value in chosen):

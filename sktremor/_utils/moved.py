@@ -18,7 +18,7 @@ MOVED = {
     "core._block_source": ["_samples.blocks"],
     "core._blocks": ["_samples.blocks"],
     "core.inputs._arrays": ["core._signal_arrays"],
-    "core.inputs._indexed_rows": ["core._windows"],
+    "core.inputs._indexed_rows": ["core._windows_list"],
     "evaluation._clinical": ["evaluation"],
     "evaluation._importance": ["evaluation"],
     "evaluation._inner_splits": ["_utils.splits"],
@@ -50,6 +50,9 @@ RENAMED = {
     "_utils.inner_splits.GroupedSplits": "_utils.splits.SubjectSplitter",
     "_utils.inner_splits._KnownRows": "_utils.retired.Unused",
     "_utils.inner_splits._RowSet": "_utils.retired.Unused",
+    "core._windows.Column": "core._windows_list.Column",
+    "core._windows.IndexedList": "core._windows_list.IndexedList",
+    "core._windows.WindowsList": "core._windows_list.WindowsList",
     "evaluation.folds._coded_labels._ScorerOfLabels": "_utils.retired.ScorerOfLabels",
     "models.SpectralTremorDetector": "assessment.SpectralTremorDetector",
 }

@@ -1,7 +1,7 @@
 """Labels that change within a recording."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import date, timedelta
 from numbers import Real
 from types import MappingProxyType
@@ -25,6 +25,7 @@ _TIME_NAMES = ("time", "timestamp")
 _SLACK_SECONDS = 1e-6
 
 # Stretches of time, of shape (n_spans, 2), in seconds.
+Grade = str | int | float  # or a class
 Spans = NDArray[np.float64]
 
 # The columns that locate a window, in tables that also have one for each task.
@@ -62,8 +63,8 @@ class Annotations(Frozen):
 
     _intervals: dict[str, NDArray[np.float64]]
     _unknown: dict[str, NDArray[np.float64]]
-    _graded: Mapping[str, dict[Any, Spans]] = MappingProxyType({})
-    _order: Mapping[str, tuple[Any, ...]] = MappingProxyType({})
+    _graded: Mapping[str, dict[Grade, Spans]] = MappingProxyType({})
+    _order: Mapping[str, tuple[Grade, ...]] = MappingProxyType({})
     # How long labels by sample last, if they came without the time at which they start.
     _seconds_without_clock: float | None = None
 
@@ -72,7 +73,7 @@ class Annotations(Frozen):
         intervals: Mapping[str, ArrayLike],
         unknown: ArrayLike | Mapping[str, ArrayLike] | None = None,
         *,
-        order: Mapping[str, Sequence[Any]] | None = None,
+        order: Mapping[str, Sequence[Grade]] | None = None,
     ) -> None:
         if not isinstance(intervals, Mapping) or not intervals:
             raise ValueError("Pass intervals by task, as in {'tremor': [(5, 20)], 'rest': []}.")
@@ -242,7 +243,7 @@ class Annotations(Frozen):
     def __contains__(self, task: object) -> bool:
         return task in self._intervals
 
-    def _key(self) -> frozenset[Any]:
+    def _key(self) -> frozenset[Hashable]:
         spans = [(task, self[task].tobytes(), self._unknown[task].tobytes()) for task in self.tasks]
         values = [
             (task, value, times.tobytes())
@@ -263,8 +264,10 @@ class Annotations(Frozen):
 
 
 def _check_order(
-    order: Mapping[str, Sequence[Any]], graded: Mapping[str, Mapping[Any, Spans]], tasks: list[str]
-) -> dict[str, tuple[Any, ...]]:
+    order: Mapping[str, Sequence[Grade]],
+    graded: Mapping[str, Mapping[Grade, Spans]],
+    tasks: list[str],
+) -> dict[str, tuple[Grade, ...]]:
     if not isinstance(order, Mapping) or not set(order) <= set(tasks):
         raise ValueError(f"Pass order by task, as in {{{tasks[0]!r}: ['none', 'mild', 'severe']}}.")
     checked = {task: tuple(_plain_value(grade, task) for grade in order[task]) for task in order}
@@ -293,7 +296,8 @@ def _read_interval_table(
     graded = {label for label in graded if label.partition(":")[0] != "unknown"}
     spans: dict[str, list[tuple[Any, ...]]] = {}
     for label, start, end, grade in zip(labels, frame["start"], frame["end"], values, strict=True):
-        spans.setdefault(label, []).append((start, end, grade) if label in graded else (start, end))
+        interval = (start, end, grade) if label in graded else (start, end)
+        spans.setdefault(label, []).append(interval)
     everywhere = spans.pop("unknown", [])
     present = list(dict.fromkeys(label.removeprefix("unknown:") for label in spans))
     names = present if tasks is None else np.atleast_1d(tasks).tolist()
@@ -307,7 +311,9 @@ def _read_interval_table(
     }
 
 
-def _read_samples(labels: Any, fs: float, graded: bool) -> tuple[dict[str, Any], float | None]:
+def _read_samples(
+    labels: Mapping[str, ArrayLike] | pd.DataFrame, fs: float, graded: bool
+) -> tuple[dict[str, Any], float | None]:
     """Return the intervals of each task's labels, and their length if they have no clock."""
     times = [name for name in labels if str(name).lower() in _TIME_NAMES]
     lengths = []
@@ -320,11 +326,13 @@ def _read_samples(labels: Any, fs: float, graded: bool) -> tuple[dict[str, Any],
         column = pd.Series(column)
         stamps = pd.Index(to_pandas(labels[times[0]]), name="time") if times else column.index
         column, edges, has_clock = _place_samples(column, stamps, fs)
-        lengths += [] if has_clock else [edges[-1]]
+        if not has_clock:
+            lengths.append(edges[-1])
         is_text = pd.to_numeric(pd.Series(column.dropna().unique()), errors="coerce").isna().any()
         if not is_text:
-            numbers = pd.to_numeric(column.astype(object) if column.dtype.kind == "O" else column)
-            numbers = numbers.astype(np.float64)
+            if column.dtype.kind == "O":
+                column = column.astype(object)
+            numbers = pd.to_numeric(column).astype(np.float64)
             column = numbers.mask(numbers == UNKNOWN)
         unknown[task] = edges[true_spans(column.isna().to_numpy())]
         if graded or is_text:
@@ -356,7 +364,8 @@ def _place_samples(labels: pd.Series, stamps: pd.Index, fs: float) -> tuple[pd.S
     labels = labels.set_axis(stamps)[stamps.notna()].sort_index(kind="stable")
     stamps, has_clock = labels.index, labels.index.dtype.kind != "M"
     if stamps.dtype.kind in "mM":
-        seconds = (stamps if has_clock else stamps - stamps[0]).total_seconds().to_numpy()
+        elapsed = stamps if has_clock else stamps - stamps[0]
+        seconds = elapsed.total_seconds().to_numpy()
     else:
         seconds = stamps.to_numpy(dtype=np.float64)
         steps = np.diff(np.unique(seconds))
@@ -368,7 +377,7 @@ def _place_samples(labels: pd.Series, stamps: pd.Index, fs: float) -> tuple[pd.S
     return labels, np.append(seconds, seconds[-1] + 1 / fs), has_clock
 
 
-def _order_of(column: pd.Series) -> list[Any] | None:
+def _order_of(column: pd.Series) -> list[Grade] | None:
     is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
     return column.dtype.categories.tolist() if is_ordered else None
 
@@ -376,14 +385,14 @@ def _order_of(column: pd.Series) -> list[Any] | None:
 # Stretches of time
 
 
-def _has_values(intervals: Any) -> bool:
+def _has_values(intervals: ArrayLike) -> bool:
     """Tell whether intervals are (start, end, value)."""
     return np.asarray(intervals, dtype=object).shape[1:] == (3,)
 
 
-def _split_by_value(intervals: Any, task: str) -> dict[Any, Spans]:
+def _split_by_value(intervals: ArrayLike, task: str) -> dict[Grade, Spans]:
     """Return the spans of each value among (start, end, value); a missing value is none."""
-    pairs: dict[Any, list[tuple[Any, Any]]] = {}
+    pairs: dict[Grade, list[tuple[float, float]]] = {}
     for start, end, value in np.asarray(intervals, dtype=object):
         if not pd.isna(value):
             pairs.setdefault(_plain_value(value, task), []).append((start, end))
@@ -398,7 +407,7 @@ def _split_by_value(intervals: Any, task: str) -> dict[Any, Spans]:
     return by_value
 
 
-def _plain_value(value: Any, task: str) -> str | int | float:
+def _plain_value(value: object, task: str) -> Grade:
     """Return a grade or class as text or a number, with 2.0 as 2."""
     if isinstance(value, str):
         return str(value)
@@ -407,14 +416,16 @@ def _plain_value(value: Any, task: str) -> str | int | float:
     return int(float(value)) if float(value).is_integer() else float(value)
 
 
-def runs_of_values(codes: NDArray[np.intp], edges: NDArray[np.float64]) -> list[tuple[Any, ...]]:
+def runs_of_values(
+    codes: NDArray[np.intp], edges: NDArray[np.float64]
+) -> list[tuple[float, float, int]]:
     """Return (start, end, code) for each stretch of equal codes; sample i starts at edges[i]."""
     firsts = np.flatnonzero(np.diff(codes, prepend=codes[:1] - 1))
     stops = np.append(firsts, len(codes))[1:]
     return list(zip(edges[firsts], edges[stops], codes[firsts], strict=True))
 
 
-def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:
+def _as_seconds(spans: ArrayLike, task: str) -> NDArray[np.float64]:
     array = np.asarray(spans)
     first = array.flat[0] if array.size else None
     if isinstance(first, date | np.datetime64):
@@ -427,7 +438,7 @@ def _as_seconds(spans: Any, task: str) -> NDArray[np.float64]:
     return array.astype(np.float64)
 
 
-def _merge(spans: Any, task: str) -> NDArray[np.float64]:
+def _merge(spans: ArrayLike, task: str) -> NDArray[np.float64]:
     """Return (start, end) pairs as sorted, disjoint spans in seconds."""
     array = _as_seconds(spans, task)
     if not array.size:

@@ -39,8 +39,10 @@ def assemble_all(
         with naming_row(index):
             assembled = assembler.assemble(index)
         recordings[index] = Recording._from_samples(samples, assembled)
-        is_array = samples.frame is None
-        for text in assembled.log.warnings if is_array else frame_warnings(assembled, units):
+        texts = assembled.log.warnings
+        if samples.frame is not None:
+            texts = frame_warnings(assembled, units)
+        for text in texts:
             warned.setdefault(text, []).append(index)
     for text, (first, *others) in warned.items():
         label = f"{describe(first)} and {len(others)} more" if others else describe(first)

@@ -1,7 +1,7 @@
 """Base classes of the steps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -13,6 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils.checks import check_choice
+from ._aliases import Data, Rows, Target
 from ._cache import SIGNALS, cached, settings_of
 from ._history import narrow_band
 from ._inputs import (
@@ -28,7 +29,8 @@ from ._recording import Recording
 from ._row_errors import naming_row
 from ._signal_arrays import remember
 from ._stored import StoredRecording
-from ._windows import IndexedList, Windows, WindowsList, row_index
+from ._windows import Windows
+from ._windows_list import IndexedList, WindowsList, row_index
 
 
 class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -38,7 +40,7 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type
     # False in steps saved before fit corrected a stale rate and left out columns of labels.
     _checked_at_fit: bool = False
 
-    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+    def fit_transform(self, X: Data, y: Target | None = None, **fit_params: object) -> Any:
         """Fit, then transform.
 
         Parameters
@@ -123,7 +125,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _learn(self, recordings: list[Recording]) -> None:
         """Learn from the training recordings, in steps that are not stateless."""
 
-    def _apply(self, recording: Recording) -> Any:
+    def _apply(self, recording: Recording) -> Recording | Windows:
         """Transform one recording."""
         raise NotImplementedError
 
@@ -134,14 +136,14 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """
         return 0.0 if self._takes_windows else math.inf
 
-    def _apply_to_head(self, head: Recording) -> Any:
+    def _apply_to_head(self, head: Recording) -> Recording | Windows:
         """Transform a recording's first samples, to learn what the result will be like."""
         return _keep_history(self._apply(head), head)
 
     def _channels_out(self, channels: tuple[str, ...]) -> tuple[str, ...]:
         return channels
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: Target | None = None) -> Self:
         """Check the parameters and remember the channels.
 
         Parameters
@@ -167,7 +169,7 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self.channels_ = first if all(row.channels == first for row in recordings) else None
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Data) -> Rows:
         """Apply the step to each recording.
 
         Parameters
@@ -194,15 +196,17 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return _keep_index(self._pack(results, rows), X)
 
     def _apply_to_some(
-        self, rows: Any, recordings: list[Recording], indices: list[int]
-    ) -> Iterator[tuple[int, Any]]:
+        self, rows: Rows, recordings: list[Recording], indices: list[int]
+    ) -> Iterator[tuple[int, Recording | Windows]]:
         """Yield each of these indices with its row's result."""
         for index, result in self._apply_to_many({index: recordings[index] for index in indices}):
             if isinstance(rows, list) and isinstance(rows[index], Windows):
                 result = rows[index]._with_samples(result)
             yield index, result
 
-    def _apply_to_many(self, recordings: dict[int, Recording]) -> Iterator[tuple[int, Any]]:
+    def _apply_to_many(
+        self, recordings: dict[int, Recording]
+    ) -> Iterator[tuple[int, Recording | Windows]]:
         """Yield each row's index and result. A step that is quicker in bulk overrides this."""
         for index, recording in recordings.items():
             with naming_row(index, recording):
@@ -212,12 +216,12 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
                     result = _keep_history(self._apply(recording), recording)
             yield index, result
 
-    def _recordings(self, rows: Any) -> list[Recording]:
+    def _recordings(self, rows: Rows) -> list[Recording]:
         if self._takes_windows and isinstance(rows[0], Windows):
             return [row._as_recording() for row in as_signal_windows(rows, self.fs)]
         return as_recordings(rows, self.fs, needs_rate=self._needs_rate)
 
-    def _pack(self, results: list[Any], rows: Any) -> Any:
+    def _pack(self, results: list[Any], rows: Rows) -> Rows:
         """Return the results in the form that the input had."""
         if isinstance(rows[0], Windows):
             return WindowsList(results)
@@ -226,10 +230,13 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         if isinstance(rows, list):
             return [remember(np.array(result.data), [result]) for result in results]
         stacked = np.stack([result.data for result in results])
-        is_one_channel = rows.ndim == 2 and stacked.shape[1] == 1
-        return remember(stacked[:, 0] if is_one_channel else stacked, results, stacked=True)
+        if rows.ndim == 2 and stacked.shape[1] == 1:
+            stacked = stacked[:, 0]
+        return remember(stacked, results, stacked=True)
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | None = None
+    ) -> NDArray[np.object_]:
         """Return the names of the output channels.
 
         Parameters
@@ -246,11 +253,12 @@ class SignalStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             raise NotFittedError(f"Fit this {type(self).__name__}, so that it sees the channels.")
         if self._read_one_column and input_features is not None and len(input_features) == 1:
             input_features = None  # a ColumnTransformer names the column of recordings
-        channels = (self.channels_ or ()) if input_features is None else tuple(input_features)
-        return np.array(self._channels_out(channels) if channels else (), dtype=object)
+        channels = self.channels_ if input_features is None else tuple(input_features)
+        names = self._channels_out(channels) if channels else ()
+        return np.array(names, dtype=object)
 
 
-def _keep_history(result: Any, source: Recording) -> Any:
+def _keep_history(result: Recording | Windows, source: Recording) -> Recording | Windows:
     """Return what a step made of ``source``, with the history that a new Recording lacks."""
     if not isinstance(result, Recording):
         return result
@@ -261,12 +269,14 @@ def _keep_history(result: Any, source: Recording) -> Any:
         lost["_scale_in_doubt"] = True
     if result.pass_band != source.pass_band:
         band = narrow_band(source.pass_band, *result.pass_band)
-        lost |= {} if band == result.pass_band else {"pass_band": band}
+        if band != result.pass_band:
+            lost["pass_band"] = band
     return result._replace(**lost) if lost else result
 
 
-def _keep_index(rows: Any, X: Any) -> Any:
+def _keep_index(rows: Rows, X: Data) -> Rows:
     index = row_index(X)
     if index is None or not isinstance(rows, list):
         return rows
-    return (rows if isinstance(rows, IndexedList) else IndexedList(rows)).with_index(index)
+    indexed = rows if isinstance(rows, IndexedList) else IndexedList(rows)
+    return indexed.with_index(index)

@@ -80,10 +80,14 @@ def map_pieces(
 
 def _by_storage(rows: Sequence[Windows]) -> Iterator[tuple[int, list[Windows]]]:
     """Yield consecutive rows in memory together and those on disk alone, with the first's index."""
-    keys = [index if isinstance(row, StoredWindows) else -1 for index, row in enumerate(rows)]
-    for _, group in groupby(range(len(rows)), keys.__getitem__):
-        indices = list(group)
-        yield indices[0], [rows[index] for index in indices]
+    for is_stored, group in groupby(
+        enumerate(rows), lambda pair: isinstance(pair[1], StoredWindows)
+    ):
+        indices, alike = zip(*group, strict=True)
+        if is_stored:
+            yield from ((index, [rows[index]]) for index in indices)
+        else:
+            yield indices[0], list(alike)
 
 
 def _map_batches(
@@ -93,10 +97,11 @@ def _map_batches(
 
     def run(batch: _Batch) -> list[NDArray[Any]]:
         parts = [rows[index]._take(which) for index, which in batch]
-        row = rows[index := batch[0][0]]
-        with nullcontext() if numbers is None else naming_row(numbers[index], row):
-            values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-            result = kernel(values, row.fs, row.channels)
+        index = batch[0][0]
+        row = rows[index]
+        naming = nullcontext() if numbers is None else naming_row(numbers[index], row)
+        with naming:
+            result = kernel(_joined(parts), row.fs, row.channels)
         stops = np.cumsum([len(part) for part in parts]).tolist()
         return [result[stop - len(part) : stop] for part, stop in zip(parts, stops, strict=True)]
 
@@ -105,7 +110,11 @@ def _map_batches(
     for batch, results in zip(batches, thread_map(run, batches, n_jobs), strict=True):
         for (index, _), result in zip(batch, results, strict=True):
             by_row[index].append(result)
-    return [parts[0] if len(parts) == 1 else np.concatenate(parts) for parts in by_row]
+    return list(map(_joined, by_row))
+
+
+def _joined(parts: list[NDArray[Any]]) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _plan(rows: Sequence[Windows]) -> list[_Batch]:
@@ -114,9 +123,9 @@ def _plan(rows: Sequence[Windows]) -> list[_Batch]:
     for index, row in enumerate(rows):
         shape = row._window_shape
         capacity = max(1, BATCH_VALUES // math.prod(shape))
-        dtype = (row._signal if row._values is None else row._values).dtype
-        if kind != (shape, dtype, row.fs, row.channels):
-            kind, room = (shape, dtype, row.fs, row.channels), 0
+        values = row._signal if row._values is None else row._values
+        if kind != (shape, values.dtype, row.fs, row.channels):
+            kind, room = (shape, values.dtype, row.fs, row.channels), 0
         for first in range(0, len(row), capacity):
             count = min(capacity, len(row) - first)
             if count > room:

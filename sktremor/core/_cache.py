@@ -15,7 +15,7 @@ import math
 import os
 import pickle
 import weakref
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple, TypeVar, cast
@@ -28,6 +28,7 @@ from sklearn.base import BaseEstimator
 from .._samples.blocks import UNPICKLED, Frozen
 from .._samples.sealed import LARGEST_COPY_BYTES, is_sealed, seal
 from .._utils.bounded_store import BoundedStore
+from ._aliases import Rows
 from ._recording import Recording, Unfiltered
 from ._windows import Windows
 
@@ -58,7 +59,7 @@ class _Lineage(NamedTuple):
 def cached(
     store: BoundedStore[Frozen],
     settings: Hashable | None,
-    rows: Sequence[object],
+    rows: Rows,
     compute: Callable[[list[int]], Iterable[tuple[int, Result]]],
 ) -> list[Result]:
     """Return a step's result for each row, and compute only those that are not in the store.
@@ -80,7 +81,7 @@ def cached(
             missing.append(index)
         else:
             results[index] = _with_lineage(result, lineage)
-    for index, made in compute(missing) if missing else ():
+    for index, made in compute(missing):
         results[index] = made
         lineage = lineages[index]
         if lineage is None or _has_no_prospect(store, lineage):
@@ -115,7 +116,8 @@ def settings_of(step: BaseEstimator, method: str) -> Hashable | None:
     if not _is_plain(settings):
         return None
     # Unlike ==, a pickle tells 1 from 1.0, and is a copy of a list that may change later.
-    return kind, getattr(kind, method), pickle.dumps(sorted(settings))
+    key: tuple[object, ...] = kind, getattr(kind, method), pickle.dumps(sorted(settings))
+    return key
 
 
 def _is_plain(value: object) -> bool:

@@ -1,7 +1,7 @@
 """From any accepted form of ``X`` to recordings or windows, and checks that its rows agree."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -25,8 +25,8 @@ from .._repair.frames import (
 from .._samples.blocks import read_only
 from .._samples.channels import parse_channel
 from .._utils.checks import abridge, all_finite, check_positive, looks_transposed, same_rate
+from ._aliases import Data, Row, Rows
 from ._assemble_many import assemble_all
-from ._joined_features import holds_windows, join_columns
 from ._recording import Recording
 from ._row_errors import describe, naming_row
 from ._signal_arrays import (
@@ -39,18 +39,22 @@ from ._signal_arrays import (
 )
 from ._stored import in_memory
 from ._windows import Windows
+from ._windows_list import holds_windows, join_columns
 
 _PLAIN_ROWS = {Recording, Windows, np.ndarray, pd.DataFrame}
 # A table with more columns than this may well have a recording in each row.
 _MOST_AXES = 30
 
 
-def as_rows(X: Any) -> Any:
+def as_rows(X: Data) -> Rows:
     """Return ``X`` as one numeric array of 2 or 3 dimensions, or else as a list of rows."""
     if issparse(X):
         raise TypeError("Sparse input is not supported: pass dense recordings.")
-    has_index = isinstance(X, pd.DataFrame)
-    X = to_pandas(X)
+    return _rows_of(to_pandas(X), has_index=isinstance(X, pd.DataFrame))
+
+
+def _rows_of(X: Any, *, has_index: bool) -> Rows:
+    """Do as ``as_rows``, for anything but a table of polars or Arrow."""
     if isinstance(X, Recording | Windows) or _is_signal_frame(X):
         raise TypeError(
             f"X has a row per recording. Put a single {type(X).__name__} in a list; for a long "
@@ -85,13 +89,15 @@ def as_rows(X: Any) -> Any:
     return keep_facts(array, X)
 
 
-def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Recording]:
+def as_recordings(X: Data, fs: float | None = None, *, needs_rate: bool = True) -> list[Recording]:
     """Convert any accepted ``X`` to recordings; ``fs`` is the rate of bare arrays."""
     rows = as_rows(X)
     if fs is not None:
         check_positive("fs", fs)
     # Among recordings, an array would come back as one, and must not carry a made-up rate.
-    rate = fs or (None if needs_rate or not is_bare(rows) else NO_RATE)
+    rate = fs
+    if fs is None and not needs_rate and is_bare(rows):
+        rate = NO_RATE
     warn_of_stale_rate(rows[0], fs)
     if isinstance(rows, np.ndarray):
         stack, template = _check_stack(rows, rate)
@@ -109,7 +115,7 @@ def as_recordings(X: Any, fs: float | None = None, *, needs_rate: bool = True) -
     return assemble_all(recordings, fs)
 
 
-def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> list[Windows]:
+def as_windows(X: Data, fs: float | None = None, *, needs_rate: bool = True) -> list[Windows]:
     """Convert any accepted ``X`` to windows; a row that is not yet windowed is one window."""
     rows = as_rows(X)
     if isinstance(rows, list) and all(isinstance(row, Windows) for row in rows):
@@ -123,7 +129,7 @@ def as_windows(X: Any, fs: float | None = None, *, needs_rate: bool = True) -> l
     return windows
 
 
-def as_signal_windows(X: Any, fs: float | None = None) -> list[Windows]:
+def as_signal_windows(X: Data, fs: float | None = None) -> list[Windows]:
     """Do as ``as_windows``, but refuse windows of features."""
     windows = as_windows(X, fs)
     if any(row.feature_names is not None for row in windows):
@@ -142,21 +148,21 @@ def array_as_windows(array: np.ndarray, fs: float | None) -> Windows:
     return Windows._of_whole(template)._replace(_values=stack, start=start)
 
 
-def is_bare(rows: Any) -> bool:
+def is_bare(rows: Rows) -> bool:
     """Tell whether the result of ``as_rows`` is arrays only, with no rate or names."""
     return isinstance(rows, np.ndarray) or not any(
         isinstance(row, Recording | Windows | pd.DataFrame) for row in rows
     )
 
 
-def _is_signal_frame(X: Any) -> bool:
+def _is_signal_frame(X: object) -> bool:
     return isinstance(X, pd.DataFrame) and any(
         parse_channel(str(column)).sensor and parse_channel(str(column)).axis in ("x", "y", "z")
         for column in X.columns
     )
 
 
-def _take_column_of_recordings(X: pd.DataFrame | np.ndarray) -> Any:
+def _take_column_of_recordings(X: pd.DataFrame | np.ndarray) -> pd.DataFrame | Rows:
     """Return a table's only column as a list if it holds recordings, and else the table."""
     if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1:
         return list(X)
@@ -186,16 +192,19 @@ def _is_nested_numbers(rows: list[Any]) -> bool:
     )
 
 
-def _to_recording(row: Any, fs: float | None) -> Recording:
+def _to_recording(row: Row, fs: float | None) -> Recording:
     if isinstance(row, Windows):
         raise ValueError("it is already cut into windows. Put this step before the Windower.")
-    facts = facts_of(row) | ({"_stale_fs": fs} if is_stale_rate(row, fs) and fs != NO_RATE else {})
+    facts = facts_of(row)
+    if is_stale_rate(row, fs) and fs != NO_RATE:
+        facts = facts | {"_stale_fs": fs}
     fs = facts.get("fs", fs)
     if fs is None:
         raise ValueError(
             "a bare array has no sampling rate. Pass fs= to this step, or use Recording(data, fs)."
         )
-    recording = Recording(read_only(row) if isinstance(row, np.ndarray) else to_pandas(row), fs)
+    samples = read_only(row) if isinstance(row, np.ndarray) else to_pandas(row)
+    recording = Recording(samples, fs)
     return recording._replace(**facts) if facts else recording
 
 
@@ -238,7 +247,7 @@ def check_rate(index: int, row: Recording | Windows, fs: float | None) -> None:
         )
 
 
-def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: bool) -> None:
+def check_table_width(estimator: BaseEstimator, X: Data, rows: Rows, *, reset: bool) -> None:
     """Keep scikit-learn's ``n_features_in_`` contract where ``X`` is a 2-D array."""
     if isinstance(rows, np.ndarray) and rows.ndim == 2:
         validate_data(estimator, X, reset=reset, skip_check_array=True)
@@ -249,7 +258,7 @@ def check_table_width(estimator: BaseEstimator, X: Any, rows: Any, *, reset: boo
             vars(estimator).pop(stale, None)
 
 
-def _warn_if_time_runs_down(columns: list[Any], n_rows: int) -> None:
+def _warn_if_time_runs_down(columns: list[Hashable], n_rows: int) -> None:
     if len(columns) <= _MOST_AXES and any(
         isinstance(name, str) and is_axis(name, columns) for name in columns
     ):
@@ -288,7 +297,7 @@ def check_same_rate(rows: Sequence[Recording | Windows], fitted: float | None = 
             )
 
 
-def as_fitted(step: Any, rows: Any) -> Any:
+def as_fitted(step: BaseEstimator, rows: Rows) -> Rows:
     """Return the result of ``as_rows`` with any mistake that ``step`` was fitted on, and warn.
 
     A step saved before arrays knew their rate may have a stale ``fs``, and may have taken a
@@ -315,7 +324,7 @@ def as_fitted(step: Any, rows: Any) -> Any:
     return rows
 
 
-def _with_every_column(index: int, row: Any, fs: float | None) -> Any:
+def _with_every_column(index: int, row: Row, fs: float | None) -> Row:
     if not isinstance(row, pd.DataFrame):
         return row
     with naming_row(index):

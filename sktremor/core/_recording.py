@@ -4,6 +4,7 @@ import math
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -139,7 +140,7 @@ class Recording(Block):
         *,
         runs: ArrayLike | None = None,
         name: str | None = None,
-        start_time: Any = None,
+        start_time: datetime | np.datetime64 | str | None = None,
         notes: Sequence[str] = (),
         pass_band: tuple[float, float] | None = None,
     ) -> None:
@@ -221,11 +222,12 @@ class Recording(Block):
             samples, sensors_of(samples.channels, units, scale, offset), fs
         )
         for text in frame_warnings(assembled, units):
-            warnings.warn(text if name is None else f"{name}: {text}", UserWarning, stacklevel=2)
+            label = "" if name is None else f"{name}: "
+            warnings.warn(Message(label, text), UserWarning, stacklevel=2)
         return cls._from_samples(samples, assembled, name)._sealed()
 
     @classmethod
-    def _from_block(cls, block: Block, channels: Sequence[str], **fields: Any) -> Self:
+    def _from_block(cls, block: Block, channels: Sequence[str], **fields: object) -> Self:
         """Name the channels of a block that the assembly made, which needs no more checks."""
         recording = object.__new__(cls)
         known = {"name": None, "start_time": None, "notes": ()} | fields
@@ -234,17 +236,18 @@ class Recording(Block):
         return recording
 
     @classmethod
-    def _from_samples(cls, samples: Samples, assembled: Assembled, name: Any = None) -> Self:
+    def _from_samples(cls, samples: Samples, assembled: Assembled, name: str | None = None) -> Self:
         """Return what the assembly made of a DataFrame or an array."""
         block, channels, start, log = assembled
-        fields = {"start_time": start, "notes": tuple(log.notes)}
+        fields: dict[str, object] = {"start_time": start, "notes": tuple(log.notes)}
         if samples.frame is not None:
             is_shared = np.may_share_memory(block.data, samples.values)
             if is_shared and block.data.nbytes <= LARGEST_COPY_BYTES:
                 fields["data"] = block.data.copy()
             if (band := samples.frame.attrs.get("pass_band")) is not None:
                 fields["pass_band"] = tuple(band)
-        name = None if name is None else str(name)
+        if name is not None:
+            name = str(name)
         return cls._from_block(block, channels, name=name, **fields)
 
     def to_frame(self) -> pd.DataFrame:
@@ -291,7 +294,9 @@ class Recording(Block):
         """Return the seconds at which the recording began and ended, before any cropping."""
         return self._span or (float(self.runs[0, 1]), self._end)
 
-    def _with_runs(self, runs: Sequence[tuple[float, NDArray[Any]]], **fields: Any) -> Self:
+    def _with_runs(
+        self, runs: Sequence[tuple[float, NDArray[np.floating]]], **fields: object
+    ) -> Self:
         """Copy with other samples, given as ``iter_runs`` yields them."""
         firsts = np.cumsum([0] + [run.shape[1] for _, run in runs[:-1]])
         data = runs[0][1] if len(runs) == 1 else np.concatenate([run for _, run in runs], axis=1)
@@ -326,7 +331,10 @@ def check_channels(
     if isinstance(channels, set | frozenset):
         raise TypeError("channels is a set, which has no order. Pass a list, in the order of data.")
     names = (channels,) if isinstance(channels, str) else channels
-    if looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]:
+    is_transposed = (
+        looks_transposed(*shape) if names is None else len(names) == shape[1] != shape[0]
+    )
+    if is_transposed:
         raise ValueError(
             f"data has {shape[0]} channels of {shape[1]} samples, so it looks transposed. "
             "Pass (n_channels, n_samples): try data.T, or X.transpose(0, 2, 1) for a 3-D array "

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from .._utils.messages import Message, message_of
 from ._recording import Recording
@@ -16,7 +15,7 @@ class NothingLeft(ValueError):
     """A step has no output for this signal, which is no fault in one piece of a longer one."""
 
 
-def describe(index: int, row: Any = None) -> str:
+def describe(index: int, row: object = None) -> str:
     """Name a row of ``X`` for a message."""
     index += _first_row.get()
     name = row.name if isinstance(row, Recording | Windows) else None
@@ -36,7 +35,7 @@ def numbering_from(first: int) -> Iterator[None]:
 class naming_row:
     """Puts the row's name in front of any ValueError raised inside."""
 
-    def __init__(self, index: int, row: Any = None) -> None:
+    def __init__(self, index: int, row: object = None) -> None:
         self.index, self.row = index, row
 
     def __enter__(self) -> None:

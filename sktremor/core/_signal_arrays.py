@@ -1,12 +1,18 @@
-"""Arrays that remember what a signal step knew of them, for the steps that follow."""
+"""Arrays that remember what a signal step knew of them, for the steps that follow.
+
+An array in gives an array out, and a plain one would lose its rate after a ``Resampler`` and its
+start after a ``Cropper``: later steps would read wrong frequencies and times without a word.
+tests/composition/test_facts_between_steps.py fails if numpy or scikit-learn stop passing these on.
+"""
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._utils.aliases import Floats
 from .._utils.checks import same_rate
 from ._recording import Recording, Unfiltered
 
@@ -31,7 +37,7 @@ class SignalArray(np.ndarray):
 
     _memory: _Memory | None = None
 
-    def __array_finalize__(self, source: Any) -> None:
+    def __array_finalize__(self, source: object) -> None:
         if isinstance(source, SignalArray) and source._memory is not None:
             self._memory = source._memory._replace(unfiltered=None)
 
@@ -50,26 +56,28 @@ class SignalArray(np.ndarray):
             taken._memory = memory._replace(unfiltered=chosen)
         return taken
 
-    def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
+    def __array_wrap__(
+        self, result: NDArray[Any], context: object = None, return_scalar: bool = False
+    ) -> Any:
         if self._memory is None or result.shape != self.shape or result.dtype.kind != "f":
             return np.asarray(result)[()] if return_scalar else np.asarray(result)
         # Arithmetic leaves the times as they were, but may have changed or restored the units.
         facts = self._memory.facts | {"_scaled": False, "_unfiltered": None}
         return _with_memory(result, _Memory(facts, self._memory.n_samples))
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[object, ...]:
         return _with_memory, (np.asarray(self), self._memory)
 
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def remember(
-    array: NDArray[Any], recordings: Sequence[Recording], *, stacked: bool = False
-) -> NDArray[Any]:
+def remember(array: Floats, recordings: Sequence[Recording], *, stacked: bool = False) -> Floats:
     """Return the samples of one recording, or a stack of several, with what is known of them."""
     first, unfiltered = recordings[0], None
-    facts = first._history() | ({"_scale_in_doubt": True} if first._scaled else {})
+    facts = first._history()
+    if first._scaled:
+        facts["_scale_in_doubt"] = True
     if first.fs != NO_RATE:
         facts |= {"fs": first.fs, "runs": first.runs}
     else:  # times mean nothing without a rate
@@ -79,31 +87,31 @@ def remember(
     return _with_memory(array, _Memory(facts, array.shape[-1], unfiltered)) if facts else array
 
 
-def facts_of(array: Any) -> dict[str, Any]:
+def facts_of(array: object) -> dict[str, Any]:
     """Return the fields of a recording that an array remembers, which may be none."""
     memory = _memory_of(array)
     return {} if memory is None else memory.facts
 
 
-def unfiltered_rows(stack: Any) -> list[Unfiltered | None] | None:
+def unfiltered_rows(stack: object) -> list[Unfiltered | None] | None:
     """Return each recording's unfiltered samples, if a stack remembers them."""
     memory = _memory_of(stack)
     return None if memory is None else memory.unfiltered
 
 
-def keep_facts(array: NDArray[Any], source: Any) -> NDArray[Any]:
+def keep_facts(array: Floats, source: object) -> Floats:
     """Return ``array``, a conversion of ``source``, with what that remembered."""
     memory = _memory_of(source)
     return array if memory is None else _with_memory(array, memory)
 
 
-def is_stale_rate(array: Any, fs: float | None) -> bool:
+def is_stale_rate(array: object, fs: float | None) -> bool:
     """Tell whether a step's ``fs`` is not the rate at which an earlier step left the array."""
     true_fs = facts_of(array).get("fs")
     return fs is not None and true_fs is not None and not same_rate(fs, true_fs)
 
 
-def warn_of_stale_rate(array: Any, fs: float | None) -> None:
+def warn_of_stale_rate(array: object, fs: float | None) -> None:
     """Warn if a step's ``fs`` is stale."""
     if is_stale_rate(array, fs):
         true_fs = facts_of(array)["fs"]
@@ -116,12 +124,13 @@ def warn_of_stale_rate(array: Any, fs: float | None) -> None:
         )
 
 
-def _memory_of(array: Any) -> _Memory | None:
-    memory = array._memory if isinstance(array, SignalArray) else None
-    return memory if memory is not None and array.shape[-1:] == (memory.n_samples,) else None
+def _memory_of(array: object) -> _Memory | None:
+    if not isinstance(array, SignalArray) or array._memory is None:
+        return None
+    return array._memory if array.shape[-1:] == (array._memory.n_samples,) else None
 
 
-def _with_memory(array: NDArray[Any], memory: _Memory | None) -> SignalArray:
+def _with_memory(array: Floats, memory: _Memory | None) -> SignalArray:
     view = array.view(SignalArray)
     view._memory = memory
     return view

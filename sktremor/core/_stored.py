@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,7 @@ from ._recording import Recording
 from ._row_errors import NothingLeft
 from ._windows import Windows
 
+AnyRow = TypeVar("AnyRow", Recording, Windows)
 Columns = dict[str, NDArray[Any]]
 
 # A copy of this many first samples stands in for the signal when a step checks its input.
@@ -43,8 +44,16 @@ _HEAD_SAMPLES = 256
 _MANY_WINDOWS = 2**19
 
 
+class _Step(Protocol):
+    """What can be queued: a ``SignalStep``, or one of the two small steps below."""
+
+    def _apply(self, recording: Recording, /) -> Any: ...
+
+    def _reach(self, recording: Recording, /) -> float: ...
+
+
 class _Deferred(NamedTuple):
-    step: Any
+    step: _Step
     head: Recording  # of the step's input
 
 
@@ -87,8 +96,8 @@ class StoredRecording(Recording):
             return StoredWindows(self, deferred[-1], head)
         return self._made_of(self._source, deferred, head)
 
-    def _first_result(self) -> Any:
-        def first(blocks: Iterator[Recording]) -> Any:
+    def _first_result(self) -> Recording:
+        def first(blocks: Iterator[Recording]) -> Recording:
             for piece in self._pieces(blocks, self._margin_seconds()):
                 try:
                     return self._run_steps(piece)
@@ -110,7 +119,7 @@ class StoredRecording(Recording):
         length = _samples.blocks.PIECE_SAMPLES // math.ceil(len(head.channels) / 3)
         return cut_with_margins(blocks, max(length, margin), margin)
 
-    def _run_steps(self, signal: Any) -> Any:
+    def _run_steps(self, signal: Recording) -> Recording:
         for step, head in self._deferred:
             if signal._place is not None:
                 signal = signal._replace(_place=signal._place._replace(origin=head.runs[0, 1]))
@@ -160,7 +169,7 @@ class StoredRecording(Recording):
         """Go through the unbroken runs, as :meth:`Recording.iter_runs` does."""
         return self._load().iter_runs()
 
-    def _replace(self, **fields: Any) -> Any:
+    def _replace(self, **fields: object) -> Any:
         if fields.keys() & {"data", "runs", "notes"}:
             return self._load()._replace(**fields)
         return self._then(_Relabel(fields))
@@ -174,7 +183,7 @@ class StoredRecording(Recording):
 class _Relabel:
     """A deferred step that changes only what is said about the samples."""
 
-    fields: dict[str, Any]
+    fields: dict[str, object]
 
     def _apply(self, recording: Recording) -> Recording:
         return recording._replace(**self.fields)
@@ -263,7 +272,7 @@ class StoredWindows(Windows):
     def _take(self, which: slice | NDArray[Any]) -> NDArray[np.floating]:
         return self._load()._take(which)
 
-    def _replace(self, **fields: Any) -> Any:
+    def _replace(self, **fields: object) -> Any:
         return self._load()._replace(**fields)
 
     def _subset(self, which: slice | NDArray[Any]) -> Any:
@@ -275,8 +284,8 @@ class StoredWindows(Windows):
     def _with_samples(self, recording: Any) -> Any:
         return recording._then(self._windower.step)
 
-    def _with_features(self, *args: Any, **kwargs: Any) -> Any:
-        return self._head._replace(start=self.start)._with_features(*args, **kwargs)
+    def _with_features(self, values: NDArray[Any], names: tuple[str, ...], rows: int = 1) -> Any:
+        return self._head._replace(start=self.start)._with_features(values, names, rows)
 
     def __repr__(self) -> str:
         return f"Windows(of {self.length:g} s, of {self._recording!r})"
@@ -315,7 +324,7 @@ def watched(recording: Recording, watcher: Watcher) -> StoredRecording:
     return StoredRecording._made_of(source, stored._deferred, stored._head)
 
 
-def in_memory(row: Any) -> Any:
+def in_memory(row: AnyRow) -> AnyRow:
     """Return a recording or its windows with the samples at hand."""
     return row._load() if isinstance(row, StoredRecording | StoredWindows) else row
 
@@ -329,14 +338,16 @@ def _head_of(recording: Recording) -> Recording:
 def _body_times(piece: Recording) -> list[float]:
     """Return the range of the start times of a piece's windows, without those in its margins."""
     body, slack = piece._body, ROUNDING / piece.fs
-    return [
-        piece._time_of(body.start) - slack if body.start else -math.inf,
-        piece._time_of(body.stop) - slack if body.stop < piece.n_samples else math.inf,
-    ]
+    first = piece._time_of(body.start) if body.start else -math.inf
+    stop = piece._time_of(body.stop) if body.stop < piece.n_samples else math.inf
+    return [first - slack, stop - slack]
 
 
 def _release_freed_memory() -> None:
-    """Make glibc return the freed memory that it keeps apart for each thread."""
+    """Make glibc return the freed memory that it keeps apart for each thread.
+
+    Python has no call for that. It took the peak of eight weeks with a report from 909 to 838 MB.
+    """
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)
 

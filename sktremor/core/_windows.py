@@ -1,14 +1,11 @@
-"""One recording's windows, and the list of them that stock tools can take for a table."""
+"""One recording's windows."""
 
-import gc
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NoReturn, Self, TypeVar
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from narwhals.dependencies import is_into_dataframe, is_into_series
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,16 +14,10 @@ from .._samples.channels import default_channels
 from .._samples.sealed import sealed_copy
 from .._utils.checks import all_finite, as_float_array, check_positive
 from .._utils.messages import Kind, message_of
+from .._utils.moved import find_moved
 from ._recording import Recording, Unfiltered
 
-Row = TypeVar("Row")
-
 _FIRST_SAMPLE = read_only(np.zeros(1, dtype=np.intp))
-_NEEDS_TABLE = (
-    "This step needs a table, but got each recording's windows. Pool the features "
-    "(pool='mean'), or wrap the step in WindowClassifier or WindowRegressor. A "
-    "ColumnTransformer that joins windows to one-hot columns may need sparse_threshold=0."
-)
 
 
 class Windows(Frozen):
@@ -251,130 +242,8 @@ class Windows(Frozen):
         )
 
 
-class IndexedList(list[Row]):
-    """Rows that remember their pandas index, by which pandas output joins them to covariates."""
-
-    _index: pd.Index | None = None
-
-    def with_index(self, index: pd.Index | None) -> Self:
-        """Note the index, and return this list."""
-        if index is not None:
-            self._index = index
-        return self
-
-
-def row_index(X: Any) -> pd.Index | None:
-    """Return the index of the table that the rows of ``X`` came from, if any."""
-    if isinstance(X, list):
-        index = X._index if isinstance(X, IndexedList) else None
-        return index if index is not None and len(index) == len(X) else None
-    if isinstance(X, pd.DataFrame | pd.Series):
-        return X.index
-    holds_objects = isinstance(X, np.ndarray) and X.dtype == object
-    if holds_objects or is_into_series(X) or is_into_dataframe(X):
-        return pd.RangeIndex(len(X))
-    return None
-
-
-class WindowsList(IndexedList[Windows]):
-    """A list that numpy sees as a table, so that stock tools can join and pick its features.
-
-    Each cell is a :class:`Column`, from which the next step builds windows again.
-    """
-
-    # This makes scikit-learn ask for numbers, and so get the error below.
-    dtype = np.dtype(object)
-    ndim = 2
-    # Whether pandas output was asked for, which lines rows up by their index.
-    _joins_as_frame = False
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of recordings and of features, if the rows came from a table's column."""
-        if row_index(self) is None:
-            raise AttributeError(f"A list of Windows has no shape. {_NEEDS_TABLE}")
-        return len(self), self[0]._window_shape[0]
-
-    @property
-    def size(self) -> int:
-        """The number of cells, which ColumnTransformer counts beside a sparse table."""
-        return len(self) * self[0]._window_shape[0]
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, int | slice):
-            return list.__getitem__(self, key)
-        if isinstance(key, tuple):
-            rows, columns = key
-            return self[rows] if columns is Ellipsis else np.asarray(self)[key]
-        positions = np.arange(len(self))[key]
-        if positions.ndim == 0:
-            return self[int(positions)]
-        index = row_index(self)
-        taken = WindowsList(self[position] for position in positions.tolist())
-        return taken.with_index(None if index is None else index[positions])
-
-    @property
-    def __array_struct__(self) -> Any:
-        # With __array__ instead, ColumnTransformer would not convert this list, and then refuse it.
-        return _table_of_columns(self, self[0]._window_shape[0]).__array_struct__
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        result = np.empty(0).__array_function__(function, (np.ndarray,), args, kwargs)
-        side_by_side = function is np.hstack or (
-            function is np.concatenate and kwargs.get("axis") == 1
-        )
-        if side_by_side and self._joins_as_frame and (index := row_index(self)) is not None:
-            # FeatureUnion would give an array a new index, and so other rows' covariates.
-            return pd.DataFrame(result, index=index, dtype=object)
-        return result
-
-
-class Column:
-    """One feature of one recording's windows, as a cell in a table.
-
-    ``row`` and ``label`` are the recording's position and index in the table that it came from.
-    """
-
-    __slots__ = ("label", "position", "row", "windows")
-
-    windows: Windows
-    position: int
-    row: int
-    label: Any
-
-    def __float__(self) -> NoReturn:
-        raise TypeError(_NEEDS_TABLE)
-
-    def __repr__(self) -> str:
-        return f"<{len(self.windows)} windows>"
-
-
-def _table_of_columns(rows: Sequence[Windows], width: int) -> NDArray[np.object_]:
-    """Return a table of shape (n_recordings, width) with a :class:`Column` in each cell."""
-    index = row_index(rows)
-    labels = [None] * len(rows) if index is None else index.tolist()
-
-    def cells() -> Iterator[Column]:
-        for row, (windows, label) in enumerate(zip(rows, labels, strict=True)):
-            for position in range(width):
-                cell = Column()  # Calling an __init__ for each cell would take 50% longer.
-                cell.windows = windows
-                cell.position = position
-                cell.row = row
-                cell.label = label
-                yield cell
-
-    with collector_paused():
-        return np.fromiter(cells(), dtype=object, count=len(rows) * width).reshape(-1, width)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Hold off the garbage collector, which would spend ten times as long on cells as we do."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def __getattr__(name: str) -> object:
+    """Find the classes that saved files still look for in this module."""
+    if (member := find_moved(__name__, name)) is None:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return member

@@ -1,4 +1,8 @@
-"""Running the steps that learn nothing once, instead of once in every fold."""
+"""Running the steps that learn nothing once, instead of once in every fold.
+
+The steps' own cache does not replace this, which also serves users' steps, arrays, recordings on
+disk and data beyond the cache's limit, and which sends workers features in place of signals.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -7,14 +11,16 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import get_tags
 
+from .._utils.aliases import Estimator
 from .._utils.routing import grid_name
 from .._utils.rows import count_rows, take
-from ..core import SignalStep
+from ..core import SignalStep, Target
 from ..features import FeatureStep
 from ..models import recording_columns, step_pools
 from ._duplicates import iterate_rows, row_values
@@ -30,10 +36,10 @@ class SharedSteps:
     """The data after the leading stateless steps, and the steps that were taken out."""
 
     X: Any
-    removed: list[tuple[Path, Any]] = field(default_factory=list)
+    removed: list[tuple[Path, Estimator]] = field(default_factory=list)
 
     def take_from(
-        self, estimator: Any, keep_windows: bool, tuned: Names = (), path: Path = ()
+        self, estimator: Estimator, keep_windows: bool, tuned: Names = (), path: Path = ()
     ) -> None:
         """Apply a clone's leading stateless steps, and leave "passthrough" in their place.
 
@@ -41,7 +47,7 @@ class SharedSteps:
         """
         if grid := grid_name(estimator):
             spaces = getattr(estimator, grid)
-            keys = list(chain(*spaces) if isinstance(spaces, list) else spaces)
+            keys = list(chain(*spaces)) if isinstance(spaces, list) else list(spaces)
             keys += [getattr(estimator, "resource", ""), *_within("estimator", tuned)]
             # A scorer other than a named one may look at windows.
             keep_windows |= not isinstance(getattr(estimator, "scoring", None), str | None)
@@ -76,12 +82,14 @@ class SharedSteps:
             return
         if not hasattr(branch, "fit") or (keep_windows and step_pools(joiner)):
             return
+        if "steps" in tuned:
+            return
         if not self.X.index.is_unique:
             self.X = self.X.reset_index(drop=True)
         is_pipeline = isinstance(branch, Pipeline)
         steps = branch.steps if is_pipeline else [(name, branch)]
         shared, n_done = SharedSteps(self.X[column]), 0
-        for step_name, step in [] if "steps" in tuned else steps:
+        for step_name, step in steps:
             is_tuned = (step_name in tuned or _within(step_name, tuned)) if is_pipeline else tuned
             if is_tuned or not hasattr(step, "fit") or not shared._apply(step):
                 break
@@ -95,15 +103,16 @@ class SharedSteps:
             return
         for position, (_, step) in enumerate(steps[:n_done]):
             self.removed.append(((*path, position), step))
-            _put(branch, (position,), "passthrough" if position < n_done - 1 else lookup)
+            _put(branch, (position,), "passthrough")
+        _put(branch, (n_done - 1,), lookup)
 
-    def put_back(self, fitted: Any) -> Any:
+    def put_back(self, fitted: Estimator) -> Estimator:
         """Make a fold's model whole again, so that it takes the original ``X``."""
         for path, step in self.removed:
             _put(fitted, path, step)
         return fitted
 
-    def _apply(self, step: Any) -> bool:
+    def _apply(self, step: Estimator) -> bool:
         leaves = _leaves(step)
         if not all(map(_claims_stateless, leaves)):
             return False
@@ -130,21 +139,21 @@ class SharedSteps:
 class Precomputed(BaseEstimator):
     """Stands in for a shared step of a ColumnTransformer, and looks its output up by index."""
 
-    def __init__(self, step: Any, index: pd.Index, output: Any) -> None:
+    def __init__(self, step: Estimator, index: pd.Index, output: Any) -> None:
         self.step = step
         self.index = index
         self.output = output
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: pd.Series, y: Target | None = None) -> Self:
         """Learn nothing."""
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: pd.Series) -> Any:
         """Return the stored rows."""
         rows = take(self.output, self.index.get_indexer(X.index))
         return rows.with_index(X.index) if hasattr(rows, "with_index") else rows
 
-    def get_feature_names_out(self, input_features: Any = None) -> Any:
+    def get_feature_names_out(self, input_features: Names | None = None) -> NDArray[np.object_]:
         """Return the step's names."""
         return self.step.get_feature_names_out(input_features)
 
@@ -152,7 +161,7 @@ class Precomputed(BaseEstimator):
         """Do nothing: the step had the setting when it ran."""
         return self
 
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
+    def get_params(self, deep: bool = True) -> dict[str, object]:
         """Hide the step, which takes no further part."""
         return {}
 
@@ -167,26 +176,26 @@ def _within(name: str, keys: Names) -> list[str]:
     return [key.removeprefix(f"{name}__") for key in keys if key.startswith(f"{name}__")]
 
 
-def _leaves(step: Any) -> list[Any]:
+def _leaves(step: Estimator) -> list[Estimator]:
     if isinstance(step, Pipeline | FeatureUnion):
         parts = step.steps if isinstance(step, Pipeline) else step.transformer_list
         return [leaf for _, part in parts if hasattr(part, "fit") for leaf in _leaves(part)]
     return [step]
 
 
-def _claims_stateless(step: Any) -> bool:
+def _claims_stateless(step: Estimator) -> bool:
     if hasattr(step, "fit_resample") or not hasattr(step, "__sklearn_tags__"):
         return False
     learns = isinstance(step, SignalStep) and type(step)._learn is not SignalStep._learn
     return not learns and not get_tags(step).requires_fit
 
 
-def _keeps_rows_apart(step: Any) -> bool:
+def _keeps_rows_apart(step: Estimator) -> bool:
     is_ours = type(step).__module__.startswith("sktremor.")
     return is_ours and isinstance(step, SignalStep | FeatureStep)
 
 
-def _put(estimator: Any, path: Path, step: Any) -> None:
+def _put(estimator: Estimator, path: Path, step: Estimator) -> None:
     index, *rest = path
     if index == _SEARCH:
         _put(estimator.estimator, path[1:], step)

@@ -4,7 +4,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,12 @@ from .._samples.blocks import Frozen
 from .._utils.aliases import Floats
 from ..core import (
     FEATURES,
+    Data,
+    Rows,
     Step,
     StoredRecording,
     StoredWindows,
+    Target,
     Windows,
     WindowsList,
     array_as_windows,
@@ -39,7 +42,7 @@ from ..core import (
 
 Pool = str | Sequence[str] | None
 
-POOLS: dict[str, Callable[..., NDArray[Any]]] = {
+POOLS: dict[str, Callable[..., Floats]] = {
     "mean": np.mean,
     "median": np.median,
     "std": np.std,
@@ -90,7 +93,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _names(self, channels: tuple[str, ...], fs: float, n_samples: int) -> Sequence[str]:
         raise NotImplementedError
 
-    def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
+    def _compute(self, values: Floats, fs: float, channels: tuple[str, ...]) -> Floats:
         raise NotImplementedError
 
     def _count_spectra(self, channels: tuple[str, ...]) -> int:
@@ -111,7 +114,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         """Return a warning about one recording's features, to follow its name, or None."""
         return None
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Data, y: Target | None = None) -> Self:
         """Check the input, and remember its channels and rate.
 
         Parameters
@@ -135,7 +138,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         self._checked_at_fit = True
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Data) -> Floats | pd.DataFrame | WindowsList:
         """Compute the features of every window, and pool them by recording.
 
         Parameters
@@ -170,7 +173,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         featured._joins_as_frame = self._output_container() == "pandas"
         return featured.with_index(row_index(X))
 
-    def _transform_array(self, array: Floats, pools: tuple[str, ...], X: Any) -> Any:
+    def _transform_array(
+        self, array: Floats, pools: tuple[str, ...], X: Data
+    ) -> Floats | pd.DataFrame | WindowsList:
         """Return the table for an array, whose rows go as one set of windows to save time."""
         windows = [array_as_windows(array, self.fs)]
         names = self._check_windows(windows, fitted=hasattr(self, "channels_"))
@@ -202,7 +207,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             for index, problem in zip(group, problems, strict=True):
                 yield index, _Features(features.popleft(), problem)  # let go once it is sealed
 
-    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | None = None
+    ) -> NDArray[np.object_]:
         """Return the features' names, which end in the statistic if ``pool`` lists several.
 
         Parameters
@@ -240,7 +247,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def __sklearn_clone__(self) -> Self:
         return super().__sklearn_clone__().set_output(transform=self._container)
 
-    def _windows(self, rows: Any) -> list[Windows]:
+    def _windows(self, rows: Rows) -> list[Windows]:
         """Return each row's windows, without loading all the recordings that are on disk."""
         if isinstance(rows, list) and all(isinstance(row, StoredRecording) for row in rows):
             recordings, rows = rows, []
@@ -250,8 +257,8 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         return as_signal_windows(rows, self.fs)
 
     def _compute_checked(
-        self, n_names: int, values: NDArray[Any], fs: float, channels: tuple[str, ...]
-    ) -> NDArray[Any]:
+        self, n_names: int, values: Floats, fs: float, channels: tuple[str, ...]
+    ) -> Floats:
         """Call ``_compute``, check the shape of its result, and keep the input's dtype."""
         features = np.asarray(self._compute(values, fs, channels))
         if features.shape != (len(values), n_names):
@@ -280,10 +287,14 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
 
     def _check_windows(self, windows: list[Windows], *, fitted: bool) -> tuple[str, ...]:
         """Return the feature names, which every recording must share."""
-        check_same_channels(windows, self.channels_ if fitted else None)
+        channels = fs = expected = None
+        source = "the first recording gives"
+        if fitted:
+            channels, fs, expected = self.channels_, self.fs_, self.window_features_
+            source = "fit saw"
+        check_same_channels(windows, channels)
         if not self._mixes_rates:
-            check_same_rate(windows, self.fs_ if fitted else None)
-        expected = self.window_features_ if fitted else None
+            check_same_rate(windows, fs)
         seen = set()
         for index, row in enumerate(windows):
             if (row.fs, row.length) in seen:
@@ -294,7 +305,7 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             if expected is not None and names != expected:
                 raise ValueError(
                     f"{describe(index, row)} has windows of {row.length:g} s, which give other "
-                    f"features than {'fit saw' if fitted else 'the first recording gives'}. "
+                    f"features than {source}. "
                     "Put one Windower before this step, and a Resampler if the rates differ "
                     "at all. Fit again after changing parameters."
                 )
@@ -315,7 +326,9 @@ class FeatureStep(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     def _output_container(self) -> str:
         return self._container or get_config()["transform_output"]
 
-    def _wrap(self, table: NDArray[Any], names: tuple[str, ...], X: Any) -> Any:
+    def _wrap(
+        self, table: Floats, names: tuple[str, ...], X: Data
+    ) -> Floats | pd.DataFrame | WindowsList:
         """Return the table as the array or DataFrame that ``set_output`` asked for."""
         container = self._output_container()
         if container == "pandas":
@@ -358,7 +371,7 @@ def _pool_rows(features: Iterable[Floats], pools: tuple[str, ...]) -> list[Float
     return rows
 
 
-def _pool_stack(stack: NDArray[Any], pools: tuple[str, ...]) -> NDArray[Any]:
+def _pool_stack(stack: Floats, pools: tuple[str, ...]) -> Floats:
     """Pool features of shape (n_recordings, n_windows, n_features)."""
     exact = stack.astype(np.float64, copy=False)
     return np.hstack([POOLS[pool](exact, axis=1) for pool in pools], dtype=stack.dtype)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from .._dsp.statistics import (
 )
 from .._samples.channels import EXAMINATION_TASKS, TASK_KINDS, parse_channel
 from .._utils.checks import check_band
-from ..core import as_rows, as_signal_windows, map_windows
+from ..core import Data, as_rows, as_signal_windows, map_windows
 from ._base import FeatureStep
 from ._sensors import find_triaxial
 
@@ -118,7 +118,7 @@ class ExaminationFeatures(FeatureStep):
             parts.append(np.abs((measures[:, left] - measures[:, right]).mean(axis=1)))
         return np.hstack(parts)
 
-    def _terms(self, X: Any) -> tuple[pd.DataFrame, Array]:
+    def _terms(self, X: Data) -> tuple[pd.DataFrame, Array]:
         """Undo the averaging of left and right: each feature is the mean of one or two terms.
 
         Returns each term's ``feature`` (a position), ``task``, ``limb`` and ``family``, and
@@ -239,7 +239,10 @@ def _pair_sides(locations: list[str]) -> dict[str, list[int]]:
         site = padded.replace("_left_", "_", 1)[1:-1]
         if partner != location and partner in sites:
             del sites[location]
-            sites[site if site not in sites else f"{site}_pair"] = [index, *sites.pop(partner)]
+            sides = [index, *sites.pop(partner)]
+            if site in sites:
+                site = f"{site}_pair"
+            sites[site] = sides
     return sites
 
 

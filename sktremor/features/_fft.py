@@ -1,14 +1,13 @@
 """Spectra as features."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
 from .._dsp.spectra import amplitude_spectrum
 from .._samples.channels import find_sensors
+from .._utils.aliases import Floats
 from .._utils.checks import check_band, check_choice
 from ..core import Windows, warn_outside_pass_band
 from ._base import FeatureStep, Pool
@@ -92,7 +91,9 @@ class FFTFeatures(FeatureStep):
                 f"a window of {n_samples} samples (n_features = {n_samples}) has no frequency bin "
                 f"in {low:g}–{high:g} Hz. Use longer windows or a wider band."
             )
-        return slice(0 if self.keep_dc and low == 0 else first + 1, last + 1)
+        if self.keep_dc and low == 0:
+            return slice(0, last + 1)
+        return slice(first + 1, last + 1)
 
     def _check_pass_band(self, rows: Sequence[Windows]) -> None:
         # A norm spreads beyond the pass band, and on a log scale a filter only shifts each bin.
@@ -121,7 +122,7 @@ class FFTFeatures(FeatureStep):
             for frequency in frequencies
         ]
 
-    def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
+    def _compute(self, values: Floats, fs: float, channels: tuple[str, ...]) -> Floats:
         if self.combine == "norm":
             values = np.sqrt(_sum_by_sensor(values**2, channels))
         spectra = amplitude_spectrum(values, self.taper)[..., self._bins(fs, values.shape[-1])]
@@ -133,5 +134,5 @@ class FFTFeatures(FeatureStep):
         return spectra.reshape(len(values), -1)
 
 
-def _sum_by_sensor(values: NDArray[Any], channels: tuple[str, ...]) -> NDArray[Any]:
+def _sum_by_sensor(values: Floats, channels: tuple[str, ...]) -> Floats:
     return np.stack([values[:, rows].sum(axis=1) for rows in find_sensors(channels).values()], 1)

@@ -2,13 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
+from .._utils.aliases import Floats
 from ._base import FeatureStep, Pool
+
+Function = Callable[..., ArrayLike | Mapping[str, ArrayLike] | pd.DataFrame]
 
 # The trial uses the first of these numbers of windows that is not also its number of channels
 # or samples, so that a function that reduces the wrong axis is caught.
@@ -51,10 +53,10 @@ class FunctionFeatures(FeatureStep):
 
     def __init__(
         self,
-        func: Callable[..., Any],
+        func: Function,
         *,
         names: Sequence[str] | None = None,
-        kw_args: Mapping[str, Any] | None = None,
+        kw_args: Mapping[str, object] | None = None,
         pool: Pool = "mean",
         fs: float | None = None,
         n_jobs: int | None = None,
@@ -85,12 +87,10 @@ class FunctionFeatures(FeatureStep):
             )
         return given
 
-    def _compute(self, values: NDArray[Any], fs: float, channels: tuple[str, ...]) -> NDArray[Any]:
+    def _compute(self, values: Floats, fs: float, channels: tuple[str, ...]) -> Floats:
         return _as_table(self._call(values, fs, channels))
 
-    def _call(
-        self, values: NDArray[Any], fs: float, channels: tuple[str, ...]
-    ) -> dict[str, NDArray[Any]]:
+    def _call(self, values: Floats, fs: float, channels: tuple[str, ...]) -> dict[str, Floats]:
         """Return the function's results by name, each with windows on the first axis."""
         wanted = _argument_names(self.func)
         offered = {"fs": fs, "channels": channels}
@@ -98,7 +98,9 @@ class FunctionFeatures(FeatureStep):
         result = self.func(values, **(arguments | dict(self.kw_args or {})))
         if not isinstance(result, Mapping | pd.DataFrame):
             result = {_function_name(self.func): result}
-        arrays = {str(key): np.asarray(part, dtype=np.float64) for key, part in result.items()}
+        arrays: dict[str, Floats] = {
+            str(key): np.asarray(part, dtype=np.float64) for key, part in result.items()
+        }
         for array in arrays.values():
             if array.shape[:1] != values.shape[:1]:
                 raise ValueError(
@@ -109,7 +111,7 @@ class FunctionFeatures(FeatureStep):
         return arrays
 
     def _check_windows_stay_apart(
-        self, table: NDArray[Any], trial: NDArray[Any], fs: float, channels: tuple[str, ...]
+        self, table: Floats, trial: Floats, fs: float, channels: tuple[str, ...]
     ) -> None:
         alone = self._compute(trial[-1:], fs, channels)
         if alone.shape != table[-1:].shape or not np.allclose(
@@ -122,11 +124,11 @@ class FunctionFeatures(FeatureStep):
             )
 
 
-def _as_table(results: dict[str, NDArray[Any]]) -> NDArray[Any]:
+def _as_table(results: dict[str, Floats]) -> Floats:
     return np.hstack([array.reshape(len(array), -1) for array in results.values()])
 
 
-def _column_names(key: str, result: NDArray[Any], channels: tuple[str, ...]) -> list[str]:
+def _column_names(key: str, result: Floats, channels: tuple[str, ...]) -> list[str]:
     """Name the columns of one result: by channel if it has a row for each, and by number."""
     by_channel = result.shape[1:2] == (len(channels),)
     stems = [f"{channel}_{key}" for channel in channels] if by_channel else [key]
@@ -134,12 +136,12 @@ def _column_names(key: str, result: NDArray[Any], channels: tuple[str, ...]) -> 
     return stems if count == 1 else [f"{stem}_{n}" for stem in stems for n in range(count)]
 
 
-def _function_name(func: Any) -> str:
+def _function_name(func: Function) -> str:
     name = getattr(getattr(func, "func", func), "__name__", "")
     return name if name.isidentifier() else "feature"
 
 
-def _argument_names(func: Callable[..., Any]) -> list[str]:
+def _argument_names(func: Function) -> list[str]:
     try:
         return list(inspect.signature(func).parameters)[1:]
     except ValueError:  # some compiled functions have no signature

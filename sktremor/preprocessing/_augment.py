@@ -1,10 +1,11 @@
 """Balancing classes with warped and rotated copies."""
 
+from collections.abc import Callable, Hashable, Mapping
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 from scipy.interpolate import CubicSpline, make_interp_spline
 from scipy.spatial.transform import Rotation
@@ -13,8 +14,17 @@ from sklearn.utils import Tags, check_consistent_length, check_random_state, col
 from sklearn.utils.multiclass import type_of_target
 
 from .._samples.channels import find_sensors, parse_channel
+from .._utils.aliases import Seed
 from .._utils.checks import abridge, check_labels
-from ..core import Annotations, Recording, as_recordings, as_rows, check_table_width, naming_row
+from ..core import (
+    Annotations,
+    Data,
+    Recording,
+    as_recordings,
+    as_rows,
+    check_table_width,
+    naming_row,
+)
 
 _SPEED_KNOTS = 6
 _OVERSAMPLING = 4
@@ -76,11 +86,11 @@ class SignalAugmenter(BaseEstimator):
     def __init__(
         self,
         *,
-        sampling_strategy: Any = "auto",
+        sampling_strategy: str | float | Mapping[Hashable, int] | Callable[..., object] = "auto",
         max_warp: float = 0.1,
         max_angle: float = 15.0,
         alter_originals: bool = False,
-        random_state: Any = None,
+        random_state: Seed = None,
         fs: float | None = None,
     ) -> None:
         self.sampling_strategy = sampling_strategy
@@ -90,7 +100,7 @@ class SignalAugmenter(BaseEstimator):
         self.random_state = random_state
         self.fs = fs
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Data, y: ArrayLike) -> Self:
         """Check the input, and count the copies that each class needs.
 
         Parameters
@@ -108,7 +118,7 @@ class SignalAugmenter(BaseEstimator):
         self._plan(X, y)
         return self
 
-    def fit_resample(self, X: Any, y: Any) -> tuple[list[Recording], NDArray[Any]]:
+    def fit_resample(self, X: Data, y: ArrayLike) -> tuple[list[Recording], NDArray[Any]]:
         """Return the originals in their order, and then the copies.
 
         Parameters
@@ -125,18 +135,18 @@ class SignalAugmenter(BaseEstimator):
         y : ndarray of shape (n_recordings_out,)
             Their classes.
         """
-        recordings, y = self._plan(X, y)
+        recordings, labels = self._plan(X, y)
         rng = check_random_state(self.random_state)
         sources: list[int] = []
         for label, count in self.sampling_strategy_.items():
-            sources += np.resize(rng.permutation(np.flatnonzero(y == label)), count).tolist()
+            sources += np.resize(rng.permutation(np.flatnonzero(labels == label)), count).tolist()
         copies = [self._copy(recordings[index], index, rng) for index in sources]
         if self.alter_originals:
             recordings = [self._alter(recording, rng) for recording in recordings]
-        self.sample_indices_ = np.array([*range(len(y)), *sources])
-        return recordings + copies, y[self.sample_indices_]
+        self.sample_indices_ = np.array([*range(len(labels)), *sources])
+        return recordings + copies, labels[self.sample_indices_]
 
-    def _plan(self, X: Any, y: Any) -> tuple[list[Recording], NDArray[Any]]:
+    def _plan(self, X: Data, y: ArrayLike) -> tuple[list[Recording], NDArray[Any]]:
         from imblearn.utils import check_sampling_strategy
 
         for name, most in (("max_warp", 0.5), ("max_angle", 180)):
@@ -146,15 +156,15 @@ class SignalAugmenter(BaseEstimator):
         rows = as_rows(X)
         recordings = as_recordings(rows, self.fs)
         check_table_width(self, X, rows, reset=True)
-        y = _check_classes(y)
-        check_consistent_length(recordings, y)
+        labels = _check_classes(y)
+        check_consistent_length(recordings, labels)
         if self.max_angle:
             for index, recording in enumerate(recordings):
                 with naming_row(index, recording):
                     _find_triads(recording.channels)
-        counts = check_sampling_strategy(self.sampling_strategy, y, "over-sampling")
+        counts = check_sampling_strategy(self.sampling_strategy, labels, "over-sampling")
         self.sampling_strategy_ = {label: int(count) for label, count in counts.items() if count}
-        return recordings, y
+        return recordings, labels
 
     def _copy(self, recording: Recording, index: int, rng: np.random.RandomState) -> Recording:
         original = index if recording._copy_of is None else recording._copy_of
@@ -177,12 +187,12 @@ class SignalAugmenter(BaseEstimator):
         return tags
 
 
-def _check_classes(y: Any) -> NDArray[Any]:
+def _check_classes(y: ArrayLike | None) -> NDArray[Any]:
     if y is None:
         raise ValueError("SignalAugmenter requires y to be passed, but the target y is None.")
     check_labels(y)
     labels = np.asarray(y)
-    annotated = isinstance(next(iter(y), None) if np.iterable(y) else None, Annotations)
+    annotated = any(isinstance(one, Annotations) for one in labels.flat)
     if annotated or type_of_target(labels, raise_unknown=True) not in ("binary", "multiclass"):
         raise ValueError(
             "SignalAugmenter evens out classes, so y must be one class per recording, "
@@ -208,7 +218,9 @@ def _find_triads(channels: tuple[str, ...]) -> dict[str, list[list[int]]]:
     return triads
 
 
-def _warp(run: NDArray[Any], max_warp: float, rng: np.random.RandomState) -> NDArray[np.float64]:
+def _warp(
+    run: NDArray[np.floating], max_warp: float, rng: np.random.RandomState
+) -> NDArray[np.float64]:
     """Replay (n_channels, n_samples) at a drifting speed, with both ends in place."""
     n = run.shape[1]
     if n < _SHORTEST_WARP or not max_warp:
@@ -219,7 +231,7 @@ def _warp(run: NDArray[Any], max_warp: float, rng: np.random.RandomState) -> NDA
     return _interpolate(run.astype(np.float64), elapsed * (n - 1) / elapsed[-1])
 
 
-def _interpolate(run: NDArray[np.float64], positions: NDArray[Any]) -> NDArray[np.float64]:
+def _interpolate(run: NDArray[np.float64], positions: NDArray[np.float64]) -> NDArray[np.float64]:
     """Read (n_channels, n_samples) between its samples, with no loss at high frequencies.
 
     A spline alone would dull them, and give a copy away. So the run is first oversampled

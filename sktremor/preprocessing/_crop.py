@@ -82,4 +82,6 @@ class Cropper(SignalStep):
     def _bounds(self, elapsed: float, fs: float) -> tuple[int, int]:
         """Return the slice bounds to keep of a run that begins ``elapsed`` seconds in."""
         first = max(0, round((self.start - elapsed) * fs))
-        return first, sys.maxsize if self.stop is None else round((self.stop - elapsed) * fs)
+        if self.stop is None:
+            return first, sys.maxsize
+        return first, round((self.stop - elapsed) * fs)

@@ -10,7 +10,15 @@ from .._dsp.filters import VALUES_FOR_KERNEL, Filter, design_filter
 from .._samples.blocks import batches_by_length
 from .._utils.aliases import Floats
 from .._utils.checks import check_choice, check_positive
-from ..core import Recording, SignalStep, format_band, keep_unfiltered, naming_row, narrow_band
+from ..core import (
+    Recording,
+    SignalStep,
+    Windows,
+    format_band,
+    keep_unfiltered,
+    naming_row,
+    narrow_band,
+)
 
 # A device's clock may run this much slower than its nominal rate.
 _CLOCK_SLACK = 1.05
@@ -108,7 +116,9 @@ class BandpassFilter(SignalStep):
     def _apply(self, recording: Recording) -> Recording:
         return self._result(recording, *self._filter([recording]))
 
-    def _apply_to_many(self, recordings: dict[int, Recording]) -> Iterator[tuple[int, Recording]]:
+    def _apply_to_many(
+        self, recordings: dict[int, Recording]
+    ) -> Iterator[tuple[int, Recording | Windows]]:
         is_plain = all(type(recording) is Recording for recording in recordings.values())
         if type(self) is not BandpassFilter or not is_plain:  # a subclass has its own _apply
             yield from super()._apply_to_many(recordings)

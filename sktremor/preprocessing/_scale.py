@@ -1,11 +1,10 @@
 """Scaling learnt on the training recordings."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._utils.aliases import Floats
 from .._utils.checks import check_choice
 from ..core import Recording, SignalStep, check_same_channels
 
@@ -76,14 +75,14 @@ class SignalScaler(SignalStep):
         return recording._replace(data=scaled.astype(recording.data.dtype), _scaled=True)
 
 
-def _range(signals: Iterable[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _range(signals: Iterable[Floats]) -> tuple[Floats, Floats]:
     """Return each channel's least value, and the distance to its greatest."""
     lows, highs = zip(*((data.min(axis=1), data.max(axis=1)) for data in signals), strict=True)
     lowest = np.min(lows, axis=0)
     return lowest, np.max(highs, axis=0) - lowest
 
 
-def _mean_and_sd(signals: Iterable[NDArray[Any]]) -> tuple[NDArray[Any], NDArray[Any]]:
+def _mean_and_sd(signals: Iterable[Floats]) -> tuple[Floats, Floats]:
     """Return each channel's mean and standard deviation over all samples."""
     counts, means, variances = [], [], []
     for data in signals:

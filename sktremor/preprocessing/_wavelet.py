@@ -1,11 +1,9 @@
 """Wavelet denoising."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from .._utils.aliases import Floats
 from .._utils.checks import check_positive
 from ..core import NO_RATE, Recording, SignalStep, keep_unfiltered, narrow_band
 
@@ -71,7 +69,7 @@ class WaveletDenoiser(SignalStep):
         )
 
 
-def denoise(samples: NDArray[Any], wavelet: str, level: int) -> NDArray[Any]:
+def denoise(samples: Floats, wavelet: str, level: int) -> Floats:
     """Denoise each row of (n_channels, n_samples)."""
     import pywt
 

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from .._utils.checks import check_positive
 from .._utils.messages import Advice, Message
-from ..core import NothingLeft, Recording, SignalStep, Windows, WindowsList
+from ..core import NothingLeft, Recording, Rows, SignalStep, Windows, WindowsList
 
 _IF_TOO_SHORT = Advice(
     "Lower the Windower's length (it is in seconds), or leave this recording out.",
@@ -77,7 +77,7 @@ class Windower(SignalStep):
             # In a piece of a longer recording, windows start where they do in the whole.
             lead = 0 if first else -recording._samples_skipped() % step
             within = np.arange(lead, stop - first - size + 1, step)
-            offsets.append(first + within if first else within)
+            offsets.append(first + within)
             starts.append(start + within / recording.fs)
         if not any(map(len, offsets)):
             raise NothingLeft("no window begins in this piece.")
@@ -94,7 +94,7 @@ class Windower(SignalStep):
         size, step = self._size_and_step(head.fs)
         return Windows._cut(head, np.empty(0, dtype=np.intp), np.empty(0), size, step)
 
-    def _pack(self, results: list[Any], rows: Any) -> WindowsList:
+    def _pack(self, results: list[Any], rows: Rows) -> WindowsList:
         return WindowsList(results)
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,8 +1,11 @@
 """A recording that goes through steps in pieces gives what the whole one gives."""
 
+import mmap
 import pickle
+import platform
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,6 +32,7 @@ from sktremor._samples import blocks as _blocks
 from sktremor._samples.blocks import StartOver, join_blocks, slice_samples
 from sktremor._utils.stacking import Stack
 from sktremor.core import StoredRecording, open_blocks, watched
+from sktremor.core._stored import _release_freed_memory
 from sktremor.datasets import make_cohort
 from sktremor.evaluation import evaluate
 
@@ -166,3 +170,15 @@ def test_evaluate_tells_twins_from_recordings_that_only_begin_alike_without_load
     with pytest.warns(UserWarning, match="subject a.*subject d") as caught:
         evaluate(model, X, [0, 1, 1, 0], list("abcd"), verbose=False)
     assert not any("more pairs" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only glibc is asked")
+def test_freed_memory_goes_back_to_the_system():
+    def resident_bytes():
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+
+    blocks = [np.ones(2**12) for _ in range(2000)]
+    blocks = blocks[::50]  # these keep the heap from shrinking by itself
+    before = resident_bytes()
+    _release_freed_memory()
+    assert resident_bytes() < before - 20e6
