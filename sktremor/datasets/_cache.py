@@ -37,15 +37,21 @@ def ensure_cached(
         f"Its licence is {release.licence}. Cite {release.citation}.",
         file=sys.stderr,
     )
+    if folder.exists():
+        print(f"{problem}.", file=sys.stderr)
     from ._download import download_release  # its libraries are slow to import
 
     try:
         download_release(release, folder, sources)
+    except ConnectionError as error:
+        raise ConnectionError(
+            f"{release.name} could not be downloaded. {error}\nAnother call goes on from the "
+            f"files that are sound, and mirror= names another server.\n{by_hand}"
+        ) from None
     except OSError as error:
         raise type(error)(
-            f"{release.name} could not be downloaded. {error}\n"
-            f"{problem}. Another call goes on from the files that are sound; mirror= names "
-            f"another server, and data_home= another folder.\n{by_hand}"
+            f"{release.name} could not be saved in {folder} ({error}). Pass as data_home= a "
+            f"folder that you can write to, with room for {release.size}."
         ) from None
     return folder
 

@@ -78,6 +78,11 @@ def fetch_pads(
     OSError
         If the files cannot be had. Another call goes on from those that are sound.
 
+    Warns
+    -----
+    UserWarning
+        If the folder holds a sound copy of only some people. It is loaded as it is.
+
     References
     ----------
     Varghese et al. 2024, PhysioNet, doi:10.13026/m0w9-zx22.
@@ -205,7 +210,7 @@ def _preprocessed_subjects(folder: Path) -> list[str]:
     """Return the ids in the table of people; none if it is absent or unreadable."""
     try:
         people = pd.read_csv(folder / "preprocessed/file_list.csv", usecols=["id"], dtype=str)
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return []
     return people["id"].str.zfill(3).tolist()
 
@@ -237,14 +242,12 @@ def _find_absent_raw(folder: Path) -> list[str]:
 
 
 def _warn_if_part_of_pads(folder: Path, layout: str) -> None:
-    """Warn of a copy that was put there by hand, has no list, and has too few people."""
-    if (folder / _PADS_LIST).is_file():
-        return
+    """Warn of too few people, which a copy by hand may have, and so may a mirror's list."""
     subjects = _raw_subjects(folder) if layout == "raw" else _preprocessed_subjects(folder)
     if len(subjects) < _PADS_PEOPLE:
         warnings.warn(
             f"{folder} holds {len(subjects)} of the {_PADS_PEOPLE} people in PADS. To download "
-            "them all, pass another data_home=.",
+            "them all, pass an empty folder as data_home=, and no mirror that lacks some.",
             stacklevel=3,
         )
 

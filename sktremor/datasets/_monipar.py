@@ -104,8 +104,8 @@ def load_monipar(path: str | PathLike[str]) -> Bunch:
     """Load a local copy of Monipar, with a row for each weekly visit.
 
     Each visit has the rate that its time stamps give, from 49.9 to 52.9 Hz, so begin a model with
-    a :class:`~sktremor.Resampler`. This loader has been run only on simulated files in the
-    release's layout.
+    a :class:`~sktremor.Resampler`. Uneven samples are resampled to a round rate nearby. This loader
+    has been run only on simulated files in the release's layout.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ import json
 import shutil
 import socket
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,7 +23,9 @@ from sktremor.datasets import (
     load_pads,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:This is not Monipar as published")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:This is not Monipar as published", "ignore:.* of the 469 people"
+)
 SUMS = "SHA256SUMS.txt"
 SUBJECTS = ("001", "002", "003")
 LAST = "preprocessed/questionnaire/003_ml.bin"
@@ -296,7 +299,7 @@ def test_the_second_source_stands_in_for_the_first(physionet, closed_port, monke
 
 
 @pytest.mark.parametrize("damaged", [SIGNAL, SUMS])
-def test_a_file_that_changed_in_the_cache_is_replaced(physionet, home, damaged):
+def test_a_file_that_changed_in_the_cache_is_replaced(physionet, home, damaged, capsys):
     before = fetch_pads(mirror=physionet.url)
     (home / "pads" / damaged).write_bytes(bytes(len(physionet.files[damaged])))
     with pytest.raises(FileNotFoundError, match=damaged):
@@ -304,6 +307,7 @@ def test_a_file_that_changed_in_the_cache_is_replaced(physionet, home, damaged):
     physionet.asked.clear()
     assert_same(fetch_pads(mirror=physionet.url), before)
     assert set(physionet.asked) == {SUMS, damaged}
+    assert f"lacks a sound copy of [{damaged}]" in capsys.readouterr().err
 
 
 def test_a_release_that_changed_between_two_calls_is_not_mixed(
@@ -381,6 +385,22 @@ def test_files_put_there_by_hand_are_used_as_they_are(physionet, preprocessed, r
     assert files_in(home / "pads") == preprocessed | raw
 
 
+@pytest.mark.parametrize("layout", [None, "raw"])
+def test_a_mirror_with_only_some_people_is_not_taken_for_all(physionet, monkeypatch, layout):
+    with pytest.warns(UserWarning, match="holds 3 of the 469 people"):
+        fetch_pads(mirror=physionet.url, layout=layout, rows="task")
+    monkeypatch.setattr(_fetch, "_PADS_PEOPLE", 3)
+    with warnings.catch_warnings(action="error"):
+        fetch_pads(mirror=physionet.url, layout=layout, rows="task")
+
+
+def test_a_folder_that_cannot_be_written_is_not_blamed_on_the_download(physionet, home):
+    home.write_text("a file, so that even root can make no folder in it")
+    with pytest.raises(OSError, match=r"could not be saved in .*pads.*data_home=") as caught:
+        fetch_pads(mirror=physionet.url)
+    assert "by hand" not in str(caught.value)
+
+
 @pytest.mark.parametrize(
     ("layout", "lacking"),
     [
@@ -415,7 +435,8 @@ def test_two_calls_at_once_download_each_file_once(physionet):
 
 
 def test_the_real_files_arrive_unchanged(server, real_data, home):
-    publish(server, files_in(real_data / "pads"))
+    files = files_in(real_data / "pads/preprocessed")
+    publish(server, {f"preprocessed/{name}": content for name, content in files.items()})
     fetched = fetch_pads(mirror=server.url, tasks="Relaxed1")
     assert_same(fetched, load_pads(real_data / "pads", tasks="Relaxed1"))
     shutil.rmtree(home)
