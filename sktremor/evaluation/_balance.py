@@ -130,18 +130,21 @@ def drop_for_shares(
         distance = np.linalg.norm(kept_sums / kept_size[..., None] - aim, axis=-1)
         return np.round(distance / _ROUNDING)
 
+    n_columns = sums.shape[1]
     for tested, turn in enumerate(turns):
-        kept = np.delete(np.arange(len(size)), tested)
-        for _ in range(min(sums.shape[1], len(kept) - 2)):
+        best = kept = np.delete(np.arange(len(size)), tested)
+        least_miss = miss(sums[kept].sum(axis=0), size[kept].sum())
+        for step in range(1, min(n_columns, len(kept) - 2) + 1):
             spare = _who_can_be_spared(totals, kept)
             if not len(spare):
                 break
-            kept_sums, kept_size = sums[kept].sum(axis=0), size[kept].sum()
-            misses = miss(kept_sums - sums[spare], kept_size - size[spare])
-            if misses.min() >= miss(kept_sums, kept_size):
-                break
+            misses = miss(sums[kept].sum(axis=0) - sums[spare], size[kept].sum() - size[spare])
             kept = kept[kept != spare[np.lexsort((turn[spare], misses))[0]]]
-        yield np.flatnonzero(~np.isin(person, kept) & (person != tested))
+            if misses.min() < least_miss:
+                best, least_miss = kept, misses.min()
+            elif step >= n_columns - 1:  # it can take a person of each other class to get nearer
+                break
+        yield np.flatnonzero(~np.isin(person, best) & (person != tested))
 
 
 def _who_can_be_spared(totals: Totals, kept: Positions) -> Positions:
