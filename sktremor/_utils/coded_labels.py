@@ -4,8 +4,10 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, clone, is_classifier
+
+from .aliases import Estimator
 
 GRID_NAMES = ("param_grid", "param_distributions")
 
@@ -16,7 +18,7 @@ _ONE_CLASS = ("pos_label", "constant")
 class LabelledClassifier(ClassifierMixin, BaseEstimator):
     """A classifier that was fitted on codes, answering with the labels that they stand for."""
 
-    def __init__(self, estimator: Any, labels: NDArray[Any]) -> None:
+    def __init__(self, estimator: Estimator, labels: NDArray[Any]) -> None:
         self.estimator = estimator
         self.labels = labels
 
@@ -25,13 +27,13 @@ class LabelledClassifier(ClassifierMixin, BaseEstimator):
         """The labels."""
         return self.labels
 
-    def fit(self, X: Any, y: Any, **params: Any) -> Self:
+    def fit(self, X: ArrayLike, y: ArrayLike, **params: object) -> Self:
         """Fit again, on the codes of ``y``."""
         self.labels, codes = np.unique(y, return_inverse=True)
         self.estimator.fit(X, codes, **params)
         return self
 
-    def predict(self, X: Any) -> NDArray[Any]:
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
         """Predict labels."""
         return self.labels[np.asarray(self.estimator.predict(X), dtype=np.intp)]
 
@@ -44,13 +46,13 @@ class LabelledClassifier(ClassifierMixin, BaseEstimator):
         return getattr(self.estimator, name)
 
 
-def takes_only_codes(estimator: Any) -> bool:
+def takes_only_codes(estimator: Estimator) -> bool:
     """Tell whether this is a classifier that refuses text, and numbers with a gap."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(estimator).__mro__}
     return bool(libraries & {"xgboost", "skorch"}) and is_classifier(estimator)
 
 
-def is_coded(y: Any) -> bool:
+def is_coded(y: ArrayLike) -> bool:
     """Tell whether ``y`` is 0, 1, 2, ... without a gap, in a type that a torch loss takes."""
     labels = np.asarray(y)
     if labels.dtype.kind not in "iu" and labels.dtype != np.float32:
@@ -59,11 +61,11 @@ def is_coded(y: Any) -> bool:
     return np.array_equal(classes, range(len(classes)))
 
 
-def key_by_code(estimator: Any, classes: NDArray[Any]) -> Any:
+def key_by_code(estimator: Estimator, classes: NDArray[Any]) -> Estimator:
     """Return a clone whose settings by class, such as ``class_weight``, name the codes."""
     codes = {label: code for code, label in enumerate(classes.tolist())}
 
-    def recode(key: str, value: Any) -> Any:
+    def recode(key: str, value: object) -> object:
         if not key.endswith(_BY_CLASS + _ONE_CLASS + GRID_NAMES):
             return value
         if isinstance(value, list | tuple):

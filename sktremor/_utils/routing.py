@@ -4,6 +4,7 @@ There is one way: ``_fit`` is given an estimator and its ``Rows``, and calls its
 
 - A pipeline is fitted step by step, and groups and weights follow the rows through a sampler.
 - An estimator with a ``cv`` is given splits of these very rows, for the length of the fit.
+- Gradient boosting that stops early is given people to validate on.
 - A search, an ensemble or another of scikit-learn's meta-estimators picks rows for its parts
   itself. Each part is put in a ``_Receiver``, to which scikit-learn hands the groups and weights
   of the rows that it picked, and which calls ``_fit`` again.
@@ -11,14 +12,15 @@ There is one way: ``_fit`` is given an estimator and its ``Rows``, and calls its
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
-from numbers import Integral, Real
-from typing import Any, Literal, NamedTuple, Self
+from numbers import Integral
+from types import FrameType
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn import config_context
 from sklearn.base import clone, is_classifier
@@ -28,121 +30,159 @@ from sklearn.ensemble import (
     StackingClassifier,
     StackingRegressor,
 )
-from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import check_scoring
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import TargetEncoder
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import MetadataRequest
-from sklearn.utils.validation import check_memory, has_fit_parameter
+from sklearn.utils.validation import check_memory
 
+from .aliases import Estimator, Positions
 from .coded_labels import GRID_NAMES, LabelledClassifier, is_coded, key_by_code, takes_only_codes
-from .rows import check_groups, count_rows
-from .splits import IGNORE_GROUPS, SubjectSplitter, has_repeats, on_both_sides, refuse_overlap
+from .nested import (
+    check_takes_weights,
+    comes_from,
+    has_cv,
+    is_estimator,
+    names_weights,
+    nested,
+    nested_in,
+    stops_early,
+    takes_groups,
+    uses_groups,
+    weighted_model,
+)
+from .rows import Rows, check_groups, count_rows, take
+from .splits import IGNORE_GROUPS, has_repeats
 from .steps import is_search
+from .tuning import (
+    Overlap,
+    check_choice_was_made,
+    hold_out_people,
+    overlap_rule,
+    splits_by_person,
+    warn_of_mixing,
+)
 
-# What to do when an inner split has a person on both sides; "refuse" holds only for a search.
-# It is a context variable so that it passes through the ``fit`` of our own meta-estimators.
-Overlap = Literal["refuse", "warn", "allow"]
-_overlap: ContextVar[Overlap] = ContextVar("overlap", default="warn")
-
-
-class Rows(NamedTuple):
-    """Training data, with each row's person and weight where they are known."""
-
-    X: Any
-    y: Any
-    groups: Any = None
-    weights: Any = None
+# The further arguments of a ``fit``, which are whatever that estimator takes.
+Params = dict[str, Any]
+# A fitted estimator and, if it was asked to transform the rows, what it made of them.
+Fitted = tuple[Estimator, Any]
 
 
 def fit_with_groups(
-    estimator: Any,
+    estimator: Estimator,
     X: Any,
     y: Any,
-    groups: Any,
-    sample_weight: Any = None,
+    groups: ArrayLike | None,
+    sample_weight: ArrayLike | None = None,
     *,
     overlap: Overlap | None = None,
-    params: Mapping[str, Any] | None = None,
-) -> Any:
+    params: Mapping[str, object] | None = None,
+) -> Estimator:
     """Fit, and return the fitted model, whether or not metadata routing is enabled.
 
     ``groups`` reach every step and inner split, and ``sample_weight`` the final model. ``params``
     are further arguments of ``fit``. A classifier that takes only codes comes back wrapped.
     """
-    if any(map(_uses_groups, _nested(estimator))):
+    if any(map(uses_groups, nested(estimator))):
         check_groups(groups, count_rows(X))
     rows = Rows(X, y, None if groups is None else np.asarray(groups), sample_weight)
-    with _settings(overlap or _overlap.get()):
+    with _settings(overlap or overlap_rule.get()):
         return _fit(estimator, rows, dict(params or {}), transform=False)[0]
 
 
 @contextmanager
 def _settings(overlap: Overlap) -> Iterator[None]:
-    token = _overlap.set(overlap)
+    token = overlap_rule.set(overlap)
     try:
         with config_context(enable_metadata_routing=False):
             yield
     finally:
-        _overlap.reset(token)
+        overlap_rule.reset(token)
 
 
-def _fit(estimator: Any, rows: Rows, params: dict[str, Any], transform: bool) -> tuple[Any, Any]:
+def _fit(estimator: Estimator, rows: Rows, params: Params, transform: bool) -> Fitted:
     """Return the fitted estimator and, if ``transform``, what it makes of the rows."""
-    if rows.weights is None and not any(map(_needs_help, _nested(estimator))):
+    if rows.weights is None and not any(map(_needs_help, nested(estimator))):
         return _call_fit(estimator, rows, params, transform)
     if isinstance(estimator, Pipeline):
         return _fit_pipeline(estimator, rows, params, transform)
     if rows.weights is not None:
         check_takes_weights(estimator)
-        if _names_weights(estimator):
+        if names_weights(estimator):
             params, rows = params | {"sample_weight": rows.weights}, rows._replace(weights=None)
-    with _replacing(estimator, _splits_by_person(estimator, rows)):
-        if rows.weights is not None or any(map(_needs_help, _nested_in(estimator))):
-            with _replacing(estimator, _in_receivers(estimator)):
-                if is_search(estimator) or _routes_to_receivers(estimator):
-                    return _fit_meta_estimator(estimator, rows, params, transform)
-        return _fit_whole(estimator, rows, params, transform)
+    with _replacing(estimator, splits_by_person(estimator, rows)):
+        fitted, output = _fit_parts_or_whole(estimator, rows, params, transform)
+    if has_cv(estimator):
+        check_choice_was_made(fitted)
+    return fitted, output
 
 
-def _call_fit(estimator: Any, rows: Rows, params: dict[str, Any], transform: bool) -> Any:
+def _fit_parts_or_whole(
+    estimator: Estimator, rows: Rows, params: Params, transform: bool
+) -> Fitted:
+    if rows.weights is not None or any(map(_needs_help, nested_in(estimator))):
+        with _replacing(estimator, _in_receivers(estimator)):
+            if is_search(estimator) or _routes_to_receivers(estimator):
+                return _fit_meta_estimator(estimator, rows, params, transform)
+    return _fit_whole(estimator, rows, params, transform)
+
+
+def _call_fit(estimator: Estimator, rows: Rows, params: Params, transform: bool) -> Fitted:
     if transform and hasattr(estimator, "fit_transform"):
         return estimator, estimator.fit_transform(rows.X, rows.y, **params)
     estimator.fit(rows.X, rows.y, **params)
     return estimator, estimator.transform(rows.X) if transform else None
 
 
-def _fit_whole(estimator: Any, rows: Rows, params: dict[str, Any], transform: bool) -> Any:
+def _fit_whole(estimator: Estimator, rows: Rows, params: Params, transform: bool) -> Fitted:
     """Fit an estimator that has no parts, or none that can be reached."""
     name = type(estimator).__name__
     if rows.weights is not None:
         raise ValueError(f"{name} does not pass sample_weight on. Leave the weights out.")
-    if rows.groups is not None and _takes_groups(estimator):
+    if rows.groups is not None and takes_groups(estimator):
         params = params | {"groups": rows.groups}
     elif rows.groups is not None and has_repeats(rows.groups):
-        for part in filter(_uses_groups, _nested_in(estimator)):
-            _warn_of_mixing(part, f"the {name} around it does not say which rows it passes on")
-    if (
-        np.ndim(rows.y) != 1
-        or not any(map(takes_only_codes, _nested(estimator)))
-        or is_coded(rows.y)
-    ):
+        n_rows = count_rows(rows.X)
+        for part in nested_in(estimator):
+            if uses_groups(part, n_rows):
+                warn_of_mixing(part, f"the {name} around it does not say which rows it passes on")
+        if stops_early(estimator, n_rows) and "X_val" not in params:
+            return _fit_stopping_early(estimator, rows, params), None
+    needs_codes = np.ndim(rows.y) == 1 and any(map(takes_only_codes, nested(estimator)))
+    if not needs_codes or is_coded(rows.y):
         return _call_fit(estimator, rows, params, transform)
     labels, codes = np.unique(rows.y, return_inverse=True)
     coded = key_by_code(estimator, labels)
     fitted, output = _call_fit(coded, rows._replace(y=codes), params, transform)
-    return LabelledClassifier(fitted, labels) if is_classifier(fitted) else fitted, output
+    if is_classifier(fitted):
+        fitted = LabelledClassifier(fitted, labels)
+    return fitted, output
+
+
+def _fit_stopping_early(estimator: Estimator, rows: Rows, params: Params) -> Estimator:
+    split = hold_out_people(estimator, rows)
+    if split is None:
+        return estimator.fit(rows.X, rows.y, **params)
+    train, held_out = split
+    params = params | {"X_val": take(rows.X, held_out), "y_val": take(rows.y, held_out)}
+    if (weights := params.get("sample_weight")) is not None:
+        params |= {
+            "sample_weight": take(weights, train),
+            "sample_weight_val": take(weights, held_out),
+        }
+    with _replacing(estimator, {"early_stopping": True}):  # "auto" would count the fewer rows
+        return estimator.fit(take(rows.X, train), take(rows.y, train), **params)
 
 
 # Pipelines and samplers
 
 
-def _fit_pipeline(pipeline: Any, rows: Rows, params: dict[str, Any], transform: bool) -> Any:
+def _fit_pipeline(pipeline: Pipeline, rows: Rows, params: Params, transform: bool) -> Fitted:
     """Fit each step on the output of the one before. Only the last gets the weights."""
     steps = pipeline.steps = list(pipeline.steps)
-    by_step: dict[str, dict[str, Any]] = {name: {} for name, _ in steps}
+    by_step: dict[str, Params] = {name: {} for name, _ in steps}
     for key, value in params.items():
         name, _, parameter = key.partition("__")
         if name not in by_step or not parameter:
@@ -170,14 +210,16 @@ def _fit_pipeline(pipeline: Any, rows: Rows, params: dict[str, Any], transform: 
     return pipeline, rows.X
 
 
-def _resample(sampler: Any, rows: Rows, params: dict[str, Any], later_steps: list[Any]) -> Rows:
+def _resample(sampler: Estimator, rows: Rows, params: Params, later_steps: list[Estimator]) -> Rows:
     """Apply a sampler. A row that it keeps or copies keeps its person and its weight.
 
     A row that it makes up, as SMOTE does from two people's rows, is nobody's: it counts as a
     person of its own, and takes the mean weight of its class.
     """
     X, y = sampler.fit_resample(rows.X, rows.y, **params)
-    users = list(filter(_uses_groups, _nested(later_steps))) if rows.groups is not None else []
+    users = []
+    if rows.groups is not None:
+        users = [step for step in nested(later_steps) if uses_groups(step, count_rows(X))]
     if not users and rows.weights is None:
         return Rows(X, y)
     source = _source_rows(sampler, rows, X, y)
@@ -192,7 +234,7 @@ def _resample(sampler: Any, rows: Rows, params: dict[str, Any], later_steps: lis
     if made_up.any() and users:
         people = pd.factorize(rows.groups, sort=True)[0]
         groups = np.where(made_up, people.max() + np.cumsum(made_up), people[source])
-        _warn_of_mixing(
+        warn_of_mixing(
             users[0],
             f"the sampler {type(sampler).__name__} before it makes rows that are no one person's",
             "Put the sampler inside it, or use one that copies rows, such as RandomOverSampler.",
@@ -200,73 +242,25 @@ def _resample(sampler: Any, rows: Rows, params: dict[str, Any], later_steps: lis
     return Rows(X, y, groups if users else None, weights)
 
 
-def _source_rows(sampler: Any, before: Rows, X: Any, y: Any) -> Any:
+def _source_rows(sampler: Estimator, before: Rows, X: Any, y: Any) -> Positions:
     """Return the position in ``before`` of each row that a sampler gave, or -1 for a new one."""
     if hasattr(sampler, "sample_indices_"):
         return np.asarray(sampler.sample_indices_)
     old, new = _row_keys(before.X, before.y), _row_keys(X, y)
     if new[: len(old)] == old:
         return np.concatenate([np.arange(len(old)), np.full(len(new) - len(old), -1)])
-    positions: dict[Any, int] = {}
+    positions: dict[Hashable, int] = {}
     for index, key in enumerate(old):
         positions[key] = -1 if key in positions else index  # of equal rows, it may be either
     return np.array([positions.get(key, -1) for key in new])
 
 
-def _row_keys(X: Any, y: Any) -> list[Any]:
+def _row_keys(X: Any, y: Any) -> list[Hashable]:
     """Return something hashable for each row, which is equal only for equal rows."""
     if isinstance(X, list) and not isinstance(X[0], list | tuple | np.ndarray):
         return list(zip(map(id, X), y, strict=True))
     table = np.asarray(X.toarray() if issparse(X) else X).reshape(count_rows(X), -1)
     return list(zip(map(repr, table.tolist()), y, strict=True))
-
-
-# Estimators that cross-validate as they fit
-
-
-def _splits_by_person(estimator: Any, rows: Rows) -> dict[str, Any]:
-    """Return the settings with which an estimator's ``cv`` keeps these rows' people apart."""
-    if rows.groups is None or not _has_cv(estimator):
-        return {}
-    cv, search = estimator.cv, is_search(estimator)
-    is_number = isinstance(cv, Real | None)
-    if is_number and not search and not has_repeats(rows.groups):
-        return {}
-    if is_number and not _takes_splits(estimator):
-        _warn_of_mixing(estimator, f"cv={cv!r} ignores them")
-        return {}
-    judged = getattr(estimator, "estimator", None)
-    stratify = is_classifier(estimator) or (hasattr(judged, "fit") and is_classifier(judged))
-    splitter = SubjectSplitter(cv, stratify, fewest_classes=2 if search else None)
-    splits = list(splitter.split(rows.X, rows.y, rows.groups))
-    if search and not is_number and _overlap.get() == "refuse":
-        refuse_overlap(splits, rows.groups, f"The inner search's cv={cv!r}")
-    elif on_both_sides(splits, rows.groups):
-        few = "there are too few subjects of a class"
-        _warn_of_mixing(estimator, few if is_number else f"cv={cv!r} ignores them")
-    if isinstance(estimator, RidgeCV) and cv is None and estimator.scoring is None:
-        return {"cv": splits, "scoring": "neg_mean_squared_error"}  # with a cv, its default is R²
-    return {"cv": splits}
-
-
-def _takes_splits(estimator: Any) -> bool:
-    # A ridge model refuses a cv together with these.
-    only_loo = any(getattr(estimator, name, 0) for name in ("store_cv_results", "alpha_per_target"))
-    if only_loo or isinstance(estimator, TargetEncoder):
-        return False
-    return _comes_from(estimator, "sklearn") or hasattr(estimator, "refit")
-
-
-def _warn_of_mixing(
-    estimator: Any, reason: str, remedy: str = "Give it a splitter such as StratifiedGroupKFold."
-) -> None:
-    if _overlap.get() != "allow":
-        warnings.warn(
-            f"{type(estimator).__name__} cross-validates inside itself without keeping subjects "
-            f"apart: {reason}. It may tune itself to recognise people, and its own scores are "
-            f"inflated; those of an outer split by subject stay valid. {remedy}",
-            stacklevel=3,
-        )
 
 
 # Meta-estimators that pick the rows for their parts
@@ -275,10 +269,13 @@ def _warn_of_mixing(
 class _Receiver:
     """Stands in for a part of a meta-estimator, to be told the groups and weights of its rows.
 
-    Fitting turns it into the fitted part, so that scorers and saved models meet no stand-in.
+    Fitting turns it into the fitted part, by changing its class. scikit-learn keeps the object
+    whose ``fit`` it called, and hands that to scorers while it is still fitting, so there is no
+    later moment at which to put the part in its place. Without the change, NSWAP of the 15
+    nestings in test_splits_inside_models.py return a model with a stand-in inside it.
     """
 
-    def __init__(self, part: Any, overlap: Overlap) -> None:
+    def __init__(self, part: Estimator, overlap: Overlap) -> None:
         self._part, self._overlap = part, overlap
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
@@ -288,12 +285,11 @@ class _Receiver:
     def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
         return self._become_fitted(X, y, params, transform=True)
 
-    def _become_fitted(self, X: Any, y: Any, params: dict[str, Any], transform: bool) -> Any:
+    def _become_fitted(self, X: Any, y: Any, params: Params, transform: bool) -> Any:
         weights = params.pop("row_weights", params.pop("sample_weight", None))
         rows = Rows(X, y, params.pop("row_groups", None), weights)
         with _settings(self._overlap):
             fitted, output = _fit(self._part, rows, params, transform)
-        # Meta-estimators keep the object that they called, not what it returns.
         del self._part, self._overlap
         vars(self).update(vars(fitted))
         self.__class__ = type(fitted)
@@ -301,9 +297,10 @@ class _Receiver:
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner="Receiver")
-        weights = ["sample_weight"] if _names_weights(_weighted_model(self._part)) else []
-        # A search would keep the name "groups" for its splitter.
-        for name in ("row_groups", "row_weights", *weights):
+        names = ["row_groups", "row_weights"]  # a search would keep "groups" for its splitter
+        if names_weights(weighted_model(self._part)):
+            names.append("sample_weight")
+        for name in names:
             request.fit.add_request(param=name, alias=True)
         return request
 
@@ -323,13 +320,13 @@ class _Receiver:
         return getattr(self._part, name)
 
 
-def _in_receivers(estimator: Any) -> dict[str, Any]:
+def _in_receivers(estimator: Estimator) -> dict[str, object]:
     """Return a meta-estimator's settings that hold estimators, with each in a ``_Receiver``."""
 
-    def wrap(value: Any) -> Any:
-        if isinstance(value, list | tuple) and list(_nested(value)):
+    def wrap(value: object) -> object:
+        if isinstance(value, list | tuple) and list(nested(value)):
             return type(value)(map(wrap, value))
-        return _Receiver(value, _overlap.get()) if _is_estimator(value) else value
+        return _Receiver(value, overlap_rule.get()) if is_estimator(value) else value
 
     settings = estimator.get_params(deep=False)
     if isinstance(estimator, StackingClassifier | StackingRegressor):
@@ -341,8 +338,8 @@ def _in_receivers(estimator: Any) -> dict[str, Any]:
     return {key: new for key, value in parts.items() if (new := wrap(value)) is not value}
 
 
-def _routes_to_receivers(estimator: Any) -> bool:
-    if not _comes_from(estimator, "sklearn"):
+def _routes_to_receivers(estimator: Estimator) -> bool:
+    if not comes_from(estimator, "sklearn"):
         return False
     try:
         router = estimator.get_metadata_routing()
@@ -351,19 +348,13 @@ def _routes_to_receivers(estimator: Any) -> bool:
     return bool(router.consumes("fit", ["row_groups"]))
 
 
-def _fit_meta_estimator(estimator: Any, rows: Rows, params: dict[str, Any], transform: bool) -> Any:
+def _fit_meta_estimator(
+    estimator: Estimator, rows: Rows, params: Params, transform: bool
+) -> Fitted:
     # Bagging draws rows by their weights for a part that takes none. The others leave it as it is.
-    if "sample_weight" in params and not isinstance(
-        estimator, BaggingClassifier | BaggingRegressor
-    ):
-        for part in _nested_in(estimator):
-            if isinstance(part, _Receiver) and not _names_weights(
-                model := _weighted_model(part._part)
-            ):
-                warnings.warn(
-                    f"{type(model).__name__} takes no sample_weight, and is trained without.",
-                    stacklevel=2,
-                )
+    draws_rows = isinstance(estimator, BaggingClassifier | BaggingRegressor)
+    if "sample_weight" in params and not draws_rows:
+        _warn_of_unweighted_parts(estimator)
     metadata = {"row_groups": rows.groups, "row_weights": rows.weights}
     params = params | {key: values for key, values in metadata.items() if values is not None}
     # A search passes fit parameters on as it is; the others do so only with metadata routing.
@@ -376,14 +367,22 @@ def _fit_meta_estimator(estimator: Any, rows: Rows, params: dict[str, Any], tran
     return fitted, output
 
 
-def _out_of_receivers(value: Any) -> Any:
+def _warn_of_unweighted_parts(estimator: Estimator) -> None:
+    parts = (part._part for part in nested_in(estimator) if isinstance(part, _Receiver))
+    for model in map(weighted_model, parts):
+        if not names_weights(model):
+            name = type(model).__name__
+            warnings.warn(f"{name} takes no sample_weight, and is trained without.", stacklevel=3)
+
+
+def _out_of_receivers(value: object) -> object:
     if type(value) is tuple:
         return tuple(map(_out_of_receivers, value))
     return value._part if isinstance(value, _Receiver) else value
 
 
 @contextmanager
-def _replacing(estimator: Any, settings: dict[str, Any]) -> Iterator[None]:
+def _replacing(estimator: Estimator, settings: Mapping[str, object]) -> Iterator[None]:
     originals = {key: getattr(estimator, key) for key in settings}
     vars(estimator).update(settings)
     try:
@@ -395,113 +394,37 @@ def _replacing(estimator: Any, settings: dict[str, Any]) -> Iterator[None]:
 # What an estimator is, and what it holds
 
 
-def grid_name(estimator: Any) -> str | None:
+def grid_name(estimator: Estimator) -> str | None:
     """Return the parameter that holds a search's grid, or None for any other estimator."""
     return next((name for name in GRID_NAMES if name in vars(estimator)), None)
 
 
-def last_step(estimator: Any) -> Any:
-    """Return the estimator at the end of a pipeline, however deeply nested."""
-    return last_step(estimator.steps[-1][1]) if isinstance(estimator, Pipeline) else estimator
-
-
-def splits_inside(estimator: Any) -> list[str]:
+def splits_inside(estimator: Estimator) -> list[str]:
     """Name the estimators within, itself included, that cross-validate as they fit."""
-    return [type(part).__name__ for part in _nested(estimator) if _has_cv(part)]
+    return [type(part).__name__ for part in nested(estimator) if has_cv(part)]
 
 
-def check_takes_weights(estimator: Any) -> None:
-    """Raise unless the final model takes ``sample_weight``."""
-    if not _names_weights(model := _weighted_model(estimator)):
-        raise ValueError(
-            f"{type(model).__name__} takes no sample_weight, so its rows cannot be weighted. "
-            "Leave the weights out, or use an estimator that takes them."
-        )
-
-
-def _weighted_model(estimator: Any) -> Any:
-    """Return the estimator that weights are for: the last step, or the model that it wraps."""
-    last = last_step(estimator)
-    inner = getattr(last, "estimator", getattr(last, "regressor", None))
-    passes_on = _is_estimator(inner) and (is_search(last) or _comes_from(last, "sklearn"))
-    return _weighted_model(inner) if passes_on and not _names_weights(last) else last
-
-
-def _names_weights(estimator: Any) -> bool:
-    # Voting and stacking take them among other keywords.
-    is_ensemble = isinstance(getattr(estimator, "estimators", None), list)
-    return is_ensemble or has_fit_parameter(estimator, "sample_weight")
-
-
-def _nested(value: Any) -> Iterator[Any]:
-    """Go through the estimators in an estimator, a list or a grid that are ours to fit."""
-    if isinstance(value, list | tuple | dict):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _nested(item)
-    elif _is_estimator(value):
-        yield value
-        yield from _nested_in(value)
-
-
-def _nested_in(estimator: Any) -> Iterator[Any]:
-    settings = estimator.get_params(deep=False)
-    is_prefit = settings.get("prefit") or isinstance(settings.get("cv"), str)
-    if not is_prefit and not _routes_groups_itself(estimator):
-        yield from _nested(settings)
-
-
-def _is_estimator(value: Any) -> bool:
-    if isinstance(value, type | FrozenEstimator):
-        return False
-    return hasattr(value, "fit") and hasattr(value, "get_params")
-
-
-def _needs_help(estimator: Any) -> bool:
-    return _uses_groups(estimator) or takes_only_codes(estimator)
-
-
-def _uses_groups(estimator: Any) -> bool:
-    return _takes_groups(estimator) or _has_cv(estimator)
-
-
-def _takes_groups(estimator: Any) -> bool:
-    """Tell whether ``fit`` takes groups for more than a ``cv``, which is given splits instead."""
-    only_for_cv = is_search(estimator) or _comes_from(estimator, "sklearn")
-    return has_fit_parameter(estimator, "groups") and not only_for_cv
-
-
-def _routes_groups_itself(estimator: Any) -> bool:
-    """Tell whether this is, or derives from, one of our models, which pass groups on themselves."""
-    ours = any(kind.__module__.startswith("sktremor.") for kind in type(estimator).__mro__)
-    return ours and _takes_groups(estimator)
-
-
-def _has_cv(estimator: Any) -> bool:
-    cv = estimator.get_params(deep=False).get("cv", "prefit")
-    return not isinstance(cv, str) and not _routes_groups_itself(estimator)
-
-
-def _comes_from(estimator: Any, package: str) -> bool:
-    return type(estimator).__module__.partition(".")[0] == package
+def _needs_help(estimator: Estimator) -> bool:
+    return uses_groups(estimator) or takes_only_codes(estimator)
 
 
 def warn_if_groups_are_ignored() -> None:
     """Warn if scikit-learn is about to route groups to the caller, but not to its own ``cv``.
 
-    Call this from ``get_metadata_routing``. scikit-learn objects to groups that nothing takes,
-    so an estimator that asks for them would silence it. It tells an estimator nothing of the
-    splitter, so this looks up the call stack for its documented arguments ``cv`` and ``params``.
+    Call this from ``get_metadata_routing``. scikit-learn objects to groups that nothing takes, so
+    an estimator that asks for them silences it: ``cv=5`` would then split people without a word.
+    It tells an estimator nothing of the splitter, so this looks up the call stack for its
+    documented arguments ``cv`` and ``params``. test_splits_inside_models.py fails if those change,
+    or if scikit-learn comes to object by itself.
     """
-    frame = inspect.currentframe()
-    while frame := frame and frame.f_back:
-        if not frame.f_globals.get("__name__", "").startswith("sklearn."):
-            continue
+    for frame in _callers_in_scikit_learn(inspect.currentframe()):
         arguments = frame.f_locals
         params = arguments.get("params", arguments.get("fit_params"))
-        groups = params.get("groups") if isinstance(params, Mapping) else None
+        if not isinstance(params, Mapping) or params.get("groups") is None:
+            continue
         cv = arguments.get("cv", getattr(arguments.get("self"), "cv", "no splitter"))
         splits_rows = cv is None or isinstance(cv, (Integral, *IGNORE_GROUPS))
-        if groups is not None and splits_rows and has_repeats(groups):
+        if splits_rows and has_repeats(params["groups"]):
             warnings.warn(
                 f"cv={cv!r} ignores the groups, so a person may be in both training and test "
                 "data, which inflates scores. Use a splitter such as StratifiedGroupKFold, or "
@@ -509,3 +432,10 @@ def warn_if_groups_are_ignored() -> None:
                 stacklevel=2,
             )
             return
+
+
+def _callers_in_scikit_learn(frame: FrameType | None) -> Iterator[FrameType]:
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith("sklearn."):
+            yield frame
+        frame = frame.f_back

@@ -1,11 +1,21 @@
 """Counting and picking the rows of any container, and the order of graded labels."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+
+class Rows(NamedTuple):
+    """Training data, with each row's person and weight where they are known."""
+
+    X: Any  # in whatever container the step before returned
+    y: Any
+    groups: NDArray[Any] | None = None
+    weights: ArrayLike | None = None
 
 
 def count_rows(X: Any) -> int:
@@ -13,7 +23,7 @@ def count_rows(X: Any) -> int:
     return X.shape[0] if hasattr(X, "shape") else len(X)
 
 
-def check_groups(groups: Any, n_rows: int) -> None:
+def check_groups(groups: ArrayLike | None, n_rows: int) -> None:
     """Raise unless ``groups``, if given, has an entry for each row."""
     if groups is not None and np.shape(groups) != (n_rows,):
         raise ValueError(
@@ -23,7 +33,7 @@ def check_groups(groups: Any, n_rows: int) -> None:
         )
 
 
-def take(X: Any, rows: Any) -> Any:
+def take(X: Any, rows: Sequence[int] | NDArray[np.intp]) -> Any:
     """Return some rows, in the container that they came in; None stays None."""
     if X is None:
         return None
@@ -46,7 +56,7 @@ def ordered_categories(y: Any) -> list[Any] | None:
     return None
 
 
-def number_grades(labels: Any, order: Any) -> NDArray[np.float64]:
+def number_grades(labels: ArrayLike, order: Sequence[object]) -> NDArray[np.float64]:
     """Return each grade's number: its own if ``order`` is rising numbers, or else its rank."""
     scale = pd.Index(order)
     if pd.api.types.is_numeric_dtype(scale) and scale.is_monotonic_increasing:

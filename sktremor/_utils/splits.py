@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn import model_selection
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 
+from .aliases import CV, Split, Splitter
 from .checks import abridge
-
-Index = NDArray[np.intp]
-Split = tuple[Index, Index]
 
 IGNORE_GROUPS = (
     model_selection.KFold,
@@ -25,23 +23,18 @@ IGNORE_GROUPS = (
     model_selection.StratifiedKFold,
     model_selection.StratifiedShuffleSplit,
 )
+_WARN_OF_GROUPS = (*IGNORE_GROUPS, model_selection.PredefinedSplit, model_selection.TimeSeriesSplit)
 _DEFAULT_FOLDS = 5
 
 
-def list_splits(cv: Any, X: Any, y: Any, groups: Any) -> list[Split]:
+def list_splits(cv: Splitter, X: object, y: object, groups: NDArray[Any]) -> list[Split]:
     """Return a splitter's splits as positions. The caller checks that people are kept apart."""
     rows = np.arange(len(groups))
-    # These would warn that they ignore the groups.
-    if type(cv) in (
-        *IGNORE_GROUPS,
-        model_selection.PredefinedSplit,
-        model_selection.TimeSeriesSplit,
-    ):
-        groups = None
-    return [(rows[train], rows[test]) for train, test in cv.split(X, y, groups)]
+    splits = cv.split(X, y, None if type(cv) in _WARN_OF_GROUPS else groups)
+    return [(rows[train], rows[test]) for train, test in splits]
 
 
-def on_both_sides(splits: list[Split], groups: NDArray[Any]) -> list[Any]:
+def on_both_sides(splits: list[Split], groups: NDArray[Any]) -> list[object]:
     """Return the people who are trained on and tested in the first split that has any."""
     for train, test in splits:
         if shared := set(groups[train].tolist()) & set(groups[test].tolist()):
@@ -59,15 +52,18 @@ def refuse_overlap(splits: list[Split], groups: NDArray[Any], splitter: str) -> 
         )
 
 
-def has_repeats(groups: Any) -> bool:
+def has_repeats(groups: ArrayLike) -> bool:
     """Tell whether anyone has several rows."""
-    return len(pd.unique(np.asarray(groups))) < len(groups)
+    people = np.asarray(groups)
+    return len(pd.unique(people)) < len(people)
 
 
 def as_strata(y: Any) -> Any:
     """Return ``y`` as splitters take it: for Annotations, whether the rarest task occurs."""
-    if y is None or not hasattr(next(iter(y), None), "tasks"):
-        return y if y is None else np.asarray(y)
+    if y is None:
+        return None
+    if not hasattr(next(iter(y), None), "tasks"):
+        return np.asarray(y)
     tasks = dict.fromkeys(task for labels in y for task in labels.tasks)
     occurs = np.array(
         [[task in labels and len(labels[task]) > 0 for task in tasks] for labels in y]
@@ -90,32 +86,37 @@ class SubjectSplitter:
 
     fewest_classes: int | None = None
 
-    def __init__(self, cv: Any, stratify: bool, fewest_classes: int | None = None) -> None:
+    def __init__(self, cv: CV | float, stratify: bool, fewest_classes: int | None = None) -> None:
         self.cv = _DEFAULT_FOLDS if cv is None else cv
         self.stratify = stratify
         self.fewest_classes = fewest_classes
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(
+        self, X: object = None, y: object = None, groups: ArrayLike | None = None
+    ) -> int:
         """Return the number of splits."""
         if isinstance(self.cv, Real):
             return self._count_folds(groups) if isinstance(self.cv, Integral) else 1
         return check_cv(self.cv).get_n_splits(X, y, groups)
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[Split]:
+    def split(
+        self, X: object, y: object = None, groups: ArrayLike | None = None
+    ) -> Iterator[Split]:
         """Go through the splits."""
         strata = as_strata(y)
         if isinstance(self.cv, Real):
             return iter(self._make_folds(X, strata, groups)[: self.get_n_splits(X, y, groups)])
         if groups is None:
             return check_cv(self.cv).split(X, strata)
-        return iter(list_splits(check_cv(self.cv), X, strata, groups))
+        return iter(list_splits(check_cv(self.cv), X, strata, np.asarray(groups)))
 
-    def _count_folds(self, groups: Any) -> int:
+    def _count_folds(self, groups: ArrayLike | None) -> int:
+        assert isinstance(self.cv, Real)
         wanted = int(self.cv) if isinstance(self.cv, Integral) else max(2, round(1 / self.cv))
         n_people = wanted if groups is None else len(pd.unique(np.asarray(groups)))
         return min(wanted, max(2, n_people))
 
-    def _make_folds(self, X: Any, strata: Any, groups: Any) -> list[Split]:
+    def _make_folds(self, X: object, strata: Any, groups: ArrayLike | None) -> list[Split]:
         n_folds = self._count_folds(groups)
         # Fractions are no classes, which the classifier will say better than a splitter can.
         stratify = self.stratify and np.ndim(strata) == 1 and not _has_fractions(strata)

@@ -3,21 +3,20 @@
 This imports none of scikit-learn's models, so that ``assess`` need not wait for them.
 """
 
-from typing import Any
-
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .aliases import Estimator
 from .coded_labels import GRID_NAMES
 
 
-def is_search(estimator: Any) -> bool:
+def is_search(estimator: Estimator) -> bool:
     """Tell whether an estimator tunes an inner one by cross-validation."""
     return not {*GRID_NAMES, "search_spaces"}.isdisjoint(vars(estimator))
 
 
-def flatten_steps(estimator: Any) -> list[Any]:
+def flatten_steps(estimator: Estimator) -> list[Estimator]:
     """List the steps that act at prediction, out of nested pipelines and fitted searches."""
     if isinstance(estimator, FrozenEstimator):
         return flatten_steps(estimator.estimator)

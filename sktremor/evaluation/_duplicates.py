@@ -8,9 +8,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import issparse
 
-from ..core import Recording, Row, StoredRecording, StoredWindows, Windows, describe
+from ..core import Data, Recording, Row, StoredRecording, StoredWindows, Windows, describe
 from ..models import recording_columns
 from ._outcomes import Array
 
@@ -22,13 +23,17 @@ _SORTED_DIGITS = 8
 
 def iterate_rows(X: Any) -> Iterator[Any]:
     """Go through the rows of any container."""
-    yield from X.to_numpy() if hasattr(X, "to_numpy") else X.tocsr() if issparse(X) else X
+    if hasattr(X, "to_numpy"):
+        return iter(X.to_numpy())
+    return iter(X.tocsr() if issparse(X) else X)
 
 
-def recordings_in(X: Any) -> list[Row]:
+def recordings_in(X: Data) -> list[Row]:
     """Return the rows; of a table with a column of recordings, only those."""
     columns = recording_columns(X)
-    return list(X[columns[0]] if columns else iterate_rows(X))
+    if isinstance(X, pd.DataFrame) and columns:
+        X = X[columns[0]]
+    return list(iterate_rows(X))
 
 
 def row_values(row: Any) -> Array:
@@ -43,7 +48,7 @@ def row_values(row: Any) -> Array:
 class RowSamples:
     """A few values of each row, to compare rows cheaply; of a file on disk, from its start."""
 
-    def __init__(self, X: Any) -> None:
+    def __init__(self, X: Data) -> None:
         self.rows = recordings_in(X)
         self.samples, self.sizes = [], []
         for row in self.rows:

@@ -1,47 +1,50 @@
 """Cross-validation by subject."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
+from numpy.typing import ArrayLike
 from sklearn.base import is_regressor
 
+from .._utils.aliases import CV, Estimator, Seed
+from ..core import Data, Target
 from ._fitting import fit_folds
 from ._problem import check_problem
 from ._results import Comparison, Evaluation
-from .metrics import RATING_METRICS
+from .metrics import RATING_METRICS, Scoring
 
 
 def evaluate(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any = None,
+    estimator: Estimator,
+    X: Data,
+    y: Target,
+    groups: ArrayLike,
+    cv: CV = None,
     *,
-    scoring: Any = None,
+    scoring: Scoring | None = None,
     level: str | None = None,
     task: str | None = None,
-    pos_label: Any = None,
+    pos_label: Hashable = None,
     allow_subject_overlap: bool = False,
     return_estimator: bool = False,
     n_resamples: int = 1000,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
 ) -> Evaluation:
     """Cross-validate a model on people it has not seen, with intervals over people.
 
     Each score is its metric on the predictions of all folds together, and no prediction is
     altered. Leading steps that learn nothing run once, not in every fold.
-    ``groups`` reaches early stopping and every inner ``cv``, such as that of a search or of
-    calibration, with or without metadata routing.
+    ``groups`` reaches every inner ``cv``, such as that of a search or of calibration, and the early
+    stopping of our networks and of histogram gradient boosting, with or without metadata routing.
 
     Parameters
     ----------
     estimator : estimator
         A classifier, regressor, pipeline or search. It is cloned for each fold. An inner
-        search whose ``cv`` is a number or None splits by subject.
+        search whose ``cv`` is a number or None splits by subject. One in which every candidate
+        scores NaN is refused.
     X : recordings or array
         A row per recording, as ``estimator`` takes them; with covariates, a DataFrame.
     y : array-like of shape (n_recordings,) or list of Annotations
@@ -50,9 +53,10 @@ def evaluate(
         The person in each recording.
     cv : splitter, int or iterable of (train, test), optional
         By default, :class:`RebalancedLeaveOneGroupOut`. A number gives that many folds of whole
-        subjects: stratified for a classifier, and dealt out in order of rating for a regressor.
-        A splitter is followed exactly. With Annotations, a stratified splitter sees whether
-        each recording has any of the rarest task.
+        subjects: stratified and rebalanced for classes, and otherwise dealt out in order of rating
+        or of the task's share of time. Either tells people apart by their data, so pass a result's
+        ``splits`` to use its folds for another ``X``. A splitter is followed exactly. With
+        Annotations, a stratified splitter sees whether each recording has any of the rarest task.
     scoring : str, callable, list or dict, optional
         Each a metric as for :func:`window_scorer`, or a scorer made by it, which then sets
         the level and its own task. By default, the usual ones for the target.
@@ -62,8 +66,10 @@ def evaluate(
         recording or subject takes the truth and the decision of most of its windows.
     task : str, optional
         The task of the Annotations to score. By default the only one, or else ``"tremor"``.
+        The folds are balanced for it.
     pos_label : label, optional
-        The positive one of two classes. By default, the second in sorted or given order.
+        The positive one of two classes. By default, the second in sorted or given order, with a
+        warning if that plainly means health.
     allow_subject_overlap : bool, default=False
         Whether to accept a split with a person on both sides, which inflates scores.
     return_estimator : bool, default=False
@@ -101,30 +107,43 @@ def evaluate(
                        score    95% interval
     balanced_accuracy  ...
     """
-    options = scoring, level, task, allow_subject_overlap, sample_weight, n_resamples, random_state
-    problem = check_problem([estimator], X, y, groups, cv, *options)
-    run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, "Folds")
+    problem = check_problem(
+        [estimator],
+        X,
+        y,
+        groups,
+        cv,
+        scoring=scoring,
+        level=level,
+        task=task,
+        pos_label=pos_label,
+        allow_overlap=allow_subject_overlap,
+        sample_weight=sample_weight,
+        n_resamples=n_resamples,
+        random_state=random_state,
+    )
+    run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose)
     return Evaluation(run, scoring, task, pos_label)
 
 
 def compare(
-    estimators: Mapping[str, Any],
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any = None,
+    estimators: Mapping[str, Estimator],
+    X: Data,
+    y: Target,
+    groups: ArrayLike,
+    cv: CV = None,
     *,
-    scoring: Any = None,
+    scoring: Scoring | None = None,
     level: str | None = None,
     task: str | None = None,
-    pos_label: Any = None,
+    pos_label: Hashable = None,
     allow_subject_overlap: bool = False,
     return_estimator: bool = False,
     n_resamples: int = 1000,
-    random_state: Any = 0,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
 ) -> Comparison:
     """Evaluate several models on the same folds, with paired intervals of their differences.
 
@@ -143,7 +162,7 @@ def compare(
     Returns
     -------
     Comparison
-        One table of ``scores``, and each model's :class:`Evaluation` by name.
+        One table of ``scores``, a ``method``, and each model's :class:`Evaluation` by name.
 
     Examples
     --------
@@ -161,8 +180,21 @@ def compare(
         raise TypeError("Pass the models by name, as in {'svm': SVC(), 'forest': ...}.")
     if scoring is None and len(set(map(is_regressor, estimators.values()))) > 1:
         scoring = list(RATING_METRICS)
-    options = scoring, level, task, allow_subject_overlap, sample_weight, n_resamples, random_state
-    problem = check_problem(list(estimators.values()), X, y, groups, cv, *options)
+    problem = check_problem(
+        list(estimators.values()),
+        X,
+        y,
+        groups,
+        cv,
+        scoring=scoring,
+        level=level,
+        task=task,
+        pos_label=pos_label,
+        allow_overlap=allow_subject_overlap,
+        sample_weight=sample_weight,
+        n_resamples=n_resamples,
+        random_state=random_state,
+    )
     evaluations = {}
     for name, estimator in estimators.items():
         run = fit_folds(estimator, problem, return_estimator, n_jobs, verbose, str(name))

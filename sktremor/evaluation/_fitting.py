@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,21 @@ from sklearn.utils.validation import has_fit_parameter
 from tqdm import tqdm
 
 from .. import models
+from .._utils.aliases import Estimator, Split
 from .._utils.checks import abridge
 from .._utils.jobs import run_jobs
-from .._utils.routing import Overlap, fit_with_groups, grid_name, is_search, last_step
+from .._utils.nested import last_step
+from .._utils.routing import fit_with_groups, grid_name
 from .._utils.rows import take
-from .._utils.splits import Split, has_repeats
+from .._utils.splits import has_repeats
+from .._utils.steps import is_search
+from .._utils.tuning import InnerSplits, Overlap, logging_inner_splits
+from ..core import Data
 from ..models import TARGET, is_annotated
 from ._method import SOFTWARE, describe_design
 from ._outcomes import (
     Array,
+    Labels,
     Outcomes,
     all_classes,
     as_scores,
@@ -34,49 +40,71 @@ from ._outcomes import (
     recording_outcomes,
     window_outcomes,
 )
-from ._problem import Problem, learns
+from ._problem import Note, Problem, lean_notes, learns
 from ._results import Run
 from ._shared_steps import SharedSteps
 
 ByTask = dict[str, Outcomes]
-Predictor = Callable[[Any, Any, Any], ByTask]
+Predictor = Callable[[Estimator, Data, Labels], ByTask]
 
 _QUIET_SECONDS = 2.0
 # At this correlation, a fold's training labels explain half the variance of its predictions.
 _FOLLOWS_TRAINING = 0.7
 # Training labels that correlate less than this with the truth do a pooled score no harm.
 _HARMLESS_LEAN = 0.1
+_ONE_VALUE = Note(
+    "The model predicts one value for everybody, so a correlation is undefined, and is given as 0. "
+    "Judge it by an error, such as mean_absolute_error.",
+    "It predicted one value for everybody, for which a correlation is given as 0.",
+)
+
+
+class FoldResult(NamedTuple):
+    """What one fold gives."""
+
+    by_task: ByTask
+    model: Estimator | None
+    inner_splits: list[InnerSplits]
 
 
 def fit_folds(
-    estimator: Any, problem: Problem, keep: bool, n_jobs: int | None, verbose: bool, label: str
+    estimator: Estimator,
+    problem: Problem,
+    keep: bool,
+    n_jobs: int | None,
+    verbose: bool,
+    name: str | None = None,
 ) -> Run:
-    """Return the out-of-fold predictions and, if ``keep``, the fitted models."""
+    """Return the out-of-fold predictions and, if ``keep``, the fitted models.
+
+    ``name`` tells this model from others, in warnings and the progress bar.
+    """
     template, shared = share_steps(estimator, problem)
     jobs = fold_jobs(template, replace(problem, X=shared.X), keep)
-    results = run_jobs(jobs, n_jobs, progress_bar(len(jobs), "fold", label, verbose))
-    predicted = [by_task for by_task, _ in results]
-    notes = problem.notes
-    if learns(estimator) and not problem.leans and (note := _lean_note(predicted, problem)):
-        warnings.warn(note if label == "Folds" else f"{label}: {note}", stacklevel=3)
-        notes = (*notes, note)
+    results = run_jobs(jobs, n_jobs, progress_bar(len(jobs), "fold", name or "Folds", verbose))
+    predicted, is_trained = [result.by_task for result in results], learns(estimator)
+    notes = lean_notes(estimator, problem) if is_trained else []
+    if is_trained and not notes and (note := _nearly_constant_note(predicted, problem)):
+        warnings.warn(f"{name}: {note.text}" if name else note.text, stacklevel=3)
+        notes.append(note)
+    inner_splits = [splits for result in results for splits in result.inner_splits]
     return Run(
-        gather(predicted, problem),
-        _tested_subjects(problem),
-        problem.level,
-        problem.n_resamples,
-        problem.seed,
-        notes,
-        [shared.put_back(model) for _, model in results] if keep else None,
-        problem.folds.splits,
-        describe_design(estimator, problem),
-        SOFTWARE,
-        shares_training=learns(estimator) and problem.folds.train_on_tested_rows,
-        balanced_task=problem.folds.balanced_task if learns(estimator) else None,
+        by_task=gather(predicted, problem),
+        subjects=_tested_subjects(problem),
+        level=problem.level,
+        n_resamples=problem.n_resamples,
+        seed=problem.seed,
+        notes=tuple(note.text for note in (*problem.notes, *notes)),
+        estimators=[shared.put_back(result.model) for result in results] if keep else None,
+        splits=problem.folds.splits,
+        design=describe_design(estimator, problem, inner_splits, [note.fact for note in notes]),
+        software=SOFTWARE,
+        shares_training=is_trained and problem.folds.train_on_tested_rows,
+        balanced_task=problem.folds.balanced_task if is_trained else None,
     )
 
 
-def predict_folds(fitted: Any, problem: Problem) -> ByTask:
+def predict_folds(fitted: Sequence[Estimator], problem: Problem) -> ByTask:
     """Test each fold's fitted model on that fold's rows of other data."""
     predict = _predictor(fitted[0], problem)
     predicted = [
@@ -86,7 +114,7 @@ def predict_folds(fitted: Any, problem: Problem) -> ByTask:
     return gather(predicted, problem)
 
 
-def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
+def share_steps(estimator: Estimator, problem: Problem) -> tuple[Estimator, SharedSteps]:
     """Run the leading steps that learn nothing, and return a clone that lacks them."""
     nets = _skorch_nets(estimator)
     if any(net.warm_start and net.initialized_ and isinstance(net.module, type) for net in nets):
@@ -102,8 +130,8 @@ def share_steps(estimator: Any, problem: Problem) -> tuple[Any, SharedSteps]:
     return template, shared
 
 
-def fold_jobs(template: Any, problem: Problem, keep: bool) -> list[partial[Any]]:
-    """Return a call for each fold, which gives its outcomes by task and, if ``keep``, its model."""
+def fold_jobs(template: Estimator, problem: Problem, keep: bool) -> list[partial[FoldResult]]:
+    """Return a call for each fold, whose result holds the fitted model only if ``keep``."""
     # Dask would move bare arrays to one worker, and lose the run with that worker. It leaves
     # a tuple with the scheduler, which can start a lost fold again.
     weights = problem.sample_weight if learns(template) else None
@@ -113,35 +141,39 @@ def fold_jobs(template: Any, problem: Problem, keep: bool) -> list[partial[Any]]
     return [partial(_fit_fold, *shared, split) for split in problem.folds.splits]
 
 
-def progress_bar(total: int, unit: str, label: str, verbose: bool) -> partial[Any]:
+def progress_bar(total: int, unit: str, label: str, verbose: bool) -> partial[tqdm]:
     """Return what shows the progress of ``run_jobs``, if the jobs take a while."""
     options = {"leave": False, "delay": _QUIET_SECONDS, "disable": not verbose}
     return partial(tqdm, desc=label, total=total, unit=unit, **options)
 
 
 def _fit_fold(
-    template: Any,
-    data: tuple[Any, ...],
+    template: Estimator,
+    data: tuple[Data, Labels, Array, Array | None],
     predict: Predictor,
     keep: bool,
     overlap: Overlap,
     split: Split,
-) -> tuple[ByTask, Any]:
+) -> FoldResult:
     train, test = split
+    X, y, groups, weights = (take(values, train) for values in data)
+    X_test, y_test, tested = (take(values, test) for values in data[:3])
     try:
-        X, y, groups, weights = (take(values, train) for values in data)
-        y = as_scores(y) if is_regressor(template) and not is_annotated(y) else y
-        model = fit_with_groups(_clone_for_fold(template), X, y, groups, weights, overlap=overlap)
-        return predict(model, take(data[0], test), take(data[1], test)), model if keep else None
+        if is_regressor(template) and not is_annotated(y):
+            y = as_scores(y)
+        model = _clone_for_fold(template)
+        with logging_inner_splits() as inner_splits:
+            model = fit_with_groups(model, X, y, groups, weights, overlap=overlap)
+        return FoldResult(predict(model, X_test, y_test), model if keep else None, inner_splits)
     except Exception as error:
         error.add_note(
-            f"This was in the fold that tests {abridge(list(dict.fromkeys(data[2][test])))}. "
+            f"This was in the fold that tests {abridge(list(dict.fromkeys(tested)))}. "
             "Recordings are numbered within that fold's training or test data."
         )
         raise
 
 
-def _clone_for_fold(template: Any) -> Any:
+def _clone_for_fold(template: Estimator) -> Estimator:
     """Clone the model, and give each plain skorch net in it a folder for its checkpoints.
 
     Otherwise a fold could load weights that another trained on its test people. Our own networks
@@ -155,7 +187,7 @@ def _clone_for_fold(template: Any) -> Any:
     return model
 
 
-def _skorch_nets(estimator: Any) -> list[Any]:
+def _skorch_nets(estimator: Estimator) -> list[Estimator]:
     net_class = getattr(sys.modules.get("skorch"), "NeuralNet", None)
     if net_class is None or isinstance(estimator, FrozenEstimator):
         return []
@@ -163,7 +195,7 @@ def _skorch_nets(estimator: Any) -> list[Any]:
     return [part for part in parts if isinstance(part, net_class)]
 
 
-def _predictor(estimator: Any, problem: Problem) -> Predictor:
+def _predictor(estimator: Estimator, problem: Problem) -> Predictor:
     """Return the function from a fitted model, test rows and their labels to outcomes by task."""
     if is_annotated(problem.y):
         return partial(window_outcomes, scale=problem.y)
@@ -172,28 +204,31 @@ def _predictor(estimator: Any, problem: Problem) -> Predictor:
         # A frozen model may know classes that these labels lack.
         known = problem.y if learns(estimator) else getattr(estimator, "classes_", problem.y)
         classes = all_classes(known, problem.y)
-    return partial(window_outcomes if problem.predicts_windows else _by_recording, classes=classes)
+    if problem.predicts_windows:
+        return partial(window_outcomes, classes=classes)
+    return partial(_by_recording, classes=classes)
 
 
-def _by_recording(fitted: Any, X: Any, y: Any, classes: Any) -> ByTask:
+def _by_recording(fitted: Estimator, X: Data, y: Labels, classes: Array | None) -> ByTask:
     return {TARGET: recording_outcomes(fitted, X, y, classes)}
 
 
-def _name_searched_model(search: Any) -> None:
+def _name_searched_model(search: Estimator) -> None:
     """Put a search's bare model in a pipeline, if it takes groups.
 
     Users read its ``best_params_`` by the names that this gives, which start with ``model__``.
     """
     grid = grid_name(search) if hasattr(search, "fit") else None
-    inner = search.estimator if grid else None
-    if not grid or not (is_search(inner) or has_fit_parameter(inner, "groups")):
+    if not grid:
         return
-    spaces = getattr(search, grid)
-    renamed = [
-        {f"model__{key}": values for key, values in space.items()}
-        for space in (spaces if isinstance(spaces, list) else [spaces])
-    ]
-    setattr(search, grid, renamed if isinstance(spaces, list) else renamed[0])
+    inner, spaces = search.estimator, getattr(search, grid)
+    if not is_search(inner) and not has_fit_parameter(inner, "groups"):
+        return
+
+    def rename(space: dict[str, object]) -> dict[str, object]:
+        return {f"model__{key}": values for key, values in space.items()}
+
+    setattr(search, grid, list(map(rename, spaces)) if isinstance(spaces, list) else rename(spaces))
     search.estimator = Pipeline([("model", inner)])
     if getattr(search, "resource", "n_samples") != "n_samples":
         search.resource = f"model__{search.resource}"
@@ -207,7 +242,8 @@ def gather(predicted: Sequence[ByTask], problem: Problem) -> ByTask:
         recording = problem.folds.splits[fold][1][outcomes.origin["recording"]]
         origin = outcomes.origin | {"recording": recording, "subject": subject_codes[recording]}
         outcomes = replace(outcomes, origin=origin)
-        if problem.level != ("window" if "start" in origin else "recording"):
+        predicted_level = "window" if "start" in origin else "recording"
+        if problem.level != predicted_level:
             outcomes = merge_rows(outcomes, problem.level)
         where = {"fold": fold, "repeat": problem.folds.repeats[fold]}
         columns = {key: np.full(len(outcomes), value) for key, value in where.items()}
@@ -224,34 +260,41 @@ def _tested_subjects(problem: Problem) -> Array:
     return np.asarray(pd.factorize(problem.groups[tested], sort=True)[1])
 
 
-def _lean_note(predicted: Sequence[ByTask], problem: Problem) -> str | None:
-    """Say so if the predictions mostly follow each fold's training labels, against the truth."""
+def _nearly_constant_note(predicted: Sequence[ByTask], problem: Problem) -> Note | None:
+    """Say so if the predictions mostly follow each fold's training labels, and those lean."""
     unmerged = replace(problem, level="window" if problem.predicts_windows else "recording")
-    for outcomes in gather(predicted, unmerged).values():
-        if not len(outcomes):
-            continue
-        if outcomes.classes is None:
-            truth, scores = outcomes.truth[:, None], outcomes.predicted[:, None]
-            if is_constant(scores) and np.ptp(truth):
-                return (
-                    "The model predicts one value for everybody, so a correlation is undefined, "
-                    "and is given as 0. Judge it by an error, such as mean_absolute_error."
-                )
-        else:
-            one_hot, ranking = np.eye(len(outcomes.classes)), outcomes.ranking()
-            truth = one_hot[outcomes.truth]
-            scores = one_hot[outcomes.predicted] if ranking is None else ranking
+    for outcomes in filter(len, gather(predicted, unmerged).values()):
+        truth, scores = _as_columns(outcomes)
+        if outcomes.classes is None and is_constant(scores) and np.ptp(truth):
+            return _ONE_VALUE
         training = _training_means(truth, outcomes.origin, problem)
-        leans = _correlate(training, truth) < -_HARMLESS_LEAN
-        if leans and _correlate(training, scores) > _FOLLOWS_TRAINING:
+        lean, following = _correlate(training, truth), _correlate(training, scores)
+        # Good predictions resemble any training labels that lean towards the truth.
+        if abs(lean) > _HARMLESS_LEAN and following > max(
+            _FOLLOWS_TRAINING, _correlate(truth, scores)
+        ):
+            effect = "away from the people tested. That lowers"
+            if lean > 0:
+                effect = "towards the people tested. That raises"
             remedy = "Judge it by an error" if outcomes.classes is None else "Judge it within folds"
-            return (
+            return Note(
                 "The predictions are nearly constant: they mostly follow each fold's training "
-                "labels, which lean away from the people tested. That lowers a pooled AUC or "
-                f"correlation, even below chance. {remedy}, regularise it less, or use folds with "
-                "like labels, as RebalancedLeaveOneGroupOut and cv=5 try to make."
+                f"labels, which lean {effect} a pooled AUC or correlation, even past chance. "
+                f"{remedy}, regularise it less, or use folds with like labels, as "
+                "RebalancedLeaveOneGroupOut and cv=5 try to make.",
+                "Its predictions mostly followed the mean of each fold's training labels.",
             )
     return None
+
+
+def _as_columns(outcomes: Outcomes) -> tuple[Array, Array]:
+    """Return the truth and the model's scores, with one column or one for each class."""
+    if outcomes.classes is None:
+        return outcomes.truth[:, None], outcomes.predicted[:, None]
+    one_hot, ranking = np.eye(len(outcomes.classes)), outcomes.ranking()
+    if ranking is None:
+        ranking = one_hot[outcomes.predicted]
+    return one_hot[outcomes.truth], ranking
 
 
 def _training_means(truth: Array, origin: dict[str, Array], problem: Problem) -> Array:

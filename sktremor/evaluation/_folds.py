@@ -49,7 +49,7 @@ class Folds:
 
     splits: list[Split]
     repeats: list[int]  # the pass over the data that each split belongs to
-    described: str  # completes "The model was evaluated in 5 folds, by ..."
+    described: str  # completes "We used 5 folds of ..."
     n_rows: int
     is_rebalanced: bool
     balanced_task: str | None  # the task of the Annotations that the folds were made to suit
@@ -78,12 +78,11 @@ class Folds:
         if not any(lost):
             return ""
         cause = "Rebalancing" if self.is_rebalanced else "The splits"
-        return (
-            f"{cause} dropped {_span(lost)} of each fold's training rows, and left {_span(left)}."
-        )
+        return f"{cause} dropped {span(lost)} of each fold's training rows, and left {span(left)}."
 
 
-def _span(counts: list[int]) -> str:
+def span(counts: list[int]) -> str:
+    """Write as in "3" or "3 to 5"."""
     return " to ".join(map(str, sorted({min(counts), max(counts)})))
 
 
@@ -186,7 +185,7 @@ def _number_of_folds(cohort: Cohort, n_folds: int, learns: bool) -> Folds:
     is_rebalanced = any(len(train) + len(test) < n_rows for train, test in splits)
     if is_rebalanced:
         how += _REBALANCED.format(_what_is_alike(cohort, splits))
-    described = f"cross-validation of whole people, {how}"
+    described = f"cross-validation with whole people {how}"
     return Folds(splits, [0] * len(splits), described, n_rows, is_rebalanced, cohort.task, "")
 
 

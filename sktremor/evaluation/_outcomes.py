@@ -1,17 +1,20 @@
 """What a model predicted, beside the truth, in one form for every kind of target."""
 
-from collections.abc import Sequence
+import re
+import warnings
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import is_classifier
 
+from .._utils.aliases import Estimator
 from .._utils.checks import abridge, check_labels
 from .._utils.rows import number_grades, ordered_categories
-from ..core import Annotations
+from ..core import Annotations, Data, Target
 from ..models import (
     TARGET,
     annotation_classes,
@@ -23,6 +26,7 @@ from ..models import (
     is_graded,
     label_windows,
     margins,
+    on_recordings_clock,
     predict_windows,
 )
 
@@ -33,6 +37,10 @@ Labels: TypeAlias = Array | pd.Series | list[Annotations]
 # The decision value of a class that a training fold lacked: finite, as scorers require.
 NEVER = float(np.finfo(np.float32).min)
 
+_HEALTH = re.compile(
+    r"(.* )?(health|control|ctrl|normal).*|hcs?|nc|hv|ctl|con|unaffected|asymptomatic"
+    r"|absent|neg|negative|none|no|(no|not|without) .+|non.+"
+)
 _ROUNDING = 1e-9
 _BY_ROW = ("truth", "predicted", "probability", "decision")
 
@@ -54,7 +62,7 @@ class Outcomes:
     def __len__(self) -> int:
         return len(self.truth)
 
-    def take(self, rows: Any) -> Self:
+    def take(self, rows: Array) -> Self:
         """Return some of the rows."""
         arrays: dict[str, Any] = {
             name: values[rows] for name in _BY_ROW if (values := getattr(self, name)) is not None
@@ -99,7 +107,7 @@ class Outcomes:
             self, **arrays, **codes, positive=int(position[min(self.positive, len(order) - 1)])
         )
 
-    def with_positive(self, pos_label: Any) -> Self:
+    def with_positive(self, pos_label: Hashable) -> Self:
         """Choose which of two classes counts as positive; by default it is the second."""
         if pos_label is None:
             return self
@@ -156,14 +164,17 @@ def merge_rows(outcomes: Outcomes, by: str) -> Outcomes:
     # Votes respect a classifier's own threshold; its scores only settle ties.
     votes, ranking = count(outcomes.predicted), merged.ranking()
     leading = votes == votes.max(axis=1, keepdims=True)
-    predicted = np.where(leading, 0 if ranking is None else ranking, -np.inf).argmax(axis=1)
+    tie_breaks = 0 if ranking is None else ranking
+    predicted = np.where(leading, tie_breaks, -np.inf).argmax(axis=1)
     return replace(merged, truth=count(outcomes.truth).argmax(axis=1), predicted=predicted)
 
 
 # Asking a fitted model
 
 
-def recording_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> Outcomes:
+def recording_outcomes(
+    fitted: Estimator, X: Data, y: Target, classes: Array | None = None
+) -> Outcomes:
     """Predict each recording, running the transformers only once."""
     *transformers, final = flatten_steps(fitted)
     for step in transformers:
@@ -195,7 +206,7 @@ def recording_outcomes(fitted: Any, X: Any, y: Any, classes: Any = None) -> Outc
 
 
 def window_outcomes(
-    fitted: Any, X: Any, y: Any, classes: Any = None, scale: Any = None
+    fitted: Estimator, X: Data, y: Labels, classes: Array | None = None, scale: Labels | None = None
 ) -> dict[str, Outcomes]:
     """Predict each window whose label is known, for every task that can be scored.
 
@@ -203,52 +214,71 @@ def window_outcomes(
     recordings, where ``y`` is only a part that may lack some classes.
     """
     table, final = predict_windows(fitted, X), flatten_steps(fitted)[-1]
-    recording = table["recording"].to_numpy()
-    check_length("y", y, recording[-1] + 1)
-    tasks = [name for name in table if f"{name}_probability" in table]
-    origin = {name: table[name].to_numpy() for name in ("recording", "start", "end")}
+    check_length("y", y, table["recording"].iloc[-1] + 1)
     if not is_annotated(y):
-        order = ordered_categories(y)
-        if not tasks:
-            truth, scores = as_scores(y)[recording], table[TARGET].to_numpy(dtype=np.float64)
-            rows = Outcomes(truth.astype(np.float64), scores, origin=origin)
-            return {TARGET: _with_grades(rows, order)}
-        if classes is None:
-            classes = all_classes(getattr(final, "classes_", np.arange(2)), y)
-        codes = encode(check_target(y), classes)[recording]
-        return {
-            task: _with_grades(_from_table(table, task, final, codes, classes, origin), order)
-            for task in tasks
-        }
-    scale = y if scale is None else scale
+        return _against_recordings(table, final, y, classes)
+    annotations = list(y)
+    scale = annotations if scale is None else list(scale)
+    if _classified_tasks(table):
+        return _against_annotations(table, final, annotations, scale)
+    return _graded_by_regressor(table, annotations, scale)
+
+
+def _classified_tasks(table: pd.DataFrame) -> list[str]:
+    return [name for name in table if f"{name}_probability" in table]
+
+
+def _origin(table: pd.DataFrame) -> dict[str, Array]:
+    return {name: table[name].to_numpy() for name in ("recording", "start", "end")}
+
+
+def _against_recordings(
+    table: pd.DataFrame, final: Estimator, y: Target, classes: Array | None
+) -> dict[str, Outcomes]:
+    """Give each window the label of its recording."""
+    recording, order = table["recording"].to_numpy(), ordered_categories(y)
+    tasks = _classified_tasks(table)
     if not tasks:
-        return _graded_by_regressor(table, y, scale, origin)
-    annotated = dict.fromkeys(task for labels in scale for task in labels.tasks)
-    learnt = getattr(final, "classes_", np.arange(2))
+        truth = as_scores(y)[recording].astype(np.float64)
+        rows = Outcomes(truth, table[TARGET].to_numpy(dtype=np.float64), origin=_origin(table))
+        return {TARGET: _with_grades(rows, order)}
+    if classes is None:
+        classes = all_classes(getattr(final, "classes_", np.arange(2)), y)
+    codes = encode(check_target(y), classes)[recording]
+    return {
+        task: _with_grades(_from_table(table, task, final, codes, classes), order) for task in tasks
+    }
+
+
+def _against_annotations(
+    table: pd.DataFrame, final: Estimator, y: list[Annotations], scale: list[Annotations]
+) -> dict[str, Outcomes]:
+    """Label each window, for every annotated task whose classes the model predicts."""
+    tasks, learnt = _classified_tasks(table), getattr(final, "classes_", np.arange(2))
     outcomes = {}
-    for task in annotated:
+    for task in annotated_tasks(scale):
         classes, order = annotation_classes(scale, task), annotation_order(scale, task)
         # A model trained on one label per recording can be held against any task of its labels.
         source = TARGET if tasks == [TARGET] else task
-        known = classes.tolist() if order is None else order
-        is_open = is_graded(scale, task) and not set(known).isdisjoint(learnt.tolist())
-        if source in tasks and (is_open or set(learnt.tolist()) <= set(known)):
+        known = set(classes.tolist() if order is None else order)
+        is_open = is_graded(scale, task) and not known.isdisjoint(learnt.tolist())
+        if source in tasks and (is_open or known.issuperset(learnt.tolist())):
             classes = all_classes(learnt, _with_order(classes, order))
             codes = label_windows(table, y, task, classes).astype(np.intp)
-            every = _from_table(table, source, final, codes, classes, origin)
+            every = _from_table(table, source, final, codes, classes)
             outcomes[task] = _with_grades(every.take(codes >= 0), order)
     if not outcomes:
         raise ValueError(
             f"The model predicts {tasks} as {abridge(learnt.tolist())}, but y annotates "
-            f"{list(annotated)}. Give y in the terms that the model predicts."
+            f"{annotated_tasks(scale)}. Give y in the terms that the model predicts."
         )
     return outcomes
 
 
 def _graded_by_regressor(
-    table: pd.DataFrame, y: Any, scale: Any, origin: dict[str, Array]
+    table: pd.DataFrame, y: list[Annotations], scale: list[Annotations]
 ) -> dict[str, Outcomes]:
-    annotated = dict.fromkeys(task for labels in scale for task in labels.tasks)
+    annotated = annotated_tasks(scale)
     graded = [task for task in annotated if is_graded(scale, task)]
     columns = {task: task for task in annotated if task in table}
     if not columns and TARGET in table:
@@ -258,27 +288,35 @@ def _graded_by_regressor(
     outcomes = {}
     for task, column in columns.items():
         truth = grade_windows(table, y, task)
-        every = Outcomes(truth, table[column].to_numpy(dtype=np.float64), origin=origin)
+        every = Outcomes(truth, table[column].to_numpy(dtype=np.float64), origin=_origin(table))
         outcomes[task] = _with_grades(every.take(~np.isnan(truth)), annotation_order(scale, task))
     return outcomes
 
 
+def annotated_tasks(y: Iterable[Annotations]) -> list[str]:
+    """List the tasks that any recording has."""
+    return list(dict.fromkeys(task for labels in y for task in labels.tasks))
+
+
 def choose_task(task: str | None, tasks: Sequence[str]) -> str:
     """Return the task asked for; by default the only one, or else ``"tremor"``."""
-    chosen = task if task is not None else tasks[0] if len(tasks) == 1 else "tremor"
+    default = tasks[0] if len(tasks) == 1 else "tremor"
+    chosen = default if task is None else task
     if chosen not in tasks:
         raise ValueError(f"task must be one of {list(tasks)}; got {task!r}.")
     return chosen
 
 
-def _with_grades(outcomes: Outcomes, order: Any) -> Outcomes:
+def _with_grades(outcomes: Outcomes, order: Sequence[object] | None) -> Outcomes:
     if order is None:
         return outcomes
     labels = order if outcomes.classes is None else outcomes.classes
     return replace(outcomes, grades=number_grades(labels, order))
 
 
-def _spread(values: Any, columns: NDArray[np.intp], n_classes: int, fill: float) -> Any:
+def _spread(
+    values: Array | None, columns: NDArray[np.intp], n_classes: int, fill: float
+) -> Array | None:
     """Give every class a column, including those that the model never saw."""
     if values is None or np.shape(values)[1:] != columns.shape:
         return None
@@ -288,12 +326,7 @@ def _spread(values: Any, columns: NDArray[np.intp], n_classes: int, fill: float)
 
 
 def _from_table(
-    table: pd.DataFrame,
-    task: str,
-    final: Any,
-    truth: NDArray[np.intp],
-    classes: Array,
-    origin: dict[str, Array],
+    table: pd.DataFrame, task: str, final: Estimator, truth: NDArray[np.intp], classes: Array
 ) -> Outcomes:
     learnt = getattr(final, "classes_", np.arange(2))
     if len(learnt) == 2:
@@ -302,18 +335,19 @@ def _from_table(
     else:
         values = table[[f"{task}_probability_{name}" for name in learnt]].to_numpy()
     values = _spread(values, encode(learnt, classes), len(classes), 0.0)
-    # Without predict_proba, the table's values rank the windows but are not probabilities.
-    real = hasattr(final, "predict_proba") or not is_classifier(final)
-    predicted = encode(table[task].to_numpy(), classes)
-    return Outcomes(
-        truth, predicted, classes, values if real else None, None if real else values, origin
+    outcomes = Outcomes(
+        truth, encode(table[task].to_numpy(), classes), classes, origin=_origin(table)
     )
+    if hasattr(final, "predict_proba") or not is_classifier(final):
+        return replace(outcomes, probability=values)
+    # Without predict_proba, the table's values rank the windows but are not probabilities.
+    return replace(outcomes, decision=values)
 
 
 # Labels
 
 
-def check_target(y: Any) -> Array:
+def check_target(y: Target) -> Array:
     """Return ``y`` as one known value per recording."""
     check_labels(y)
     values = np.asarray(y)
@@ -328,22 +362,43 @@ def check_target(y: Any) -> Array:
     return np.asarray(pd.Series(values).infer_objects()) if values.dtype == object else values
 
 
-def keep_order(y: Any) -> Any:
-    """Return ``y`` checked, as an array or, if its categories have an order, as a Series."""
+def check_y(X: Data, y: Target) -> Labels:
+    """Return Annotations on their recordings' clocks, and other labels with any order they have."""
+    if is_annotated(y):
+        return on_recordings_clock(X, y)
     return _with_order(check_target(y), ordered_categories(y))
 
 
-def _with_order(values: Array, order: Any) -> Any:
+def _with_order(values: Array, order: Sequence[object] | None) -> Labels:
     return values if order is None else pd.Series(pd.Categorical(values, order, ordered=True))
 
 
-def as_scores(y: Any) -> Array:
+def warn_if_health_is_positive(classes: Array, stacklevel: int) -> None:
+    """Warn if the second of two classes, which is positive by default, plainly means health."""
+    if len(classes) != 2:
+        return
+    other, positive = classes.tolist()
+    if _means_health(positive) and not _means_health(other):
+        warnings.warn(
+            f"The positive class is {positive!r}, since it comes second, so sensitivity is that of "
+            f"finding {positive!r}. Pass pos_label={other!r}; or pos_label={positive!r}, if that "
+            "is meant.",
+            stacklevel=stacklevel,
+        )
+
+
+def _means_health(label: object) -> bool:
+    words = re.sub(r"[\W_]+", " ", str(label)).strip().lower()
+    return isinstance(label, str) and _HEALTH.fullmatch(words) is not None
+
+
+def as_scores(y: Target) -> Array:
     """Return ``y`` as a regressor takes it."""
     values, order = check_target(y), ordered_categories(y)
     return values if order is None else number_grades(values, order)
 
 
-def encode(labels: Any, classes: Array) -> Array:
+def encode(labels: ArrayLike, classes: Array) -> Array:
     """Return each label's position in ``classes``."""
     labels = np.asarray(labels)
     if not (known := np.isin(labels, classes)).all():
@@ -355,7 +410,7 @@ def encode(labels: Any, classes: Array) -> Array:
     return order[np.searchsorted(classes, labels, sorter=order)]
 
 
-def all_classes(learnt: Any, y: Any) -> Array:
+def all_classes(learnt: ArrayLike, y: Target) -> Array:
     """Return the classes of the model and of ``y``, in the order of ``y`` or else sorted."""
     learnt, truth, order = np.asarray(learnt), check_target(y), ordered_categories(y)
     if isinstance(learnt[0], str) != isinstance(truth[0], str):

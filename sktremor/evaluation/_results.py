@@ -1,19 +1,31 @@
 """What ``evaluate`` and ``compare`` return."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .._utils.splits import Split
-from ._method import describe_intervals, describe_scores
+from .._utils.aliases import Estimator, Split
+from ..models import TARGET
+from ._method import (
+    Design,
+    count,
+    describe_differences,
+    describe_intervals,
+    describe_metric,
+    describe_scores,
+    describe_target,
+    merge_sentences,
+)
 from ._outcomes import Array, Outcomes, choose_task
 from .metrics import (
     Metric,
+    Scoring,
     as_metrics,
     choose_level,
     default_scoring,
@@ -24,6 +36,8 @@ from .metrics import (
     score_each,
     standard_names,
 )
+
+Choice = TypeVar("Choice", bound=Hashable)
 
 _SAVED_EARLIER = "An earlier release made these folds, and kept no record of them. Evaluate again."
 _LEVELLED_EARLIER = (
@@ -41,9 +55,9 @@ class Run:
     n_resamples: int
     seed: int
     notes: tuple[str, ...] = ()
-    estimators: list[Any] | None = None
+    estimators: list[Estimator] | None = None
     splits: list[Split] | None = None
-    design: str = ""  # the data, the model and the folds, in words
+    design: Design | str = ""
     software: str = ""
     shares_training: bool = True  # whether the people tested also trained the others' models
     balanced_task: str | None = None  # the task of the Annotations that the folds suit
@@ -87,8 +101,9 @@ class Evaluation(_Printable):
     splits : list of (ndarray, ndarray)
         The training and test positions of each fold, which any ``cv=`` takes.
     method : str
-        A paragraph for a Methods section: people, rows, folds, what was dropped, the metrics
-        and the intervals, with references.
+        A paragraph for a Methods section: people, folds, what was dropped, the model and any
+        search's grid, the metrics, the intervals and the version, with references. It cannot
+        know what was chosen before ``evaluate`` was called: add that yourself.
     estimators : list of estimators or None
         Each fold's fitted model, with ``return_estimator=True``.
 
@@ -102,38 +117,38 @@ class Evaluation(_Printable):
     1.0
     """
 
-    def __init__(self, run: Run, scoring: Any, task: str | None, pos_label: Any) -> None:
+    def __init__(
+        self, run: Run, scoring: Scoring | None, task: str | None, pos_label: Hashable
+    ) -> None:
         scorers, tasks = our_scorers(scoring), list(run.by_task)
-        if task is None and len(named := {scorer.task for scorer in scorers.values()}) == 1:
-            (task,) = named
-        positives = {scorer.pos_label for scorer in scorers.values()}
-        if pos_label is None and len(positives) == 1:
-            (pos_label,) = positives
+        if task is None:
+            task = _agreed_on(scorer.task for scorer in scorers.values())
+        if pos_label is None:
+            pos_label = _agreed_on(scorer.pos_label for scorer in scorers.values())
         self._run, self._scoring, self._pos_label = run, scoring, pos_label
         self._task = choose_task(task, tasks)
         self._outcomes = run.by_task[self._task].with_positive(pos_label)
         if not len(self._outcomes):
             raise ValueError("Every window touches an unknown stretch, so none can be scored.")
         # A scorer's own task and positive class hold for its metric.
-        self._outcomes_of = {
-            name: run.by_task[choose_task(scorer.task or self._task, tasks)].with_positive(
-                pos_label if scorer.pos_label is None else scorer.pos_label
-            )
-            for name, scorer in scorers.items()
-        }
-        scoring = default_scoring(self._outcomes) if scoring is None else scoring
+        self._outcomes_of = {}
+        for name, scorer in scorers.items():
+            outcomes = run.by_task[choose_task(scorer.task or self._task, tasks)]
+            positive = pos_label if scorer.pos_label is None else scorer.pos_label
+            self._outcomes_of[name] = outcomes.with_positive(positive)
+        if scoring is None:
+            scoring = default_scoring(self._outcomes)
         self._metrics, self._standard_names = as_metrics(scoring), standard_names(scoring)
+        for note in self._unbalanced_task_notes():
+            warnings.warn(note, stacklevel=3)
+
         weights = jackknife_weights(len(run.subjects), run.n_resamples, run.seed)
-        self._estimates = {
-            name: estimate(
-                metric,
-                self._standard_names[name],
-                self._rows_for(name),
-                weights,
-                run.shares_training,
+        self._estimates = {}
+        for name, metric in self._metrics.items():
+            standard, outcomes = self._standard_names[name], self._rows_for(name)
+            self._estimates[name] = estimate(
+                metric, standard, outcomes, weights, run.shares_training
             )
-            for name, metric in self._metrics.items()
-        }
         rows = [(found.score, found.low, found.high) for found in self._estimates.values()]
         index = pd.Index(self._estimates, name="metric")
         self.scores = pd.DataFrame(rows, index, ["score", "low", "high"])
@@ -149,22 +164,54 @@ class Evaluation(_Printable):
     @property
     def method(self) -> str:
         """A paragraph for the Methods section of a paper."""
-        run = self._run
-        if run.splits is None:
+        if self._run.splits is None:
             return _SAVED_EARLIER
-        outcomes, n_rows = self._outcomes, _count_tested(self._outcomes)
-        sentences = [
-            run.design,
-            *run.notes,
-            describe_scores(self._standard_names, outcomes, n_rows, run.level, self._task),
-            describe_intervals(
-                self._standard_names, len(run.subjects), run.n_resamples, run.shares_training
-            ),
-            run.software,
-        ]
-        return " ".join(filter(None, sentences))
+        return " ".join([*self._method_parts(), self._run.software])
 
-    def rescore(self, scoring: Any = None, *, task: str | None = None) -> "Evaluation":
+    def _method_parts(self) -> list[str]:
+        run, outcomes, names = self._run, self._outcomes, self._standard_names
+        # Release 0.3 saved one text, without its notes.
+        design = [run.design, *run.notes] if isinstance(run.design, str) else run.design
+        metrics = [
+            describe_metric(name, standard, self._rows_for(name), self._own_target(name))
+            for name, standard in names.items()
+        ]
+        with_interval = [names[name] for name in self.scores.dropna().index]
+        return [
+            *design,
+            describe_scores(metrics, outcomes, _count_tested(outcomes), run.level, self._task),
+            describe_intervals(with_interval, len(run.subjects), run.n_resamples, self._is_doubled),
+        ]
+
+    @property
+    def _is_doubled(self) -> bool:
+        return any(found.is_doubled for found in self._estimates.values())
+
+    def _task_of(self, metric: str) -> str:
+        scorer = our_scorers(self._scoring).get(metric)
+        return scorer.task if scorer and scorer.task else self._task
+
+    def _own_target(self, metric: str) -> str:
+        """Name the task and positive class of a metric whose scorer chose others."""
+        own = describe_target(self._rows_for(metric), self._task_of(metric))
+        return "" if own == describe_target(self._outcomes, self._task) else own
+
+    def _unbalanced_task_notes(self) -> list[str]:
+        """Say which scored tasks differ between people, in folds that were made for another."""
+        balanced, notes = self._run.balanced_task, []
+        if balanced is None:
+            return []
+        for task in dict.fromkeys(map(self._task_of, self._metrics)):
+            rows = self._run.by_task[task]
+            means = pd.Series(rows.truth).groupby(rows.origin["subject"]).mean()
+            if task != balanced and means.nunique() > 1:
+                notes.append(
+                    f"The folds were balanced for {balanced!r}, so pooled scores of {task!r} may "
+                    f"be too low, even below chance. Evaluate that alone, with task={task!r}."
+                )
+        return notes
+
+    def rescore(self, scoring: Scoring | None = None, *, task: str | None = None) -> "Evaluation":
         """Score the same predictions by other metrics or for another task, without fitting.
 
         Parameters
@@ -193,17 +240,8 @@ class Evaluation(_Printable):
         columns["y_true"], columns["y_pred"] = outcomes.labels()
         # Only a result that an earlier release saved has levelled scores.
         for name in ("probability", "decision", "levelled"):
-            if (values := getattr(outcomes, name, None)) is None:
-                continue
-            if outcomes.classes is None:
-                columns[name] = values
-            elif len(outcomes.classes) == 2:
-                other = values[:, 1 - outcomes.positive] if name == "decision" else 0
-                columns[name] = values[:, outcomes.positive] - other
-            else:
-                columns |= {
-                    f"{name}_{label}": values[:, i] for i, label in enumerate(outcomes.classes)
-                }
+            if (values := getattr(outcomes, name, None)) is not None:
+                columns |= _score_columns(name, values, outcomes)
         row = outcomes.origin.get("recording", outcomes.origin["subject"])
         by_repeat_and_row = np.lexsort((row, columns["repeat"]))
         return pd.DataFrame(columns).iloc[by_repeat_and_row].reset_index(drop=True)
@@ -257,21 +295,41 @@ class Evaluation(_Printable):
         n_folds, n_repeats = (outcomes.origin[key].max() + 1 for key in ("fold", "repeat"))
         scored = f"{len(run.subjects):,} subjects"
         if run.level != "subject":
-            count = f"{_count_tested(outcomes):,} " if count_rows else "the "
-            scored = f"{count}{run.level}s of {scored}"
-        parts = [scored[0].upper() + scored[1:], f"{n_folds} fold{'s' * int(n_folds > 1)}"]
-        parts[1] += f" in {n_repeats} repeats" if n_repeats > 1 else ""
-        if self._task != "target":
-            tasks = {scorer.task or self._task for scorer in our_scorers(self._scoring).values()}
-            others = " unless a scorer names another" if tasks - {self._task} else ""
-            parts.append(f"task {self._task!r}{others}")
+            how_many = f"{_count_tested(outcomes):,}" if count_rows else "the"
+            scored = f"{how_many} {run.level}s of {scored}"
+        parts = [scored[0].upper() + scored[1:], count(n_folds, "fold")]
+        if n_repeats > 1:
+            parts[-1] += f" in {n_repeats} repeats"
+        if self._task != TARGET:
+            parts.append(f"task {self._task!r}")
+            if any(self._task_of(metric) != self._task for metric in self._metrics):
+                parts[-1] += " unless a scorer names another"
         elif outcomes.classes is not None and len(outcomes.classes) == 2:
             parts.append(f"positive class {outcomes.classes.tolist()[outcomes.positive]!r}")
-        levelled = getattr(outcomes, "levelled", None) is not None
-        return [", ".join(parts), *run.notes, *[_LEVELLED_EARLIER] * levelled]
+        lines = [", ".join(parts), *run.notes, *self._unbalanced_task_notes()]
+        if getattr(outcomes, "levelled", None) is not None:
+            lines.append(_LEVELLED_EARLIER)
+        return lines
 
     def _summary(self) -> tuple[list[str], pd.DataFrame]:
         return self._heading(), _with_interval(self.scores, "score", "low", "high")
+
+
+def _agreed_on(choices: Iterable[Choice]) -> Choice | None:
+    """Return the one choice that all scorers make, if they make only one."""
+    different = set(choices)
+    return different.pop() if len(different) == 1 else None
+
+
+def _score_columns(name: str, values: Array, outcomes: Outcomes) -> dict[str, Array]:
+    """Return a column for each class, but of two classes only one."""
+    if outcomes.classes is None:
+        return {name: values}
+    if len(outcomes.classes) != 2:
+        return {f"{name}_{label}": values[:, i] for i, label in enumerate(outcomes.classes)}
+    if name == "decision":
+        return {name: values[:, outcomes.positive] - values[:, 1 - outcomes.positive]}
+    return {name: values[:, outcomes.positive]}
 
 
 def _count_tested(outcomes: Outcomes) -> int:
@@ -293,6 +351,8 @@ class Comparison(_Printable, Mapping[str, Evaluation]):
         Indexed by ``metric`` and ``model``: ``score``, ``low`` and ``high``, and the
         ``difference`` from the first model with ``difference_low`` and ``difference_high``.
         That interval is paired: the jackknife leaves each subject out of both scores at once.
+    method : str
+        A paragraph for a Methods section, as :class:`Evaluation` has, on all the models.
 
     Examples
     --------
@@ -323,6 +383,20 @@ class Comparison(_Printable, Mapping[str, Evaluation]):
             pd.MultiIndex.from_tuples(list(rows), names=["metric", "model"]),
             ["score", "low", "high", "difference", "difference_low", "difference_high"],
         )
+
+    @property
+    def method(self) -> str:
+        """A paragraph for the Methods section of a paper."""
+        baseline, run = next(iter(self)), next(iter(self.values()))._run
+        if isinstance(run.design, str):  # an earlier release saved it
+            return merge_sentences({name: result.method for name, result in self.items()})
+        by_part = zip(*(result._method_parts() for result in self.values()), strict=True)
+        sentences = [f"We evaluated {count(len(self), 'model')} on the same folds."]
+        sentences += [merge_sentences(dict(zip(self, texts, strict=True))) for texts in by_part]
+        if len(self) > 1 and self.scores["difference_low"].notna().any():
+            is_doubled = any(result._is_doubled for result in self.values())
+            sentences.append(describe_differences(baseline, is_doubled))
+        return " ".join([*sentences, run.software])
 
     def __getitem__(self, name: str) -> Evaluation:
         return self._evaluations[name]

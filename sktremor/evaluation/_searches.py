@@ -2,26 +2,37 @@
 
 import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from numbers import Real
-from typing import Any, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import config_context
-from sklearn.base import is_classifier
+from sklearn.base import clone, is_classifier
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV, ParameterGrid
 from sklearn.utils import check_random_state, indexable
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._utils.aliases import CV, Estimator, Seed
 from .._utils.checks import check_positive
 from .._utils.routing import fit_with_groups, warn_if_groups_are_ignored
 from .._utils.splits import SubjectSplitter
+from ..core import Data, Target
+from ._outcomes import Array
+from .metrics import Scoring
+
+if TYPE_CHECKING:
+    from optuna import Study, Trial
 
 # Which of the grids, then a position in each of its lists.
 Point = tuple[int, ...]
+Grid = Mapping[str, Sequence[object]]
+Candidate = dict[str, object]
+Results = dict[str, Array]
 
 _RETRIES = 2
 # How many proposals in a row may have been tried before a random point is taken instead.
@@ -31,9 +42,7 @@ _PATIENCE = 10
 class Trials:
     """The grid, and the score of each point tried."""
 
-    def __init__(
-        self, grids: list[dict[str, Any]], score: Callable[[dict[str, Any]], float]
-    ) -> None:
+    def __init__(self, grids: list[Grid], score: Callable[[Candidate], float]) -> None:
         self.grids = grids
         self.shapes = [[len(values) for values in grid.values()] for grid in grids]
         self.scores: dict[Point, float] = {}
@@ -62,14 +71,16 @@ class SequentialSearch(GridSearchCV):
     """Keeps all of ``GridSearchCV`` but the order in which candidates are tried."""
 
     n_iter: int
-    random_state: Any
-    cv: Any
+    random_state: Seed
+    cv: CV
 
     def _explore(self, trials: Trials, budget: int, rng: np.random.RandomState) -> None:
         """Score ``budget`` different points."""
         raise NotImplementedError
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, **params: Any) -> Self:
+    def fit(
+        self, X: Data, y: Target | None = None, *, groups: ArrayLike | None = None, **params: object
+    ) -> Self:
         """Run the search, with every candidate on the same folds.
 
         Parameters
@@ -128,22 +139,24 @@ class SequentialSearch(GridSearchCV):
         request.fit.add_request(param="groups", alias=True)
         return request
 
-    def _followed(self, results: dict[str, Any]) -> Any:
+    def _followed(self, results: Results) -> Array:
         key = "mean_test_score" if "mean_test_score" in results else f"mean_test_{self.refit}"
         if key not in results:
             raise ValueError("With several metrics, refit must name the one to search for.")
         return results[key]
 
     # scikit-learn documents this method as the one for other searches to override.
-    def _run_search(self, evaluate_candidates: Callable[..., dict[str, Any]]) -> None:
+    def _run_search(self, evaluate_candidates: Callable[..., Results]) -> None:
         failures = []
 
-        def score(candidate: dict[str, Any]) -> float:
+        def score(candidate: Candidate) -> float:
+            # A parameter that the model lacks is the grid's fault, and raises here.
+            clone(self.estimator).set_params(**clone(candidate, safe=False))
             try:
                 results = _despite_lost_workers(evaluate_candidates, [candidate])
             except ValueError as error:
                 # scikit-learn gives up when all the fits of one call fail: here, of one candidate.
-                if self.error_score == "raise" or "fits failed" not in str(error):
+                if self.error_score == "raise":
                     raise
                 failures.append(error)
                 warnings.warn(f"{candidate} is left out.{error}", FitFailedWarning, stacklevel=2)
@@ -157,7 +170,7 @@ class SequentialSearch(GridSearchCV):
             raise failures[-1]
 
 
-def _despite_lost_workers(run: Callable[..., dict[str, Any]], candidates: Any) -> dict[str, Any]:
+def _despite_lost_workers(run: Callable[..., Results], candidates: list[Candidate]) -> Results:
     """Run again if cancelled, as Dask does when it loses the worker that holds the data."""
     for _ in range(_RETRIES):
         with suppress(CancelledError):
@@ -210,19 +223,19 @@ class EvolutionSearchCV(SequentialSearch):
 
     def __init__(
         self,
-        estimator: Any,
-        param_grid: Any,
+        estimator: Estimator,
+        param_grid: Grid | Sequence[Grid],
         *,
         n_iter: int = 30,
         population_size: int = 10,
         tournament_size: int = 3,
-        cv: Any = None,
-        random_state: Any = None,
-        scoring: Any = None,
-        refit: Any = True,
+        cv: CV = None,
+        random_state: Seed = None,
+        scoring: Scoring | None = None,
+        refit: bool | str | Callable[[Results], int] = True,
         n_jobs: int | None = None,
         verbose: int = 0,
-        error_score: Any = np.nan,
+        error_score: float | Literal["raise"] = np.nan,
     ) -> None:
         super().__init__(estimator, param_grid, cv=cv, scoring=scoring, refit=refit)
         self.n_iter = n_iter
@@ -287,17 +300,17 @@ class BayesianSearchCV(SequentialSearch):
 
     def __init__(
         self,
-        estimator: Any,
-        param_grid: Any,
+        estimator: Estimator,
+        param_grid: Grid | Sequence[Grid],
         *,
         n_iter: int = 30,
-        cv: Any = None,
-        random_state: Any = None,
-        scoring: Any = None,
-        refit: Any = True,
+        cv: CV = None,
+        random_state: Seed = None,
+        scoring: Scoring | None = None,
+        refit: bool | str | Callable[[Results], int] = True,
         n_jobs: int | None = None,
         verbose: int = 0,
-        error_score: Any = np.nan,
+        error_score: float | Literal["raise"] = np.nan,
     ) -> None:
         super().__init__(estimator, param_grid, cv=cv, scoring=scoring, refit=refit)
         self.n_iter = n_iter
@@ -319,7 +332,7 @@ class BayesianSearchCV(SequentialSearch):
             repeats = repeats + 1 if len(trials.scores) == tried else 0
 
 
-def _new_study(n_random: int, seed: int) -> Any:
+def _new_study(n_random: int, seed: int) -> "Study":
     try:
         import optuna
     except ImportError:
@@ -333,17 +346,17 @@ def _new_study(n_random: int, seed: int) -> Any:
         optuna.logging.set_verbosity(verbosity)
 
 
-def _suggest(trial: Any, grids: list[dict[str, Any]]) -> Point:
+def _suggest(trial: "Trial", grids: list[Grid]) -> Point:
     grid = trial.suggest_categorical("grid", range(len(grids)))
-    genes = [
-        trial.suggest_int(f"{grid}:{key}", 0, len(values) - 1)
-        if _is_ordered(list(values))
-        else trial.suggest_categorical(f"{grid}:{key}", range(len(values)))
-        for key, values in grids[grid].items()
-    ]
+    genes = []
+    for key, values in grids[grid].items():
+        if _is_ordered(list(values)):
+            genes.append(trial.suggest_int(f"{grid}:{key}", 0, len(values) - 1))
+        else:
+            genes.append(trial.suggest_categorical(f"{grid}:{key}", range(len(values))))
     return (grid, *genes)
 
 
-def _is_ordered(values: list[Any]) -> bool:
-    numbers = all(isinstance(value, Real) for value in values)
-    return numbers and sorted(values) in (values, values[::-1])
+def _is_ordered(values: list[object]) -> bool:
+    numbers = [value for value in values if isinstance(value, Real)]
+    return sorted(numbers) in (values, values[::-1])

@@ -14,7 +14,7 @@ from sklearn.utils import check_random_state
 from .._utils.aliases import Positions, Seed, Split
 from .._utils.checks import abridge, check_choice
 from ..core import Data, Target
-from ..models import annotation_classes, check_length, is_annotated, on_recordings_clock
+from ..models import annotation_classes, check_length, is_annotated
 from ._balance import (
     Totals,
     can_share_out,
@@ -26,7 +26,7 @@ from ._balance import (
 )
 from ._duplicates import RowSamples
 from ._labelled_time import default_task, measure_time
-from ._outcomes import Array, Labels, as_scores, check_target, choose_task, keep_order
+from ._outcomes import Array, Labels, annotated_tasks, as_scores, check_target, check_y, choose_task
 
 # Leave-one-out warns if a fold loses over this share of its training rows. Other folds keep them.
 _MUCH_DROPPED = 1 / 3
@@ -119,7 +119,7 @@ class RebalancedLeaveOneGroupOut(LeaveOneGroupOut):
         """
         if y is None:
             raise ValueError("Rebalancing needs y. Without labels, use LeaveOneGroupOut.")
-        labels = on_recordings_clock(X, y) if is_annotated(y) else keep_order(y)
+        labels = check_y(X, y)
         cohort = Cohort(X, labels, groups, self.balance, self.task)
         splits = rebalance(cohort, self.random_state)
         notes = [much_dropped_note(splits, len(labels)), too_few_to_share_note(cohort)]
@@ -142,8 +142,7 @@ class Cohort:
         self.n_people = len(subjects)
         self.task = None  # only Annotations have one
         if is_annotated(y):
-            tasks = list(dict.fromkeys(name for labels in y for name in labels.tasks))
-            self.task = choose_task(task or default_task(y), tasks)
+            self.task = choose_task(task or default_task(y), annotated_tasks(y))
         self.has_classes = self._looks_like_classes() if balance == "auto" else balance == "classes"
 
     def _looks_like_classes(self) -> bool:
@@ -185,7 +184,8 @@ class Cohort:
 
     def queue_rows(self, turn: Positions) -> Positions:
         """Return the rows person by person, as in ``turn``, and each person's in random order."""
-        shuffled = np.random.default_rng(turn).permutation(len(self.person))[self.row_ranks]
+        rng = np.random.default_rng(turn[np.argsort(self.person_ranks)])
+        shuffled = rng.permutation(len(self.person))[self.row_ranks]
         return np.lexsort((shuffled, turn[self.person]))
 
 

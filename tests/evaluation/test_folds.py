@@ -27,7 +27,7 @@ from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
-from sktremor import BalancedKernelRidge, OrdinalClassifier
+from sktremor import BalancedKernelRidge, OrdinalClassifier, __version__
 from sktremor.evaluation import RebalancedLeaveOneGroupOut, compare, evaluate
 
 MODELS = [
@@ -219,7 +219,10 @@ def test_the_method_names_what_was_done(table):
     result = evaluate(GaussianNB(), *table)
     for part in (
         "90 recordings of 30 people (people by class: HC: 15, PD: 15)",
-        "GaussianNB) was evaluated in 30 folds",
+        "30 folds of leave-one-subject-out",
+        "surplus at random",
+        "Nadeau and Bengio",
+        f"sktremor {__version__}",
         "Austin, Pe'er and Korem",
         "dropped 3 of each fold's training rows, and left 84",
         "balanced accuracy, accuracy, sensitivity, specificity and the area under",
@@ -237,7 +240,8 @@ def test_the_method_names_what_was_done(table):
 def test_the_method_is_true_of_other_designs(table):
     X, y, groups = table
     one_split = evaluate(GaussianNB(), *table, GroupShuffleSplit(1, test_size=9, random_state=0))
-    assert "in 1 fold, by" in one_split.method
+    assert "We used 1 fold of" in one_split.method
+    assert "Nadeau" not in one_split.method
     assert "computed over 27 recordings" in one_split.method
     assert "over 30 people" in evaluate(GaussianNB(), *table, 3, level="subject").method
     for n_tested, pools in [(2, True), (20, False)]:

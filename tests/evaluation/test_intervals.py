@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.dummy import DummyClassifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.metrics import f1_score, make_scorer, mean_absolute_error
+from sklearn.metrics import cohen_kappa_score, f1_score, make_scorer, mean_absolute_error
 from sklearn.model_selection import GroupShuffleSplit
 from sklearn.naive_bayes import GaussianNB
 
@@ -130,6 +132,81 @@ def test_ratings_predicted_exactly_leave_room_for_doubt():
     scores = evaluate(LinearRegression(), y[:, None], y, range(10)).scores
     assert scores.at["mean_absolute_error", "high"] > 0.1
     assert scores.at["quadratic_kappa", "low"] < 0.99
+
+
+def test_the_variance_is_doubled_only_where_tested_people_also_train(table):
+    X, _, groups = table
+    y, rows = X[:, 0] + np.arange(90) // 3 % 4, np.arange(90)
+    held_out = [(rows[:30], rows[30:60]), (rows[:30], rows[60:])]
+    frozen = FrozenEstimator(LinearRegression().fit(X, y))
+    for model, cv, factor in [
+        (frozen.estimator, 3, 2),
+        (frozen, 3, 1),
+        (frozen.estimator, held_out, 1),
+    ]:
+        result = evaluate(model, X, y, groups, cv, scoring="mean_absolute_error")
+        score, _, high = result.scores.iloc[0]
+        each = result.subjects["mean_absolute_error"]
+        reach = stats.t.ppf(0.975, len(each) - 1) * np.sqrt(factor) * stats.sem(each)
+        assert high == pytest.approx(score * np.exp(reach / score))
+        assert ("doubled" in result.method) == (factor == 2)
+
+
+def test_a_trained_models_proportion_has_wilsons_interval_for_half_the_people():
+    y = np.arange(41) % 2
+    X = y[:, None] + 0.6 * np.random.default_rng(0).normal(size=(41, 1))
+    score, low, high = evaluate(GaussianNB(), X, y, range(41), 3, scoring="accuracy").scores.iloc[0]
+    for end in (low, high):  # the ends at which the score test just rejects
+        z = abs(score - end) / np.sqrt(end * (1 - end) / 20)
+        assert z == pytest.approx(stats.norm.ppf(0.975))
+
+
+@pytest.mark.parametrize("cv", [None, 5])
+@pytest.mark.parametrize("y", [np.arange(32) % 2, np.arange(32) // 16], ids=["off/on", "diagnosis"])
+def test_against_a_constant_a_gain_has_the_models_own_interval(y, cv):
+    X = y[:, None] + np.random.default_rng(0).normal(size=(32, 2))
+    models, names = (
+        {"chance": DummyClassifier(), "bayes": GaussianNB()},
+        ["roc_auc", "balanced_accuracy"],
+    )
+    for order in (1, -1):
+        result = compare(
+            dict(list(models.items())[::order]), X, y, np.arange(32) // 2, cv, scoring=names
+        )
+        second = result.scores.xs(list(result)[1], level="model")
+        expected = order * (result["bayes"].scores[["low", "high"]].to_numpy()[:, ::order] - 0.5)
+        assert_allclose(second[["difference_low", "difference_high"]], expected)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(3))
+def test_intervals_stay_on_their_scale(seed):
+    rng, y = np.random.default_rng(seed), np.arange(8) % 2
+    X = y[:, None] + 0.5 * rng.normal(size=(8, 1))
+    limits = {
+        "neg_brier_score": (-1, 0),
+        "mean_absolute_error": (0, 1),
+        "rand_score": (0, 1),
+        "r2": (-np.inf, 1),
+        "sensitivity": (0, 1),
+    }
+    models = {
+        "bayes": GaussianNB(),
+        "guess": DummyClassifier(strategy="uniform", random_state=seed),
+    }
+    scores = compare(models, X, y, range(8), 2, scoring=list(limits)).scores
+    for name, (least, most) in limits.items():
+        rows = scores.loc[name]
+        assert not ((rows["low"] < least) | (rows["high"] > most)).any(), name
+        assert not (rows.filter(like="difference").abs() > most - least).any(axis=None), name
+
+
+@pytest.mark.parametrize("grades", [range(5), range(1, 8)], ids=repr)
+def test_kappa_rounds_a_regressors_scores_onto_the_scale(grades):
+    y = np.tile(grades, 3)
+    scores, rounded = np.r_[30, y[1:-1] + 0.3, -9], np.r_[grades[-1], y[1:-1], grades[0]]
+    expected = cohen_kappa_score(y, rounded, weights="quadratic")
+    assert of_people("quadratic_kappa", y * 1.0, scores).score == pytest.approx(expected)
 
 
 def test_each_random_split_is_a_repeat(table):

@@ -1,5 +1,4 @@
 import warnings
-from itertools import islice
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from sklearn.pipeline import make_pipeline
 
 from sktremor import FFTFeatures, Windower
 from sktremor.evaluation import evaluate, permutation_study
-from sktremor.evaluation.studies._permutation import _shuffles
 
 PEOPLE = np.arange(16).repeat(np.tile([2, 3], 8))
 NOISE = np.random.default_rng(0).normal(size=(len(PEOPLE), 2))
@@ -45,15 +43,51 @@ def test_recognising_people_is_not_taken_for_skill():
     )
 
 
-def test_people_swap_all_their_labels():
-    def by_person(labels):
-        return [tuple(labels[person == PEOPLE]) for person in range(16)]
+def shuffled_labels(y):
+    """Return each person's labels in the true run and three shuffled ones."""
+    seen = []
 
-    rng, varying = np.random.RandomState(0), np.arange(len(PEOPLE))
-    for order in islice(_shuffles(PEOPLE, PEOPLE, rng), 3):
-        assert sorted(map(set, by_person(PEOPLE[order])), key=min) == [{k} for k in range(16)]
-    for order in islice(_shuffles(varying, PEOPLE, rng), 3):
-        assert by_person(varying[order]) != sorted(by_person(varying[order])) == by_person(varying)
+    def note(y_true, y_pred):
+        seen.append([tuple(y_true[person == PEOPLE]) for person in range(16)])
+        return 0.0
+
+    cv = PredefinedSplit(PEOPLE // 8)  # tests the rows in their order
+    permutation_study(Ridge(), NOISE, y, PEOPLE, cv, scoring=note, n_permutations=3)
+    return seen
+
+
+def test_people_swap_a_label_that_is_their_own():
+    true, *shuffles = shuffled_labels(PEOPLE)
+    for labels in shuffles:
+        assert labels != true
+        assert sorted(map(set, labels), key=min) == [{k} for k in range(16)]
+
+
+def test_labels_that_vary_are_swapped_whole_and_shuffled_within_the_person():
+    true, *shuffles = shuffled_labels(np.arange(len(PEOPLE)))
+    for labels in shuffles:
+        in_order = [tuple(sorted(own)) for own in labels]
+        assert labels != in_order != sorted(in_order) == true
+
+
+@pytest.mark.parametrize("model", [GaussianNB(), Ridge()], ids=repr)
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_off_and_on_are_tested_alike_in_any_order_and_under_any_names(model):
+    rng = np.random.default_rng(0)
+    people, off = np.arange(12).repeat(2), np.tile([1, 0], 12)
+    X = rng.normal(size=(24, 2)) + 4 * off[:, None]
+    rows, names = rng.permutation(24), rng.permutation(12)
+    listed = permutation_study(model, X, off, people, 3, n_permutations=9)
+    mixed = permutation_study(model, X[rows], off[rows], names[people][rows], 3, n_permutations=9)
+    assert listed.p_value == pytest.approx(0.1)
+    assert_allclose(listed.null_scores, mixed.null_scores)
+
+
+def test_labels_that_few_can_swap_are_reported():
+    people = np.arange(6).repeat(np.arange(2, 8))
+    y = people + 0.1 * NOISE[: len(people), 0]
+    with pytest.warns(UserWarning, match="p-value may be far too large"):
+        permutation_study(Ridge(), NOISE[: len(people)], y, people, 2, n_permutations=1)
 
 
 def test_features_are_computed_once_and_workers_agree(cohort, monkeypatch):
@@ -69,8 +103,8 @@ def test_features_are_computed_once_and_workers_agree(cohort, monkeypatch):
 
 
 def test_labels_that_cannot_be_shuffled_are_refused(cohort):
-    with pytest.raises(ValueError, match="vary within people"):
-        permutation_study(GaussianNB(), NOISE, np.arange(40) % 2, np.arange(40) // 2)
+    with pytest.raises(ValueError, match="nothing to shuffle"):
+        permutation_study(Ridge(), NOISE, np.ones(40), PEOPLE)
     with pytest.raises(ValueError, match="one label for each recording"):
         permutation_study(GaussianNB(), cohort.data, cohort.annotations, cohort.groups)
     with pytest.raises(ValueError, match="one metric"):

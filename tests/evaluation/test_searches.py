@@ -115,6 +115,12 @@ def test_a_failing_candidate_does_not_end_the_search(table, Search):
         Search(SVC(), {"C": [-1]}).fit(X, y, groups=groups)
 
 
+def test_a_parameter_that_the_model_lacks_ends_the_search(table):
+    search = EvolutionSearchCV(SVC(), [{"C": [1]}, {"c": [1]}])
+    with pytest.raises(ValueError, match="Invalid parameter 'c'"):
+        search.fit(*table[:2], groups=table[2])
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_no_best_candidate_is_named_when_all_score_nan(table):
     search = EvolutionSearchCV(SVC(), {"C": [1, 2]}, cv=GroupKFold(30), scoring="roc_auc")

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -227,6 +228,17 @@ def test_xgboost_is_tuned_in_inner_folds_that_lack_a_grade():
     assert type(fitted.best_estimator_) is xgboost.XGBClassifier
 
 
+def test_a_scorer_is_given_the_fitted_part_itself(people):
+    seen = []
+
+    def note(fitted, X, y):
+        seen.append(type(fitted))
+        return 0.0
+
+    fit_with_groups(search(2).set_params(scoring=note), *people)
+    assert set(seen) == {Watchful}
+
+
 def test_threshold_tuning_holds_out_a_share_of_the_subjects(people):
     model = TunedThresholdClassifierCV(Wary(), cv=0.3)
     assert evaluate(model, *people, 2, return_estimator=True).estimators[0].cv == 0.3
@@ -265,10 +277,12 @@ def test_inner_splits_that_cannot_go_by_subject_warn(table, model, reason):
         evaluate(model, *table, 3, n_resamples=0)
 
 
-class AsksForGroups(GaussianNB):
+class Unwatched(GaussianNB):
     def fit(self, X, y, groups=None):
         return super().fit(X, y)
 
+
+class AsksForGroups(Unwatched):
     def get_metadata_routing(self):
         warn_if_groups_are_ignored()
         return super().get_metadata_routing()
@@ -290,6 +304,9 @@ def test_routing_does_not_let_a_number_of_folds_ignore_groups(people, run, recwa
         assert not recwarn
         with pytest.warns(UserWarning, match="cv=.*4.* ignores the groups"):
             run(model, *people, 4)
+        # Once scikit-learn objects by itself, nothing need look up the call stack.
+        with warnings.catch_warnings(action="error"):
+            run(Unwatched().set_fit_request(groups=True), *people, 4)
 
 
 @pytest.mark.parametrize("model", [OrdinalClassifier(RidgeCV()), BalancedKernelRidge()], ids=repr)

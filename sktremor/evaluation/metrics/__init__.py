@@ -17,6 +17,7 @@ from ._paper_statistics import (
 )
 from ._scorers import (
     RATING_METRICS,
+    Scoring,
     as_metrics,
     choose_level,
     default_scoring,

@@ -1,7 +1,5 @@
 """The papers' statistics that scipy and scikit-learn lack."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -164,8 +162,10 @@ def dunn_test(
     # The variance of the ranks is N(N + 1)/12 less the usual correction for ties.
     z = (mean[b] - mean[a]) / np.sqrt(ranks.var(ddof=1) * (1 / sizes[a] + 1 / sizes[b]))
     pvalue = 2 * stats.norm.sf(np.abs(z))
-    if correction is not None:
-        pvalue = holm(pvalue) if correction == "holm" else np.minimum(1, pvalue * len(pvalue))
+    if correction == "holm":
+        pvalue = holm(pvalue)
+    elif correction == "bonferroni":
+        pvalue = np.minimum(1, pvalue * len(pvalue))
     index = pd.MultiIndex.from_arrays([names[a], names[b]], names=["first", "second"])
     return pd.DataFrame({"statistic": z, "pvalue": pvalue}, index)
 
@@ -178,7 +178,7 @@ def holm(pvalues: Array) -> Array:
     return np.minimum(adjusted, 1)
 
 
-def _is_positive(y_true: Any) -> Array:
+def _is_positive(y_true: ArrayLike) -> Array:
     classes, codes = np.unique(y_true, return_inverse=True)
     if len(classes) != 2 or pd.isna(classes).any():
         raise ValueError(f"y_true must have two classes and no NaN; it has {len(classes)} values.")

@@ -3,12 +3,12 @@
 import inspect
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from sklearn import metrics as sklearn_metrics
@@ -17,10 +17,23 @@ from sklearn.metrics import get_scorer, get_scorer_names, make_scorer
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
+from ..._utils.aliases import Estimator
 from ..._utils.threads import is_main_thread
-from ...models import is_annotated, on_recordings_clock
-from .._outcomes import Array, Outcomes, choose_task, recording_outcomes, window_outcomes
+from ...core import Data, Target
+from .._outcomes import (
+    Array,
+    Outcomes,
+    check_y,
+    choose_task,
+    recording_outcomes,
+    warn_if_health_is_positive,
+    window_outcomes,
+)
 from ._definitions import METRICS, RATINGS, Metric, score_all
+
+# A name, a function (y_true, y_pred) or a scorer; and one of those, several, or a dict of them.
+GivenMetric: TypeAlias = str | Callable[..., float]
+Scoring: TypeAlias = GivenMetric | Collection[GivenMetric] | Mapping[str, GivenMetric]
 
 # These suit a classifier and a regressor alike.
 RATING_METRICS = ("quadratic_kappa", "mean_absolute_error")
@@ -51,10 +64,10 @@ _ONE_SIDED = (
 class ScorerOptions:
     """What ``window_scorer`` or ``recording_scorer`` was asked for."""
 
-    metric: Any
+    metric: GivenMetric
     windows: bool
     task: str | None
-    pos_label: Any
+    pos_label: Hashable
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,15 +77,17 @@ class _Scorer(ScorerOptions):
             raise ValueError(f"A search takes the highest score, so use 'neg_{self.metric}'.")
         as_metric(self.metric)
 
-    def __call__(self, estimator: Any, X: Any, y: Any) -> float:
+    def __call__(self, estimator: Estimator, X: Data, y: Target) -> float:
         if self.windows:
-            y = on_recordings_clock(X, y) if is_annotated(y) else y
-            by_task = window_outcomes(estimator, X, y)
+            by_task = window_outcomes(estimator, X, check_y(X, y))
             outcomes = by_task[choose_task(self.task, list(by_task))]
         else:
             outcomes = recording_outcomes(estimator, X, y)
         if not len(outcomes):
             raise ValueError("Every window touches an unknown stretch, so none can be scored.")
+        is_one_sided = self.metric in ("sensitivity", "specificity", *_ONE_SIDED)
+        if is_one_sided and self.pos_label is None and outcomes.classes is not None:
+            warn_if_health_is_positive(outcomes.classes, stacklevel=3)
         return score_all(as_metric(self.metric), outcomes.with_positive(self.pos_label))
 
     def __repr__(self) -> str:
@@ -82,8 +97,8 @@ class _Scorer(ScorerOptions):
 
 
 def window_scorer(
-    metric: str | Callable[..., float], task: str | None = None, *, pos_label: Any = None
-) -> Callable[[Any, Any, Any], float]:
+    metric: str | Callable[..., float], task: str | None = None, *, pos_label: Hashable = None
+) -> Callable[[Estimator, Data, Target], float]:
     """Make a scorer that judges every window, for ``cross_validate`` and the searches.
 
     With Annotations, windows that touch an unknown stretch are left out. With one label
@@ -125,8 +140,8 @@ def window_scorer(
 
 
 def recording_scorer(
-    metric: str | Callable[..., float], *, pos_label: Any = None
-) -> Callable[[Any, Any, Any], float]:
+    metric: str | Callable[..., float], *, pos_label: Hashable = None
+) -> Callable[[Estimator, Data, Target], float]:
     """Make a scorer of one prediction per recording, for metrics that scikit-learn lacks.
 
     Parameters
@@ -153,7 +168,7 @@ def recording_scorer(
     return _Scorer(metric, False, None, pos_label)
 
 
-def as_metric(metric: Any) -> Metric:
+def as_metric(metric: GivenMetric) -> Metric:
     """Resolve one metric."""
     if isinstance(metric, ScorerOptions):
         return as_metric(metric.metric)
@@ -175,22 +190,24 @@ def as_metric(metric: Any) -> Metric:
     return partial(_by_scorer, metric, None)
 
 
-def as_metrics(scoring: Any) -> dict[str, Metric]:
+def as_metrics(scoring: Scoring) -> dict[str, Metric]:
     """Resolve one metric, several, or a dict of them by name."""
     return {name: as_metric(metric) for name, metric in _by_name(scoring).items()}
 
 
-def our_scorers(scoring: Any) -> dict[str, ScorerOptions]:
+def our_scorers(scoring: Scoring | None) -> dict[str, ScorerOptions]:
     """Pick out this library's scorers, which bring a level, a task and a positive class."""
     named = {} if scoring is None else _by_name(scoring)
     return {name: metric for name, metric in named.items() if isinstance(metric, ScorerOptions)}
 
 
-def choose_level(level: str | None, scoring: Any, default: str) -> str:
+def choose_level(level: str | None, scoring: Scoring | None, default: str) -> str:
     """Return the level asked for, by name or by the scorers, which must agree."""
     windows = {scorer.windows for scorer in our_scorers(scoring).values()}
-    if level is None:
-        level = default if not windows else "window" if True in windows else "recording"
+    if level is None and not windows:
+        level = default
+    elif level is None:
+        level = "window" if any(windows) else "recording"
     if windows - {level == "window"}:
         raise ValueError(
             f"One evaluation scores one level, here {level!r}, but scoring has a scorer for "
@@ -199,12 +216,12 @@ def choose_level(level: str | None, scoring: Any, default: str) -> str:
     return level
 
 
-def standard_names(scoring: Any) -> dict[str, str]:
+def standard_names(scoring: Scoring) -> dict[str, str]:
     """Return the usual name of each metric in ``scoring``, or "" for a function of the user's."""
     return {name: _standard_name(metric) for name, metric in _by_name(scoring).items()}
 
 
-def _standard_name(metric: Any) -> str:
+def _standard_name(metric: GivenMetric) -> str:
     if isinstance(metric, ScorerOptions):
         return _standard_name(metric.metric)
     if isinstance(metric, str):
@@ -214,16 +231,17 @@ def _standard_name(metric: Any) -> str:
     name = made[1] if made else getattr(metric, "__name__", "")
     if not hasattr(sklearn_metrics, name):
         return ""
-    return "neg_" * ("greater_is_better=False" in repr(metric)) + name.removesuffix("_score")
+    name = name.removesuffix("_score")
+    return f"neg_{name}" if "greater_is_better=False" in repr(metric) else name
 
 
-def _name(metric: Any) -> str:
+def _name(metric: GivenMetric) -> str:
     if isinstance(metric, ScorerOptions):
         return _name(metric.metric)
     return metric if isinstance(metric, str) else getattr(metric, "__name__", "score")
 
 
-def _by_name(scoring: Any) -> Mapping[str, Any]:
+def _by_name(scoring: Scoring) -> Mapping[str, GivenMetric]:
     if isinstance(scoring, set):
         scoring = sorted(scoring, key=_name)
     if not isinstance(scoring, Mapping):
@@ -243,9 +261,13 @@ def default_scoring(outcomes: Outcomes) -> list[str]:
     if outcomes.classes is None:
         kappa = ["quadratic_kappa"] if rated else []
         return ["pearson_r", "mean_absolute_error", "root_mean_squared_error", *kappa]
-    rest = ["sensitivity", "specificity"] if len(outcomes.classes) == 2 else ["f1_macro"]
-    ranked = [] if outcomes.ranking() is None else ["roc_auc"]
-    return ["balanced_accuracy", "accuracy", *rest, *ranked, *(RATING_METRICS if rated else [])]
+    names = ["balanced_accuracy", "accuracy"]
+    names += ["sensitivity", "specificity"] if len(outcomes.classes) == 2 else ["f1_macro"]
+    if outcomes.ranking() is not None:
+        names.append("roc_auc")
+    if rated:
+        names += RATING_METRICS
+    return names
 
 
 def _is_rated(outcomes: Outcomes) -> bool:
@@ -259,22 +281,27 @@ class _Replay(BaseEstimator):
 
     def __init__(self, outcomes: Outcomes) -> None:
         self.outcomes = outcomes
+        self.has_answered = False
+
+    def _answer(self, values: Array | None, rows: Array) -> Array:
+        self.has_answered = True
+        return np.asarray(values)[rows]
 
     @property
-    def classes_(self) -> Any:
+    def classes_(self) -> Array | None:
         return self.outcomes.classes
 
     def predict(self, rows: Array) -> Array:
-        predicted = self.outcomes.predicted[rows]
+        predicted = self._answer(self.outcomes.predicted, rows)
         return predicted if self.classes_ is None else self.classes_[predicted]
 
     @available_if(lambda self: self.outcomes.probability is not None)
     def predict_proba(self, rows: Array) -> Array:
-        return np.asarray(self.outcomes.probability)[rows]
+        return self._answer(self.outcomes.probability, rows)
 
     @available_if(lambda self: self.outcomes.decision is not None)
     def decision_function(self, rows: Array) -> Array:
-        values = np.asarray(self.outcomes.decision)[rows]
+        values = self._answer(self.outcomes.decision, rows)
         return values[:, 1] - values[:, 0] if values.shape[1] == 2 else values
 
     def __sklearn_tags__(self) -> Tags:
@@ -298,7 +325,7 @@ def _for_scikit_learn(outcomes: Outcomes, name: str | None) -> Outcomes:
 
 
 def _by_scorer(
-    scorer: Any, name: str | None, outcomes: Outcomes, unit: Array, weights: Array
+    scorer: Callable[..., float], name: str | None, outcomes: Outcomes, unit: Array, weights: Array
 ) -> Array:
     outcomes = _for_scikit_learn(outcomes, name)
     model, truth = _Replay(outcomes), outcomes.labels()[0]
@@ -316,10 +343,10 @@ def _by_scorer(
                 if weights.shape == (1, 1):
                     raise
             except AttributeError as error:
-                if "_Replay" not in str(error):
+                if model.has_answered and error.obj is not model:  # the scorer's own fault
                     raise
                 raise ValueError(
                     f"{scorer!r} needs probabilities or decision values that this model does "
                     "not give. Choose another metric, or a model with predict_proba."
-                ) from None
+                ) from error
     return scores

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy import stats
 from sklearn.utils import Bunch
 
 from ..._repair.frames import to_pandas
+from ..._utils.aliases import Seed
 from ..._utils.checks import abridge, check_choice
 from .._outcomes import Outcomes
 from .._splits import code_subjects
@@ -66,7 +66,7 @@ def agreement_study(
     groups: ArrayLike,
     *,
     n_resamples: int = 1000,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Bunch:
     """Relate a sensor's measure, such as amplitude or constancy, to clinical scores.
 
@@ -129,7 +129,7 @@ def agreement_study(
     return study
 
 
-def pair_with_ratings(measured: Any, rated: Any) -> pd.DataFrame:
+def pair_with_ratings(measured: ArrayLike, rated: ArrayLike) -> pd.DataFrame:
     """Return the two as columns, by position."""
     measured, rated = _as_floats(measured), _as_floats(rated)
     if measured.ndim != 1 or measured.shape != rated.shape:
@@ -149,7 +149,7 @@ def _shapiro_pvalue(values: pd.Series) -> float:
     return stats.shapiro(values).pvalue if testable else np.nan
 
 
-def _as_floats(column: Any) -> Any:
+def _as_floats(column: ArrayLike) -> NDArray[np.float64]:
     column = _as_numbers(to_pandas(column))
     try:
         return np.asarray(column.astype(float) if isinstance(column, pd.Series) else column, float)
@@ -159,7 +159,7 @@ def _as_floats(column: Any) -> Any:
         ) from None
 
 
-def _across_grades(every: pd.DataFrame) -> dict[str, Any]:
+def _across_grades(every: pd.DataFrame) -> dict[str, pd.DataFrame | Bunch]:
     means = every.groupby(["rated", "subject"])["measured"].mean().dropna()
     each = means.groupby("rated")
     by_score = pd.DataFrame(
@@ -181,7 +181,12 @@ def _across_grades(every: pd.DataFrame) -> dict[str, Any]:
 
 
 def treatment_study(
-    values: Any, condition: ArrayLike, groups: ArrayLike, *, before: Any = "off", after: Any = "on"
+    values: pd.DataFrame | ArrayLike,
+    condition: ArrayLike,
+    groups: ArrayLike,
+    *,
+    before: Hashable = "off",
+    after: Hashable = "on",
 ) -> pd.DataFrame:
     """Test each measure for a change within people, from before to after treatment.
 
@@ -288,13 +293,13 @@ def _fill_without_tremor(table: pd.DataFrame, subjects: pd.Series) -> pd.DataFra
     floors = {name: min(_WITHOUT_TREMOR[name], table[name].min()) for name in sizes}
     people = subjects[no_tremor.index[no_tremor]].unique().tolist()
     counted = ", ".join(f"{name} = {floor:.4g}" for name, floor in floors.items())
-    doubt = " Add the column constancy_pct, so that unscored recordings are not counted so."
-    warnings.warn(
+    message = (
         f"Subjects {abridge(people)} have recordings in which no tremor was found. They stay in "
         f"the study, with {counted}. level_db needs no such stand-in."
-        + ("" if "constancy_pct" in table else doubt),
-        stacklevel=4,
     )
+    if "constancy_pct" not in table:
+        message += " Add the column constancy_pct, so that unscored recordings are not counted so."
+    warnings.warn(message, stacklevel=4)
     filled = table.copy()
     for name, floor in floors.items():
         filled.loc[no_tremor, name] = floor
@@ -318,11 +323,11 @@ def _test_change(before: pd.Series, after: pd.Series) -> dict[str, float]:
 
 
 def reliability_study(
-    values: Any,
+    values: pd.DataFrame | ArrayLike,
     session: ArrayLike,
     groups: ArrayLike,
     *,
-    sessions: Sequence[Any] | None = None,
+    sessions: Sequence[Hashable] | None = None,
     kind: str = "agreement",
 ) -> pd.DataFrame:
     """Tell how well each measure repeats from one session to another, in the same people.
@@ -368,7 +373,7 @@ def reliability_study(
     array([[0.98, 0.85, 1.  , 3.82]])
     """
     check_choice("kind", kind, ("agreement", "consistency"))
-    rows: dict[Any, dict[str, float]] = {}
+    rows: dict[Hashable, dict[str, float]] = {}
     for name, everyone in means_by_session(values, session, groups, sessions).items():
         means = everyone.dropna().to_numpy()
         rows[name] = {"n_subjects": len(means), "n_left_out": len(everyone) - len(means)}
@@ -379,8 +384,11 @@ def reliability_study(
 
 
 def means_by_session(
-    values: Any, session: Any, groups: Any, sessions: Sequence[Any] | None
-) -> dict[Any, pd.DataFrame]:
+    values: pd.DataFrame | ArrayLike,
+    session: ArrayLike,
+    groups: ArrayLike,
+    sessions: Sequence[Hashable] | None,
+) -> dict[Hashable, pd.DataFrame]:
     """Return each measure's table of people by sessions, and name those who lack a cell."""
     table = _as_measures(values)
     subjects = _as_subjects(groups, len(table))
@@ -435,6 +443,7 @@ def _intraclass(means: NDArray[np.float64], kind: str) -> dict[str, float]:
             df_error = (a + b) ** 2 / (a**2 / (k - 1) + b**2 / df_error)
         low = icc_at(ms_subjects / stats.f.ppf(_UPPER_QUANTILE, n - 1, df_error))
         high = icc_at(ms_subjects * stats.f.ppf(_UPPER_QUANTILE, df_error, n - 1))
+    low = np.maximum(low, min(icc, -1))  # for a few people, the formula leaves the scale
     sem = np.sqrt(ms_error + session_variance)
     return {"icc": icc, "low": low, "high": high, "sem": sem, "mdc": _Z * np.sqrt(2) * sem}
 
@@ -442,7 +451,7 @@ def _intraclass(means: NDArray[np.float64], kind: str) -> dict[str, float]:
 # A study's input as a table, and who is left out of it
 
 
-def _as_measures(values: Any) -> pd.DataFrame:
+def _as_measures(values: pd.DataFrame | ArrayLike) -> pd.DataFrame:
     """Return a row per recording and a column of floats per measure."""
     table = pd.DataFrame(to_pandas(values)).reset_index(drop=True).infer_objects()
     if table.columns.has_duplicates:
@@ -461,7 +470,7 @@ def _as_measures(values: Any) -> pd.DataFrame:
     return table
 
 
-def _as_numbers(column: Any) -> Any:
+def _as_numbers(column: ArrayLike) -> ArrayLike:
     """Return categories as the numbers that they are, or else as their ranks, if ordered."""
     if not isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
         return column
@@ -471,7 +480,7 @@ def _as_numbers(column: Any) -> Any:
     return column.cat.codes.where(column.notna()) if column.cat.ordered else column
 
 
-def _as_labels(name: str, labels: Any, n_recordings: int) -> pd.Series:
+def _as_labels(name: str, labels: ArrayLike, n_recordings: int) -> pd.Series:
     """Return each recording's condition or session, by position."""
     labels = to_pandas(labels)
     if np.shape(labels) != (n_recordings,):
@@ -481,26 +490,26 @@ def _as_labels(name: str, labels: Any, n_recordings: int) -> pd.Series:
     return pd.Series(labels).reset_index(drop=True)
 
 
-def _as_subjects(groups: Any, n_recordings: int) -> pd.Series:
+def _as_subjects(groups: ArrayLike, n_recordings: int) -> pd.Series:
     """Return the person in each recording."""
     subjects, codes = code_subjects(to_pandas(groups), n_recordings)
     return pd.Series(subjects[codes], name="subject")
 
 
-def _has_label(labels: pd.Series, label: Any) -> pd.Series:
+def _has_label(labels: pd.Series, label: Hashable) -> pd.Series:
     """Tell which recordings have a label; one whose label is missing has none."""
     return labels.astype(object).isin([label])
 
 
 def _person_means(
-    column: pd.Series, labels: pd.Series, subjects: pd.Series, chosen: Sequence[Any]
+    column: pd.Series, labels: pd.Series, subjects: pd.Series, chosen: Sequence[Hashable]
 ) -> pd.DataFrame:
     """Return a row for everyone, with their mean under each chosen label, or NaN."""
     means = [column.where(_has_label(labels, label)).groupby(subjects).mean() for label in chosen]
     return pd.concat(means, axis=1, keys=list(chosen))
 
 
-def _count_labels(labels: pd.Series, subjects: pd.Series, chosen: Sequence[Any]) -> pd.Series:
+def _count_labels(labels: pd.Series, subjects: pd.Series, chosen: Sequence[Hashable]) -> pd.Series:
     """Return how many of the chosen labels each person has a recording for."""
     present = [_has_label(labels, label).groupby(subjects).any() for label in chosen]
     return pd.concat(present, axis=1).sum(axis=1)

@@ -1,7 +1,8 @@
 """What a fitted model relies on: over all its training data, and in one diagnosis."""
 
 import re
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import StandardScaler
 
 from ..._samples.channels import SENSORS
+from ..._utils.aliases import Estimator
+from ...core import Data
 from ...features import ExaminationFeatures, FeatureStep
 from ...models import BalancedKernelRidge, LateFusionClassifier, flatten_steps
 from .._outcomes import choose_task
@@ -22,7 +25,9 @@ _NAME = re.compile(
 )
 
 
-def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
+def importance_study(
+    fitted: Estimator | Evaluation | pd.Series, *, task: str | None = None
+) -> pd.DataFrame:
     """Tabulate each feature's importance with its sensor and axis, ready to sum by any of them.
 
     Parameters
@@ -75,13 +80,13 @@ def importance_study(fitted: Any, *, task: str | None = None) -> pd.DataFrame:
     return parts.assign(importance=importance.to_numpy())
 
 
-def _split(name: Any) -> dict[str, str]:
+def _split(name: object) -> dict[str, str]:
     bare_name = str(name).rpartition("__")[2]  # a FeatureUnion puts its step's name in front
     match = _NAME.fullmatch(bare_name)
     return match.groupdict("") if match else {"sensor": "", "axis": "", "feature": bare_name}
 
 
-def _read(fitted: Any, task: str | None) -> pd.Series:
+def _read(fitted: Estimator, task: str | None) -> pd.Series:
     *steps, model = _unwrap(fitted, task)
     # ``computed`` is every feature, and ``names`` those that are left of them after each step.
     names = computed = getattr(steps[0] if steps else model, "feature_names_in_", None)
@@ -106,7 +111,7 @@ def _read(fitted: Any, task: str | None) -> pd.Series:
     return shares.reindex(computed, fill_value=0.0)
 
 
-def _unwrap(fitted: Any, task: str | None) -> list[Any]:
+def _unwrap(fitted: Estimator, task: str | None) -> list[Estimator]:
     """List the steps down to the model that has the weights, through those that wrap it."""
     *steps, model = flatten_steps(fitted)
     if _is_window_model(model):
@@ -124,15 +129,15 @@ def _unwrap(fitted: Any, task: str | None) -> list[Any]:
     return [*steps, *selector, *_unwrap(inner, task)]
 
 
-def _is_window_model(step: Any) -> bool:
+def _is_window_model(step: Estimator) -> bool:
     return hasattr(step, "window_features_") and hasattr(step, "estimator")
 
 
-def _computes_features(step: Any) -> bool:
+def _computes_features(step: Estimator) -> bool:
     return any(isinstance(part, FeatureStep) for part in (step, *step.get_params().values()))
 
 
-def _names_after(step: Any, names: Any) -> Any:
+def _names_after(step: Estimator, names: Sequence[str]) -> Sequence[str]:
     if hasattr(step, "get_feature_names_out"):
         return step.get_feature_names_out(names)
     raise ValueError(
@@ -141,7 +146,7 @@ def _names_after(step: Any, names: Any) -> Any:
     )
 
 
-def _weights(model: Any) -> Any:
+def _weights(model: Estimator) -> NDArray[np.float64]:
     if hasattr(model, "feature_importances_"):
         return np.asarray(model.feature_importances_, dtype=np.float64)
     if hasattr(model, "coef_"):
@@ -153,7 +158,7 @@ def _weights(model: Any) -> Any:
 
 
 def explain_prediction(
-    fitted: Any, X: Any, *, label: Any = None, against: Any = None
+    fitted: Estimator, X: Data, *, label: Hashable = None, against: Hashable = None
 ) -> pd.DataFrame:
     """Split each diagnosis into what every task, limb and family of measures contributed.
 
@@ -227,14 +232,14 @@ class _Model(NamedTuple):
     """The fitted steps of a diagnosis, with what they take."""
 
     features: ExaminationFeatures
-    recordings: Any
+    recordings: Data
     scaler: StandardScaler
     ridge: BalancedKernelRidge
     fusion: LateFusionClassifier | None
     covariates: pd.DataFrame | None
 
 
-def _take_apart(fitted: Any, X: Any) -> _Model:
+def _take_apart(fitted: Estimator, X: Data) -> _Model:
     if hasattr(fitted, "predict"):
         fitted.predict(X)  # refuses an unfitted model, and rows unlike those of training
     steps, fusion, covariates = flatten_steps(fitted), None, None
@@ -275,7 +280,7 @@ def _split_logits(model: _Model) -> tuple[pd.DataFrame, NDArray[np.float64]]:
         movement.append(distance[:, None] * model.ridge._mean_gradient(standardised)[feature])
 
     baseline = model.ridge._logits(np.zeros((len(values), model.ridge.n_features_in_)))
-    by_covariate: dict[Any, NDArray[np.float64]] = {}
+    by_covariate: dict[str, NDArray[np.float64]] = {}
     if model.fusion is not None:
         constant, by_covariate = model.fusion._covariate_evidence(model.covariates)
         baseline = baseline + constant

@@ -1,28 +1,29 @@
 """Whether a model does better than it does on shuffled labels."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import is_classifier
 from sklearn.utils import Bunch, check_random_state
 
-from ..._utils.aliases import Positions
+from ..._utils.aliases import CV, Estimator, Positions, Seed
 from ..._utils.checks import check_positive
 from ..._utils.jobs import run_jobs
 from ..._utils.rows import take
+from ...core import Data, Target
 from ...models import is_annotated
 from .._fitting import fold_jobs, gather, progress_bar, share_steps
 from .._folds import make_folds, one_class_fault
 from .._outcomes import as_scores, check_target, choose_task
 from .._problem import Problem, check_problem, learns, warn_of_untested
 from .._splits import Cohort
-from ..metrics import as_metrics, estimate, our_scorers, scale_of, standard_names
+from ..metrics import Scoring, as_metrics, estimate, our_scorers, scale_of, standard_names
 
 # Scores that differ by less than this are tied.
 _ROUNDING = 1e-12
@@ -34,17 +35,17 @@ Pool = list[Positions]
 
 
 def permutation_study(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any = None,
+    estimator: Estimator,
+    X: Data,
+    y: Target,
+    groups: ArrayLike,
+    cv: CV = None,
     *,
-    scoring: Any = None,
+    scoring: Scoring | None = None,
     n_permutations: int = 200,
     level: str | None = None,
-    pos_label: Any = None,
-    random_state: Any = 0,
+    pos_label: Hashable = None,
+    random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: bool = True,
 ) -> Bunch:
@@ -118,7 +119,9 @@ def permutation_study(
             "as to evaluate. Give splits that owe nothing to the labels as a PredefinedSplit.",
             stacklevel=2,
         )
-    problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=None)
+    problem = check_problem(
+        [estimator], X, y, groups, cv, scoring=scoring, level=level, task=None, pos_label=pos_label
+    )
     warn_of_untested(problem)
     has_classes, is_trained = is_classifier(estimator), learns(estimator)
     cohort = Cohort(
@@ -193,9 +196,9 @@ def _shuffle(pools: list[Pool], rng: np.random.RandomState) -> Positions:
     return order
 
 
-def _score(template: Any, problem: Problem, scoring: Any, pos_label: Any) -> float:
+def _score(template: Estimator, problem: Problem, scoring: Scoring, pos_label: Hashable) -> float:
     """Cross-validate, and return the pooled score."""
-    by_task = gather([job()[0] for job in fold_jobs(template, problem, keep=False)], problem)
+    by_task = gather([job().by_task for job in fold_jobs(template, problem, keep=False)], problem)
     for scorer in our_scorers(scoring).values():
         pos_label = pos_label if scorer.pos_label is None else scorer.pos_label
     outcomes = by_task[choose_task(None, list(by_task))].with_positive(pos_label)

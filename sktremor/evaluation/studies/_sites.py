@@ -1,35 +1,37 @@
 """Studies of where on the body, and at which frequencies, a model finds its evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ..._samples.channels import find_sensors, parse_channel
+from ..._utils.aliases import CV, Estimator
 from ..._utils.checks import abridge, check_subset
-from ...core import Recording, as_recordings, as_rows, describe, is_bare
+from ...core import Data, Recording, Target, as_recordings, as_rows, describe, is_bare
 from ...preprocessing import ChannelSelector
 from .._fitting import fit_folds, predict_folds
 from .._problem import check_problem, warn_of_untested
 from .._results import Evaluation
+from ..metrics import Scoring
 
 
 def band_study(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any = None,
+    estimator: Estimator,
+    X: Data,
+    y: Target,
+    groups: ArrayLike,
+    cv: CV = None,
     *,
     bands: Sequence[tuple[float, float] | None],
     sensors: Sequence[str] | None = None,
-    scoring: Any = None,
+    scoring: Scoring | None = None,
     level: str | None = None,
     task: str | None = None,
-    pos_label: Any = None,
+    pos_label: Hashable = None,
     n_jobs: int | None = None,
     verbose: bool = True,
 ) -> pd.DataFrame:
@@ -79,11 +81,14 @@ def band_study(
     if not len(bands) or not all(band is None or np.shape(band) == (2,) for band in bands):
         raise ValueError(f"bands lists (low, high) pairs, as in [(0, 5), (5, 10)]; got {bands!r}.")
     X = _as_recordings(X, estimator)
-    problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=task)
+    problem = check_problem(
+        [estimator], X, y, groups, cv, scoring=scoring, level=level, task=task, pos_label=pos_label
+    )
     warn_of_untested(problem)
     cells = {}
     whole = find_sensors(X[0].channels)
-    for sensor in whole if sensors is None else map(str, np.atleast_1d(sensors)):
+    chosen = list(whole) if sensors is None else list(map(str, np.atleast_1d(sensors)))
+    for sensor in chosen:
         # By its name alone, "wrist_acc" would also select "left_wrist_acc".
         channels = [X[0].channels[row] for row in whole[sensor]] if sensor in whole else sensor
         of_sensor = replace(problem, X=ChannelSelector(channels).transform(X))
@@ -96,17 +101,17 @@ def band_study(
 
 
 def transfer_study(
-    estimator: Any,
-    X: Any,
-    y: Any,
-    groups: Any,
-    cv: Any = None,
+    estimator: Estimator,
+    X: Data,
+    y: Target,
+    groups: ArrayLike,
+    cv: CV = None,
     *,
     locations: Sequence[str] | None = None,
-    scoring: Any = None,
+    scoring: Scoring | None = None,
     level: str | None = None,
     task: str | None = None,
-    pos_label: Any = None,
+    pos_label: Hashable = None,
     n_jobs: int | None = None,
     verbose: bool = True,
 ) -> pd.DataFrame:
@@ -157,22 +162,25 @@ def transfer_study(
         )
     sites = present if locations is None else check_subset("locations", locations, present)
     kinds = [c.removeprefix(f"{at}_") for c, at in location_of.items() if at == sites[0]]
-    problem = check_problem([estimator], X, y, groups, cv, scoring=scoring, level=level, task=task)
+    problem = check_problem(
+        [estimator], X, y, groups, cv, scoring=scoring, level=level, task=task, pos_label=pos_label
+    )
     at = {site: replace(problem, X=_at_site(X, site, kinds)) for site in sites}
     warn_of_untested(problem)
     cells = {}
     for trained in sites:
         run = fit_folds(estimator, at[trained], True, n_jobs, verbose, trained)
         for tested in sites:
-            moved = replace(run, by_task=predict_folds(run.estimators, at[tested]))
+            moved = replace(run, by_task=predict_folds(run.estimators or [], at[tested]))
             cells[trained, tested] = Evaluation(moved, scoring, task, pos_label)
     return _tabulate(cells, ["trained_at", "tested_at"])
 
 
-def _as_recordings(X: Any, estimator: Any) -> list[Recording]:
+def _as_recordings(X: Data, estimator: Estimator) -> list[Recording]:
     """Convert ``X``, with the first ``fs`` that a step was given as the rate of bare arrays."""
     rates = (value for key, value in estimator.get_params().items() if key.split("__")[-1] == "fs")
-    return as_recordings(X, next(filter(None, rates), None) if is_bare(as_rows(X)) else None)
+    fs = next(filter(None, rates), None) if is_bare(as_rows(X)) else None
+    return as_recordings(X, fs)
 
 
 def _at_site(X: list[Recording], site: str, kinds: list[str]) -> list[Recording]:
