@@ -122,7 +122,10 @@ def run_settings(arguments):
     run, tables = Memory(arguments.cache, verbose=0).cache(run_setting), []
     settings = product(DESIGNS, ("default", "cv=5"), PEOPLE, SIGNALS)
     for seed, (design, folds, n_people, signal) in enumerate(settings):
-        n_studies = max(1, round(arguments.studies * PEOPLE[n_people]))
+        n_studies = arguments.studies * PEOPLE[n_people]
+        if DESIGNS[design].labels == "windows":  # these are slow too
+            n_studies /= 2
+        n_studies = max(1, round(n_studies))
         rows = run(seed, n_studies, DESIGNS[design], n_people, SIGNALS[signal], SPLITS[folds])
         tables.append(rows.assign(design=design, folds=folds, people=n_people, signal=signal))
     return pd.concat(tables, ignore_index=True)
@@ -157,14 +160,14 @@ def intervals(arguments):
 
 
 def permutation(arguments):
-    rows = []
+    rows, n_studies = [], max(1, arguments.studies // 3)
     for seed, (name, design) in enumerate(DESIGNS.items()):
         if design.labels == "windows":  # Annotations cannot be shuffled
             continue
         rng, row = np.random.default_rng(seed), {"design": name}
         options = {"scoring": design.metrics[0], "n_permutations": 19, "verbose": False}
         for folds in ("default", "cv=5"):
-            studies = (draw(rng, design, 12, signal=0.0) for _ in range(arguments.studies))
+            studies = (draw(rng, design, 12, signal=0.0) for _ in range(n_studies))
             p_values = [
                 permutation_study(least_squares(design), *study, SPLITS[folds], **options).p_value
                 for study in studies

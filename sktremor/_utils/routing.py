@@ -271,7 +271,7 @@ class _Receiver:
 
     Fitting turns it into the fitted part, by changing its class. scikit-learn keeps the object
     whose ``fit`` it called, and hands that to scorers while it is still fitting, so there is no
-    later moment at which to put the part in its place. Without the change, NSWAP of the 15
+    later moment at which to put the part in its place. Without the change, 6 of the 15
     nestings in test_splits_inside_models.py return a model with a stand-in inside it.
     """
 

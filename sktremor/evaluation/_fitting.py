@@ -270,9 +270,8 @@ def _nearly_constant_note(predicted: Sequence[ByTask], problem: Problem) -> Note
         training = _training_means(truth, outcomes.origin, problem)
         lean, following = _correlate(training, truth), _correlate(training, scores)
         # Good predictions resemble any training labels that lean towards the truth.
-        if abs(lean) > _HARMLESS_LEAN and following > max(
-            _FOLLOWS_TRAINING, _correlate(truth, scores)
-        ):
+        is_good = _correlate(truth, scores) > following + _HARMLESS_LEAN
+        if abs(lean) > _HARMLESS_LEAN and following > _FOLLOWS_TRAINING and not is_good:
             effect = "away from the people tested. That lowers"
             if lean > 0:
                 effect = "towards the people tested. That raises"
