@@ -267,14 +267,14 @@ def test_ridge_is_tuned_as_if_given_splits_by_subject(table):
             "sampler SMOTE",
         ),
         (
-            AdaBoostClassifier(CalibratedClassifierCV(cv=2), n_estimators=1),
+            AdaBoostClassifier(CalibratedClassifierCV(GaussianNB(), cv=2), n_estimators=1),
             "AdaBoostClassifier around",
         ),
     ],
 )
 def test_inner_splits_that_cannot_go_by_subject_warn(table, model, reason):
     with pytest.warns(UserWarning, match=f"cross-validates inside itself.*{reason}"):
-        evaluate(model, *table, 3, n_resamples=0)
+        evaluate(model, *table, 2, n_resamples=0)
 
 
 class Unwatched(GaussianNB):
