@@ -186,7 +186,7 @@ class OrdinalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator):
     def _score_out_of_fold(
         self, X: Data, y: Floats, groups: ArrayLike | None, weights: Floats | None
     ) -> NDArray[np.float64]:
-        people = np.arange(len(y)) if groups is None else pd.factorize(groups, sort=True)[0]
+        people = np.arange(len(y)) if groups is None else pd.factorize(groups)[0]
         if self.cv is None or isinstance(self.estimator, FrozenEstimator) or not people.any():
             return self._scores(X)
         check_groups(groups, len(y))
