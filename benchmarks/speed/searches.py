@@ -58,16 +58,42 @@ def run_search(model, X, people, n_jobs=None):
     return search.fit(X, people.target, groups=people.groups).cv_results_["mean_test_score"]
 
 
-def against_features(title, features, final, people, wrap=list):
+def in_list(X, pool):
+    final = classifier() if pool else [WindowClassifier(classifier())]
+
+    def on_features():
+        return make_pipeline(*final), front(pool).transform(X)
+
+    return (make_pipeline(*front(pool), *final), X), on_features
+
+
+def in_column(X, pool):
+    """Both sides have the ColumnTransformer, which by itself doubles the time of a fold."""
+    ages = np.linspace(50, 80, len(X))
+
+    def joined(step, columns):
+        joiner = make_column_transformer((step, columns), remainder="passthrough")
+        return make_pipeline(joiner, *classifier())
+
+    def on_features():
+        table = pd.DataFrame(front(pool).transform(X)).add_prefix("feature")
+        return joined("passthrough", list(table)), table.assign(age=ages)
+
+    table = pd.DataFrame({"recording": X, "age": ages})
+    return (joined(front(pool), "recording"), table), on_features
+
+
+def against_features(title, people, arrange, pool="mean"):
+    """``arrange`` gives a model with its X, and a function that gives the same for features."""
     seconds = np.empty((2, RUNS))
     for run in range(RUNS):
-        X = wrap(unseen(people.data, 1))
+        on_recordings, on_features = arrange(unseen(people.data, 1), pool)
         with cache_of(0):
             start = time.process_time()
-            expected = run_search(make_pipeline(*final), features.fit_transform(X), people)
+            expected = run_search(*on_features(), people)
         with cache_of(512):
             middle = time.process_time()
-            scores = run_search(make_pipeline(*features, *final), X, people)
+            scores = run_search(*on_recordings, people)
         seconds[:, run] = time.process_time() - middle, middle - start
         if not np.array_equal(scores, expected):
             raise SystemExit("The two searches give different scores.")
@@ -79,16 +105,9 @@ def search():
     people = make_people()
     front().transform(people.data[:1])  # loads the compiled kernels
     title = f"GridSearchCV, four values of C, leaving out each of {len(people.data)} people"
-    against_features(title, front(), classifier(), people)
-    against_features("The same on windows", front(None), [WindowClassifier(classifier())], people)
-    joined = make_column_transformer((front(), "recording"), remainder="passthrough")
-    against_features(
-        "The same with a DataFrame's column",
-        make_pipeline(joined),
-        classifier(),
-        people,
-        lambda X: pd.DataFrame({"recording": X, "age": np.linspace(50, 80, len(X))}),
-    )
+    against_features(title, people, in_list)
+    against_features("The same on windows", people, in_list, pool=None)
+    against_features("The same with a DataFrame's column", people, in_column)
 
 
 def timed_searches(people, n_jobs):

@@ -64,7 +64,7 @@ class Recording(Block):
     data : array-like of shape (n_channels, n_samples)
         Finite samples; a 1-D array is one channel. float32 stays float32. The array
         is copied, unless it is read-only or over 64 MiB and already in SI: do not
-        write to such an array afterwards.
+        write to such an array afterwards. Steps remember their results only for a copy.
     fs : float
         Sampling rate in Hz.
     channels : sequence of str, optional
