@@ -151,7 +151,7 @@ def summarize(table: WindowTable, keys: Keys, n_keys: int, kind: str, grading: G
     is_rest = table["rest"] & (keys >= 0)
     is_tremor = is_rest & table["tremor"]
     rest, tremor = _Groups(keys, n_keys, is_rest), _Groups(keys, n_keys, is_tremor)
-    row = {
+    row: Columns = {
         "valid_hours": seconds_of(table["worn"]) / 3600,
         "rest_seconds": seconds_of(is_rest),
         "tremor_seconds": seconds_of(is_tremor),

@@ -58,7 +58,7 @@ def check_periods(by: By, daytime: tuple[float, float] | None) -> None:
 def _length_of(by: str | timedelta) -> pd.Timedelta:
     if isinstance(by, str | timedelta):
         with suppress(ValueError, OverflowError):
-            length = _NAMED[by] if by in _NAMED else pd.Timedelta(by)
+            length = pd.Timedelta(_NAMED.get(str(by), by))
             # pandas reads a bare number as nanoseconds, which this refuses.
             if length >= pd.Timedelta(seconds=1):
                 return length

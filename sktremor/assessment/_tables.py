@@ -55,8 +55,9 @@ def measure_rows(
         columns["period"] = pd.concat(starts, ignore_index=True)
     columns |= {name: endpoints[name] for name in _endpoint_names(assessor.kind, by)}
     if by == "week":
+        has_days = endpoints["valid_days"] >= DAYS_NEEDED
         for name in set(columns_of(assessor.kind)) - {*DURATIONS, "sleep_hours"}:
-            columns[name] = np.where(endpoints["valid_days"] >= DAYS_NEEDED, columns[name], np.nan)
+            columns[name] = np.where(has_days, endpoints[name], np.nan)
     return pd.DataFrame(columns | {"kind": assessor.kind}), rows
 
 

@@ -1,6 +1,6 @@
 """The time axis of a recording, and labelled stretches on it."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ._axes import GREEN, ORANGE, SKY, VERMILION
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Labels = Annotations | pd.DataFrame | None
+Labels: TypeAlias = Annotations | pd.DataFrame | None
 
 N_COLUMNS = 1500  # into which a long recording is reduced
 MINUTE, HOUR, DAY = 60, 3600, 86400
@@ -69,8 +69,8 @@ def shade(ax: "Axes", labels: Labels) -> None:
     spans = _spans(labels)
     bottom, top = ax.get_ylim()
     for index, (task, edges) in enumerate(spans.items()):
-        bars = np.column_stack([edges[:, 0], edges[:, 1] - edges[:, 0]])
-        style = {
+        bars = [(begin, end - begin) for begin, end in edges.tolist()]
+        style: dict[str, Any] = {
             "transform": ax.get_xaxis_transform(),
             "facecolor": _TASK_COLOURS.get(task, (GREEN, VERMILION)[index % 2]),
             "linewidth": 0,

@@ -1,14 +1,14 @@
 """The grid of days and hours, and the names of days and times."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from ._picture import FEWEST_SECONDS_SHOWN
 from ._section import Section
 
-Period = pd.Timestamp | pd.Timedelta  # the latter in a recording without a clock
+Period: TypeAlias = pd.Timestamp | pd.Timedelta  # the latter in a recording without a clock
 
 _HOURS = range(24)
 _FEWEST_HOURS = 3

@@ -1,7 +1,7 @@
 """The picture of one recording in the report: timeline, spectrogram and mean spectrum."""
 
 import io
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -106,7 +106,7 @@ def _draw_strip(
     if windows["asleep"].any():
         nights = middles[true_spans(windows["asleep"]) - [0, 1]]
         ax.broken_barh(
-            np.column_stack([nights[:, 0], np.diff(nights)]),
+            [(begin, end - begin) for begin, end in nights.tolist()],
             (0, 1),
             transform=ax.get_xaxis_transform(),
             facecolor=GREY,
@@ -188,7 +188,7 @@ def mean_spectra(sketch: Sketch, windows: WindowTable) -> dict[str, Floats]:
 def _draw_mean_spectra(
     ax: "Axes", sketch: Sketch, windows: WindowTable, band: tuple[float, float], counted_as: str
 ) -> None:
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         "all": {"label": "all the time", "color": GREY, "linewidth": 3, "alpha": 0.5},
         "counted": {"label": counted_as, "color": BLUE, "linewidth": 2},
         "tremor": {"label": "tremor", "color": VERMILION, "linewidth": 1.5},
