@@ -195,7 +195,9 @@ def read_blocks(
     try:
         choice = _Reading(options, choose, whole).open_list(paths, log)
         with prefix_errors(shown):
-            if len(choice.groups) == 1:  # several may share a table, which one thread must read
+            # Several groups may share a table, which one thread must read. Consecutive files
+            # come whole, and a few of them read ahead would take much memory.
+            if len(choice.groups) == len(paths) == 1:
                 (group,) = choice.groups
                 choice.groups[0] = group._replace(blocks=read_ahead(group.blocks, n_jobs))
             yield from _as_recordings(choice, name, options, log, whole)

@@ -220,9 +220,14 @@ def _check_stamps_run_on(sessions: Sequence[Session]) -> None:
     for (earlier, *_), (later, *_) in pairwise(sessions):
         if not earlier.end <= later.begin:
             sensor = _sensor_name(next(iter(later.rates)))
+            names = abridge([earlier.path.stem, later.path.stem])
             raise ValueError(
-                f"{earlier.path.name} and {later.path.name} are several recordings of one "
-                f"{sensor}, and have no clock times that would put them in order. {ONE_BY_ONE}."
+                Message(
+                    f"It holds several recordings of one {sensor}, {names}, with no clock times "
+                    f"that would put them in order. {ONE_BY_ONE}, or choose with ",
+                    Option("part"),
+                    ".",
+                )
             )
 
 
