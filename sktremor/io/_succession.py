@@ -44,6 +44,7 @@ class File:
     """What the first rows of a listed file show."""
 
     path: Path
+    part: str  # the name of its first table
     start: pd.Timestamp | None
     # When those rows begin and end, in seconds that compare between files; or NaN.
     begin: float
@@ -125,8 +126,8 @@ class Survey:
                 rates += (1 / (median_step(clock.head) * clock.tick),)
         if sensor.start is not None:
             zero = sensor.start.timestamp()
-        path = self._path_of(table)
-        file = self.files.setdefault(path, File(path, sensor.start, zero + first, zero + last))
+        path, begin, end = self._path_of(table), zero + first, zero + last
+        file = self.files.setdefault(path, File(path, table.name, sensor.start, begin, end))
         name = sensor.header._replace(site=sensor.site, unit="")
         file.rates[name] = rates if n_rows >= _FEWEST_ROWS_FOR_RATE else ()
         file.owners |= _owners_of(table)
@@ -220,7 +221,7 @@ def _check_stamps_run_on(sessions: Sequence[Session]) -> None:
     for (earlier, *_), (later, *_) in pairwise(sessions):
         if not earlier.end <= later.begin:
             sensor = _sensor_name(next(iter(later.rates)))
-            names = abridge([earlier.path.stem, later.path.stem])
+            names = abridge([earlier.part, later.part])
             raise ValueError(
                 Message(
                     f"It holds several recordings of one {sensor}, {names}, with no clock times "
