@@ -40,8 +40,8 @@ Columns = dict[str, NDArray[Any]]
 
 # A copy of this many first samples stands in for the signal when a step checks its input.
 _HEAD_SAMPLES = 256
-# About a week. Work on a table of more windows needs the memory that the pieces have freed.
-_MANY_WINDOWS = 2**19
+# About four days. Work on a table of more windows needs the memory that the pieces have freed.
+_MANY_WINDOWS = 2**18
 
 
 class _Step(Protocol):
