@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ from ._decoding.column_names import (
 )
 from ._decoding.errors import EmptyError, NoSensorDataError
 from ._decoding.table import SAMPLE_ROWS, Table, take_rows
-from ._decoding.values import to_numbers
+from ._decoding.values import plain, to_numbers
 from ._interleaved import (
     SensorRows,
     SingleSourceCheck,
@@ -48,6 +49,7 @@ from .formats import Format, Layout, stated_start
 
 _ANGLES = ("deg", "rad", "°", "degrees")
 _ROWS_FOR_TURNS = 5000
+_GROUPED_DIGITS = re.compile(r"\d{1,3}([,. ]\d{3}){3,}([.,]\d+)?")
 _EMPTY = "{!r} holds no data, and was left out."
 
 
@@ -355,7 +357,15 @@ def _named_by(empty: Table) -> list[Unread]:
 def _start(layout: Layout, rows: Rows, clock: TableClock | None, log: Log) -> pd.Timestamp | None:
     start = layout.start or (clock and clock.start)
     start = start or stated_start(layout.table.preamble, rows.facts.dayfirst, log)
-    return None if start is None else in_zone(start, rows.facts.timezone)
+    if start is not None:
+        return in_zone(start, rows.facts.timezone)
+    for at in rows.facts.candidates or ():
+        if at in rows.head and _GROUPED_DIGITS.fullmatch(plain(rows.head[at].iloc[0])):
+            log.warn(
+                f"Column {rows.name_of(at)!r} has marks between its thousands, and was not read as "
+                "time, so the start is unknown. Save it as plain numbers."
+            )
+    return None
 
 
 def _as_told(layout: Layout, options: Options) -> list[Header]:

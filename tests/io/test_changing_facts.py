@@ -133,3 +133,12 @@ def test_a_sensor_whose_rows_begin_late_is_kept_apart(motion):
     rows = pd.concat([acc, gyro[3000:]]).sort_values("t", kind="stable")
     path = motion.save("a.csv", rows.to_csv(index=False))
     motion.check(read_recording(path, sensors="acc"), motion.acc)
+
+
+def test_a_start_that_is_lost_to_thousands_marks_is_warned_of(motion):
+    unix = [
+        f"{1_700_000_000 * 10**9 + 10**7 * row:,}".replace(",", ".") for row in range(len(motion.t))
+    ]
+    path = motion.write("a.csv", "time;seconds_elapsed;x;y;z", unix, motion.t, motion.acc, sep=";")
+    with pytest.warns(UserWarning, match="marks between its thousands"):
+        motion.check(read_recording(path), motion.acc)
