@@ -335,6 +335,7 @@ def night(folder):
         "sleep_hours": found.sleep_hours,
         "Error of the start, min": (ends[0] - in_bed[0]) / 60,
         "Error of the end, min": (ends[1] - in_bed[1]) / 60,
+        "Hours above 0": (assess(recording, by="hour")["updrs_3_17"] > 0).sum(),
         "Called unworn, min": windows["seconds"][windows["worn"] == 0].sum() / 60,
     }
     print_table("One real day and night", [figures])
@@ -349,15 +350,13 @@ def night(folder):
             for second, go in product((25_200, 70_200), (0, 1)):
                 first = 50 * (second + go * (60 + rinse))
                 day[:, first : first + 3000] = brushing[:, 3000 * go : 3000 * (go + 1)]
-            hours = assess(Recording(day, 50), by="hour")["updrs_3_17"]
-            rows.append(assess(Recording(day, 50)).assign(rinse=rinse, hours=(hours > 0).sum()))
+            rows.append(assess(Recording(day, 50)).assign(rinse=rinse))
     print_table(
         "That day, with each person's brushing",
         [
             {
                 "Rinse, s": rinse,
                 "Above 0": count(days["updrs_3_17"] > 0),
-                "With an hour above 0": count(days["hours"] > 0),
                 "Largest rise of mean_power_db": days["mean_power_db"].max() - found.mean_power_db,
             }
             for rinse, days in pd.concat(rows).groupby("rinse")
