@@ -31,7 +31,7 @@ _LIVELY_SHARE = 0.3  # of a still spell's windows
 _FLAT_WITHIN_DEGREES = 15.0
 _SHORTEST_SPELL_SECONDS = 60.0
 _LONGEST_HANDLING_SECONDS = 900.0
-# No wearer is without any movement for longer: Choi et al. 2011, Med Sci Sports Exerc 43, 357.
+# So long without a count is non-wear for Choi et al. 2011, Med Sci Sports Exerc 43, 357.
 _LONGEST_IDLE_SECONDS = 90 * 60.0
 _QUIETEST_SHARE = 0.1
 
@@ -74,7 +74,10 @@ def mark_sleep_and_wear(
     durations = table.seconds_of()
     if unworn_after is not None:
         for index in np.flatnonzero(durations >= unworn_after).tolist():
-            unworn[table.rows_of(index)] = _find_unworn(table.of(index), unworn_after)
+            windows = table.of(index)
+            unworn[table.rows_of(index)] = _find_unworn(
+                windows, unworn_after, _LONGEST_IDLE_SECONDS
+            )
     if not may_sleep or durations.max() < BLOCK_SECONDS:
         return unworn, asleep
 
@@ -83,10 +86,12 @@ def mark_sleep_and_wear(
     has_gravity = table.count(np.isnan(table["angle"])) < np.diff(table.bounds) / 2
     table.sleep_unknown = ~has_gravity & (durations >= SHORTEST_NIGHT_SECONDS)
     for index in np.flatnonzero(has_gravity & (durations >= BLOCK_SECONDS)).tolist():
-        rows = table.rows_of(index)
-        motionless, asleep[rows] = find_sleep(
-            table.of(index), table.clocks[index], visible[rows], unworn[rows]
-        )
+        rows, windows = table.rows_of(index), table.of(index)
+        lifeless = unworn[rows]
+        if unworn_after is not None and windows["idle"].any():
+            # A sleeper may keep a logger idle for longer than a waking arm does.
+            lifeless = _find_unworn(windows, unworn_after, SHORTEST_NIGHT_SECONDS)
+        motionless, asleep[rows] = find_sleep(windows, table.clocks[index], visible[rows], lifeless)
         # In so still an arm, a rhythm too faint to see is the heartbeat.
         table["tremor"][rows] &= visible[rows] | ~motionless
     return unworn & ~asleep, asleep
@@ -104,7 +109,7 @@ def _level_idle_sleep(windows: Columns) -> None:
         level[held] = np.maximum(level[held], np.quantile(awake, _QUIETEST_SHARE))
 
 
-def _find_unworn(windows: Columns, unworn_after: float) -> Mask:
+def _find_unworn(windows: Columns, unworn_after: float, longest_idle: float) -> Mask:
     """Tell in which of one recording's windows the device lay still, with no sign of life."""
     first, stop = true_spans(windows["still"] & ~windows["tremor"]).T
     seconds = sum_between(windows["seconds"], first, stop)
@@ -112,7 +117,7 @@ def _find_unworn(windows: Columns, unworn_after: float) -> Mask:
     flat = sum_between(windows["lies_flat"], first, stop) > (stop - first) / 2
     # A logger's idle sleep hides every sign of life, so there only the pose and the length tell.
     hidden = sum_between(windows["idle"], first, stop) > (stop - first) / 2
-    lifeless[hidden] = (flat | (seconds >= _LONGEST_IDLE_SECONDS))[hidden]
+    lifeless[hidden] = (flat | (seconds >= longest_idle))[hidden]
 
     # A table gets bumped, so shorter spells on a face add up, if most of those around are such.
     spells = np.flatnonzero(seconds >= _SHORTEST_SPELL_SECONDS)

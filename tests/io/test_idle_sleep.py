@@ -112,12 +112,14 @@ def test_scores_are_those_of_a_logger_that_stays_awake(tmp_path, monkeypatch, is
         assert found[name] == pytest.approx(truth[name], rel=0.01)
 
 
-def test_a_night_of_idle_sleep_is_sleep(tmp_path):
-    poses = [(0.3, 0.3, 0.905), (-0.6, 0.64, 0.48), (0.6, -0.64, -0.48)]
-    parts = [part for pose in 2 * poses for part in (shaking(20, 0.7, 0.3), still(2700, pose))]
+@pytest.mark.parametrize(("minutes", "hours"), [(6 * [45], 4.5), ([110, 25, 105], 4), ([240], 0)])
+def test_a_night_of_idle_sleep_is_sleep_if_the_arm_ever_turns(tmp_path, minutes, hours):
+    poses = 2 * [(0.3, 0.3, 0.905), (-0.6, 0.64, 0.48), (0.6, -0.64, -0.48)]
+    spells = [still(60 * length, pose) for length, pose in zip(minutes, poses, strict=False)]
+    parts = [part for spell in spells for part in (shaking(20, 0.7, 0.3), spell)]
     row = assess_sleeping(write_sleeping(tmp_path, parts))
-    assert row.sleep_hours == pytest.approx(4.5, abs=0.1)
-    assert "unworn" not in row.notes
+    assert row.sleep_hours == pytest.approx(hours, abs=0.1)
+    assert ("unworn" in row.notes) == (hours == 0)
 
 
 @pytest.mark.parametrize(
