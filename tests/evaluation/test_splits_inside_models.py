@@ -267,7 +267,9 @@ def test_ridge_is_tuned_as_if_given_splits_by_subject(table):
             "sampler SMOTE",
         ),
         (
-            AdaBoostClassifier(CalibratedClassifierCV(GaussianNB(), cv=2), n_estimators=1),
+            AdaBoostClassifier(
+                CalibratedClassifierCV(GaussianNB(), method="isotonic", cv=2), n_estimators=1
+            ),
             "AdaBoostClassifier around",
         ),
     ],
