@@ -3,7 +3,7 @@
 Each data set's people are sorted by id and dealt in turn into two halves. A model is trained on
 the backgrounds and donors of one half and tested on those of the other, and then the other way
 round. The trees' features, and the network's augmentation and default threshold, were chosen by
-their results on the first half. Every figure counts a model's own decisions.
+their results on the first half. Every figure counts the decisions that an assessor reports.
 """
 
 import warnings
@@ -327,7 +327,7 @@ def main(folder, models):
         everyone.append({"Detector": name} | summarize(results))
         second.append({"Detector": name} | summarize(list(map(second_half_of, results))))
     print_table(f"Everyone; errors over {len(results[0]['errors'])} mixtures", everyone, 1)
-    print_table("The second half, whose results had no part in any choice", second, 1)
+    print_table("The second half, whose results chose no feature and no setting", second, 1)
 
 
 if __name__ == "__main__":

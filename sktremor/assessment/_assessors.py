@@ -290,7 +290,7 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
         fault = find_faults(table, unworn)
         worn = ~unworn & (fault & int(Fault.STUCK | Fault.DEAD) == 0)
         columns |= {"worn": worn, "fault": fault, "asleep": asleep & worn}
-        # Only the rules, and only when nobody watched, look for rhythms that are made on purpose.
+        # Rhythms that are made on purpose are sought only in rest that nobody watched.
         columns["voluntary"] = np.zeros_like(worn)
         if "doubtful" in columns:
             columns["voluntary"] = find_voluntary(table)
@@ -298,7 +298,8 @@ class Assessor(Step, auto_wrap_output_keys=None):  # type: ignore[call-arg]
             columns[task] &= worn & ~asleep & ~table["voluntary"]
             if f"{task}_probability" in columns:
                 chance = table[f"{task}_probability"]
-                columns[f"{task}_probability"] = np.where(table["voluntary"], 1 - chance, chance)
+                overruled = table["voluntary"] & (chance > 0.5)
+                columns[f"{task}_probability"] = np.where(overruled, 1 - chance, chance)
         dead_gyroscope = fault & int(Fault.DEAD_GYROSCOPE) != 0
         if dead_gyroscope.any():
             columns["rotation_deg"] = np.where(dead_gyroscope, np.nan, table["rotation_deg"])
@@ -477,15 +478,13 @@ class RestTremorAssessor(Assessor, auto_wrap_output_keys=None):  # type: ignore[
         band_top = self.band[1] if rules is None else max(self.band[1], rules.band[1])
         seen = observe(rows, band_top, self.n_jobs)
         signs = signs_of_life(seen) | signs_of_faults(seen)
-        if rules is None:
-            decided = self._ask_detector(rows, seen)
+        # A trained detector sees seconds, so its episodes too are judged by the rules' signs.
+        margins = (rules or SpectralTremorDetector(band=self.band))._margins(seen)
+        if self.supervised:
+            margins = margins._replace(rest=np.full(len(margins.rest), np.inf))
         else:
-            margins = rules._margins(seen)
-            if self.supervised:
-                margins = margins._replace(rest=np.full(len(margins.rest), np.inf))
-            else:
-                signs |= signs_of_purpose(margins)
-            decided = rest_decisions(margins)
+            signs |= signs_of_purpose(margins)
+        decided = self._ask_detector(rows, seen) if rules is None else rest_decisions(margins)
         sizes = band_sizes(seen, self.band)
         return decided | size_columns(sizes, level=sizes.rms.get("acc")), signs
 
