@@ -84,7 +84,8 @@ _CHANGES = {
     ),
     ("0.3", "rest"): (
         "Its grades of long recordings may now differ: a restless night is sleep, tremor after "
-        "waking is not, and rare large tremor must last or recur to score."
+        "waking is not, and rare large tremor must last or recur to score. A trained detector's "
+        "tremor is now left out where it looks like brushing teeth."
     ),
     ("0.3", "kinetic"): (
         "Its grades may now differ: the movement's pace, whose multiples are not tremor, is "

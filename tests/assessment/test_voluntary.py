@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn.tree import DecisionTreeClassifier
 
-from sktremor import Recording, assess, predict_windows
+from sktremor import Annotations, Recording, assess, predict_windows
 from sktremor._samples import blocks as _blocks
 from sktremor.pipelines import rest_tremor
 
@@ -144,3 +145,17 @@ def test_a_clean_tremor_at_another_frequency_counts(wrist):
 def test_an_episode_does_not_return_in_another_recording(wrist):
     X = [wrist(swaying(3.6, lambda t: (t > 60) & (t < 120)), 200, 25)] * 3
     assert not assess(X)["tremor_seconds"].any()
+
+
+def test_a_trained_detectors_episodes_are_judged_alike(wrist):
+    def taught(t):
+        return swaying(4.5, lambda t: t < 60)(t) + walking(t) * (t > 120)
+
+    labels = Annotations({"rest": [(0, 120)], "tremor": [(0, 60)]})
+    model = rest_tremor(DecisionTreeClassifier(random_state=0))
+    model.fit([wrist(taught, 180, 25)], [labels])
+    brief, lasting = (wrist(swaying(4.5, lambda t, s=s: t < s), 600, 25) for s in (120, 400))
+    seconds = assess([brief, lasting], model=model)["tremor_seconds"]
+    assert seconds.tolist() == pytest.approx([0, 400], abs=5)
+    watched = assess(brief, model=model, supervised=True)
+    assert watched["tremor_seconds"][0] == pytest.approx(120, abs=5)
