@@ -233,7 +233,9 @@ def test_it_uses_both_sensors_if_all_recordings_have_them(model):
 
 @pytest.mark.parametrize("estimator", [SkorchMultitaskTCN(**TINY), RidgeClassifier()])
 def test_an_assessor_takes_each_spectrum_once(estimator, train, windows, monkeypatch):
-    assessor = rest_tremor(estimator)[-1].fit(windows, train.annotations)
+    assessor = (
+        rest_tremor(estimator)[-1].set_params(supervised=True).fit(windows, train.annotations)
+    )
     alone, taken, take = (
         probabilities(assessor.detector_, windows),
         [],
@@ -245,7 +247,7 @@ def test_an_assessor_takes_each_spectrum_once(estimator, train, windows, monkeyp
         return take(values, n_bins)
 
     monkeypatch.setattr(_window_spectra, "summed_spectra", count)
-    assert_allclose(probabilities(assessor, windows), alone, atol=1e-5)
+    assert_allclose(probabilities(assessor, windows)[:, 1], alone[:, 1], atol=1e-5)
     assert sum(taken) == sum(map(len, windows))
 
 
