@@ -2,6 +2,7 @@
 
 import gc
 import gzip
+import io
 import json
 import re
 import tempfile
@@ -188,6 +189,58 @@ def test_padding_copies_and_late_counts_in_a_gt3x_log_are_no_damage(tmp_path):
     assert_allclose(read_recording(path).data.T / G, XYZ, atol=0.005)
 
 
+class Pipe(io.BytesIO):
+    """Makes zipfile write each part's size and checksum after it."""
+
+    def seek(self, *_):
+        raise OSError
+
+
+@pytest.mark.parametrize("stream", [io.BytesIO, Pipe])
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+@pytest.mark.parametrize("names", [("log.bin", "info.txt"), ("info.txt", "log.bin")])
+@pytest.mark.parametrize("name", ["a.gt3x", "a.gt3x.gz"])
+def test_a_gt3x_file_that_is_cut_short_is_read_up_to_there(motion, name, names, method, stream):
+    pytest.importorskip("pygt3x")
+    scale_and_rate = bytes.fromhex("00003700 00004009 01000a00 64000000")
+    opening = record(6, 0, b'{"UtcOffset":"-04:00:00"}') + record(21, 0, scale_and_rate)
+    parts = {
+        "log.bin": opening + b"".join(gt3x_records()),
+        "info.txt": "Sample Rate: 100\nTimeZone: -04:00:00",
+    }
+    with zipfile.ZipFile(file := stream(), "w", method) as archive:
+        for part in names:
+            archive.writestr(part, parts[part])
+    whole = read_recording(motion.save("whole.gt3x", file.getvalue()))
+    content = gzip.compress(file.getvalue()) if name.endswith("gz") else file.getvalue()
+    with pytest.warns(UserWarning, match="truncated|lost|left out") as caught:
+        recording = read_recording(motion.save(name, content[: len(content) * 3 // 4]))
+    assert any("truncated" in str(one.message) for one in caught)
+    assert recording.start_time == whole.start_time
+    assert recording.n_samples > 0.7 * len(XYZ)
+    assert_allclose(recording.data.T / G, XYZ[: recording.n_samples], atol=0.005)
+
+
+def test_a_cut_gt3x_file_whose_log_states_no_rate_is_refused(motion):
+    pytest.importorskip("pygt3x")
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("log.bin", b"".join(gt3x_records()))
+    with pytest.raises(ValueError, match="truncated, and its rate and scale are lost"):
+        read_recording(motion.save("a.gt3x", file.getvalue()[:20_000]))
+
+
+@pytest.mark.parametrize("fmt", ["16", "212"])
+@pytest.mark.parametrize("size", [9000, 9002, 9004, 9005])
+def test_a_wfdb_record_that_is_cut_short_is_read_up_to_there(tmp_path, fmt, size):
+    wfdb = pytest.importorskip("wfdb")
+    names = ["acc_x", "acc_y", "acc_z"]
+    wfdb.wrsamp("a", FS, ["g"] * 3, names, XYZ, fmt=[fmt] * 3, write_dir=str(tmp_path))
+    content = (tmp_path / "a.dat").read_bytes()
+    (tmp_path / "a.dat").write_bytes(content[:size])
+    lost = SECONDS * (1 - size / len(content))
+    check_read_around(tmp_path / "a.hea", lost, "truncated: of 6000 rows")
+
+
 def edf_bytes(annotations=None):
     edfio = pytest.importorskip("edfio")
     signals = [
@@ -245,10 +298,42 @@ def test_a_damaged_sector_of_text(motion, damage, at):
     )
 
 
+@pytest.mark.parametrize("has_stamps", [False, True])
+@pytest.mark.parametrize("damage", [bytes(4096), NOISE], ids=["zeros", "noise"])
+@pytest.mark.parametrize("near", [20_000, 73_000, 150_000])
+def test_text_after_a_sector_lost_at_a_line_s_end_keeps_its_time(motion, near, damage, has_stamps):
+    columns = [TIME] * has_stamps + [XYZ.T]
+    content = motion.text("time," * has_stamps + "x,y,z", *columns).encode()
+    path = motion.save("a.csv", overwritten(content, content.index(b"\n", near) + 1, damage))
+    with pytest.warns(UserWarning, match=r"damaged lines were left out \(1\), about 4\d\d\d b"):
+        recording = read_recording(path, fs=FS)
+    assert len(recording.runs) == 2
+    assert recording.times[-1] == pytest.approx(TIME[-1], abs=0.05)
+    n_before = int(recording.runs[1, 0])
+    kept = np.vstack([XYZ[:n_before], XYZ[n_before - recording.n_samples :]])
+    assert_allclose(recording.data.T / G, kept, atol=1e-5)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_gzipped_text_that_is_cut_short_is_read_up_to_there(motion, encoding):
+    packed = gzip.compress(motion.text("time,x,y,z", TIME, XYZ.T).encode(encoding))
+    with pytest.warns(UserWarning, match="truncated"):
+        recording = read_recording(motion.save("a.csv.gz", packed[: len(packed) * 3 // 4]))
+    assert recording.n_samples > 0.7 * len(XYZ)
+    # The very last number may have lost digits.
+    assert_allclose(recording.data.T[:-1] / G, XYZ[: recording.n_samples - 1], atol=1e-5)
+
+
+@pytest.mark.parametrize("cell", ["-", "8.1E", "8.1E-"])
+def test_text_that_is_cut_amid_a_number(motion, cell):
+    text = motion.text("time,x,y,z", TIME, XYZ.T).rpartition(",")[0]
+    check_read_around(motion.save("a.csv", f"{text},{cell}"), 0.01, "last line is incomplete")
+
+
 def test_padding_and_foreign_words_in_text_are_no_damage(motion):
     labels = np.full(len(TIME), "покой руки пациента")
     lines = motion.text("time,x,y,z,task", TIME, XYZ.T, labels).encode("cp1251").splitlines(True)
-    content = b"".join([*lines[:3000], bytes(400), *lines[3000:], bytes(999)])
+    content = b"".join([*lines[:3000], bytes(400), *lines[3000:], bytes(1024)])
     assert read_recording(motion.save("a.csv", content)).n_samples == len(XYZ)
 
 

@@ -250,7 +250,6 @@ CLAIMS = {
     "a.npy": lambda motion, path: path.write_bytes(claim_npy(motion)),
     "a.npy.gz": lambda motion, path: path.write_bytes(gzip.compress(claim_npy(motion))),
     "a.npz": lambda motion, path: claim_in_zip(path, "acc.npy", claim_npy(motion)),
-    "a.hea": lambda motion, path: wfdb_record(motion, "a 3 100 2000000000"),
     "a.xlsx": claim_xlsx,
     "a.parquet": claim_parquet,
 }
@@ -273,6 +272,12 @@ def test_hdf5_is_read_as_far_as_it_was_written(motion, n_rows, names):
             file.create_dataset(name, (n_rows, *width), "f8", chunks=(256, *width))[:600] = values
     motion.check(read_whole(motion.folder / "a.h5", fs=100, warned=(warned := [])), motion.acc)
     assert f"truncated: of {n_rows} rows" in warned[0]
+
+
+def test_wfdb_is_read_as_far_as_it_goes(motion):
+    path = wfdb_record(motion, "a 3 100 2000000000")
+    assert_allclose(read_whole(path, warned=(warned := [])).data, motion.acc, atol=0.01)
+    assert "truncated: of 2000000000 rows, the first 600" in warned[0]
 
 
 def test_a_virtual_data_set_holds_what_its_sources_do(motion):

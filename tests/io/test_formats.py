@@ -291,9 +291,9 @@ def test_tsdf(motion, unit):
     recording = read_recording(data.parent)
     motion.check(recording, motion.acc, motion.gyro, atol=1e-3)
     assert (recording.start_time, recording.start_time.hour) == (START, 23)
-    data.write_bytes(data.read_bytes()[:1200])
-    with pytest.raises(ValueError, match="truncated"):
-        read_recording(data.parent)
+    data.write_bytes(data.read_bytes()[:4805])
+    with pytest.warns(UserWarning, match="values.bin is truncated: of 600 rows, the first 400"):
+        assert_allclose(read_recording(data.parent).data, recording.data[:, :400], atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -139,3 +139,12 @@ def test_a_sensor_that_sticks_while_awake_is_still_a_fault(tmp_path):
     path = write_gt3x(tmp_path, [activity(at, xyz) for at, xyz in enumerate(values)])
     with pytest.warns(UserWarning, match="stuck|freezes"):
         assert assess(path).constancy_pct[0] > 95
+
+
+def test_a_table_of_held_values_is_scored_as_its_file_if_its_format_is_named(tmp_path):
+    path = write_sleeping(tmp_path, [shaking(90, 5.1, 0.06), still(210), shaking(30, 1.1, 0.3)])
+    with pytest.warns(UserWarning, match="slept"):
+        read_recording(path).to_frame().to_csv(tmp_path / "a.csv")
+    with pytest.warns(UserWarning, match="slept for 61%"):
+        found = assess(tmp_path / "a.csv", format="actigraph-text").iloc[0]
+    assert found.constancy_pct == pytest.approx(assess_sleeping(path).constancy_pct, abs=0.1)

@@ -318,7 +318,7 @@ BAD_FILES = {
     "counts.csv": (f"t,x (counts),y (counts),z (counts)\n{ROWS}", "'counts' is not a known unit"),
     "wide.csv": (("1," * 5000 + "\n") * 3, "limit of 1000"),
     "line.csv": ("1.5," * 300_000, "limit"),
-    "cut.csv.gz": (gzip.compress(f"{HEAD}\n{ROWS}".encode())[:500], "truncated"),
+    "bad.csv.gz": (gzip.compress(f"{HEAD}\n{ROWS}".encode())[:-8] + bytes(8), "damaged"),
     "cut.zip": (zipped(a=ROWS)[:300], "truncated"),
     "two.zip": (zipped(a=f"{HEAD}\n{ROWS}", b=f"{HEAD}\n{ROWS}"), "part="),
     "cut.json": ('[{"x": 1, "y"', "truncated"),

@@ -358,7 +358,7 @@ class Body:
             yield b"\n".join([*kept, b""])
 
     def _pieces(self) -> Iterator[bytes]:
-        with self.source.open() as raw:
+        with self.source.open(self.log) as raw:
             if self.head.is_plain:
                 if self.head.encoding == "utf-8-sig":
                     raw.read(len(codecs.BOM_UTF8))

@@ -87,10 +87,16 @@ def count_trailing_rows(tail: Cells, log: Log) -> int:
     if any(filled[stop:]):
         log.note("The text under the data was left out.")
     earlier = [count for count in filled[: max(stop - 1, 0)] if count]
-    if len(earlier) > 1 and filled[stop - 1] < min(earlier):
+    if len(earlier) > 1 and (filled[stop - 1] < min(earlier) or _ends_amid_a_number(tail[:stop])):
         log.warn("The last line is incomplete, and was dropped: the file may be truncated.")
         stop -= 1
     return len(tail) - stop
+
+
+def _ends_amid_a_number(rows: Cells) -> bool:
+    """Tell a last cell such as ``1.5E-``, under a column of values."""
+    *above, last = (row[-1] for row in rows if row)
+    return all(map(is_value, above)) and not is_value(last) and not is_missing(last)
 
 
 def _is_footer(row: list[str], data_row: list[str]) -> bool:

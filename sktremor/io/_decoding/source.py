@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
+from ..._clock import Log
 from ..._utils.messages import Message, Option
 from .errors import EmptyError
 
@@ -85,8 +86,9 @@ class Source(NamedTuple):
         return Source(self.path, str(PurePosixPath(self.member).with_name(name)))
 
     def first_bytes(self, count: int) -> bytes:
-        """Return the start of the unpacked content."""
-        with self.open() as stream:
+        """Return the start of the unpacked content, or all of it for a ``count`` of -1."""
+        # Whoever reads on from the start will find that a packed file is cut short.
+        with self.open(None if count < 0 else Log()) as stream:
             return stream.read(count)
 
     def seekable(self) -> Path | IO[bytes]:
@@ -95,18 +97,21 @@ class Source(NamedTuple):
             is_plain = self.member is None and stream.seekable()
             return self.path if is_plain else io.BytesIO(stream.read())
 
-    def on_disk(self) -> os.PathLike[str]:
+    def on_disk(self, log: Log | None = None) -> os.PathLike[str]:
         """Return the path, for a library that needs one; that of a copy, if the file is packed."""
-        with self.open() as stream:
-            is_plain = self.member is None and stream.seekable()
-            return self.path if is_plain else _TemporaryCopy(stream)
+        with self.open(log) as stream:
+            if self.member is None and stream.seekable():
+                return self.path
+            with open(copy := TemporaryPath(), "wb") as file:
+                shutil.copyfileobj(stream, file)
+            return copy
 
     @contextlib.contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        """Yield the unpacked bytes."""
+    def open(self, log: Log | None = None) -> Iterator[IO[bytes]]:
+        """Yield the unpacked bytes. A cut gzip file is an error, or a warning in the ``log``."""
         with self._open_packed() as stream:
             if stream.peek(2)[:2] == b"\x1f\x8b":
-                yield io.BufferedReader(_Gunzip(self, stream), 2**16)
+                yield io.BufferedReader(_Gunzip(self, stream, log), 2**16)
             else:
                 yield stream
 
@@ -123,14 +128,13 @@ class Source(NamedTuple):
                 yield member
 
 
-class _TemporaryCopy(os.PathLike[str]):
+class TemporaryPath(os.PathLike[str]):
     """The path of a file that is deleted once nothing refers to this object."""
 
-    def __init__(self, content: IO[bytes]) -> None:
+    def __init__(self) -> None:
         handle, self._path = tempfile.mkstemp(prefix="sktremor-")
         weakref.finalize(self, os.unlink, self._path)
-        with open(handle, "wb") as file:
-            shutil.copyfileobj(content, file)
+        os.close(handle)
 
     def __fspath__(self) -> str:
         return self._path
@@ -139,8 +143,8 @@ class _TemporaryCopy(os.PathLike[str]):
 class _Gunzip(io.RawIOBase):
     """Unpacks a gzip stream within the limits, though the format does not declare its size."""
 
-    def __init__(self, source: Source, packed: IO[bytes]) -> None:
-        self._source, self._packed = source, packed
+    def __init__(self, source: Source, packed: IO[bytes], log: Log | None) -> None:
+        self._source, self._packed, self._log = source, packed, log
         self._unpacked = gzip.GzipFile(fileobj=packed)
         self._status = source.path.stat()
         self._checked, self._checked_packed = 0, 0
@@ -149,7 +153,13 @@ class _Gunzip(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._unpacked.readinto1(buffer)
+        try:
+            count = self._unpacked.readinto1(buffer)
+        except EOFError:
+            if self._log is None:
+                raise
+            self._log.warn("It is truncated, and was read as far as it could be unpacked.")
+            return 0
         size = self._unpacked.tell()
         check_size(size, self._status.st_size)
         if (stretch := size - self._checked) >= _STRETCH_BYTES:
@@ -162,7 +172,11 @@ class _Gunzip(io.RawIOBase):
 @functools.lru_cache(maxsize=16)
 def _measure_gzip(source: Source, packed_size: int, modified: int) -> None:
     """Refuse a file past the packing limit, without parsing or keeping any of it."""
-    with source._open_packed() as packed, gzip.GzipFile(fileobj=packed) as unpacked:
+    with (
+        source._open_packed() as packed,
+        gzip.GzipFile(fileobj=packed) as unpacked,
+        contextlib.suppress(EOFError),  # which the reader meets in its turn
+    ):
         while unpacked.read(2**18):
             check_size(unpacked.tell(), packed_size)
             check_size(unpacked.tell() - _LARGEST_LEAD_BYTES, packed.tell())
@@ -255,7 +269,7 @@ def read_text(source: Source, encoding: str | None = None, size: int = -1) -> Te
     chosen = marked or encoding or _unmarked_encoding(raw)
     errors = "surrogateescape" if encoding is None and chosen.startswith("utf-8") else "strict"
     try:
-        text = codecs.getincrementaldecoder(chosen)(errors).decode(raw, final=len(raw) != size)
+        text = codecs.getincrementaldecoder(chosen)(errors).decode(raw, final=size < 0)
     except LookupError:
         raise ValueError(f"There is no encoding {chosen!r}.") from None
     except UnicodeError:

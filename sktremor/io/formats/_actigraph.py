@@ -23,6 +23,7 @@ from .._options import Options
 from ._damage import Damage, read_pieces
 from ._format import Format, Layout, usual_units
 from ._gt3x_log import ACTIVITY, ACTIVITY_2, ACTIVITY_3, BITS_PER_SAMPLE, Pause, Second, read_log
+from ._gt3x_rescue import rescue
 from ._idle_sleep import SleepTally, is_still, with_sleep_held
 from ._loggers import Samples, at_offset, check_samples, logger_table
 
@@ -48,6 +49,8 @@ _OLD_BLOCK_BYTES = _OLD_PAIR_BYTES * 2**17
 # The settings count time as .NET does, from the year 1.
 _TICKS_PER_SECOND, _SECONDS_BEFORE_1970 = 10**7, 62_135_596_800
 
+# In Hz, to tell a sleep's least length in a table that states no rate.
+_USUAL_RATE = 30
 _EPOCH = re.compile(r"epoch period.{0,30}?(\d+:\d\d:\d\d)", re.I)
 _NUMBERED_AXES = {"axis1": "x", "axis2": "y", "axis3": "z"}
 
@@ -65,13 +68,16 @@ class ActiGraphBinary(Format):
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
         library = require("pygt3x.reader", "ActiGraph .gt3x files")
-        file = source.on_disk()
-        has_log = "log.bin" in check_archive(file)
+        file = source.on_disk(log)
+        try:
+            names = check_archive(file)
+        except zipfile.BadZipFile:
+            names = check_archive(file := rescue(file, log))
         with parsing(_KIND), zipfile.ZipFile(file) as archive:
             info = library.Info.read_zip(archive)
         if not info.sample_rate > 0:
             raise ValueError("Its settings state no sampling rate. Download it again.")
-        if has_log:
+        if "log.bin" in names:
             blocks = partial(_log_blocks, file, log)
         else:
             start = info.start_date / _TICKS_PER_SECOND - _SECONDS_BEFORE_1970
@@ -238,8 +244,9 @@ class ActiGraphText(Format):
         if order := re.search(r"date format ([dM])", table.preamble):
             layout.clock = layout.clock._replace(dayfirst=order[1] == "d")
         axes = [at for at, header in enumerate(layout.headers) if header.kind == "acc"]
-        if axes and layout.clock.fs:
-            layout.table = with_sleep_held(table, axes[:3], layout.clock.fs, log)
+        if axes:
+            fs = layout.clock.fs or options.fs or _USUAL_RATE
+            layout.table = with_sleep_held(table, axes[:3], fs, log)
         return layout
 
 

@@ -53,6 +53,11 @@ class Damage:
             )
 
 
+def cut_short(what: str, n_rows: int, n_stated: int) -> str:
+    """Word the warning for a file of samples that holds fewer than its header file states."""
+    return f"Its {what} is truncated: of {n_stated} rows, the first {n_rows} were read."
+
+
 def without_misdated(
     blocks: Iterable[Dated[Content]], damage: Damage, longest_pause: float = _LONGEST_PAUSE
 ) -> Iterator[Dated[Content]]:

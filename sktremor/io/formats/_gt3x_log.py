@@ -5,6 +5,7 @@ apart here, because pygt3x cannot find the next record after a damaged size or a
 """
 
 import math
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -23,10 +24,12 @@ _LONGEST_RECORD = _HEADER.size + 2**16
 _SOUND = 0xFF
 _PADDING, _LONGEST_PADDING = b"\x00\xff", 64
 _EVENT, _FALLS_ASLEEP, _WAKES = 3, b"\x08", b"\x09"
-_PARAMETERS = 21
+_METADATA, _PARAMETERS = 6, 21
+_UTC_OFFSET = re.compile(rb'"UtcOffset":"([-+\d:]+)"')
 # A parameter's address space and identifier, and then its value.
 _PARAMETER = struct.Struct("<HH4s")
-_ACCEL_SCALE, _FEATURE_ENABLE, _SLEEP_MODE_BIT = (0, 55), (1, 2), 4
+_ACCEL_SCALE, _SAMPLE_RATE = (0, 55), (1, 10)
+_FEATURE_ENABLE, _SLEEP_MODE_BIT = (1, 2), 4
 # A copy lies within half as many records of the first.
 _MOST_COPIES = 4000
 # Samples follow the record of waking within so many seconds.
@@ -81,6 +84,20 @@ def read_log(pieces: Iterable[bytes], fs: int, damage: Damage) -> Iterator[Secon
             scale = _as_float(parameters.get(_ACCEL_SCALE, bytes(4))) or scale
             sleep.is_enabled |= bool(parameters.get(_FEATURE_ENABLE, b"\0")[0] & _SLEEP_MODE_BIT)
     yield from sleep.break_off()
+
+
+def settings_in(start: bytes) -> str:
+    """Return what the start of a log states, as lines of ``info.txt``; nothing, if too little."""
+    parameters: dict[tuple[int, int], bytes] = {}
+    zone = ""
+    for *_, record in _records([start]):
+        if record.type == _PARAMETERS:
+            parameters |= _parameters(record.payload)
+        elif record.type == _METADATA and (found := _UTC_OFFSET.search(record.payload)):
+            zone = zone or f"TimeZone: {found[1].decode()}"
+    if _SAMPLE_RATE not in parameters or _ACCEL_SCALE not in parameters:
+        return ""
+    return f"Sample Rate: {int.from_bytes(parameters[_SAMPLE_RATE], 'little')}\n{zone}"
 
 
 class _Sleep:

@@ -15,9 +15,10 @@ from ..._samples.channels import SENSORS
 from ..._utils.messages import Message, Option
 from .._decoding.column_names import parse_header, spelled_unit
 from .._decoding.errors import parsing, require
-from .._decoding.source import Source, check_file, check_holds
+from .._decoding.source import Source, check_file
 from .._decoding.table import CHUNK_ROWS, Table
 from .._options import Options
+from ._damage import cut_short
 from ._format import Format
 from ._loggers import Samples, check_samples, logger_table
 
@@ -51,7 +52,7 @@ class Tsdf(Format):
         return sorted(path.parent.glob("*.bin"))
 
     def decode(self, source: Source, options: Options, log: Log) -> list[Table]:
-        channels = _read_channels(source)
+        channels = _read_channels(source, log)
         if "time" not in channels:
             raise ValueError(f"It has no channel called time, only {list(channels)}.")
         time = channels.pop("time")
@@ -83,7 +84,7 @@ class Tsdf(Format):
         return [logger_table(source.stem, blocks, units, TIME_UNITS[unit], start)]
 
 
-def _read_channels(source: Source) -> dict[str, _Channel]:
+def _read_channels(source: Source, log: Log) -> dict[str, _Channel]:
     path = source.path
     # The library asks for an older pandas than it needs, which pip would install.
     library = require("tsdf", "TSDF", "--no-deps tsdf")
@@ -100,15 +101,18 @@ def _read_channels(source: Source) -> dict[str, _Channel]:
         check_file(path.parent / file.file_name)
         file.file_dir_path = str(path.parent)
         with parsing(f"TSDF, in {file.file_name}"):
-            stated = file.rows * len(file.channels) * file.bits // 8
-            check_holds((path.parent / file.file_name).stat().st_size, stated)
-            table = library.load_ndarray_from_binary(file).reshape(file.rows, -1)
+            width, n_bytes = len(file.channels), (path.parent / file.file_name).stat().st_size
+            n_rows = min(file.rows, 8 * n_bytes // (width * file.bits))
+            if n_rows < file.rows:
+                log.warn(cut_short(file.file_name, n_rows, file.rows))
+            table = library.load_ndarray_from_binary(file, 0, n_rows).reshape(n_rows, width)
             scales = getattr(file, "scale_factors", None) or [1] * len(file.channels)
             for values, name, unit, scale in zip(
                 table.T, file.channels, file.units, scales, strict=True
             ):
                 channels[name] = _Channel(values * scale, unit, file.start_iso8601)
-    return channels
+    n_shared = min((len(channel.values) for channel in channels.values()), default=0)
+    return {name: one._replace(values=one.values[:n_shared]) for name, one in channels.items()}
 
 
 def _stamps(time: _Channel) -> NDArray[np.number]:

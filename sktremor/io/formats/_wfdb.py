@@ -1,10 +1,12 @@
 """PhysioNet's WFDB records: a header file, and signal files beside it."""
 
+import bisect
 import datetime
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,6 +16,7 @@ from .._decoding.errors import parsing, require
 from .._decoding.source import Source
 from .._decoding.table import CHUNK_ROWS, Table
 from .._options import Options
+from ._damage import cut_short
 from ._format import Format
 from ._loggers import COUNTS, on_unknown_date
 
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
 
 _KIND = "a WFDB record"
 _DEFAULT_UNIT = "mV"
+_FRAMES_TRIED = 8
 _NO_GAIN = re.compile(r"0+(\.0*)?([(/]|$)")
 _UNCALIBRATED = "is not calibrated, as its gain is 0"
 
@@ -58,8 +62,10 @@ class Wfdb(Format):
             stop = min(header.sig_len, 2) if header.sig_len else None
             opening = library.rdrecord(record, sampto=stop, smooth_frames=False)
             n_frames, per_frame = header.sig_len or opening.sig_len, list(opening.samps_per_frame)
-            if header.sig_len:  # If the last frame is not there, say so before reading the rest.
-                library.rdrecord(record, n_frames - 1, n_frames, smooth_frames=False)
+            is_lost = partial(_is_lost, library, record)
+            if header.sig_len and is_lost(n_frames - 1):
+                n_frames = bisect.bisect(range(n_frames), False, key=is_lost)
+                log.warn(cut_short("signal file", n_frames, header.sig_len))
             uncalibrated = _without_gain(source) if isinstance(header, library.Record) else set()
 
         def read(signals: list[int], positions: Sequence[int]) -> Iterator[pd.DataFrame]:
@@ -84,6 +90,16 @@ class Wfdb(Format):
             reader = partial(read, signals)
             tables.append(Table(name, names, reader, units, fs=fs, start=start, unusable=unusable))
         return tables
+
+
+def _is_lost(library: ModuleType, record: str, frame: int) -> bool:
+    """Tell whether the signal files end before this frame does."""
+    try:
+        # Where samples share bytes, the library would stretch a single one over a missing one.
+        library.rdrecord(record, max(frame - _FRAMES_TRIED, 0), frame + 1, smooth_frames=False)
+    except (ValueError, IndexError):
+        return True
+    return False
 
 
 def _without_gain(source: Source) -> set[int]:
