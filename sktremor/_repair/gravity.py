@@ -26,6 +26,10 @@ _GRAVITY_IN = {"g": 1.0, "m/s^2": GRAVITY, "mg": 1000.0}
 # Gravity shows a unit where this share of the seconds lie in this range of it.
 _MOST_SECONDS = 0.6
 NEAR_GRAVITY = (0.7, 1.25)
+# In g. A poor calibration stays within these, and half or twice the scale does not.
+_FAR_FROM_GRAVITY = (0.6, 1.6)
+# A strong tremor leaves no second calm. A swinging arm shifts the level too, but not past these.
+_BEYOND_AN_ARM = (0.3, 3.5)
 # A sensor's calibration errs by less than this.
 _CALIBRATION = 0.07
 # As a share of gravity: few people move this much for most of a recording.
@@ -434,6 +438,18 @@ def _keeps_turning(seconds: Seconds) -> bool:
     return bool(steady.mean() > _NEARLY_ALL and one_way)
 
 
+def signs_of_scale(
+    levels: NDArray[np.floating], movement: NDArray[np.floating]
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Mark the seconds, in SI, that plainly show gravity; and those that show another level."""
+    in_g = levels / GRAVITY
+    is_calm, is_level_plain = movement < CALM * levels, movement < levels
+    is_right = (in_g > NEAR_GRAVITY[0]) & (in_g < NEAR_GRAVITY[1])
+    is_far = (in_g < _FAR_FROM_GRAVITY[0]) | (in_g > _FAR_FROM_GRAVITY[1])
+    is_beyond = (in_g < _BEYOND_AN_ARM[0]) | (in_g > _BEYOND_AN_ARM[1])
+    return is_level_plain & is_right, (is_calm & is_far) | (is_level_plain & is_beyond)
+
+
 def surely_passes(
     sensor: Sensor, stack: NDArray[np.floating], fs: float, lengths: NDArray[np.intp] | None = None
 ) -> NDArray[np.bool_]:
@@ -457,8 +473,7 @@ def surely_passes(
     high = levels > _HIGH_LEVEL * GRAVITY
     suspect |= (high.mean(axis=1) >= 0.5) | (high & (movement < CALM * levels)).any(axis=1)
     low = _share_between(levels / GRAVITY, _STEADY[0] * _LOWEST_LEVEL, _STEADY[1] * _LOW_LEVEL)
-    is_calm = movement < CALM * levels
-    is_near = (levels > NEAR_GRAVITY[0] * GRAVITY) & (levels < NEAR_GRAVITY[1] * GRAVITY)
-    suspect |= (is_calm & is_near).any(axis=1) & (is_calm & ~is_near).any(axis=1)  # two scales
+    right, wrong = signs_of_scale(levels, movement)
+    suspect |= right.any(axis=1) & wrong.any(axis=1)
     may_be_counts = (means.min(axis=(1, 2)) > 0) & (in_unit.max(axis=1) > _FEWEST_COUNTS_PER_G)
     return np.asarray(~(suspect | (low > _NEARLY_ALL) | may_be_counts))

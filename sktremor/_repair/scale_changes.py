@@ -12,22 +12,10 @@ from .._dsp.spans import true_spans
 from .._samples.blocks import StartOver
 from .._samples.channels import GRAVITY, Sensor
 from .._utils.aliases import Floats, Positions
-from .gravity import CALM, NEAR_GRAVITY, Seconds
+from .gravity import Seconds, signs_of_scale
 
-# In g. A poor calibration stays within these, and half or twice the scale does not.
-_FAR_FROM_GRAVITY = (0.6, 1.6)
-# A stretch needs so many calm seconds to show a scale. Fewer may be a sensor that is starting.
+# A stretch needs so many seconds with signs of a scale. Fewer may be a sensor that is starting.
 _FEWEST_SECONDS = 10
-
-
-def _signs_of_scale(
-    levels: Floats, movement: Floats
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Mark the seconds, in SI, that plainly show gravity; and those that show another level."""
-    is_calm, in_g = movement < CALM * levels, levels / GRAVITY
-    is_right = (in_g > NEAR_GRAVITY[0]) & (in_g < NEAR_GRAVITY[1])
-    is_wrong = (in_g < _FAR_FROM_GRAVITY[0]) | (in_g > _FAR_FROM_GRAVITY[1])
-    return is_calm & is_right, is_calm & is_wrong
 
 
 class ScaleCheck:
@@ -46,7 +34,7 @@ class ScaleCheck:
         """Return a page's wrongly scaled rows; ``sampled`` are some of its seconds."""
         if self._sensor.kind != "acc" or len(values) < 3:
             return np.empty(0, dtype=np.intp)
-        right, wrong = _signs_of_scale(sampled.levels, sampled.movement)
+        right, wrong = signs_of_scale(sampled.levels, sampled.movement)
         self._has_been_right |= int(right.sum()) >= _FEWEST_SECONDS
         if self._has_been_right and self._has_passed_wrong:
             raise StartOver("Gravity shows only after a stretch with another scale.")
@@ -68,7 +56,7 @@ class ScaleCheck:
         by_second = values[:, : n_seconds * length].reshape(len(values), n_seconds, length)
         with np.errstate(invalid="ignore", over="ignore"):
             levels = np.linalg.norm(by_second.mean(axis=2), axis=0)
-            right, wrong = _signs_of_scale(levels, np.sqrt(by_second.var(axis=2).sum(axis=0)))
+            right, wrong = signs_of_scale(levels, np.sqrt(by_second.var(axis=2).sum(axis=0)))
         is_wrong = np.zeros(values.shape[1], dtype=bool)
         for first, stop in true_spans(~right):
             goes_on = first == 0 and self._ends_wrong

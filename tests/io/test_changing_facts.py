@@ -41,6 +41,16 @@ def test_a_changed_scale_is_not_scored_in_arrays_either(motion):
     assert table["amplitude_db"][1] == pytest.approx(table["amplitude_db"][0], abs=0.1)
 
 
+@pytest.mark.parametrize("factor", [G, 1 / G, 4, 0.25])
+def test_a_changed_unit_shows_through_a_strong_tremor(motion, factor):
+    time = np.arange(6000) / 50
+    tremor = 0.4 * np.sin(2 * np.pi * 5 * time + np.arange(3)[:, None])
+    sound = G * (np.array([[0.36], [-0.48], [0.8]]) + tremor)
+    with pytest.warns(UserWarning, match="scale changes"):
+        table = assess(np.stack([sound, sound * np.where(time > 70, factor, 1)]), fs=50)
+    assert table["amplitude_db"][1] == pytest.approx(table["amplitude_db"][0], abs=0.1)
+
+
 def test_hard_movement_is_no_change_of_scale(motion):
     motion = motion.at(50, seconds=120)
     swing = 2 * np.pi * 1.5 * motion.t
