@@ -56,7 +56,9 @@ def ordered_categories(y: Any) -> list[Any] | None:
     return None
 
 
-def number_grades(labels: ArrayLike, order: Sequence[object]) -> NDArray[np.float64]:
+def number_grades(
+    labels: ArrayLike | Sequence[object], order: Sequence[object]
+) -> NDArray[np.float64]:
     """Return each grade's number: its own if ``order`` is rising numbers, or else its rank."""
     scale = pd.Index(order)
     if pd.api.types.is_numeric_dtype(scale) and scale.is_monotonic_increasing:

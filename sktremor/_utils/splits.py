@@ -112,7 +112,9 @@ class SubjectSplitter:
 
     def _count_folds(self, groups: ArrayLike | None) -> int:
         assert isinstance(self.cv, Real)
-        wanted = int(self.cv) if isinstance(self.cv, Integral) else max(2, round(1 / self.cv))
+        wanted = (
+            int(self.cv) if isinstance(self.cv, Integral) else max(2, round(1 / float(self.cv)))
+        )
         n_people = wanted if groups is None else len(pd.unique(np.asarray(groups)))
         return min(wanted, max(2, n_people))
 

@@ -46,7 +46,9 @@ class Totals(NamedTuple):
 def totals_of_ratings(y: Floats, person: Positions) -> Totals:
     """Sum each person's ratings."""
     sums = np.bincount(person, (y - y.mean()) / (y.std() or 1))
-    return Totals(np.bincount(person).astype(np.float64), np.outer(sums, [1, -1]))
+    return Totals(
+        np.bincount(person).astype(np.float64), np.outer(sums, [1, -1]).astype(np.float64)
+    )
 
 
 def totals_of_time(time: LabelledTime, person: Positions, as_classes: bool) -> Totals:

@@ -52,8 +52,9 @@ class RowSamples:
         self.rows = recordings_in(X)
         self.samples, self.sizes = [], []
         for row in self.rows:
-            on_disk = isinstance(row, StoredRecording | StoredWindows)
-            values = row_values(row._head if on_disk else row)
+            if isinstance(row, StoredRecording | StoredWindows):
+                row = row._head
+            values = row_values(row)
             few = values.flat[:: max(1, values.size // _SAMPLED_VALUES)]
             self.samples.append(few)
             self.sizes.append(values.size)

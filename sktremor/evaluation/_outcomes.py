@@ -334,14 +334,14 @@ def _from_table(
         values = np.column_stack([1 - second, second])
     else:
         values = table[[f"{task}_probability_{name}" for name in learnt]].to_numpy()
-    values = _spread(values, encode(learnt, classes), len(classes), 0.0)
+    scores = _spread(values, encode(learnt, classes), len(classes), 0.0)
     outcomes = Outcomes(
         truth, encode(table[task].to_numpy(), classes), classes, origin=_origin(table)
     )
     if hasattr(final, "predict_proba") or not is_classifier(final):
-        return replace(outcomes, probability=values)
+        return replace(outcomes, probability=scores)
     # Without predict_proba, the table's values rank the windows but are not probabilities.
-    return replace(outcomes, decision=values)
+    return replace(outcomes, decision=scores)
 
 
 # Labels
@@ -410,7 +410,7 @@ def encode(labels: ArrayLike, classes: Array) -> Array:
     return order[np.searchsorted(classes, labels, sorter=order)]
 
 
-def all_classes(learnt: ArrayLike, y: Target) -> Array:
+def all_classes(learnt: Target, y: Target) -> Array:
     """Return the classes of the model and of ``y``, in the order of ``y`` or else sorted."""
     learnt, truth, order = np.asarray(learnt), check_target(y), ordered_categories(y)
     if isinstance(learnt[0], str) != isinstance(truth[0], str):

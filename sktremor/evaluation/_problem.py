@@ -224,11 +224,12 @@ def learns(estimator: Estimator) -> bool:
 def _with_recordings_in_pandas(X: Data) -> Data:
     """Convert a polars frame that holds recordings; any other is left for the user's steps."""
     if nw.dependencies.is_polars_lazyframe(X):
-        X = X.collect()
-    is_polars = nw.dependencies.is_polars_dataframe(X)
-    if is_polars and nw.Object in nw.from_native(X).schema.dtypes():
+        return _with_recordings_in_pandas(X.collect())
+    if not nw.dependencies.is_polars_dataframe(X):
+        return to_pandas(X)
+    if nw.Object in nw.from_native(X).schema.dtypes():
         return pd.DataFrame(X.to_dict(as_series=False))
-    return X if is_polars else to_pandas(X)
+    return X
 
 
 def _warn_if_rows_are_out_of_step(**inputs: object) -> None:

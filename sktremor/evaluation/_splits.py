@@ -146,9 +146,10 @@ class Cohort:
         self.has_classes = self._looks_like_classes() if balance == "auto" else balance == "classes"
 
     def _looks_like_classes(self) -> bool:
-        values = (
-            check_target(self.y) if self.task is None else annotation_classes(self.y, self.task)
-        )
+        if self.task is None:
+            values = check_target(self.y)
+        else:
+            values = annotation_classes(list(self.y), self.task)
         n_values = len(np.unique(values))
         if values.dtype.kind == "f":
             return n_values <= 2
@@ -159,7 +160,7 @@ class Cohort:
         """Each person's ratings, or their labelled time, summed."""
         if self.task is None:
             return totals_of_ratings(as_scores(self.y).astype(np.float64), self.person)
-        time = measure_time(self.X, self.y, self.task)
+        time = measure_time(self.X, list(self.y), self.task)
         return totals_of_time(time, self.person, self.has_classes)
 
     @cached_property
@@ -236,7 +237,7 @@ def _worst_loss(splits: list[Split], n_rows: int) -> tuple[int, int]:
 
 def code_subjects(groups: ArrayLike | None, n_recordings: int) -> tuple[Array, Positions]:
     """Return the sorted subjects, and each recording's position among them."""
-    if groups is None or np.ndim(groups) != 1:
+    if not np.iterable(groups) or np.ndim(groups) != 1:
         raise ValueError(
             "groups must name the person in each recording. If every recording is of a "
             "different person, pass groups=range(len(X))."

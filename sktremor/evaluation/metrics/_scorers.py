@@ -184,10 +184,11 @@ def as_metric(metric: GivenMetric) -> Metric:
         raise TypeError(f"A metric is a name, a function or a scorer; got {metric!r}.")
     parameters = list(inspect.signature(metric).parameters.values())
     required = [p for p in parameters if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD]
-    if len(required) < 3:
-        second = parameters[1].name if len(parameters) > 1 else ""
-        metric = make_scorer(metric, response_method=_RESPONSES.get(second, "predict"))
-    return partial(_by_scorer, metric, None)
+    if len(required) >= 3:
+        return partial(_by_scorer, metric, None)
+    second = parameters[1].name if len(parameters) > 1 else ""
+    scorer = make_scorer(metric, response_method=_RESPONSES.get(second, "predict"))
+    return partial(_by_scorer, scorer, None)
 
 
 def as_metrics(scoring: Scoring) -> dict[str, Metric]:
@@ -198,7 +199,7 @@ def as_metrics(scoring: Scoring) -> dict[str, Metric]:
 def our_scorers(scoring: Scoring | None) -> dict[str, ScorerOptions]:
     """Pick out this library's scorers, which bring a level, a task and a positive class."""
     named = {} if scoring is None else _by_name(scoring)
-    return {name: metric for name, metric in named.items() if isinstance(metric, ScorerOptions)}
+    return {name: metric for name, metric in named.items() if isinstance(metric, _Scorer)}
 
 
 def choose_level(level: str | None, scoring: Scoring | None, default: str) -> str:
@@ -235,7 +236,7 @@ def _standard_name(metric: GivenMetric) -> str:
     return f"neg_{name}" if "greater_is_better=False" in repr(metric) else name
 
 
-def _name(metric: GivenMetric) -> str:
+def _name(metric: object) -> str:
     if isinstance(metric, ScorerOptions):
         return _name(metric.metric)
     return metric if isinstance(metric, str) else getattr(metric, "__name__", "score")

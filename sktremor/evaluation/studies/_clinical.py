@@ -474,10 +474,10 @@ def _as_numbers(column: ArrayLike) -> ArrayLike:
     """Return categories as the numbers that they are, or else as their ranks, if ordered."""
     if not isinstance(getattr(column, "dtype", None), pd.CategoricalDtype):
         return column
-    column = pd.Series(column)
-    if pd.api.types.is_numeric_dtype(column.cat.categories):
-        return column.astype(np.float64)
-    return column.cat.codes.where(column.notna()) if column.cat.ordered else column
+    series = pd.Series(column)
+    if pd.api.types.is_numeric_dtype(series.cat.categories):
+        return series.astype(np.float64)
+    return series.cat.codes.where(series.notna()) if series.cat.ordered else series
 
 
 def _as_labels(name: str, labels: ArrayLike, n_recordings: int) -> pd.Series:

@@ -248,7 +248,8 @@ def _take_apart(fitted: Estimator, X: Data) -> _Model:
             "movement" in columns.named_transformers_
         ):
             _, covariates = fusion._split(columns.transform(X), reset=False)
-            X = X["recording"]
+            frame: pd.DataFrame = X
+            X = frame["recording"]
             steps = flatten_steps(columns.named_transformers_["movement"])
             steps += flatten_steps(fusion.estimator_)
     match steps:
@@ -280,7 +281,7 @@ def _split_logits(model: _Model) -> tuple[pd.DataFrame, NDArray[np.float64]]:
         movement.append(distance[:, None] * model.ridge._mean_gradient(standardised)[feature])
 
     baseline = model.ridge._logits(np.zeros((len(values), model.ridge.n_features_in_)))
-    by_covariate: dict[str, NDArray[np.float64]] = {}
+    by_covariate: dict[Hashable, NDArray[np.floating]] = {}
     if model.fusion is not None:
         constant, by_covariate = model.fusion._covariate_evidence(model.covariates)
         baseline = baseline + constant
