@@ -227,6 +227,8 @@ def test_a_cut_gt3x_file_whose_log_states_no_rate_is_refused(motion):
         archive.writestr("log.bin", b"".join(gt3x_records()))
     with pytest.raises(ValueError, match="truncated, and its rate and scale are lost"):
         read_recording(motion.save("a.gt3x", file.getvalue()[:20_000]))
+    with pytest.raises(ValueError, match="truncated"):
+        read_recording(motion.save("a.gt3x.gz", gzip.compress(file.getvalue())[:12]))
 
 
 @pytest.mark.parametrize("fmt", ["16", "212"])

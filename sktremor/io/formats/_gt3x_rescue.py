@@ -5,6 +5,7 @@ usually follow the log and are lost, but the log repeats those that matter most.
 """
 
 import mmap
+import os
 import re
 import struct
 import zipfile
@@ -22,6 +23,7 @@ _HEADER = re.compile(rb"PK\x03\x04.{26}\w{1,40}\.(?:bin|json|txt)", re.S)
 _FIELDS = struct.Struct("<8xH4xLL4xHH")
 _SAMPLES, _SETTINGS = ("log.bin", "activity.bin"), ("info.txt", "calibration.json")
 _PIECE_BYTES = 2**16
+_NO_LOG = "It is truncated, damaged or not an ActiGraph file: it has no log."
 
 
 class _Part(NamedTuple):
@@ -33,6 +35,8 @@ class _Part(NamedTuple):
 
 def rescue(file: PathLike[str], log: Log) -> PathLike[str]:
     """Return a sound file with what is left of this one."""
+    if not os.path.getsize(file):
+        raise ValueError(_NO_LOG)
     copy = TemporaryPath()
     with (
         open(file, "rb") as stream,
@@ -44,7 +48,7 @@ def rescue(file: PathLike[str], log: Log) -> PathLike[str]:
             with archive.open(name, "w", force_zip64=True) as member:
                 member.writelines(_unpack(content, parts[name]))
         if not archive.namelist():
-            raise ValueError("It is truncated, damaged or not an ActiGraph file: it has no log.")
+            raise ValueError(_NO_LOG)
         for name in parts.keys() & _SETTINGS:
             text = b"".join(_unpack(content, parts[name]))
             if text and _is_whole(content, parts[name], text):
