@@ -11,6 +11,8 @@ from _diagnoses import cells, compare_on
 from sktremor.datasets import load_pads
 from sktremor.pipelines import MA2022_SPACES, ma2022
 
+SELECTORS = ("pca", "low_variance", "mutual_information", "wrapper", "embedded")
+
 
 @cache
 def postures(data_folder):
@@ -22,29 +24,30 @@ def classifier(*name, **options):
     return ma2022(*name, random_state=0, **options)[-1]
 
 
-def default(data_folder):
-    models = {"True": classifier(), "False": classifier(balance=False)}
-    rows = []
-    for question in ("ET/HC", "PD/HC", "PD/DD", "PD/HC/DD"):
-        result = compare_on(question, models, *postures(data_folder), repeats=2)
-        rows += [{"Classes": question, "balance": name, **cells(result, name)} for name in models]
-    print_table("The default pipeline, in two repeats", rows)
+def print_comparison(title, models, questions, data_folder):
+    """Print each model's balanced accuracy and AUC, in 5 stratified folds."""
+    rows = {name: {title: name} for name in models}
+    for question in questions:
+        result = compare_on(question, models, *postures(data_folder), repeats=1)
+        for name, row in rows.items():
+            scores = cells(result, name)
+            row |= {question: scores["Balanced accuracy"], f"AUC, {question}": scores["AUC"]}
+    print_table(f"Each {title.lower()}", list(rows.values()))
+
+
+def selectors(data_folder):
+    models = {"`ma2022()`": classifier(), "… with `balance=False`": classifier(balance=False)}
+    models |= {f'… with `selector="{name}"`': classifier(selector=name) for name in SELECTORS}
+    print_comparison("Pipeline", models, ("ET/HC", "PD/HC"), data_folder)
 
 
 def classifiers(data_folder):
-    features, metadata = postures(data_folder)
     models = {name: classifier(name) for name in MA2022_SPACES}
-    rows = {name: {"Classifier": name} for name in models}
-    for question in ("ET/HC", "PD/HC"):
-        result = compare_on(question, models, features, metadata, repeats=1)
-        for name, row in rows.items():
-            scores = cells(result, name)
-            row |= {f"{question}: {key}": scores[key] for key in ("Balanced accuracy", "AUC")}
-    print_table("Each classifier, in one repeat", list(rows.values()))
+    print_comparison("Classifier", models, ("PD/HC",), data_folder)
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (default, classifiers)}
+    tables = {table.__name__: table for table in (selectors, classifiers)}
     arguments = parse_arguments(__doc__, parts=tables)
     for name in arguments.only:
         tables[name](arguments.data_folder)

@@ -1,6 +1,7 @@
 """Yu's network on PADS, in 5 folds: its three tasks, and its variants on PD against controls.
 
-The BOSS baseline needs aeon: pip install aeon
+"Set aside" is the balanced accuracy among the third of people who had no part in choosing the
+pipeline's settings. The BOSS baseline needs aeon: pip install aeon
 """
 
 import numpy as np
@@ -46,8 +47,8 @@ class BagsOfWords(TransformerMixin, BaseEstimator):
         return np.split(signals, signals.shape[1], axis=1)
 
 
-def network(**params):
-    return yu2024(preprocessed=True, random_state=0).set_params(**params)
+def network(**options):
+    return yu2024(preprocessed=True, random_state=0, **options)
 
 
 def boss():
@@ -80,10 +81,9 @@ def describe(truth, proba):
         return with_interval(metric(truth, proba), *ends, **style)
 
     return {
-        "people": len(truth),
-        "balanced accuracy": cell(balanced_accuracy, scale=100),
+        "Balanced accuracy": cell(balanced_accuracy, scale=100),
         "AUC": cell(auc, digits=2),
-        "accuracy": 100 * accuracy_score(truth, proba.argmax(axis=1)),
+        "Accuracy": 100 * accuracy_score(truth, proba.argmax(axis=1)),
     }
 
 
@@ -94,46 +94,46 @@ def set_aside(folder):
     return aside
 
 
-def main(data_folder, cache=None, only=("tasks", "variants")):
+def main(data_folder, cache, only):
     """Print each table. A row of the data is a person, so any split of rows is by person."""
     folder = data_folder / "pads"
     predict = Memory(cache, verbose=0).cache(predict_fold, ignore=["X"])
+    aside = set_aside(folder)
 
-    def cross_predict(model, diagnoses=("PD", "HC"), sensors=BOTH):
+    def score(name, model, classes="PD/HC", sensors=BOTH):
+        diagnoses = classes.split("/")
         pads = load_pads(folder, diagnoses=diagnoses, sensors=sensors)
         y = np.unique(pads.target, return_inverse=True)[1]
         proba = np.empty((len(y), len(diagnoses)))
         for train, test in StratifiedKFold(5, shuffle=True, random_state=0).split(y, y):
             proba[test] = predict(clone(model), sensors, y, train, test, pads.data)
-        return y, proba, pads.groups
+        unseen = np.isin(pads.groups, aside)
+        row = {"Model": name, "Classes": classes} | describe(y, proba)
+        row["Set aside"] = 100 * balanced_accuracy(y[unseen], proba[unseen])
+        print(row, flush=True)
+        return row
 
-    if "tasks" in only:
-        records, aside = [], set_aside(folder)
-        for diagnoses in (("PD", "HC"), ("PD", "DD"), ("PD", "HC", "DD")):
-            y, proba, people = cross_predict(network(), diagnoses)
-            for tested, rows in {"all": ..., "set aside": np.isin(people, aside)}.items():
-                task = {"task": "/".join(diagnoses), "tested": tested}
-                records.append(task | describe(y[rows], proba[rows]))
-                print(records[-1], flush=True)
-        print_table("The three tasks", records, 1)
-    if "variants" in only:
-        variants = {
-            "yu2024()": (network(), BOTH),
-            "accelerometer": (network(), ("acc",)),
-            "gyroscope": (network(), ("gyro",)),
-            "LSTM-FCN": (network(skorchcalstmfcn__attention=False), BOTH),
-            "BOSS": (boss(), BOTH),
-            "asinh": (network(signalscaler__method="asinh"), BOTH),
-            "standard": (network(signalscaler__method="standard"), BOTH),
-        }
-        records = []
-        for name, (model, sensors) in variants.items():
-            y, proba, _ = cross_predict(model, sensors=sensors)
-            records.append({"model": name} | describe(y, proba))
-            print(records[-1], flush=True)
-        print_table("PD against controls", records, 1)
+    if "network" in only:
+        plain_scaling = network().set_params(signalscaler__method="standard")
+        rows = [
+            score("`yu2024()`", network()),
+            score("", network(), "PD/DD"),
+            score("", network(), "PD/HC/DD"),
+            score("… without attention", network(attention=False)),
+            score("… with plain standardising", plain_scaling),
+        ]
+        print_table("The network", rows, 1)
+    if "recipe" in only:
+        print_table("The paper's recipe", [score('`recipe="paper"`', network(recipe="paper"))], 1)
+    if "inputs" in only:
+        rows = [
+            score("Accelerometers", network(), sensors=("acc",)),
+            score("Gyroscopes", network(), sensors=("gyro",)),
+            score("BOSS, with logistic regression", boss()),
+        ]
+        print_table("Other inputs", rows, 1)
 
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__, parts=("tasks", "variants"), cache=CACHE)
+    arguments = parse_arguments(__doc__, parts=("network", "recipe", "inputs"), cache=CACHE)
     main(arguments.data_folder, arguments.cache, arguments.only)

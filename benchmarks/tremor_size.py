@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from _common import parse_arguments, print_table, with_interval
 from detectors import N_RESAMPLES, in_second_half, load_rest_tests, select_samples
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from sktremor import ChannelSelector, Resampler, assess
 from sktremor.datasets import add_tremor, load_folder
 from sktremor.pipelines import hssayeni2019
 
-N_RECORDINGS = 8  # of each person
 SIZES_CM = (0.02, 2.0)
 SHORTEST_TREMOR = 30  # seconds
-MAX_EPOCHS = 40  # the paper's 200, capped
+PERCENTILES = ("p10", "p25", "median", "p75", "p90")
+PATIENCE = 30  # epochs without a better r, after which the LSTM stops short of the paper's 200
 SENSORS = {"gyro": "gyroscope", "acc": "accelerometer"}
-MODELS = {"xgboost": "XGBoost", "lstm": "LSTM"}
 
 
 def make_mixtures(folder, people, half):
@@ -31,7 +31,7 @@ def make_mixtures(folder, people, half):
         recording, labels = people.data[index], people.annotations[index]
         edges = recording.times, recording.times + 1 / recording.fs
         tasks = sorted(set(labels.tasks) - {"sitting", "standing"})
-        for place, task in enumerate(rng.choice(tasks, N_RECORDINGS, replace=False)):
+        for place, task in enumerate(rng.permutation(tasks)):
             posture = ("sitting", "standing")[place % 2]
             chosen = (labels.label(posture, *edges) == 1) | (labels.label(task, *edges) == 1)
             backgrounds.append(select_samples(recording, chosen))
@@ -52,22 +52,33 @@ def make_mixtures(folder, people, half):
     return table[table["tremor_seconds"] >= SHORTEST_TREMOR]
 
 
-def predict_other_half(table, features, name):
+def features(table, sensor, pool=None):
+    """Return each recording's features. These steps learn nothing, so they can see everyone."""
+    steps = hssayeni2019().set_params(hssayenifeatures__pool=pool)[:-1]
+    steps = make_pipeline(ChannelSelector(sensor), Resampler(64), steps)
+    return steps.fit_transform(list(table["recording"]))
+
+
+def rows_of(X, rows):
+    return X[rows] if isinstance(X, np.ndarray) else [X[row] for row in rows]
+
+
+def predict_other_half(model, X, table):
     """Return each recording's size as predicted by the model that was trained on the other half."""
     predicted = np.empty(len(table))
     for half in (False, True):
         train, test = np.flatnonzero(table["half"] != half), np.flatnonzero(table["half"] == half)
-        model = hssayeni2019(name, random_state=0)[-1]
-        if name == "lstm":
-            model.set_params(max_epochs=MAX_EPOCHS)
         known = table.iloc[train]
-        model.fit([features[row] for row in train], known["size_db"], groups=known["subject"])
-        predicted[test] = model.predict([features[row] for row in test])
+        fitted = clone(model).fit(rows_of(X, train), known["size_db"], groups=known["subject"])
+        predicted[test] = fitted.predict(rows_of(X, test))
     return predicted
 
 
 def score(name, predicted, table):
-    """Return Pearson's r and the mean absolute error, with intervals from resampling people."""
+    """Return Pearson's r and the mean absolute error, with intervals from resampling people.
+
+    The spread is the predictions' standard deviation.
+    """
     pairs = np.column_stack([predicted, table["size_db"]])
     people = list(table.groupby("subject").indices.values())
     draws = np.random.default_rng(0).integers(len(people), size=(N_RESAMPLES, len(people)))
@@ -76,37 +87,50 @@ def score(name, predicted, table):
         "r": (lambda rows: np.corrcoef(rows.T)[0, 1], 2),
         "Mean absolute error, dB": (lambda rows: np.abs(np.diff(rows)).mean(), 1),
     }
-    return {"Model": name} | {
-        title: with_interval(
-            figure(pairs), *np.percentile(list(map(figure, samples)), [2.5, 97.5]), digits
-        )
-        for title, (figure, digits) in figures.items()
-    }
+    row = {"Model": name}
+    for title, (figure, digits) in figures.items():
+        ends = np.percentile([figure(sample) for sample in samples], [2.5, 97.5])
+        row[title] = with_interval(figure(pairs), *ends, digits)
+    return row | {"Spread, dB": f"{np.std(predicted):.1f}"}
 
 
-def main(folder):
+def untrained(table):
+    other_halfs_mean = (~table["half"]).map(table.groupby("half")["size_db"].mean())
+    yield score("The training mean", other_halfs_mean, table) | {"r": ""}
+    both = list(table["recording"])
+    inputs = {"both sensors": both, "accelerometer": ChannelSelector("acc").transform(both)}
+    for name, X in inputs.items():
+        # Where the rules find no tremor, they are taken to answer the smallest size.
+        measured = assess(X)["displacement_cm"].fillna(SIZES_CM[0])
+        yield score(f"`assess`, {name}", 20 * np.log10(measured), table)
+
+
+def xgboost(table):
+    trees = hssayeni2019(random_state=0)[-1]
+    for sensor, name in SENSORS.items():
+        for title, pool in {f"XGBoost, {name}": None, "… on five percentiles": PERCENTILES}.items():
+            predicted = predict_other_half(trees, features(table, sensor, pool), table)
+            yield score(title, predicted, table)
+
+
+def lstm(table):
+    network = hssayeni2019("lstm", random_state=0)[-1].set_params(patience=PATIENCE)
+    predicted = predict_other_half(network, features(table, "gyro"), table)
+    yield score("LSTM, gyroscope", predicted, table)
+
+
+def main(folder, parts):
     people = load_folder(folder / "daily/wisdm")
     halves = [make_mixtures(folder, people, half) for half in (False, True)]
     table = pd.concat(halves, ignore_index=True)
-    other_halfs_mean = (~table["half"]).map(table.groupby("half")["size_db"].mean())
-    # Where the rules find no tremor, they are taken to answer the smallest size.
-    measured = assess(list(table["recording"]))["displacement_cm"].fillna(SIZES_CM[0])
-    rows = [
-        score("The training mean", other_halfs_mean, table) | {"r": ""},
-        score("assess, untrained", 20 * np.log10(measured), table),
-    ]
-    for sensor in SENSORS:
-        # These steps learn nothing, so they can see everyone at once.
-        steps = make_pipeline(ChannelSelector(sensor), Resampler(64), hssayeni2019()[:-1])
-        features = steps.fit_transform(list(table["recording"]))
-        for name in MODELS:
-            predicted = predict_other_half(table, features, name)
-            rows.append(score(f"{MODELS[name]}, {SENSORS[sensor]}", predicted, table))
-    print_table(f"{len(table)} mixtures of {table['subject'].nunique()} people", rows)
+    rows = [row for part in parts for row in part(table)]
+    n_people, spread = table["subject"].nunique(), np.std(table["size_db"])
+    print_table(f"{len(table)} mixtures of {n_people} people, spread over {spread:.1f} dB", rows)
 
 
 if __name__ == "__main__":
-    arguments = parse_arguments(__doc__)
+    parts = {part.__name__: part for part in (untrained, xgboost, lstm)}
+    arguments = parse_arguments(__doc__, parts=parts)
     # The reader warns of clipping, and the filter of the band that a rate of 20 Hz leaves.
     warnings.simplefilter("ignore", UserWarning)
-    main(arguments.data_folder)
+    main(arguments.data_folder, [parts[name] for name in arguments.only])
