@@ -13,11 +13,10 @@ from numba.extending import intrinsic, models, overload, register_model
 from numpy import uintp
 from numpy.typing import NDArray
 
+from .._utils.aliases import Floats
 from .compiled import kernel
 
 _BLOCK = 512
-# Decay through subnormal numbers would slow a flat signal a hundredfold.
-_NEGLIGIBLE = 1e-150
 _WIDTH = 4
 _LLVM_VECTOR = ir.VectorType(ir.DoubleType(), _WIDTH)
 
@@ -63,10 +62,10 @@ def _unpack(typing: Any, vector: Any) -> Any:
 
 
 def _define_operator(operation: Any, instruction: str) -> None:
-    """Let a Python operator act on two vectors; a product and a sum may fuse into one step."""
+    """Let a Python operator act on two vectors. Without fast-math flags, each rounds by itself."""
 
     def generate(context: Any, builder: Any, signature: Any, pair: Any) -> Any:
-        return getattr(builder, instruction)(*pair, flags=["contract"])
+        return getattr(builder, instruction)(*pair)
 
     @_instruction
     def apply(typing: Any, first: Any, second: Any) -> Any:
@@ -87,8 +86,8 @@ def _advance(section: Any, x: Any, p: Any, q: Any) -> tuple[Any, Any, Any]:
     """Return a section's output and next state, in transposed direct form II."""
     b0, b1, b2, a1, a2 = section
     y = b0 * x + p
-    # What does not depend on y is added first, while y is still being computed.
-    return y, (b1 * x + q) - a1 * y, b2 * x - a2 * y
+    # scipy's operations in scipy's order, so that the two round alike.
+    return y, b1 * x - a1 * y + q, b2 * x - a2 * y
 
 
 @kernel()
@@ -118,12 +117,13 @@ def _store(array: NDArray[Any], rows: Any, column: int, vector: Any) -> None:
 
 @kernel()
 def sweep(
-    sections: NDArray[Any], state: NDArray[Any], x: NDArray[Any], out: NDArray[Any], backward: bool
+    sections: Floats, state: Floats, x: Floats, out: Floats, backward: bool, negligible: float
 ) -> None:
     """Filter ``x`` (n_channels, n_samples) into ``out``, and update ``state``.
 
     ``state`` is (n_channels, 2 * n_sections). The number of sections must be a multiple of three,
-    since three advance together to keep the processor busy.
+    since three advance together to keep the processor busy. Now and then, a state below
+    ``negligible`` is set to 0.
     """
     last, n = len(x) - 1, x.shape[1]
     for top in range(0, len(x), _WIDTH):
@@ -147,5 +147,5 @@ def sweep(
                     _store(state, rows, 2 * s + k, vector)
             for row in rows:
                 for k in range(state.shape[1]):
-                    if abs(state[row, k]) < _NEGLIGIBLE:
+                    if abs(state[row, k]) < negligible:
                         state[row, k] = 0.0

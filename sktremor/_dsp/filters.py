@@ -12,10 +12,11 @@ from scipy import signal
 
 Runs = Sequence[NDArray[np.floating]]
 
-# Beyond so many values, about four hours of three axes at 100 Hz, a recording is worth the wait
-# for numba, whose kernel is four times quicker than scipy's. The two round differently, so
-# nothing but the recording itself may decide between them.
+# Beyond so many values, about four hours of three axes at 100 Hz, a call is worth the wait for
+# numba, whose kernel is several times quicker than scipy's.
 VALUES_FOR_KERNEL = 2**22
+# Decay through subnormal numbers would slow a long flat signal a hundredfold.
+_NEGLIGIBLE = 1e-150
 
 
 class Filter(NamedTuple):
@@ -23,11 +24,13 @@ class Filter(NamedTuple):
 
     ``apply(runs, outs)`` filters each run (n_channels, n_samples) into its ``out``, to the same
     bits as if it were alone. The runs have equally many channels, and the shortest come first.
-    ``apply_to_long`` does the same for the runs of a long recording. Cutting the signal changes
-    the result up to ``reach`` samples from the cut.
+    ``apply_in_bulk`` gives those very bits, sooner if there is much to do. ``apply_to_long`` is
+    for a long recording: it copies no run and may round otherwise, so nothing but the recording
+    itself may choose it. Cutting the signal changes the result up to ``reach`` samples away.
     """
 
     apply: Callable[[Runs, Runs], None]
+    apply_in_bulk: Callable[[Runs, Runs], None]
     apply_to_long: Callable[[Runs, Runs], None]
     reach: float
 
@@ -40,11 +43,16 @@ def design_filter(
     if method == "fir":
         taps = _design_fir(low, high, fs)
         convolve = partial(_convolve_centred, taps)
-        return Filter(convolve, convolve, len(taps) / 2)
+        return Filter(convolve, convolve, convolve, len(taps) / 2)
     design = _design_butterworth(low, high, order, fs)
     slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in design.sections)
     reach = math.log(np.finfo(np.float64).eps) / math.log(max(slowest_pole, 0.5))
-    return Filter(partial(_filter_twice, design), partial(_filter_twice_compiled, design), reach)
+    return Filter(
+        apply=partial(_filter_twice, _filter_once, design),
+        apply_in_bulk=partial(_filter_twice, _filter_once_compiled, design),
+        apply_to_long=partial(_filter_twice_without_copies, design),
+        reach=reach,
+    )
 
 
 class _Butterworth(NamedTuple):
@@ -53,19 +61,22 @@ class _Butterworth(NamedTuple):
     pad: int  # samples to add at each end
 
 
-def _filter_twice(design: _Butterworth, runs: Runs, outs: Runs) -> None:
+_OnePass = Callable[[_Butterworth, NDArray[np.float64]], NDArray[np.float64]]
+
+
+def _filter_twice(filter_once: _OnePass, design: _Butterworth, runs: Runs, outs: Runs) -> None:
     """Filter forwards and backwards as ``scipy.signal.sosfiltfilt``, but many runs in one call."""
     pairs = zip(runs, outs, strict=True)
     for pad, group in groupby(pairs, lambda pair: min(design.pad, pair[0].shape[1] - 1)):
         alike, targets = zip(*group, strict=True)
         stack = _extended_stack(alike, pad)
-        forward = _filter_once(design, stack)
+        forward = filter_once(design, stack)
         # Each run is turned round where it ends, so that its padding again comes last.
         for turned, filtered, run in zip(stack, forward, alike, strict=True):
             length = run.shape[1] + 2 * pad
             turned[:, :length] = filtered[:, length - 1 :: -1]
         del forward, filtered
-        for out, filtered in zip(targets, _filter_once(design, stack), strict=True):
+        for out, filtered in zip(targets, filter_once(design, stack), strict=True):
             out[:, ::-1] = filtered[:, pad : pad + out.shape[1]]
 
 
@@ -86,8 +97,32 @@ def _filter_once(design: _Butterworth, stack: NDArray[np.float64]) -> NDArray[np
     return signal.sosfilt(design.sections, stack, zi=state)[0]
 
 
-def _filter_twice_compiled(design: _Butterworth, runs: Runs, outs: Runs) -> None:
-    """Do as ``_filter_twice``, without a copy of any run."""
+def _filter_once_compiled(design: _Butterworth, stack: NDArray[np.float64]) -> NDArray[np.float64]:
+    if _kernel_rounds_as_scipy():
+        return _sweep_stack(design, stack)
+    return _filter_once(design, stack)
+
+
+@lru_cache(maxsize=1)
+def _kernel_rounds_as_scipy() -> bool:
+    """Tell whether it does; a compiler may have fused scipy's products and sums, as on ARM."""
+    design = _design_butterworth(0.5, 10, 3, 50)
+    probe = np.random.default_rng(0).normal(size=(1, 1, 256))
+    return np.array_equal(_sweep_stack(design, probe), _filter_once(design, probe))
+
+
+def _sweep_stack(design: _Butterworth, stack: NDArray[np.float64]) -> NDArray[np.float64]:
+    from .filter_kernel import sweep  # numba is slow to import
+
+    signals = stack.reshape(-1, stack.shape[-1])
+    state = design.step_state.ravel() * signals[:, :1]
+    filtered = np.empty_like(signals)
+    sweep(design.sections, state, signals, filtered, False, 0.0)
+    return filtered.reshape(stack.shape)
+
+
+def _filter_twice_without_copies(design: _Butterworth, runs: Runs, outs: Runs) -> None:
+    """Do as ``_filter_twice``, but keep the forward pass in each ``out``."""
     from .filter_kernel import sweep  # numba is slow to import
 
     for run, out in zip(runs, outs, strict=True):
@@ -96,10 +131,10 @@ def _filter_twice_compiled(design: _Butterworth, runs: Runs, outs: Runs) -> None
         tail = 2 * run[:, -1:].astype(np.float64) - run[:, -2 : -pad - 2 : -1]
         state = design.step_state.ravel() * (head if pad else run)[:, :1]
         for source, target in ((head, head), (run, out), (tail, tail)):
-            sweep(design.sections, state, source, target, False)
+            sweep(design.sections, state, source, target, False, _NEGLIGIBLE)
         state = design.step_state.ravel() * (tail if pad else out)[:, -1:]
         for target in (tail, out):
-            sweep(design.sections, state, target, target, True)
+            sweep(design.sections, state, target, target, True, _NEGLIGIBLE)
 
 
 def _band_type(low: float | None, high: float | None) -> tuple[NDArray[np.float64], str]:

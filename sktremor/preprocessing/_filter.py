@@ -130,10 +130,13 @@ class BandpassFilter(SignalStep):
     def _filter(self, recordings: list[Recording]) -> list[Floats]:
         """Return each recording's filtered samples. Short runs share a call, which is quicker."""
         filtered = [np.empty(row.data.shape, row.data.dtype) for row in recordings]
+        is_bulk = sum(samples.size for samples in filtered) > VALUES_FOR_KERNEL
         runs, outs = [], []
         for recording, samples in zip(recordings, filtered, strict=True):
             design = self._design(recording.fs)
-            apply = design.apply_to_long if _is_long(recording) else design.apply
+            apply = design.apply_in_bulk if is_bulk else design.apply
+            if _is_long(recording):
+                apply = design.apply_to_long
             for first, stop, _ in recording._run_bounds():
                 runs.append((apply, recording.data[:, first:stop]))
                 outs.append(samples[:, first:stop])
@@ -150,6 +153,6 @@ class BandpassFilter(SignalStep):
 
 
 def _is_long(recording: Recording) -> bool:
-    """Tell whether a recording, or the whole up to this piece's end, earns the compiled kernel."""
+    """Tell whether a recording, or the whole up to this piece's end, is too long to copy."""
     n_before = 0 if recording._place is None else recording._place.first
     return (n_before + recording.n_samples) * len(recording.channels) > VALUES_FOR_KERNEL

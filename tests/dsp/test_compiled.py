@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from sktremor import BandpassFilter, HssayeniFeatures
-from sktremor._dsp import compiled
+from sktremor._dsp import compiled, filters
 from sktremor.features import _hssayeni
 from sktremor.preprocessing import _filter
 
@@ -39,6 +39,29 @@ def test_a_recording_is_filtered_to_the_same_bits_whatever_came_before_or_with_i
     long = rng.normal(9.8, 1, (3, _filter.VALUES_FOR_KERNEL // 3 + 1))
     assert_array_equal(step.transform([long, X[0]])[1], alone)
     assert_array_equal(step.transform(X)[0], alone)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(("band", "order"), [((0.5, 10), 3), ((1, 20), 5), ((None, 20), 1)])
+def test_a_call_in_bulk_gives_the_bits_of_small_calls(monkeypatch, band, order, dtype):
+    rng, step = np.random.default_rng(0), BandpassFilter(*band, order=order, fs=50)
+    X = [rng.normal(9.8, 1, (3, n)).astype(dtype) for n in (1, 2, 30, 700, 701, 900, 20_000)]
+    X[-1][:, 100:] = 0  # decays through the subnormal numbers
+    alone = [step.transform([row])[0].tobytes() for row in X]
+    monkeypatch.setattr(_filter, "VALUES_FOR_KERNEL", X[-1].size)
+    assert [row.tobytes() for row in step.transform(X)] == alone
+
+
+def test_calls_in_bulk_keep_to_scipy_where_it_rounds_otherwise(monkeypatch):
+    X, step = np.random.default_rng(0).normal(size=(5, 3, 500)), BandpassFilter(fs=50)
+    sosfilt = signal.sosfilt
+    monkeypatch.setattr(signal, "sosfilt", lambda *args, zi: [sosfilt(*args, zi=zi)[0] * 1.000001])
+    monkeypatch.setattr(
+        filters, "_kernel_rounds_as_scipy", filters._kernel_rounds_as_scipy.__wrapped__
+    )
+    expected = step.transform(X)
+    monkeypatch.setattr(_filter, "VALUES_FOR_KERNEL", X[0].size)
+    assert_array_equal(step.transform(X), expected)
 
 
 def test_direct_sums_give_the_autocorrelation_that_the_fft_does(monkeypatch):
