@@ -20,14 +20,28 @@ def is_sealed(array: NDArray[np.generic]) -> bool:
     owner: object = array
     while isinstance(owner, np.ndarray) and not owner.flags.writeable:
         owner = owner.base
-    return type(owner) is bytes
+    return type(owner) is bytes and len(owner) <= LARGEST_COPY_BYTES
+
+
+def take_from_user(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Return a sealed copy of a writable array. A read-only one is shared, and is not sealed.
+
+    One that looks sealed is copied too: numpy unpickles into ``bytes`` and lets views write there.
+    """
+    if array.flags.writeable:
+        return sealed_copy(array)
+    return _copy_in_order(array) if is_sealed(array) else array
 
 
 def seal(array: NDArray[Scalar]) -> NDArray[Scalar]:
     """Return a sealed copy, unless the array is sealed already or too large to copy."""
     if is_sealed(array) or array.nbytes > LARGEST_COPY_BYTES:
         return array
-    # A sum rounds by the order of the values in memory, so the copy keeps that order.
+    return _copy_in_order(array)
+
+
+def _copy_in_order(array: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Return a sealed copy that keeps the values' order in memory, by which a sum rounds."""
     if array.ndim > 1 and min(array.shape) > 1 and abs(array.strides[0]) < abs(array.strides[-1]):
         return sealed_copy(array.T).T
     return sealed_copy(array)

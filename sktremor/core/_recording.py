@@ -23,7 +23,7 @@ from .._repair.frames import (
 )
 from .._samples.blocks import Block
 from .._samples.channels import Numbers, Units, default_channels, si_factors
-from .._samples.sealed import LARGEST_COPY_BYTES, seal, sealed_copy
+from .._samples.sealed import LARGEST_COPY_BYTES, seal, sealed_copy, take_from_user
 from .._utils.checks import (
     abridge,
     all_finite,
@@ -153,8 +153,8 @@ class Recording(Block):
         factors = si_factors(names, units)
         if any(factor != 1 for factor in factors):
             samples = seal(samples * np.array(factors, dtype=samples.dtype)[:, None])
-        elif samples.flags.writeable and samples.nbytes <= LARGEST_COPY_BYTES:
-            samples = sealed_copy(samples)
+        elif samples.nbytes <= LARGEST_COPY_BYTES:
+            samples = take_from_user(samples)
         self._store(
             data=samples,
             fs=float(fs),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._samples.blocks import Block, Frozen, read_only
 from .._samples.channels import default_channels
-from .._samples.sealed import sealed_copy
+from .._samples.sealed import sealed_copy, take_from_user
 from .._utils.checks import all_finite, as_float_array, check_positive
 from .._utils.messages import Kind, message_of
 from .._utils.moved import find_moved
@@ -115,9 +115,7 @@ class Windows(Frozen):
             check_positive("length, in seconds,", length)
             names = [f"x{i}" for i in range(array.shape[1])] if names is None else names
             self._store(channels=(), feature_names=tuple(names), length=length)
-        if array.flags.writeable:
-            array = sealed_copy(array)
-        self._store(_values=array, start=sealed_copy(starts), fs=float(fs))
+        self._store(_values=take_from_user(array), start=sealed_copy(starts), fs=float(fs))
 
     @classmethod
     def _cut(

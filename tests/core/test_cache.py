@@ -267,6 +267,11 @@ def shared_with_user(form, folder):
         recording = Recording(array, 50)
         array.flags.writeable = True
         return recording, array
+    if form == "unpickled":
+        array = pickle.loads(pickle.dumps(array, protocol=4))
+        view = array[:]
+        array.flags.writeable = False
+        return Recording(array, 50), view
     if form == "copy of a view":
         recording, array = shared_with_user("view", folder)
         return copy.copy(recording), array
@@ -287,6 +292,17 @@ def test_samples_that_can_change_are_read_again(form, filtered, tmp_path):
     before = make_pipeline(*steps).transform([row])
     array *= 2
     assert_array_equal(make_pipeline(*steps).transform([row]), 2 * before)
+
+
+@pytest.mark.parametrize("largest_copy", [2**26, 1000])
+def test_an_unpickled_array_only_looks_sealed(largest_copy, monkeypatch, tmp_path):
+    for module in ("_samples.sealed", "core._recording"):
+        monkeypatch.setattr(f"sktremor.{module}.LARGEST_COPY_BYTES", largest_copy)
+    row, view = shared_with_user("unpickled", tmp_path)
+    model = make_pipeline(Windower(), FFTFeatures())
+    model.transform([row])
+    view *= 2
+    assert_array_equal(model.transform([row]), without_cache(model.transform, [row]))
 
 
 def test_a_lazy_recording_is_read_again(tmp_path):
