@@ -30,6 +30,7 @@ from sklearn.ensemble import (
     StackingClassifier,
     StackingRegressor,
 )
+from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.metrics import check_scoring
 from sklearn.pipeline import Pipeline
@@ -57,9 +58,11 @@ from .splits import IGNORE_GROUPS, has_repeats
 from .steps import is_search
 from .tuning import (
     Overlap,
-    check_choice_was_made,
+    has_unscorable_fold,
     hold_out_people,
+    object_to_no_choice,
     overlap_rule,
+    scored_only_nan,
     splits_by_person,
     warn_of_mixing,
 )
@@ -112,11 +115,21 @@ def _fit(estimator: Estimator, rows: Rows, params: Params, transform: bool) -> F
         check_takes_weights(estimator)
         if names_weights(estimator):
             params, rows = params | {"sample_weight": rows.weights}, rows._replace(weights=None)
-    with _replacing(estimator, splits_by_person(estimator, rows)):
+    settings = splits_by_person(estimator, rows)
+    with _replacing(estimator, settings):
         fitted, output = _fit_parts_or_whole(estimator, rows, params, transform)
-    if has_cv(estimator):
-        check_choice_was_made(fitted)
+    if has_cv(estimator) and _chose_blindly(fitted, rows, settings.get("cv")):
+        object_to_no_choice(fitted)
     return fitted, output
+
+
+def _chose_blindly(fitted: Estimator, rows: Rows, splits: object) -> bool:
+    if not isinstance(fitted, SequentialFeatureSelector) or not isinstance(splits, list):
+        return scored_only_nan(fitted)
+    # It keeps no scores, so its choice is scored again. One undefined fold makes a mean NaN.
+    chosen = Rows(fitted.transform(rows.X), rows.y, rows.groups)
+    model = _fit(clone(fitted.estimator), chosen, {}, transform=False)[0]
+    return has_unscorable_fold(model, fitted.scoring, chosen, splits)
 
 
 def _fit_parts_or_whole(

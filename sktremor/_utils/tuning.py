@@ -12,12 +12,13 @@ import pandas as pd
 import sklearn
 from sklearn.base import is_classifier
 from sklearn.linear_model import LogisticRegressionCV, RidgeCV
+from sklearn.metrics import check_scoring
 from sklearn.preprocessing import TargetEncoder
 from sklearn.utils.validation import has_fit_parameter
 
 from .aliases import Estimator, Split
 from .nested import comes_from, has_cv
-from .rows import Rows, count_rows
+from .rows import Rows, count_rows, take
 from .splits import SubjectSplitter, has_repeats, on_both_sides, refuse_overlap
 from .steps import is_search
 
@@ -127,10 +128,8 @@ def hold_out_people(estimator: Estimator, rows: Rows) -> Split | None:
     return split
 
 
-def check_choice_was_made(fitted: Estimator) -> None:
-    """Object if every candidate scored NaN, since scikit-learn then takes the first."""
-    if not _scored_only_nan(fitted):
-        return
+def object_to_no_choice(fitted: Estimator) -> None:
+    """Object that every candidate scored NaN, since scikit-learn then takes the first."""
     message = (
         f"{type(fitted).__name__} tuned nothing: every candidate scored NaN, so it took the first. "
         "An AUC or a correlation is undefined in an inner fold of one class or one rating, as "
@@ -142,7 +141,8 @@ def check_choice_was_made(fitted: Estimator) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _scored_only_nan(fitted: Estimator) -> bool:
+def scored_only_nan(fitted: Estimator) -> bool:
+    """Tell whether the scores that an estimator kept of its candidates are all NaN."""
     learnt = vars(fitted)
     results = learnt.get("cv_results_")
     means = []
@@ -157,3 +157,13 @@ def _scored_only_nan(fitted: Estimator) -> bool:
         by_class = scores.values() if isinstance(scores, dict) else [scores]
         means = [by_fold.mean(axis=0) for by_fold in by_class]
     return bool(means) and bool(np.isnan(means).all())
+
+
+def has_unscorable_fold(model: Estimator, scoring: object, rows: Rows, splits: list[Split]) -> bool:
+    """Tell whether a fitted model's score is undefined on the test rows of any split."""
+    scorer = check_scoring(model, scoring)
+    try:
+        scores = [scorer(model, take(rows.X, test), take(rows.y, test)) for _, test in splits]
+    except ValueError:  # which cross-validation turns into NaN
+        return True
+    return bool(np.isnan(scores).any())

@@ -27,6 +27,7 @@ from .._utils.steps import is_search
 from .._utils.tuning import InnerSplits, Overlap, logging_inner_splits
 from ..core import Data
 from ..models import TARGET, is_annotated
+from ._folds import train_on_tested_rows
 from ._method import SOFTWARE, describe_design
 from ._outcomes import (
     Array,
@@ -99,7 +100,7 @@ def fit_folds(
         splits=problem.folds.splits,
         design=describe_design(estimator, problem, inner_splits, [note.fact for note in notes]),
         software=SOFTWARE,
-        shares_training=is_trained and problem.folds.train_on_tested_rows,
+        shares_training=is_trained and train_on_tested_rows(problem.folds.splits),
         balanced_task=problem.folds.balanced_task if is_trained else None,
     )
 

@@ -5,7 +5,6 @@ labels, which biases pooled scores downwards.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -38,7 +37,7 @@ from ._splits import (
 _RANDOM_SPLITTERS = (GroupShuffleSplit, ShuffleSplit, StratifiedShuffleSplit)
 _LEAVE_ONE_OUT = "leave-one-subject-out cross-validation"
 _REBALANCED = (
-    ", rebalanced so that every fold's training set had {} (after Austin, Pe'er and Korem 2025, "
+    ", rebalanced so that the folds' training sets {} (after Austin, Pe'er and Korem 2025, "
     "Sci. Adv. 11, eadx6976)"
 )
 
@@ -55,19 +54,10 @@ class Folds:
     balanced_task: str | None  # the task of the Annotations that the folds were made to suit
     lean: str  # a warning, if each fold's training labels must lean against its test labels
 
-    @cached_property
-    def _tested(self) -> Array:
-        return np.unique(np.concatenate([test for _, test in self.splits]))
-
-    @property
-    def train_on_tested_rows(self) -> bool:
-        """Whether any fold trains on what another tests, unlike in a single held-out test."""
-        return any(np.isin(train, self._tested).any() for train, _ in self.splits)
-
     @property
     def untested(self) -> str:
         """A note of how many rows no fold tests, or ""."""
-        count = self.n_rows - len(self._tested)
+        count = self.n_rows - len(_tested_rows(self.splits))
         return f"{count} recordings were in no test fold." if count else ""
 
     @property
@@ -79,6 +69,16 @@ class Folds:
             return ""
         cause = "Rebalancing" if self.is_rebalanced else "The splits"
         return f"{cause} dropped {span(lost)} of each fold's training rows, and left {span(left)}."
+
+
+def _tested_rows(splits: list[Split]) -> Array:
+    return np.unique(np.concatenate([test for _, test in splits]))
+
+
+def train_on_tested_rows(splits: list[Split]) -> bool:
+    """Tell whether any fold trains on what another tests, unlike in a single held-out test."""
+    tested = _tested_rows(splits)
+    return any(np.isin(train, tested).any() for train, _ in splits)
 
 
 def span(counts: list[int]) -> str:
@@ -153,10 +153,10 @@ def _what_is_alike(cohort: Cohort, splits: list[Split]) -> str:
     """Say what rebalancing made equal, and how it chose what to drop."""
     if cohort.task is None and cohort.has_classes:
         which = "class that several folds tested" if unseen_classes(splits, cohort.y) else "class"
-        return f"the same number of rows of each {which}, by dropping any surplus at random"
+        return f"agreed in their number of rows of each {which}, by dropping any surplus at random"
     return (
-        f"as nearly as possible the same {_label_summary(cohort)}, by dropping whichever other "
-        "people best achieved that, with ties broken at random"
+        f"came close to agreeing in their {_label_summary(cohort)}, by dropping other people who "
+        "were chosen for that, with ties broken at random"
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import sklearn
 from sklearn.base import clone, is_classifier
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .. import __version__
@@ -75,6 +76,8 @@ def _describe_fitting(estimator: Estimator, problem: Problem) -> str:
         which = "last step" if isinstance(estimator, Pipeline) else "settings"
         return f"{text} kept its {which} as given in every fold, without training."
     text += " was fitted anew to each fold's training rows"
+    if any(isinstance(part, FrozenEstimator) for part in estimator.get_params().values()):
+        text += ", except for its frozen parts"
     if problem.sample_weight is not None:
         text += ", with a given weight for each recording"
     fresh = clone(estimator)  # of one of our networks, a clone keeps what it will start from
@@ -106,22 +109,31 @@ def _name_steps(estimator: Estimator) -> str:
 def _describe_tuning(estimator: Estimator, inner: Sequence[InnerSplits]) -> Iterator[str]:
     searches = list(filter(is_search, _parts(estimator)))
     mixing = list(dict.fromkeys(splits.name for splits in inner if splits.mixes_people))
-    for search in searches:
-        name = type(search).__name__
-        counts = [splits.n_folds for splits in inner if splits.name == name and splits.n_folds]
+    names = [type(search).__name__ for search in searches]
+    logged: dict[str, list[int]] = {}
+    for splits in inner:
+        if splits.n_folds:
+            logged.setdefault(splits.name, []).append(splits.n_folds)
+    for name, search in zip(names, searches, strict=True):
         # The log cannot tell two searches of a kind apart, and misses those in other processes.
-        if counts and sum(type(other) is type(search) for other in searches) == 1:
-            folds = f"{span(counts)} inner fold{'s' if max(counts) > 1 else ''}"
-            if name not in mixing:
-                folds += " of whole people"
+        if name in logged and names.count(name) == 1:
+            folds = _describe_inner_folds(logged[name], name in mixing)
         else:
             folds = f"inner folds (cv={_show(search.cv)})"
         yield (
             f"Within those rows, {name} chose among {_describe_grid(search)}, by "
             f"{_describe_criterion(search)} in {folds}."
         )
+    for name, counts in logged.items():
+        if name not in names:
+            yield f"{name} used {_describe_inner_folds(counts, name in mixing)}."
     if mixing:
         yield f"The inner splits of {listed(mixing)} did not always keep people apart."
+
+
+def _describe_inner_folds(counts: list[int], mix_people: bool) -> str:
+    folds = "1 inner fold" if max(counts) == 1 else f"{span(counts)} inner folds"
+    return folds if mix_people else f"{folds} of whole people"
 
 
 def _describe_grid(search: Estimator) -> str:
@@ -246,11 +258,17 @@ def describe_intervals(
 def describe_differences(baseline: str, is_doubled: bool) -> str:
     """Describe the intervals of ``compare``."""
     variance = "doubled variance" if is_doubled else "variance"
+    where = "Where a score or a difference did not vary between people, the interval was made from"
+    if not is_doubled:
+        where = (
+            "Under 100 rows, or where a score or a difference did not vary between people, the "
+            "interval covered the one made from"
+        )
     return (
         f"Differences from {baseline!r} have paired t-intervals, with the {variance} of a "
         "jackknife that left the same people out of both scores, and no correction for multiple "
-        "comparisons. Where a score or a difference did not vary between people, the interval was "
-        "made from those of the two scores."
+        f"comparisons. {where} those of the two scores (Zou and Donner 2008, Stat. Med. 27, "
+        "1693–1702)."
     )
 
 

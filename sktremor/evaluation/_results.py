@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._utils.aliases import Estimator, Split
 from ..models import TARGET
+from ._folds import train_on_tested_rows
 from ._method import (
     Design,
     count,
@@ -43,6 +44,8 @@ _SAVED_EARLIER = "An earlier release made these folds, and kept no record of the
 _LEVELLED_EARLIER = (
     "An earlier release levelled the folds, which can inflate these scores. Evaluate again."
 )
+# How the design of an untrained model ends in files of release 0.3, which hold no other sign of it.
+_UNTRAINED_IN_0_3 = "It was not fitted to these data."
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,12 @@ class Run:
     software: str = ""
     shares_training: bool = True  # whether the people tested also trained the others' models
     balanced_task: str | None = None  # the task of the Annotations that the folds suit
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if isinstance(self.design, str) and self.splits is not None:  # saved by release 0.3
+            is_trained = not self.design.endswith(_UNTRAINED_IN_0_3)
+            vars(self)["shares_training"] = is_trained and train_on_tested_rows(self.splits)
 
 
 class _Printable:

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -104,7 +106,16 @@ def test_errors_of_ten_people_and_their_difference_are_covered(metric):
         small, large = (of_people(metric, np.zeros(10), e) for e in errors * [[1], [2]])
         low, high = estimate_difference(large, small)
         holds.append([small.low <= size <= small.high, low <= size <= high])
-    assert (np.mean(holds, axis=0) >= [0.93, 0.91]).all()
+    assert (np.mean(holds, axis=0) >= 0.93).all()
+
+
+def test_a_difference_of_ten_peoples_correlations_is_covered_without_doubling():
+    holds, gain = [], 1.25**-0.5 - 3.25**-0.5
+    for truth, first, second in np.random.default_rng(0).normal(size=(200, 3, 10)):
+        errors = 0.5 * first, 0.9 * first + 1.2 * second
+        low, high = estimate_difference(*(of_people("pearson_r", truth, truth + e) for e in errors))
+        holds.append(low <= gain <= high)
+    assert np.mean(holds) >= 0.94
 
 
 def test_correlation_of_normal_scores_has_about_fishers_interval():
@@ -150,6 +161,13 @@ def test_the_variance_is_doubled_only_where_tested_people_also_train(table):
         reach = stats.t.ppf(0.975, len(each) - 1) * np.sqrt(factor) * stats.sem(each)
         assert high == pytest.approx(score * np.exp(reach / score))
         assert ("doubled" in result.method) == (factor == 2)
+
+        # As release 0.3 saved it: with a sentence on training, and no flag.
+        state = vars(result._run)
+        del state["shares_training"]
+        state["design"] = "It was not fitted to these data." if model is frozen else "It was."
+        saved = pickle.loads(pickle.dumps(result))
+        assert_allclose(saved.rescore().scores, result.scores)
 
 
 def test_a_trained_models_proportion_has_wilsons_interval_for_half_the_people():

@@ -13,7 +13,7 @@ from sklearn.ensemble import (
     HistGradientBoostingClassifier,
     HistGradientBoostingRegressor,
 )
-from sklearn.feature_selection import RFECV
+from sklearn.feature_selection import RFECV, SequentialFeatureSelector
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import (
     LinearRegression,
@@ -67,6 +67,7 @@ takes_validation_rows = pytest.mark.skipif(
         ),
         RFECV(LogisticRegression(), **BY_AUC),
         LogisticRegressionCV(Cs=2, **BY_AUC),
+        make_pipeline(SequentialFeatureSelector(GaussianNB(), **BY_AUC), GaussianNB()),
     ],
     ids=lambda model: type(model).__name__,
 )
@@ -151,6 +152,20 @@ def test_names_do_not_choose_the_inner_folds():
         first.cv_results_["split0_test_score"].tolist()
         == second.cv_results_["split0_test_score"].tolist()
     )
+
+
+@SILENT
+@pytest.mark.parametrize("judge", [GaussianNB(), GridSearchCV(GaussianNB(), GRID, cv=2)], ids=repr)
+def test_a_selector_that_can_choose_is_let_through_and_its_folds_are_named(judge):
+    model = make_pipeline(SequentialFeatureSelector(judge, scoring="roc_auc", cv=3), GaussianNB())
+    method = evaluate(model, X, Y, PEOPLE, 3).method
+    assert "SequentialFeatureSelector used 3 inner folds of whole people." in method
+
+
+def test_the_method_does_not_say_that_a_frozen_part_was_fitted():
+    for scaler in (StandardScaler(), FrozenEstimator(StandardScaler().fit(X))):
+        method = evaluate(make_pipeline(scaler, GaussianNB()), X, Y, PEOPLE, 2).method
+        assert ("except for its frozen parts" in method) == isinstance(scaler, FrozenEstimator)
 
 
 def test_the_method_names_the_grid_and_the_inner_folds():

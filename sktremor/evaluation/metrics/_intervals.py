@@ -26,6 +26,8 @@ _TAIL = 0.025
 # Differences smaller than this share of a score are rounding.
 _ROUNDING = 1e-9
 _SHARED_TRAINING_VARIANCE = 2
+# Fewer rows than this often miss the large errors, so a plain jackknife understates the spread.
+_FEW_ROWS = 100
 # The standard names of the metrics on each scale.
 _SCALES: dict[Scale, str] = {
     "proportion": r".*(accuracy|sensitivity|specificity|auc|precision|recall|f1|fbeta|jaccard).*",
@@ -146,7 +148,11 @@ def _answers_alike(metric: Metric, outcomes: Outcomes) -> bool:
 
 
 def estimate_difference(model: Estimate, baseline: Estimate) -> tuple[float, float]:
-    """Return the paired t-interval of the difference between two scores of the same people."""
+    """Return the paired t-interval of the difference between two scores of the same people.
+
+    With few rows and a variance that is not doubled, that alone holds as little as 89% of the time.
+    It is then widened to cover the interval that MOVER makes from those of the two scores.
+    """
     if not len(model.replicates) or not len(baseline.replicates):
         return np.nan, np.nan
     difference = model.score - baseline.score
@@ -155,14 +161,29 @@ def estimate_difference(model: Estimate, baseline: Estimate) -> tuple[float, flo
     error = _standard_error(changes, abs(model.score), shares_training)
     if error > 0 and not (model.is_fixed or baseline.is_fixed):
         down = up = error * _t_quantile(min(model.sample.n_people, len(model.replicates)))
-    else:
-        # Nothing is paired, or nobody changes the difference. This is Newcombe's square-and-add.
-        model_down, model_up = _reach(model, baseline)
-        baseline_down, baseline_up = _reach(baseline, model)
-        down, up = np.hypot(model_down, baseline_up), np.hypot(model_up, baseline_down)
+        if not shares_training and model.sample.n_rows < _FEW_ROWS:
+            down, up = np.fmax(down, _mover_reach(model, baseline, _correlation(model, baseline)))
+    else:  # nothing is paired, or nobody changes the difference
+        down, up = _mover_reach(model, baseline, correlation=0.0)
     span = max(model.span, baseline.span, abs(difference))
     low, high = np.clip([difference - down, difference + up], -span, span).tolist()
     return low, high
+
+
+def _mover_reach(model: Estimate, baseline: Estimate, correlation: float) -> Array:
+    """Return how far a difference's interval reaches down and up by MOVER.
+
+    Zou and Donner 2008, Stat. Med. 27, 1693–1702, doi:10.1002/sim.3095.
+    """
+    first, second = np.array(_reach(model, baseline)), np.flip(_reach(baseline, model))
+    return np.sqrt((first - second) ** 2 + 2 * (1 - correlation) * first * second)
+
+
+def _correlation(model: Estimate, baseline: Estimate) -> float:
+    """Return how closely two scores move together as people are left out; 0 if one stays put."""
+    if is_constant(model.replicates) or is_constant(baseline.replicates):
+        return 0.0
+    return float(np.corrcoef(model.replicates, baseline.replicates)[0, 1])
 
 
 def _reach(found: Estimate, other: Estimate) -> tuple[float, float]:
