@@ -44,7 +44,7 @@ def test_prints_the_table_and_writes_the_report(watch, tmp_path, capsys):
     assert re.search(r"watch.csv +29 +100.0 +11[67].\d +5.0 +0.20 +2 +4", capsys.readouterr().out)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == OUTPUTS
     for table in (tmp_path / "out").glob("*.csv"):
-        assert pd.read_csv(table).iloc[0, -1:].to_dict() == {"sktremor_version": __version__}
+        assert pd.read_csv(table)["sktremor_version"].tolist() == [__version__]
     hourly = pd.read_csv(tmp_path / "out/hourly.csv")
     assert hourly["period"].tolist() == ["2024-05-01 09:00:00"]
     assert hourly["amplitude_db"][0] == pytest.approx(116.99, abs=0.1)
@@ -88,6 +88,12 @@ def test_names_stay_text(watch, tmp_path):
     with (tmp_path / "out/summary.csv").open(encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)
     assert (row["name"], row["subject"]) == (f"'{name}", "'007")
+
+
+def test_the_version_keeps_its_place_when_columns_are_added(watch, tmp_path):
+    assert main(["assess", str(watch), "--out", str(tmp_path)]) == 0
+    tables = [pd.read_csv(tmp_path / f"{name}.csv") for name in ("summary", "hourly", "daily")]
+    assert [table.columns.get_loc("sktremor_version") for table in tables] == [25, 25, 25]
 
 
 def test_only_text_that_a_spreadsheet_would_change_is_guarded(tmp_path):

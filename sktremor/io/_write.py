@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import __version__
-
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(r"\s*([=+\-@\t\r']|[\d.,:/ eE+%-]*\d[\d.,:/ eE+%-]*$|(?i:true|false)$)")
 
@@ -27,17 +25,13 @@ def write_atomically(path: Path, text: str, encoding: str = "utf-8") -> None:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table whose text stays text in a spreadsheet, by an apostrophe where needed.
-
-    A last column says which version made it.
-    """
+    """Write a table whose text stays text in a spreadsheet, by an apostrophe where needed."""
     guarded = table.assign(
         **{
             column: table[column].map(_keep_as_text)
             for column in table.select_dtypes(["object", "string"])
         }
     )
-    guarded["sktremor_version"] = __version__
     # Without the byte-order mark, Excel misreads every name that is not ASCII.
     write_atomically(path, guarded.to_csv(index=False, float_format="%.6g"), "utf-8-sig")
 

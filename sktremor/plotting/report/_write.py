@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.exceptions import NotFittedError
 from tqdm import tqdm
 
+from ... import __version__
 from ..._repair.frames import to_pandas
 from ..._samples.channels import Units
 from ..._utils.aliases import Estimator
@@ -57,8 +58,8 @@ _FIRST_COLUMNS = (
     "updrs_3_18",
     "notes",
 )
-# These came later, so they follow all the others.
-_LAST_COLUMNS = ("sleep_hours", "valid_days", "mean_power_db")
+# These came later, so they follow all the others. A new column goes at the end of this list.
+_LAST_COLUMNS = ("sleep_hours", "valid_days", "mean_power_db", "sktremor_version")
 
 
 def write_report(
@@ -165,7 +166,7 @@ def write_report(
             warnings.warn(Message(f"{describe(index, recording)}: ", fault), stacklevel=2)
         sections.append(section)
     write_sections(Path(folder), sections, {}, title=title, by=by, daytime=daytime)
-    return join_tables(sections, "summary")
+    return join_tables(sections, "summary").drop(columns="sktremor_version")
 
 
 def _name_subjects(sources: Sequence[Source], groups: ArrayLike | None) -> list[str]:
@@ -184,6 +185,8 @@ def join_tables(sections: Sequence[Section], which: str) -> pd.DataFrame:
         if (table := getattr(section, which)) is not None
     ]
     joined = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    # As text, it would get the apostrophe that guards what looks like a date.
+    joined["sktremor_version"] = pd.Series(__version__, joined.index, dtype="category")
     absent = {"summary": "period", "hourly": "notes", "daily": "notes"}.get(which)
     first = [column for column in _FIRST_COLUMNS if column != absent]
     last = [column for column in _LAST_COLUMNS if column in joined]
