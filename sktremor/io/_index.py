@@ -1,5 +1,6 @@
 """A study's own tables: the index of its recordings, and their annotation files."""
 
+import codecs
 import contextlib
 import glob
 import os
@@ -110,15 +111,23 @@ def _options_of(
         options["fs"] = float(fs)
     if units:
         options["units"] = re.split(r"\s*[,;+]\s*", units)
-    if encoding is not None and not any(file.suffix.lower() == ".zip" for file in files):
+    if _is_code_page(encoding) and not any(file.suffix.lower() == ".zip" for file in files):
         # An index from a spreadsheet is often in a code page, beside recordings in UTF-8.
         options["encoding"] = encoding if any(map(_has_legacy_text, files)) else None
     return options
 
 
+def _is_code_page(encoding: str | None) -> bool:
+    try:
+        return encoding is not None and not codecs.lookup(encoding).name.startswith("utf")
+    except LookupError:  # which is reported if any text is read with it
+        return False
+
+
 def _files_in_cell(cell: str, folder: Path, not_recordings: set[Path]) -> list[Path]:
     """Return the files that a cell names, by ``+`` and by patterns such as ``p01/*.csv``."""
-    names = [cell] if os.path.exists(resolve(folder, cell)) else cell.split("+")
+    is_one_name = os.path.exists(resolve(folder, cell)) or ("+" in cell and _matching(cell, folder))
+    names = [cell] if is_one_name else cell.split("+")
     files = []
     for name in map(str.strip, names):
         file = resolve(folder, name)

@@ -88,6 +88,14 @@ def test_a_legacy_code_page_is_warned_of_or_given(study):
     check(load_folder(study, encoding="cp850"))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "UTF8", "utf-16"])
+def test_an_index_said_to_be_unicode_may_list_legacy_files(study, encoding):
+    write(study / "index.csv", [["file", "subject"], ["data/a.csv", "é"]], encoding=encoding)
+    text = (study / "data/a.csv").read_text().replace("x,y,z", "x (m/s²),y (m/s²),z (m/s²)")
+    (study / "data/a.csv").write_text(text, encoding="cp1252")
+    assert load_folder(study, encoding=encoding).data[0].n_samples == 500
+
+
 def test_an_excel_index_keeps_the_zeros_that_it_shows(study):
     book = openpyxl.Workbook()
     for row in INDEX:
