@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils.messages import Message, Option
+from .._utils.messages import Kind, Message, Option
 from .log import Log
 from .stamps import (
     FIRST_ROWS,
@@ -166,7 +166,8 @@ class NumberReader:
         if self._facts.plain_seconds:
             return Stamps(self._head, tick, 0, None)
         if abs(first * tick) >= 1:
-            self._log.note(f"Time counts from the first stamp, which is {first * tick:.10g} s.")
+            text = f"Time counts from the first stamp, which is {first * tick:.10g} s."
+            self._log.note(Message(text, kind=Kind.FIRST_STAMP))
         return Stamps(self._head, tick, first, None)
 
     def _known_unit(

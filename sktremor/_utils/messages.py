@@ -11,6 +11,7 @@ class Kind(Enum):
     OTHER = "other"
     WRONG_SCALE = "wrong scale"
     IDLE_SLEEP = "idle sleep"
+    FIRST_STAMP = "first stamp"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._clock import LocalClock
 from .._repair.frames import (
     Assembled,
     Samples,
@@ -262,6 +263,13 @@ class Recording(Block):
         index = pd.Index(self.times, name="time")
         if self.start_time is not None:
             index = self.start_time + pd.to_timedelta(index, unit="s")
+            if LocalClock(self.start_time, self.notes).changes:
+                warnings.warn(
+                    "The clocks change in this recording, but the table's times go on as before "
+                    "the change. For local times, give read_recording the timezone.",
+                    UserWarning,
+                    stacklevel=2,
+                )
         frame = pd.DataFrame(self.data.T, index=index, columns=list(self.channels), copy=True)
         if self.pass_band != Recording.pass_band:
             frame.attrs["pass_band"] = self.pass_band

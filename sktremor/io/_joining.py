@@ -19,7 +19,7 @@ from .._samples.blocks import Block
 from .._samples.channels import Sensor, to_si
 from .._utils.aliases import Floats
 from .._utils.checks import abridge
-from .._utils.messages import Message, Option
+from .._utils.messages import Kind, Message, Option, message_of
 from ._sensor_choice import Choice
 from ._succession import ONE_BY_ONE, Session, differing_sensors, names_of, span_of
 
@@ -40,8 +40,13 @@ _SECOND = pd.Timedelta(seconds=1)
 class _FileLog(Log):
     """Passes on a file's notes at once. Its warnings wait, to be said once for all files."""
 
-    def __init__(self, of_recording: Log) -> None:
+    def __init__(self, of_recording: Log, is_first: bool) -> None:
         super().__init__(notes=of_recording.notes)
+        self._is_first = is_first
+
+    def note(self, text: str) -> None:
+        if self._is_first or message_of(text).kind is not Kind.FIRST_STAMP:
+            super().note(text)
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
@@ -103,7 +108,7 @@ class _Joiner:
 
     def _open_next(self) -> Choice:
         session = self._sessions[len(self._file_logs)]
-        self._file_logs.append(_FileLog(self._log))
+        self._file_logs.append(_FileLog(self._log, is_first=not self._file_logs))
         return self._open_files([file.path for file in session], self._file_logs[-1])
 
     def _queue(self, choice: Choice, behind: float) -> None:
@@ -190,18 +195,13 @@ class _Joiner:
             return
         names = f"{names_of(reach.session)} and {name}"
         clash = f"{names} have other values for the same {seconds:.6g} s"
-        if not is_side_by_side:
-            self._log.warn(f"{clash}. Check that they are of one person and one device.")
-            return
-        remedy = Message(f"{ONE_BY_ONE}.")
+        hint = Message()
         if self._start is not None and self._start.tz is None:
-            remedy = Message(
-                remedy, " If the clocks went back then, pass ", Option("timezone"), "."
-            )
-        sensor = usual.sensors[0].name
-        raise ValueError(
-            Message(f"{clash}, so they are several recordings of one {sensor}. ", remedy)
-        )
+            hint = Message(" If the clocks went back then, pass ", Option("timezone"), ".")
+        if is_side_by_side:
+            finding = f"{clash}, so they are several recordings of one {usual.sensors[0].name}."
+            raise ValueError(Message(f"{finding} {ONE_BY_ONE}.", hint))
+        self._log.warn(Message(f"{clash}. Check that they are of one person and one device.", hint))
 
     def _report(self) -> None:
         first, last = self._sessions[0], self._sessions[-1]
@@ -211,6 +211,11 @@ class _Joiner:
         )
         if self._start is None:
             self._log.note("The files have no clock times; their stamps were taken to run on.")
+        if delayed := [names_of(session) for session in self._sessions if session[0].delay]:
+            self._log.note(
+                f"By their place in the list, {abridge(delayed)} were taken to begin after the "
+                "clocks went back."
+            )
         if self._overlaps:
             names, seconds = abridge(list(self._overlaps)), sum(self._overlaps.values())
             self._log.note(

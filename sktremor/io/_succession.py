@@ -52,6 +52,8 @@ class File:
     # For each sensor, the rate by the mean step and by the median: losses lower only the first.
     rates: dict[Header, tuple[float, ...]] = field(default_factory=dict)
     owners: dict[str, str] = field(default_factory=dict)
+    # Whether it begins in the hour that comes twice in its zone, and does not say in which.
+    is_ambiguous: bool = False
     # What its stamps lack: an hour, if the clocks went back and it has the repeated one.
     delay: float = 0.0
 
@@ -131,6 +133,16 @@ class Survey:
         name = sensor.header._replace(site=sensor.site, unit="")
         file.rates[name] = rates if n_rows >= _FEWEST_ROWS_FOR_RATE else ()
         file.owners |= _owners_of(table)
+        file.is_ambiguous = self._is_ambiguous(sensor, options)
+
+    def _is_ambiguous(self, sensor: TableSensor, options: Options) -> bool:
+        start = sensor.start
+        if start is None or (start + _HOUR).tz_localize(None) != start.tz_localize(None):
+            return False
+        # Only a reading without the caller's zone shows whether the file has one of its own.
+        without_zone = options._replace(timezone=None)
+        as_written = self._interpret(sensor.format, sensor.rows.table, without_zone)
+        return any(one.start is not None and one.start.tz is None for one in as_written)
 
 
 def span_of(times: Floats) -> tuple[float, float]:
@@ -206,15 +218,22 @@ def _check_clocks(files: Sequence[File]) -> None:
 
 
 def _delay_repeated_hour(files: Sequence[File]) -> None:
-    """Of two files in the hour that comes twice in their zone, delay the one listed later."""
-    for at, file in enumerate(files):
-        if file.start is None or file.start.tz is None:
-            continue
-        comes_again = (file.start + _HOUR).tz_localize(None) == file.start.tz_localize(None)
-        twins = (other for other in files[:at] if other.rates.keys() & file.rates.keys())
-        if comes_again and any(file.overlap(other) > _LEAST_REPEAT for other in twins):
-            file.delay = _HOUR.total_seconds()
-            file.begin, file.end = file.begin + file.delay, file.end + file.delay
+    """Delay the files whose place in the list shows that the clocks had gone back.
+
+    They follow the only step back of a list in order of time, or a file of the same time.
+    """
+    for sensor in dict.fromkeys(sensor for file in files for sensor in file.rates):
+        alike = [file for file in files if sensor in file.rates]
+        steps_back = [(one, then) for one, then in pairwise(alike) if then.begin < one.begin]
+        turn = len(alike)
+        if len(steps_back) == 1 and all(file.is_ambiguous for file in steps_back[0]):
+            turn = alike.index(steps_back[0][1])
+        for at, file in enumerate(alike):
+            twins = (other for other in alike[:at] if file.overlap(other) > _LEAST_REPEAT)
+            if file.is_ambiguous and (at >= turn or any(twins)):
+                file.delay = _HOUR.total_seconds()
+    for file in files:
+        file.begin, file.end = file.begin + file.delay, file.end + file.delay
 
 
 def _check_stamps_run_on(sessions: Sequence[Session]) -> None:

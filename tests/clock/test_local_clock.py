@@ -93,3 +93,12 @@ def test_times_shown_lead_back_to_seconds_as_in_the_named_zone(tmp_path, change)
     expected = (in_zone - moments[0]).total_seconds()
     assert_allclose(LocalClock(recording.start_time, recording.notes).seconds_at(shown), expected)
     assert_allclose(LocalClock(moments[0]).seconds_at(shown), expected)
+
+
+def test_a_table_follows_a_named_zone_and_else_says_that_it_cannot(tmp_path):
+    moments = moments_around("autumn")
+    table_of(moments, "%Y-%m-%dT%H:%M:%S.%f%z").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(UserWarning, match="give read_recording the timezone"):
+        assert (read_recording(tmp_path / "a.csv").to_frame().index.round("ms") == moments).all()
+    index = read_recording(tmp_path / "a.csv", timezone="Europe/Madrid").to_frame().index
+    assert (index.tz_localize(None).round("ms") == moments.tz_localize(None)).all()

@@ -208,6 +208,7 @@ def test_a_person_who_is_named_above_the_header(save):
 def test_stamps_that_run_on_without_a_clock(save):
     joined = read_recording(save(*(wrist().assign(time=SECONDS + lag) for lag in (500, 100))))
     assert joined.runs.tolist() == [[0, 0], [3000, 400]]
+    assert re.findall(r"first stamp, which is (\d+) s", " ".join(joined.notes)) == ["100"]
 
 
 @pytest.mark.parametrize(
@@ -232,6 +233,25 @@ def test_files_across_the_end_of_summer_time(save, form, timezone, cuts):
     assert_array_equal(shown, local.dt.tz_localize(None))
 
 
+@pytest.mark.parametrize(
+    ("minutes", "listed"),
+    [((-20, 20, 60, 100, 140), (0, 1, 2, 3, 4)), ((-20, 10, 40, 140), (3, 2, 1, 0))],
+    ids=["in order", "shuffled, in summer time"],
+)
+def test_files_that_begin_at_other_minutes_of_the_repeated_hour(save, minutes, listed):
+    starts = pd.Timestamp("2024-10-27 00:00Z") + pd.to_timedelta(minutes, "min")
+    local = starts.tz_convert("Europe/Madrid").tz_localize(None)
+    paths = save(*(wrist(start, 10, seed=seed) for seed, start in enumerate(local)))
+    joined = read_recording([paths[at] for at in listed], timezone="Europe/Madrid")
+    assert_allclose(joined.runs[:, 1], 60 * (np.array(minutes) - minutes[0]))
+
+
+def test_stamps_with_offsets_are_not_moved_by_their_place_in_the_list(save):
+    tables = [wrist(f"2024-10-27 00:{minute}Z", 70) for minute in (40, 10, 40)]
+    joined = read_recording(save(*tables), timezone="Europe/Madrid")
+    assert_allclose(joined.runs[:, 1], [0, 1800])
+
+
 @pytest.fixture
 def study(save, tmp_path):
     """Return a folder with eleven days of one person, and two of another."""
@@ -251,6 +271,12 @@ def test_an_index_joins_by_plus_or_pattern(study, second, capsys):
     assert assess(study)["name"].tolist() == names
     assert main(["assess", str(study), "--by", "day"]) == 0
     assert capsys.readouterr().out.count(names[0]) == 11
+
+
+def test_a_pattern_may_hold_a_plus(save, tmp_path):
+    save(wrist(), wrist("2024-06-01 11:00"), stem="utc+1_")
+    (tmp_path / "index.csv").write_text("file,subject\nutc+1_*.csv,one\n")
+    assert len(load_folder(tmp_path).data[0].runs) == 2
 
 
 def test_a_plus_may_join_more_files_than_one_name_could_hold(save, tmp_path):
