@@ -148,7 +148,7 @@ class BalancedKernelRidge(ClassifierMixin, BaseEstimator):
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 
-    def _kernel(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _kernel(self, X: Floats) -> Floats:
         return rbf_kernel(X, self.X_fit_, gamma=self.gamma_) + _INTERCEPT
 
     def _logits(self, X: Floats) -> Floats:

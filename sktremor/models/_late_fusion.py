@@ -215,7 +215,7 @@ class LateFusionClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         """Split the logistic model's logits into a constant, and a part for each covariate."""
         values = self._standardise(covariates)
         constant = _logits(self.logistic_, np.zeros(values.shape))
-        parts = {
+        parts: dict[Hashable, Floats] = {
             name: _logits(self.logistic_, values.to_numpy() * (values.columns == name)) - constant
             for name in covariates
         }
