@@ -1,7 +1,7 @@
 """Time sktremor and its peers on the same simulated data: ``python benchmarks/speed``.
 
 This needs Linux, a quiet machine, and 10 GB of room for temporary files. ``--only`` runs some
-cases, and ``--share 0.1`` gives the first nine a tenth of their data, for a quick look.
+cases, and ``--share 0.1`` gives the first ten a tenth of their data, for a quick look.
 """
 
 import os
@@ -22,6 +22,7 @@ from _common import parse_arguments  # noqa: E402
 CASES = {
     "search": "searches",
     "workers": "searches",
+    "dask": "searches",
     "many": "first_release",
     "ragged": "first_release",
     "union": "first_release",

@@ -1,5 +1,6 @@
 """scikit-learn's own search over a pipeline, against the same on features computed once."""
 
+import itertools
 import os
 import time
 from contextlib import contextmanager
@@ -10,7 +11,7 @@ from joblib import parallel_config
 from joblib.externals.loky import get_reusable_executor
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, ShuffleSplit, cross_validate
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from timing import scaled, show
@@ -18,7 +19,8 @@ from timing import scaled, show
 from sktremor import BandpassFilter, HssayeniFeatures, Recording, WindowClassifier, Windower
 from sktremor.datasets import make_cohort
 
-RUNS = 3
+RUNS = 2
+GAINS = itertools.count(1, 0.001)
 
 
 @contextmanager
@@ -110,37 +112,53 @@ def search():
     against_features("The same with a DataFrame's column", people, in_column)
 
 
-def timed_searches(people, n_jobs):
-    """Return the seconds of several searches, after one that starts the workers."""
+def timed_searches(people, runs=RUNS):
+    """Return the seconds of some searches on two workers that have loaded all the code."""
     model, seconds = make_pipeline(*front(), *classifier()), []
-    for run in range(RUNS + 1):
-        X = unseen(people.data, 1 + run / 1000)
+    snippets = [Recording(row.data[:, :1000], row.fs, row.channels) for row in people.data]
+    cross_validate(model, snippets, people.target, cv=ShuffleSplit(20, random_state=0), n_jobs=2)
+    for _ in range(runs):
+        X = unseen(people.data, next(GAINS))
         start = time.perf_counter()
-        run_search(model, X, people, n_jobs)
+        run_search(model, X, people, n_jobs=2)
         seconds.append(time.perf_counter() - start)
-    return np.array(seconds[1:])
+    return np.array(seconds)
 
 
-def on_processes(people):
-    try:
-        return timed_searches(people, 2)
-    finally:
-        get_reusable_executor().shutdown()
+@contextmanager
+def new_processes(megabytes):
+    with cache_of(megabytes):
+        try:
+            yield
+        finally:
+            get_reusable_executor().shutdown()
 
 
-def on_dask(people):
+@contextmanager
+def new_cluster(megabytes):
     from dask.distributed import Client
 
     cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
-    with Client(**cluster, dashboard_address=None), parallel_config("dask"):
-        return timed_searches(people, 2)
+    with cache_of(megabytes), Client(**cluster, dashboard_address=None), parallel_config("dask"):
+        yield
 
 
 def workers():
     people = make_people()
-    for name, run_on, target in (("n_jobs=2", on_processes, 5), ("Dask", on_dask, 1)):
-        with cache_of(512):
-            ours = run_on(people)
-        with cache_of(0):
-            theirs = run_on(people)
-        show(f"The stock search with {name}", ours, "with no cache", theirs, faster=target)
+    with new_processes(0):
+        theirs = timed_searches(people, runs=1)
+    with new_processes(512):
+        ours = timed_searches(people)
+    show("The stock search with n_jobs=2", ours, "with no cache", theirs, faster=5)
+    with new_processes(512), parallel_config(max_nbytes="100K"):
+        ours = timed_searches(people)
+    show('The same with max_nbytes="100K"', ours, "with neither", theirs, faster=5)
+
+
+def dask():
+    people = make_people()
+    with new_cluster(0):
+        theirs = timed_searches(people, runs=1)
+    with new_cluster(512):
+        ours = timed_searches(people)
+    show("The stock search with Dask", ours, "with no cache", theirs, faster=1)
