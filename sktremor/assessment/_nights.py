@@ -56,10 +56,16 @@ class _Periods(NamedTuple):
     stop: Positions
 
 
-def find_sleep(
-    windows: Columns, clock: Clock, visible_tremor: Mask, unworn: Mask
-) -> tuple[Mask, Mask]:
-    """Return two masks of one recording's windows: the calm, motionless blocks, and sleep.
+class Sleep(NamedTuple):
+    """Masks of one recording's windows."""
+
+    asleep: Mask
+    motionless: Mask  # the blocks that are calm, or asleep
+    in_doubt: Mask  # as still as a night, but taken for waking because of tremor or stirs
+
+
+def find_sleep(windows: Columns, clock: Clock, visible_tremor: Mask, unworn: Mask) -> Sleep:
+    """Tell in which of one recording's windows the wearer slept, or may have.
 
     Three hours of blocks with little tremor are a night in any recording. A full day is known to
     have a night, so its longest period is one in spite of stirs and tremor.
@@ -77,13 +83,23 @@ def find_sleep(
     in_night = fill_spans(*_join_blocks(calm, epochs), len(first))
 
     blocks = _lasting(motionless, epochs, BLOCK_SECONDS) | _restless_blocks(motionless, epochs)
-    main_nights = _longest_of_full_days(_join_blocks(blocks, epochs), epochs)
+    periods = _join_blocks(blocks, epochs)
+    main_nights = _longest_of_full_days(periods, epochs)
     in_night |= fill_spans(*main_nights, len(first))
     shaking &= ~_shakes_less_than_by_day(main_nights, in_night, epochs)
     shaking |= sum_around(epochs.tremor, epochs.time, _MEDIAN_SECONDS / 2) > _MEDIAN_SECONDS / 2
 
     asleep = _reach_up_to_tremor(in_night & ~shaking, in_night, epochs)
-    return (calm | (blocks & asleep)).repeat(n_windows), asleep.repeat(n_windows)
+    awake_in_block = blocks & ~asleep
+    doubted = sum_between(epochs.seconds * awake_in_block, *periods) >= BLOCK_SECONDS
+    in_doubt = awake_in_block & fill_spans(
+        periods.first[doubted], periods.stop[doubted], len(first)
+    )
+    return Sleep(
+        asleep=asleep.repeat(n_windows),
+        motionless=(calm | (blocks & asleep)).repeat(n_windows),
+        in_doubt=in_doubt.repeat(n_windows),
+    )
 
 
 def find_days_without_a_night(windows: Columns) -> Mask:

@@ -155,14 +155,23 @@ def _on_nights_not_found(rows: Rows, assessor: Assessor) -> Iterator[tuple[int, 
     for index in np.flatnonzero(windows.seconds_of() >= 3600 * FULL_DAY_HOURS).tolist():
         missed[windows.rows_of(index)] = find_days_without_a_night(windows.of(index))
     unknown = windows.sleep_unknown[rows.recording]
-    for row in np.flatnonzero(unknown | (rows.seconds_of(missed & windows["rest"]) > 0)).tolist():
+    lacks_night = rows.seconds_of(missed & windows["rest"]) > 0
+    in_doubt = rows.seconds_of(windows.sleep_in_doubt & windows["rest"])
+    for row in np.flatnonzero(unknown | lacks_night | (in_doubt > 0)).tolist():
         if unknown[row]:
-            cause = "Sleep cannot be found without gravity on three axes"
+            fact = (
+                "Sleep cannot be found without gravity on three axes, so any sleep counts as rest."
+            )
+        elif lacks_night[row]:
+            fact = "No night was found in a full day of wear, so any sleep counts as rest."
         else:
-            cause = "No night was found in a full day of wear"
+            fact = (
+                f"Some rest ({name_duration(in_doubt[row])}) may be sleep: the arm lay still for "
+                "hours, but with tremor or stirs. If it is, the scores may be too low."
+            )
         has_clock = rows.recordings[rows.recording[row]].start_time is not None
         remedy = _BY_DAY_ONLY if has_clock else ""
-        yield row, Message(f"{cause}, so any sleep counts as rest.", remedy)
+        yield row, Message(fact, remedy)
 
 
 def _on_voluntary_rhythms(rows: Rows, may_be_a_test: Mask) -> Iterator[tuple[int, str]]:

@@ -91,9 +91,10 @@ def mark_sleep_and_wear(
         if unworn_after is not None and windows["idle"].any():
             # A sleeper may keep a logger idle for longer than a waking arm does.
             lifeless = _find_unworn(windows, unworn_after, SHORTEST_NIGHT_SECONDS)
-        motionless, asleep[rows] = find_sleep(windows, table.clocks[index], visible[rows], lifeless)
+        sleep = find_sleep(windows, table.clocks[index], visible[rows], lifeless)
+        asleep[rows], table.sleep_in_doubt[rows] = sleep.asleep, sleep.in_doubt
         # In so still an arm, a rhythm too faint to see is the heartbeat.
-        table["tremor"][rows] &= visible[rows] | ~motionless
+        table["tremor"][rows] &= visible[rows] | ~sleep.motionless
     return unworn & ~asleep, asleep
 
 

@@ -37,11 +37,14 @@ class WindowTable:
     bounds: NDArray[np.intp] = field(init=False)
     # Whether each recording could hold a night, but has no gravity to show it.
     sleep_unknown: Mask = field(init=False)
+    # Whether each window counts as waking, though the arm lay still for the length of a night.
+    sleep_in_doubt: Mask = field(init=False)
 
     def __post_init__(self) -> None:
         recording, start = self["recording"].astype(np.int32), self["start"]
         self.bounds = np.searchsorted(recording, np.arange(len(self.lengths) + 1, dtype=np.int32))
         self.sleep_unknown = np.zeros(len(self.lengths), dtype=bool)
+        self.sleep_in_doubt = np.zeros(len(start), dtype=bool)
         # Each overlap is split down the middle.
         seconds = self.lengths[recording]
         shared = start[:-1] + seconds[:-1]

@@ -248,6 +248,31 @@ def test_a_full_day_without_a_night_gets_a_note(pieces):
     assert ["No night" in note for note in notes[[0, 2]]] == [False, True]
 
 
+@seeds
+def test_a_night_that_is_lost_in_a_short_recording_gets_a_note(pieces, seed):
+    rng = np.random.default_rng(seed)
+    tremor, before, after = a_patients_day(pieces, rng)
+    before, after = before[:, -2 * HOUR :], after[:, : 2 * HOUR]
+    early, late = np.array_split(pieces.night, 2, axis=1)
+    assert "may be sleep" not in scored(before, pieces.night, after)["notes"][0]
+    for night in (
+        [shaking(pieces.night, tremor, 0.1)],
+        [early, shaking(late, tremor, 0.1)],
+        [stirring(pieces.night, pieces.moving, rng)],
+    ):
+        row = scored(before, *night, after).iloc[0]
+        assert row["sleep_hours"] > 7 or "may be sleep" in row["notes"]
+
+
+def test_only_the_hours_that_may_be_sleep_say_so(pieces):
+    night = shaking(pieces.night, pieces.tremors[0], 0.1)
+    parts, start = (pieces.awake[:, : 4 * HOUR], night), pd.Timestamp("2024-05-02 18:00")
+    notes = scored(*parts, start_time=start, by="3h")["notes"]
+    assert ["may be sleep" in note for note in notes] == [False, True, True, True]
+    assert "daytime=(8, 22)" in notes[2]
+    assert "may be sleep" not in scored(*parts, keep_sleep=True)["notes"][0]
+
+
 # A day does not depend on other days, and periods follow the local clock
 
 
