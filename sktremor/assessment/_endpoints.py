@@ -45,6 +45,7 @@ MIN_WINDOWS = 2
 _LONG_ROW_REST_SECONDS = 120.0
 # So many seconds a day at this grade or above score, however small a share of rest they are.
 _LARGE_SECONDS, _LARGE_GRADE = 60.0, 3
+_ROUTINE_SECONDS = 600.0  # a task in several goes, with the pauses between them
 _DAY_SECONDS = 86_400
 _HOURS_PER_TASK = 12  # as teeth are brushed
 
@@ -214,17 +215,17 @@ def _capped_power(table: WindowTable, rest: _Groups) -> Array:
 def _large_tremor_recurs(table: WindowTable, keys: Keys, tremor: _Groups, grading: Grading) -> Mask:
     """Tell which keys have a minute a day of large tremor, more than a few tasks could give.
 
-    An episode has pauses under five minutes. Unless it holds more tremor than a task could last,
-    it counts 15 s at most for each five minutes that it spans. So brushing counts 15 s in any
+    An episode has pauses under ten minutes. Unless it holds more tremor than a task could last,
+    it counts 15 s at most for each ten minutes that it spans. So brushing counts 15 s in any
     number of goes, and tremor that joins two episodes never lowers their count.
     """
     large = tremor.chosen.copy()
     large[large] = table.size_cm(large) >= grading.cut_points_cm[_LARGE_GRADE - 1]
     key, start, n_keys = keys[large], table["start"][large], tremor.n_keys
     pause = np.diff(start, prepend=-np.inf)
-    first = np.flatnonzero((pause > LONGEST_TASK_SECONDS) | (np.diff(key, prepend=-1) != 0))
+    first = np.flatnonzero((pause > _ROUTINE_SECONDS) | (np.diff(key, prepend=-1) != 0))
     duration = np.maximum.reduceat(start, first) - start[first]
-    most = SHORTEST_TASK_SECONDS * (1 + duration // LONGEST_TASK_SECONDS)
+    most = SHORTEST_TASK_SECONDS * (1 + duration // _ROUTINE_SECONDS)
     seconds = np.add.reduceat(table["seconds"][large], first)
     seconds = np.where(seconds < LONGEST_TASK_SECONDS, np.minimum(seconds, most), seconds)
     worn = table["worn"] & (keys >= 0)

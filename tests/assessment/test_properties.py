@@ -132,12 +132,12 @@ def assert_no_better(more, less):
 # A healthy routine never scores
 
 
-def brush(day, minute, brushing, rng):
+def brush(day, minute, brushing, rng, pauses=(10, 70)):
     """Put two or three goes of brushing into a day, with a rinse between them."""
     first = minute * MINUTE
     for go in np.array_split(brushing[:, : 150 * FS], rng.integers(2, 4), axis=1):
         day[:, first : first + go.shape[1]] = go
-        first += go.shape[1] + rng.integers(10, 70) * FS
+        first += go.shape[1] + rng.integers(*pauses) * FS
 
 
 def test_a_healthy_day_scores_zero_however_teeth_are_brushed(pieces):
@@ -146,6 +146,15 @@ def test_a_healthy_day_scores_zero_however_teeth_are_brushed(pieces):
         day = stretch(pieces.awake, 6, rng)
         for minute in (10, 170, 340):
             brush(day, minute, brushing, rng)
+        assert_array_equal(scored(day)[SCORES], 0)
+
+
+def test_a_healthy_day_scores_zero_though_each_brushing_spans_over_five_minutes(pieces):
+    rng = np.random.default_rng(0)
+    for brushing in pieces.brushings:
+        day = stretch(pieces.awake, 3, rng)
+        for minute in (10, 160):
+            brush(day, minute, brushing, rng, pauses=(170, 210))
         assert_array_equal(scored(day)[SCORES], 0)
 
 

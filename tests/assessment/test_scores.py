@@ -183,7 +183,7 @@ def test_large_tremor_scores_under_the_floor_if_it_recurs_or_lasts(wrist):
         shaking = tremor(cm, until=n * every)
         return wrist(lambda t: shaking(t) * (t % every < seconds) + 0.05 * np.sin(t), 4000, 25)
 
-    X = [bouts(1.4, 20, 600, 4), bouts(1.4, 320, 600, 1), bouts(1.4, 20, 200, 6)]
+    X = [bouts(1.4, 20, 600, 4), bouts(1.4, 320, 600, 1), bouts(1.4, 20, 200, 10)]
     X += [bouts(1.4, 60, 600, 3), bouts(1.4, 60, 100, 2), bouts(0.2, 20, 600, 6)]
     table = assess(X)
     assert_array_equal(table[SCORES], [[4, 1]] * 3 + [[0, 0]] * 3)
@@ -193,7 +193,7 @@ def test_large_tremor_scores_under_the_floor_if_it_recurs_or_lasts(wrist):
 
 def test_large_tremor_must_recur_on_each_day_however_briefly_it_is_worn(wrist):
     def week(n_bouts):
-        day = wrist(lambda t: tremor(1.4, until=400 * n_bouts)(t) * (t % 400 < 20), 1700, 20).data
+        day = wrist(lambda t: tremor(1.4, until=700 * n_bouts)(t) * (t % 700 < 20), 2200, 20).data
         runs = [(number * day.shape[1], number * 86_400) for number in range(7)]
         return Recording(np.tile(day, 7), 20, runs=runs)
 
