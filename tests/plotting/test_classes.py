@@ -13,7 +13,7 @@ from sktremor.evaluation import compare, evaluate
 from sktremor.plotting import plot_calibration, plot_confusion_matrix, plot_roc
 
 pytestmark = pytest.mark.filterwarnings("error")
-NAMES = np.array(["ET", "HC", "PD"])
+NAMES = np.array(["ET", "MSA", "PD"])
 
 
 @pytest.fixture
