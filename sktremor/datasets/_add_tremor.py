@@ -528,7 +528,7 @@ def _mix(
             data[rows, first:stop] = converters[sensor].add(data[rows, first:stop], added, rng)
         ((start, end),) = _seconds(background, [(first, stop)])
         bouts.append({"start": start, "end": end} | _bout_row(stretch, gain, gain * recorded_rms))
-    return background._replace(data=data, _unfiltered=None), bouts
+    return background._replace(data=data, _unfiltered=None)._sealed(), bouts
 
 
 def _bout_row(stretch: _Stretch, gain: float, rms: float) -> _Bout:

@@ -262,4 +262,6 @@ def _to_recording(
     for text in log.warnings:
         warnings.warn(f"{name}: {text}", stacklevel=3)
     block = slice_samples(block, first, end)
-    return Recording(block.data, FS, channels, runs=block.runs, name=name, notes=log.notes)
+    return Recording(
+        block.data, FS, channels, runs=block.runs, name=name, notes=log.notes
+    )._sealed()

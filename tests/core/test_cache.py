@@ -37,7 +37,7 @@ from sktremor import (
     read_recording,
 )
 from sktremor.core import _cache
-from sktremor.datasets import load_folder
+from sktremor.datasets import add_tremor, load_folder, make_cohort
 from sktremor.features import FeatureStep, FunctionFeatures
 from sktremor.preprocessing import Cropper, L1TrendFilter, WaveletDenoiser
 
@@ -234,6 +234,15 @@ def test_recordings_from_files_and_tables_are_remembered(computed, tmp_path):
     for _ in range(2):
         spectra().transform(X)
     assert sum(computed) == 3 * 14
+
+
+def test_recordings_with_added_tremor_are_remembered(computed):
+    daily = make_cohort(1, n_sessions=1, duration=120, diagnoses="HC", random_state=0)
+    tests = make_cohort(8, diagnoses=("PD", "HC"), activities="rest", random_state=1)
+    X = add_tremor(daily.data, tests.data, random_state=0).data
+    for _ in range(2):
+        spectra().transform(X)
+    assert sum(computed) == len(Windower().transform(X)[0])
 
 
 def count_in_worker(X):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sktremor import BandpassFilter
 from sktremor.datasets import _biostamp, load_biostamp
 
 G = 9.80665
@@ -53,6 +54,12 @@ def test_sites_are_aligned_and_a_subject_without_one_is_named(release):
     assert recording.data.dtype == np.float32
     truth = np.vstack([signal(1 + recording.times, site) for site in range(5)])
     assert_allclose(recording.data / G, truth, atol=4e-3)
+
+
+def test_steps_may_remember_the_recordings(release):
+    bunch = load_biostamp(release, locations="left_forearm", diagnoses="PD", tasks="3.17")
+    first, again = (BandpassFilter().transform(bunch.data)[0] for _ in range(2))
+    assert first.data is again.data
 
 
 def test_a_task_s_number_matches_only_whole(release):
