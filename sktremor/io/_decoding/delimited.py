@@ -259,8 +259,10 @@ class BlockParser:
                 **(_EXACT_FLOATS if self.is_regular else {}),
             )
         except pd.errors.ParserError as error:
-            if found := re.search(r"Expected \d+ fields in line (\d+), saw (\d+)", str(error)):
-                raise TooManyCells(int(found[1]) - 1, int(found[2])) from None
+            for number, line in enumerate(block.splitlines(), start=1):
+                (cells,) = split_cells([line.decode(errors="replace")], self.delimiter)
+                if len(cells) > self.width:
+                    raise TooManyCells(number, len(cells)) from None
             raise ValueError(f"It is truncated or not a table ({str(error).strip()}).") from None
         return frame.iloc[1:]
 
