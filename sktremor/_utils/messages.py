@@ -12,6 +12,7 @@ class Kind(Enum):
     WRONG_SCALE = "wrong scale"
     IDLE_SLEEP = "idle sleep"
     FIRST_STAMP = "first stamp"
+    REPEATED_HEADER = "repeated header"
 
 
 @dataclass(frozen=True)

@@ -16,11 +16,10 @@ from .._repair.assembly import assemble
 from .._samples.blocks import read_all
 from .._samples.channels import Numbers, Units
 from .._utils.checks import abridge, check_choice
-from .._utils.messages import Message, Option, message_of
+from .._utils.messages import Kind, Message, Option, message_of
 from .._utils.threads import read_ahead
 from ..core import Recording
 from ._decoding.column_names import Header
-from ._decoding.delimited import REPEATED_HEADER
 from ._decoding.errors import prefix_errors
 from ._files import read_tables
 from ._index import in_short, shown_paths
@@ -202,7 +201,7 @@ def read_blocks(
                 choice.groups[0] = group._replace(blocks=read_ahead(group.blocks, n_jobs))
             yield from _as_recordings(choice, name, options, log, whole)
     except ValueError as error:
-        if REPEATED_HEADER not in log.notes:
+        if all(message_of(note).kind is not Kind.REPEATED_HEADER for note in log.notes):
             raise
         hint = " Its header is repeated among the data, so it may hold several recordings."
         raise ValueError(Message(message_of(error), hint, " Split it there.")) from None

@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..._clock import Log
 from ..._dsp.compiled import worth_compiling
+from ..._utils.messages import Kind, Message
 from .damaged_text import TextDamage, is_amid_noise
 from .header_rows import HEAD_ROWS, TAIL_ROWS, count_trailing_rows, find_table
 from .source import LEGACY_NOTE, Source, Text, check_width, read_text
@@ -29,7 +30,10 @@ _FEWEST_COMMAS_IN_A_ROW = 3
 _HEAD_BYTES = 2**19
 _TERMINATED = re.compile(r"[^;,]*,[^;]*;")
 
-REPEATED_HEADER = "The header is repeated among the data; the rows on both sides were read."
+_REPEATED_HEADER = Message(
+    "The header is repeated among the data; the rows on both sides were read.",
+    kind=Kind.REPEATED_HEADER,
+)
 BLOCK_BYTES = 2**22
 # These last bytes of each block wait for the next, so that a footer is never cut in two.
 _TAIL_BYTES = 2**16
@@ -324,7 +328,7 @@ class Body:
         for at, line in enumerate(lines):
             if (line := line.removeprefix(codecs.BOM_UTF8).strip()) in header:
                 lines[at] = empty_row
-                self.log.note(REPEATED_HEADER)
+                self.log.note(_REPEATED_HEADER)
             elif line.startswith(_COMMENT_MARKS) and not re.match(rb"#[A-Z/0]+[!?A]", line):
                 lines[at] = b""
                 self.log.note("Comments among the data were left out.")
