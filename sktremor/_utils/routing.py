@@ -58,8 +58,8 @@ from .splits import IGNORE_GROUPS, has_repeats
 from .steps import is_search
 from .tuning import (
     Overlap,
-    has_unscorable_fold,
     hold_out_people,
+    is_unscorable,
     object_to_no_choice,
     overlap_rule,
     scored_only_nan,
@@ -127,9 +127,13 @@ def _chose_blindly(fitted: Estimator, rows: Rows, splits: object) -> bool:
     if not isinstance(fitted, SequentialFeatureSelector) or not isinstance(splits, list):
         return scored_only_nan(fitted)
     # It keeps no scores, so its choice is scored again. One undefined fold makes a mean NaN.
-    chosen = Rows(fitted.transform(rows.X), rows.y, rows.groups)
-    model = _fit(clone(fitted.estimator), chosen, {}, transform=False)[0]
-    return has_unscorable_fold(model, fitted.scoring, chosen, splits)
+    chosen = fitted.transform(rows.X)
+    for train, test in splits:
+        training = Rows(take(chosen, train), take(rows.y, train), take(rows.groups, train))
+        model = _fit(clone(fitted.estimator), training, {}, transform=False)[0]
+        if is_unscorable(model, fitted.scoring, Rows(take(chosen, test), take(rows.y, test))):
+            return True
+    return False
 
 
 def _fit_parts_or_whole(

@@ -18,7 +18,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from .aliases import Estimator, Split
 from .nested import comes_from, has_cv
-from .rows import Rows, count_rows, take
+from .rows import Rows, count_rows
 from .splits import SubjectSplitter, has_repeats, on_both_sides, refuse_overlap
 from .steps import is_search
 
@@ -159,11 +159,10 @@ def scored_only_nan(fitted: Estimator) -> bool:
     return bool(means) and bool(np.isnan(means).all())
 
 
-def has_unscorable_fold(model: Estimator, scoring: object, rows: Rows, splits: list[Split]) -> bool:
-    """Tell whether a fitted model's score is undefined on the test rows of any split."""
+def is_unscorable(model: Estimator, scoring: object, tested: Rows) -> bool:
+    """Tell whether a fitted model's score is undefined on these rows."""
     scorer = check_scoring(model, scoring)
     try:
-        scores = [scorer(model, take(rows.X, test), take(rows.y, test)) for _, test in splits]
+        return bool(np.isnan(scorer(model, tested.X, tested.y)))
     except ValueError:  # which cross-validation turns into NaN
         return True
-    return bool(np.isnan(scores).any())

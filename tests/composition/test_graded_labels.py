@@ -195,7 +195,8 @@ def test_a_frames_own_column_stays_on_its_clock(start, as_frames):
     model = on_windows(WindowClassifier(DecisionTreeClassifier())).fit(rows, y)
     assert predict_windows(model, rows[:1])["a"].tolist() == [0, 0, 1, 1, 0, 0]
     assert model.score(rows, y) == window_scorer("accuracy")(model, rows, y) == 1
-    tested = evaluate(model, rows, y, range(3)).predictions
+    with pytest.warns(UserWarning, match="Too few people have each label"):
+        tested = evaluate(model, rows, y, range(3)).predictions
     assert_array_equal(tested["y_true"], np.concatenate([f["a"][:: 2 * FS] for f in frames]))
 
 
