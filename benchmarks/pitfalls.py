@@ -116,6 +116,7 @@ def main():
     folder = parse_arguments(__doc__).data_folder
     # A person drawn twice into a simulated study is meant to count twice.
     warnings.filterwarnings("ignore", ".* are identical")
+    warnings.filterwarnings("ignore", "The positive class is")  # no figure here depends on it
     unm = as_windows(load_folder(folder / "unm_rest", target="diagnosis"))
     rest = as_windows(
         load_pads(folder / "pads", rows="task", tasks="rest", sensors="acc", diagnoses=["HC", "PD"])
